@@ -1,0 +1,16 @@
+//! Vocabulary that every layer shares: time, addresses, and the count of what was skipped.
+
+mod address;
+mod skipped;
+mod time;
+
+pub use address::{Endpoint, Flow, Host, Transport};
+pub use skipped::Skipped;
+pub use time::{Span, Stamp, Time};
+
+/// Seeded per process, so nothing that reaches a report may depend on its iteration order.
+pub type Map<K, V> = hashbrown::HashMap<K, V>;
+/// See [`Map`].
+pub type Set<K> = hashbrown::HashSet<K>;
+/// A string that needs no allocation up to 24 bytes: mids, tags, codec names.
+pub type Text = compact_str::CompactString;
