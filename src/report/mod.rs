@@ -1,0 +1,1 @@
+//! Results, turned into the terminal summary, CSV, JSON, JUnit and HTML.

@@ -1,0 +1,39 @@
+//! Pure functions from a finished call to its results.
+
+mod finding;
+mod findings;
+mod registry;
+mod signalling;
+mod wire;
+
+pub use finding::{Finding, Highlight, Verdict};
+pub use registry::{Layer, Rule, all_rules, rule_named};
+
+use crate::call::Call;
+use findings::Findings;
+
+/// What the user chose.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Policy {
+    /// `tolerated` becomes `fail`.
+    pub strict: bool,
+    pub rfc3388: bool,
+    /// The capture point sees all that the senders send.
+    pub all_paths: bool,
+    /// No report shows passes, so they need no text, except those of headline rules.
+    /// Every rule still runs, and every result is still returned.
+    pub terse_passes: bool,
+}
+
+/// The results of a call: by session, signalling before wire.
+pub fn judge(call: &Call, policy: Policy) -> Vec<Finding> {
+    let mut findings = Findings::new(policy);
+    for (index, session) in call.sessions.iter().enumerate() {
+        if session.dialog.uses_grouping() {
+            findings.enter(index);
+            signalling::check(session, &mut findings);
+            wire::check(call, index, &mut findings);
+        }
+    }
+    findings.finish()
+}

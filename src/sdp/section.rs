@@ -1,0 +1,231 @@
+//! One media section, with the session-level defaults resolved.
+
+use super::description::SectionData;
+use super::parse::{host_of, parse_host};
+use super::{Attribute, Description};
+use crate::base::{Endpoint, Host};
+
+pub const MID_EXTENSION: &str = "urn:ietf:params:rtp-hdrext:sdes:mid";
+const ENCRYPTED_EXTENSION: &str = "urn:ietf:params:rtp-hdrext:encrypt";
+
+#[derive(Clone, Copy, Debug)]
+pub struct Section<'a> {
+    pub sdp: &'a Description,
+    pub(super) data: &'a SectionData,
+    /// The position among the m-lines, from 0.
+    pub index: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    SendReceive,
+    SendOnly,
+    ReceiveOnly,
+    Inactive,
+}
+
+impl Direction {
+    pub fn sends(self) -> bool {
+        matches!(self, Self::SendReceive | Self::SendOnly)
+    }
+
+    pub fn receives(self) -> bool {
+        matches!(self, Self::SendReceive | Self::ReceiveOnly)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::SendReceive => "sendrecv",
+            Self::SendOnly => "sendonly",
+            Self::ReceiveOnly => "recvonly",
+            Self::Inactive => "inactive",
+        }
+    }
+
+    fn of(attribute: Attribute<'_>) -> Option<Self> {
+        [Self::SendReceive, Self::SendOnly, Self::ReceiveOnly, Self::Inactive]
+            .into_iter()
+            .find(|direction| direction.name().eq_ignore_ascii_case(attribute.name))
+    }
+}
+
+/// An `a=extmap` line.
+#[derive(Clone, Copy, Debug)]
+pub struct Extmap<'a> {
+    pub line: u32,
+    pub id: u16,
+    /// Without the wrapper of RFC 6904.
+    pub uri: &'a str,
+    pub is_encrypted: bool,
+    pub attributes: &'a str,
+}
+
+impl<'a> Extmap<'a> {
+    pub fn parse(attribute: Attribute<'a>) -> Option<Self> {
+        let (id, rest) = first_word(attribute.value);
+        let (uri, rest) = first_word(rest);
+        let is_encrypted = uri == ENCRYPTED_EXTENSION;
+        let (uri, attributes) = if is_encrypted { first_word(rest) } else { (uri, rest) };
+        Some(Self {
+            line: attribute.line,
+            id: id.split('/').next()?.parse().ok()?,
+            uri,
+            is_encrypted,
+            attributes,
+        })
+    }
+}
+
+/// An `a=candidate` line.
+#[derive(Clone, Copy, Debug)]
+pub struct Candidate {
+    pub line: u32,
+    pub component: u16,
+    /// `None` for an mDNS name.
+    pub endpoint: Option<Endpoint>,
+}
+
+impl Candidate {
+    pub fn parse(attribute: Attribute<'_>) -> Option<Self> {
+        let mut fields = attribute.value.split_ascii_whitespace();
+        let component = fields.nth(1)?.parse().ok()?;
+        let host = parse_host(fields.nth(2)?);
+        let port = fields.next()?.parse().ok()?;
+        Some(Self { line: attribute.line, component, endpoint: host.map(|host| Endpoint::new(host, port)) })
+    }
+}
+
+impl<'a> Section<'a> {
+    /// The number of the m-line.
+    pub fn line(self) -> u32 {
+        self.sdp.lines[self.data.lines.start].number
+    }
+
+    pub fn media(self) -> &'a str {
+        self.sdp.piece(self.data.media)
+    }
+
+    pub fn port(self) -> u16 {
+        self.data.port
+    }
+
+    pub fn protocol(self) -> &'a str {
+        self.sdp.piece(self.data.protocol)
+    }
+
+    pub fn is_rtp(self) -> bool {
+        self.data.is_rtp
+    }
+
+    pub fn mid(self) -> Option<&'a str> {
+        self.data.mid.map(|mid| self.sdp.piece(mid))
+    }
+
+    pub fn has_bundle_only(self) -> bool {
+        self.data.is_bundle_only
+    }
+
+    /// A non-zero port, or port 0 with `a=bundle-only` and a place in a BUNDLE group.
+    pub fn is_live(self) -> bool {
+        self.port() != 0 || (self.has_bundle_only() && self.bundle().is_some())
+    }
+
+    /// The BUNDLE line of this SDP that lists the section.
+    pub fn bundle(self) -> Option<&'a super::Group> {
+        let mid = self.mid()?;
+        let mut bundles =
+            self.sdp.groups().iter().filter(|group| group.semantics == super::Semantics::Bundle);
+        bundles.find(|group| group.mids.iter().any(|tag| tag == mid))
+    }
+
+    pub fn payload_types(self) -> impl Iterator<Item = u8> + Clone + 'a {
+        let formats = if self.is_rtp() { self.sdp.piece(self.data.formats) } else { "" };
+        formats
+            .split_ascii_whitespace()
+            .filter_map(|format| format.parse().ok())
+            .filter(|number| *number < 128)
+    }
+
+    /// The `c=` line in force.
+    pub fn connection(self) -> Option<Attribute<'a>> {
+        let own = self.sdp.lines_of(b'c', self.data.lines.clone());
+        own.chain(self.sdp.lines_of(b'c', 0..self.sdp.session_lines)).next()
+    }
+
+    /// The address of the `c=` line in force, unless it is a name.
+    pub fn host(self) -> Option<Host> {
+        self.data.host
+    }
+
+    /// Where the section receives. `None` for port 0, a name, a placeholder or an old-style hold.
+    pub fn endpoint(self) -> Option<Endpoint> {
+        let host = self.host().filter(|host| !host.ip().is_unspecified())?;
+        (self.port() != 0).then(|| Endpoint::new(host, self.port()))
+    }
+
+    /// Where the section receives RTCP that is not multiplexed.
+    pub fn rtcp_endpoint(self) -> Option<Endpoint> {
+        let rtp = self.endpoint()?;
+        let stated = self.attribute("rtcp").and_then(|rtcp| {
+            let (port, connection) = first_word(rtcp.value);
+            let host = host_of(connection).unwrap_or(rtp.host);
+            Some(Endpoint::new(host, port.parse().ok()?)).filter(|_| !host.ip().is_unspecified())
+        });
+        stated.or_else(|| Some(Endpoint::new(rtp.host, rtp.port.checked_add(1)?)))
+    }
+
+    /// The media-level attributes.
+    pub fn attributes(self) -> impl Iterator<Item = Attribute<'a>> + Clone {
+        self.sdp.lines_of(b'a', self.data.lines.clone())
+    }
+
+    /// The media-level attributes of this name.
+    pub fn attributes_named(self, name: &str) -> impl Iterator<Item = Attribute<'a>> + Clone {
+        self.sdp.named(b'a', name, self.data.lines.clone())
+    }
+
+    /// The first media-level attribute of this name.
+    pub fn attribute(self, name: &str) -> Option<Attribute<'a>> {
+        self.attributes_named(name).next()
+    }
+
+    /// The media-level attribute, or else the session-level one.
+    pub fn effective(self, name: &str) -> Option<Attribute<'a>> {
+        self.attribute(name).or_else(|| self.sdp.session_attribute(name))
+    }
+
+    /// The media-level `b=` value of this type.
+    pub fn bandwidth(self, kind: &str) -> Option<u64> {
+        self.sdp.named(b'b', kind, self.data.lines.clone()).next()?.value.parse().ok()
+    }
+
+    pub fn direction(self) -> Direction {
+        let mut attributes = self.attributes().chain(self.sdp.session_attributes());
+        attributes.find_map(Direction::of).unwrap_or(Direction::SendReceive)
+    }
+
+    /// Media-level mappings, then session-level ones.
+    pub fn extmaps(self) -> impl Iterator<Item = Extmap<'a>> {
+        let session = self.sdp.named(b'a', "extmap", 0..self.sdp.session_lines);
+        self.attributes_named("extmap").chain(session).filter_map(Extmap::parse)
+    }
+
+    pub fn candidates(self) -> impl Iterator<Item = Candidate> + 'a {
+        self.attributes_named("candidate").filter_map(Candidate::parse)
+    }
+
+    /// Each `a=ssrc` line: the SSRC, and the source attribute that follows it.
+    pub fn sources(self) -> impl Iterator<Item = (u32, Attribute<'a>)> {
+        self.attributes_named("ssrc").filter_map(|attribute| {
+            let (ssrc, rest) = first_word(attribute.value);
+            let (name, value) = rest.split_once(':').unwrap_or((rest, ""));
+            Some((ssrc.parse().ok()?, Attribute { line: attribute.line, name, value }))
+        })
+    }
+}
+
+/// The first word, and the rest without leading space.
+pub(super) fn first_word(text: &str) -> (&str, &str) {
+    let end = text.bytes().position(|byte| byte.is_ascii_whitespace()).unwrap_or(text.len());
+    (&text[..end], text[end..].trim_ascii_start())
+}
