@@ -2,6 +2,7 @@
 
 mod finding;
 mod findings;
+pub mod manual;
 mod registry;
 mod signalling;
 mod wire;

@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use super::Section;
 use super::section::first_word;
+use super::{Attribute, Key, PayloadTypes, Section};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Codec<'a> {
@@ -113,14 +113,15 @@ impl fmt::Display for Codec<'_> {
 
 impl<'a> Section<'a> {
     pub fn lists(self, payload_type: u8) -> bool {
-        self.payload_types().any(|listed| listed == payload_type)
+        self.payload_type_set().contains(payload_type)
     }
 
     /// From `a=rtpmap` or the static table, whether or not the m-line lists the type.
     pub fn codec(self, payload_type: u8) -> Option<Codec<'a>> {
-        let mapped = self.for_payload_type("rtpmap", payload_type).map(Codec::parse);
+        let mapped = self.format_line(Key::Rtpmap, payload_type).map(|line| Codec::parse(line.value));
         let codec = mapped.or_else(|| Codec::of_static_type(payload_type))?;
-        Some(Codec { parameters: self.for_payload_type("fmtp", payload_type).unwrap_or_default(), ..codec })
+        let parameters = self.format_line(Key::Fmtp, payload_type).map_or("", |line| line.value);
+        Some(Codec { parameters, ..codec })
     }
 
     /// The listed payload types that have a known meaning.
@@ -128,10 +129,28 @@ impl<'a> Section<'a> {
         self.payload_types().filter_map(move |number| Some((number, self.codec(number)?)))
     }
 
-    fn for_payload_type(self, name: &str, payload_type: u8) -> Option<&'a str> {
-        self.attributes_named(name).find_map(|attribute| {
-            let (number, rest) = first_word(attribute.value);
-            (number.parse() == Ok(payload_type)).then_some(rest)
-        })
+    /// The `a=rtpmap` or `a=fmtp` line of a payload type, with the number taken off its value.
+    pub fn format_line(self, key: Key, payload_type: u8) -> Option<Attribute<'a>> {
+        let mut lines = self.sdp.raw_lines(key, &self.data.block);
+        let line = self.sdp.view(lines.find(|line| line.payload_type == Some(payload_type))?);
+        Some(Attribute { value: first_word(line.value).1, ..line })
+    }
+
+    /// The payload types that have an `a=rtpmap` line here.
+    pub fn mapped_payload_types(self) -> PayloadTypes {
+        let mut mapped = PayloadTypes::default();
+        for number in self.sdp.raw_lines(Key::Rtpmap, &self.data.block).filter_map(|line| line.payload_type) {
+            mapped.insert(number);
+        }
+        mapped
+    }
+
+    /// Whether it lists nothing but `rtx`, and so is the retransmission session of another m-line.
+    pub fn is_retransmission_only(self) -> bool {
+        let listed = self.payload_type_set();
+        let is_rtx = |number| self.codec(number).is_some_and(|codec| codec.name.eq_ignore_ascii_case("rtx"));
+        !listed.is_empty()
+            && listed.without(self.mapped_payload_types()).is_empty()
+            && listed.iter().all(is_rtx)
     }
 }

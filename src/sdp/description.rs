@@ -4,17 +4,27 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::Section;
+use super::key::Keys;
+use super::{Direction, Key, PayloadTypes, Positions, Section};
 use crate::base::{Host, Text};
 
 #[derive(Debug)]
 pub struct Description {
     pub(super) text: String,
     pub(super) lines: Vec<Line>,
-    /// How many of `lines` come before the first m-line.
-    pub(super) session_lines: usize,
+    /// The lines before the first m-line.
+    pub(super) session: Block,
     pub(super) sections: Vec<SectionData>,
     pub(super) groups: Vec<Group>,
+    /// The positions of the sections that have a mid, ordered by mid and then by position.
+    pub(super) by_mid: SmallVec<[u16; 8]>,
+}
+
+/// The lines of the session level, or of one section.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Block {
+    pub lines: Range<usize>,
+    pub keys: Keys,
 }
 
 /// A byte range of the text.
@@ -28,6 +38,9 @@ pub(super) struct Piece {
 pub(super) struct Line {
     pub number: u32,
     pub kind: u8,
+    pub key: Key,
+    /// The payload type that an `a=rtpmap` or `a=fmtp` value begins with.
+    pub payload_type: Option<u8>,
     /// For `a=` and `b=`, the part before the colon.
     pub name: Piece,
     pub value: Piece,
@@ -35,7 +48,7 @@ pub(super) struct Line {
 
 #[derive(Debug)]
 pub(super) struct SectionData {
-    pub lines: Range<usize>,
+    pub block: Block,
     pub media: Piece,
     pub port: u16,
     pub protocol: Piece,
@@ -43,7 +56,10 @@ pub(super) struct SectionData {
     pub mid: Option<Piece>,
     pub host: Option<Host>,
     pub is_rtp: bool,
-    pub is_bundle_only: bool,
+    pub payload_types: PayloadTypes,
+    pub direction: Direction,
+    /// An index into the groups.
+    pub bundle: Option<u16>,
 }
 
 /// An `a=` line, or a `b=` line with its bandwidth type as the name.
@@ -62,6 +78,19 @@ pub struct Group {
     pub line: u32,
     pub semantics: Semantics,
     pub mids: SmallVec<[Text; 3]>,
+    /// The positions of the m-lines that the tags name, in tag order, each once.
+    pub members: SmallVec<[u16; 8]>,
+    /// The same positions, as a set.
+    pub positions: Positions,
+    /// The index of the first tag that names no m-line. A receiver then disregards the whole line.
+    pub unknown_tag: Option<usize>,
+}
+
+impl Group {
+    /// A line with no tags only says that the semantics is understood.
+    pub fn is_capability(&self) -> bool {
+        self.mids.is_empty()
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -119,7 +148,31 @@ impl Description {
     }
 
     pub fn section_by_mid(&self, mid: &str) -> Option<Section<'_>> {
-        self.sections().find(|section| section.mid() == Some(mid))
+        let first = self.by_mid.partition_point(|position| self.mid_at(*position) < mid);
+        let position = *self.by_mid.get(first).filter(|position| self.mid_at(**position) == mid)?;
+        self.section(position.into())
+    }
+
+    /// Two sections that have the same mid.
+    pub fn duplicate_mid(&self) -> Option<(Section<'_>, Section<'_>)> {
+        let pair = self.by_mid.windows(2).find(|pair| self.mid_at(pair[0]) == self.mid_at(pair[1]))?;
+        self.section(pair[0].into()).zip(self.section(pair[1].into()))
+    }
+
+    /// The sections that a group line of this SDP names, in tag order.
+    pub fn members<'a>(&'a self, group: &'a Group) -> impl Iterator<Item = Section<'a>> + Clone {
+        group.members.iter().filter_map(|position| self.section((*position).into()))
+    }
+
+    /// Whether there is a group line with tags.
+    pub fn forms_groups(&self) -> bool {
+        !self.groups.iter().all(Group::is_capability)
+    }
+
+    /// Whether each live m-line has a mid of its own, without which nothing is grouped.
+    pub fn identifies_its_lines(&self) -> bool {
+        self.sections().all(|section| section.mid().is_some() || section.port() == 0)
+            && self.duplicate_mid().is_none()
     }
 
     pub fn groups(&self) -> &[Group] {
@@ -132,55 +185,102 @@ impl Description {
     }
 
     pub fn session_attributes(&self) -> impl Iterator<Item = Attribute<'_>> + Clone {
-        self.lines_of(b'a', 0..self.session_lines)
+        self.lines_of(b'a', &self.session)
     }
 
     pub fn session_attribute(&self, name: &str) -> Option<Attribute<'_>> {
-        self.named(b'a', name, 0..self.session_lines).next()
+        self.named(name, &self.session).next()
     }
 
     /// The attributes of this name at any level.
     pub fn all_attributes<'a>(&'a self, name: &str) -> impl Iterator<Item = Attribute<'a>> {
-        self.named(b'a', name, 0..self.lines.len())
+        let blocks = std::iter::once(&self.session).chain(self.sections.iter().map(|data| &data.block));
+        blocks.flat_map(move |block| self.named(name, block))
+    }
+
+    /// The session-level lines with this key.
+    pub fn session_lines(&self, key: Key) -> impl Iterator<Item = Attribute<'_>> + Clone {
+        self.keyed(key, &self.session)
+    }
+
+    /// The session-level lines, each with its key.
+    pub fn all_session_lines(&self) -> impl Iterator<Item = (Key, Attribute<'_>)> + Clone {
+        self.with_keys(&self.session)
     }
 
     pub fn session_bandwidth(&self, kind: &str) -> Option<u64> {
-        self.named(b'b', kind, 0..self.session_lines).next()?.value.parse().ok()
+        self.bandwidth(kind, &self.session)
     }
 
     /// The value of the `o=` line.
     pub fn origin(&self) -> Option<&str> {
-        self.lines_of(b'o', 0..self.session_lines).next().map(|line| line.value)
+        self.lines_of(b'o', &self.session).next().map(|line| line.value)
     }
 
     pub(super) fn piece(&self, piece: Piece) -> &str {
         self.text.get(piece.start as usize..piece.end as usize).unwrap_or_default()
     }
 
-    pub(super) fn lines_of(
-        &self,
-        kind: u8,
-        range: Range<usize>,
-    ) -> impl Iterator<Item = Attribute<'_>> + Clone {
-        self.lines[range].iter().filter(move |line| line.kind == kind).map(|line| self.view(line))
+    pub(super) fn mid_at(&self, position: u16) -> &str {
+        self.sections[usize::from(position)].mid.map_or("", |mid| self.piece(mid))
     }
 
-    pub(super) fn named<'a>(
+    pub(super) fn lines_of<'a>(
         &'a self,
         kind: u8,
-        name: &str,
-        range: Range<usize>,
-    ) -> impl Iterator<Item = Attribute<'a>> + Clone {
-        // The length rules out nearly every line without touching the text.
-        let length = name.len() as u32;
-        self.lines[range]
+        block: &Block,
+    ) -> impl Iterator<Item = Attribute<'a>> + Clone + use<'a> {
+        self.lines[block.lines.clone()]
             .iter()
-            .filter(move |line| line.name.end - line.name.start == length && line.kind == kind)
-            .filter(move |line| self.piece(line.name).eq_ignore_ascii_case(name))
+            .filter(move |line| line.kind == kind)
             .map(|line| self.view(line))
     }
 
-    fn view(&self, line: &Line) -> Attribute<'_> {
+    pub(super) fn with_keys<'a>(
+        &'a self,
+        block: &Block,
+    ) -> impl Iterator<Item = (Key, Attribute<'a>)> + Clone + use<'a> {
+        self.lines[block.lines.clone()].iter().map(|line| (line.key, self.view(line)))
+    }
+
+    #[inline]
+    pub(super) fn raw_lines<'a>(
+        &'a self,
+        key: Key,
+        block: &Block,
+    ) -> impl Iterator<Item = &'a Line> + Clone + use<'a> {
+        let lines = if block.keys.contains(key) { &self.lines[block.lines.clone()] } else { &[] };
+        lines.iter().filter(move |line| line.key == key)
+    }
+
+    #[inline]
+    pub(super) fn keyed<'a>(
+        &'a self,
+        key: Key,
+        block: &Block,
+    ) -> impl Iterator<Item = Attribute<'a>> + Clone + use<'a> {
+        self.raw_lines(key, block).map(|line| self.view(line))
+    }
+
+    #[inline]
+    pub(super) fn named<'a, 'n>(
+        &'a self,
+        name: &'n str,
+        block: &Block,
+    ) -> impl Iterator<Item = Attribute<'a>> + Clone + use<'a, 'n> {
+        let key = Key::of(name);
+        self.keyed(key, block).filter(move |line| key != Key::Other || line.name.eq_ignore_ascii_case(name))
+    }
+
+    pub(super) fn bandwidth(&self, kind: &str, block: &Block) -> Option<u64> {
+        self.keyed(Key::Bandwidth, block)
+            .find(|line| line.name.eq_ignore_ascii_case(kind))?
+            .value
+            .parse()
+            .ok()
+    }
+
+    pub(super) fn view(&self, line: &Line) -> Attribute<'_> {
         Attribute { line: line.number, name: self.piece(line.name), value: self.piece(line.value) }
     }
 }

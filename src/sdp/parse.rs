@@ -1,14 +1,20 @@
-//! Reads SDP as devices send it: any line end, any order of lines, and no line required.
+//! Reads SDP as devices send it: CRLF or LF, any order of lines, and no line required.
 
 use std::net::IpAddr;
 
-use super::description::{Line, Piece, SectionData};
-use super::{Description, Group, Semantics};
+use smallvec::SmallVec;
+
+use super::description::{Block, Line, Piece, SectionData};
+use super::{Description, Direction, Group, Key, PayloadTypes, Positions, Semantics, first_word};
 use crate::base::Host;
 
 const MAX_BYTES: usize = 1 << 20;
 const MAX_SECTIONS: usize = 1024;
 const MAX_GROUPS: usize = 256;
+/// In all group lines together.
+const MAX_TAGS: usize = 4096;
+/// Every section may fall back on the session level, so its size multiplies the cost.
+const MAX_SESSION_LINES: usize = 512;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum SdpError {
@@ -18,8 +24,21 @@ pub enum SdpError {
     TooManySections,
     #[error("over the limit of {MAX_GROUPS} groups")]
     TooManyGroups,
+    #[error("over the limit of {MAX_TAGS} group tags")]
+    TooManyTags,
+    #[error("over the limit of {MAX_SESSION_LINES} session-level lines")]
+    TooManySessionLines,
     #[error("with an unreadable m-line")]
     BadMediaLine { line: u32 },
+}
+
+/// What a block of lines says that is needed for every section.
+#[derive(Default)]
+struct Digest {
+    block: Block,
+    mid: Option<Piece>,
+    connection: Option<Piece>,
+    direction: Option<Direction>,
 }
 
 impl Description {
@@ -29,77 +48,177 @@ impl Description {
             return Err(SdpError::TooLong);
         }
         let lines = split_lines(&text);
-        let session_lines = lines.iter().position(|line| line.kind == b'm').unwrap_or(lines.len());
-        let mut sdp = Self { text, lines, session_lines, sections: Vec::new(), groups: Vec::new() };
-        sdp.sections = sdp.read_sections()?;
+        let session = digest(&lines, 0, 0);
+        if session.block.lines.len() > MAX_SESSION_LINES {
+            return Err(SdpError::TooManySessionLines);
+        }
+        let sections = read_sections(&text, &lines, &session)?;
+        let mut sdp = Self {
+            text,
+            lines,
+            session: session.block,
+            sections,
+            groups: Vec::new(),
+            by_mid: SmallVec::new(),
+        };
+        sdp.by_mid = sdp.order_by_mid();
         sdp.groups = sdp.read_groups()?;
+        sdp.note_bundles();
         Ok(sdp)
     }
 
-    fn read_sections(&self) -> Result<Vec<SectionData>, SdpError> {
-        let count = self.lines.iter().filter(|line| line.kind == b'm').count();
-        if count > MAX_SECTIONS {
-            return Err(SdpError::TooManySections);
-        }
-        let session_host = self.lines_of(b'c', 0..self.session_lines).next().and_then(|c| host_of(c.value));
-        let mut sections = Vec::with_capacity(count);
-        let mut start = self.session_lines;
-        for lines in self.lines[start..].chunk_by(|_, next| next.kind != b'm') {
-            let range = start..start + lines.len();
-            start = range.end;
-            let bad = SdpError::BadMediaLine { line: lines[0].number };
-            let mut fields = self.piece(lines[0].value).split_ascii_whitespace();
-            let media = fields.next().ok_or(bad)?;
-            let port = fields.next().and_then(|port| port.split('/').next()?.parse().ok()).ok_or(bad)?;
-            let protocol = fields.next().unwrap_or(&media[media.len()..]);
-            let connection = self.lines_of(b'c', range.clone()).next();
-            sections.push(SectionData {
-                media: piece_of(&self.text, media),
-                port,
-                protocol: piece_of(&self.text, protocol),
-                formats: Piece { start: piece_of(&self.text, protocol).end, end: lines[0].value.end },
-                mid: self.named(b'a', "mid", range.clone()).next().map(|mid| piece_of(&self.text, mid.value)),
-                host: connection.map_or(session_host, |c| host_of(c.value)),
-                is_rtp: protocol.as_bytes().windows(4).any(|part| part.eq_ignore_ascii_case(b"RTP/")),
-                is_bundle_only: self.named(b'a', "bundle-only", range.clone()).next().is_some(),
-                lines: range,
-            });
-        }
-        Ok(sections)
+    fn order_by_mid(&self) -> SmallVec<[u16; 8]> {
+        let mut positions: SmallVec<_> =
+            (0..).zip(&self.sections).filter_map(|(position, data)| data.mid.and(Some(position))).collect();
+        positions.sort_unstable_by_key(|position| (self.mid_at(*position), *position));
+        positions
     }
 
     fn read_groups(&self) -> Result<Vec<Group>, SdpError> {
         let mut groups = Vec::new();
-        for attribute in self.named(b'a', "group", 0..self.session_lines) {
+        let mut tags = 0;
+        for attribute in self.session_lines(Key::Group) {
             if groups.len() == MAX_GROUPS {
                 return Err(SdpError::TooManyGroups);
             }
             let mut words = attribute.value.split_ascii_whitespace();
-            if let Some(semantics) = words.next().map(Semantics::parse) {
-                groups.push(Group { line: attribute.line, semantics, mids: words.map(Into::into).collect() });
+            let Some(semantics) = words.next().map(Semantics::parse) else { continue };
+            let mut group = Group {
+                line: attribute.line,
+                semantics,
+                mids: SmallVec::new(),
+                members: SmallVec::new(),
+                positions: Positions::default(),
+                unknown_tag: None,
+            };
+            for tag in words {
+                tags += 1;
+                if tags > MAX_TAGS {
+                    return Err(SdpError::TooManyTags);
+                }
+                match self.section_by_mid(tag) {
+                    Some(section) if group.positions.insert(section.index) => {
+                        group.members.push(section.index as u16)
+                    }
+                    Some(_) => {}
+                    None => group.unknown_tag = group.unknown_tag.or(Some(group.mids.len())),
+                }
+                group.mids.push(tag.into());
             }
+            groups.push(group);
         }
         Ok(groups)
     }
+
+    fn note_bundles(&mut self) {
+        for (index, group) in
+            (0..).zip(&self.groups).filter(|(_, group)| group.semantics == Semantics::Bundle)
+        {
+            for position in &group.members {
+                self.sections[usize::from(*position)].bundle.get_or_insert(index);
+            }
+        }
+    }
+}
+
+/// Of the block that begins at `start`, and ends before the first m-line from `body` on.
+fn digest(lines: &[Line], start: usize, body: usize) -> Digest {
+    let mut digest = Digest::default();
+    let mut end = body;
+    for line in lines[body..].iter().take_while(|line| line.kind != b'm') {
+        end += 1;
+        digest.block.keys.insert(line.key);
+        match line.key {
+            Key::Mid => digest.mid = digest.mid.or(Some(line.value)),
+            Key::Connection => digest.connection = digest.connection.or(Some(line.value)),
+            key => digest.direction = digest.direction.or(Direction::of(key)),
+        }
+    }
+    digest.block.lines = start..end;
+    digest
+}
+
+fn read_sections(text: &str, lines: &[Line], session: &Digest) -> Result<Vec<SectionData>, SdpError> {
+    let count = lines.iter().filter(|line| line.kind == b'm').count();
+    if count > MAX_SECTIONS {
+        return Err(SdpError::TooManySections);
+    }
+    let slice = |piece: Piece| &text[piece.start as usize..piece.end as usize];
+    let session_host = session.connection.map(slice).and_then(host_of);
+    let mut sections = Vec::with_capacity(count);
+    let mut start = session.block.lines.end;
+    while let Some(line) = lines.get(start) {
+        let own = digest(lines, start, start + 1);
+        start = own.block.lines.end;
+        let (media, rest) = first_word(slice(line.value));
+        let (ports, rest) = first_word(rest);
+        let (protocol, formats) = first_word(rest);
+        let is_rtp = protocol.as_bytes().windows(4).any(|part| part.eq_ignore_ascii_case(b"RTP/"));
+        let mut payload_types = PayloadTypes::default();
+        if is_rtp {
+            for number in formats.split_ascii_whitespace().filter_map(|format| format.parse().ok()) {
+                payload_types.insert(number);
+            }
+        }
+        sections.push(SectionData {
+            media: piece_of(text, media),
+            port: before_slash(ports).parse().map_err(|_| SdpError::BadMediaLine { line: line.number })?,
+            protocol: piece_of(text, protocol),
+            formats: piece_of(text, formats),
+            mid: own.mid,
+            host: own.connection.map_or(session_host, |connection| host_of(slice(connection))),
+            is_rtp,
+            payload_types,
+            direction: own.direction.or(session.direction).unwrap_or(Direction::SendReceive),
+            bundle: None,
+            block: own.block,
+        });
+    }
+    Ok(sections)
 }
 
 fn split_lines(text: &str) -> Vec<Line> {
-    let mut lines = Vec::with_capacity(memchr::memchr_iter(b'\n', text.as_bytes()).count().min(4096) + 1);
+    const TYPICAL_LINE: usize = 16;
+    let mut lines = Vec::with_capacity((text.len() / TYPICAL_LINE + 4).min(256));
     let mut start = 0;
     for (number, end) in (1..).zip(memchr::memchr_iter(b'\n', text.as_bytes()).chain([text.len()])) {
         let line = text[start..end].trim_ascii();
         start = end + 1;
         let [kind @ b'a'..=b'z', b'=', ..] = *line.as_bytes() else { continue };
         let rest = &line[2..];
-        let (name, value) = match (kind, rest.bytes().position(|byte| byte == b':')) {
-            (b'a' | b'b', Some(colon)) => (&rest[..colon], &rest[colon + 1..]),
-            (b'a' | b'b', None) => (rest, &rest[rest.len()..]),
+        let (name, value) = match kind {
+            b'a' | b'b' => match rest.bytes().position(|byte| byte == b':') {
+                Some(colon) => (rest[..colon].trim_ascii(), &rest[colon + 1..]),
+                None => (rest.trim_ascii(), &rest[rest.len()..]),
+            },
             _ => (&rest[..0], rest),
         };
-        let (name, value) = (piece_of(text, name.trim_ascii()), piece_of(text, value.trim_ascii()));
-        lines.push(Line { number, kind, name, value });
+        let value = value.trim_ascii_start();
+        let key = match kind {
+            b'a' => Key::of(name),
+            b'b' => Key::Bandwidth,
+            b'c' => Key::Connection,
+            b'k' => Key::EncryptionKey,
+            _ => Key::Field,
+        };
+        let payload_type = match key {
+            Key::Rtpmap | Key::Fmtp => first_word(value).0.parse().ok(),
+            _ => None,
+        };
+        lines.push(Line {
+            number,
+            kind,
+            key,
+            payload_type,
+            name: piece_of(text, name),
+            value: piece_of(text, value),
+        });
     }
     lines
+}
+
+pub(super) fn before_slash(text: &str) -> &str {
+    &text[..text.bytes().position(|byte| byte == b'/').unwrap_or(text.len())]
 }
 
 /// `part` must be a slice of `text`.
@@ -110,7 +229,7 @@ fn piece_of(text: &str, part: &str) -> Piece {
 
 /// The address in `IN IP4 233.252.0.1/127`, unless it is a name.
 pub(super) fn host_of(connection: &str) -> Option<Host> {
-    parse_host(connection.split_ascii_whitespace().nth(2)?.split('/').next()?)
+    parse_host(before_slash(connection.split_ascii_whitespace().nth(2)?))
 }
 
 pub(super) fn parse_host(address: &str) -> Option<Host> {

@@ -1,8 +1,8 @@
 //! One media section, with the session-level defaults resolved.
 
 use super::description::SectionData;
-use super::parse::{host_of, parse_host};
-use super::{Attribute, Description};
+use super::parse::{before_slash, host_of, parse_host};
+use super::{Attribute, Description, Group, Key, PayloadTypes};
 use crate::base::{Endpoint, Host};
 
 pub const MID_EXTENSION: &str = "urn:ietf:params:rtp-hdrext:sdes:mid";
@@ -42,10 +42,14 @@ impl Direction {
         }
     }
 
-    fn of(attribute: Attribute<'_>) -> Option<Self> {
-        [Self::SendReceive, Self::SendOnly, Self::ReceiveOnly, Self::Inactive]
-            .into_iter()
-            .find(|direction| direction.name().eq_ignore_ascii_case(attribute.name))
+    pub(super) fn of(key: Key) -> Option<Self> {
+        match key {
+            Key::SendReceive => Some(Self::SendReceive),
+            Key::SendOnly => Some(Self::SendOnly),
+            Key::ReceiveOnly => Some(Self::ReceiveOnly),
+            Key::Inactive => Some(Self::Inactive),
+            _ => None,
+        }
     }
 }
 
@@ -66,13 +70,7 @@ impl<'a> Extmap<'a> {
         let (uri, rest) = first_word(rest);
         let is_encrypted = uri == ENCRYPTED_EXTENSION;
         let (uri, attributes) = if is_encrypted { first_word(rest) } else { (uri, rest) };
-        Some(Self {
-            line: attribute.line,
-            id: id.split('/').next()?.parse().ok()?,
-            uri,
-            is_encrypted,
-            attributes,
-        })
+        Some(Self { line: attribute.line, id: before_slash(id).parse().ok()?, uri, is_encrypted, attributes })
     }
 }
 
@@ -98,11 +96,15 @@ impl Candidate {
 impl<'a> Section<'a> {
     /// The number of the m-line.
     pub fn line(self) -> u32 {
-        self.sdp.lines[self.data.lines.start].number
+        self.sdp.lines[self.data.block.lines.start].number
     }
 
     pub fn media(self) -> &'a str {
         self.sdp.piece(self.data.media)
+    }
+
+    pub fn has_media_of(self, other: Section<'_>) -> bool {
+        self.media().eq_ignore_ascii_case(other.media())
     }
 
     pub fn port(self) -> u16 {
@@ -122,7 +124,7 @@ impl<'a> Section<'a> {
     }
 
     pub fn has_bundle_only(self) -> bool {
-        self.data.is_bundle_only
+        self.has(Key::BundleOnly)
     }
 
     /// A non-zero port, or port 0 with `a=bundle-only` and a place in a BUNDLE group.
@@ -131,25 +133,57 @@ impl<'a> Section<'a> {
     }
 
     /// The BUNDLE line of this SDP that lists the section.
-    pub fn bundle(self) -> Option<&'a super::Group> {
-        let mid = self.mid()?;
-        let mut bundles =
-            self.sdp.groups().iter().filter(|group| group.semantics == super::Semantics::Bundle);
-        bundles.find(|group| group.mids.iter().any(|tag| tag == mid))
+    pub fn bundle(self) -> Option<&'a Group> {
+        self.sdp.groups.get(usize::from(self.data.bundle?))
     }
 
+    /// In the order of the m-line, each once.
     pub fn payload_types(self) -> impl Iterator<Item = u8> + Clone + 'a {
         let formats = if self.is_rtp() { self.sdp.piece(self.data.formats) } else { "" };
+        let mut seen = PayloadTypes::default();
         formats
             .split_ascii_whitespace()
             .filter_map(|format| format.parse().ok())
-            .filter(|number| *number < 128)
+            .filter(move |number| seen.insert(*number))
+    }
+
+    pub fn payload_type_set(self) -> PayloadTypes {
+        self.data.payload_types
+    }
+
+    /// Whether there is a media-level line with this key.
+    pub fn has(self, key: Key) -> bool {
+        self.data.block.keys.contains(key)
+    }
+
+    /// Whether there is a line with this key, here or at session level.
+    pub fn has_effective(self, key: Key) -> bool {
+        self.has(key) || self.sdp.session.keys.contains(key)
+    }
+
+    /// The media-level lines with this key.
+    pub fn lines(self, key: Key) -> impl Iterator<Item = Attribute<'a>> + Clone {
+        self.sdp.keyed(key, &self.data.block)
+    }
+
+    /// The first media-level line with this key.
+    pub fn first(self, key: Key) -> Option<Attribute<'a>> {
+        self.lines(key).next()
+    }
+
+    /// The first media-level line with this key, or else the session-level one.
+    pub fn first_effective(self, key: Key) -> Option<Attribute<'a>> {
+        self.first(key).or_else(|| self.sdp.session_lines(key).next())
+    }
+
+    /// Every line of the section, with its key.
+    pub fn all_lines(self) -> impl Iterator<Item = (Key, Attribute<'a>)> + Clone {
+        self.sdp.with_keys(&self.data.block)
     }
 
     /// The `c=` line in force.
     pub fn connection(self) -> Option<Attribute<'a>> {
-        let own = self.sdp.lines_of(b'c', self.data.lines.clone());
-        own.chain(self.sdp.lines_of(b'c', 0..self.sdp.session_lines)).next()
+        self.first_effective(Key::Connection)
     }
 
     /// The address of the `c=` line in force, unless it is a name.
@@ -166,7 +200,7 @@ impl<'a> Section<'a> {
     /// Where the section receives RTCP that is not multiplexed.
     pub fn rtcp_endpoint(self) -> Option<Endpoint> {
         let rtp = self.endpoint()?;
-        let stated = self.attribute("rtcp").and_then(|rtcp| {
+        let stated = self.first(Key::Rtcp).and_then(|rtcp| {
             let (port, connection) = first_word(rtcp.value);
             let host = host_of(connection).unwrap_or(rtp.host);
             Some(Endpoint::new(host, port.parse().ok()?)).filter(|_| !host.ip().is_unspecified())
@@ -176,12 +210,12 @@ impl<'a> Section<'a> {
 
     /// The media-level attributes.
     pub fn attributes(self) -> impl Iterator<Item = Attribute<'a>> + Clone {
-        self.sdp.lines_of(b'a', self.data.lines.clone())
+        self.sdp.lines_of(b'a', &self.data.block)
     }
 
     /// The media-level attributes of this name.
     pub fn attributes_named(self, name: &str) -> impl Iterator<Item = Attribute<'a>> + Clone {
-        self.sdp.named(b'a', name, self.data.lines.clone())
+        self.sdp.named(name, &self.data.block)
     }
 
     /// The first media-level attribute of this name.
@@ -196,27 +230,25 @@ impl<'a> Section<'a> {
 
     /// The media-level `b=` value of this type.
     pub fn bandwidth(self, kind: &str) -> Option<u64> {
-        self.sdp.named(b'b', kind, self.data.lines.clone()).next()?.value.parse().ok()
+        self.sdp.bandwidth(kind, &self.data.block)
     }
 
     pub fn direction(self) -> Direction {
-        let mut attributes = self.attributes().chain(self.sdp.session_attributes());
-        attributes.find_map(Direction::of).unwrap_or(Direction::SendReceive)
+        self.data.direction
     }
 
     /// Media-level mappings, then session-level ones.
     pub fn extmaps(self) -> impl Iterator<Item = Extmap<'a>> {
-        let session = self.sdp.named(b'a', "extmap", 0..self.sdp.session_lines);
-        self.attributes_named("extmap").chain(session).filter_map(Extmap::parse)
+        self.lines(Key::Extmap).chain(self.sdp.session_lines(Key::Extmap)).filter_map(Extmap::parse)
     }
 
     pub fn candidates(self) -> impl Iterator<Item = Candidate> + 'a {
-        self.attributes_named("candidate").filter_map(Candidate::parse)
+        self.lines(Key::Candidate).filter_map(Candidate::parse)
     }
 
     /// Each `a=ssrc` line: the SSRC, and the source attribute that follows it.
     pub fn sources(self) -> impl Iterator<Item = (u32, Attribute<'a>)> {
-        self.attributes_named("ssrc").filter_map(|attribute| {
+        self.lines(Key::Ssrc).filter_map(|attribute| {
             let (ssrc, rest) = first_word(attribute.value);
             let (name, value) = rest.split_once(':').unwrap_or((rest, ""));
             Some((ssrc.parse().ok()?, Attribute { line: attribute.line, name, value }))
@@ -224,8 +256,15 @@ impl<'a> Section<'a> {
     }
 }
 
+/// The total of a `b=` type over bundled sections (RFC 8859 §4.4). There is none if a section lacks it.
+pub fn bundle_bandwidth<'a>(sections: impl IntoIterator<Item = Section<'a>>, kind: &str) -> Option<u64> {
+    let mut values = sections.into_iter().map(|section| section.bandwidth(kind));
+    let first = values.next()??;
+    values.try_fold(first, |total, value| Some(total.saturating_add(value?)))
+}
+
 /// The first word, and the rest without leading space.
-pub(super) fn first_word(text: &str) -> (&str, &str) {
+pub fn first_word(text: &str) -> (&str, &str) {
     let end = text.bytes().position(|byte| byte.is_ascii_whitespace()).unwrap_or(text.len());
     (&text[..end], text[end..].trim_ascii_start())
 }
