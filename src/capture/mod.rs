@@ -1,13 +1,40 @@
 //! Files, pipes and interfaces, turned into frames.
 
+mod background;
+mod compression;
+mod error;
+mod format;
+mod join;
+mod limits;
+#[cfg(feature = "live")]
+pub mod live;
+mod pcap;
+mod pcapng;
+mod reader;
+pub mod text;
+mod window;
+mod writer;
+
 use std::io::Read;
 use std::ops::ControlFlow;
 
 use crate::base::{Span, Stamp, Time};
 
+pub use background::{read_ahead, read_pipe};
+pub use error::CaptureError;
+pub use join::read_joined;
+pub use writer::Writer;
+
 /// A LINKTYPE_ number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct LinkType(pub u16);
+
+impl LinkType {
+    pub const ETHERNET: Self = Self(1);
+    pub const RAW_IP: Self = Self(101);
+    /// Wireshark's "Exported PDU".
+    pub const EXPORTED_PDU: Self = Self(252);
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Frame<'a> {
@@ -32,16 +59,9 @@ pub trait FrameSink {
     fn idle(&mut self, now: Time) -> ControlFlow<()>;
 }
 
-/// Why a capture could not be read to its end. The caller names the file.
-#[derive(Debug, thiserror::Error)]
-pub enum CaptureError {
-    #[error("not a capture file")]
-    NotACapture,
-    #[error(transparent)]
-    Io(#[from] std::io::Error),
-}
-
 /// Reads one capture, in any supported format and compression.
-pub fn read(_input: impl Read + Send, _sink: &mut impl FrameSink) -> Result<(), CaptureError> {
-    Err(CaptureError::NotACapture)
+///
+/// Everything before an error has been delivered when the error is returned.
+pub fn read(input: impl Read + Send, sink: &mut impl FrameSink) -> Result<(), CaptureError> {
+    reader::Reader::new(compression::open(input)?).deliver_all(&mut 0, sink)
 }

@@ -1,7 +1,15 @@
 //! Links, tunnels, fragments, TCP, TLS and WebSocket, turned into SIP messages and datagrams.
 
+mod bytes;
+mod exported;
+mod key_log;
+mod limits;
+
 use crate::base::{Flow, Skipped, Span, Stamp, Time};
 use crate::capture::Frame;
+
+pub use exported::exported_pdu;
+pub use key_log::{KeyLog, KeyLogError};
 
 /// One SIP message or one datagram, with all wrappings removed.
 #[derive(Clone, Copy, Debug)]
@@ -33,10 +41,6 @@ pub trait PacketSink {
     /// Bytes of a connection that carries SIP were lost during `span`.
     fn signalling_gap(&mut self, flow: Flow, span: Span);
 }
-
-/// TLS secrets in the NSS key log format.
-#[derive(Clone, Default)]
-pub struct KeyLog;
 
 pub struct Decoder;
 

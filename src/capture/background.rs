@@ -1,0 +1,141 @@
+//! Reading on a second thread: to notice that a pipe is quiet, or to use a second core.
+
+use std::io::{self, ErrorKind, Read};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use super::limits::CHUNK_BYTES;
+use super::reader::Reader;
+use super::window::{Source, Window, read_some};
+use super::{CaptureError, FrameSink, compression};
+
+/// Room before each chunk for the unfinished record of the chunk before it.
+const HEADROOM_BYTES: usize = 4096;
+const QUEUED_CHUNKS: usize = 8;
+/// How often a quiet pipe is reported, and a request to stop is noticed.
+const TICK: Duration = Duration::from_millis(100);
+/// Capture tools hand packets over in batches, so this much silence does not mean a quiet link.
+const DELIVERY_DELAY: Duration = Duration::from_secs(1);
+
+/// Like [`read`](super::read), with the reading and decompression on a thread of their own.
+pub fn read_ahead(input: impl Read + Send, sink: &mut impl FrameSink) -> Result<(), CaptureError> {
+    let (producer, chunks) = channel(None);
+    thread::scope(|scope| {
+        thread::Builder::new().spawn_scoped(scope, || producer.run(input))?;
+        Reader::new(chunks).deliver_all(&mut 0, sink)
+    })
+}
+
+/// Reads a capture that is still being written, until it ends or `stop` is set.
+///
+/// While the pipe is silent between two records, capture time runs on with the wall clock. A producer
+/// that is merely slow, or that buffers its output, stalls within a record: then time stands still.
+/// The thread that reads `input` ends with its next read, which may be after this returns.
+pub fn read_pipe(
+    input: impl Read + Send + 'static,
+    stop: &AtomicBool,
+    sink: &mut impl FrameSink,
+) -> Result<(), CaptureError> {
+    let (producer, chunks) = channel(Some(stop));
+    thread::Builder::new().spawn(|| producer.run(input))?;
+    let mut reader = Reader::new(chunks);
+    let mut number = 0;
+    loop {
+        match reader.deliver_all(&mut number, sink) {
+            Err(CaptureError::Io(error)) if is_pause(&error) => {}
+            // The signal that set `stop` may have ended the producer too, in the middle of a record.
+            Err(CaptureError::CutShort { .. }) if stop.load(Ordering::Relaxed) => return Ok(()),
+            result => return result,
+        }
+        if stop.load(Ordering::Relaxed) {
+            return Ok(());
+        }
+        let quiet =
+            reader.source().waiting_since.and_then(|since| since.elapsed().checked_sub(DELIVERY_DELAY));
+        if let Some((latest, quiet)) = reader.complete_until().zip(quiet)
+            && sink.idle(latest + quiet).is_break()
+        {
+            return Ok(());
+        }
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("the pipe has nothing to read yet")]
+struct Pause;
+
+fn is_pause(error: &io::Error) -> bool {
+    error.get_ref().is_some_and(|cause| cause.is::<Pause>())
+}
+
+/// A buffer, and how many bytes follow its headroom.
+type Chunk = (Vec<u8>, usize);
+
+fn channel(stop: Option<&AtomicBool>) -> (Producer, Chunks<'_>) {
+    let (send_filled, filled) = mpsc::sync_channel(QUEUED_CHUNKS);
+    let (spare, receive_spare) = mpsc::channel();
+    let chunks = Chunks { filled, spare, stop, waiting_since: None, read_after_stop: 0 };
+    (Producer { filled: send_filled, spare: receive_spare }, chunks)
+}
+
+struct Producer {
+    filled: SyncSender<io::Result<Chunk>>,
+    spare: Receiver<Vec<u8>>,
+}
+
+impl Producer {
+    fn run(self, input: impl Read + Send) {
+        if let Err(error) = self.forward(input) {
+            // If the consumer has gone, it no longer needs to know.
+            self.filled.send(Err(error)).ok();
+        }
+    }
+
+    fn forward(&self, input: impl Read + Send) -> io::Result<()> {
+        let mut input = compression::open(input)?;
+        loop {
+            let mut buffer = self.spare.try_recv().unwrap_or_default();
+            buffer.resize(HEADROOM_BYTES + CHUNK_BYTES, 0);
+            let count = read_some(&mut input, &mut buffer[HEADROOM_BYTES..])?;
+            if count == 0 || self.filled.send(Ok((buffer, count))).is_err() {
+                return Ok(());
+            }
+        }
+    }
+}
+
+struct Chunks<'a> {
+    filled: Receiver<io::Result<Chunk>>,
+    spare: Sender<Vec<u8>>,
+    /// Only a pipe has one, and only a pipe pauses.
+    stop: Option<&'a AtomicBool>,
+    waiting_since: Option<Instant>,
+    read_after_stop: usize,
+}
+
+impl Source for Chunks<'_> {
+    fn refill(&mut self, window: &mut Window) -> io::Result<bool> {
+        let pause = || Err(io::Error::new(ErrorKind::WouldBlock, Pause));
+        // What had arrived before the request to stop is still read.
+        if self.stop.is_some_and(|stop| stop.load(Ordering::Relaxed)) {
+            self.read_after_stop += 1;
+            if self.read_after_stop > QUEUED_CHUNKS {
+                return pause();
+            }
+        }
+        self.waiting_since.get_or_insert_with(Instant::now);
+        let (buffer, count) = loop {
+            match self.filled.recv_timeout(TICK) {
+                Ok(chunk) => break chunk?,
+                Err(RecvTimeoutError::Disconnected) => return Ok(false),
+                Err(RecvTimeoutError::Timeout) if self.stop.is_some() => return pause(),
+                Err(RecvTimeoutError::Timeout) => {}
+            }
+        };
+        self.waiting_since = None;
+        self.spare.send(window.adopt(buffer, HEADROOM_BYTES, HEADROOM_BYTES + count)).ok();
+        Ok(true)
+    }
+}

@@ -1,0 +1,172 @@
+//! Takes the records of one capture from its bytes, one at a time.
+
+use std::io::{self, ErrorKind};
+use std::ops::ControlFlow;
+
+use super::format::{self, Parsed, Record};
+use super::pcap::Pcap;
+use super::pcapng::Pcapng;
+use super::window::{Source, Window};
+use super::{CaptureError, Frame, FrameSink};
+use crate::base::{Stamp, Time};
+
+enum Format {
+    Unknown,
+    Pcap(Pcap),
+    Pcapng(Pcapng),
+}
+
+/// After an I/O error nothing is lost, so a source that has only timed out can be read again.
+pub struct Reader<S> {
+    source: S,
+    window: Window,
+    format: Format,
+    /// Where in the window the last record begins.
+    record_start: usize,
+    frames: u64,
+    latest: Option<Time>,
+    /// What is left of a block that is over the limit.
+    to_discard: u64,
+    /// The first block over the limit. It is reported when the rest has been read.
+    oversized: Option<CaptureError>,
+}
+
+impl<S: Source> Reader<S> {
+    pub fn new(source: S) -> Self {
+        Self {
+            source,
+            window: Window::default(),
+            format: Format::Unknown,
+            record_start: 0,
+            frames: 0,
+            latest: None,
+            to_discard: 0,
+            oversized: None,
+        }
+    }
+
+    pub fn source(&self) -> &S {
+        &self.source
+    }
+
+    /// The time of the last packet, unless part of a later record has arrived.
+    pub fn complete_until(&self) -> Option<Time> {
+        self.latest.filter(|_| self.window.unread().is_empty() && self.to_discard == 0)
+    }
+
+    /// Reads until the input ends or the sink has had enough. `number` is that of the last frame.
+    pub fn deliver_all(&mut self, number: &mut u64, sink: &mut impl FrameSink) -> Result<(), CaptureError> {
+        while let Some(record) = self.next_record()? {
+            if self.deliver(&record, number, sink).is_break() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn next_record(&mut self) -> Result<Option<Record>, CaptureError> {
+        loop {
+            let parsed = match &mut self.format {
+                Format::Pcap(pcap) => pcap.parse(self.window.unread()),
+                Format::Pcapng(pcapng) => pcapng.parse(self.window.unread()),
+                Format::Unknown => Parsed::Incomplete,
+            };
+            match parsed {
+                Parsed::Record(length, record) => {
+                    self.record_start = self.window.consume(length);
+                    return Ok(Some(record));
+                }
+                Parsed::Incomplete if self.refill()? => {}
+                Parsed::Incomplete => return self.oversized.take().map_or(Ok(None), Err),
+                Parsed::TooLarge(length) => return self.pass_over(length).map(Some),
+                Parsed::Corrupt(cause) => return Err(self.corrupt(cause.to_owned())),
+            }
+        }
+    }
+
+    /// Hands over the record that `next_record` returned last.
+    #[inline(always)]
+    pub fn deliver(
+        &mut self,
+        record: &Record,
+        number: &mut u64,
+        sink: &mut impl FrameSink,
+    ) -> ControlFlow<()> {
+        let bytes = |part: format::Extent| self.window.consumed(self.record_start + part.offset, part.length);
+        match *record {
+            Record::Packet(packet) => {
+                *number += 1;
+                self.frames += 1;
+                self.latest = Some(packet.time);
+                return sink.frame(&Frame {
+                    stamp: Stamp { frame: *number, time: packet.time },
+                    link: packet.link,
+                    data: bytes(packet.data),
+                    wire_length: packet.wire_length,
+                });
+            }
+            Record::TlsSecrets(key_log) => sink.tls_secrets(bytes(key_log)),
+            Record::Dropped(count, span) => sink.dropped(count, span),
+            Record::SkippedFrame(reason) => {
+                *number += 1;
+                self.frames += 1;
+                sink.skipped(reason, 1);
+            }
+            Record::Metadata => {}
+        }
+        ControlFlow::Continue(())
+    }
+
+    /// False at the proper end of the input.
+    #[cold]
+    fn refill(&mut self) -> Result<bool, CaptureError> {
+        let more = self.source.refill(&mut self.window).map_err(|error| self.explain(error))?;
+        self.discard();
+        if matches!(self.format, Format::Unknown) {
+            let start = self.window.unread();
+            if !more || start.len() >= format::SIGNATURE_BYTES {
+                let pcap = Pcap::recognise(start).map(Format::Pcap);
+                let format = pcap.or_else(|| Pcapng::recognise(start).map(Format::Pcapng));
+                self.format = format.ok_or_else(|| format::refuse(start))?;
+            }
+            return Ok(true);
+        }
+        if more || self.window.unread().is_empty() {
+            return Ok(more);
+        }
+        Err(self.oversized.take().unwrap_or(CaptureError::CutShort { frames: self.frames }))
+    }
+
+    /// Only pcapng can show that the length was right, by the blocks that follow.
+    #[cold]
+    fn pass_over(&mut self, length: u64) -> Result<Record, CaptureError> {
+        let error = CaptureError::BlockTooLarge { frames: self.frames, length };
+        if matches!(self.format, Format::Pcap(_)) {
+            return Err(error);
+        }
+        self.oversized.get_or_insert(error);
+        self.to_discard = length.next_multiple_of(4);
+        self.discard();
+        Ok(Record::SkippedFrame("blocks over the block size limit"))
+    }
+
+    fn discard(&mut self) {
+        let length = self.to_discard.min(self.window.unread().len() as u64);
+        self.window.consume(length as usize);
+        self.to_discard -= length;
+    }
+
+    fn explain(&mut self, error: io::Error) -> CaptureError {
+        match error.kind() {
+            ErrorKind::UnexpectedEof => CaptureError::CutShort { frames: self.frames },
+            ErrorKind::InvalidData => self.corrupt(error.to_string()),
+            _ => CaptureError::Io(error),
+        }
+    }
+
+    #[cold]
+    fn corrupt(&mut self, cause: String) -> CaptureError {
+        self.oversized.take().unwrap_or(CaptureError::Corrupt { frames: self.frames, cause })
+    }
+}

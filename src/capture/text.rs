@@ -1,0 +1,88 @@
+//! Text files as people save them.
+
+/// Why bytes are not text. The caller names the file.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum TextError {
+    #[error("it holds binary data, not text")]
+    Binary,
+    #[error("it is not valid {0}; save it as UTF-8")]
+    Invalid(&'static str),
+}
+
+/// Decodes UTF-8, UTF-16 or UTF-32, with or without a byte order mark, and otherwise Latin-1.
+///
+/// Every line end becomes `\n`.
+pub fn decode(bytes: &[u8]) -> Result<String, TextError> {
+    let text = match bytes {
+        [0xff, 0xfe, 0, 0, ..] | [1..=0xff, 0, 0, 0, ..] => utf32(bytes, u32::from_le_bytes)?,
+        [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, 1..=0xff, ..] => utf32(bytes, u32::from_be_bytes)?,
+        [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => utf16(bytes, u16::from_le_bytes)?,
+        [0xfe, 0xff, ..] | [0, 1..=0xff, ..] => utf16(bytes, u16::from_be_bytes)?,
+        _ => utf8_or_latin1(bytes),
+    };
+    // Programs in C leave a NUL at the end, and DOS leaves a Ctrl-Z.
+    let text = text.trim_end_matches(['\0', '\x1a']);
+    if text.contains('\0') {
+        return Err(TextError::Binary);
+    }
+    // Files that were concatenated have a mark at the start of each. CRLF written in text mode has two CRs.
+    Ok(text.replace('\u{feff}', "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+fn utf8_or_latin1(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.extend(chunk.invalid().iter().copied().map(char::from));
+    }
+    text
+}
+
+fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, TextError> {
+    let (units, rest) = bytes.as_chunks();
+    let text = char::decode_utf16(units.iter().copied().map(unit)).map(Result::ok).collect::<Option<_>>();
+    text.filter(|_| rest.trim_ascii().is_empty()).ok_or(TextError::Invalid("UTF-16"))
+}
+
+fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Result<String, TextError> {
+    let (units, rest) = bytes.as_chunks();
+    let text = units.iter().copied().map(unit).map(char::from_u32).collect::<Option<_>>();
+    text.filter(|_| rest.trim_ascii().is_empty()).ok_or(TextError::Invalid("UTF-32"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const TEXT: &str = "v=0\ns=Zoë\n";
+
+    #[test]
+    fn every_unicode_encoding_gives_the_same_text() {
+        for mark in ["", "\u{feff}"] {
+            let text = format!("{mark}{TEXT}");
+            let encodings: [Vec<u8>; 5] = [
+                text.clone().into_bytes(),
+                text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+                text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+                text.chars().map(u32::from).flat_map(u32::to_le_bytes).collect(),
+                text.chars().map(u32::from).flat_map(u32::to_be_bytes).collect(),
+            ];
+            for bytes in encodings {
+                assert_eq!(decode(&bytes).as_deref(), Ok(TEXT), "{bytes:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn latin1_and_every_line_end_are_read() {
+        for bytes in [&b"v=0\r\ns=Zo\xeb\r\n"[..], b"v=0\rs=Zo\xeb\r", b"v=0\r\r\ns=Zo\xeb\n\0"] {
+            assert_eq!(decode(bytes).as_deref(), Ok(TEXT));
+        }
+    }
+
+    #[test]
+    fn binary_data_and_broken_utf16_are_refused() {
+        assert_eq!(decode(b"\xd4\xc3\xb2\xa1\x02\0\x04\0"), Err(TextError::Binary));
+        assert_eq!(decode(b"\xff\xfev\0\0\xd8"), Err(TextError::Invalid("UTF-16")));
+    }
+}

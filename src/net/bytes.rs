@@ -1,0 +1,84 @@
+//! Bytes of which the capture may hold only the first.
+
+/// The captured start of something, and how much more of it was on the wire.
+#[derive(Clone, Copy, Debug)]
+pub struct Bytes<'a> {
+    pub data: &'a [u8],
+    pub missing: usize,
+}
+
+impl<'a> Bytes<'a> {
+    pub fn whole(data: &'a [u8]) -> Self {
+        Self { data, missing: 0 }
+    }
+
+    #[inline]
+    pub fn wire_length(self) -> usize {
+        self.data.len().saturating_add(self.missing)
+    }
+
+    /// What follows a header of `length` bytes, if the header was captured.
+    #[inline]
+    pub fn after(self, length: usize) -> Option<Self> {
+        Some(Self { data: self.data.get(length..)?, ..self })
+    }
+
+    /// What follows the first `length` bytes on the wire, captured or not.
+    pub fn skip(self, length: usize) -> Self {
+        self.after(length).unwrap_or(Self { data: &[], missing: self.wire_length().saturating_sub(length) })
+    }
+
+    /// The first `length` bytes on the wire, as a header states them. Whatever is not here is missing.
+    #[inline]
+    pub fn first(self, length: usize) -> Self {
+        let data = &self.data[..length.min(self.data.len())];
+        Self { data, missing: length - data.len() }
+    }
+
+    #[inline]
+    pub fn array<const N: usize>(self, at: usize) -> Option<[u8; N]> {
+        self.data.get(at..)?.first_chunk().copied()
+    }
+
+    #[inline]
+    pub fn u8(self, at: usize) -> Option<u8> {
+        self.data.get(at).copied()
+    }
+
+    #[inline]
+    pub fn u16(self, at: usize) -> Option<u16> {
+        self.array(at).map(u16::from_be_bytes)
+    }
+
+    #[inline]
+    pub fn u32(self, at: usize) -> Option<u32> {
+        self.array(at).map(u32::from_be_bytes)
+    }
+
+    /// A 16-bit length field.
+    #[inline]
+    pub fn length(self, at: usize) -> Option<usize> {
+        self.u16(at).map(usize::from)
+    }
+}
+
+/// A copy of [`Bytes`] that outlives its frame.
+pub struct Kept {
+    data: Box<[u8]>,
+    missing: usize,
+}
+
+impl Kept {
+    pub fn new(bytes: Bytes<'_>) -> Self {
+        Self { data: bytes.data.into(), missing: bytes.missing }
+    }
+
+    pub fn bytes(&self) -> Bytes<'_> {
+        Bytes { data: &self.data, missing: self.missing }
+    }
+
+    /// What it counts against a limit on memory.
+    pub fn cost(&self) -> usize {
+        self.data.len() + super::limits::BOOKKEEPING_BYTES
+    }
+}
