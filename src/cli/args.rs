@@ -1,0 +1,231 @@
+//! The command line.
+
+use std::num::{NonZeroU64, NonZeroUsize};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand, ValueHint};
+
+use crate::report::{Format, WIRE_SEMANTICS};
+use crate::rules::Policy;
+
+const EXIT_STATUS: &str = "\
+Exit status:
+  0  Nothing failed.
+  1  A check failed, or a --require'd semantics never passed on the wire.
+  2  Bad usage, or an input could not be read or a report written.";
+
+#[derive(Debug, Parser)]
+#[command(version, about, after_help = EXIT_STATUS, max_term_width = 100)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+pub enum Command {
+    /// Check the calls in captures
+    #[command(after_help = EXIT_STATUS)]
+    Check(CheckArgs),
+    /// Check the calls on a network interface as they end
+    #[command(after_help = EXIT_STATUS)]
+    Live(LiveArgs),
+    /// Check SDP offers and answers, with no capture
+    Sdp(SdpArgs),
+    /// List the rules, or explain one
+    Rules {
+        /// The rule to explain
+        rule: Option<String>,
+    },
+    /// Merge results saved with --json, and write any report from them
+    #[command(after_help = EXIT_STATUS)]
+    Report(SavedArgs),
+    /// Compare two saved runs by device and rule; exit with 1 on a new failure
+    Diff {
+        /// The earlier results, saved with --json
+        #[arg(value_name = "OLD.jsonl")]
+        old: PathBuf,
+        /// The later results
+        #[arg(value_name = "NEW.jsonl")]
+        new: PathBuf,
+    },
+    /// Write the man pages and shell completions into a folder
+    #[command(hide = true)]
+    Generate { folder: PathBuf },
+}
+
+#[derive(Debug, Args)]
+pub struct CheckArgs {
+    /// Captures, folders to search for captures, or - for standard input
+    #[arg(required = true, value_name = "CAPTURE")]
+    pub inputs: Vec<PathBuf>,
+    /// Read all inputs as one timeline: a ring buffer, or captures from several points
+    #[arg(long)]
+    pub join: bool,
+    /// How many threads to use [default: one per core]
+    #[arg(long, short, value_name = "N")]
+    pub jobs: Option<NonZeroUsize>,
+    #[command(flatten)]
+    pub analysis: AnalysisArgs,
+    #[command(flatten)]
+    pub reports: ReportArgs,
+}
+
+#[derive(Debug, Args)]
+pub struct LiveArgs {
+    /// The interface to capture on; `any` is all of them on Linux
+    #[arg(long, short, required_unless_present = "list")]
+    pub interface: Option<String>,
+    /// List the interfaces
+    #[arg(long, exclusive = true)]
+    pub list: bool,
+    /// Capture only what this tcpdump expression matches; it must let the media through
+    #[arg(long, value_name = "BPF")]
+    pub filter: Option<String>,
+    /// Stop after this long: seconds, or such as 90s, 15m or 8h
+    #[arg(long, value_name = "TIME", value_parser = parse_duration)]
+    pub duration: Option<Duration>,
+    /// Stop when this many calls have ended
+    #[arg(long, value_name = "N")]
+    pub calls: Option<NonZeroU64>,
+    /// Also keep the packets, as pcapng
+    #[arg(long, value_name = "FILE")]
+    pub write: Option<PathBuf>,
+    #[command(flatten)]
+    pub analysis: AnalysisArgs,
+    #[command(flatten)]
+    pub reports: ReportArgs,
+}
+
+#[derive(Debug, Args)]
+pub struct SdpArgs {
+    /// An offer, its answer, the same party's next offer, and so on; - is standard input
+    #[arg(required = true, value_name = "SDP")]
+    pub files: Vec<PathBuf>,
+    #[command(flatten)]
+    pub standard: StandardArgs,
+    #[command(flatten)]
+    pub reports: ReportArgs,
+}
+
+#[derive(Debug, Args)]
+pub struct SavedArgs {
+    /// Results saved with --json, or - for standard input
+    #[arg(required = true, value_name = "RESULTS.jsonl")]
+    pub files: Vec<PathBuf>,
+    #[command(flatten)]
+    pub reports: ReportArgs,
+}
+
+/// What the devices are held to.
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Analysis", about = None)]
+pub struct StandardArgs {
+    /// Fail what is otherwise tolerated because browsers do it
+    #[arg(long)]
+    pub strict: bool,
+    /// Judge by RFC 3388 and not by RFC 5888, which replaced it
+    #[arg(long)]
+    pub rfc3388: bool,
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Analysis")]
+pub struct AnalysisArgs {
+    #[command(flatten)]
+    pub standard: StandardArgs,
+    /// The capture point sees all that the senders send, so missing media was not sent
+    #[arg(long)]
+    pub all_paths: bool,
+    /// TLS secrets in the NSS key log format; may be repeated [default: $SSLKEYLOGFILE]
+    #[arg(long, value_name = "FILE")]
+    pub keylog: Vec<PathBuf>,
+    /// Write a pcapng of each failing call into this folder; it holds the call's media and keys
+    #[arg(long, value_name = "FOLDER", value_hint = ValueHint::DirPath)]
+    pub evidence: Option<PathBuf>,
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Reports (a FILE of - is standard output)")]
+pub struct ReportArgs {
+    /// The compliance report: a row per result
+    #[arg(long, value_name = "FILE")]
+    csv: Option<PathBuf>,
+    /// A row per group
+    #[arg(long, value_name = "FILE")]
+    groups_csv: Option<PathBuf>,
+    /// A row per RTP stream
+    #[arg(long, value_name = "FILE")]
+    streams_csv: Option<PathBuf>,
+    /// Everything, as JSON Lines; `report` and `diff` read it
+    #[arg(long, value_name = "FILE")]
+    json: Option<PathBuf>,
+    /// JUnit XML for CI: a case per group
+    #[arg(long, value_name = "FILE")]
+    junit: Option<PathBuf>,
+    /// One self-contained page, with ladders, SDP and timelines
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+    /// Fail unless a group of each of these semantics passes on the wire
+    #[arg(
+        long,
+        value_name = "SEMANTICS",
+        value_delimiter = ',',
+        ignore_case = true,
+        help_heading = "Gating"
+    )]
+    #[arg(value_parser = PossibleValuesParser::new(WIRE_SEMANTICS).map(|name| name.to_uppercase()))]
+    pub require: Vec<String>,
+    /// Known faults that do not set the exit status, in TOML
+    #[arg(long, value_name = "FILE", help_heading = "Gating")]
+    pub waivers: Option<PathBuf>,
+}
+
+impl StandardArgs {
+    pub fn policy(&self) -> Policy {
+        Policy { strict: self.strict, rfc3388: self.rfc3388, ..Policy::default() }
+    }
+}
+
+impl AnalysisArgs {
+    pub fn policy(&self) -> Policy {
+        Policy { all_paths: self.all_paths, ..self.standard.policy() }
+    }
+}
+
+impl ReportArgs {
+    /// Each report that was asked for, with its flag and its path.
+    pub fn chosen(&self) -> impl Iterator<Item = (Format, &'static str, &PathBuf)> {
+        let all = [
+            (Format::ResultsCsv, "--csv", &self.csv),
+            (Format::GroupsCsv, "--groups-csv", &self.groups_csv),
+            (Format::StreamsCsv, "--streams-csv", &self.streams_csv),
+            (Format::Json, "--json", &self.json),
+            (Format::Junit, "--junit", &self.junit),
+            (Format::Html, "--html", &self.html),
+        ];
+        all.into_iter().filter_map(|(format, flag, path)| Some((format, flag, path.as_ref()?)))
+    }
+}
+
+fn parse_duration(text: &str) -> Result<Duration, &'static str> {
+    let duration = match text.parse() {
+        Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
+        Err(_) => text.parse::<jiff::SignedDuration>().ok().and_then(|signed| signed.try_into().ok()),
+    };
+    duration.filter(|duration| !duration.is_zero()).ok_or("give seconds above 0, or such as 90s, 15m or 8h")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn durations_are_seconds_or_have_units() {
+        for (text, seconds) in [("1.5", 1.5), ("90s", 90.0), ("15m", 900.0), ("1h30m", 5400.0)] {
+            assert_eq!(parse_duration(text), Ok(Duration::from_secs_f64(seconds)));
+        }
+        assert!(["0", "-1", "soon", "inf", "-5m"].iter().all(|text| parse_duration(text).is_err()));
+    }
+}

@@ -1,0 +1,107 @@
+//! Turns the paths on the command line into a list of inputs, in an order that never varies.
+
+use std::fs;
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+
+use super::files::is_dash;
+use crate::base::Set;
+
+#[derive(Debug)]
+pub struct Input {
+    pub path: PathBuf,
+    pub kind: Kind,
+}
+
+#[derive(Debug)]
+pub enum Kind {
+    /// One that was `found` in a folder need not be a capture.
+    File {
+        bytes: u64,
+        found: bool,
+    },
+    /// Standard input or a FIFO, which may still be being written.
+    Pipe,
+    /// A socket, device, FIFO or broken link in a folder. Opening it could block for ever.
+    Special,
+    Unreadable(io::Error),
+}
+
+impl Input {
+    pub fn bytes(&self) -> u64 {
+        if let Kind::File { bytes, .. } = self.kind { bytes } else { 0 }
+    }
+
+    pub fn is_pipe(&self) -> bool {
+        matches!(self.kind, Kind::Pipe)
+    }
+
+    pub fn was_found(&self) -> bool {
+        matches!(self.kind, Kind::File { found: true, .. } | Kind::Special)
+    }
+}
+
+pub fn gather(paths: &[PathBuf]) -> Result<Vec<Input>, String> {
+    match paths.iter().filter(|path| is_dash(path)).count() {
+        1 if io::stdin().is_terminal() => {
+            return Err("standard input is a terminal; pipe a capture in, as with `dumpcap -w -`".into());
+        }
+        0 | 1 => {}
+        _ => return Err("standard input can be read only once".into()),
+    }
+    let mut search = Search::default();
+    for path in paths {
+        match fs::metadata(path) {
+            _ if is_dash(path) => search.add(path, Kind::Pipe),
+            Ok(metadata) if metadata.is_dir() => search.folder(path),
+            Ok(metadata) if metadata.is_file() => {
+                search.add(path, Kind::File { bytes: metadata.len(), found: false });
+            }
+            Ok(_) => search.add(path, Kind::Pipe),
+            Err(error) => search.add(path, Kind::Unreadable(error)),
+        }
+    }
+    Ok(search.inputs)
+}
+
+#[derive(Default)]
+struct Search {
+    inputs: Vec<Input>,
+    /// Links are followed, so a folder can be met again.
+    folders: Set<PathBuf>,
+}
+
+impl Search {
+    fn add(&mut self, path: &Path, kind: Kind) {
+        self.inputs.push(Input { path: path.to_owned(), kind });
+    }
+
+    fn folder(&mut self, folder: &Path) {
+        let entries = match self.unseen_entries(folder) {
+            Ok(entries) => entries,
+            Err(error) => return self.add(folder, Kind::Unreadable(error)),
+        };
+        for path in &entries {
+            match fs::metadata(path) {
+                Ok(metadata) if metadata.is_dir() => self.folder(path),
+                Ok(metadata) if metadata.is_file() => {
+                    self.add(path, Kind::File { bytes: metadata.len(), found: true });
+                }
+                Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
+                    self.add(path, Kind::Unreadable(error));
+                }
+                _ => self.add(path, Kind::Special),
+            }
+        }
+    }
+
+    fn unseen_entries(&mut self, folder: &Path) -> io::Result<Vec<PathBuf>> {
+        if !self.folders.insert(fs::canonicalize(folder)?) {
+            return Ok(Vec::new());
+        }
+        let mut entries =
+            fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
+        entries.sort_unstable();
+        Ok(entries)
+    }
+}

@@ -1,0 +1,63 @@
+//! Captures from an interface until a limit or a signal ends the run.
+
+use std::num::NonZeroU64;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::thread;
+
+use super::tee::{PacketFile, Tee};
+use crate::capture::live::{self, Live};
+use crate::cli::analysis::{Analysis, Pace, Reading, Source};
+use crate::cli::args::LiveArgs;
+use crate::cli::destinations::Destinations;
+use crate::cli::progress::Progress;
+use crate::cli::run::Run;
+use crate::cli::signals::Signals;
+use crate::cli::watch::Watch;
+use crate::cli::{Outcome, print};
+use crate::report::file_stems;
+use crate::report::text::{notice, printable, put};
+
+pub fn run(args: &LiveArgs) -> Outcome {
+    let Some(interface) = &args.interface else { return list() };
+    let destinations = Destinations::new(&args.reports, args.write.as_deref())?;
+    let analysis = Analysis::new(&args.analysis)?;
+    let run = Run::start(&args.reports, &destinations, analysis.key_files(), Progress::status_line())?;
+    let packet_file =
+        args.write.as_deref().map(|path| PacketFile::create(path, &destinations)).transpose()?;
+    let live = Live::open(interface, args.filter.as_deref()).map_err(|error| error.to_string())?;
+    let signals = Signals::listen()?;
+    if let Some(duration) = args.duration {
+        let stop = Arc::clone(&signals.stop);
+        thread::spawn(move || {
+            thread::sleep(duration);
+            stop.store(true, Ordering::Relaxed);
+        });
+    }
+    notice(format_args!("listening on {interface}; Ctrl-C judges the open calls and finishes the reports"));
+
+    // Call numbers begin at 1 in every run, so the time keeps the evidence of earlier runs safe.
+    let stem = format!("{interface}-{}.live", jiff::Timestamp::now().strftime("%Y%m%dT%H%M%SZ"));
+    let evidence_stem = &file_stems([stem.as_ref()].into_iter())[0];
+    let pace = Pace::Watched { call_limit: args.calls.map(NonZeroU64::get) };
+    analysis.examine(&run, Source { position: 0, name: interface, evidence_stem, pace }, |engine| {
+        let watch = Watch::new(engine, &run.progress, &analysis.keys.files);
+        let mut tee = Tee { sink: watch, file: packet_file, run: &run };
+        let captured = live.run(&signals.stop, &mut tee);
+        tee.finish();
+        captured.map_or_else(|error| Reading::Failed(error.to_string()), |()| Reading::Complete)
+    });
+    Ok(run.finish())
+}
+
+fn list() -> Outcome {
+    let mut text = Vec::new();
+    for interface in live::interfaces().map_err(|error| error.to_string())? {
+        let addresses = interface.addresses.iter().map(ToString::to_string);
+        let notes: Vec<_> = addresses.chain(interface.description).collect();
+        let state = if interface.is_up { "up" } else { "down" };
+        let line = format!("{:16} {state:5} {}", interface.name, notes.join(", "));
+        put!(text, "{}", printable(line.trim_end()));
+    }
+    Ok(print(&text))
+}

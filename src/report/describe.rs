@@ -1,0 +1,321 @@
+//! Judges a finished call and turns it into a record, building only the parts that are needed.
+
+use compact_str::ToCompactString;
+
+use super::record::{
+    CallRecord, CaptureRecord, ExchangeRecord, GroupRecord, Layer, LineRecord, MessageRecord, Moment,
+    ResultRecord, RunRecord, SdpRecord, Status, StrayRecord, StreamRecord,
+};
+use crate::base::{Stamp, Text};
+use crate::call::{Call, GroupHistory, GroupStatus, Session, Stream, StreamLabel, Totals};
+use crate::media::RtpStream;
+use crate::rules::{self, Finding, Policy, Verdict};
+use crate::sdp::{self, Codec};
+use crate::sip::{Exchange, Outcome, Party, Rung, Sent};
+
+/// The parts of a record that cost time, and that only some reports show.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Needs {
+    pub passes: bool,
+    pub streams: bool,
+    /// The ladder and the SDP texts.
+    pub signalling: bool,
+}
+
+/// Makes the records of one input.
+#[derive(Clone, Debug)]
+pub struct Describer {
+    capture: Text,
+    policy: Policy,
+    needs: Needs,
+    /// The names of the SDP texts, by position; empty for a capture.
+    sdp_files: Vec<String>,
+}
+
+impl Describer {
+    pub fn of_capture(capture: &str, policy: Policy, needs: Needs) -> Self {
+        let policy = Policy { terse_passes: !needs.passes, ..policy };
+        Self { capture: capture.into(), policy, needs, sdp_files: Vec::new() }
+    }
+
+    pub fn of_sdp_files(sdp_files: Vec<String>, policy: Policy, needs: Needs) -> Self {
+        let describer = Self::of_capture(&sdp_files.join(" "), policy, Needs { signalling: true, ..needs });
+        Self { sdp_files, ..describer }
+    }
+
+    pub fn call(&self, call: &Call) -> CallRecord {
+        let mut findings = rules::judge(call, self.policy);
+        if self.is_sdp_only() {
+            findings.retain(|finding| finding.rule.layer == rules::Layer::Signalling);
+        }
+        let mut record = CallRecord {
+            capture: self.capture.clone(),
+            call_id: call.call_id.clone(),
+            number: call.number.0,
+            first_frame: call.first.frame,
+            last_frame: call.last.frame,
+            start: self.time(call.first),
+            end: self.time(call.last),
+            groups: Vec::new(),
+            results: Vec::new(),
+            streams: Vec::new(),
+            exchanges: Vec::new(),
+            messages: Vec::new(),
+            unlisted_passes: 0,
+        };
+        for (index, session) in call.sessions.iter().enumerate() {
+            let own = findings.iter().filter(|finding| finding.session == index);
+            self.add_session(session, own, &mut record);
+        }
+        if self.needs.streams {
+            record.streams = call.streams.iter().map(|stream| tied_stream(call, stream)).collect();
+        }
+        if self.needs.signalling {
+            record.messages = call.ladder.iter().map(message).collect();
+        }
+        record
+    }
+
+    /// `None` if no report lists streams.
+    pub fn stray(&self, rtp: &RtpStream) -> Option<StrayRecord> {
+        let stream = self.needs.streams.then(|| stream(rtp, StreamLabel::default()))?;
+        Some(StrayRecord { capture: self.capture.clone(), stream })
+    }
+
+    pub fn capture(&self, totals: &Totals, error: Option<String>) -> CaptureRecord {
+        let Policy { strict, rfc3388, all_paths, .. } = self.policy;
+        let flags = [("--strict", strict), ("--rfc3388", rfc3388), ("--all-paths", all_paths)];
+        CaptureRecord {
+            capture: self.capture.clone(),
+            sdp_only: self.is_sdp_only(),
+            packets: totals.packets,
+            sip_messages: totals.sip_messages,
+            invite_call_ids: totals.invite_call_ids,
+            rtp_packets: totals.rtp_packets,
+            dropped: totals.dropped,
+            skipped: totals.skipped.iter().map(|(reason, count)| (reason.to_owned(), count)).collect(),
+            error,
+            version: env!("CARGO_PKG_VERSION").into(),
+            options: flags.into_iter().filter(|(_, is_set)| *is_set).map(|(flag, _)| flag.into()).collect(),
+        }
+    }
+
+    fn is_sdp_only(&self) -> bool {
+        !self.sdp_files.is_empty()
+    }
+
+    fn time(&self, stamp: Stamp) -> Option<Moment> {
+        (!self.is_sdp_only()).then(|| stamp.time.into())
+    }
+
+    fn add_session<'a>(
+        &self,
+        session: &Session,
+        findings: impl Iterator<Item = &'a Finding> + Clone,
+        record: &mut CallRecord,
+    ) {
+        let dialog = &session.dialog;
+        let first_group = record.groups.len();
+        for (index, history) in session.groups.iter().enumerate() {
+            let own = findings.clone().filter(move |finding| finding.group.is_none_or(|own| own == index));
+            record.groups.push(self.group(session, history, own));
+        }
+        for finding in findings {
+            if finding.verdict == Verdict::Pass && !self.needs.passes {
+                record.unlisted_passes += 1;
+            } else {
+                record.results.push(self.result(finding, &dialog.label, first_group));
+            }
+        }
+        if self.needs.signalling {
+            let exchanges = dialog.exchanges.iter();
+            record.exchanges.extend(exchanges.map(|exchange| self.exchange(exchange, &dialog.label)));
+        }
+    }
+
+    fn group<'a>(
+        &self,
+        session: &Session,
+        history: &GroupHistory,
+        findings: impl Iterator<Item = &'a Finding> + Clone,
+    ) -> GroupRecord {
+        let status = match history.status {
+            GroupStatus::Negotiated => Status::Negotiated,
+            GroupStatus::Declined => Status::Declined,
+            GroupStatus::Void => Status::Void,
+            GroupStatus::Unanswered => Status::Unanswered,
+        };
+        let in_layer = |layer| findings.clone().filter(move |finding| finding.rule.layer == layer);
+        let signalling = in_layer(rules::Layer::Signalling).map(|finding| finding.verdict).max();
+        let deciding = in_layer(rules::Layer::Wire).filter(|finding| {
+            finding.group.is_some() && (finding.rule.is_headline || finding.verdict == Verdict::Fail)
+        });
+        let wire = deciding.clone().map(|finding| finding.verdict).max();
+
+        let failures = findings.clone().filter(|finding| finding.verdict == Verdict::Fail);
+        let detail = if failures.clone().next().is_some() {
+            join_details(failures)
+        } else if status == Status::Negotiated && wire.is_some() {
+            join_details(deciding.filter(|finding| Some(finding.verdict) == wire))
+        } else {
+            self.explain(status).to_owned()
+        };
+
+        let [(offerer, offerer_agent), (answerer, answerer_agent)] =
+            negotiators(session, history).map(name_and_agent);
+        GroupRecord {
+            dialog: session.dialog.label.as_str().into(),
+            semantics: history.semantics.name().into(),
+            mids: history.mids.to_vec(),
+            status,
+            signalling,
+            wire: (status == Status::Negotiated).then(|| wire.unwrap_or(Verdict::Inconclusive)),
+            offerer,
+            offerer_agent,
+            answerer,
+            answerer_agent,
+            detail,
+        }
+    }
+
+    /// Why a group has no verdict from a wire rule.
+    fn explain(&self, status: Status) -> &'static str {
+        match status {
+            Status::Negotiated if self.is_sdp_only() => "SDP texts do not show what the media did.",
+            Status::Negotiated => "No wire rule applies to this group, so only its signalling was checked.",
+            Status::Declined => "The answer did not accept the group.",
+            Status::Void => "The group is not valid as written, so it binds nobody.",
+            Status::Unanswered => "No answer to the offer of this group was seen.",
+        }
+    }
+
+    fn result(&self, finding: &Finding, dialog: &str, first_group: usize) -> ResultRecord {
+        let (party, party_agent) = name_and_agent(finding.party.as_ref());
+        ResultRecord {
+            rule: finding.rule.name.into(),
+            verdict: finding.verdict,
+            layer: match finding.rule.layer {
+                rules::Layer::Signalling => Layer::Signalling,
+                rules::Layer::Wire => Layer::Wire,
+            },
+            dialog: dialog.into(),
+            group: finding.group.map(|group| first_group + group),
+            frame: finding.stamp.frame,
+            time: self.time(finding.stamp),
+            party,
+            party_agent,
+            reference: finding.reference.into(),
+            detail: finding.detail.clone(),
+            wireshark_filter: if self.is_sdp_only() { String::new() } else { finding.filter.clone() },
+            lines: finding
+                .highlights
+                .iter()
+                .map(|at| LineRecord { frame: at.frame, line: at.line })
+                .collect(),
+            waiver: None,
+        }
+    }
+
+    fn exchange(&self, exchange: &Exchange, dialog: &str) -> ExchangeRecord {
+        let (outcome, status) = match exchange.outcome {
+            Outcome::Completed => ("completed", None),
+            Outcome::Refused(status) => ("refused", Some(status)),
+            Outcome::Unanswered => ("unanswered", None),
+            Outcome::Incomplete => ("incomplete", None),
+        };
+        let [offer, answer, preview] = [&exchange.offer, &exchange.answer, &exchange.preview]
+            .map(|sent| sent.as_ref().map(|sent| self.sdp(sent)));
+        ExchangeRecord { dialog: dialog.into(), outcome: outcome.into(), status, offer, answer, preview }
+    }
+
+    fn sdp(&self, sent: &Sent) -> SdpRecord {
+        let (party, party_agent) = name_and_agent(Some(&sent.party));
+        SdpRecord {
+            frame: sent.stamp.frame,
+            time: self.time(sent.stamp),
+            file: self.sdp_files.get((sent.stamp.frame as usize).wrapping_sub(1)).cloned(),
+            party,
+            party_agent,
+            sdp: sdp::redacted(&sent.sdp),
+        }
+    }
+}
+
+/// The offerer and the answerer of the exchange that settled the group.
+fn negotiators<'a>(session: &'a Session, history: &GroupHistory) -> [Option<&'a Party>; 2] {
+    let Some(exchange) = session.dialog.exchanges.get(history.exchange) else { return [None; 2] };
+    [exchange.offerer, exchange.offerer.other()]
+        .map(|side| Some(exchange.sent_by(side).map_or(&session.dialog.parties[side], |sent| &sent.party)))
+}
+
+fn name_and_agent(party: Option<&Party>) -> (Text, Text) {
+    party.map(|party| (party.name.to_compact_string(), party.agent.clone())).unwrap_or_default()
+}
+
+fn join_details<'a>(findings: impl Iterator<Item = &'a Finding>) -> String {
+    findings.map(|finding| finding.detail.as_str()).collect::<Vec<_>>().join(" ")
+}
+
+fn tied_stream(call: &Call, tied: &Stream) -> StreamRecord {
+    let rtcp = call.rtcp_of(tied);
+    let mut sender_report_times: Vec<_> =
+        rtcp.clone().flat_map(|source| source.report_times()).map(Moment::from).collect();
+    sender_report_times.sort_unstable();
+    StreamRecord {
+        sender_reports: rtcp.map(|source| source.sender_reports).sum(),
+        sender_report_times,
+        cname: tied.cname.clone().unwrap_or_default(),
+        ..stream(&tied.rtp, call.label(tied))
+    }
+}
+
+fn stream(rtp: &RtpStream, label: StreamLabel) -> StreamRecord {
+    let codec = |payload_type| match label.codecs.iter().find(|(number, _)| *number == payload_type) {
+        Some((_, name)) => name.clone(),
+        None => Codec::of_static_type(payload_type).map(|codec| codec.name.into()).unwrap_or_default(),
+    };
+    let runs = rtp.runs().iter().map(|run| RunRecord {
+        payload_type: run.payload_type,
+        codec: codec(run.payload_type),
+        start: run.span.start.into(),
+        end: run.span.end.into(),
+        packets: run.packets,
+    });
+    StreamRecord {
+        runs: runs.collect(),
+        dialog: label.dialog.into(),
+        mid: label.mid,
+        media: label.media,
+        source: rtp.flow.source.host.to_compact_string(),
+        source_port: rtp.flow.source.port,
+        destination: rtp.flow.destination.host.to_compact_string(),
+        destination_port: rtp.flow.destination.port,
+        transport: rtp.flow.transport.name().into(),
+        ssrc: rtp.ssrc,
+        packets: rtp.packets,
+        lost: rtp.lost(),
+        sender_reports: 0,
+        cname: Text::default(),
+        first_frame: rtp.first.frame,
+        last_frame: rtp.last.frame,
+        start: rtp.first.time.into(),
+        end: rtp.last.time.into(),
+        tied_by: label.tied_by,
+        sender_report_times: Vec::new(),
+    }
+}
+
+fn message(rung: &Rung) -> MessageRecord {
+    MessageRecord {
+        frame: rung.stamp.frame,
+        time: rung.stamp.time.into(),
+        source: rung.flow.source.host.to_compact_string(),
+        source_port: rung.flow.source.port,
+        destination: rung.flow.destination.host.to_compact_string(),
+        destination_port: rung.flow.destination.port,
+        method: rung.method.clone(),
+        status: rung.status,
+        cseq: rung.cseq,
+        has_sdp: rung.has_sdp,
+    }
+}

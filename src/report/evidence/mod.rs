@@ -1,0 +1,156 @@
+//! A small pcapng for each failing call: its packets alone, with the failures as packet comments.
+
+mod spool;
+
+use std::io::{self, BufWriter};
+use std::path::{Path, PathBuf};
+
+use super::output::Staged;
+use super::record::{CallRecord, ResultRecord};
+use super::text::{device, printable};
+use crate::base::{Map, Set, Span, Time};
+use crate::call::{Call, CallNumber};
+use crate::capture::{Frame, LinkType, Writer};
+use crate::net::{Packet, exported_pdu};
+use crate::rules::Verdict;
+use spool::{Spool, Track};
+
+const MAX_STEM_CHARACTERS: usize = 48;
+
+/// The evidence of one input.
+pub struct Evidence {
+    folder: PathBuf,
+    stem: String,
+    spool: Spool,
+    calls: Map<CallNumber, OpenCall>,
+}
+
+#[derive(Default)]
+struct OpenCall {
+    track: Track,
+    /// The last original frame kept, since one frame can hold several packets.
+    last_original: u64,
+    latest_frame: u64,
+}
+
+impl Evidence {
+    /// The packets wait in `folder` and not in the system's temporary folder, which may be memory.
+    pub fn new(folder: &Path, stem: &str) -> io::Result<Self> {
+        let spool = Spool::new(tempfile::tempfile_in(folder)?);
+        Ok(Self { folder: folder.to_owned(), stem: stem.to_owned(), spool, calls: Map::default() })
+    }
+
+    pub fn keep(
+        &mut self,
+        call: CallNumber,
+        frame: Option<&Frame<'_>>,
+        packet: &Packet<'_>,
+        is_sip: bool,
+    ) -> io::Result<()> {
+        let call = self.calls.entry(call).or_default();
+        call.latest_frame = call.latest_frame.max(packet.stamp.frame);
+        match frame {
+            Some(frame) if frame.stamp.frame == call.last_original => Ok(()),
+            Some(frame) => {
+                call.last_original = frame.stamp.frame;
+                self.spool.push(&mut call.track, frame)
+            }
+            None => {
+                let data = &exported_pdu(packet, is_sip);
+                let wire_length =
+                    (data.len() + packet.wire_length.saturating_sub(packet.payload.len())) as u32;
+                let frame = Frame { stamp: packet.stamp, link: LinkType::EXPORTED_PDU, data, wire_length };
+                self.spool.push(&mut call.track, &frame)
+            }
+        }
+    }
+
+    /// Writes the call's file if it failed, and forgets its packets.
+    pub fn conclude(&mut self, call: &Call, record: &CallRecord) -> io::Result<()> {
+        let Some(open) = self.calls.remove(&call.number) else { return Ok(()) };
+        let has_failed = record.verdict() == Some(Verdict::Fail);
+        let written = if has_failed { self.write(&open, call, record) } else { Ok(()) };
+        self.spool.release(open.track);
+        written
+    }
+
+    fn write(&self, open: &OpenCall, call: &Call, record: &CallRecord) -> io::Result<()> {
+        let name = format!("{}-call{}.pcapng", self.stem, record.number);
+        let (file, staged) = Staged::create(&self.folder.join(name))?;
+        let mut writer = Writer::new(BufWriter::new(file))?;
+        let mut failures: Vec<_> = record.results.iter().filter(|row| row.verdict == Verdict::Fail).collect();
+        let mut introduction = Some(introduce(record, &failures));
+        let mut previous: Option<Time> = None;
+        self.spool.replay(&open.track, |frame| {
+            let number = frame.stamp.frame;
+            let is_due = |failure: &mut &ResultRecord| failure.frame.min(open.latest_frame) <= number;
+            let mut comments: Vec<_> = failures.extract_if(.., is_due).map(comment).collect();
+            comments.extend(introduction.take());
+            comments.push(format!("Original frame {number}"));
+
+            // Without this, packets that the capture lost would look like packets never sent.
+            let gap = previous.replace(frame.stamp.time).map(|start| Span::new(start, frame.stamp.time));
+            if gap.is_some_and(|gap| call.blind.iter().any(|(blind, _)| blind.overlap(gap).is_some())) {
+                writer.dropped(1);
+            }
+            writer.frame(frame, &comments.iter().map(String::as_str).collect::<Vec<_>>())
+        })?;
+        writer.finish()?;
+        staged.publish()
+    }
+}
+
+fn introduce(call: &CallRecord, failures: &[&ResultRecord]) -> String {
+    let text = format!(
+        "Call {} of {}, extracted by mediaproof. Failures: {}. To find them, filter on \
+         frame.comment contains \"FAIL \". Frame numbers in comments are those of the original capture.",
+        call.call_id,
+        call.capture,
+        failures.iter().map(|failure| &*failure.rule).collect::<Vec<_>>().join(", "),
+    );
+    printable(&text).into_owned()
+}
+
+fn comment(failure: &ResultRecord) -> String {
+    let ResultRecord { rule, reference, detail, party, party_agent, .. } = failure;
+    printable(&format!("FAIL {rule} ({reference}), {}: {detail}", device(party, party_agent))).into_owned()
+}
+
+/// For each input, how the names of its evidence files begin: safe, and unlike all the others.
+/// No stem is chosen whose evidence could replace one of the inputs.
+pub fn file_stems<'a>(inputs: impl Iterator<Item = &'a Path> + Clone) -> Vec<String> {
+    let own_stem = |input: &Path| -> String {
+        let stem = input.file_stem().unwrap_or_default().to_string_lossy();
+        let safe = |character: char| match character {
+            '-' | '.' => character,
+            _ if character.is_alphanumeric() => character,
+            _ => '_',
+        };
+        stem.trim_start_matches(['.', '-']).chars().map(safe).collect()
+    };
+    let reserved = |input| Some(own_stem(input).rsplit_once("-call")?.0.to_lowercase());
+    let mut taken: Set<String> = inputs.clone().filter_map(reserved).collect();
+    let choose = |(position, input)| {
+        let mut stem: String = own_stem(input).chars().take(MAX_STEM_CHARACTERS).collect();
+        if stem.is_empty() {
+            stem = "capture".to_owned();
+        }
+        while !taken.insert(stem.to_lowercase()) {
+            stem = format!("{stem}-{position}");
+        }
+        stem
+    };
+    (1..).zip(inputs).map(choose).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn stems_are_safe_and_distinct_and_spare_the_inputs() {
+        let inputs = ["a/lab.pcap", "b/LAB.pcapng", "-", "x/..a b;c.pcap", "old.pcap", "old-call1.pcapng"];
+        let stems = file_stems(inputs.iter().map(Path::new));
+        assert_eq!(stems, ["lab", "LAB-2", "capture", "a_b_c", "old-5", "old-call1"]);
+    }
+}

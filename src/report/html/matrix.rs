@@ -1,0 +1,98 @@
+//! Devices against semantics: how each device fared in the groups that it took part in.
+
+use std::collections::BTreeMap;
+
+use crate::base::Text;
+use crate::report::record::{CallRecord, Layer, Status};
+use crate::report::tally::{self, Counts, WIRE_SEMANTICS};
+use crate::rules::Verdict;
+
+/// Beyond this, devices are counted by User-Agent alone, and then all together.
+const MAX_DEVICES: usize = 2000;
+/// With more devices than this, the page has a row per User-Agent.
+const MAX_ROWS: usize = 40;
+pub const OTHER_SEMANTICS: &str = "Other";
+
+/// `None` counts groups that were not negotiated, and in which the device broke no rule.
+pub type Cell = Counts<Option<Verdict>>;
+pub type Cells = BTreeMap<&'static str, Cell>;
+
+/// By User-Agent and address. An empty address stands for several.
+#[derive(Debug, Default)]
+pub struct Matrix(BTreeMap<(Text, Text), Cells>);
+
+pub struct Row {
+    pub agent: Text,
+    pub addresses: Vec<Text>,
+    pub cells: Cells,
+}
+
+impl Matrix {
+    pub fn add_call(&mut self, call: &CallRecord) {
+        for (index, group) in call.groups.iter().enumerate() {
+            let column = WIRE_SEMANTICS.into_iter().find(|name| group.semantics == name);
+            let ends = [(&group.offerer_agent, &group.offerer), (&group.answerer_agent, &group.answerer)];
+            let judged = call.results_of(index).map(|result| (&result.party_agent, &result.party));
+            let mut devices: Vec<_> = judged.chain(ends).filter(|(_, address)| !address.is_empty()).collect();
+            devices.sort_unstable();
+            devices.dedup();
+            for (agent, address) in devices {
+                let own =
+                    call.results_of(index).filter(|row| (&row.party_agent, &row.party) == (agent, address));
+                let worst = own.clone().map(|result| result.verdict).max();
+                let is_on_wire = own.clone().any(|result| result.layer == Layer::Wire);
+                let verdict = match group.wire {
+                    _ if group.status != Status::Negotiated => worst.filter(|worst| *worst != Verdict::Pass),
+                    // Good signalling alone is no proof, where there was a wire to look at.
+                    Some(Verdict::Inconclusive) if !is_on_wire && call.start.is_some() => {
+                        worst.max(Some(Verdict::Inconclusive))
+                    }
+                    _ => worst.or(Some(Verdict::Inconclusive)),
+                };
+                let cells = self.cells(agent.clone(), address.clone());
+                tally::add(cells.entry(column.unwrap_or(OTHER_SEMANTICS)).or_default(), verdict, 1);
+            }
+        }
+        // A dialog with mids and no group can still break a rule.
+        for result in call.results.iter().filter(|result| result.verdict == Verdict::Fail) {
+            if call.groups.iter().all(|group| group.dialog != result.dialog) {
+                let cells = self.cells(result.party_agent.clone(), result.party.clone());
+                tally::add(cells.entry(OTHER_SEMANTICS).or_default(), Some(Verdict::Fail), 1);
+            }
+        }
+    }
+
+    fn cells(&mut self, agent: Text, address: Text) -> &mut Cells {
+        let keys = [(agent.clone(), address), (agent, Text::default())];
+        let mut fitting = keys.into_iter().zip([MAX_DEVICES, 2 * MAX_DEVICES]);
+        let key = fitting.find(|(key, limit)| self.0.len() < *limit || self.0.contains_key(key));
+        self.0.entry(key.map_or(("Other devices".into(), Text::default()), |(key, _)| key)).or_default()
+    }
+
+    pub fn merge(&mut self, other: Self) {
+        for ((agent, address), cells) in other.0 {
+            merge_cells(self.cells(agent, address), cells);
+        }
+    }
+
+    /// The worst first.
+    pub fn into_rows(self) -> Vec<Row> {
+        let is_crowded = self.0.len() > MAX_ROWS;
+        let mut rows: Vec<Row> = Vec::new();
+        for ((agent, address), cells) in self.0 {
+            match rows.last_mut().filter(|row| is_crowded && row.agent == agent) {
+                Some(row) => {
+                    row.addresses.push(address);
+                    merge_cells(&mut row.cells, cells);
+                }
+                None => rows.push(Row { agent, addresses: vec![address], cells }),
+            }
+        }
+        rows.sort_by_key(|row| std::cmp::Reverse(row.cells.values().flat_map(Cell::keys).max().copied()));
+        rows
+    }
+}
+
+fn merge_cells(cells: &mut Cells, more: Cells) {
+    more.into_iter().for_each(|(column, cell)| tally::merge(cells.entry(column).or_default(), cell));
+}

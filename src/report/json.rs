@@ -1,0 +1,162 @@
+//! Writes records as JSON Lines, and reads them back.
+
+use std::io::{self, BufRead, Read};
+
+use serde::{Deserialize, Serialize};
+
+use super::record::{CallRecord, CaptureRecord, PassedOverRecord, StrayRecord};
+use super::text::{cause, is_hazard};
+
+const SCHEMA: u32 = 1;
+const MAX_LINE_BYTES: u64 = 256 << 20;
+
+/// A record that can be a line of its own.
+pub trait Line: Serialize {
+    const TYPE: &'static str;
+}
+
+impl Line for CallRecord {
+    const TYPE: &'static str = "call";
+}
+
+impl Line for StrayRecord {
+    const TYPE: &'static str = "stream";
+}
+
+impl Line for CaptureRecord {
+    const TYPE: &'static str = "capture";
+}
+
+impl Line for PassedOverRecord {
+    const TYPE: &'static str = "passed_over";
+}
+
+pub fn write<R: Line>(record: &R, out: &mut Vec<u8>) {
+    #[derive(Serialize)]
+    struct Envelope<'a, R> {
+        schema: u32,
+        r#type: &'static str,
+        #[serde(flatten)]
+        record: &'a R,
+    }
+    Envelope { schema: SCHEMA, r#type: R::TYPE, record }
+        .serialize(&mut serde_json::Serializer::with_formatter(&mut *out, TerminalSafe))
+        .expect("records have only string keys, and memory cannot fail to take them");
+    out.push(b'\n');
+}
+
+/// Also escapes the hazards that JSON allows unescaped.
+struct TerminalSafe;
+
+impl serde_json::ser::Formatter for TerminalSafe {
+    fn write_string_fragment<W: ?Sized + io::Write>(&mut self, out: &mut W, text: &str) -> io::Result<()> {
+        if text.bytes().fold(0, u8::max) <= b'~' {
+            return out.write_all(text.as_bytes());
+        }
+        text.chars().try_for_each(|character| match is_hazard(character) {
+            true => write!(out, "\\u{:04x}", u32::from(character)),
+            false => write!(out, "{character}"),
+        })
+    }
+}
+
+#[derive(Debug)]
+pub enum Saved {
+    Call(CallRecord),
+    Stray(StrayRecord),
+    Capture(CaptureRecord),
+    PassedOver(PassedOverRecord),
+    /// Of a type that a later version added.
+    Unknown,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum SavedError {
+    #[error("{}", cause(.0))]
+    Io(#[from] io::Error),
+    #[error("not results of mediaproof; write them with --json")]
+    NotResults,
+    #[error("the text is UTF-16; convert it to UTF-8, or write it with --json FILE and not by redirection")]
+    Utf16,
+    #[error("line {line} has schema {schema}, and this version reads schema {SCHEMA}; upgrade mediaproof")]
+    NewerSchema { line: u64, schema: u32 },
+    #[error("line {0} is over the limit of {MAX_LINE_BYTES} bytes")]
+    TooLong(u64),
+    #[error("line {line} is damaged: {reason}")]
+    Damaged { line: u64, reason: String },
+}
+
+/// The records of a saved file. After a damaged line it goes on; any other error ends it.
+pub struct SavedRecords<R> {
+    input: Option<R>,
+    line: u64,
+    has_record: bool,
+    buffer: Vec<u8>,
+}
+
+impl<R: BufRead> SavedRecords<R> {
+    pub fn new(input: R) -> Self {
+        Self { input: Some(input), line: 0, has_record: false, buffer: Vec::new() }
+    }
+
+    fn read(&mut self) -> Result<Option<Saved>, SavedError> {
+        let Some(input) = &mut self.input else { return Ok(None) };
+        loop {
+            self.buffer.clear();
+            self.line += 1;
+            match input.take(MAX_LINE_BYTES).read_until(b'\n', &mut self.buffer)? as u64 {
+                0 if self.has_record => return Ok(None),
+                0 => return Err(SavedError::NotResults),
+                MAX_LINE_BYTES => return Err(SavedError::TooLong(self.line)),
+                _ => {}
+            }
+            let text = self.buffer.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&self.buffer).trim_ascii();
+            if !text.is_empty() {
+                let record = parse(text, self.line, !self.has_record);
+                self.has_record = true;
+                return record.map(Some);
+            }
+        }
+    }
+}
+
+impl<R: BufRead> Iterator for SavedRecords<R> {
+    type Item = Result<Saved, SavedError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let record = self.read();
+        if !matches!(record, Ok(Some(_)) | Err(SavedError::Damaged { .. })) {
+            self.input = None;
+        }
+        record.transpose()
+    }
+}
+
+fn parse(text: &[u8], line: u64, is_first: bool) -> Result<Saved, SavedError> {
+    #[derive(Deserialize)]
+    struct Envelope {
+        schema: u32,
+        #[serde(default)]
+        r#type: String,
+    }
+    let damaged = |error: serde_json::Error| {
+        let reason = error.to_string().replace(" at line 1 column ", " at column ");
+        SavedError::Damaged { line, reason }
+    };
+    let envelope: Envelope = serde_json::from_slice(text).map_err(|error| match text {
+        _ if !is_first || text.starts_with(b"{\"schema\"") => damaged(error),
+        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [b'{', 0, ..] | [0, b'{', ..] => SavedError::Utf16,
+        _ => SavedError::NotResults,
+    })?;
+    if envelope.schema > SCHEMA {
+        return Err(SavedError::NewerSchema { line, schema: envelope.schema });
+    }
+    let record = match envelope.r#type.as_str() {
+        CallRecord::TYPE => serde_json::from_slice(text).map(Saved::Call),
+        StrayRecord::TYPE => serde_json::from_slice(text).map(Saved::Stray),
+        CaptureRecord::TYPE => serde_json::from_slice(text).map(Saved::Capture),
+        PassedOverRecord::TYPE => serde_json::from_slice(text).map(Saved::PassedOver),
+        _ => Ok(Saved::Unknown),
+    };
+    record.map_err(damaged)
+}

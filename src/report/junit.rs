@@ -1,0 +1,176 @@
+//! JUnit XML: a suite per capture, and a case per group.
+
+use std::io::{self, Seek, Write};
+
+use tempfile::SpooledTempFile;
+
+use super::record::{CallRecord, CaptureRecord, GroupRecord, ResultRecord, Status};
+use super::text::{device, printable, put};
+use crate::rules::Verdict;
+
+pub const HEADER: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites name=\"mediaproof\">\n";
+const MEMORY_BYTES: usize = 1 << 20;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Counts {
+    tests: u64,
+    failures: u64,
+    errors: u64,
+    skipped: u64,
+}
+
+enum Outcome {
+    Passed,
+    Skipped(String),
+    Failure { rule: String, message: String },
+    Error(String),
+}
+
+pub fn cases(call: &CallRecord, counts: &mut Counts, out: &mut Vec<u8>) {
+    let mut add = |subject: &str, dialog: &str, group, results: Vec<&ResultRecord>| {
+        let name = match call.start {
+            Some(_) => format!("{subject}, call {}, dialog {dialog}", call.call_id),
+            None => subject.to_owned(),
+        };
+        let outcome = outcome(group, call.start.is_some(), &results);
+        case(&call.capture, &name, &outcome, &results, counts, out);
+    };
+    for (index, group) in call.groups.iter().enumerate() {
+        add(&group.to_string(), &group.dialog, Some(group), call.results_of(index).collect());
+    }
+    // A dialog with mids and no group can still break a rule.
+    let is_ungrouped = |result: &&ResultRecord| {
+        result.verdict != Verdict::Pass && call.groups.iter().all(|group| group.dialog != result.dialog)
+    };
+    let ungrouped: Vec<_> = call.results.iter().filter(is_ungrouped).collect();
+    for results in ungrouped.chunk_by(|one, next| one.dialog == next.dialog) {
+        add("SDP", &results[0].dialog, None, results.to_vec());
+    }
+}
+
+fn outcome(group: Option<&GroupRecord>, has_wire: bool, results: &[&ResultRecord]) -> Outcome {
+    let with_verdict = |verdict| results.iter().find(move |result| result.verdict == verdict);
+    if let Some(failure) = results.iter().find(|result| result.is_unwaived_failure()) {
+        return Outcome::Failure { rule: failure.rule.to_string(), message: failure.detail.clone() };
+    }
+    if let Some(reason) = with_verdict(Verdict::Fail).and_then(|failure| failure.waiver.as_ref()) {
+        return Outcome::Skipped(format!("waived: {reason}"));
+    }
+    match (group, with_verdict(Verdict::Inconclusive)) {
+        (Some(group), _) if group.status != Status::Negotiated => {
+            Outcome::Skipped(format!("{}: {}", group.status.name(), group.detail))
+        }
+        (Some(group), _) if has_wire && group.wire == Some(Verdict::Inconclusive) => {
+            Outcome::Skipped(format!("inconclusive: {}", group.detail))
+        }
+        (None, Some(result)) => Outcome::Skipped(format!("inconclusive: {}", result.detail)),
+        _ => Outcome::Passed,
+    }
+}
+
+pub fn read_error(capture: &CaptureRecord, counts: &mut Counts, out: &mut Vec<u8>) {
+    if let Some(error) = &capture.error {
+        case(&capture.capture, "read to the end", &Outcome::Error(error.clone()), &[], counts, out);
+    }
+}
+
+/// A suite for the `--require`d semantics, and the end of the document.
+pub fn footer(required: &[String], unmet: &[&str]) -> Vec<u8> {
+    let (mut counts, mut cases, mut out) = (Counts::default(), Vec::new(), Vec::new());
+    for semantics in required {
+        let outcome = match unmet.contains(&semantics.as_str()) {
+            true => Outcome::Failure { rule: "require".into(), message: format!("{semantics} never passed") },
+            false => Outcome::Passed,
+        };
+        case("required semantics", semantics, &outcome, &[], &mut counts, &mut cases);
+    }
+    if !required.is_empty() {
+        put!(out, "{}", suite_tag("required semantics", counts));
+        out.extend(cases);
+        put!(out, "  </testsuite>");
+    }
+    put!(out, "</testsuites>");
+    out
+}
+
+fn case(
+    class: &str,
+    name: &str,
+    outcome: &Outcome,
+    results: &[&ResultRecord],
+    counts: &mut Counts,
+    out: &mut Vec<u8>,
+) {
+    counts.tests += 1;
+    put!(out, "    <testcase classname=\"{}\" name=\"{}\" time=\"0\">", escape(class), escape(name));
+    let remarks = results.iter().filter(|result| result.verdict != Verdict::Pass);
+    let text: String = remarks.map(|result| escape(&describe(result)) + "\n").collect();
+    match outcome {
+        Outcome::Passed => {}
+        Outcome::Skipped(message) => {
+            counts.skipped += 1;
+            put!(out, "      <skipped message=\"{}\"/>", escape(message));
+        }
+        Outcome::Failure { rule, message } => {
+            counts.failures += 1;
+            let (rule, message) = (escape(rule), escape(message));
+            put!(out, "      <failure type=\"{rule}\" message=\"{message}\">{text}</failure>");
+        }
+        Outcome::Error(message) => {
+            counts.errors += 1;
+            put!(out, "      <error type=\"unreadable\" message=\"{}\"/>", escape(message));
+        }
+    }
+    if !text.is_empty() && !matches!(outcome, Outcome::Failure { .. }) {
+        put!(out, "      <system-out>{text}</system-out>");
+    }
+    put!(out, "    </testcase>");
+}
+
+fn describe(result: &ResultRecord) -> String {
+    let ResultRecord { rule, frame, detail, reference, .. } = result;
+    let (verdict, party) = (result.verdict.name(), device(&result.party, &result.party_agent));
+    let mut text = format!("{verdict} {rule} ({reference}), {party}, frame {frame}: {detail}");
+    if !result.wireshark_filter.is_empty() {
+        text += &format!(" Wireshark filter: {}", result.wireshark_filter);
+    }
+    if let Some(reason) = &result.waiver {
+        text += &format!(" Waiver: {reason}");
+    }
+    text
+}
+
+fn suite_tag(name: &str, Counts { tests, failures, errors, skipped }: Counts) -> String {
+    format!(
+        "  <testsuite name=\"{}\" tests=\"{tests}\" failures=\"{failures}\" errors=\"{errors}\" \
+         skipped=\"{skipped}\" time=\"0\">",
+        escape(name)
+    )
+}
+
+fn escape(text: &str) -> String {
+    printable(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+/// Holds the cases of a capture, because the tag that opens their suite states their number.
+pub struct Suites(SpooledTempFile);
+
+impl Default for Suites {
+    fn default() -> Self {
+        Self(SpooledTempFile::new(MEMORY_BYTES))
+    }
+}
+
+impl Suites {
+    pub fn hold(&mut self, cases: &[u8]) -> io::Result<()> {
+        self.0.write_all(cases)
+    }
+
+    pub fn write(&mut self, capture: &str, counts: Counts, out: &mut dyn Write) -> io::Result<()> {
+        let mut cases = std::mem::take(self).0;
+        cases.rewind()?;
+        writeln!(out, "{}", suite_tag(capture, counts))?;
+        io::copy(&mut cases, out)?;
+        writeln!(out, "  </testsuite>")
+    }
+}

@@ -1,0 +1,340 @@
+//! The records that every report is made from. Serialised, they are the JSON Lines format.
+//!
+//! Within one schema number, fields may be added with a default, and never removed or redefined.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::base::{Text, Time};
+use crate::rules::Verdict;
+
+/// Fixed text when it comes from a check, and owned when it comes from a saved file.
+pub type Name = Cow<'static, str>;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct CallRecord {
+    pub capture: Text,
+    pub call_id: String,
+    /// Counted from 1 within the capture, in the order in which calls begin.
+    pub number: u64,
+    pub first_frame: u64,
+    pub last_frame: u64,
+    /// `None` for SDP texts.
+    pub start: Option<Moment>,
+    pub end: Option<Moment>,
+    pub groups: Vec<GroupRecord>,
+    pub results: Vec<ResultRecord>,
+    pub streams: Vec<StreamRecord>,
+    pub exchanges: Vec<ExchangeRecord>,
+    pub messages: Vec<MessageRecord>,
+    /// Passes that `results` leaves out, because no chosen report lists them.
+    #[serde(skip)]
+    pub unlisted_passes: u64,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct GroupRecord {
+    pub dialog: Text,
+    pub semantics: Text,
+    pub mids: Vec<Text>,
+    pub status: Status,
+    /// `None` if no signalling rule applied.
+    pub signalling: Option<Verdict>,
+    /// `None` unless it was negotiated.
+    pub wire: Option<Verdict>,
+    pub offerer: Text,
+    pub offerer_agent: Text,
+    pub answerer: Text,
+    pub answerer_agent: Text,
+    pub detail: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Status {
+    Negotiated,
+    Declined,
+    Void,
+    Unanswered,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct ResultRecord {
+    pub rule: Name,
+    pub verdict: Verdict,
+    pub layer: Layer,
+    pub dialog: Text,
+    /// An index into the call's groups; `None` if the result is about the whole dialog.
+    pub group: Option<usize>,
+    pub frame: u64,
+    pub time: Option<Moment>,
+    /// Empty if no one device is judged.
+    pub party: Text,
+    pub party_agent: Text,
+    pub reference: Name,
+    pub detail: String,
+    pub wireshark_filter: String,
+    /// The offending SDP lines, the main one first.
+    pub lines: Vec<LineRecord>,
+    /// The reason of the waiver that accepts it.
+    pub waiver: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Layer {
+    Signalling,
+    Wire,
+}
+
+/// A line, counted from 1, of the offer or answer in this frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct LineRecord {
+    pub frame: u64,
+    pub line: u32,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct StreamRecord {
+    pub dialog: Text,
+    pub mid: Text,
+    pub media: Text,
+    pub source: Text,
+    pub source_port: u16,
+    pub destination: Text,
+    pub destination_port: u16,
+    pub transport: Name,
+    pub ssrc: u32,
+    pub packets: u64,
+    pub lost: u64,
+    pub sender_reports: u64,
+    pub cname: Text,
+    pub first_frame: u64,
+    pub last_frame: u64,
+    pub start: Moment,
+    pub end: Moment,
+    pub tied_by: String,
+    pub runs: Vec<RunRecord>,
+    /// Thinned out in a long call.
+    pub sender_report_times: Vec<Moment>,
+}
+
+/// Packets of one payload type with no long pause between them.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct RunRecord {
+    pub payload_type: u8,
+    /// Empty if nothing names the payload type.
+    pub codec: Text,
+    pub start: Moment,
+    pub end: Moment,
+    pub packets: u64,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct ExchangeRecord {
+    pub dialog: Text,
+    /// `completed`, `refused`, `unanswered` or `incomplete`.
+    pub outcome: Name,
+    /// The SIP status that refused it.
+    pub status: Option<u16>,
+    pub offer: Option<SdpRecord>,
+    pub answer: Option<SdpRecord>,
+    /// The answer as an unreliable 1xx showed it, if the real one differs or never came.
+    pub preview: Option<SdpRecord>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct SdpRecord {
+    pub frame: u64,
+    pub time: Option<Moment>,
+    /// Where an SDP text was read from.
+    pub file: Option<String>,
+    pub party: Text,
+    pub party_agent: Text,
+    /// With keys and passwords removed.
+    pub sdp: String,
+}
+
+/// A SIP message on one hop.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct MessageRecord {
+    pub frame: u64,
+    pub time: Moment,
+    pub source: Text,
+    pub source_port: u16,
+    pub destination: Text,
+    pub destination_port: u16,
+    pub method: Text,
+    /// `None` for a request.
+    pub status: Option<u16>,
+    pub cseq: u32,
+    pub has_sdp: bool,
+}
+
+/// An RTP stream that belongs to no call.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct StrayRecord {
+    pub capture: Text,
+    #[serde(flatten)]
+    pub stream: StreamRecord,
+}
+
+/// Closes the records of one input.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct CaptureRecord {
+    pub capture: Text,
+    /// The input was SDP texts, so nothing can be said about the wire.
+    pub sdp_only: bool,
+    pub packets: u64,
+    pub sip_messages: u64,
+    pub invite_call_ids: u64,
+    pub rtp_packets: u64,
+    /// Packets that the capture itself lost.
+    pub dropped: u64,
+    pub skipped: BTreeMap<String, u64>,
+    /// Why it could not be read to its end.
+    pub error: Option<String>,
+    /// The version of mediaproof that judged it.
+    pub version: Name,
+    /// The flags that change verdicts, as typed.
+    pub options: Vec<Name>,
+}
+
+/// A file in a folder that is not a capture.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct PassedOverRecord {
+    pub file: Text,
+}
+
+/// A time to the microsecond, which is what its RFC 3339 text keeps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Moment(Time);
+
+impl CallRecord {
+    pub fn group_of(&self, result: &ResultRecord) -> Option<&GroupRecord> {
+        self.groups.get(result.group?)
+    }
+
+    /// The results about a group, and those about the whole SDP of its dialog.
+    pub fn results_of(&self, group: usize) -> impl Iterator<Item = &ResultRecord> + Clone {
+        let dialog = self.groups.get(group).map(|group| &group.dialog);
+        self.results.iter().filter(move |result| match result.group {
+            Some(own) => own == group,
+            None => Some(&result.dialog) == dialog,
+        })
+    }
+
+    /// `None` if no rule applied. A group that is undecided on the wire keeps the call from passing.
+    pub fn verdict(&self) -> Option<Verdict> {
+        let wire = self.groups.iter().filter_map(|group| group.wire).filter(|_| self.start.is_some());
+        let passes = (self.unlisted_passes > 0).then_some(Verdict::Pass);
+        self.results.iter().map(|result| result.verdict).chain(wire).chain(passes).max()
+    }
+
+    pub fn sdp_in(&self, frame: u64) -> Option<&SdpRecord> {
+        self.exchanges.iter().flat_map(ExchangeRecord::texts).find(|sdp| sdp.frame == frame)
+    }
+}
+
+/// `LS 1 2`, as in the `a=group` line.
+impl fmt::Display for GroupRecord {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.semantics)?;
+        self.mids.iter().try_for_each(|mid| write!(f, " {mid}"))
+    }
+}
+
+impl Status {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Negotiated => "negotiated",
+            Self::Declined => "declined",
+            Self::Void => "void",
+            Self::Unanswered => "unanswered",
+        }
+    }
+}
+
+impl ResultRecord {
+    /// Whether it sets the exit status.
+    pub fn is_unwaived_failure(&self) -> bool {
+        self.verdict == Verdict::Fail && self.waiver.is_none()
+    }
+}
+
+impl Layer {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Signalling => "signalling",
+            Self::Wire => "wire",
+        }
+    }
+}
+
+impl StreamRecord {
+    /// In order of appearance, each once.
+    pub fn codecs(&self) -> Vec<String> {
+        let mut codecs = Vec::new();
+        for name in self.runs.iter().map(RunRecord::name) {
+            if !codecs.contains(&name) {
+                codecs.push(name);
+            }
+        }
+        codecs
+    }
+}
+
+impl RunRecord {
+    pub fn name(&self) -> String {
+        if self.codec.is_empty() { format!("PT{}", self.payload_type) } else { self.codec.to_string() }
+    }
+}
+
+impl ExchangeRecord {
+    pub fn texts(&self) -> impl Iterator<Item = &SdpRecord> {
+        self.offer.iter().chain(&self.answer).chain(&self.preview)
+    }
+}
+
+impl CaptureRecord {
+    /// For an input of which nothing is known but the error.
+    pub fn of_error(capture: Text, error: String) -> Self {
+        Self { capture, error: Some(error), version: env!("CARGO_PKG_VERSION").into(), ..Self::default() }
+    }
+}
+
+impl Moment {
+    /// Zero if `earlier` is in fact later.
+    pub fn seconds_since(self, earlier: Self) -> f64 {
+        self.0.since(earlier.0).as_secs_f64()
+    }
+}
+
+impl From<Time> for Moment {
+    fn from(time: Time) -> Self {
+        Self(Time(time.0 - time.0 % 1000))
+    }
+}
+
+impl fmt::Display for Moment {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+impl Serialize for Moment {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl<'de> Deserialize<'de> for Moment {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        use serde::de::Error;
+        let time: jiff::Timestamp = String::deserialize(deserializer)?.parse().map_err(D::Error::custom)?;
+        Ok(Time(time.as_nanosecond().try_into().map_err(D::Error::custom)?).into())
+    }
+}
