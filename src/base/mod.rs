@@ -2,10 +2,12 @@
 
 mod address;
 mod skipped;
+mod spans;
 mod time;
 
 pub use address::{Endpoint, Flow, Host, Transport};
 pub use skipped::Skipped;
+pub use spans::Spans;
 pub use time::{Span, Stamp, Time};
 
 /// Seeded per process, so nothing that reaches a report may depend on its iteration order.

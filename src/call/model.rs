@@ -3,8 +3,8 @@
 use smallvec::SmallVec;
 
 use super::groups::{self, GroupHistory};
-use crate::base::{Span, Stamp, Text};
-use crate::media::{RtcpSource, RtpStream};
+use crate::base::{Flow, Stamp, Text};
+use crate::media::{Handshake, RtcpSource, RtpStream};
 use crate::sip::{Dialog, Rung, Side};
 
 /// Tells the calls of one capture apart. Counted from 1, in the order in which they begin.
@@ -20,9 +20,44 @@ pub struct Call {
     pub ladder: Vec<Rung>,
     pub sessions: Vec<Session>,
     pub streams: Vec<Stream>,
-    pub rtcp: Vec<RtcpSource>,
-    /// Times in which the absence of a packet proves nothing, and why.
-    pub blind: Vec<(Span, &'static str)>,
+    pub rtcp: Vec<Reporter>,
+    pub ice_checks: Vec<IceCheck>,
+    pub handshakes: Vec<Handshake>,
+    /// When the capture dropped packets, so that the absence of one proves nothing.
+    pub blind: Vec<(crate::base::Span, &'static str)>,
+    pub doubt: Option<Doubt>,
+}
+
+/// Why what was recorded of a call's media may mislead.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Doubt {
+    ClockRanBackwards,
+    /// Another call in progress named the same address.
+    SharedAddress,
+    OverLimit,
+}
+
+#[derive(Debug)]
+pub struct Reporter {
+    pub source: RtcpSource,
+    pub ties: SmallVec<[Tie; 1]>,
+}
+
+/// The first ICE check with this username on this 5-tuple.
+#[derive(Debug)]
+pub struct IceCheck {
+    pub flow: Flow,
+    pub stamp: Stamp,
+    pub receiver: Text,
+    pub sender: Text,
+}
+
+impl IceCheck {
+    /// If the check used that path, the ufrags of the flow's receiver and of its sender.
+    pub fn ufrags_along(&self, flow: Flow) -> Option<(&str, &str)> {
+        let (along, against) = (self.flow == flow, self.flow == flow.reversed());
+        along.then_some((&*self.receiver, &*self.sender)).or(against.then_some((&self.sender, &self.receiver)))
+    }
 }
 
 /// A dialog and what it negotiated.
@@ -44,52 +79,25 @@ pub struct Stream {
 }
 
 /// How a stream belongs to a session.
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Tie {
     /// An index into [`Call::sessions`].
     pub session: usize,
     pub sender: Side,
     pub found_by: FoundBy,
-    /// `None` if the stream cannot be tied to one m-line.
-    pub member: Option<Member>,
 }
 
+/// From the weakest evidence to the strongest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum FoundBy {
     /// The signalling address with the SDP's port: both ends are behind NAT.
     Port,
+    /// An ICE check named only one of the two sides.
+    OneUfrag,
     Source,
     Destination,
     IceUsername,
     BothAddresses,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Member {
-    /// The position of the m-line.
-    pub section: usize,
-    pub known_by: KnownBy,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum KnownBy {
-    Address,
-    MidExtension,
-    Ssrc,
-    PayloadType,
-}
-
-/// A stream in the words of its SDP, for reports.
-#[derive(Debug, Default)]
-pub struct StreamLabel {
-    pub dialog: String,
-    pub mid: Text,
-    /// `audio`, `video` and so on.
-    pub media: Text,
-    /// The name of each payload type that the stream carried, in order of appearance.
-    pub codecs: Vec<(u8, Text)>,
-    /// How it was tied to the call, in words.
-    pub tied_by: String,
 }
 
 impl Session {
@@ -104,12 +112,8 @@ impl Call {
         Self { sessions: vec![Session::new(dialog)], ..Self::default() }
     }
 
-    pub fn label(&self, _stream: &Stream) -> StreamLabel {
-        StreamLabel::default()
-    }
-
     /// The RTCP that the stream's SSRC sent.
     pub fn rtcp_of<'a>(&'a self, stream: &'a Stream) -> impl Iterator<Item = &'a RtcpSource> + Clone {
-        stream.rtcp.iter().filter_map(|index| self.rtcp.get(*index))
+        stream.rtcp.iter().filter_map(|index| self.rtcp.get(*index)).map(|reporter| &reporter.source)
     }
 }

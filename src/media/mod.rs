@@ -1,49 +1,58 @@
-//! Views of RTP, RTCP, STUN and TURN packets, and bounded summaries of what each source sent.
+//! Views of RTP, RTCP, STUN, TURN and DTLS packets, and bounded summaries of what each source sent.
 
-use crate::base::{Flow, Span, Stamp, Time};
+mod content;
+mod dtls;
+mod rtcp;
+mod rtcp_source;
+mod rtp;
+mod runs;
+mod sequence;
+mod srtcp;
+mod stream;
+mod stun;
+mod turn;
 
-/// What one SSRC sent on one 5-tuple.
-#[derive(Debug)]
-pub struct RtpStream {
-    pub flow: Flow,
-    pub ssrc: u32,
-    pub first: Stamp,
-    pub last: Stamp,
-    /// Without duplicates.
-    pub packets: u64,
-    runs: Vec<Run>,
+pub use content::Sample;
+pub use dtls::{Handshake, Handshakes};
+pub use rtcp_source::{RtcpSource, RtcpSources};
+pub use rtp::Rtp;
+pub use runs::Run;
+pub use srtcp::Keys;
+pub use stream::{MidSighting, RtpStream, Watch};
+pub use stun::Stun;
+pub use turn::Relays;
+
+/// What a datagram on a media port is, by its first bytes (RFC 7983 §7, RFC 5761 §4).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Protocol {
+    Rtp,
+    Rtcp,
+    Stun,
+    Dtls,
+    TurnChannel,
+    Other,
 }
 
-/// Packets of one payload type with no long pause between them.
-#[derive(Clone, Copy, Debug)]
-pub struct Run {
-    pub payload_type: u8,
-    pub span: Span,
-    pub packets: u64,
-}
-
-impl RtpStream {
-    pub fn lost(&self) -> u64 {
-        0
+impl Protocol {
+    #[inline]
+    pub fn of(datagram: &[u8]) -> Self {
+        match datagram {
+            // Only the assigned RTCP types: an unmultiplexed stream may use payload types up to 95.
+            [128..=191, 192..=213, ..] => Self::Rtcp,
+            [128..=191, ..] => Self::Rtp,
+            [0..=3, ..] => Self::Stun,
+            [20..=63, ..] => Self::Dtls,
+            // RFC 5766 allowed channel numbers up to 0x7fff.
+            [64..=127, ..] => Self::TurnChannel,
+            _ => Self::Other,
+        }
     }
-
-    /// In order of their start. Runs of different payload types may overlap.
-    pub fn runs(&self) -> &[Run] {
-        &self.runs
-    }
 }
 
-/// The RTCP that one SSRC sent on one 5-tuple.
-#[derive(Debug)]
-pub struct RtcpSource {
-    pub flow: Flow,
-    pub ssrc: u32,
-    pub sender_reports: u64,
+fn u16_at(bytes: &[u8], at: usize) -> Option<u16> {
+    Some(u16::from_be_bytes(*bytes.get(at..)?.first_chunk()?))
 }
 
-impl RtcpSource {
-    /// When it sent SRs; thinned out in a long call.
-    pub fn report_times(&self) -> impl Iterator<Item = Time> {
-        std::iter::empty()
-    }
+fn u32_at(bytes: &[u8], at: usize) -> Option<u32> {
+    Some(u32::from_be_bytes(*bytes.get(at..)?.first_chunk()?))
 }

@@ -113,7 +113,8 @@ pub struct Exchange {
     /// `None` if it was not captured or could not be read.
     pub offer: Option<Sent>,
     pub answer: Option<Sent>,
-    /// The answer as an unreliable 1xx showed it, if the real one differs or never came.
+    /// Another text of the answer that media may follow: that of an unreliable 1xx, or of a 2xx
+    /// that does not repeat a reliable one.
     pub preview: Option<Sent>,
     pub outcome: Outcome,
     /// An exchange before this one may be missing: the dialog began before the capture, or
@@ -166,7 +167,8 @@ pub struct Dialog {
     pub ended: Option<Time>,
     /// The last sign of life of its call, media included.
     pub last_seen: Time,
-    /// Trickled ICE candidates, and who sent them.
+    /// SDP that is no whole offer or answer, and who sent it: trickled ICE candidates, the start
+    /// of a truncated body, or a body whose role the capture does not show.
     pub trickled: Vec<(Side, Arc<Description>)>,
     /// Signalling may be missing from this time on, after the last exchange in the list.
     pub gap_from: Option<Time>,
@@ -175,6 +177,7 @@ pub struct Dialog {
 impl Dialog {
     /// Rules apply only to such dialogs.
     pub fn uses_grouping(&self) -> bool {
-        self.exchanges.iter().flat_map(Exchange::sent).any(|sent| sent.sdp.uses_grouping())
+        let sent = self.exchanges.iter().flat_map(Exchange::sent).map(|sent| &sent.sdp);
+        sent.chain(self.trickled.iter().map(|(_, sdp)| sdp)).any(|sdp| sdp.uses_grouping())
     }
 }

@@ -1,0 +1,73 @@
+//! Describes a stream in the words of its SDP.
+
+use super::{Call, FoundBy, KnownBy, Member, Stream, Terms, Tie};
+use crate::base::{Span, Text};
+use crate::sdp::Codec;
+
+/// The exchanges tried for one stream, from the one in force when it began.
+const MAX_TRIED: usize = 8;
+
+/// A stream in the words of its SDP, for reports.
+#[derive(Debug, Default)]
+pub struct StreamLabel {
+    pub dialog: String,
+    pub mid: Text,
+    /// `audio`, `video` and so on.
+    pub media: Text,
+    /// The name of each payload type that the stream carried, in order of appearance.
+    pub codecs: Vec<(u8, Text)>,
+    /// How it was tied to the call, in words.
+    pub tied_by: String,
+}
+
+impl Call {
+    pub fn label(&self, stream: &Stream) -> StreamLabel {
+        // Of several forks, the one that lasted is the one that had the media.
+        let tie = stream.ties.iter().rev().max_by_key(|tie| self.sessions[tie.session].dialog.ended.unwrap_or(crate::base::Time::MAX));
+        let placed = tie.map(|tie| self.place(stream, tie)).unwrap_or_default();
+        let section = tie.zip(placed.first()).and_then(|(tie, (terms, member))| terms.section(tie.sender.other(), member.section));
+        let name = |number: u8| {
+            let sections = placed.iter().filter_map(|(terms, member)| terms.section(tie?.sender.other(), member.section));
+            let codec = sections.filter_map(|section| section.codec(number)).next().or_else(|| Codec::of_static_type(number));
+            codec.map_or_else(|| compact_str::format_compact!("PT {number}"), |codec| codec.name.into())
+        };
+        let how = [tie.map(|tie| found_by(tie.found_by)), placed.first().and_then(|(_, member)| known_by(member.known_by))];
+        StreamLabel {
+            dialog: tie.map(|tie| self.sessions[tie.session].dialog.label.clone()).unwrap_or_default(),
+            mid: section.and_then(|section| section.mid()).unwrap_or_default().into(),
+            media: section.map(|section| section.media()).unwrap_or_default().into(),
+            codecs: stream.rtp.payload_types().map(|number| (number, name(number))).collect(),
+            tied_by: if tie.is_some() { how.into_iter().flatten().collect::<Vec<_>>().join(", ") } else { "an SDP outside any exchange".to_owned() },
+        }
+    }
+
+    /// The stream's m-line under each exchange that it lived through.
+    fn place(&self, stream: &Stream, tie: &Tie) -> Vec<(Terms<'_>, Member)> {
+        let session = &self.sessions[tie.session];
+        let exchanges = &session.dialog.exchanges;
+        let span = Span::new(stream.rtp.first.time, stream.rtp.last.time);
+        let in_force = exchanges.partition_point(|exchange| exchange.start.time <= span.start).saturating_sub(1);
+        let tried = (in_force..exchanges.len()).take(MAX_TRIED).chain((0..in_force).rev().take(1));
+        let terms = tried.filter_map(|exchange| Terms::of(self, session, exchange));
+        terms.filter_map(|terms| Some((terms, terms.member_of(&stream.rtp, tie.sender, span)?))).collect()
+    }
+}
+
+fn found_by(evidence: FoundBy) -> &'static str {
+    match evidence {
+        FoundBy::Port => "SDP port at the SIP address",
+        FoundBy::Source => "source address",
+        FoundBy::Destination => "destination address",
+        FoundBy::OneUfrag | FoundBy::IceUsername => "ICE username",
+        FoundBy::BothAddresses => "both addresses",
+    }
+}
+
+fn known_by(evidence: KnownBy) -> Option<&'static str> {
+    match evidence {
+        KnownBy::MidExtension => Some("MID extension"),
+        KnownBy::Ssrc => Some("signalled SSRC"),
+        KnownBy::PayloadType => Some("payload type"),
+        KnownBy::Destination | KnownBy::DestinationPort | KnownBy::Source | KnownBy::Elimination => None,
+    }
+}
