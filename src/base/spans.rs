@@ -66,7 +66,9 @@ impl Spans {
         for span in self.iter() {
             let mut from = Some(span.start);
             for cut in other.touching(span) {
-                rest.extend(from.filter(|from| *from < cut.start).map(|from| Span::new(from, Time(cut.start.0 - 1))));
+                rest.extend(
+                    from.filter(|from| *from < cut.start).map(|from| Span::new(from, Time(cut.start.0 - 1))),
+                );
                 from = cut.end.0.checked_add(1).map(Time);
             }
             rest.extend(from.filter(|from| *from <= span.end).map(|from| Span::new(from, span.end)));

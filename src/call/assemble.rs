@@ -9,10 +9,16 @@ use crate::base::{Span, Spans};
 use crate::media::RtpStream;
 use crate::sip::short_text;
 
-pub fn call(open: Box<OpenCall>, mut streams: Vec<RtpStream>, lost_signalling: Vec<Span>, blind: Spans) -> Call {
+pub fn call(
+    open: Box<OpenCall>,
+    mut streams: Vec<RtpStream>,
+    lost_signalling: Vec<Span>,
+    blind: Spans,
+) -> Call {
     let last = streams.iter().map(|stream| stream.last).fold(open.last, Ord::max);
     let last_seen = streams.iter().map(|stream| stream.last.time).fold(open.last.time, Ord::max);
-    let sessions: Vec<Session> = open.log.dialogs(&lost_signalling, last_seen).into_iter().map(Session::new).collect();
+    let sessions: Vec<Session> =
+        open.log.dialogs(&lost_signalling, last_seen).into_iter().map(Session::new).collect();
     let ladder = open.log.ladder();
     let directory = Directory::new(&sessions, &open.ice_checks);
     let reporter = |source: crate::media::RtcpSource| Reporter { ties: directory.ties(source.flow), source };
@@ -43,11 +49,17 @@ fn stream(mut rtp: RtpStream, directory: &Directory<'_>, reporters: &[Reporter])
     let is_own = |reporter: &Reporter| match &reporter.ties[..] {
         _ if reporter.source.ssrc != rtp.ssrc => false,
         [] => reporter.source.flow.source.host == rtp.flow.source.host,
-        theirs => theirs.iter().any(|theirs| ties.iter().any(|ours| (ours.session, ours.sender) == (theirs.session, theirs.sender)))
-            || (reporter.source.flow.source.host, reporter.source.flow.destination.host) == (rtp.flow.source.host, rtp.flow.destination.host)
-                && rtp.flow.source.host != rtp.flow.destination.host,
+        theirs => {
+            theirs.iter().any(|theirs| {
+                ties.iter().any(|ours| (ours.session, ours.sender) == (theirs.session, theirs.sender))
+            }) || (reporter.source.flow.source.host, reporter.source.flow.destination.host)
+                == (rtp.flow.source.host, rtp.flow.destination.host)
+                && rtp.flow.source.host != rtp.flow.destination.host
+        }
     };
-    let rtcp: SmallVec<[usize; 1]> = (0..reporters.len()).filter(|index| is_own(&reporters[*index])).collect();
-    let cname = rtcp.iter().find_map(|index| reporters[*index].source.cnames.first()).map(|(cname, _)| cname.clone());
+    let rtcp: SmallVec<[usize; 1]> =
+        (0..reporters.len()).filter(|index| is_own(&reporters[*index])).collect();
+    let cname =
+        rtcp.iter().find_map(|index| reporters[*index].source.cnames.first()).map(|(cname, _)| cname.clone());
     Stream { rtp, ties, cname, rtcp }
 }

@@ -67,12 +67,15 @@ impl Calls {
 
     /// For a Call-ID that ended lately, whether it had an INVITE.
     pub fn ended_lately(&self, hash: u64) -> Option<bool> {
-        [true, false].into_iter().find(|had_invite| self.ended.iter().any(|ids| ids.contains(&remembered(hash, *had_invite))))
+        [true, false]
+            .into_iter()
+            .find(|had_invite| self.ended.iter().any(|ids| ids.contains(&remembered(hash, *had_invite))))
     }
 
     pub fn open(&mut self, id: &[u8], hash: u64, stamp: Stamp, origin: Host) -> CallSlot {
         self.opened += 1;
-        let slot = self.open.insert(Box::new(OpenCall::new(CallNumber(self.opened), id, hash, stamp, origin))) as CallSlot;
+        let slot = self.open.insert(Box::new(OpenCall::new(CallNumber(self.opened), id, hash, stamp, origin)))
+            as CallSlot;
         self.by_id.insert_unique(hash, (hash, slot), |(hash, _)| *hash);
         slot
     }
@@ -125,25 +128,43 @@ impl Calls {
 
     /// The call that holds a 5-tuple at this time. Where claims are equal, a call in progress
     /// outranks one that has ended, then `incumbent` stays, and then the latest claim wins.
-    pub fn owners(&mut self, flow: Flow, ssrc: Option<u32>, incumbent: Option<CallSlot>, now: Time) -> Owners {
+    pub fn owners(
+        &mut self,
+        flow: Flow,
+        ssrc: Option<u32>,
+        incumbent: Option<CallSlot>,
+        now: Time,
+    ) -> Owners {
         let claims = &self.claims;
-        let named = [(claims.path(flow), 4), (claims.address(flow.destination), 2), (claims.address(flow.source), 1)];
+        let named =
+            [(claims.path(flow), 4), (claims.address(flow.destination), 2), (claims.address(flow.source), 1)];
         let source = ssrc.map(|ssrc| claims.source(flow.source.host, ssrc));
-        let is_incumbent = |slot| Some(slot) == incumbent || source.is_some_and(|source| self[slot].claims.contains(&source));
+        let is_incumbent = |slot| {
+            Some(slot) == incumbent || source.is_some_and(|source| self[slot].claims.contains(&source))
+        };
         let (mut owners, mut rival) = self.best(&named, is_incumbent);
         if owners.is_empty() {
-            let guessed = [(source.unwrap_or(named[0].0), 4), (claims.guess(flow.destination), 2), (claims.guess(flow.source), 1)];
+            let guessed = [
+                (source.unwrap_or(named[0].0), 4),
+                (claims.guess(flow.destination), 2),
+                (claims.guess(flow.source), 1),
+            ];
             (owners, rival) = self.best(&guessed, is_incumbent);
         }
         // Two live calls with an equal claim: neither can be sure whose media this is.
-        if let Some(rival) = rival.filter(|rival| now.is_within(MOMENT, self[*rival].log.life().last_message)) {
+        if let Some(rival) = rival.filter(|rival| now.is_within(MOMENT, self[*rival].log.life().last_message))
+        {
             owners.iter().chain([&rival]).for_each(|slot| self[*slot].doubt = Some(Doubt::SharedAddress));
         }
         owners
     }
 
     /// The owners, and another call in progress whose claim is as good.
-    fn best(&self, claims: &[(Claim, u8)], is_incumbent: impl Fn(CallSlot) -> bool) -> (Owners, Option<CallSlot>) {
+    fn best(
+        &self,
+        claims: &[(Claim, u8)],
+        is_incumbent: impl Fn(CallSlot) -> bool,
+    ) -> (Owners, Option<CallSlot>) {
         let mut candidates = SmallVec::<[CallSlot; 8]>::new();
         for slot in claims.iter().flat_map(|(claim, _)| self.claims.claimants(*claim).iter().rev()) {
             if !candidates.contains(slot) {
@@ -157,10 +178,14 @@ impl Calls {
             let held = claims.iter().filter(|(claim, _)| self[slot].claims.contains(claim));
             (held.map(|(_, weight)| weight).sum::<u8>(), !self[slot].is_over(), is_incumbent(slot))
         };
-        let Some(winner) = candidates.iter().rev().copied().max_by_key(|slot| rank(*slot)) else { return Default::default() };
+        let Some(winner) = candidates.iter().rev().copied().max_by_key(|slot| rank(*slot)) else {
+            return Default::default();
+        };
         let others = || candidates.iter().copied().filter(|slot| *slot != winner && !self[*slot].is_over());
         let twin = others().find(|other| are_legs_of_one_call(&self[winner], &self[*other]));
-        let rival = others().find(|other| !are_legs_of_one_call(&self[winner], &self[*other]) && rank(*other) == rank(winner));
+        let rival = others().find(|other| {
+            !are_legs_of_one_call(&self[winner], &self[*other]) && rank(*other) == rank(winner)
+        });
         ([winner].into_iter().chain(twin).collect(), rival)
     }
 }

@@ -23,21 +23,39 @@ pub struct StreamLabel {
 impl Call {
     pub fn label(&self, stream: &Stream) -> StreamLabel {
         // Of several forks, the one that lasted is the one that had the media.
-        let tie = stream.ties.iter().rev().max_by_key(|tie| self.sessions[tie.session].dialog.ended.unwrap_or(crate::base::Time::MAX));
+        let tie = stream
+            .ties
+            .iter()
+            .rev()
+            .max_by_key(|tie| self.sessions[tie.session].dialog.ended.unwrap_or(crate::base::Time::MAX));
         let placed = tie.map(|tie| self.place(stream, tie)).unwrap_or_default();
-        let section = tie.zip(placed.first()).and_then(|(tie, (terms, member))| terms.section(tie.sender.other(), member.section));
+        let section = tie
+            .zip(placed.first())
+            .and_then(|(tie, (terms, member))| terms.section(tie.sender.other(), member.section));
         let name = |number: u8| {
-            let sections = placed.iter().filter_map(|(terms, member)| terms.section(tie?.sender.other(), member.section));
-            let codec = sections.filter_map(|section| section.codec(number)).next().or_else(|| Codec::of_static_type(number));
+            let sections = placed
+                .iter()
+                .filter_map(|(terms, member)| terms.section(tie?.sender.other(), member.section));
+            let codec = sections
+                .filter_map(|section| section.codec(number))
+                .next()
+                .or_else(|| Codec::of_static_type(number));
             codec.map_or_else(|| compact_str::format_compact!("PT {number}"), |codec| codec.name.into())
         };
-        let how = [tie.map(|tie| found_by(tie.found_by)), placed.first().and_then(|(_, member)| known_by(member.known_by))];
+        let how = [
+            tie.map(|tie| found_by(tie.found_by)),
+            placed.first().and_then(|(_, member)| known_by(member.known_by)),
+        ];
         StreamLabel {
             dialog: tie.map(|tie| self.sessions[tie.session].dialog.label.clone()).unwrap_or_default(),
             mid: section.and_then(|section| section.mid()).unwrap_or_default().into(),
             media: section.map(|section| section.media()).unwrap_or_default().into(),
             codecs: stream.rtp.payload_types().map(|number| (number, name(number))).collect(),
-            tied_by: if tie.is_some() { how.into_iter().flatten().collect::<Vec<_>>().join(", ") } else { "an SDP outside any exchange".to_owned() },
+            tied_by: if tie.is_some() {
+                how.into_iter().flatten().collect::<Vec<_>>().join(", ")
+            } else {
+                "an SDP outside any exchange".to_owned()
+            },
         }
     }
 
@@ -46,7 +64,8 @@ impl Call {
         let session = &self.sessions[tie.session];
         let exchanges = &session.dialog.exchanges;
         let span = Span::new(stream.rtp.first.time, stream.rtp.last.time);
-        let in_force = exchanges.partition_point(|exchange| exchange.start.time <= span.start).saturating_sub(1);
+        let in_force =
+            exchanges.partition_point(|exchange| exchange.start.time <= span.start).saturating_sub(1);
         let tried = (in_force..exchanges.len()).take(MAX_TRIED).chain((0..in_force).rev().take(1));
         let terms = tried.filter_map(|exchange| Terms::of(self, session, exchange));
         terms.filter_map(|terms| Some((terms, terms.member_of(&stream.rtp, tie.sender, span)?))).collect()

@@ -14,7 +14,9 @@ pub struct Losses(VecDeque<(Span, Option<Flow>)>);
 impl Losses {
     pub fn add(&mut self, span: Span, connection: Option<Flow>) {
         let join = |a: Span, b: Span| Span::new(a.start.min(b.start), a.end.max(b.end));
-        if let Some((last, _)) = self.0.back_mut().filter(|(last, flow)| *flow == connection && last.overlap(span).is_some()) {
+        if let Some((last, _)) =
+            self.0.back_mut().filter(|(last, flow)| *flow == connection && last.overlap(span).is_some())
+        {
             *last = join(*last, span);
             return;
         }
@@ -29,6 +31,9 @@ impl Losses {
 
     /// The losses within `life` on any connection that `uses` accepts.
     pub fn during(&self, life: Span, uses: impl Fn(Flow) -> bool) -> impl Iterator<Item = Span> {
-        self.0.iter().filter(move |(span, flow)| span.overlap(life).is_some() && flow.is_none_or(&uses)).map(|(span, _)| *span)
+        self.0
+            .iter()
+            .filter(move |(span, flow)| span.overlap(life).is_some() && flow.is_none_or(&uses))
+            .map(|(span, _)| *span)
     }
 }

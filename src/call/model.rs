@@ -56,7 +56,9 @@ impl IceCheck {
     /// If the check used that path, the ufrags of the flow's receiver and of its sender.
     pub fn ufrags_along(&self, flow: Flow) -> Option<(&str, &str)> {
         let (along, against) = (self.flow == flow, self.flow == flow.reversed());
-        along.then_some((&*self.receiver, &*self.sender)).or(against.then_some((&self.sender, &self.receiver)))
+        along
+            .then_some((&*self.receiver, &*self.sender))
+            .or(against.then_some((&self.sender, &self.receiver)))
     }
 }
 

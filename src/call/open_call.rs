@@ -120,18 +120,31 @@ impl OpenCall {
     }
 
     /// Media may follow any SDP, answered or not, so each one's addresses are claimed at once.
-    pub fn read_sdp(&mut self, sdp: &Description, sender: Host, slot: CallSlot, claims: &mut Claims, skipped: &mut Skipped) {
+    pub fn read_sdp(
+        &mut self,
+        sdp: &Description,
+        sender: Host,
+        slot: CallSlot,
+        claims: &mut Claims,
+        skipped: &mut Skipped,
+    ) {
         let mut named = SmallVec::<[Claim; 16]>::new();
         for section in sdp.sections() {
             self.first_address = self.first_address.or(section.endpoint());
             for endpoint in section.endpoint().into_iter().chain(section.rtcp_endpoint()) {
                 if section.port() != DISCARD_PORT {
                     named.push(claims.address(endpoint));
-                    named.extend((endpoint.host != sender).then(|| claims.guess(Endpoint::new(sender, endpoint.port))));
+                    named.extend(
+                        (endpoint.host != sender).then(|| claims.guess(Endpoint::new(sender, endpoint.port))),
+                    );
                 }
             }
             let candidates = section.candidates().filter_map(|candidate| candidate.endpoint);
-            named.extend(candidates.filter(|endpoint| endpoint.port != DISCARD_PORT).map(|endpoint| claims.address(endpoint)));
+            named.extend(
+                candidates
+                    .filter(|endpoint| endpoint.port != DISCARD_PORT)
+                    .map(|endpoint| claims.address(endpoint)),
+            );
         }
         named.extend(sdp.all_attributes("ice-ufrag").map(|ufrag| claims.ufrag(ufrag.value)));
         named.into_iter().for_each(|claim| self.claim(claim, slot, claims, skipped));
@@ -146,7 +159,8 @@ impl OpenCall {
         let has = |semantics| sdp.groups().iter().any(|group| group.semantics == semantics);
         let is_dup = |value: &str| value.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("DUP "));
         self.watch.marks |= has(Semantics::Fid);
-        self.watch.samples |= has(Semantics::Dup) || sdp.all_attributes("ssrc-group").any(|group| is_dup(group.value));
+        self.watch.samples |=
+            has(Semantics::Dup) || sdp.all_attributes("ssrc-group").any(|group| is_dup(group.value));
         let mappings = sdp.all_attributes("extmap").filter_map(Extmap::parse);
         for mapping in mappings.filter(|mapping| mapping.uri == MID_EXTENSION && !mapping.is_encrypted) {
             let Ok(id) = u8::try_from(mapping.id) else { continue };

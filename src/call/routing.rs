@@ -47,7 +47,9 @@ impl<O: Observer> Tracker<O> {
             Protocol::TurnChannel | Protocol::Other => None,
         };
         match is_known {
-            None if packet.is_truncated() && packet.payload.len() < 20 => self.totals.skipped.count("datagrams cut too short to tell what they are"),
+            None if packet.is_truncated() && packet.payload.len() < 20 => {
+                self.totals.skipped.count("datagrams cut too short to tell what they are")
+            }
             None => self.unknown_datagrams += 1,
             Some(()) => {}
         }
@@ -56,14 +58,22 @@ impl<O: Observer> Tracker<O> {
     #[inline]
     fn rtp(&mut self, rtp: Rtp<'_>, packet: &Packet<'_>, wrapping: Wrapping<'_>) {
         let known = self.streams.find(&packet.flow, rtp.ssrc());
-        match known.filter(|slot| self.streams[*slot].is_settled && self.streams[*slot].rtp.continues_at(packet.stamp.time)) {
+        match known.filter(|slot| {
+            self.streams[*slot].is_settled && self.streams[*slot].rtp.continues_at(packet.stamp.time)
+        }) {
             Some(slot) => self.continue_stream(slot, rtp, packet, wrapping),
             None => self.place_rtp(known, rtp, packet, wrapping),
         }
     }
 
     #[inline]
-    fn continue_stream(&mut self, slot: StreamSlot, rtp: Rtp<'_>, packet: &Packet<'_>, wrapping: Wrapping<'_>) {
+    fn continue_stream(
+        &mut self,
+        slot: StreamSlot,
+        rtp: Rtp<'_>,
+        packet: &Packet<'_>,
+        wrapping: Wrapping<'_>,
+    ) {
         let stream = &mut self.streams[slot];
         if !stream.rtp.add(rtp, packet.stamp, packet.wire_length) {
             self.duplicates += 1;
@@ -77,7 +87,13 @@ impl<O: Observer> Tracker<O> {
 
     /// For a new stream, one that has paused, and one with no call in progress.
     #[inline(never)]
-    fn place_rtp(&mut self, known: Option<StreamSlot>, rtp: Rtp<'_>, packet: &Packet<'_>, wrapping: Wrapping<'_>) {
+    fn place_rtp(
+        &mut self,
+        known: Option<StreamSlot>,
+        rtp: Rtp<'_>,
+        packet: &Packet<'_>,
+        wrapping: Wrapping<'_>,
+    ) {
         let (time, generation) = (packet.stamp.time, self.calls.claims.generation);
         let Some(slot) = known else {
             let owners = self.calls.owners(packet.flow, None, None, time);
@@ -96,7 +112,10 @@ impl<O: Observer> Tracker<O> {
         match owners.first() {
             Some(owner) if stream.owners.contains(owner) => stream.is_settled = !self.calls[*owner].is_over(),
             None => {}
-            Some(owner) if stream.owners.is_empty() && stream.rtp.first.time + HEAD_START >= self.calls[*owner].first.time => {
+            Some(owner)
+                if stream.owners.is_empty()
+                    && stream.rtp.first.time + HEAD_START >= self.calls[*owner].first.time =>
+            {
                 let packets = stream.rtp.packets;
                 if self.has_room(&owners) {
                     self.totals.rtp_packets += packets;
@@ -121,7 +140,12 @@ impl<O: Observer> Tracker<O> {
         let watch = owners.first().map_or(Watch::default(), |owner| self.calls[*owner].watch);
         let mut rtp = RtpStream::new(packet.flow, rtp, packet.stamp, packet.wire_length, watch);
         rtp.tunnel = wrapping.tunnel.copied();
-        let slot = self.streams.insert(LiveStream { rtp, owners: owners.clone(), is_settled: false, unclaimed_at: self.calls.claims.generation });
+        let slot = self.streams.insert(LiveStream {
+            rtp,
+            owners: owners.clone(),
+            is_settled: false,
+            unclaimed_at: self.calls.claims.generation,
+        });
         if !owners.is_empty() {
             self.totals.rtp_packets += 1;
             self.show(&owners, packet, wrapping.frame, false);
@@ -133,7 +157,8 @@ impl<O: Observer> Tracker<O> {
         if owners.is_empty() {
             return self.streams.stray_count() < streams::MAX_STRAYS;
         }
-        let is_full = self.streams.len() >= streams::MAX_STREAMS || owners.iter().any(|owner| self.calls[*owner].stream_count() >= open_call::MAX_STREAMS);
+        let is_full = self.streams.len() >= streams::MAX_STREAMS
+            || owners.iter().any(|owner| self.calls[*owner].stream_count() >= open_call::MAX_STREAMS);
         if is_full {
             owners.iter().for_each(|owner| self.calls[*owner].doubt = Some(Doubt::OverLimit));
         }
@@ -192,14 +217,21 @@ impl<O: Observer> Tracker<O> {
         for owner in owners.iter().copied() {
             let call = &mut self.calls[owner];
             call.touch(packet.stamp);
-            if call.ice_checks.iter().any(|check| check.flow == packet.flow && check.receiver == receiver && check.sender == sender) {
+            if call.ice_checks.iter().any(|check| {
+                check.flow == packet.flow && check.receiver == receiver && check.sender == sender
+            }) {
                 continue;
             }
             if call.ice_checks.len() == open_call::MAX_ICE_CHECKS {
                 self.totals.skipped.count("ICE checks over a call's limit of 512 paths");
                 continue;
             }
-            call.ice_checks.push(IceCheck { flow: packet.flow, stamp: packet.stamp, receiver: receiver.into(), sender: sender.into() });
+            call.ice_checks.push(IceCheck {
+                flow: packet.flow,
+                stamp: packet.stamp,
+                receiver: receiver.into(),
+                sender: sender.into(),
+            });
             self.calls.claim(owner, self.calls.claims.path(packet.flow), &mut self.totals.skipped);
         }
         self.show(&owners, packet, wrapping.frame, false);

@@ -82,14 +82,18 @@ impl Streams {
             strays.push_back((stream.rtp.first.time, slot, stream.rtp.first.frame));
         }
         live.insert(stream);
-        let hash_of = |slot: &StreamSlot| hash(hasher, &live[*slot as usize].rtp.flow, live[*slot as usize].rtp.ssrc);
+        let hash_of =
+            |slot: &StreamSlot| hash(hasher, &live[*slot as usize].rtp.flow, live[*slot as usize].rtp.ssrc);
         by_key.insert_unique(hash_of(&slot), slot, hash_of);
         slot
     }
 
     pub fn remove(&mut self, slot: StreamSlot) -> LiveStream {
         let stream = self.live.remove(slot as usize);
-        if let Ok(entry) = self.by_key.find_entry(hash(&self.hasher, &stream.rtp.flow, stream.rtp.ssrc), |known| *known == slot) {
+        if let Ok(entry) = self
+            .by_key
+            .find_entry(hash(&self.hasher, &stream.rtp.flow, stream.rtp.ssrc), |known| *known == slot)
+        {
             entry.remove();
         }
         stream
@@ -98,10 +102,18 @@ impl Streams {
     /// The next stray that has fallen silent; with no `now`, any stray.
     pub fn pop_stray(&mut self, now: Option<Time>) -> Option<RtpStream> {
         let is_recent = |time: Time| now.is_some_and(|now| now.is_within(STRAY_PERIOD, time));
-        while let Some((_, slot, first_frame)) = self.strays.front().copied().filter(|(looked_at, ..)| !is_recent(*looked_at)) {
+        while let Some((_, slot, first_frame)) =
+            self.strays.front().copied().filter(|(looked_at, ..)| !is_recent(*looked_at))
+        {
             self.strays.pop_front();
-            match self.live.get(slot as usize).filter(|stream| stream.owners.is_empty() && stream.rtp.first.frame == first_frame) {
-                Some(stream) if is_recent(stream.rtp.last.time) => self.strays.push_back((now.unwrap_or_default(), slot, first_frame)),
+            match self
+                .live
+                .get(slot as usize)
+                .filter(|stream| stream.owners.is_empty() && stream.rtp.first.frame == first_frame)
+            {
+                Some(stream) if is_recent(stream.rtp.last.time) => {
+                    self.strays.push_back((now.unwrap_or_default(), slot, first_frame))
+                }
                 Some(_) => return Some(self.remove(slot).rtp),
                 None => {}
             }

@@ -46,7 +46,9 @@ impl<'a> Terms<'a> {
     /// If a half of the exchange is missing, the other stands in for it.
     pub fn of(call: &'a Call, session: &'a Session, exchange: usize) -> Option<Self> {
         let halves = session.dialog.exchanges.get(exchange)?;
-        let half = |side: Side| halves.sent_by(side).or(halves.preview.as_ref().filter(|preview| preview.side == side));
+        let half = |side: Side| {
+            halves.sent_by(side).or(halves.preview.as_ref().filter(|preview| preview.side == side))
+        };
         let sdp = |side: Side| half(side).or(half(side.other())).map(|sent| &*sent.sdp);
         Some(Self { call, session, exchange, sdp: [sdp(Side::Caller)?, sdp(Side::Callee)?] })
     }
@@ -59,8 +61,12 @@ impl<'a> Terms<'a> {
 
     /// The members of the negotiated BUNDLE group that holds this m-line.
     pub fn bundle_of(&self, section: usize) -> Option<&'a [usize]> {
-        let bundles = self.session.groups.iter().enumerate().filter(|(_, group)| group.semantics == Semantics::Bundle);
-        bundles.filter_map(|(group, _)| self.term(group)).map(|term| &term.members[..]).find(|members| members.contains(&section))
+        let bundles =
+            self.session.groups.iter().enumerate().filter(|(_, group)| group.semantics == Semantics::Bundle);
+        bundles
+            .filter_map(|(group, _)| self.term(group))
+            .map(|term| &term.members[..])
+            .find(|members| members.contains(&section))
     }
 
     pub fn section(&self, side: Side, index: usize) -> Option<Section<'a>> {
@@ -88,26 +94,38 @@ impl<'a> Terms<'a> {
             let mid = self.mid_of(stream, sender, span)?;
             self.sdp[sender.other()].section_by_mid(&mid.value).map(member(KnownBy::MidExtension))
         };
-        let by_ssrc = || only(sections(sender).filter(|section| section.sources().any(|(ssrc, _)| ssrc == stream.ssrc))).map(member(KnownBy::Ssrc));
+        let by_ssrc = || {
+            only(sections(sender).filter(|section| section.sources().any(|(ssrc, _)| ssrc == stream.ssrc)))
+                .map(member(KnownBy::Ssrc))
+        };
         let by_payload_type = || {
             let mut types = stream.payload_types();
-            types.find_map(|number| only(sections(sender.other()).filter(|section| section.lists(number)))).map(member(KnownBy::PayloadType))
+            types
+                .find_map(|number| only(sections(sender.other()).filter(|section| section.lists(number))))
+                .map(member(KnownBy::PayloadType))
         };
         by_mid().or_else(by_ssrc).or_else(by_payload_type).or_else(|| match (&scope[..], &addressed[..]) {
             ([section], _) => Some(Member { section: *section, known_by: KnownBy::Elimination }),
             // The tagged address is that of every member, whatever the others show.
-            (_, [section]) if self.bundle_of(*section).is_some_and(|bundle| bundle[0] != *section) => Some(Member { section: *section, known_by }),
+            (_, [section]) if self.bundle_of(*section).is_some_and(|bundle| bundle[0] != *section) => {
+                Some(Member { section: *section, known_by })
+            }
             _ => None,
         })
     }
 
     /// The MID that the stream carried at that time, or failing that, at any.
     pub fn mid_of<'s>(&self, stream: &'s RtpStream, sender: Side, span: Span) -> Option<&'s MidSighting> {
-        let mut mappings = self.sdp[sender.other()].all_attributes("extmap").filter_map(crate::sdp::Extmap::parse);
+        let mut mappings =
+            self.sdp[sender.other()].all_attributes("extmap").filter_map(crate::sdp::Extmap::parse);
         stream.mids.first()?;
         let id = mappings.find(|mapping| mapping.uri == MID_EXTENSION && !mapping.is_encrypted)?.id;
         let sightings = stream.mids.iter().filter(|mid| u16::from(mid.id) == id);
-        sightings.clone().filter(|mid| mid.first.time <= span.end).max_by_key(|mid| mid.last).or(sightings.min_by_key(|mid| mid.first))
+        sightings
+            .clone()
+            .filter(|mid| mid.first.time <= span.end)
+            .max_by_key(|mid| mid.last)
+            .or(sightings.min_by_key(|mid| mid.first))
     }
 
     fn carries_rtp(&self, index: usize) -> bool {
@@ -117,15 +135,22 @@ impl<'a> Terms<'a> {
     /// The m-lines that the stream's addresses point to.
     fn addressed(&self, stream: &RtpStream, sender: Side) -> (Scope, KnownBy) {
         let find = |side: Side, is_it: &dyn Fn(Section<'_>) -> bool| -> Scope {
-            self.sdp[side].sections().filter(|section| is_it(*section) && self.carries_rtp(section.index)).map(|section| section.index).collect()
+            self.sdp[side]
+                .sections()
+                .filter(|section| is_it(*section) && self.carries_rtp(section.index))
+                .map(|section| section.index)
+                .collect()
         };
         let (flow, receiver) = (stream.flow, sender.other());
         let by_destination = find(receiver, &|section| names(section, flow.destination));
         if !by_destination.is_empty() {
             return (by_destination, KnownBy::Destination);
         }
-        if let Some((ufrag, _)) = self.call.ice_checks.iter().rev().find_map(|check| check.ufrags_along(flow)) {
-            let by_ufrag = find(receiver, &|section| section.effective("ice-ufrag").is_some_and(|own| own.value == ufrag));
+        if let Some((ufrag, _)) = self.call.ice_checks.iter().rev().find_map(|check| check.ufrags_along(flow))
+        {
+            let by_ufrag = find(receiver, &|section| {
+                section.effective("ice-ufrag").is_some_and(|own| own.value == ufrag)
+            });
             if by_ufrag.len() == 1 {
                 return (by_ufrag, KnownBy::Source);
             }
@@ -141,7 +166,8 @@ impl<'a> Terms<'a> {
 
 /// Whether the section gives this address, in its m-line or as a candidate.
 pub fn names(section: Section<'_>, address: Endpoint) -> bool {
-    section.endpoint() == Some(address) || section.candidates().any(|candidate| candidate.endpoint == Some(address))
+    section.endpoint() == Some(address)
+        || section.candidates().any(|candidate| candidate.endpoint == Some(address))
 }
 
 fn only<T>(mut items: impl Iterator<Item = T>) -> Option<T> {

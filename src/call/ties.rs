@@ -21,7 +21,10 @@ struct Page<'a> {
 
 impl<'a> Directory<'a> {
     pub fn new(sessions: &'a [Session], checks: &'a [IceCheck]) -> Self {
-        Self { pages: sessions.iter().map(|session| Page::new(session, !checks.is_empty())).collect(), checks }
+        Self {
+            pages: sessions.iter().map(|session| Page::new(session, !checks.is_empty())).collect(),
+            checks,
+        }
     }
 
     /// The sessions with the best evidence. Forks share the offerer's address, so there may be several.
@@ -46,7 +49,8 @@ impl<'a> Directory<'a> {
 impl<'a> Page<'a> {
     fn new(session: &'a Session, with_ufrags: bool) -> Self {
         let mut page = Self { session, addresses: SmallVec::new(), ufrags: Vec::new() };
-        let sent = session.dialog.exchanges.iter().flat_map(|exchange| exchange.sent().chain(&exchange.preview));
+        let sent =
+            session.dialog.exchanges.iter().flat_map(|exchange| exchange.sent().chain(&exchange.preview));
         let fragments = session.dialog.trickled.iter().map(|(side, sdp)| (*side, &**sdp));
         let mut previous: [Option<&Description>; 2] = [None; 2];
         for (side, sdp) in sent.map(|sent| (sent.side, &*sent.sdp)).chain(fragments) {
@@ -69,8 +73,12 @@ impl<'a> Page<'a> {
 
     /// The addresses that a side has named with this port.
     fn with_port(&self, port: u16, side: Side) -> impl Iterator<Item = Endpoint> {
-        let first = self.addresses.partition_point(|(endpoint, owner)| (endpoint.port, *owner) < (port, side));
-        self.addresses[first..].iter().take_while(move |(endpoint, owner)| (endpoint.port, *owner) == (port, side)).map(|(endpoint, _)| *endpoint)
+        let first =
+            self.addresses.partition_point(|(endpoint, owner)| (endpoint.port, *owner) < (port, side));
+        self.addresses[first..]
+            .iter()
+            .take_while(move |(endpoint, owner)| (endpoint.port, *owner) == (port, side))
+            .map(|(endpoint, _)| *endpoint)
     }
 
     fn evidence(&self, flow: Flow, sender: Side, checks: &[IceCheck]) -> Option<FoundBy> {
@@ -80,17 +88,22 @@ impl<'a> Page<'a> {
             return Some(FoundBy::BothAddresses);
         }
         let has_ufrag = |ufrag: &str, side: Side| self.ufrags.binary_search(&(ufrag, side)).is_ok();
-        let matches = |(to, from): (&str, &str)| u8::from(has_ufrag(to, sender.other())) + u8::from(has_ufrag(from, sender));
-        let ufrags = checks.iter().filter_map(|check| check.ufrags_along(flow)).map(matches).max().unwrap_or(0);
+        let matches = |(to, from): (&str, &str)| {
+            u8::from(has_ufrag(to, sender.other())) + u8::from(has_ufrag(from, sender))
+        };
+        let ufrags =
+            checks.iter().filter_map(|check| check.ufrags_along(flow)).map(matches).max().unwrap_or(0);
         let is_guessed = |end: Endpoint, side: Side| {
-            self.session.dialog.parties[side].name == PartyName::Address(end.host) && self.with_port(end.port, side).next().is_some()
+            self.session.dialog.parties[side].name == PartyName::Address(end.host)
+                && self.with_port(end.port, side).next().is_some()
         };
         match ufrags {
             2 => Some(FoundBy::IceUsername),
             _ if to => Some(FoundBy::Destination),
             _ if from => Some(FoundBy::Source),
             1 => Some(FoundBy::OneUfrag),
-            _ => (is_guessed(flow.destination, sender.other()) || is_guessed(flow.source, sender)).then_some(FoundBy::Port),
+            _ => (is_guessed(flow.destination, sender.other()) || is_guessed(flow.source, sender))
+                .then_some(FoundBy::Port),
         }
     }
 

@@ -17,7 +17,6 @@ use crate::sip::{Message, Method};
 
 const RELAY_SWEEP_PERIOD: Duration = Duration::from_secs(600);
 
-
 pub struct Tracker<O> {
     pub observer: O,
     pub totals: Totals,
@@ -109,7 +108,13 @@ impl<O: Observer> Tracker<O> {
 
     /// Shows the observer a packet that belongs to these calls, if it wants to see them.
     #[inline]
-    pub fn show(&mut self, owners: &[CallSlot], packet: &Packet<'_>, frame: Option<&Frame<'_>>, is_sip: bool) {
+    pub fn show(
+        &mut self,
+        owners: &[CallSlot],
+        packet: &Packet<'_>,
+        frame: Option<&Frame<'_>>,
+        is_sip: bool,
+    ) {
         if self.wants_packets {
             let frame = frame.filter(|frame| !packet.reassembled && frame.stamp.frame == packet.stamp.frame);
             for slot in owners {
@@ -155,7 +160,10 @@ impl<O: Observer> Tracker<O> {
     fn deadline(&self, slot: CallSlot) -> Time {
         let (call, now) = (&self.calls[slot], self.clock.now);
         let last_packets = call.streams.iter().map(|stream| self.streams[*stream].rtp.last.time);
-        call.deadline(last_packets.filter(|time| !super::clock::runs_backwards(*time, now)).max().unwrap_or_default(), now)
+        call.deadline(
+            last_packets.filter(|time| !super::clock::runs_backwards(*time, now)).max().unwrap_or_default(),
+            now,
+        )
     }
 
     fn end_strays(&mut self, now: Option<Time>) {
@@ -181,11 +189,17 @@ impl<O: Observer> Tracker<O> {
         for stream in call.streams.iter().copied() {
             let live = &mut self.streams[stream];
             live.owners.retain(|owner| *owner != slot);
-            streams.push(if live.owners.is_empty() { self.streams.remove(stream).rtp } else { live.rtp.clone() });
+            streams.push(if live.owners.is_empty() {
+                self.streams.remove(stream).rtp
+            } else {
+                live.rtp.clone()
+            });
         }
         let last = streams.iter().map(|stream| stream.last.time).fold(call.last.time, Time::max);
         let life = Span::new(call.first.time, last);
-        let uses = |connection: Flow| call.log.flows().any(|flow| flow == connection || flow == connection.reversed());
+        let uses = |connection: Flow| {
+            call.log.flows().any(|flow| flow == connection || flow == connection.reversed())
+        };
         let lost_signalling = self.signalling_gaps.during(life, uses).collect();
         let blind = self.drops.during(life, |_| true).collect();
         if self.observer.call(super::assemble::call(call, streams, lost_signalling, blind)).is_break() {

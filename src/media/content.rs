@@ -33,7 +33,11 @@ impl Marks {
         let Some(known) = self.0.iter_mut().find(|known| known.payload_type == payload_type) else {
             if self.0.len() < MAX_PAYLOAD_TYPES {
                 self.0.reserve_exact(1);
-                self.0.push(MarksOfType { payload_type, opening_ends: time + OPENING, marks: mark(rtp.payload()).into_iter().collect() });
+                self.0.push(MarksOfType {
+                    payload_type,
+                    opening_ends: time + OPENING,
+                    marks: mark(rtp.payload()).into_iter().collect(),
+                });
             }
             return;
         };
@@ -86,7 +90,12 @@ impl Samples {
         }
         if self.kept.len() < MAX_SAMPLES && rtp.sequence().trailing_zeros() >= self.stride_bits {
             let payload_hash = foldhash::fast::FixedState::default().hash_one(rtp.payload());
-            self.kept.push(Sample { sequence: rtp.sequence(), timestamp: rtp.timestamp(), time, payload_hash });
+            self.kept.push(Sample {
+                sequence: rtp.sequence(),
+                timestamp: rtp.timestamp(),
+                time,
+                payload_hash,
+            });
         }
     }
 }
@@ -97,7 +106,9 @@ mod tests {
 
     #[test]
     fn a_mark_is_a_piece_of_the_payload_and_survives_reframing() {
-        let audio: Vec<u8> = (0..320u32).map(|index| (index.wrapping_mul(index).wrapping_mul(2_654_435_761) >> 13) as u8).collect();
+        let audio: Vec<u8> = (0..320u32)
+            .map(|index| (index.wrapping_mul(index).wrapping_mul(2_654_435_761) >> 13) as u8)
+            .collect();
         let whole = mark(&audio).unwrap();
         assert!(audio.windows(8).any(|window| window == whole.to_le_bytes()));
         assert!(audio.chunks(160).any(|half| mark(half) == Some(whole)));

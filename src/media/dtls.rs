@@ -36,7 +36,8 @@ impl Handshakes {
         const RECORD_HEADER_BYTES: usize = 13;
         while Self::is_opening(datagram) {
             let Some(length) = u16_at(datagram, RECORD_HEADER_BYTES - 2) else { return };
-            let (record, rest) = datagram.split_at(datagram.len().min(RECORD_HEADER_BYTES + usize::from(length)));
+            let (record, rest) =
+                datagram.split_at(datagram.len().min(RECORD_HEADER_BYTES + usize::from(length)));
             self.add_message(&record[RECORD_HEADER_BYTES..], flow, stamp);
             datagram = rest;
         }
@@ -54,11 +55,24 @@ impl Handshakes {
         }
         if offset == 0 {
             let random = *fragment.get(2..)?.first_chunk()?;
-            if self.0.len() < MAX_HANDSHAKES && !self.0.iter().any(|known| known.flow == flow && known.random == random) {
-                self.0.push(Handshake { flow, stamp, random, is_answered: false, offers_srtp: None, hello: Vec::new() });
+            if self.0.len() < MAX_HANDSHAKES
+                && !self.0.iter().any(|known| known.flow == flow && known.random == random)
+            {
+                self.0.push(Handshake {
+                    flow,
+                    stamp,
+                    random,
+                    is_answered: false,
+                    offers_srtp: None,
+                    hello: Vec::new(),
+                });
             }
         }
-        let handshake = self.0.iter_mut().rfind(|known| known.flow == flow).filter(|known| known.offers_srtp.is_none())?;
+        let handshake = self
+            .0
+            .iter_mut()
+            .rfind(|known| known.flow == flow)
+            .filter(|known| known.offers_srtp.is_none())?;
         if offset == 0 {
             handshake.hello.clear();
         }

@@ -69,7 +69,9 @@ impl<'a> RtcpPacket<'a> {
                 chunk = (at + 1).next_multiple_of(4);
                 (at, chunks_left) = (chunk + 4, chunks_left - 1);
             }
-            let [kind, length, text @ ..] = self.body.get(at..).filter(|_| chunks_left > 0)? else { return None };
+            let [kind, length, text @ ..] = self.body.get(at..).filter(|_| chunks_left > 0)? else {
+                return None;
+            };
             at += 2 + usize::from(*length);
             Some((u32_at(self.body, chunk)?, *kind, text.get(..usize::from(*length))?))
         })
@@ -82,7 +84,12 @@ mod tests {
 
     #[test]
     fn reads_every_chunk_of_an_sdes_and_tells_clear_from_protected() {
-        let sdes = [&[0x82, 202, 0, 6][..], &[0, 0, 0, 7, 1, 2, b'a', b'b', 0, 0, 0, 0], &[0, 0, 0, 8, 15, 1, b'v', 1, 1, b'c', 0, 0]].concat();
+        let sdes = [
+            &[0x82, 202, 0, 6][..],
+            &[0, 0, 0, 7, 1, 2, b'a', b'b', 0, 0, 0, 0],
+            &[0, 0, 0, 8, 15, 1, b'v', 1, 1, b'c', 0, 0],
+        ]
+        .concat();
         let items: Vec<_> = packets(&sdes).flat_map(RtcpPacket::items).collect();
         assert_eq!(items, [(7, 1, &b"ab"[..]), (8, 15, b"v"), (8, 1, b"c")]);
         assert!(is_clear(&sdes));

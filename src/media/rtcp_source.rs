@@ -75,7 +75,11 @@ pub struct Tally {
 impl Tally {
     fn add_if(&mut self, happened: bool, stamp: Stamp) {
         if happened {
-            *self = Self { count: self.count + 1, first: if self.count == 0 { stamp } else { self.first }, last: stamp.time };
+            *self = Self {
+                count: self.count + 1,
+                first: if self.count == 0 { stamp } else { self.first },
+                last: stamp.time,
+            };
         }
     }
 
@@ -114,7 +118,11 @@ impl RtcpSource {
     /// When it sent SRs; thinned out in a long call.
     pub fn report_times(&self) -> impl Iterator<Item = Time> {
         let last_kept = self.reports.last().map(|report| report.stamp.time);
-        let later = self.reporting.iter().flat_map(|span| [span.start, span.end]).filter(move |time| Some(*time) > last_kept);
+        let later = self
+            .reporting
+            .iter()
+            .flat_map(|span| [span.start, span.end])
+            .filter(move |time| Some(*time) > last_kept);
         self.reports.iter().map(|report| report.stamp.time).chain(later)
     }
 
@@ -133,7 +141,9 @@ impl RtcpSource {
         }
         let is_full = self.reporting.len() == MAX_REPORTING_SPANS;
         match self.reporting.last_mut() {
-            Some(span) if is_full || stamp.time.is_within(REPORTING_GAP, span.end) => span.end = span.end.max(stamp.time),
+            Some(span) if is_full || stamp.time.is_within(REPORTING_GAP, span.end) => {
+                span.end = span.end.max(stamp.time)
+            }
             _ => self.reporting.push(Span::new(stamp.time, stamp.time)),
         }
         if let Some((_, packets_sent)) = info.filter(|(_, count)| *count != self.packets_sent) {
@@ -157,7 +167,11 @@ impl RtcpSource {
         let text = text.strip_suffix(&[0]).unwrap_or(text);
         let is_known = |(cname, _): &(Text, Stamp)| *cname == String::from_utf8_lossy(text);
         match kind {
-            rtcp::CNAME_ITEM if !text.is_empty() && self.cnames.len() < MAX_CNAMES && !self.cnames.iter().any(is_known) => {
+            rtcp::CNAME_ITEM
+                if !text.is_empty()
+                    && self.cnames.len() < MAX_CNAMES
+                    && !self.cnames.iter().any(is_known) =>
+            {
                 self.cnames.push((Text::from_utf8_lossy(text), stamp));
             }
             rtcp::MID_ITEM => self.mid = Some(Text::from_utf8_lossy(text)),
@@ -178,7 +192,8 @@ pub struct RtcpSources {
 impl RtcpSources {
     /// The SSRC that leads the datagram, if it is RTCP or SRTCP.
     pub fn leader(packet: &Packet<'_>) -> Option<u32> {
-        u32_at(packet.payload, 4).filter(|_| rtcp::first_length(packet.payload).is_some_and(|length| length <= packet.wire_length))
+        u32_at(packet.payload, 4)
+            .filter(|_| rtcp::first_length(packet.payload).is_some_and(|length| length <= packet.wire_length))
     }
 
     /// Returns false for a datagram that was seen before.
@@ -196,7 +211,8 @@ impl RtcpSources {
         let is_whole = !packet.is_truncated();
         let is_clear = is_whole && rtcp::is_clear(packet.payload);
         let decrypted = if is_whole && !is_clear { keys.unprotect(packet.payload) } else { None };
-        let clear = if is_clear { Some(packet.payload) } else { decrypted.as_ref().map(|(bytes, _)| &bytes[..]) };
+        let clear =
+            if is_clear { Some(packet.payload) } else { decrypted.as_ref().map(|(bytes, _)| &bytes[..]) };
         let Some(source) = self.source(flow, leader, stamp) else {
             skipped.count("RTCP packets over a call's limit of 512 sources");
             return true;
@@ -209,15 +225,22 @@ impl RtcpSources {
             let rest = packet.wire_length - rtcp::first_length(packet.payload).unwrap_or(0);
             let trailer = if is_whole { SMALLEST_SRTCP_TRAILER } else { 0 };
             source.opaque.add_if(true, stamp);
-            source.could_hide_report.add_if(is_report && rest >= rtcp::SMALLEST_SENDER_REPORT + trailer, stamp);
+            source
+                .could_hide_report
+                .add_if(is_report && rest >= rtcp::SMALLEST_SENDER_REPORT + trailer, stamp);
             if kind == rtcp::SENDER_REPORT {
                 source.add_sender_report(stamp, None);
             }
             return true;
         };
-        let mut items = rtcp::packets(clear).filter(|packet| packet.kind == rtcp::SOURCE_DESCRIPTION).flat_map(RtcpPacket::items);
+        let mut items = rtcp::packets(clear)
+            .filter(|packet| packet.kind == rtcp::SOURCE_DESCRIPTION)
+            .flat_map(RtcpPacket::items);
         source.readable.add_if(true, stamp);
-        source.without_cname.add_if(is_report && !items.any(|(_, kind, text)| kind == rtcp::CNAME_ITEM && !text.is_empty()), stamp);
+        source.without_cname.add_if(
+            is_report && !items.any(|(_, kind, text)| kind == rtcp::CNAME_ITEM && !text.is_empty()),
+            stamp,
+        );
         rtcp::packets(clear).for_each(|part| self.read(part, flow, stamp));
         true
     }
@@ -225,7 +248,9 @@ impl RtcpSources {
     fn read(&mut self, packet: RtcpPacket<'_>, flow: Flow, stamp: Stamp) {
         match packet.kind {
             rtcp::SENDER_REPORT | rtcp::RECEIVER_REPORT => {
-                let Some(source) = packet.ssrc().and_then(|ssrc| self.source(flow, ssrc, stamp)) else { return };
+                let Some(source) = packet.ssrc().and_then(|ssrc| self.source(flow, ssrc, stamp)) else {
+                    return;
+                };
                 if packet.kind == rtcp::SENDER_REPORT {
                     source.add_sender_report(stamp, packet.sender_info());
                 }
@@ -233,7 +258,9 @@ impl RtcpSources {
             }
             rtcp::SOURCE_DESCRIPTION => {
                 for (ssrc, kind, text) in packet.items() {
-                    self.source(flow, ssrc, stamp).into_iter().for_each(|source| source.add_item(kind, text, stamp));
+                    self.source(flow, ssrc, stamp)
+                        .into_iter()
+                        .for_each(|source| source.add_item(kind, text, stamp));
                 }
             }
             rtcp::GOODBYE => {
@@ -246,7 +273,11 @@ impl RtcpSources {
     }
 
     fn source(&mut self, flow: Flow, ssrc: u32, stamp: Stamp) -> Option<&mut RtcpSource> {
-        let index = self.sources.iter().position(|source| source.ssrc == ssrc && source.flow == flow).unwrap_or(self.sources.len());
+        let index = self
+            .sources
+            .iter()
+            .position(|source| source.ssrc == ssrc && source.flow == flow)
+            .unwrap_or(self.sources.len());
         if index == MAX_SOURCES {
             self.overflowed = true;
         } else if index == self.sources.len() {

@@ -97,7 +97,10 @@ mod tests {
 
     #[test]
     fn reads_both_forms_of_header_extension() {
-        for extension in [&[0xbe, 0xde, 0, 2, 0x10, 7, 0, 0x41, b'v', b'1', 0, 0], &[0x10, 0, 0, 2, 1, 1, 7, 0, 4, 2, b'v', b'1']] {
+        for extension in [
+            &[0xbe, 0xde, 0, 2, 0x10, 7, 0, 0x41, b'v', b'1', 0, 0],
+            &[0x10, 0, 0, 2, 1, 1, 7, 0, 4, 2, b'v', b'1'],
+        ] {
             let bytes = packet(extension);
             let rtp = Rtp::parse(&bytes).unwrap();
             assert_eq!(rtp.extensions().ok().unwrap().collect::<Vec<_>>(), [(1, &[7][..]), (4, b"v1")]);

@@ -38,7 +38,16 @@ impl Run {
     fn new(payload_type: u8, stamp: Stamp, bytes: u64) -> Self {
         let span = Span::new(stamp.time, stamp.time);
         let (paused, idle) = Default::default();
-        Self { payload_type, is_coarse: false, span, first_frame: stamp.frame, packets: 1, bytes, paused, idle }
+        Self {
+            payload_type,
+            is_coarse: false,
+            span,
+            first_frame: stamp.frame,
+            packets: 1,
+            bytes,
+            paused,
+            idle,
+        }
     }
 
     pub fn first(&self) -> Stamp {
@@ -82,7 +91,9 @@ impl Runs {
     #[inline]
     pub fn add(&mut self, payload_type: u8, stamp: Stamp, bytes: u64, follows_loss: bool) {
         match self.0.last_mut() {
-            Some(run) if run.payload_type == payload_type && stamp.time.is_within(PAUSE, run.span.end) => run.count(stamp.time, bytes),
+            Some(run) if run.payload_type == payload_type && stamp.time.is_within(PAUSE, run.span.end) => {
+                run.count(stamp.time, bytes)
+            }
             _ => self.add_after_change(payload_type, stamp, bytes, follows_loss),
         }
     }
@@ -92,7 +103,9 @@ impl Runs {
         if let Some(age) = latest {
             let index = self.0.len() - 1 - age;
             let run = &mut self.0[index];
-            if stamp.time.is_within(RUN_GAP, run.span.end) || (follows_loss && age == 0 && stamp.time > run.span.end) {
+            if stamp.time.is_within(RUN_GAP, run.span.end)
+                || (follows_loss && age == 0 && stamp.time > run.span.end)
+            {
                 run.bridge_to(stamp.time);
                 run.count(stamp.time, bytes);
                 self.0[index..].rotate_left(1);
@@ -108,7 +121,9 @@ impl Runs {
     /// Merges the closer half of the neighbours, so that the long silences are the ones kept.
     fn coarsen(&mut self) {
         self.0.sort_unstable_by_key(|run| (run.payload_type, run.span, run.first_frame));
-        let gap = |earlier: &Run, later: &Run| (earlier.payload_type == later.payload_type).then(|| later.span.start.since(earlier.span.end));
+        let gap = |earlier: &Run, later: &Run| {
+            (earlier.payload_type == later.payload_type).then(|| later.span.start.since(earlier.span.end))
+        };
         let mut gaps: Vec<Duration> = self.0.windows(2).filter_map(|pair| gap(&pair[0], &pair[1])).collect();
         gaps.sort_unstable();
         let limit = gaps.get(gaps.len() / 2).copied();
@@ -143,7 +158,9 @@ mod tests {
     fn eight_hours_of_talk_spurts_stay_bounded_and_keep_the_long_silence() {
         let mut runs = Runs::new(0, at(0), 1);
         let spurts = (1..7200).filter(|spurt| !(3000..3100).contains(spurt));
-        for time in spurts.flat_map(|spurt| (0..50).map(move |packet| spurt * 4000 + spurt % 7 * 100 + packet * 20)) {
+        for time in
+            spurts.flat_map(|spurt| (0..50).map(move |packet| spurt * 4000 + spurt % 7 * 100 + packet * 20))
+        {
             runs.add(0, at(time), 1, false);
         }
         runs.finish();
@@ -157,8 +174,12 @@ mod tests {
     #[test]
     fn interleaved_payload_types_keep_a_run_each() {
         let mut runs = Runs::new(0, at(0), 1);
-        (1..100).for_each(|packet| runs.add(if packet % 2 == 0 { 0 } else { 101 }, at(packet * 20), 1, false));
+        (1..100)
+            .for_each(|packet| runs.add(if packet % 2 == 0 { 0 } else { 101 }, at(packet * 20), 1, false));
         runs.finish();
-        assert_eq!(runs.as_slice().iter().map(|run| (run.payload_type, run.packets)).collect::<Vec<_>>(), [(0, 50), (101, 50)]);
+        assert_eq!(
+            runs.as_slice().iter().map(|run| (run.payload_type, run.packets)).collect::<Vec<_>>(),
+            [(0, 50), (101, 50)]
+        );
     }
 }

@@ -18,7 +18,9 @@ pub struct Sequence {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Arrival {
     /// With how many packets were passed over.
-    New { skipped: u16 },
+    New {
+        skipped: u16,
+    },
     Duplicate,
 }
 
@@ -72,7 +74,9 @@ mod tests {
     /// How many were new, and how many were expected.
     fn counts(numbers: &[u16]) -> (usize, u64) {
         let mut sequence = Sequence::new(numbers[0], numbers[0].into());
-        let new = numbers[1..].iter().filter(|number| sequence.arrive(**number, (**number).into(), false) != Arrival::Duplicate);
+        let new = numbers[1..]
+            .iter()
+            .filter(|number| sequence.arrive(**number, (**number).into(), false) != Arrival::Duplicate);
         (1 + new.count(), sequence.expected)
     }
 

@@ -53,13 +53,18 @@ impl Keys {
         let suite = suite.to_ascii_uppercase();
         let is_gcm = suite.starts_with("AEAD_AES_") && suite.ends_with("_GCM");
         let is_counter_mode = suite.starts_with("AES_") && suite.contains("CM_");
-        if !(is_gcm || is_counter_mode) || self.0.iter().any(|key| key.fingerprint == fingerprint && key.is_gcm == is_gcm) {
+        if !(is_gcm || is_counter_mode)
+            || self.0.iter().any(|key| key.fingerprint == fingerprint && key.is_gcm == is_gcm)
+        {
             return;
         }
-        for (_, info) in parameters.split(';').take(MAX_KEYS).filter_map(|parameter| parameter.split_once(':')) {
+        for (_, info) in
+            parameters.split(';').take(MAX_KEYS).filter_map(|parameter| parameter.split_once(':'))
+        {
             let mut parts = info.split('|');
             let encoded = parts.next().unwrap_or_default().trim_end_matches('=');
-            let identifier_length = parts.find_map(|part| part.split_once(':')?.1.parse::<u8>().ok()).unwrap_or(0).into();
+            let identifier_length =
+                parts.find_map(|part| part.split_once(':')?.1.parse::<u8>().ok()).unwrap_or(0).into();
             if let Ok(master) = base64::engine::general_purpose::STANDARD_NO_PAD.decode(encoded) {
                 self.0.truncate(MAX_KEYS - 1);
                 self.0.insert(0, Key { fingerprint, is_gcm, identifier_length, master, session: None });
@@ -69,7 +74,8 @@ impl Keys {
 
     /// The clear RTCP, and the fingerprint of the key that opened it.
     pub fn unprotect(&mut self, datagram: &[u8]) -> Option<(Vec<u8>, u64)> {
-        let (index, clear) = self.0.iter_mut().enumerate().find_map(|(index, key)| Some((index, key.unprotect(datagram)?)))?;
+        let (index, clear) =
+            self.0.iter_mut().enumerate().find_map(|(index, key)| Some((index, key.unprotect(datagram)?)))?;
         self.0[..=index].rotate_right(1);
         // An authentic packet that does not parse was encrypted in some other way than we took it to be.
         super::rtcp::is_clear(&clear).then_some((clear, self.0[0].fingerprint))
@@ -86,7 +92,9 @@ impl Key {
             return keys.open_gcm(datagram.get(..datagram.len().checked_sub(self.identifier_length)?)?);
         }
         // The SRTCP tag has 80 bits in every suite, but some stacks shorten it as they do for SRTP.
-        [10, 4].into_iter().find_map(|tag_length| keys.open_counter_mode(datagram, self.identifier_length, tag_length))
+        [10, 4]
+            .into_iter()
+            .find_map(|tag_length| keys.open_counter_mode(datagram, self.identifier_length, tag_length))
     }
 
     /// RFC 3711 §4.3, with a key derivation rate of zero.
@@ -100,13 +108,23 @@ impl Key {
             let mut derived = vec![0; length];
             apply_keystream(key, &counter, &mut derived).map(|()| derived)
         };
-        Some(SessionKeys { cipher: derive(3, key.len())?, authentication: derive(4, 20)?, salt: derive(5, salt_length)? })
+        Some(SessionKeys {
+            cipher: derive(3, key.len())?,
+            authentication: derive(4, 20)?,
+            salt: derive(5, salt_length)?,
+        })
     }
 }
 
 impl SessionKeys {
-    fn open_counter_mode(&self, datagram: &[u8], identifier_length: usize, tag_length: usize) -> Option<Vec<u8>> {
-        let (signed, trailer) = datagram.split_at_checked(datagram.len().checked_sub(identifier_length + tag_length)?)?;
+    fn open_counter_mode(
+        &self,
+        datagram: &[u8],
+        identifier_length: usize,
+        tag_length: usize,
+    ) -> Option<Vec<u8>> {
+        let (signed, trailer) =
+            datagram.split_at_checked(datagram.len().checked_sub(identifier_length + tag_length)?)?;
         let mut mac = <Hmac<Sha1> as KeyInit>::new_from_slice(&self.authentication).ok()?;
         mac.update(signed);
         mac.verify_truncated_left(&trailer[identifier_length..]).ok()?;
@@ -124,7 +142,8 @@ impl SessionKeys {
         const TAG_BYTES: usize = 16;
         let (packet, trailer) = datagram.split_last_chunk::<4>()?;
         let index = u32::from_be_bytes(*trailer);
-        let clear_bytes = if index & ENCRYPTED != 0 { CLEAR_BYTES } else { packet.len().checked_sub(TAG_BYTES)? };
+        let clear_bytes =
+            if index & ENCRYPTED != 0 { CLEAR_BYTES } else { packet.len().checked_sub(TAG_BYTES)? };
         let (clear, sealed) = packet.split_at_checked(clear_bytes)?;
         let nonce = self.salted::<12>(2, u32_at(packet, 4)?, index).into();
         let payload = Payload { msg: sealed, aad: &[clear, trailer].concat() };

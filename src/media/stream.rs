@@ -86,7 +86,10 @@ impl RtpStream {
     #[inline]
     pub fn add(&mut self, rtp: Rtp<'_>, stamp: Stamp, length: usize) -> bool {
         let follows_pause = !self.continues_at(stamp.time);
-        let Arrival::New { skipped } = self.sequence.arrive(rtp.sequence(), rtp.timestamp(), follows_pause) else { return false };
+        let Arrival::New { skipped } = self.sequence.arrive(rtp.sequence(), rtp.timestamp(), follows_pause)
+        else {
+            return false;
+        };
         self.packets += 1;
         self.last = stamp;
         self.is_mixed |= rtp.contributors() > 0;
@@ -115,10 +118,17 @@ impl RtpStream {
             return;
         };
         for (id, value) in elements.filter(|(id, _)| self.watch.mid_ids.contains(id)) {
-            if let Some(known) = self.mids.iter_mut().find(|known| known.id == id && known.value.as_bytes() == value) {
+            if let Some(known) =
+                self.mids.iter_mut().find(|known| known.id == id && known.value.as_bytes() == value)
+            {
                 known.last = stamp.time;
             } else if self.mids.len() < MAX_MID_VALUES {
-                self.mids.push(MidSighting { id, value: Text::from_utf8_lossy(value), first: stamp, last: stamp.time });
+                self.mids.push(MidSighting {
+                    id,
+                    value: Text::from_utf8_lossy(value),
+                    first: stamp,
+                    last: stamp.time,
+                });
             }
         }
     }
@@ -133,7 +143,10 @@ impl RtpStream {
 
     /// Many protocols begin with RTP's version bits; few also count up from packet to packet.
     pub fn is_plausible(&self) -> bool {
-        self.packets >= 4 && self.lost() <= self.packets && self.sequence.expected * 2 > self.packets && self.runs().len() as u64 * 2 <= self.packets
+        self.packets >= 4
+            && self.lost() <= self.packets
+            && self.sequence.expected * 2 > self.packets
+            && self.runs().len() as u64 * 2 <= self.packets
     }
 
     /// In order of their start. Runs of different payload types may overlap.

@@ -20,7 +20,11 @@ pub struct Stun<'a> {
 impl<'a> Stun<'a> {
     pub fn parse(datagram: &'a [u8]) -> Option<Self> {
         let (header, attributes) = datagram.split_at_checked(HEADER_BYTES)?;
-        (u32_at(header, 4)? == MAGIC_COOKIE).then_some(Self { kind: u16_at(header, 0)?, mask: &header[4..], attributes })
+        (u32_at(header, 4)? == MAGIC_COOKIE).then_some(Self {
+            kind: u16_at(header, 0)?,
+            mask: &header[4..],
+            attributes,
+        })
     }
 
     /// As much of the value as was captured, and its whole length.
@@ -51,7 +55,9 @@ impl<'a> Stun<'a> {
 
     /// For an ICE check, the ufrag of its receiver and that of its sender (RFC 8445 §7.2.2).
     pub fn ice_ufrags(self) -> Option<(&'a str, &'a str)> {
-        let (username, _) = self.attribute(USERNAME).filter(|(value, length)| self.kind == BINDING_REQUEST && value.len() == *length)?;
+        let (username, _) = self
+            .attribute(USERNAME)
+            .filter(|(value, length)| self.kind == BINDING_REQUEST && value.len() == *length)?;
         str::from_utf8(username).ok()?.split_once(':')
     }
 }

@@ -36,7 +36,12 @@ struct Allocation {
 
 impl Relays {
     /// Learns from a TURN message, and returns the packet inside it if it has one.
-    pub fn unwrap_message<'a>(&mut self, stun: Stun<'a>, packet: &Packet<'a>, skipped: &mut Skipped) -> Option<Packet<'a>> {
+    pub fn unwrap_message<'a>(
+        &mut self,
+        stun: Stun<'a>,
+        packet: &Packet<'a>,
+        skipped: &mut Skipped,
+    ) -> Option<Packet<'a>> {
         let to_server = match stun.kind {
             CHANNEL_BIND_REQUEST | SEND_INDICATION => packet.flow,
             ALLOCATE_SUCCESS | DATA_INDICATION => packet.flow.reversed(),
@@ -87,7 +92,11 @@ impl Relays {
 
 impl Allocation {
     fn path(&self, to_server: Flow, peer: Endpoint, seen: Flow) -> Flow {
-        let outbound = Flow { source: self.relayed.unwrap_or(to_server.source), destination: peer, transport: Transport::Udp };
+        let outbound = Flow {
+            source: self.relayed.unwrap_or(to_server.source),
+            destination: peer,
+            transport: Transport::Udp,
+        };
         if seen == to_server { outbound } else { outbound.reversed() }
     }
 }
