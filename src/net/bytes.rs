@@ -82,3 +82,41 @@ impl Kept {
         self.data.len() + super::limits::BOOKKEEPING_BYTES
     }
 }
+
+/// Whether some bytes are the start of a thing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Match {
+    Yes,
+    No,
+    /// More bytes will tell.
+    Maybe,
+}
+
+impl Match {
+    pub fn when(holds: bool) -> Self {
+        if holds { Self::Yes } else { Self::No }
+    }
+
+    /// Compares without regard to letter case.
+    pub fn prefix(bytes: &[u8], prefix: &[u8]) -> Self {
+        match bytes.get(..prefix.len()) {
+            Some(start) => Self::when(start.eq_ignore_ascii_case(prefix)),
+            None if prefix[..bytes.len()].eq_ignore_ascii_case(bytes) => Self::Maybe,
+            None => Self::No,
+        }
+    }
+
+    pub fn and(self, next: impl FnOnce() -> Self) -> Self {
+        if self == Self::Yes { next() } else { self }
+    }
+
+    pub fn or(self, other: impl FnOnce() -> Self) -> Self {
+        if self == Self::Yes {
+            return self;
+        }
+        match other() {
+            Self::No => self,
+            other => other,
+        }
+    }
+}

@@ -38,7 +38,7 @@ pub const SIGNALLING_IDLE_TIMEOUT: Duration = Duration::from_secs(7200);
 /// How long any other silent connection is remembered.
 pub const IDLE_TIMEOUT: Duration = Duration::from_secs(120);
 
-/// Secrets in a key log; and again in the secrets blocks of a capture.
+/// Secrets in the key log and the secrets blocks of a capture together.
 pub const MAX_TLS_SECRETS: usize = 1_000_000;
 /// How many TLS records in a row may be missing before the rest cannot be read.
 pub const MAX_LOST_TLS_RECORDS: u64 = 64;

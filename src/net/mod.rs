@@ -1,13 +1,25 @@
 //! Links, tunnels, fragments, TCP, TLS and WebSocket, turned into SIP messages and datagrams.
 
 mod bytes;
+mod decoder;
+mod duplicates;
 mod exported;
+mod fragments;
+mod hep;
+mod ip;
 mod key_log;
 mod limits;
+mod output;
+mod plain;
+mod sctp;
+mod sip_text;
+mod stream;
+mod tcp;
+mod wrapping;
 
-use crate::base::{Flow, Skipped, Span, Stamp, Time};
-use crate::capture::Frame;
+use crate::base::{Flow, Span, Stamp};
 
+pub use decoder::Decoder;
 pub use exported::exported_pdu;
 pub use key_log::{KeyLog, KeyLogError};
 
@@ -40,24 +52,4 @@ pub trait PacketSink {
     fn datagram(&mut self, packet: &Packet<'_>);
     /// Bytes of a connection that carries SIP were lost during `span`.
     fn signalling_gap(&mut self, flow: Flow, span: Span);
-}
-
-pub struct Decoder;
-
-impl Decoder {
-    pub fn new(_keys: KeyLog) -> Self {
-        Self
-    }
-
-    pub fn add_tls_secrets(&mut self, _key_log: &[u8]) {}
-
-    pub fn frame(&mut self, _frame: &Frame<'_>, _sink: &mut impl PacketSink) {}
-
-    /// Called a few times a second of capture time: gives up on old gaps and frees old state.
-    pub fn expire(&mut self, _now: Time, _sink: &mut impl PacketSink) {}
-
-    /// Delivers what still waits behind a gap, and returns all that was skipped.
-    pub fn finish(self, _sink: &mut impl PacketSink) -> Skipped {
-        Skipped::default()
-    }
 }

@@ -1,0 +1,153 @@
+//! TLS 1.2 and 1.3 records, decrypted with the secrets of a key log.
+
+mod cipher;
+mod session;
+
+use self::cipher::{Cipher, Record};
+use super::search::Protocol;
+use super::{Context, Framing, Measure, Stream};
+use crate::net::bytes::{Bytes, Match};
+use crate::net::limits::MAX_LOST_TLS_RECORDS;
+
+pub use session::Session;
+
+pub const PROTOCOL: Protocol = Protocol { begins, framing: || Box::<Tls>::default() };
+
+const CHANGE_CIPHER_SPEC: u8 = 20;
+const HANDSHAKE: u8 = 22;
+const APPLICATION_DATA: u8 = 23;
+const KEY_UPDATE: u8 = 24;
+const HEADER_BYTES: usize = 5;
+const MAX_RECORD_BYTES: usize = 16_384 + 2048;
+/// A cipher with its expanded key, and the state around it.
+const STATE_BYTES: usize = 2048;
+/// When this many records in a row fail, the key is wrong and searching for their numbers is futile.
+const MAX_FAILURES: u64 = 8;
+
+fn begins(bytes: &[u8], starts_segment: bool) -> Match {
+    match bytes {
+        _ if !starts_segment => Match::No,
+        // A ClientHello or a ServerHello, or else the middle of a connection.
+        [HANDSHAKE, 3, _, _, _, 1 | 2, ..] | [APPLICATION_DATA, 3, 3, _, _, ..] => header(bytes),
+        [HANDSHAKE | APPLICATION_DATA, ..] if bytes.len() <= HEADER_BYTES => Match::Maybe,
+        _ => Match::No,
+    }
+}
+
+fn header(bytes: &[u8]) -> Match {
+    match bytes {
+        [20..=24, 3, 0..=4, high, low, ..] => {
+            Match::when(usize::from(u16::from_be_bytes([*high, *low])) <= MAX_RECORD_BYTES)
+        }
+        [20..=24] | [20..=24, 3] | [20..=24, 3, 0..=4, ..] => Match::Maybe,
+        _ => Match::No,
+    }
+}
+
+#[derive(Default)]
+struct Tls {
+    plaintext: Stream,
+    cipher: Option<Box<Cipher>>,
+    /// TLS 1.2 has switched to encrypted records.
+    is_encrypted: bool,
+    /// The number of the next record, if no more than the failed ones were lost.
+    sequence: u64,
+    /// The records since the last one that was decrypted.
+    failures: u64,
+    may_have_lost_records: bool,
+    has_decrypted: bool,
+}
+
+impl Tls {
+    /// Returns the true type and the plaintext.
+    fn decrypt(&mut self, record: Record<'_>, context: &mut Context<'_, '_>) -> Option<(u8, Vec<u8>)> {
+        let session = context.shared.tls.get_or_insert_default();
+        if self.cipher.is_none() {
+            self.cipher = session.cipher(context.flow.source, &context.output.common.keys).map(Box::new);
+        }
+        // Any number from here on may be the right one: TLS 1.3 counts anew after its handshake records.
+        let unsure = if self.may_have_lost_records { MAX_LOST_TLS_RECORDS } else { self.failures };
+        let tries = if self.failures < MAX_FAILURES * 2 || self.cipher.is_none() { unsure } else { 0 };
+        let mut numbers = self.sequence..=self.sequence + tries.min(MAX_LOST_TLS_RECORDS);
+        let opened = self.cipher.as_ref().and_then(|cipher| {
+            numbers.find_map(|number| cipher.open(number, record).map(|content| (number, content)))
+        });
+        let Some((number, content)) = opened else {
+            self.failures += 1;
+            return None;
+        };
+        session.has_decrypted = true;
+        (self.sequence, self.failures) = (number + 1, 0);
+        (self.may_have_lost_records, self.has_decrypted) = (false, true);
+        Some(content)
+    }
+
+    fn content(&mut self, kind: u8, content: &[u8], context: &mut Context<'_, '_>) {
+        match (kind, content) {
+            (APPLICATION_DATA, _) => inside(context, |context| self.plaintext.data(content, context)),
+            (HANDSHAKE, [KEY_UPDATE, ..]) if self.has_decrypted => {
+                self.cipher = self.cipher.as_ref().and_then(|cipher| cipher.updated()).map(Box::new);
+                self.sequence = 0;
+            }
+            (HANDSHAKE, _) => context.shared.tls.get_or_insert_default().hello(context.flow.source, content),
+            (CHANGE_CIPHER_SPEC, _) => {
+                (self.cipher, self.is_encrypted, self.sequence, self.failures) = (None, true, 0, 0);
+            }
+            _ => {}
+        }
+    }
+}
+
+fn inside(context: &mut Context<'_, '_>, read: impl FnOnce(&mut Context<'_, '_>)) {
+    context.is_inside_tls = true;
+    read(context);
+    context.is_inside_tls = false;
+}
+
+impl Framing for Tls {
+    fn measure(&mut self, bytes: &[u8]) -> Measure {
+        match (header(bytes), Bytes::whole(bytes).length(3)) {
+            (Match::No, _) => Measure::Invalid,
+            (_, Some(length)) => Measure::Length(HEADER_BYTES + length),
+            (_, None) => Measure::Unknown,
+        }
+    }
+
+    fn deliver(&mut self, unit: Bytes<'_>, context: &mut Context<'_, '_>) {
+        let Some((header, body)) = unit.data.split_first_chunk() else { return };
+        let (record, kind) = (Record { header, body }, header[0]);
+        let session = context.shared.tls.get_or_insert_default();
+        session.has_data |= kind == APPLICATION_DATA;
+        // TLS 1.3 may send a ChangeCipherSpec that means nothing, even before a second hello.
+        let is_protected = kind == APPLICATION_DATA || self.is_encrypted && !session.is_version_13();
+        if !is_protected {
+            return self.content(kind, body, context);
+        }
+        if unit.missing > 0 {
+            self.failures += 1;
+            return self.interrupt(context);
+        }
+        match self.decrypt(record, context) {
+            Some((kind, content)) => self.content(kind, &content, context),
+            None if self.has_decrypted => {
+                context.lose("TLS records that could not be decrypted");
+                self.interrupt(context);
+            }
+            None => {}
+        }
+    }
+
+    fn resumes(&self, bytes: &[u8], starts_segment: bool) -> Match {
+        let is_data = || Match::prefix(bytes, &[APPLICATION_DATA, 3, 3]);
+        Match::when(starts_segment).or(is_data).and(|| header(bytes))
+    }
+
+    fn interrupt(&mut self, context: &mut Context<'_, '_>) {
+        self.may_have_lost_records = true;
+        inside(context, |context| self.plaintext.gap(None, context));
+    }
+
+    fn held_bytes(&self) -> usize {
+        self.plaintext.held_bytes() + self.cipher.as_ref().map_or(0, |_| STATE_BYTES)
+    }
+}

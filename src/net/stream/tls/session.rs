@@ -1,0 +1,86 @@
+//! What the hellos of a TLS connection say, and why the connection may be unreadable.
+
+use super::cipher::{Cipher, Suite};
+use crate::base::Endpoint;
+use crate::net::bytes::Bytes;
+use crate::net::key_log::{KeyLog, Label, Random};
+
+const CLIENT_HELLO: u8 = 1;
+const SERVER_HELLO: u8 = 2;
+/// After the type, the length and the version.
+const RANDOM_OFFSET: usize = 6;
+const SESSION_ID_OFFSET: usize = RANDOM_OFFSET + 32;
+
+#[derive(Default)]
+pub struct Session {
+    client: Option<(Endpoint, Random)>,
+    /// With the number of the cipher suite that it chose.
+    server: Option<(Random, u16)>,
+    has_secret: bool,
+    pub(super) has_data: bool,
+    pub(super) has_decrypted: bool,
+}
+
+impl Session {
+    /// Takes a handshake record. A hello is always first in its record.
+    pub(super) fn hello(&mut self, sender: Endpoint, record: &[u8]) {
+        let message = Bytes::whole(record);
+        // The version tells a hello from the middle of a certificate that began in an earlier record.
+        let (Some([kind, 0, _, _, 3, 0..=3]), Some(random)) =
+            (message.array(0), message.array(RANDOM_OFFSET))
+        else {
+            return;
+        };
+        if kind == CLIENT_HELLO {
+            self.client = Some((sender, random));
+        } else if kind == SERVER_HELLO {
+            let suite_at =
+                message.u8(SESSION_ID_OFFSET).map(|length| SESSION_ID_OFFSET + 1 + usize::from(length));
+            self.server = suite_at.and_then(|at| message.u16(at)).map(|suite| (random, suite));
+        }
+    }
+
+    pub(super) fn is_version_13(&self) -> bool {
+        self.server.is_some_and(|(_, suite)| suite >> 8 == 0x13)
+    }
+
+    /// The cipher for what `sender` sends.
+    pub(super) fn cipher(&mut self, sender: Endpoint, keys: &KeyLog) -> Option<Cipher> {
+        let ((client, client_random), (server_random, suite)) = self.client.zip(self.server)?;
+        let is_client = sender == client;
+        let label = match (self.is_version_13(), is_client) {
+            (false, _) => Label::Master,
+            (true, true) => Label::ClientTraffic,
+            (true, false) => Label::ServerTraffic,
+        };
+        let secret = keys.secret(client_random, label)?;
+        self.has_secret = true;
+        let suite = Suite::numbered(suite)?;
+        if label == Label::Master {
+            Cipher::version_12(suite, secret, &[server_random, client_random], is_client)
+        } else {
+            Cipher::version_13(suite, secret)
+        }
+    }
+
+    pub fn is_readable(&self) -> bool {
+        self.has_decrypted
+    }
+
+    /// The reason to count the connection under, if it carried data that was not read.
+    pub fn why_unread(&self) -> Option<&'static str> {
+        if self.has_decrypted || !self.has_data {
+            return None;
+        }
+        Some(match self.client.and(self.server) {
+            None => "TLS connections that began before the capture (--keylog needs their handshake)",
+            Some(_) if !self.has_secret => {
+                "TLS connections that could not be read (give their keys with --keylog)"
+            }
+            Some((_, suite)) if Suite::numbered(suite).is_none() => {
+                "TLS connections with a cipher that --keylog does not read (AES-GCM and ChaCha20-Poly1305 are read)"
+            }
+            Some(_) => "TLS connections that the secrets from --keylog do not decrypt",
+        })
+    }
+}

@@ -1,0 +1,249 @@
+//! SIP over WebSocket (RFC 7118), with or without the upgrade that began it.
+
+use flate2::{Decompress, FlushDecompress, Status};
+use memchr::{memchr, memmem};
+
+use super::search::Protocol;
+use super::{Context, Framing, Measure};
+use crate::net::bytes::{Bytes, Match};
+use crate::net::limits::MAX_MESSAGE_BYTES;
+use crate::net::sip_text;
+
+pub const PROTOCOL: Protocol = Protocol { begins, framing: || Box::<WebSocket>::default() };
+
+const CONTINUATION: u8 = 0;
+const TEXT: u8 = 1;
+const BINARY: u8 = 2;
+const MAX_UPGRADE_BYTES: usize = 16 << 10;
+/// Enough of a message to hold its start line.
+const SAMPLE_BYTES: usize = 512;
+/// After this many messages and no SIP, the connection is taken to be some other application's.
+const MAX_FOREIGN_MESSAGES: u8 = 16;
+/// The window and the tables of an inflater.
+const INFLATER_BYTES: usize = 48 << 10;
+
+struct Header {
+    is_final: bool,
+    is_compressed: bool,
+    opcode: u8,
+    mask: [u8; 4],
+    length: usize,
+    payload_length: usize,
+}
+
+impl Header {
+    fn parse(data: &[u8]) -> Result<Self, Match> {
+        let bytes = Bytes::whole(data);
+        let first = bytes.u8(0).ok_or(Match::Maybe)?;
+        // Reserved bits are clear, only a first frame is marked as compressed, and control frames are final.
+        if !matches!(first, 0x00..=0x02 | 0x41 | 0x42 | 0x80..=0x82 | 0x88..=0x8a | 0xc1 | 0xc2) {
+            return Err(Match::No);
+        }
+        let second = bytes.u8(1).ok_or(Match::Maybe)?;
+        let (mask_at, payload_length) = match second & 0x7f {
+            126 => (4, bytes.u16(2).map(u32::from)),
+            127 if bytes.u32(2).is_some_and(|high| high != 0) => return Err(Match::No),
+            127 => (10, bytes.u32(6)),
+            short => (2, Some(short.into())),
+        };
+        let is_masked = second & 0x80 != 0;
+        Ok(Self {
+            is_final: first & 0x80 != 0,
+            is_compressed: first & 0x40 != 0,
+            opcode: first & 0x0f,
+            mask: if is_masked { bytes.array(mask_at).ok_or(Match::Maybe)? } else { [0; 4] },
+            length: mask_at + if is_masked { 4 } else { 0 },
+            payload_length: payload_length.ok_or(Match::Maybe)? as usize,
+        })
+    }
+
+    fn starts_message(&self) -> bool {
+        matches!(self.opcode, TEXT | BINARY)
+    }
+
+    /// The unmasked payload, as far as `frame` holds it.
+    fn payload<'a>(&self, frame: &'a [u8]) -> impl Iterator<Item = u8> + use<'a> {
+        let masked = frame[self.length..].iter().take(self.payload_length);
+        masked.zip(self.mask.into_iter().cycle()).map(|(byte, mask)| byte ^ mask)
+    }
+}
+
+fn begins(bytes: &[u8], starts_segment: bool) -> Match {
+    let is_upgrade = || match upgrade_length(bytes) {
+        Ok(length) => {
+            Match::when(memmem::find(&bytes[..length].to_ascii_lowercase(), b"websocket").is_some())
+        }
+        Err(undecided) => undecided,
+    };
+    Match::when(starts_segment).and(is_upgrade).or(|| begins_sip(bytes, starts_segment))
+}
+
+/// The length of the HTTP request or response that would open a WebSocket.
+fn upgrade_length(bytes: &[u8]) -> Result<usize, Match> {
+    match Match::prefix(bytes, b"GET /").or(|| Match::prefix(bytes, b"HTTP/1.1 101")) {
+        Match::Yes => {}
+        other => return Err(other),
+    }
+    let end = memmem::find(&bytes[..bytes.len().min(MAX_UPGRADE_BYTES)], b"\r\n\r\n");
+    end.map(|at| at + 4).ok_or(if bytes.len() < MAX_UPGRADE_BYTES { Match::Maybe } else { Match::No })
+}
+
+/// Whether the frames here begin a SIP message. Inflating is costly, so it is tried only at a segment's start.
+fn begins_sip(mut bytes: &[u8], starts_segment: bool) -> Match {
+    let is_compressed = match Header::parse(bytes) {
+        Ok(header) if header.starts_message() && (starts_segment || !header.is_compressed) => {
+            header.is_compressed
+        }
+        Ok(_) => return Match::No,
+        Err(undecided) => return undecided,
+    };
+    let (mut sample, mut is_all) = (Vec::new(), false);
+    for _ in 0..SAMPLE_BYTES {
+        let Ok(header) = Header::parse(bytes) else { break };
+        if header.opcode <= BINARY {
+            sample.extend(header.payload(bytes).take(SAMPLE_BYTES - sample.len()));
+        }
+        let rest = bytes.get(header.length.saturating_add(header.payload_length)..);
+        is_all = sample.len() == SAMPLE_BYTES || rest.is_some() && header.is_final && header.opcode <= BINARY;
+        bytes = rest.unwrap_or_default();
+        if is_all || !is_compressed && sip_text::message_start(&sample) == Match::No {
+            break;
+        }
+        is_all = !bytes.is_empty() && Header::parse(bytes).is_err_and(|outcome| outcome == Match::No);
+    }
+    if is_compressed {
+        let Ok(text) = inflate(&mut Decompress::new(false), &sample, SAMPLE_BYTES) else { return Match::No };
+        sample = text;
+    }
+    match sip_text::message_start(&sample) {
+        Match::Maybe if is_all => Match::No,
+        outcome => outcome,
+    }
+}
+
+/// Stops once the output is longer than `limit`.
+fn inflate(
+    inflater: &mut Decompress,
+    mut input: &[u8],
+    limit: usize,
+) -> Result<Vec<u8>, flate2::DecompressError> {
+    let mut output = Vec::new();
+    while output.len() <= limit {
+        output.reserve_exact(output.len().max(4096).min(limit + 1 - output.len()));
+        let (read, written) = (inflater.total_in(), output.len());
+        let status = inflater.decompress_vec(input, &mut output, FlushDecompress::Sync)?;
+        let used = (inflater.total_in() - read) as usize;
+        input = &input[used..];
+        if status == Status::StreamEnd {
+            inflater.reset(false);
+            break;
+        }
+        if used == 0 && output.len() == written {
+            break;
+        }
+    }
+    Ok(output)
+}
+
+struct Message {
+    payload: Vec<u8>,
+    is_compressed: bool,
+}
+
+#[derive(Default)]
+struct WebSocket {
+    /// The message whose final frame has not come.
+    message: Option<Message>,
+    /// Kept between messages, which suits a sender that starts afresh with each just as well.
+    inflater: Option<Decompress>,
+    foreign_messages: u8,
+}
+
+impl WebSocket {
+    fn finish_message(&mut self, missing: usize, context: &mut Context<'_, '_>) {
+        let Some(Message { mut payload, is_compressed }) = self.message.take() else { return };
+        let is_foreign = self.foreign_messages >= MAX_FOREIGN_MESSAGES && !context.shared.carries_sip;
+        if is_compressed && !is_foreign {
+            match self.decompress(payload, missing == 0) {
+                Ok(inflated) => payload = inflated,
+                Err(reason) => {
+                    self.inflater = None;
+                    return context.lose(reason);
+                }
+            }
+        }
+        if missing > 0 || is_foreign {
+            self.inflater = None;
+        }
+        let message = Bytes { data: &payload, missing };
+        if !context.sip(message) && !sip_text::is_keep_alive(message) {
+            self.foreign_messages = self.foreign_messages.saturating_add(1);
+            context.skip("WebSocket messages that are not SIP");
+        }
+    }
+
+    fn decompress(&mut self, mut payload: Vec<u8>, is_whole: bool) -> Result<Vec<u8>, &'static str> {
+        const NO_HISTORY: &str = "compressed WebSocket messages that build on data that was not captured";
+        if is_whole {
+            // RFC 7692 has the sender strip this empty block.
+            payload.extend([0, 0, 0xff, 0xff]);
+        }
+        let inflater = self.inflater.get_or_insert_with(|| Decompress::new(false));
+        let inflated = inflate(inflater, &payload, MAX_MESSAGE_BYTES).map_err(|_| NO_HISTORY)?;
+        if inflated.len() > MAX_MESSAGE_BYTES {
+            return Err("WebSocket messages over the limit on inflated size");
+        }
+        // An inflater that does not fail on a reference before its start copies zeros, and headers hold none.
+        let headers_end = memmem::find(&inflated, b"\r\n\r\n").unwrap_or(inflated.len());
+        if memchr(0, &inflated[..headers_end]).is_some() { Err(NO_HISTORY) } else { Ok(inflated) }
+    }
+}
+
+impl Framing for WebSocket {
+    fn measure(&mut self, bytes: &[u8]) -> Measure {
+        let frame = Header::parse(bytes).map(|header| header.length.saturating_add(header.payload_length));
+        match frame.or_else(|outcome| if outcome == Match::No { upgrade_length(bytes) } else { Err(outcome) })
+        {
+            Ok(length) => Measure::Length(length),
+            Err(Match::No) => Measure::Invalid,
+            Err(_) => Measure::Unknown,
+        }
+    }
+
+    fn deliver(&mut self, unit: Bytes<'_>, context: &mut Context<'_, '_>) {
+        let Ok(header) = Header::parse(unit.data) else { return };
+        if header.starts_message() {
+            self.finish_message(1, context);
+            self.message = Some(Message { payload: Vec::new(), is_compressed: header.is_compressed });
+        } else if header.opcode != CONTINUATION {
+            return;
+        }
+        let Some(message) = &mut self.message else {
+            return context.skip("WebSocket frames that continue a message that was cut off");
+        };
+        message.payload.extend(header.payload(unit.data));
+        if message.payload.len() > MAX_MESSAGE_BYTES {
+            context.skip("messages cut at the limit on message size");
+            self.finish_message(unit.missing.max(1), context);
+        } else if header.is_final || unit.missing > 0 {
+            self.finish_message(unit.missing, context);
+        }
+    }
+
+    fn resumes(&self, bytes: &[u8], starts_segment: bool) -> Match {
+        let fills_segment = |header: Header| {
+            header.starts_message() && header.length.saturating_add(header.payload_length) == bytes.len()
+        };
+        Match::when(starts_segment && Header::parse(bytes).is_ok_and(fills_segment))
+    }
+
+    fn interrupt(&mut self, context: &mut Context<'_, '_>) {
+        self.finish_message(1, context);
+        self.inflater = None;
+    }
+
+    fn held_bytes(&self) -> usize {
+        let message = self.message.as_ref().map_or(0, |message| message.payload.capacity());
+        message + self.inflater.as_ref().map_or(0, |_| INFLATER_BYTES)
+    }
+}

@@ -1,0 +1,206 @@
+//! One TCP connection: feeds each direction's bytes, in order, to its stream.
+
+use super::reassembly::{Event, Reassembly};
+use crate::base::{Flow, Span, Stamp, Time};
+use crate::net::bytes::Bytes;
+use crate::net::limits::HOLE_TIMEOUT;
+use crate::net::output::Output;
+use crate::net::stream::{Context, Shared, Stream};
+
+pub struct Segment<'a> {
+    pub stamp: Stamp,
+    pub flow: Flow,
+    pub sequence: u32,
+    pub acknowledged: Option<u32>,
+    pub syn: bool,
+    /// It is the first segment of the handshake.
+    pub opens: bool,
+    pub fin: bool,
+    pub reset: bool,
+    pub payload: Bytes<'a>,
+}
+
+impl Segment<'_> {
+    /// A SYN takes up one sequence number.
+    fn first_byte(&self) -> u32 {
+        self.sequence.wrapping_add(self.syn.into())
+    }
+}
+
+pub struct Connection {
+    directions: [Direction; 2],
+    shared: Shared,
+    is_reset: bool,
+}
+
+struct Direction {
+    /// None until the direction has been seen.
+    reassembly: Option<Reassembly>,
+    reader: Reader,
+    opened_at: Time,
+}
+
+/// Takes what the reassembly yields.
+struct Reader {
+    flow: Flow,
+    stream: Stream,
+    /// The last segment that was read.
+    last: Stamp,
+    /// Bytes lost while the connection was not known to carry SIP.
+    unreported_gap: Option<Span>,
+}
+
+impl Connection {
+    pub fn new(flow: Flow) -> Self {
+        let direction = |flow| Direction {
+            reassembly: None,
+            reader: Reader { flow, stream: Stream::default(), last: Stamp::default(), unreported_gap: None },
+            opened_at: Time::default(),
+        };
+        Self {
+            directions: [flow, flow.reversed()].map(direction),
+            shared: Shared::default(),
+            is_reset: false,
+        }
+    }
+
+    /// Whether the segment belongs to a new connection between the same endpoints.
+    pub fn is_replaced_by(&self, segment: &Segment<'_>) -> bool {
+        let direction = &self.directions[self.index(segment.flow)];
+        let Some(reassembly) = &direction.reassembly else { return segment.opens && self.is_closed() };
+        if !segment.syn {
+            return segment.payload.wire_length() > 0 && !reassembly.is_near(segment.sequence);
+        }
+        let is_fresh = direction.opened_at.is_within(HOLE_TIMEOUT, segment.stamp.time) && !self.is_closed();
+        !reassembly.may_begin_at(segment.first_byte()) || segment.opens && !is_fresh && reassembly.has_data()
+    }
+
+    pub fn segment(&mut self, segment: &Segment<'_>, output: &mut Output<'_>) {
+        let index = self.index(segment.flow);
+        let has_data = segment.payload.wire_length() > 0;
+        self.is_reset |= segment.reset;
+        if let Some(number) = segment.acknowledged {
+            self.drive(1 - index, output, |reassembly, emit| {
+                reassembly.acknowledge(number, segment.stamp.time, has_data, emit);
+            });
+        }
+        // What a reset carries is a diagnostic, not part of the stream.
+        if segment.reset || !(has_data || segment.syn || segment.fin) {
+            return;
+        }
+        let direction = &mut self.directions[index];
+        if direction.reassembly.is_none() {
+            direction.reassembly = Some(Reassembly::new(segment.first_byte(), segment.syn));
+            direction.opened_at = segment.stamp.time;
+            direction.reader.last = segment.stamp;
+        }
+        self.drive(index, output, |reassembly, emit| {
+            reassembly.segment(segment.first_byte(), segment.payload, segment.fin, segment.stamp, emit);
+        });
+    }
+
+    pub fn expire(&mut self, now: Time, output: &mut Output<'_>) {
+        for index in 0..2 {
+            self.drive(index, output, |reassembly, emit| reassembly.expire(now, emit));
+        }
+    }
+
+    pub fn finish(mut self, output: &mut Output<'_>) {
+        for index in 0..2 {
+            self.drive(index, output, |reassembly, emit| reassembly.finish(emit));
+        }
+        self.shared.finish(output);
+    }
+
+    pub fn has_hole(&self) -> bool {
+        self.reassemblies().any(Reassembly::has_hole)
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.is_reset || self.reassemblies().all(Reassembly::has_end)
+    }
+
+    pub fn carries_signalling(&self) -> bool {
+        self.shared.is_worth_keeping()
+    }
+
+    pub fn held_bytes(&self) -> usize {
+        let streams: usize =
+            self.directions.iter().map(|direction| direction.reader.stream.held_bytes()).sum();
+        streams + self.reassemblies().map(Reassembly::held_bytes).sum::<usize>()
+    }
+
+    fn index(&self, flow: Flow) -> usize {
+        usize::from(flow != self.directions[0].reader.flow)
+    }
+
+    fn reassemblies(&self) -> impl Iterator<Item = &Reassembly> {
+        self.directions.iter().filter_map(|direction| direction.reassembly.as_ref())
+    }
+
+    fn drive(
+        &mut self,
+        index: usize,
+        output: &mut Output<'_>,
+        step: impl FnOnce(&mut Reassembly, &mut dyn FnMut(Event<'_>)),
+    ) {
+        let Direction { reassembly: Some(reassembly), reader, .. } = &mut self.directions[index] else {
+            return;
+        };
+        step(reassembly, &mut |event| reader.take(event, &mut self.shared, output));
+        if reader.stream.has_delivered() {
+            reassembly.fix_start();
+        }
+        if self.shared.carries_sip {
+            for Direction { reader, .. } in &mut self.directions {
+                reader.report_gap(output);
+            }
+        }
+    }
+}
+
+impl Reader {
+    fn take(&mut self, event: Event<'_>, shared: &mut Shared, output: &mut Output<'_>) {
+        let mut context = Context::new(self.flow, self.last, shared, output);
+        let mut lost_until = None;
+        match event {
+            Event::Data(stamp, bytes) => {
+                (self.last, context.stamp) = (stamp, stamp);
+                self.stream.data(bytes.data, &mut context);
+                if bytes.missing > 0 {
+                    self.stream.gap(Some(bytes.missing), &mut context);
+                }
+                lost_until = (bytes.missing > 0 || context.has_lost_messages).then_some(stamp.time);
+            }
+            Event::Hole { length, until } => {
+                self.stream.gap(length, &mut context);
+                context.skip("holes in TCP streams, where segments were not captured");
+                lost_until = Some(until);
+            }
+            Event::Late(stamp, bytes) => {
+                context.stamp = stamp;
+                let mut apart = Stream::default();
+                apart.data(bytes.data, &mut context);
+                apart.gap(None, &mut context);
+            }
+            Event::Repeated => context.skip("duplicate or retransmitted TCP segments"),
+            Event::Overflow => context.skip("holes in TCP streams given up at the limit on waiting bytes"),
+            Event::Restart => self.stream = Stream::default(),
+            Event::End => self.stream.gap(None, &mut context),
+        }
+        if let Some(until) = lost_until {
+            let gap = Span::new(self.last.time.min(until), until);
+            let known = self.unreported_gap.unwrap_or(gap);
+            self.unreported_gap = Some(Span::new(known.start.min(gap.start), known.end.max(gap.end)));
+        }
+        if shared.carries_sip {
+            self.report_gap(output);
+        }
+    }
+
+    fn report_gap(&mut self, output: &mut Output<'_>) {
+        if let Some(span) = self.unreported_gap.take() {
+            output.sink.signalling_gap(self.flow, span);
+        }
+    }
+}
