@@ -1,5 +1,6 @@
 //! Checks SDP grouping (LS, FID, BUNDLE) in network captures, in the signalling and on the wire.
 
+mod api;
 mod base;
 mod call;
 mod capture;
@@ -14,3 +15,6 @@ mod sip;
 
 #[cfg(fuzzing)]
 pub mod fuzzing;
+
+pub use api::{Call, Checker, Error, Finding, Group, Totals};
+pub use rules::Verdict;

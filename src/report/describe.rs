@@ -7,7 +7,7 @@ use super::record::{
     ResultRecord, RunRecord, SdpRecord, Status, StrayRecord, StreamRecord,
 };
 use crate::base::{Stamp, Text};
-use crate::call::{Call, GroupHistory, GroupStatus, Session, Stream, StreamLabel, Totals};
+use crate::call::{Call, GroupHistory, GroupStatus, Session, Stream, StreamLabel, Tie, Totals};
 use crate::media::RtpStream;
 use crate::rules::{self, Finding, Policy, Verdict};
 use crate::sdp::{self, Codec};
@@ -234,6 +234,7 @@ impl Describer {
             frame: sent.stamp.frame,
             time: self.time(sent.stamp),
             file: self.sdp_files.get((sent.stamp.frame as usize).wrapping_sub(1)).cloned(),
+            side: sent.side.into(),
             party,
             party_agent,
             sdp: sdp::redacted(&sent.sdp),
@@ -261,11 +262,15 @@ fn tied_stream(call: &Call, tied: &Stream) -> StreamRecord {
     let mut sender_report_times: Vec<_> =
         rtcp.clone().flat_map(|source| source.report_times()).map(Moment::from).collect();
     sender_report_times.sort_unstable();
+    let label = call.label(tied);
+    let is_labelled =
+        |tie: &&Tie| call.sessions.get(tie.session).is_some_and(|own| own.dialog.label == label.dialog);
     StreamRecord {
+        side: tied.ties.iter().find(is_labelled).map(|tie| tie.sender.into()),
         sender_reports: rtcp.map(|source| source.sender_reports).sum(),
         sender_report_times,
         cname: tied.cname.clone().unwrap_or_default(),
-        ..stream(&tied.rtp, call.label(tied))
+        ..stream(&tied.rtp, label)
     }
 }
 
@@ -286,6 +291,7 @@ fn stream(rtp: &RtpStream, label: StreamLabel) -> StreamRecord {
         dialog: label.dialog.into(),
         mid: label.mid,
         media: label.media,
+        side: None,
         source: rtp.flow.source.host.to_compact_string(),
         source_port: rtp.flow.source.port,
         destination: rtp.flow.destination.host.to_compact_string(),

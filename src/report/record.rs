@@ -10,6 +10,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::base::{Text, Time};
 use crate::rules::Verdict;
+use crate::sip;
 
 /// Fixed text when it comes from a check, and owned when it comes from a saved file.
 pub type Name = Cow<'static, str>;
@@ -102,6 +103,8 @@ pub struct StreamRecord {
     pub dialog: Text,
     pub mid: Text,
     pub media: Text,
+    /// Which end of the dialog sent it; `None` if no SDP accounts for it.
+    pub side: Option<Side>,
     pub source: Text,
     pub source_port: u16,
     pub destination: Text,
@@ -152,10 +155,18 @@ pub struct SdpRecord {
     pub time: Option<Moment>,
     /// Where an SDP text was read from.
     pub file: Option<String>,
+    pub side: Side,
     pub party: Text,
     pub party_agent: Text,
     /// With keys and passwords removed.
     pub sdp: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Side {
+    Caller,
+    Callee,
 }
 
 /// A SIP message on one hop.
@@ -270,6 +281,15 @@ impl Layer {
         match self {
             Self::Signalling => "signalling",
             Self::Wire => "wire",
+        }
+    }
+}
+
+impl From<sip::Side> for Side {
+    fn from(side: sip::Side) -> Self {
+        match side {
+            sip::Side::Caller => Self::Caller,
+            sip::Side::Callee => Self::Callee,
         }
     }
 }

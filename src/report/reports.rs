@@ -108,7 +108,9 @@ impl Reports {
                     output.send(&text);
                 }
                 Format::Junit => output.send(&junit::footer(required, &tally.unmet(required))),
-                Format::Html => output.send_with(|out| self.page.write(tally, required, out)),
+                Format::Html => {
+                    output.send_with(|out| std::mem::take(&mut self.page).write(tally, required, out))
+                }
                 _ => {}
             }
             output.publish();

@@ -77,9 +77,6 @@ fn verdicts(counts: &Counts<Verdict>) -> String {
 pub fn skipped(tally: &Tally) -> Vec<String> {
     let mut lines: Vec<_> =
         tally.skipped.iter().map(|(reason, count)| format!("{} {reason}", grouped(count))).collect();
-    if tally.dropped > 0 {
-        lines.insert(0, format!("{} dropped while capturing", counted(tally.dropped, "packet")));
-    }
     let files = &tally.passed_over;
     if files.count > 0 {
         let names = files.first[..files.first.len().min(NAMED_FILES)].join(", ");

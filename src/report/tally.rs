@@ -22,9 +22,7 @@ pub struct Tally {
     pub sdp_sets: u64,
     pub packets: u64,
     pub sip_messages: u64,
-    pub invite_call_ids: u64,
     pub rtp_packets: u64,
-    pub dropped: u64,
     /// By the verdict of the call; `None` counts those to which no rule applied.
     pub calls: Counts<Option<Verdict>>,
     pub results: Counts<Verdict>,
@@ -115,9 +113,7 @@ impl Tally {
         }
         self.packets = capture.packets;
         self.sip_messages = capture.sip_messages;
-        self.invite_call_ids = capture.invite_call_ids;
         self.rtp_packets = capture.rtp_packets;
-        self.dropped = capture.dropped;
         capture.skipped.iter().for_each(|(reason, count)| self.skipped.add(reason, *count));
         let judge = format!("mediaproof {} {}", capture.version, capture.options.join(" "));
         self.judged_by.insert(judge.trim_end().to_owned());
@@ -130,9 +126,7 @@ impl Tally {
             (&mut self.sdp_sets, other.sdp_sets),
             (&mut self.packets, other.packets),
             (&mut self.sip_messages, other.sip_messages),
-            (&mut self.invite_call_ids, other.invite_call_ids),
             (&mut self.rtp_packets, other.rtp_packets),
-            (&mut self.dropped, other.dropped),
             (&mut self.waived_failures, other.waived_failures),
         ];
         for (total, more) in pairs {

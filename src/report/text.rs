@@ -50,6 +50,11 @@ pub fn device(address: &str, agent: &str) -> String {
     }
 }
 
+/// `192.0.2.1:5004` or `[2001:db8::1]:5004`.
+pub fn endpoint(address: &str, port: u16) -> String {
+    if address.contains(':') { format!("[{address}]:{port}") } else { format!("{address}:{port}") }
+}
+
 /// The cause of an I/O error without its `(os error 2)`.
 pub fn cause(error: &dyn Display) -> String {
     let text = error.to_string();

@@ -1,0 +1,77 @@
+//! One call on the page.
+
+use std::cmp::Reverse;
+
+use askama::Template;
+
+use super::Badge;
+use super::ladder::Ladder;
+use super::sdp::Exchanges;
+use super::timeline::Timeline;
+use crate::report::record::{CallRecord, GroupRecord, ResultRecord};
+use crate::report::text::{counted, device};
+use crate::rules::{self, Verdict};
+
+#[derive(Template)]
+#[template(path = "call.html", config = "src/report/html/askama.toml")]
+pub struct CallView<'a> {
+    position: u64,
+    call: &'a CallRecord,
+    badge: Badge,
+    is_open: bool,
+    /// All that is not a pass, the worst first.
+    problems: Vec<&'a ResultRecord>,
+    detail: Option<Detail<'a>>,
+}
+
+struct Detail<'a> {
+    passes: Vec<&'a ResultRecord>,
+    timeline: Option<Timeline>,
+    exchanges: Exchanges<'a>,
+    ladder: Option<Ladder>,
+}
+
+impl<'a> CallView<'a> {
+    pub fn new(position: u64, call: &'a CallRecord, is_detailed: bool, is_open: bool) -> Self {
+        let (passes, mut problems): (Vec<_>, Vec<_>) =
+            call.results.iter().partition(|result| result.verdict == Verdict::Pass);
+        problems.sort_by_key(|result| Reverse(result.verdict));
+        let detail = is_detailed.then(|| Detail {
+            passes,
+            timeline: Timeline::new(call),
+            exchanges: Exchanges::new(call),
+            ladder: Ladder::new(call),
+        });
+        Self { position, call, badge: Badge::of_call(call.verdict()), is_open, problems, detail }
+    }
+
+    /// The groups, and the rules that were not passed.
+    fn gist(&self) -> String {
+        let mut parts: Vec<_> = self.call.groups.iter().map(GroupRecord::to_string).collect();
+        parts.extend(self.problems.iter().map(|result| result.rule.to_string()));
+        let mut seen = crate::base::Set::new();
+        parts.retain(|part| seen.insert(part.clone()));
+        parts.join(" · ")
+    }
+
+    fn subject(&self, result: &ResultRecord) -> String {
+        let group = self.call.group_of(result).map(|group| format!(" · {group}")).unwrap_or_default();
+        device(&result.party, &result.party_agent) + &group
+    }
+
+    /// The frame, or for SDP texts the file.
+    fn place(&self, result: &ResultRecord) -> String {
+        let file = self.call.sdp_in(result.frame).and_then(|sdp| sdp.file.clone());
+        file.unwrap_or_else(|| format!("frame {}", result.frame))
+    }
+}
+
+/// SDP texts have no Call-ID.
+pub fn name(call: &CallRecord) -> &str {
+    if call.call_id.is_empty() { &call.capture } else { &call.call_id }
+}
+
+fn fix(result: &ResultRecord) -> Option<&'static str> {
+    let is_fault = matches!(result.verdict, Verdict::Fail | Verdict::Warn | Verdict::Tolerated);
+    rules::rule_named(&result.rule).filter(|_| is_fault).map(|rule| rule.fix)
+}

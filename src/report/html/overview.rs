@@ -1,0 +1,149 @@
+//! What comes before and after the calls: the conclusion, the matrix, the failures, and what was skipped.
+
+use std::collections::BTreeMap;
+
+use askama::Template;
+
+use super::matrix::{Matrix, OTHER_SEMANTICS, Row};
+use super::{Badge, MAX_LISTED_CALLS, SHELVES};
+use crate::base::{Set, Text};
+use crate::report::record::{CallRecord, Name};
+use crate::report::summary::{self, Conclusion};
+use crate::report::tally::Tally;
+use crate::report::text::{counted, grouped};
+use crate::rules::{self, Rule, Verdict};
+
+const MAX_KINDS: usize = 100;
+const MAX_EXAMPLES: usize = 5;
+const MAX_ROWS: usize = 200;
+
+/// The failures, gathered by rule and device.
+#[derive(Default)]
+pub struct Failures {
+    /// By waiver, rule and User-Agent, or address where there is none. The unwaived come first.
+    kinds: BTreeMap<(Option<String>, Name, Text), Kind>,
+    first_calls: Set<u64>,
+    /// Failures of further kinds.
+    overflow: u64,
+}
+
+struct Kind {
+    rule: Option<&'static Rule>,
+    reference: Name,
+    agent: Text,
+    addresses: Vec<Text>,
+    first_detail: String,
+    calls: u64,
+    last_call: u64,
+    /// The position of each call on the page, and its name.
+    examples: Vec<(u64, String)>,
+}
+
+impl Failures {
+    pub fn add(&mut self, position: u64, call: &CallRecord) {
+        for result in call.results.iter().filter(|result| result.verdict == Verdict::Fail) {
+            let device = if result.party_agent.is_empty() { &result.party } else { &result.party_agent };
+            let key = (result.waiver.clone(), result.rule.clone(), device.clone());
+            if self.kinds.len() == MAX_KINDS && !self.kinds.contains_key(&key) {
+                self.overflow += 1;
+                continue;
+            }
+            let kind = self.kinds.entry(key).or_insert_with(|| {
+                self.first_calls.insert(position);
+                Kind {
+                    rule: rules::rule_named(&result.rule),
+                    reference: result.reference.clone(),
+                    agent: result.party_agent.clone(),
+                    addresses: Vec::new(),
+                    first_detail: result.detail.clone(),
+                    calls: 0,
+                    last_call: 0,
+                    examples: Vec::new(),
+                }
+            });
+            if kind.addresses.len() <= MAX_EXAMPLES && !kind.addresses.contains(&result.party) {
+                kind.addresses.push(result.party.clone());
+            }
+            if std::mem::replace(&mut kind.last_call, position) != position {
+                kind.calls += 1;
+                if kind.examples.len() < MAX_EXAMPLES && position <= MAX_LISTED_CALLS {
+                    kind.examples.push((position, super::call::name(call).to_owned()));
+                }
+            }
+        }
+    }
+
+    pub fn is_first_of_its_kind(&self, position: u64) -> bool {
+        self.first_calls.contains(&position)
+    }
+}
+
+#[derive(Template)]
+#[template(path = "overview.html", config = "src/report/html/askama.toml")]
+pub struct Overview<'a> {
+    conclusion: Conclusion,
+    inputs: String,
+    columns: Vec<&'static str>,
+    rows: Vec<Row>,
+    unlisted_rows: u64,
+    failures: &'a Failures,
+    /// Each verdict that some call has, and how many have it.
+    filters: Vec<(Badge, String)>,
+}
+
+impl<'a> Overview<'a> {
+    pub fn new(tally: &Tally, required: &[String], matrix: Matrix, failures: &'a Failures) -> Self {
+        let mut rows = matrix.into_rows();
+        let is_used = |column: &&str| rows.iter().any(|row| row.cells.contains_key(column));
+        let columns =
+            ["LS", "FID", "BUNDLE"].into_iter().chain(["DUP", OTHER_SEMANTICS].into_iter().filter(is_used));
+        let filter = |verdict| Some((Badge::of_call(verdict), grouped(*tally.calls.get(&verdict)?)));
+        Self {
+            conclusion: summary::conclude(tally, required),
+            inputs: if tally.captures > 0 { summary::inputs(tally) } else { String::new() },
+            columns: columns.collect(),
+            unlisted_rows: rows.drain(rows.len().min(MAX_ROWS)..).count() as u64,
+            rows,
+            failures,
+            filters: SHELVES.into_iter().filter_map(filter).collect(),
+        }
+    }
+}
+
+/// The worst first, each with its number of groups.
+fn cell(row: &Row, column: &str) -> Vec<(Badge, String)> {
+    let counts = row.cells.get(column).into_iter().flatten().rev();
+    counts.map(|(verdict, count)| (Badge::or_neutral(*verdict, "not negotiated"), grouped(*count))).collect()
+}
+
+fn meaning(column: &str) -> &'static str {
+    match column {
+        "LS" => "lip synchronisation",
+        "FID" => "one flow, several destinations",
+        "BUNDLE" => "all media on one transport",
+        "DUP" => "duplicated streams",
+        _ => "signalling only",
+    }
+}
+
+fn some_of(addresses: &[Text]) -> String {
+    let named: Vec<_> =
+        addresses.iter().filter(|address| !address.is_empty()).take(MAX_EXAMPLES).cloned().collect();
+    let has_more = named.len() < addresses.len() && !named.is_empty();
+    named.join(", ") + if has_more { " and others" } else { "" }
+}
+
+#[derive(Template)]
+#[template(path = "footer.html", config = "src/report/html/askama.toml")]
+pub struct Footer<'a> {
+    tally: &'a Tally,
+    skipped: Vec<String>,
+    brief_calls: u64,
+    unlisted_calls: u64,
+}
+
+impl<'a> Footer<'a> {
+    pub fn new(tally: &'a Tally, brief_calls: u64, unlisted_calls: u64) -> Self {
+        Self { tally, skipped: summary::skipped(tally), brief_calls, unlisted_calls }
+    }
+}

@@ -1,0 +1,221 @@
+//! The media of a call over time: for each sender, a lane per member and 5-tuple.
+
+use std::collections::BTreeMap;
+
+use askama::Template;
+
+use crate::report::record::{CallRecord, Layer, Moment, SdpRecord, Side, Status, StreamRecord};
+use crate::report::text::{counted, device, endpoint, grouped};
+use crate::rules::Verdict;
+use crate::sdp::Description;
+
+const MAX_STREAMS: usize = 48;
+const LEFT: f64 = 130.0;
+const PLOT_WIDTH: f64 = 850.0;
+const MIN_BAR_WIDTH: f64 = 2.0;
+
+#[derive(Template)]
+#[template(path = "timeline.html", config = "src/report/html/askama.toml")]
+pub struct Timeline {
+    /// Each with its label.
+    ticks: Vec<(f64, String)>,
+    /// When each answer came.
+    answers: Vec<(f64, usize)>,
+    senders: Vec<Sender>,
+    omitted: u64,
+}
+
+impl askama::filters::HtmlSafe for Timeline {}
+
+struct Sender {
+    title: String,
+    failed_rules: Vec<String>,
+    lanes: Vec<Lane>,
+}
+
+struct Lane {
+    member: String,
+    /// A letter that is the same for both directions of a 5-tuple.
+    path: Option<char>,
+    route: String,
+    tracks: Vec<Track>,
+}
+
+/// One codec, or the sender reports.
+#[derive(Default)]
+struct Track {
+    name: String,
+    /// The left edge and the width of each.
+    bars: Vec<(f64, f64)>,
+    reports: Vec<f64>,
+    /// What is missing, if nothing is drawn.
+    absence: &'static str,
+}
+
+#[derive(Clone, Copy)]
+struct Scale {
+    start: Moment,
+    seconds: f64,
+}
+
+type Path<'a> = ([(&'a str, u16); 2], &'a str);
+
+impl Timeline {
+    pub fn new(call: &CallRecord) -> Option<Self> {
+        let streams = &call.streams[..call.streams.len().min(MAX_STREAMS)];
+        let start = streams.iter().map(|stream| stream.start).min()?;
+        let ends = streams.iter().flat_map(|stream| stream.sender_report_times.iter().chain([&stream.end]));
+        let scale = Scale { start, seconds: ends.max()?.seconds_since(start).max(0.001) };
+
+        let mut by_sender = BTreeMap::<_, Vec<_>>::new();
+        for stream in streams {
+            by_sender.entry((stream.side.is_none(), &*stream.dialog, stream.side)).or_default().push(stream);
+        }
+        let mut paths = Vec::new();
+        let senders = by_sender.into_iter().map(|((_, dialog, side), own)| {
+            let mut sender = Sender::new(call, dialog, side);
+            sender.add_lanes(own, scale, &mut paths);
+            // With streams left out, a member could look silent that is not.
+            if let Some(side) = side.filter(|_| streams.len() == call.streams.len()) {
+                sender.lanes.extend(silent_members(call, dialog, side));
+            }
+            sender
+        });
+        let answers = (1..).zip(&call.exchanges).filter_map(|(number, exchange)| {
+            let time = exchange.answer.as_ref()?.time.filter(|time| *time > start && number > 1)?;
+            Some((scale.x(time), number))
+        });
+        Some(Self {
+            ticks: scale.ticks(),
+            answers: answers.collect(),
+            senders: senders.collect(),
+            omitted: (call.streams.len() - streams.len()) as u64,
+        })
+    }
+}
+
+impl Scale {
+    fn x(self, time: Moment) -> f64 {
+        LEFT + PLOT_WIDTH * (time.seconds_since(self.start) / self.seconds).min(1.0)
+    }
+
+    /// At most ten, at round times.
+    fn ticks(self) -> Vec<(f64, String)> {
+        let magnitude = 10_f64.powf((self.seconds / 10.0).log10().floor());
+        let steps = [1.0, 2.0, 5.0].map(|factor| factor * magnitude);
+        let step = steps.into_iter().find(|step| self.seconds / step <= 10.0).unwrap_or(10.0 * magnitude);
+        let decimals = (-step.log10()).ceil().max(0.0) as usize;
+        let times = (0..=10).map(|index| f64::from(index) * step).filter(|time| *time <= self.seconds);
+        times.map(|time| (LEFT + PLOT_WIDTH * time / self.seconds, format!("{time:.decimals$} s"))).collect()
+    }
+}
+
+impl Sender {
+    fn new(call: &CallRecord, dialog: &str, side: Option<Side>) -> Self {
+        let exchanges = call.exchanges.iter().filter(|exchange| exchange.dialog == dialog);
+        let Some(sdp) = exchanges.flat_map(|exchange| exchange.texts()).find(|sdp| Some(sdp.side) == side)
+        else {
+            let title = "Streams that no SDP accounts for".to_owned();
+            return Self { title, failed_rules: Vec::new(), lanes: Vec::new() };
+        };
+        let role = if sdp.side == Side::Caller { "caller" } else { "callee" };
+        let mut title = format!("Sent by the {role}, {}", device(&sdp.party, &sdp.party_agent));
+        if call.exchanges.iter().any(|exchange| exchange.dialog != dialog) {
+            title += &format!(", dialog {dialog}");
+        }
+        let failures = call.results.iter().filter(|result| {
+            (result.verdict, result.layer) == (Verdict::Fail, Layer::Wire)
+                && (&*result.dialog, &result.party) == (dialog, &sdp.party)
+        });
+        Self {
+            title,
+            failed_rules: failures.map(|result| result.rule.to_string()).collect(),
+            lanes: Vec::new(),
+        }
+    }
+
+    fn add_lanes<'a>(&mut self, mut streams: Vec<&'a StreamRecord>, scale: Scale, paths: &mut Vec<Path<'a>>) {
+        let key = |stream: &'a StreamRecord| (stream.mid.len(), &stream.mid, &stream.media, route(stream));
+        streams.sort_by_cached_key(|stream| key(stream));
+        for lane in streams.chunk_by(|one, next| key(one) == key(next)) {
+            let first = lane[0];
+            let mut ends =
+                [(&*first.source, first.source_port), (&*first.destination, first.destination_port)];
+            ends.sort_unstable();
+            let path = (ends, &*first.transport);
+            let index = paths.iter().position(|known| *known == path).unwrap_or_else(|| {
+                paths.push(path);
+                paths.len() - 1
+            });
+            let packets = lane.iter().fold(0_u64, |sum, stream| sum.saturating_add(stream.packets));
+            let lost = lane.iter().fold(0_u64, |sum, stream| sum.saturating_add(stream.lost));
+            let loss = if lost > 0 { format!(", {} lost", grouped(lost)) } else { String::new() };
+            self.lanes.push(Lane {
+                member: member(&first.mid, &first.media),
+                path: ('A'..='Z').chain('a'..='z').nth(index),
+                route: format!("{} · {}{loss}", route(first), counted(packets, "packet")),
+                tracks: tracks(lane, scale),
+            });
+        }
+    }
+}
+
+fn member(mid: &str, media: &str) -> String {
+    match (mid, media) {
+        ("", "") => "no m-line".to_owned(),
+        ("", _) => media.to_owned(),
+        _ => format!("mid {mid} {media}"),
+    }
+}
+
+fn route(stream: &StreamRecord) -> String {
+    let source = endpoint(&stream.source, stream.source_port);
+    format!("{source} → {} {}", endpoint(&stream.destination, stream.destination_port), stream.transport)
+}
+
+fn tracks(lane: &[&StreamRecord], scale: Scale) -> Vec<Track> {
+    let mut tracks: Vec<Track> = Vec::new();
+    for run in lane.iter().flat_map(|stream| &stream.runs) {
+        let name = run.name();
+        let bar = (scale.x(run.start), (scale.x(run.end) - scale.x(run.start)).max(MIN_BAR_WIDTH));
+        match tracks.iter_mut().find(|track| track.name == name) {
+            Some(track) => track.bars.push(bar),
+            None => tracks.push(Track { name, bars: vec![bar], ..Track::default() }),
+        }
+    }
+    let times = lane.iter().flat_map(|stream| &stream.sender_report_times);
+    let reports: Vec<_> = times.map(|time| scale.x(*time)).collect();
+    let absence = if reports.is_empty() { "no sender report was seen" } else { "" };
+    tracks.push(Track { name: "RTCP SR".to_owned(), reports, absence, ..Track::default() });
+    tracks
+}
+
+/// A lane for each group member on which the last exchange lets `side` send, and nothing was seen.
+fn silent_members(call: &CallRecord, dialog: &str, side: Side) -> Vec<Lane> {
+    let mut exchanges = call.exchanges.iter().filter(|exchange| exchange.dialog == dialog);
+    let Some(last) = exchanges.rfind(|exchange| exchange.outcome == "completed") else { return Vec::new() };
+    let parse = |sdp: &SdpRecord| Description::parse(sdp.sdp.clone()).ok();
+    let own = last.texts().find(|sdp| sdp.side == side).and_then(parse);
+    let peer = last.texts().find(|sdp| sdp.side != side).and_then(parse);
+    let Some((own, peer)) = own.zip(peer) else { return Vec::new() };
+
+    let groups =
+        call.groups.iter().filter(|group| group.dialog == dialog && group.status == Status::Negotiated);
+    let sent = call.streams.iter().filter(|stream| stream.dialog == dialog && stream.side == Some(side));
+    let silent = own.sections().zip(peer.sections()).filter_map(|(sending, receiving)| {
+        let mid = receiving.mid()?;
+        let is_silent = groups.clone().any(|group| group.mids.iter().any(|member| member == mid))
+            && [sending, receiving].iter().all(|section| section.is_rtp() && section.is_live())
+            && sending.direction().sends()
+            && receiving.direction().receives()
+            && sent.clone().all(|stream| stream.mid != mid);
+        let destination = receiving.endpoint().filter(|_| receiving.bundle().is_none());
+        is_silent.then(|| Lane {
+            member: member(mid, receiving.media()),
+            path: None,
+            route: destination.map(|endpoint| format!("negotiated to go to {endpoint}")).unwrap_or_default(),
+            tracks: vec![Track { name: "RTP".to_owned(), absence: "no media was seen", ..Track::default() }],
+        })
+    });
+    silent.take(MAX_STREAMS).collect()
+}
