@@ -3,14 +3,31 @@
 use std::fmt;
 
 use super::{Finding, Policy, Rule, Verdict};
-use crate::base::Stamp;
-use crate::sip::Party;
+use crate::base::{Map, Stamp};
+use crate::sip::{Party, PartyName, Side};
 
 pub struct Findings {
     pub policy: Policy,
     session: usize,
     rows: Vec<Finding>,
+    /// For each row, the offer or answer that it judges.
+    origins: Vec<Option<Origin>>,
+    /// Where in `rows` the results of this session are.
+    index: Map<RowKey, usize>,
 }
+
+/// The address of the rule, the group and the party.
+type RowKey = (usize, Option<usize>, Option<PartyName>);
+
+/// An offer or answer within a session.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Origin {
+    pub exchange: usize,
+    pub side: Side,
+}
+
+/// Enough for a call with one BUNDLE group.
+const USUAL_ROWS: usize = 56;
 
 /// Who and what a result is about.
 #[derive(Clone, Copy)]
@@ -22,11 +39,12 @@ pub struct Subject<'a> {
 
 impl Findings {
     pub fn new(policy: Policy) -> Self {
-        Self { policy, session: 0, rows: Vec::new() }
+        Self { policy, session: 0, rows: Vec::new(), origins: Vec::new(), index: Map::default() }
     }
 
     pub fn enter(&mut self, session: usize) {
         self.session = session;
+        self.index.clear();
     }
 
     /// Keeps one row per rule, session, group and party: the first with the worst verdict.
@@ -38,14 +56,28 @@ impl Findings {
         subject: Subject<'_>,
         detail: impl fmt::Display,
     ) -> Option<&mut Finding> {
+        self.add_from(None, rule, verdict, subject, &detail)
+    }
+
+    /// As [`Self::add`], for a result about an offer or answer that other sessions may have seen too.
+    pub fn add_from(
+        &mut self,
+        origin: Option<Origin>,
+        rule: &'static Rule,
+        verdict: Verdict,
+        subject: Subject<'_>,
+        detail: &dyn fmt::Display,
+    ) -> Option<&mut Finding> {
         let verdict =
             if self.policy.strict && verdict == Verdict::Tolerated { Verdict::Fail } else { verdict };
-        let earlier = self.rows.iter().position(|row| {
-            std::ptr::eq(row.rule, rule)
-                && (row.session, row.group) == (self.session, subject.group)
-                && row.party.as_ref().map(|party| party.name) == subject.party.map(|party| party.name)
-        });
-        if earlier.is_some_and(|index| self.rows[index].verdict >= verdict) {
+        if self.rows.is_empty() {
+            self.rows.reserve(USUAL_ROWS);
+            self.origins.reserve(USUAL_ROWS);
+            self.index.reserve(USUAL_ROWS);
+        }
+        let key = (std::ptr::from_ref(rule).addr(), subject.group, subject.party.map(|party| party.name));
+        let index = *self.index.entry(key).or_insert(self.rows.len());
+        if self.rows.get(index).is_some_and(|earlier| earlier.verdict >= verdict) {
             return None;
         }
         let has_text = verdict != Verdict::Pass || rule.is_headline || !self.policy.terse_passes;
@@ -55,18 +87,26 @@ impl Findings {
             session: self.session,
             group: subject.group,
             stamp: subject.stamp,
-            party: subject.party.cloned(),
+            party: subject.party.map(|party| {
+                if has_text { party.clone() } else { Party { name: party.name, agent: Default::default() } }
+            }),
             reference: rule.reference,
             detail: if has_text { detail.to_string() } else { String::new() },
             filter: String::new(),
             highlights: Default::default(),
         };
-        let index = earlier.unwrap_or(self.rows.len());
-        match self.rows.get_mut(index) {
-            Some(slot) => *slot = row,
-            None => self.rows.push(row),
+        if index == self.rows.len() {
+            self.rows.push(row);
+            self.origins.push(origin);
+        } else {
+            (self.rows[index], self.origins[index]) = (row, origin);
         }
         has_text.then(|| &mut self.rows[index])
+    }
+
+    /// The rows, and for each the offer or answer that it judges.
+    pub fn into_rows(self) -> (Vec<Finding>, Vec<Option<Origin>>) {
+        (self.rows, self.origins)
     }
 
     pub fn finish(self) -> Vec<Finding> {

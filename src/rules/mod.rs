@@ -1,5 +1,6 @@
 //! Pure functions from a finished call to its results.
 
+mod blame;
 mod finding;
 mod findings;
 pub mod manual;
@@ -21,7 +22,7 @@ pub struct Policy {
     pub rfc3388: bool,
     /// The capture point sees all that the senders send.
     pub all_paths: bool,
-    /// No report shows passes, so they need no text, except those of headline rules.
+    /// No report shows passes, so they need no text and no user agent, except those of headline rules.
     /// Every rule still runs, and every result is still returned.
     pub terse_passes: bool,
 }
@@ -30,11 +31,13 @@ pub struct Policy {
 pub fn judge(call: &Call, policy: Policy) -> Vec<Finding> {
     let mut findings = Findings::new(policy);
     for (index, session) in call.sessions.iter().enumerate() {
+        findings.enter(index);
+        // A relay may have removed every sign of grouping from its leg.
+        signalling::check_hops(&session.dialog, &mut findings);
         if session.dialog.uses_grouping() {
-            findings.enter(index);
             signalling::check(session, &mut findings);
             wire::check(call, index, &mut findings);
         }
     }
-    findings.finish()
+    blame::settle(call, findings)
 }

@@ -136,6 +136,18 @@ impl<'a> Section<'a> {
         Some(Attribute { value: first_word(line.value).1, ..line })
     }
 
+    /// The `a=rtcp-fb` lines for a payload type, wildcards included, with the number taken off their values.
+    pub fn feedback(self, payload_type: u8) -> impl Iterator<Item = Attribute<'a>> {
+        self.sdp
+            .raw_lines(Key::RtcpFeedback, &self.data.block)
+            .filter(move |line| match line.payload_type {
+                Some(number) => number == payload_type,
+                None => self.sdp.piece(line.value).starts_with('*'),
+            })
+            .map(move |line| self.sdp.view(line))
+            .map(|line| Attribute { value: first_word(line.value).1, ..line })
+    }
+
     /// The payload types that have an `a=rtpmap` line here.
     pub fn mapped_payload_types(self) -> PayloadTypes {
         let mut mapped = PayloadTypes::default();

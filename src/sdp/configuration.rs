@@ -105,9 +105,9 @@ impl<'a> Codec<'a> {
         } else if defining.is_none() {
             Sameness::UnknownEffect
         } else if name.eq_ignore_ascii_case("profile-level-id") {
-            // Only the first byte surely names another profile: the level is a limit, not a format.
-            let profiles = ours.get(..2).zip(theirs.get(..2));
-            let differs = profiles.is_some_and(|(ours, theirs)| !ours.eq_ignore_ascii_case(theirs));
+            // The level is a limit, not a format.
+            let profiles = h264_profile(ours).zip(h264_profile(theirs));
+            let differs = profiles.is_some_and(|(ours, theirs)| ours != theirs);
             if differs { Sameness::Differs } else { Sameness::UnknownEffect }
         } else {
             Sameness::Differs
@@ -119,6 +119,20 @@ fn parameters(text: &str) -> impl Iterator<Item = (&str, &str)> {
     text.split(';').map(str::trim_ascii).filter(|part| !part.is_empty()).map(|part| {
         let (name, value) = part.split_once('=').unwrap_or(("", part));
         (name.trim_ascii(), value.trim_ascii())
+    })
+}
+
+/// The profile number, and whether it is the constrained one. Several spellings name one profile (RFC 6184 §8.1).
+fn h264_profile(profile_level_id: &str) -> Option<(u8, bool)> {
+    const BASELINE: u8 = 0x42;
+    let [profile, constraints] = u16::from_str_radix(profile_level_id.get(..4)?, 16).ok()?.to_be_bytes();
+    let has = |flags: u8| constraints & flags == flags;
+    Some(match profile {
+        BASELINE => (BASELINE, has(0x40)),
+        0x4d if has(0x80) => (BASELINE, true),
+        0x58 if has(0x80) => (BASELINE, has(0x40)),
+        0x64 => (profile, has(0x0c)),
+        _ => (profile, false),
     })
 }
 

@@ -39,7 +39,7 @@ pub(super) struct Line {
     pub number: u32,
     pub kind: u8,
     pub key: Key,
-    /// The payload type that an `a=rtpmap` or `a=fmtp` value begins with.
+    /// The payload type that an `a=rtpmap`, `a=fmtp` or `a=rtcp-fb` value begins with.
     pub payload_type: Option<u8>,
     /// For `a=` and `b=`, the part before the colon.
     pub name: Piece,
@@ -90,6 +90,11 @@ impl Group {
     /// A line with no tags only says that the semantics is understood.
     pub fn is_capability(&self) -> bool {
         self.mids.is_empty()
+    }
+
+    /// It has tags, and each names an m-line.
+    pub fn is_usable(&self) -> bool {
+        !self.is_capability() && self.unknown_tag.is_none()
     }
 }
 
@@ -164,6 +169,11 @@ impl Description {
         group.members.iter().filter_map(|position| self.section((*position).into()))
     }
 
+    /// The group lines of this semantics that have tags and are not disregarded.
+    pub fn groups_of(&self, semantics: Semantics) -> impl Iterator<Item = &Group> + Clone {
+        self.groups.iter().filter(move |group| group.semantics == semantics && group.is_usable())
+    }
+
     /// Whether there is a group line with tags.
     pub fn forms_groups(&self) -> bool {
         !self.groups.iter().all(Group::is_capability)
@@ -194,8 +204,7 @@ impl Description {
 
     /// The attributes of this name at any level.
     pub fn all_attributes<'a>(&'a self, name: &str) -> impl Iterator<Item = Attribute<'a>> {
-        let blocks = std::iter::once(&self.session).chain(self.sections.iter().map(|data| &data.block));
-        blocks.flat_map(move |block| self.named(name, block))
+        self.blocks().flat_map(move |block| self.named(name, block))
     }
 
     /// The session-level lines with this key.
@@ -208,17 +217,39 @@ impl Description {
         self.with_keys(&self.session)
     }
 
+    /// The number of the first line with this key that has white space where its grammar has none.
+    pub fn padded_line(&self, key: Key) -> Option<u32> {
+        let is_padded = |line: &&Line| {
+            let before = self.text.as_bytes().get((line.name.start as usize).wrapping_sub(1));
+            let after = self.text.as_bytes().get(line.value.end as usize);
+            let value = self.piece(line.value).as_bytes();
+            before != Some(&b'=')
+                || line.value.start > line.name.end + 1
+                || matches!(after, Some(b' ' | b'\t'))
+                || value.windows(2).any(|pair| pair == b"  " || pair[0] == b'\t')
+        };
+        self.blocks().flat_map(|block| self.raw_lines(key, block)).find(is_padded).map(|line| line.number)
+    }
+
     pub fn session_bandwidth(&self, kind: &str) -> Option<u64> {
         self.bandwidth(kind, &self.session)
     }
 
     /// The value of the `o=` line.
     pub fn origin(&self) -> Option<&str> {
-        self.lines_of(b'o', &self.session).next().map(|line| line.value)
+        self.origin_line().map(|line| line.value)
+    }
+
+    pub fn origin_line(&self) -> Option<Attribute<'_>> {
+        self.lines_of(b'o', &self.session).next()
     }
 
     pub(super) fn piece(&self, piece: Piece) -> &str {
         self.text.get(piece.start as usize..piece.end as usize).unwrap_or_default()
+    }
+
+    fn blocks(&self) -> impl Iterator<Item = &Block> {
+        std::iter::once(&self.session).chain(self.sections.iter().map(|data| &data.block))
     }
 
     pub(super) fn mid_at(&self, position: u16) -> &str {

@@ -1,5 +1,8 @@
 //! SDP text, turned into descriptions that keep their line numbers.
 
+mod address;
+mod capabilities;
+mod category;
 mod codec;
 mod configuration;
 mod description;
@@ -11,6 +14,9 @@ mod saved;
 mod section;
 mod sets;
 
+pub use address::{Address, pairs_sharing};
+pub use capabilities::{configuration_numbers, with_configuration, with_declared_parameters};
+pub use category::{Category, Registry};
 pub use codec::{Codec, CodecKind};
 pub use configuration::Sameness;
 pub use description::{Attribute, Description, Group, Semantics};

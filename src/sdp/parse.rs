@@ -202,7 +202,7 @@ fn split_lines(text: &str) -> Vec<Line> {
             _ => Key::Field,
         };
         let payload_type = match key {
-            Key::Rtpmap | Key::Fmtp => first_word(value).0.parse().ok(),
+            Key::Rtpmap | Key::Fmtp | Key::RtcpFeedback => first_word(value).0.parse().ok(),
             _ => None,
         };
         lines.push(Line {

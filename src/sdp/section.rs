@@ -93,6 +93,23 @@ impl Candidate {
     }
 }
 
+/// One entry of an `a=depend` line (RFC 5583 §5.2.2).
+#[derive(Clone, Copy, Debug)]
+pub struct Dependency<'a> {
+    pub line: u32,
+    pub format: &'a str,
+    /// `lay` or `mdc`.
+    pub kind: &'a str,
+    bases: &'a str,
+}
+
+impl<'a> Dependency<'a> {
+    /// The sections that the format depends on.
+    pub fn mids(self) -> impl Iterator<Item = &'a str> {
+        self.bases.split_ascii_whitespace().filter_map(|base| Some(base.split_once(':')?.0))
+    }
+}
+
 impl<'a> Section<'a> {
     /// The number of the m-line.
     pub fn line(self) -> u32 {
@@ -181,6 +198,12 @@ impl<'a> Section<'a> {
         self.sdp.with_keys(&self.data.block)
     }
 
+    /// The lines whose keys are wanted. The others cost nothing.
+    pub fn lines_where(self, is_wanted: impl Fn(Key) -> bool) -> impl Iterator<Item = (Key, Attribute<'a>)> {
+        let lines = self.sdp.lines[self.data.block.lines.clone()].iter();
+        lines.filter(move |line| is_wanted(line.key)).map(move |line| (line.key, self.sdp.view(line)))
+    }
+
     /// The `c=` line in force.
     pub fn connection(self) -> Option<Attribute<'a>> {
         self.first_effective(Key::Connection)
@@ -244,6 +267,16 @@ impl<'a> Section<'a> {
 
     pub fn candidates(self) -> impl Iterator<Item = Candidate> + 'a {
         self.lines(Key::Candidate).filter_map(Candidate::parse)
+    }
+
+    pub fn dependencies(self) -> impl Iterator<Item = Dependency<'a>> {
+        self.lines(Key::Depend).flat_map(|line| {
+            line.value.split(';').filter_map(move |entry| {
+                let (format, rest) = first_word(entry.trim_ascii());
+                let (kind, bases) = first_word(rest);
+                (!kind.is_empty()).then_some(Dependency { line: line.line, format, kind, bases })
+            })
+        })
     }
 
     /// Each `a=ssrc` line: the SSRC, and the source attribute that follows it.

@@ -1,0 +1,237 @@
+//! How an answer responds to the groups of its offer.
+
+use std::time::Duration;
+
+use super::recorder::Recorder;
+use super::turn::Turn;
+use super::words::{named, quoted, spelt};
+use super::{SIGNALLING, group_lines};
+use crate::base::Set;
+use crate::call::Session;
+use crate::rules::Rule;
+use crate::rules::findings::Findings;
+use crate::sdp::{Group, GroupAnswer, Key, Pairing, Section, Semantics};
+use crate::sip::{Dialog, Exchange, Outcome, Side};
+
+pub static OFFERED: Rule = Rule {
+    name: "group-offered",
+    reference: "RFC 5888 §9.2",
+    summary: "An answer has only groups of a semantics that was offered",
+    requirement: "Only an offer can ask for a group. An answerer that wants one makes an offer of its own \
+        afterwards. Empty group lines state a capability and may always be added. After an INVITE without \
+        SDP, the SDP of the response is the offer.",
+    example: "offer:  no a=group line\nanswer: a=group:LS 1 2",
+    fix: "Leave the group out of the answer, and ask for it in a re-INVITE or UPDATE.",
+    ..SIGNALLING
+};
+
+pub fn check_offered(answer: &Turn<'_>, pairing: &Pairing, out: &mut Recorder<'_>) {
+    for ((group, history), relation) in answer.sdp.groups().iter().zip(answer.histories).zip(&pairing.answers)
+    {
+        out.about(*history);
+        let semantics = quoted(group.semantics.name());
+        match relation {
+            GroupAnswer::Capability => {}
+            GroupAnswer::Unoffered => out.at(&OFFERED, group.line).fail(format_args!(
+                "The answer has {}, but the offer asked for no {semantics} group. Only an offer can introduce one.",
+                spelt(group)
+            )),
+            _ => out.pass(&OFFERED, format_args!("The offer asked for the {semantics} group that the answer has.")),
+        }
+    }
+    out.about(None);
+}
+
+pub static SUBSET: Rule = Rule {
+    name: "group-answer-subset",
+    reference: "RFC 5888 §9.2",
+    summary: "An answered group has the offered members or fewer",
+    requirement: "Each group of an answer is an offered group, or part of one, in any order. It gains no \
+        member, and takes none from another group. Splitting one offered group in two fails for BUNDLE and \
+        warns for other semantics.",
+    example: "offer:  a=group:BUNDLE a\nanswer: a=group:BUNDLE a v",
+    fix: "Build each group line of the answer from the tags of one offered line.",
+    ..SIGNALLING
+};
+
+pub fn check_subsets(offer: &Turn<'_>, answer: &Turn<'_>, pairing: &Pairing, out: &mut Recorder<'_>) {
+    for ((group, history), relation) in answer.sdp.groups().iter().zip(answer.histories).zip(&pairing.answers)
+    {
+        let Some(offered) = relation.offered().map(|line| &offer.sdp.groups()[line]) else { continue };
+        out.about(*history);
+        let (asked, given) = (spelt(offered), spelt(group));
+        let reference =
+            if group.semantics == Semantics::Bundle { "RFC 9143 §7.3" } else { SUBSET.reference };
+        let fault = out.at(&SUBSET, group.line).and_offered(offered.line).citing(reference);
+        match relation {
+            GroupAnswer::Exceeds(_) => {
+                let added = answer.sdp.members(group).filter(|member| !offered.positions.contains(member.index));
+                // A line that is brought back from port 0 is reported as that.
+                let mut added = added.filter(|member| member.port() == 0 || answer.offered(*member).is_some_and(Section::is_live));
+                if let Some(member) = added.next() {
+                    fault.fail(format_args!("The answer has {given}, but {} is not in the offered {asked}. An answer can only take members out.", named(member)));
+                }
+            }
+            GroupAnswer::SplitsBundle(_) => fault.fail(format_args!(
+                "The answer splits the offered {asked}, and makes {given} a second BUNDLE group. Only an offer can create one."
+            )),
+            GroupAnswer::Splits(_) => fault.warn(format_args!(
+                "The answer splits the offered {asked} over several lines, of which {given} is one. It should give one subset."
+            )),
+            GroupAnswer::Disregarded(_) => {
+                if group.is_usable() {
+                    out.at(&group_lines::TAG_KNOWN, group.line).and_offered(offered.line).warn(format_args!(
+                        "The answer has {given} in reply to {asked}, which names a mid that does not exist and so must be disregarded."
+                    ));
+                }
+            }
+            _ => out.pass(&SUBSET, format_args!("The answered {given} is within the offered {asked}.")),
+        }
+    }
+    out.about(None);
+}
+
+pub static ECHOED: Rule = Rule {
+    name: "group-echoed",
+    reference: "RFC 5888 §9.2",
+    summary: "An answerer that knows a semantics answers with a line for it",
+    requirement: "An answerer that understands an offered semantics returns a group line for it, which may \
+        be empty. Leaving the line out is how a device says that it does not understand, so this warns only if \
+        the device uses the semantics elsewhere in the dialog. BUNDLE may be declined by leaving it out, and \
+        WebRTC endpoints may drop LS.",
+    example: "first answer:  a=group:FID 1 2\nsecond offer:  a=group:FID 1 2\nsecond answer: no a=group line",
+    fix: "To decline a group that you understand, answer with its semantics and no tags.",
+    ..SIGNALLING
+};
+
+/// The semantics that each side uses anywhere in a dialog. Most dialogs never need them collected.
+pub struct Understood<'a> {
+    dialog: &'a Dialog,
+    semantics: Option<Set<(Side, &'a Semantics)>>,
+}
+
+impl<'a> Understood<'a> {
+    pub fn of(dialog: &'a Dialog) -> Self {
+        Self { dialog, semantics: None }
+    }
+
+    fn by(&mut self, side: Side, semantics: &Semantics) -> bool {
+        let sent = self.dialog.exchanges.iter().flat_map(Exchange::sent);
+        let used = sent.flat_map(|sent| sent.sdp.groups().iter().map(|group| (sent.side, &group.semantics)));
+        let known: &Set<(Side, &Semantics)> = self.semantics.get_or_insert_with(|| used.collect());
+        known.contains(&(side, semantics))
+    }
+}
+
+pub fn check_echoed(
+    offer: &Turn<'_>,
+    answer: &Turn<'_>,
+    understood: &mut Understood<'_>,
+    out: &mut Recorder<'_>,
+) {
+    for (group, history) in
+        offer.group_lines().filter(|(group, _)| group.is_usable() && group.semantics != Semantics::Bundle)
+    {
+        out.about(history);
+        let semantics = quoted(group.semantics.name());
+        if answer.sdp.groups().iter().any(|answered| answered.semantics == group.semantics) {
+            out.pass(&ECHOED, format_args!("The answer has a line for the offered {semantics} semantics."));
+            continue;
+        }
+        let mut kept = answer.sdp.members(group).filter(|member| member.is_live());
+        let Some(first) = kept.next().filter(|_| kept.next().is_some()) else { continue };
+        let may_drop = group.semantics == Semantics::Ls && first.has_effective(Key::Fingerprint);
+        if !may_drop && understood.by(answer.sent.side, &group.semantics) {
+            out.at(&ECHOED, first.line()).and_offered(group.line).warn(format_args!(
+                "The answer has no line for the offered {}, although its author uses {semantics} elsewhere in the dialog.",
+                spelt(group)
+            ));
+        }
+    }
+    out.about(None);
+}
+
+pub static CAPABILITY: Rule = Rule {
+    name: "group-capability",
+    reference: "RFC 5888 §9.3",
+    summary: "Empty group lines are answered with the answerer's own",
+    requirement: "An empty group line says that its author understands the semantics. An answerer should \
+        reply with empty lines for those that it understands, which may be fewer or others. A device without \
+        grouping cannot, so this rule only warns.",
+    example: "offer:  a=group:LS\n        a=group:FID\nanswer: no a=group line",
+    fix: "Answer with an empty `a=group` line for each semantics that the device supports.",
+    ..SIGNALLING
+};
+
+pub fn check_capability(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Recorder<'_>) {
+    let Some(asked) = offer.sdp.groups().iter().find(|group| group.is_capability()) else { return };
+    if answer.sdp.groups().iter().any(Group::is_capability) {
+        return out.pass(
+            &CAPABILITY,
+            "The answer lists its own semantics in reply to the empty group lines of the offer.",
+        );
+    }
+    let excuse = if answer.sdp.uses_grouping() {
+        "although it uses grouping"
+    } else {
+        "which is right only if it has no grouping support"
+    };
+    let line = answer.sdp.all_session_lines().next().map_or(1, |(_, line)| line.line);
+    out.at(&CAPABILITY, line).and_offered(asked.line).warn(format_args!(
+        "The offer lists its semantics in empty group lines such as {}. The answer lists none, {excuse}.",
+        spelt(asked)
+    ));
+}
+
+pub static FALLBACK: Rule = Rule {
+    name: "group-fallback",
+    reference: "RFC 5956 §4.5; RFC 7104 §3.3",
+    summary: "An offerer whose FEC-FR or DUP group was ignored offers again without it",
+    requirement: "If an answer accepts the m-lines of a FEC-FR or DUP group and ignores the group, the \
+        answerer takes repair or duplicate flows for media of their own. The offerer then has to make a new \
+        offer without the group, or with the older FEC semantics. No deadline is laid down, so this warns once \
+        the dialog has gone on for 30 s without one.",
+    example: "offer:  a=group:DUP p s\nanswer: accepts p and s, with no a=group line\nthe call goes on with no further offer",
+    fix: "Send a re-INVITE or UPDATE that disables the extra m-lines.",
+    ..SIGNALLING
+};
+
+const FALLBACK_DEADLINE: Duration = Duration::from_secs(30);
+
+pub fn check_fallback(session: &Session, findings: &mut Findings) {
+    let dialog = &session.dialog;
+    for (history, group) in session.groups.iter().enumerate() {
+        let reference = match group.semantics {
+            Semantics::FecFr => "RFC 5956 §4.5",
+            Semantics::Dup => "RFC 7104 §3.3",
+            _ => continue,
+        };
+        let Some(last) = group.mentions.last().filter(|last| last.answered.is_none()) else { continue };
+        let exchange = &dialog.exchanges[last.exchange];
+        let Some(((offer, answer), line)) = exchange.pair().zip(last.offered) else { continue };
+        let offered = &offer.sdp.groups()[line];
+        let is_ignored = !answer.sdp.groups().iter().any(|answered| answered.semantics == group.semantics)
+            && answer.sdp.members(offered).filter(|member| member.is_live()).count() > 1;
+        if exchange.outcome != Outcome::Completed || !is_ignored {
+            continue;
+        }
+        let mut out = Recorder::new(findings, last.exchange, offer);
+        out.about(Some(history));
+        let lasted = dialog.ended.unwrap_or(dialog.last_seen).since(answer.stamp.time);
+        if dialog.exchanges.get(last.exchange + 1).is_some_and(|next| next.offer.is_some()) {
+            out.pass(
+                &FALLBACK,
+                format_args!("The answer ignored {}, and the next offer does without it.", spelt(offered)),
+            );
+        } else if last.exchange + 1 == dialog.exchanges.len()
+            && dialog.gap_from.is_none()
+            && lasted >= FALLBACK_DEADLINE
+        {
+            out.at(&FALLBACK, offered.line).citing(reference).warn(format_args!(
+                "The answer accepted the m-lines of {} and ignored the group. No new offer followed in {} s.",
+                spelt(offered),
+                lasted.as_secs()
+            ));
+        }
+    }
+}

@@ -1,0 +1,173 @@
+//! Turns what a check says about an offer or answer into rows.
+
+use std::fmt::Display;
+
+use smallvec::SmallVec;
+
+use crate::rules::findings::{Findings, Origin, Subject};
+use crate::rules::{Finding, Highlight, Policy, Rule, Verdict};
+use crate::sip::{Carrier, Sent};
+
+/// Records the results of one exchange: first those of the offer, then those of the answer.
+pub struct Recorder<'a> {
+    findings: &'a mut Findings,
+    exchange: usize,
+    offer: &'a Sent,
+    sent: &'a Sent,
+    group: Option<usize>,
+    /// The rules that the SDP breaks, whether or not its author is to blame.
+    broken: SmallVec<[Breach; 4]>,
+    broken_by_offer: SmallVec<[Breach; 4]>,
+}
+
+struct Breach {
+    rule: &'static Rule,
+    group: Option<usize>,
+    verdict: Verdict,
+}
+
+/// A breach that is being described. A verdict method records it.
+#[must_use]
+pub struct Fault<'r, 'a> {
+    recorder: &'r mut Recorder<'a>,
+    rule: &'static Rule,
+    reference: &'static str,
+    highlights: SmallVec<[Highlight; 2]>,
+    may_be_mirrored: bool,
+}
+
+impl<'a> Recorder<'a> {
+    pub fn new(findings: &'a mut Findings, exchange: usize, offer: &'a Sent) -> Self {
+        Self {
+            findings,
+            exchange,
+            offer,
+            sent: offer,
+            group: None,
+            broken: SmallVec::new(),
+            broken_by_offer: SmallVec::new(),
+        }
+    }
+
+    pub fn turn_to_answer(&mut self, answer: &'a Sent) {
+        self.broken_by_offer = std::mem::take(&mut self.broken);
+        (self.sent, self.group) = (answer, None);
+    }
+
+    pub fn policy(&self) -> Policy {
+        self.findings.policy
+    }
+
+    /// The following results are about this group of the session, or about the whole SDP.
+    pub fn about(&mut self, group: Option<usize>) {
+        self.group = group;
+    }
+
+    /// Records that the rule holds, unless the SDP was found to break it.
+    pub fn pass(&mut self, rule: &'static Rule, detail: impl Display) {
+        if self.worst(&self.broken, rule).is_none() {
+            self.add(rule, Verdict::Pass, &detail);
+        }
+    }
+
+    /// The SDP breaks the rule through no fault of its author, or another rule reports the cause.
+    pub fn excuse(&mut self, rule: &'static Rule) {
+        self.note(rule, Verdict::Pass);
+    }
+
+    /// Begins a result about a line of the SDP.
+    pub fn at<'r>(&'r mut self, rule: &'static Rule, line: u32) -> Fault<'r, 'a> {
+        let highlights = smallvec::smallvec![Highlight { frame: self.sent.stamp.frame, line }];
+        Fault { recorder: self, rule, reference: rule.reference, highlights, may_be_mirrored: false }
+    }
+
+    /// Whether the SDP was found to break the rule, for the group in hand.
+    pub fn has_broken(&self, rule: &'static Rule) -> bool {
+        self.worst(&self.broken, rule).is_some()
+    }
+
+    fn worst(&self, breaches: &[Breach], rule: &'static Rule) -> Option<Verdict> {
+        let same =
+            breaches.iter().filter(|breach| std::ptr::eq(breach.rule, rule) && breach.group == self.group);
+        same.map(|breach| breach.verdict).max()
+    }
+
+    fn note(&mut self, rule: &'static Rule, verdict: Verdict) {
+        if self.worst(&self.broken, rule) < Some(verdict) {
+            self.broken.push(Breach { rule, group: self.group, verdict });
+        }
+    }
+
+    fn add(&mut self, rule: &'static Rule, verdict: Verdict, detail: &dyn Display) -> Option<&mut Finding> {
+        let subject = Subject { group: self.group, party: Some(&self.sent.party), stamp: self.sent.stamp };
+        let origin = Origin { exchange: self.exchange, side: self.sent.side };
+        self.findings.add_from(Some(origin), rule, verdict, subject, detail)
+    }
+}
+
+impl Fault<'_, '_> {
+    /// Another line of the same SDP that is part of the evidence.
+    pub fn and(self, line: u32) -> Self {
+        let sent = self.recorder.sent;
+        self.and_in(sent, line)
+    }
+
+    /// A line of the offer that is part of the evidence against its answer.
+    pub fn and_offered(self, line: u32) -> Self {
+        let offer = self.recorder.offer;
+        self.and_in(offer, line)
+    }
+
+    /// A line of another SDP that is part of the evidence.
+    pub fn and_in(mut self, sent: &Sent, line: u32) -> Self {
+        let highlight = Highlight { frame: sent.stamp.frame, line };
+        if !self.highlights.contains(&highlight) {
+            self.highlights.push(highlight);
+        }
+        self
+    }
+
+    pub fn citing(self, reference: &'static str) -> Self {
+        Self { reference, ..self }
+    }
+
+    /// An answer is not blamed if its offer broke the same rule as badly.
+    pub fn unless_mirrored(self) -> Self {
+        Self { may_be_mirrored: true, ..self }
+    }
+
+    pub fn fail(self, detail: impl Display) {
+        self.record(Verdict::Fail, &detail);
+    }
+
+    pub fn warn(self, detail: impl Display) {
+        self.record(Verdict::Warn, &detail);
+    }
+
+    pub fn tolerate(self, detail: impl Display) {
+        self.record(Verdict::Tolerated, &detail);
+    }
+
+    pub fn record(self, verdict: Verdict, detail: &dyn Display) {
+        let Self { recorder, rule, reference, highlights, may_be_mirrored } = self;
+        recorder.note(rule, verdict);
+        if may_be_mirrored && recorder.worst(&recorder.broken_by_offer, rule) >= Some(verdict) {
+            return;
+        }
+        let has_frames = recorder.sent.carrier != Carrier::File;
+        if let Some(row) = recorder.add(rule, verdict, detail) {
+            if has_frames {
+                row.filter = frame_filter(highlights.iter().map(|highlight| highlight.frame));
+            }
+            (row.reference, row.highlights) = (reference, highlights);
+        }
+    }
+}
+
+/// A Wireshark display filter for these frames.
+pub fn frame_filter(frames: impl Iterator<Item = u64>) -> String {
+    let mut frames: SmallVec<[u64; 4]> = frames.collect();
+    frames.sort_unstable();
+    frames.dedup();
+    frames.iter().map(|frame| format!("frame.number=={frame}")).collect::<Vec<_>>().join(" || ")
+}

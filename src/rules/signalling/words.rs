@@ -1,0 +1,73 @@
+//! Pieces of sentences. They are written only if a row needs its text, and never show much of the input.
+
+use std::fmt::{self, Display, Formatter};
+
+use crate::sdp::{Group, Section};
+
+const MAX_QUOTED_LETTERS: usize = 100;
+const MAX_LISTED: usize = 12;
+
+pub fn lazy(write: impl Fn(&mut Formatter<'_>) -> fmt::Result) -> impl Display {
+    struct Lazy<F>(F);
+
+    impl<F: Fn(&mut Formatter<'_>) -> fmt::Result> Display for Lazy<F> {
+        fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+            self.0(f)
+        }
+    }
+
+    Lazy(write)
+}
+
+/// A value from the SDP. It ends where another line seems to begin, since that one may hold a key.
+pub fn quoted(text: &str) -> impl Display {
+    lazy(move |f| {
+        let ends = [text.find(char::is_control), text.find("a="), text.find(" k=")];
+        let limit = text.char_indices().nth(MAX_QUOTED_LETTERS).map(|(end, _)| end);
+        match ends.into_iter().chain([limit]).flatten().min() {
+            Some(end) => write!(f, "{}...", &text[..end]),
+            None => f.write_str(text),
+        }
+    })
+}
+
+/// `mid a`, or `m-line 3` for a section that has none.
+pub fn named(section: Section<'_>) -> impl Display {
+    lazy(move |f| match section.mid() {
+        Some(mid) => write!(f, "mid {}", quoted(mid)),
+        None => write!(f, "m-line {}", section.index + 1),
+    })
+}
+
+/// `m-line 2 (video)`.
+pub fn placed(section: Section<'_>) -> impl Display {
+    lazy(move |f| write!(f, "m-line {} ({})", section.index + 1, quoted(section.media())))
+}
+
+/// `a=group:LS 1 2`.
+pub fn spelt(group: &Group) -> impl Display {
+    lazy(move |f| {
+        write!(f, "a=group:{}", quoted(group.semantics.name()))?;
+        group.mids.iter().take(MAX_LISTED).try_for_each(|mid| write!(f, " {}", quoted(mid)))?;
+        if group.mids.len() > MAX_LISTED { f.write_str(" ...") } else { Ok(()) }
+    })
+}
+
+/// The items, separated by commas.
+pub fn listed(items: impl Iterator<Item = impl Display> + Clone) -> impl Display {
+    lazy(move |f| {
+        for (index, item) in items.clone().enumerate() {
+            match index {
+                0 => write!(f, "{item}")?,
+                MAX_LISTED => return f.write_str(" and more"),
+                _ => write!(f, ", {item}")?,
+            }
+        }
+        Ok(())
+    })
+}
+
+/// `1 m-line` or `2 m-lines`.
+pub fn media_lines(count: usize) -> impl Display {
+    lazy(move |f| write!(f, "{count} m-line{}", if count == 1 { "" } else { "s" }))
+}
