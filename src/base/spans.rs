@@ -38,6 +38,10 @@ impl Spans {
         self.iter().map(Span::length).sum()
     }
 
+    pub fn longest(&self) -> Duration {
+        self.iter().map(Span::length).max().unwrap_or_default()
+    }
+
     /// From the first start to the last end.
     pub fn extent(&self) -> Option<Span> {
         Some(Span::new(self.0.first()?.start, self.0.last()?.end))

@@ -158,7 +158,7 @@ impl OpenCall {
     fn widen_watch(&mut self, sdp: &Description) {
         let has = |semantics| sdp.groups().iter().any(|group| group.semantics == semantics);
         let is_dup = |value: &str| value.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("DUP "));
-        self.watch.marks |= has(Semantics::Fid);
+        self.watch.content |= has(Semantics::Fid);
         self.watch.samples |=
             has(Semantics::Dup) || sdp.all_attributes("ssrc-group").any(|group| is_dup(group.value));
         let mappings = sdp.all_attributes("extmap").filter_map(Extmap::parse);

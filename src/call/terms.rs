@@ -155,12 +155,14 @@ impl<'a> Terms<'a> {
                 return (by_ufrag, KnownBy::Source);
             }
         }
-        let by_port = find(receiver, &|section| section.port() == flow.destination.port);
-        let by_source = find(sender, &|section| names(section, flow.source));
-        match (&by_port[..], &by_source[..]) {
-            ([_], []) => (by_port, KnownBy::DestinationPort),
-            _ => (by_source, KnownBy::Source),
+        // A NAT changes the host. The right port on another member's host is a fault, not a clue.
+        let is_translated =
+            self.sdp[receiver].sections().all(|section| section.host() != Some(flow.destination.host));
+        let by_port = find(receiver, &|section| is_translated && section.port() == flow.destination.port);
+        if by_port.len() == 1 {
+            return (by_port, KnownBy::DestinationPort);
         }
+        (find(sender, &|section| names(section, flow.source)), KnownBy::Source)
     }
 }
 

@@ -4,52 +4,69 @@ use std::hash::BuildHasher;
 use std::time::Duration;
 
 use super::Rtp;
-use crate::base::Time;
+use crate::base::{Span, Time};
 
 const MAX_PAYLOAD_TYPES: usize = 8;
 const MAX_MARKS: usize = 64;
 /// Copies begin together, so their first packets are compared.
-const OPENING: Duration = Duration::from_millis(250);
+const OPENING: Duration = Duration::from_millis(100);
 /// Later, all streams are sampled in the same slices of capture time: 1/64 of every 4.3 s.
 const SLICE_BITS: u32 = 26;
 const SLICES: u64 = 64;
 const MAX_SAMPLES: usize = 128;
 
-/// Marks that depend on the payload bytes, and hardly on how they were cut into packets.
+/// What was sampled of each payload type.
 #[derive(Clone, Debug, Default)]
-pub struct Marks(Vec<MarksOfType>);
+pub struct Contents(Vec<Content>);
 
 #[derive(Clone, Debug)]
-struct MarksOfType {
+pub struct Content {
     payload_type: u8,
     opening_ends: Time,
-    marks: smallvec::SmallVec<[u64; 6]>,
+    /// They depend on the payload bytes, and hardly on how those were cut into packets.
+    pub marks: smallvec::SmallVec<[u64; 6]>,
+    /// From the first to the last sampled packet that was not silent.
+    pub sound: Option<Span>,
+    /// From the first to the last sampled packet that was.
+    pub silence: Option<Span>,
 }
 
-impl Marks {
+impl Contents {
     #[inline]
     pub fn add(&mut self, rtp: Rtp<'_>, time: Time) {
-        let payload_type = rtp.payload_type();
-        let Some(known) = self.0.iter_mut().find(|known| known.payload_type == payload_type) else {
-            if self.0.len() < MAX_PAYLOAD_TYPES {
-                self.0.reserve_exact(1);
-                self.0.push(MarksOfType {
+        let (payload_type, has_room) = (rtp.payload_type(), self.0.len() < MAX_PAYLOAD_TYPES);
+        match self.0.iter_mut().find(|known| known.payload_type == payload_type) {
+            Some(known) if time < known.opening_ends || (time.0 >> SLICE_BITS).is_multiple_of(SLICES) => {
+                known.sample(rtp, time)
+            }
+            None if has_room => {
+                let mut content = Content {
                     payload_type,
                     opening_ends: time + OPENING,
-                    marks: mark(rtp.payload()).into_iter().collect(),
-                });
+                    marks: Default::default(),
+                    sound: None,
+                    silence: None,
+                };
+                content.sample(rtp, time);
+                self.0.reserve_exact(1);
+                self.0.push(content);
             }
-            return;
-        };
-        let is_sampled = time < known.opening_ends || (time.0 >> SLICE_BITS).is_multiple_of(SLICES);
-        if is_sampled && known.marks.len() < MAX_MARKS {
-            let new = mark(rtp.payload()).filter(|mark| !known.marks.contains(mark));
-            known.marks.extend(new);
+            _ => {}
         }
     }
 
-    pub fn of(&self, payload_type: u8) -> &[u64] {
-        self.0.iter().find(|known| known.payload_type == payload_type).map_or(&[], |known| &known.marks)
+    pub fn of(&self, payload_type: u8) -> Option<&Content> {
+        self.0.iter().find(|known| known.payload_type == payload_type)
+    }
+}
+
+impl Content {
+    fn sample(&mut self, rtp: Rtp<'_>, time: Time) {
+        let mark = mark(rtp.payload());
+        let heard = if mark.is_some() { &mut self.sound } else { &mut self.silence };
+        heard.get_or_insert(Span::new(time, time)).end = time;
+        let new = mark.filter(|mark| self.marks.len() < MAX_MARKS && !self.marks.contains(mark));
+        self.marks.extend(new);
     }
 }
 

@@ -12,7 +12,7 @@ mod stream;
 mod stun;
 mod turn;
 
-pub use content::Sample;
+pub use content::{Content, Sample};
 pub use dtls::{Handshake, Handshakes};
 pub use rtcp_source::{RtcpSource, RtcpSources};
 pub use rtp::Rtp;

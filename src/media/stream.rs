@@ -1,6 +1,6 @@
 //! The summary of one RTP stream. Adding a packet is the hottest path of the program.
 
-use super::content::{Marks, Samples};
+use super::content::{Content, Contents, Samples};
 use super::runs::{RUN_GAP, Runs};
 use super::sequence::{Arrival, Sequence};
 use super::{Rtp, Run, Sample};
@@ -16,7 +16,7 @@ pub struct Watch {
     /// The IDs of the MID header extension; 0 where there is none.
     pub mid_ids: [u8; 4],
     /// For FID copies.
-    pub marks: bool,
+    pub content: bool,
     /// For DUP legs.
     pub samples: bool,
 }
@@ -41,7 +41,7 @@ pub struct RtpStream {
     pub mids: smallvec::SmallVec<[MidSighting; 1]>,
     sequence: Sequence,
     runs: Runs,
-    marks: Marks,
+    contents: Contents,
     samples: Samples,
 }
 
@@ -69,7 +69,7 @@ impl RtpStream {
             mids: Default::default(),
             sequence: Sequence::new(rtp.sequence(), rtp.timestamp()),
             runs: Runs::new(rtp.payload_type(), stamp, length as u64),
-            marks: Marks::default(),
+            contents: Contents::default(),
             samples: Samples::default(),
         };
         stream.inspect(rtp, stamp);
@@ -104,8 +104,8 @@ impl RtpStream {
         if self.watch.mid_ids[0] != 0 && rtp.has_extension() {
             self.read_mid(rtp, stamp);
         }
-        if self.watch.marks {
-            self.marks.add(rtp, stamp.time);
+        if self.watch.content {
+            self.contents.add(rtp, stamp.time);
         }
         if self.watch.samples {
             self.samples.add(rtp, stamp.time);
@@ -164,8 +164,8 @@ impl RtpStream {
         })
     }
 
-    pub fn marks(&self, payload_type: u8) -> &[u64] {
-        self.marks.of(payload_type)
+    pub fn content(&self, payload_type: u8) -> Option<&Content> {
+        self.contents.of(payload_type)
     }
 
     pub fn samples(&self) -> &[Sample] {

@@ -1,0 +1,361 @@
+//! BUNDLE: all of a group's media and RTCP share one 5-tuple, in both directions.
+
+use std::time::Duration;
+
+use smallvec::SmallVec;
+
+use super::SUSTAINED;
+use super::judge::{Judge, NO_MEDIA};
+use super::scene::{Media, Period};
+use super::words::{Count, Filter, Line, List, Seconds};
+use crate::base::{Flow, Spans};
+use crate::rules::{Layer, Rule, Verdict};
+use crate::sip::Side;
+
+pub static ONE_TRANSPORT: Rule = Rule {
+    name: "bundle-one-transport",
+    layer: Layer::Wire,
+    is_headline: true,
+    reference: "RFC 9143 §2, §7.4",
+    summary: "All members of a BUNDLE group are sent on one 5-tuple.",
+    requirement: "Streams are tied to members by the MID header extension, then by signalled SSRC, then by payload \
+        type. A sender fails when one member stays on one 5-tuple for 3 s while another stays on a different one, \
+        whether or not the SDP names it, or when it keeps sending to an offered address that the answer did not tag. \
+        Members that move together, as in an ICE restart, a change of candidate pair or a NAT rebinding, do not fail, \
+        nor does media seen on both sides of a NAT or a TURN relay.",
+    example: "The answer has a=group:BUNDLE 0 1, and then audio goes to port 5000 and video to port 5002.",
+    fix: "Send every member on the transport of the tagged section, or leave the group out of the answer.",
+};
+
+pub static SYMMETRIC: Rule = Rule {
+    name: "bundle-symmetric",
+    layer: Layer::Wire,
+    is_headline: false,
+    reference: "RFC 9143 §9.1",
+    summary: "Bundled RTP is sent from the port on which it is received.",
+    requirement: "The two directions of a BUNDLE transport must be each other's reverse. It fails when two hosts \
+        exchange media for 3 s and one of them sends from another port than the one that it receives on. With ICE, each \
+        side may use another valid pair for a time, so that only warns. Directions that run between different hosts, \
+        as across a NAT or a relay, are inconclusive.",
+    example: "A device receives the group on port 5000 and sends it from port 41000.",
+    fix: "Use one socket to send and to receive.",
+};
+
+pub static RTCP_MUXED: Rule = Rule {
+    name: "bundle-rtcp-muxed",
+    layer: Layer::Wire,
+    is_headline: false,
+    reference: "RFC 9143 §9.3",
+    summary: "The RTCP of a BUNDLE group shares the 5-tuple of its RTP.",
+    requirement: "Once the answer has bundled the members, their RTCP must go where their RTP goes. Repeated RTCP of a \
+        member's SSRC to another port of the same host fails. RTCP from before the answer, of a line that was moved \
+        out, or on a 5-tuple that the media used at another time is let through.",
+    example: "RTP goes to port 5000, and its sender reports to port 5001.",
+    fix: "Multiplex RTCP with RTP for every bundled member.",
+};
+
+/// Members need not move to a new 5-tuple in the same instant.
+const MOVING: Duration = Duration::from_secs(1);
+/// Each member is compared with this many others, which keeps the cost linear.
+const ANCHORS: usize = 4;
+
+/// Returns whether the group is split, which is then the cause of any other odd transport.
+pub fn check(judge: &mut Judge<'_, '_>) -> bool {
+    let (mut is_split, mut was_judged) = (false, false);
+    for sender in Side::BOTH {
+        let (mut lone, mut has_verdict) = (None, false);
+        for (period, members) in judge.periods() {
+            match check_sender(judge, period, members, sender) {
+                Seen::Nothing => {}
+                Seen::TooLittle(media) => lone = lone.or(Some((period, media))),
+                Seen::Judged => has_verdict = true,
+                Seen::Split => (has_verdict, is_split) = (true, true),
+            }
+        }
+        if let Some((period, media)) = lone.filter(|_| !has_verdict) {
+            let case = judge.case(period, media);
+            let detail = format_args!(
+                "{} sent {} on {}, and no other member on that 5-tuple. Send every member for at least 5 s, and capture with no filter on ports.",
+                judge.party(case),
+                Line(media.line),
+                media.flow()
+            );
+            judge.report(&ONE_TRANSPORT, Verdict::Inconclusive, case, detail);
+        }
+        was_judged |= has_verdict || lone.is_some();
+    }
+    let is_unidentified =
+        judge.periods().any(|(period, _)| period.media.iter().any(|media| media.member.is_none()));
+    let unidentified = "RTP was captured, but no MID extension, SSRC or payload type ties it to a member. Capture from the start of the call.";
+    judge.close_headline(&ONE_TRANSPORT, was_judged, if is_unidentified { unidentified } else { NO_MEDIA });
+    for (period, members) in judge.periods().filter(|_| !is_split) {
+        check_symmetry(judge, period, members);
+        Side::BOTH.into_iter().for_each(|sender| check_rtcp(judge, period, members, sender));
+    }
+    is_split
+}
+
+enum Seen<'a> {
+    Nothing,
+    TooLittle(&'a Media<'a>),
+    Judged,
+    Split,
+}
+
+fn check_sender<'a>(
+    judge: &mut Judge<'a, '_>,
+    period: &'a Period<'a>,
+    members: &'a [usize],
+    sender: Side,
+) -> Seen<'a> {
+    let mut streams: SmallVec<[&Media<'_>; 4]> = period.sent_on(sender, members).collect();
+    streams.sort_by_key(|media| media.section());
+    let Some(first) = streams.first().copied() else { return Seen::Nothing };
+    let sending: SmallVec<[&[&Media<'_>]; 4]> = streams.chunk_by(|a, b| a.section() == b.section()).collect();
+    if streams.iter().any(|media| media.flow() != first.flow()) {
+        let pairs = sending
+            .iter()
+            .enumerate()
+            .take(ANCHORS)
+            .flat_map(|(position, a)| sending[position + 1..].iter().map(move |b| (*a, *b)));
+        match pairs.filter_map(|(a, b)| check_pair(judge, period, a, b)).max() {
+            Some(Verdict::Fail) => return Seen::Split,
+            Some(_) => return Seen::Judged,
+            None => {}
+        }
+    }
+    if check_tagged_address(judge, period, members, &streams) {
+        return Seen::Split;
+    }
+    let is_elsewhere = |media: &&Media<'_>| {
+        media.sender == sender
+            && media.member.is_none()
+            && streams.iter().all(|known| known.flow() != media.flow())
+    };
+    if let Some(unknown) =
+        period.media.iter().filter(is_elsewhere).find(|media| period.lasting(&media.activity()) >= SUSTAINED)
+    {
+        let case = judge.case(period, unknown);
+        let detail = format_args!(
+            "{} also sent RTP on {}, which cannot be tied to an m-line. Capture from the start of the call.",
+            judge.party(case),
+            unknown.flow()
+        );
+        judge.report(&ONE_TRANSPORT, Verdict::Inconclusive, case, detail);
+        return Seen::Judged;
+    }
+
+    let is_shared =
+        |flow: &Flow| sending.iter().all(|member| member.iter().any(|media| media.flow() == *flow));
+    let busiest =
+        streams.iter().filter(|media| is_shared(&media.flow())).max_by_key(|media| media.stream.rtp.packets);
+    let is_only_member = || {
+        let is_due = |index: &&usize| {
+            period.may_send(sender, **index)
+                && period.terms.section(sender, **index).is_some_and(|line| line.is_rtp())
+        };
+        members.iter().filter(is_due).all(|index| Some(*index) == first.section())
+    };
+    // The other side's members on the reverse 5-tuple show that it is the group's.
+    let is_confirmed_by_peer = || {
+        period
+            .sent_on(sender.other(), members)
+            .any(|back| back.flow() == first.flow().reversed() && back.section() != first.section())
+    };
+    let overlaps_in_turn = || {
+        sending.windows(2).all(|pair| pair[0].iter().any(|a| pair[1].iter().any(|b| a.flow() == b.flow())))
+    };
+    let is_shown = if sending.len() > 1 {
+        busiest.is_some() || overlaps_in_turn()
+    } else {
+        is_only_member() || is_confirmed_by_peer()
+    };
+    if !is_shown {
+        return Seen::TooLittle(first);
+    }
+    let (case, flow) = (judge.case(period, first), busiest.map_or(first.flow(), |media| media.flow()));
+    let lines = List(sending.iter().map(|member| Line(member[0].line)));
+    judge.pass(
+        &ONE_TRANSPORT,
+        case,
+        format_args!("{} sent {lines} on one 5-tuple, {flow}.", judge.party(case)),
+    );
+    Seen::Judged
+}
+
+/// Reports the times in which two members were both sent, and shared no 5-tuple.
+fn check_pair<'a>(
+    judge: &mut Judge<'a, '_>,
+    period: &Period<'a>,
+    a: &[&Media<'a>],
+    b: &[&Media<'a>],
+) -> Option<Verdict> {
+    let activity = |member: &[&Media<'_>], flow: Option<Flow>| {
+        let mut times = Spans::default();
+        member
+            .iter()
+            .filter(|media| flow.is_none_or(|flow| media.flow() == flow))
+            .for_each(|media| times.add(&media.activity()));
+        times
+    };
+    let mut together = Spans::default();
+    for flow in a.iter().map(|media| Some(media.flow())) {
+        together.add(&activity(a, flow).widened(MOVING).during(&activity(b, flow).widened(MOVING)));
+    }
+    let apart = activity(a, None).during(&activity(b, None)).during(&period.settled).without(&together);
+    let vagueness = a.iter().chain(b).map(|media| media.vagueness()).max().unwrap_or_default();
+    let lasting = if together.is_empty() { apart.total() } else { apart.longest().saturating_sub(vagueness) };
+    let (verdict, meaning) = match lasting {
+        lasting if lasting >= SUSTAINED => {
+            (Verdict::Fail, "The answer bundled them, so both belong on one 5-tuple.")
+        }
+        lasting if lasting >= SUSTAINED / 2 => {
+            (Verdict::Inconclusive, "That is too short to tell a split from a move. Capture a longer call.")
+        }
+        _ => return None,
+    };
+    let [a, b] = [a, b]
+        .map(|member| member.iter().copied().max_by_key(|media| media.activity().during(&apart).total()));
+    let (a, b) = a.zip(b)?;
+    let start = judge.case(period, a).stamp.max(judge.case(period, b).stamp);
+    let case = judge.case(period, a).at(start).shown_by(Filter::Streams(&a.stream.rtp, &b.stream.rtp));
+    let detail = format_args!(
+        "{} sent {} on {} and {} on {}, side by side for {}. {meaning}",
+        judge.party(case),
+        Line(a.line),
+        a.flow(),
+        Line(b.line),
+        b.flow(),
+        Seconds(apart.total())
+    );
+    judge.report(&ONE_TRANSPORT, verdict, case, detail);
+    Some(verdict)
+}
+
+/// Returns whether the answerer kept to an offered address that its own answer did not tag.
+fn check_tagged_address<'a>(
+    judge: &mut Judge<'a, '_>,
+    period: &Period<'a>,
+    members: &[usize],
+    streams: &[&Media<'a>],
+) -> bool {
+    let offerer = judge.scene.session.dialog.exchanges[period.terms.exchange].offerer;
+    let offered = |index: &usize| period.terms.section(offerer, *index).and_then(|line| line.endpoint());
+    let Some(tagged) = members.first().and_then(offered) else { return false };
+    if streams.iter().any(|media| media.sender == offerer || media.flow().destination == tagged)
+        || period.uses_ice()
+    {
+        return false;
+    }
+    let is_untagged = |media: &Media<'_>| {
+        members.iter().filter_map(offered).any(|address| address == media.flow().destination)
+    };
+    // An offerer that sends from that address has moved the transport itself.
+    let is_latched =
+        |media: &Media<'_>| period.media.iter().any(|back| back.flow() == media.flow().reversed());
+    let Some(media) = streams.iter().find(|media| {
+        is_untagged(media) && !is_latched(media) && period.lasting(&media.activity()) >= SUSTAINED
+    }) else {
+        return false;
+    };
+    let case = judge.case(period, media);
+    let detail = format_args!(
+        "{} sent {} to {} for {}. Its answer tagged {}, so all members belong at {tagged}.",
+        judge.party(case),
+        Line(media.line),
+        media.flow().destination,
+        Seconds(media.activity().total()),
+        Line(period.terms.section(offerer, members[0]))
+    );
+    judge.cite(&ONE_TRANSPORT, "RFC 9143 §7.3.1", Verdict::Fail, case, detail);
+    true
+}
+
+fn check_symmetry<'a>(judge: &mut Judge<'a, '_>, period: &'a Period<'a>, members: &'a [usize]) {
+    let from = |sender| period.sent_on(sender, members);
+    let mut pairs = from(Side::Caller).flat_map(|there| from(Side::Callee).map(move |back| (there, back)));
+    if let Some((there, back)) = pairs.find(|(there, back)| there.flow() == back.flow().reversed()) {
+        for media in [there, back] {
+            let case = judge.case(period, media);
+            judge.pass(
+                &SYMMETRIC,
+                case,
+                format_args!("{} sent and received the group at {}.", judge.party(case), media.flow().source),
+            );
+        }
+        return;
+    }
+    let busiest = |sender| from(sender).max_by_key(|media| media.activity().total());
+    let Some((there, back)) = busiest(Side::Caller).zip(busiest(Side::Callee)) else { return };
+    if period.lasting(&there.activity().during(&back.activity())) < SUSTAINED {
+        return;
+    }
+    for (own, peer) in [(there, back), (back, there)] {
+        let (sends_from, receives_at) = (own.flow().source, peer.flow().destination);
+        let is_same_path =
+            sends_from.host == receives_at.host && own.flow().destination.host == peer.flow().source.host;
+        let is_named =
+            period.terms.sdp[own.sender].sections().any(|line| crate::call::names(line, receives_at));
+        let (verdict, meaning) =
+            match is_same_path && is_named && own.stream.rtp.tunnel.or(peer.stream.rtp.tunnel).is_none() {
+                _ if sends_from == receives_at => continue,
+                false => (Verdict::Inconclusive, "A NAT or a relay may lie between. Capture at the device."),
+                true if period.uses_ice() => {
+                    (Verdict::Warn, "With ICE, both sides should settle on one candidate pair.")
+                }
+                true => (Verdict::Fail, "Bundled media must be sent from the port on which it is received."),
+            };
+        let case = judge.case(period, own).shown_by(Filter::Streams(&own.stream.rtp, &peer.stream.rtp));
+        judge.report(
+            &SYMMETRIC,
+            verdict,
+            case,
+            format_args!(
+                "{} sent the group from {sends_from} and received it at {receives_at}. {meaning}",
+                judge.party(case)
+            ),
+        );
+    }
+}
+
+fn check_rtcp<'a>(judge: &mut Judge<'a, '_>, period: &'a Period<'a>, members: &'a [usize], sender: Side) {
+    // Where the SDP lacks a=rtcp-mux, that is the fault, and a signalling rule reports it.
+    for media in period
+        .sent_on(sender, members)
+        .filter(|media| !media.stream.rtcp.is_empty() && period.is_muxed(members[0]))
+    {
+        let (case, rtp) = (judge.case(period, media), media.flow());
+        let party = judge.party(case);
+        for rtcp in
+            judge.scene.call.rtcp_of(media.stream).filter(|rtcp| rtcp.span().overlap(period.span).is_some())
+        {
+            let is_same_hosts = (rtcp.flow.source.host, rtcp.flow.destination.host)
+                == (rtp.source.host, rtp.destination.host);
+            if judge.scene.carries_rtp(rtcp.flow) {
+                judge.pass(
+                    &RTCP_MUXED,
+                    case.at(rtcp.first),
+                    format_args!("{party} sent its RTCP on the 5-tuple of its RTP."),
+                );
+            } else if is_same_hosts
+                && rtcp.datagrams() >= 2
+                && period.settled.within(rtcp.span()).total() >= SUSTAINED
+            {
+                let verdict =
+                    if rtcp.flow.destination == rtp.destination { Verdict::Warn } else { Verdict::Fail };
+                let count = Count(rtcp.datagrams(), "RTCP packet");
+                let detail = format_args!(
+                    "{party} sent {count} for {} on {}, while the group's RTP used {rtp}.",
+                    Line(media.line),
+                    rtcp.flow
+                );
+                judge.report(
+                    &RTCP_MUXED,
+                    verdict,
+                    case.at(rtcp.first).shown_by(Filter::Flow(rtcp.flow)),
+                    detail,
+                );
+            }
+        }
+    }
+}
