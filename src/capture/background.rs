@@ -1,4 +1,4 @@
-//! Reading on a second thread: to notice that a pipe is quiet, or to use a second core.
+//! Reading on a second thread: to notice that a pipe is quiet, or to decompress on a second core.
 
 use std::io::{self, ErrorKind, Read};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -19,11 +19,17 @@ const TICK: Duration = Duration::from_millis(100);
 /// Capture tools hand packets over in batches, so this much silence does not mean a quiet link.
 const DELIVERY_DELAY: Duration = Duration::from_secs(1);
 
-/// Like [`read`](super::read), with the reading and decompression on a thread of their own.
+/// Like [`read`](super::read), but decompresses on a thread of its own.
+///
+/// A plain file is read on this thread: moving its bytes between cores costs more than reading them.
 pub fn read_ahead(input: impl Read + Send, sink: &mut impl FrameSink) -> Result<(), CaptureError> {
+    let input = compression::open(input)?;
+    if !input.is_compressed {
+        return Reader::new(input).deliver_all(&mut 0, sink);
+    }
     let (producer, chunks) = channel(None);
     thread::scope(|scope| {
-        thread::Builder::new().spawn_scoped(scope, || producer.run(input))?;
+        thread::Builder::new().spawn_scoped(scope, || producer.run(Ok(input)))?;
         Reader::new(chunks).deliver_all(&mut 0, sink)
     })
 }
@@ -39,7 +45,7 @@ pub fn read_pipe(
     sink: &mut impl FrameSink,
 ) -> Result<(), CaptureError> {
     let (producer, chunks) = channel(Some(stop));
-    thread::Builder::new().spawn(|| producer.run(input))?;
+    thread::Builder::new().spawn(|| producer.run(compression::open(input)))?;
     let mut reader = Reader::new(chunks);
     let mut number = 0;
     loop {
@@ -86,15 +92,14 @@ struct Producer {
 }
 
 impl Producer {
-    fn run(self, input: impl Read + Send) {
-        if let Err(error) = self.forward(input) {
+    fn run(self, input: io::Result<impl Read>) {
+        if let Err(error) = input.and_then(|input| self.forward(input)) {
             // If the consumer has gone, it no longer needs to know.
             self.filled.send(Err(error)).ok();
         }
     }
 
-    fn forward(&self, input: impl Read + Send) -> io::Result<()> {
-        let mut input = compression::open(input)?;
+    fn forward(&self, mut input: impl Read) -> io::Result<()> {
         loop {
             let mut buffer = self.spare.try_recv().unwrap_or_default();
             buffer.resize(HEADROOM_BYTES + CHUNK_BYTES, 0);

@@ -8,34 +8,39 @@ use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 
 use super::limits::MAX_ZSTD_WINDOW_BYTES;
 
-/// The input without its compression. Reading fails with `UnexpectedEof` where compressed data is
+/// An input without its compression. Reading fails with `UnexpectedEof` where compressed data is
 /// cut short, and with `InvalidData` where it is damaged.
-pub fn open<'a>(mut input: impl Read + Send + 'a) -> io::Result<Box<dyn Read + Send + 'a>> {
+pub struct Unpacked<'a> {
+    bytes: Box<dyn Read + Send + 'a>,
+    pub is_compressed: bool,
+}
+
+pub fn open<'a>(mut input: impl Read + Send + 'a) -> io::Result<Unpacked<'a>> {
     let mut magic = Vec::new();
     input.by_ref().take(4).read_to_end(&mut magic)?;
     let input = Cursor::new(magic.clone()).chain(input);
-    Ok(match magic[..] {
-        [0x1f, 0x8b, ..] => Box::new(Decompressed(MultiGzDecoder::new(BufReader::new(input)))),
-        [0x28, 0xb5, 0x2f, 0xfd] | [0x50..=0x5f, 0x2a, 0x4d, 0x18] => {
-            Box::new(Decompressed(Zstd::new(input)))
-        }
+    let bytes: Box<dyn Read + Send> = match magic[..] {
+        [0x1f, 0x8b, ..] => Box::new(MultiGzDecoder::new(BufReader::new(input))),
+        [0x28, 0xb5, 0x2f, 0xfd] | [0x50..=0x5f, 0x2a, 0x4d, 0x18] => Box::new(Zstd::new(input)),
         [0x04, 0x22, 0x4d, 0x18] | [0x02, 0x21, 0x4c, 0x18] => {
-            Box::new(Decompressed(Lz4(lz4_flex::frame::FrameDecoder::new(BufReader::new(input)))))
+            Box::new(Lz4(lz4_flex::frame::FrameDecoder::new(BufReader::new(input))))
         }
-        _ => Box::new(input),
-    })
+        _ => return Ok(Unpacked { bytes: Box::new(input), is_compressed: false }),
+    };
+    Ok(Unpacked { bytes, is_compressed: true })
 }
 
-/// Gives the decoders' complaints one kind, apart from those of the operating system.
-struct Decompressed<R>(R);
-
-impl<R: Read> Read for Decompressed<R> {
+impl Read for Unpacked<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).map_err(|error| {
-            if error.raw_os_error().is_some() || error.kind() == ErrorKind::UnexpectedEof {
-                return error;
+        self.bytes.read(buffer).map_err(|error| {
+            let is_damage = error.raw_os_error().is_none() && error.kind() != ErrorKind::UnexpectedEof;
+            if self.is_compressed && is_damage {
+                return io::Error::new(
+                    ErrorKind::InvalidData,
+                    format!("it cannot be decompressed ({error})"),
+                );
             }
-            io::Error::new(ErrorKind::InvalidData, format!("it cannot be decompressed ({error})"))
+            error
         })
     }
 }

@@ -60,7 +60,7 @@ pub fn read_joined<'a, R: Read + Send + 'a>(
     merge.errors
 }
 
-type Input<'a> = Box<Reader<Box<dyn Read + Send + 'a>>>;
+type Input<'a> = Box<Reader<compression::Unpacked<'a>>>;
 
 struct Merge<'a> {
     /// The open files, each with its next packet.

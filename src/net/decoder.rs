@@ -2,6 +2,7 @@
 
 use super::bytes::Bytes;
 use super::duplicates::Transmission;
+use super::exported::{self, Content, Exported};
 use super::fragments::Fragments;
 use super::ip::{self, Hosts};
 use super::limits::MAX_NESTING;
@@ -9,7 +10,7 @@ use super::output::{Arrival, Common, Output};
 use super::sctp::Sctp;
 use super::tcp::Tcp;
 use super::wrapping::{self, Inner, Layer, Skip, link, need, udp};
-use super::{KeyLog, KeyLogError, PacketSink, exported, hep, plain, sip_text};
+use super::{KeyLog, KeyLogError, PacketSink, hep, plain, sip_text};
 use crate::base::{Flow, Skipped, Time, Transport};
 use crate::capture::Frame;
 
@@ -85,7 +86,8 @@ impl Layers {
     fn frame(&mut self, frame: &Frame<'_>, output: &mut Output<'_>) {
         let missing = (frame.wire_length as usize).saturating_sub(frame.data.len());
         let bytes = Bytes { data: frame.data, missing };
-        let arrival = Arrival { stamp: frame.stamp, transmission: Transmission::Unknown, reassembled: false };
+        let arrival =
+            Arrival { stamp: frame.stamp, transmission: Transmission::Reported, reassembled: false };
         let path = Path { arrival, hosts: None, depth: 1, is_head: false };
         if let Err(skip) = link::frame(frame.link, bytes).and_then(|inner| self.follow(inner, path, output)) {
             count(skip, bytes, output);
@@ -102,7 +104,7 @@ impl Layers {
                 Layer::Ppp => Some(link::ppp(bytes)?),
                 Layer::Ip => self.ip(bytes, &mut path, output)?,
                 Layer::Protocol(protocol) => self.protocol(protocol, bytes, &path, output)?,
-                Layer::ExportedPdu => exported_pdu(bytes, &path, output)?,
+                Layer::ExportedPdu => self.exported_pdu(bytes, &path, output)?,
             };
             let Some(next) = next else { return Ok(()) };
             inner = next;
@@ -115,7 +117,8 @@ impl Layers {
         let packet = need(ip::parse(bytes))?;
         let Some(fragment) = packet.fragment else {
             path.hosts = Some(packet.hosts);
-            path.arrival.transmission = packet.id.map_or(Transmission::Unknown, Transmission::Numbered);
+            let id = packet.id.filter(|&id| id != 0);
+            path.arrival.transmission = id.map_or(Transmission::Unnumbered, Transmission::Numbered);
             return Ok(Some((Layer::Protocol(packet.protocol), packet.payload)));
         };
         if !path.is_head {
@@ -167,11 +170,11 @@ impl Layers {
             if (HEADER_BYTES..bytes.wire_length()).contains(&stated) { bytes.first(stated) } else { bytes };
         let payload = need(bytes.after(HEADER_BYTES))?;
         if !udp::is_surely_media(flow, payload.data) {
-            if sip_text::message(payload).is_some() {
+            if let Some(message) = sip_text::message(payload) {
                 let hosts = Hosts { source: flow.source.host, destination: flow.destination.host };
                 self.fragments.answered_by(hosts, payload.data, &mut output.common.skipped);
                 self.follow_assembled(path.depth, output);
-                output.sip(path.arrival, flow, payload);
+                output.sip_message(path.arrival, flow, message);
                 return Ok(None);
             }
             if payload.data.starts_with(hep::MAGIC) {
@@ -190,17 +193,17 @@ impl Layers {
         }
         Ok(None)
     }
-}
 
-fn exported_pdu<'a>(bytes: Bytes<'a>, path: &Path, output: &mut Output<'_>) -> Step<'a> {
-    let pdu = need(exported::parse(bytes))?;
-    match pdu.dissector {
-        b"ip" | b"ipv6" => return Ok(Some((Layer::Ip, pdu.payload))),
-        b"eth" | b"eth_withoutfcs" | b"eth_maybefcs" => return Ok(Some((Layer::Ethernet, pdu.payload))),
-        _ if output.sip(path.arrival, pdu.flow, pdu.payload) || sip_text::is_keep_alive(pdu.payload) => {}
-        _ => output.datagram(path.arrival, pdu.flow, pdu.payload),
+    fn exported_pdu<'a>(&mut self, bytes: Bytes<'a>, path: &Path, output: &mut Output<'_>) -> Step<'a> {
+        let Exported { content, flow, payload } = need(exported::parse(bytes))?;
+        match content {
+            Content::Packet(layer) => return Ok(Some((layer, payload))),
+            Content::PartOfStream => self.tcp.ordered(path.arrival.stamp, flow, payload, output),
+            _ if output.sip(path.arrival, flow, payload) || sip_text::is_keep_alive(payload) => {}
+            Content::Message => output.datagram(path.arrival, flow, payload),
+        }
+        Ok(None)
     }
-    Ok(None)
 }
 
 #[cold]

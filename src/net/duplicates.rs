@@ -1,10 +1,11 @@
 //! Tells a packet that was captured twice from one that was sent twice.
 
 use std::hash::{BuildHasher, Hash};
+use std::time::Duration;
 
 use foldhash::quality::FixedState;
 
-use super::limits::{DUPLICATE_WINDOW, MAX_REMEMBERED_PACKETS};
+use super::limits::{DUPLICATE_WINDOW, MAX_REMEMBERED_PACKETS, UNNUMBERED_DUPLICATE_WINDOW};
 use crate::base::{Map, Skipped, Time};
 
 pub const DUPLICATE: &str = "duplicate packets";
@@ -14,17 +15,22 @@ pub const DUPLICATE: &str = "duplicate packets";
 pub enum Transmission {
     /// An IP identification, or an SCTP sequence number.
     Numbered(u32),
+    /// IPv6 has no identification, and some IPv4 stacks leave it at zero.
+    Unnumbered,
     /// Part of a byte stream, which has no duplicates of its own.
     Streamed,
-    Unknown,
+    /// Reported by another program, in HEP or as an exported PDU.
+    Reported,
 }
 
 impl Transmission {
-    fn may_equal(self, other: Self) -> bool {
+    /// How far apart in time the two may be seen and still be one transmission.
+    fn window(self, other: Self) -> Option<Duration> {
         match (self, other) {
-            (Self::Unknown, _) | (_, Self::Unknown) => true,
-            (Self::Numbered(one), Self::Numbered(other)) => one == other,
-            _ => false,
+            (Self::Reported, _) | (_, Self::Reported) => Some(DUPLICATE_WINDOW),
+            (Self::Numbered(one), Self::Numbered(other)) if one == other => Some(DUPLICATE_WINDOW),
+            (Self::Unnumbered, Self::Unnumbered) => Some(UNNUMBERED_DUPLICATE_WINDOW),
+            _ => None,
         }
     }
 }
@@ -53,10 +59,11 @@ impl Duplicates {
         now: Time,
         skipped: &mut Skipped,
     ) -> bool {
-        let earlier = self.current.get(&digest).or_else(|| self.previous.get(&digest));
-        let earlier =
-            earlier.filter(|(time, _)| time.is_within(DUPLICATE_WINDOW, now)).map(|&(_, seen)| seen);
-        if earlier.iter().flatten().any(|seen| seen.may_equal(transmission)) {
+        let earlier = self.current.get(&digest).or_else(|| self.previous.get(&digest)).copied();
+        let is_copy = |(time, seen): Sighting| {
+            seen.iter().filter_map(|seen| seen.window(transmission)).any(|window| time.is_within(window, now))
+        };
+        if earlier.is_some_and(is_copy) {
             skipped.count(DUPLICATE);
             return false;
         }
@@ -71,7 +78,9 @@ impl Duplicates {
             self.current.clear();
             self.current_since = now;
         }
-        self.current.insert(digest, (now, [transmission, earlier.map_or(transmission, |seen| seen[0])]));
+        let before =
+            earlier.filter(|(time, _)| time.is_within(DUPLICATE_WINDOW, now)).map(|(_, seen)| seen[0]);
+        self.current.insert(digest, (now, [transmission, before.unwrap_or(transmission)]));
         true
     }
 }

@@ -4,6 +4,7 @@ use std::net::IpAddr;
 
 use super::Packet;
 use super::bytes::Bytes;
+use super::wrapping::Layer;
 use crate::base::{Endpoint, Flow, Host, Transport};
 
 const END: u16 = 0;
@@ -58,8 +59,27 @@ fn dissector(packet: &Packet<'_>) -> &'static str {
     }
 }
 
+pub enum Content {
+    Packet(Layer),
+    Message,
+    /// What Wireshark decrypted from one TLS record, for example.
+    PartOfStream,
+}
+
+impl Content {
+    fn of(dissector: &[u8], transport: Transport) -> Self {
+        match dissector {
+            b"ip" | b"ipv6" => Self::Packet(Layer::Ip),
+            b"eth" | b"eth_withoutfcs" | b"eth_maybefcs" => Self::Packet(Layer::Ethernet),
+            b"sip" | b"stun-udp" | b"dtls" | b"rtcp" | b"rtp" | b"data" => Self::Message,
+            _ if transport == Transport::Tcp => Self::PartOfStream,
+            _ => Self::Message,
+        }
+    }
+}
+
 pub struct Exported<'a> {
-    pub dissector: &'a [u8],
+    pub content: Content,
     pub flow: Flow,
     pub payload: Bytes<'a>,
 }
@@ -73,7 +93,13 @@ pub fn parse(mut bytes: Bytes<'_>) -> Option<Exported<'_>> {
         let value = bytes.after(4)?.first(length);
         bytes = bytes.after(4 + length)?;
         match code {
-            END => return Some(Exported { dissector, flow, payload: bytes }),
+            END => {
+                return Some(Exported {
+                    content: Content::of(dissector, flow.transport),
+                    flow,
+                    payload: bytes,
+                });
+            }
             DISSECTOR => dissector = value.data.split(|&byte| byte == 0).next()?,
             IPV4_SOURCE => flow.source.host = Host::v4(value.array(0)?),
             IPV4_DESTINATION => flow.destination.host = Host::v4(value.array(0)?),

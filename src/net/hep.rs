@@ -30,7 +30,7 @@ pub fn deliver(arrival: Arrival, packet: Bytes<'_>, output: &mut Output<'_>) -> 
     let inflated = if copy.is_compressed { inflate(copy.payload.data) } else { None };
     let payload = inflated.as_deref().map_or(copy.payload, Bytes::whole);
     // The sender and the receiver of a message may both report it, and it may be on the wire too.
-    let arrival = Arrival { transmission: Transmission::Unknown, ..arrival };
+    let arrival = Arrival { transmission: Transmission::Reported, ..arrival };
     if output.sip(arrival, copy.flow, payload) {
         return true;
     }

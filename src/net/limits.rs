@@ -10,6 +10,8 @@ pub const MAX_MESSAGE_BYTES: usize = 1 << 20;
 
 /// A copy of a SIP packet within this time is a capture duplicate. Retransmissions take 500 ms.
 pub const DUPLICATE_WINDOW: Duration = Duration::from_millis(200);
+/// The same where no IP identification shows it. Answers to retransmissions can come in a burst.
+pub const UNNUMBERED_DUPLICATE_WINDOW: Duration = Duration::from_millis(20);
 /// SIP packets remembered for one such window.
 pub const MAX_REMEMBERED_PACKETS: usize = 32_768;
 

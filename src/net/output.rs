@@ -37,11 +37,13 @@ pub struct Output<'a> {
 impl Output<'_> {
     /// Delivers the bytes if they are a SIP message, and says whether they are.
     pub fn sip(&mut self, arrival: Arrival, flow: Flow, bytes: Bytes<'_>) -> bool {
-        let Some(message) = sip_text::message(bytes) else { return false };
+        sip_text::message(bytes).map(|message| self.sip_message(arrival, flow, message)).is_some()
+    }
+
+    pub fn sip_message(&mut self, arrival: Arrival, flow: Flow, message: Bytes<'_>) {
         if self.is_new(arrival, flow, message) {
             self.sink.sip(&arrival.packet(flow, message));
         }
-        true
     }
 
     #[inline]

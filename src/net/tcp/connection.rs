@@ -112,6 +112,10 @@ impl Connection {
         self.shared.finish(output);
     }
 
+    pub fn next_sequence(&self, flow: Flow) -> Option<u32> {
+        self.directions[self.index(flow)].reassembly.as_ref().map(Reassembly::next_sequence)
+    }
+
     pub fn has_hole(&self) -> bool {
         self.reassemblies().any(Reassembly::has_hole)
     }

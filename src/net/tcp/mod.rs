@@ -50,12 +50,27 @@ impl Tcp {
         bytes: Bytes<'_>,
         output: &mut Output<'_>,
     ) -> Option<()> {
-        let segment = parse(stamp, flow, bytes)?;
+        parse(stamp, flow, bytes).map(|segment| self.take(&segment, output))
+    }
+
+    /// Takes the next bytes of a stream that another program has put in order.
+    pub fn ordered(&mut self, stamp: Stamp, flow: Flow, payload: Bytes<'_>, output: &mut Output<'_>) {
+        let entry = self.entries.get(&flow.min(flow.reversed()));
+        let sequence = entry.and_then(|entry| entry.connection.next_sequence(flow)).unwrap_or(0);
+        let (syn, opens, fin, reset) = Default::default();
+        self.take(
+            &Segment { stamp, flow, sequence, acknowledged: None, syn, opens, fin, reset, payload },
+            output,
+        );
+    }
+
+    fn take(&mut self, segment: &Segment<'_>, output: &mut Output<'_>) {
+        let Segment { stamp, flow, .. } = *segment;
         let key = flow.min(flow.reversed());
         match self.entries.get(&key) {
-            Some(entry) if entry.connection.is_replaced_by(&segment) => self.remove(key, output),
+            Some(entry) if entry.connection.is_replaced_by(segment) => self.remove(key, output),
             Some(_) => {}
-            None if !segment.syn && segment.payload.wire_length() == 0 => return Some(()),
+            None if !segment.syn && segment.payload.wire_length() == 0 => return,
             None => self.make_room(output),
         }
         let entry = self.entries.entry(key).or_insert_with(|| {
@@ -63,7 +78,7 @@ impl Tcp {
         });
         (entry.last_used, entry.last_frame) = (self.clock, stamp.frame);
         self.held_bytes -= entry.connection.held_bytes();
-        entry.connection.segment(&segment, output);
+        entry.connection.segment(segment, output);
         self.held_bytes += entry.connection.held_bytes();
         if entry.connection.has_hole() || entry.connection.is_closed() {
             self.watched.insert(key);
@@ -71,7 +86,6 @@ impl Tcp {
         if self.held_bytes > MAX_TCP_BYTES {
             self.free_memory(output);
         }
-        Some(())
     }
 
     pub fn expire(&mut self, now: Time, output: &mut Output<'_>) {

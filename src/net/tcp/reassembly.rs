@@ -107,8 +107,12 @@ impl Reassembly {
         }
     }
 
+    pub fn next_sequence(&self) -> u32 {
+        self.next as u32
+    }
+
     pub fn is_near(&self, sequence: u32) -> bool {
-        (sequence.wrapping_sub(self.next as u32) as i32).unsigned_abs() <= MAX_DISTANCE
+        self.distance(sequence).unsigned_abs() <= MAX_DISTANCE
     }
 
     pub fn may_begin_at(&self, sequence: u32) -> bool {
@@ -218,7 +222,11 @@ impl Reassembly {
     }
 
     fn position(&self, sequence: u32) -> Position {
-        self.next.saturating_add_signed((sequence.wrapping_sub(self.next as u32) as i32).into())
+        self.next.saturating_add_signed(self.distance(sequence).into())
+    }
+
+    fn distance(&self, sequence: u32) -> i32 {
+        sequence.wrapping_sub(self.next_sequence()) as i32
     }
 
     fn start_earlier(&mut self, position: Position, emit: Emit<'_>) {

@@ -46,7 +46,10 @@ impl Session {
 
     /// The cipher for what `sender` sends.
     pub(super) fn cipher(&mut self, sender: Endpoint, keys: &KeyLog) -> Option<Cipher> {
-        let ((client, client_random), (server_random, suite)) = self.client.zip(self.server)?;
+        let (client, client_random) = self.client?;
+        let has = |label| keys.secret(client_random, label).is_some();
+        self.has_secret |= has(Label::Master) || has(Label::ClientTraffic) || has(Label::ServerTraffic);
+        let (server_random, suite) = self.server?;
         let is_client = sender == client;
         let label = match (self.is_version_13(), is_client) {
             (false, _) => Label::Master,
@@ -54,7 +57,6 @@ impl Session {
             (true, false) => Label::ServerTraffic,
         };
         let secret = keys.secret(client_random, label)?;
-        self.has_secret = true;
         let suite = Suite::numbered(suite)?;
         if label == Label::Master {
             Cipher::version_12(suite, secret, &[server_random, client_random], is_client)
@@ -72,14 +74,15 @@ impl Session {
         if self.has_decrypted || !self.has_data {
             return None;
         }
-        Some(match self.client.and(self.server) {
-            None => "TLS connections that began before the capture (--keylog needs their handshake)",
-            Some(_) if !self.has_secret => {
-                "TLS connections that could not be read (give their keys with --keylog)"
+        Some(match self.server {
+            _ if self.client.is_none() => {
+                "TLS connections that began before the capture (--keylog needs their handshake)"
             }
+            _ if !self.has_secret => "TLS connections that could not be read (give their keys with --keylog)",
             Some((_, suite)) if Suite::numbered(suite).is_none() => {
                 "TLS connections with a cipher that --keylog does not read (AES-GCM and ChaCha20-Poly1305 are read)"
             }
+            None => "TLS connections whose ServerHello is missing or of a draft version (--keylog needs it)",
             Some(_) => "TLS connections that the secrets from --keylog do not decrypt",
         })
     }
