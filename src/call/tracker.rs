@@ -9,7 +9,7 @@ use super::clock::Clock;
 use super::losses::Losses;
 use super::streams::Streams;
 use super::{Observer, Totals};
-use crate::base::{Flow, Span, Time};
+use crate::base::{Flow, Span, Stamp, Time, Transport};
 use crate::capture::Frame;
 use crate::media::{Relays, RtpStream};
 use crate::net::Packet;
@@ -61,7 +61,10 @@ impl<O: Observer> Tracker<O> {
         };
         let Some(slot) = self.call_of(&message, packet) else { return };
         let call = &mut self.calls[slot];
-        if message.method == Method::Invite && message.is_request() && !call.has_invite {
+        // A datagram that lacks a fragment was most likely never delivered.
+        let is_fragment =
+            packet.reassembled && packet.is_truncated() && packet.flow.transport == Transport::Udp;
+        if message.method == Method::Invite && message.is_request() && !is_fragment && !call.has_invite {
             call.has_invite = true;
             self.totals.invite_call_ids += 1;
         }
@@ -151,7 +154,7 @@ impl<O: Observer> Tracker<O> {
         for slot in self.calls.slots() {
             let call = &mut self.calls[slot];
             if call.last.time > now {
-                call.touch(crate::base::Stamp { time: now, ..call.last });
+                call.touch(Stamp { time: now, ..call.last });
             }
             self.calls.set_due(slot, self.deadline(slot));
         }

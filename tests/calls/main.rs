@@ -1,0 +1,6 @@
+//! Whole calls, played through the program.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod ls;
