@@ -13,6 +13,8 @@ mod redact;
 mod saved;
 mod section;
 mod sets;
+#[cfg(test)]
+mod tests;
 
 pub use address::{Address, pairs_sharing};
 pub use capabilities::{configuration_numbers, with_configuration, with_declared_parameters};

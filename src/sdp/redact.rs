@@ -50,14 +50,17 @@ fn secret_start(line: &str) -> Option<usize> {
         let end = lower.find(marker)? + marker.len();
         Some(if *marker == "crypto" { after_crypto_suite(line, end) } else { after_colon(line, end) })
     });
-    marked.chain(key_line(&lower)).chain(secret_attribute(&lower)).min()
+    // A bare CR may have joined the next line to this one.
+    let joined = lower.find('\r');
+    let login = lower.find("://").map(|scheme| scheme + 3).filter(|start| lower[*start..].contains('@'));
+    marked.chain([key_line(&lower), secret_attribute(&lower), joined, login].into_iter().flatten()).min()
 }
 
 /// After `k=`, as a line of its own or inside another.
 fn key_line(lower: &str) -> Option<usize> {
     let mut starts = lower.match_indices("k=").map(|(start, _)| start);
     starts
-        .find(|start| *start == 0 || lower[..*start].ends_with([' ', '\t', '\r', ':', '=']))
+        .find(|start| *start == 0 || lower[..*start].ends_with([' ', '\t', ':', '=']))
         .map(|start| start + 2)
 }
 

@@ -68,7 +68,7 @@ fn unescape(text: &str) -> Result<Cow<'_, str>, SavedError> {
         return Err(SavedError::Several(text[..second].matches('\n').count() + 1));
     }
     let mut sdp = String::new();
-    for line in text[start..].lines() {
+    for line in text[start..].lines().take_while(|line| line.contains("\\n")) {
         // A console breaks a long string into quoted pieces that are joined by plus signs.
         let piece = line.trim_matches([' ', '\t', '+', '"', '\'', '`']);
         let end = piece.rfind("\\n").map(|last| last + 2).filter(|end| !is_sdp_line(&piece[*end..]));

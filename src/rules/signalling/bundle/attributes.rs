@@ -58,7 +58,7 @@ fn check_placement(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'
         });
         let (name, fault) = (named(first.section), out.at(&PLACEMENT, first.line.line));
         return if is_settled {
-            fault.tolerate(format_args!("The {role} has {names} in {name}. Only the tagged section, {}, may carry them, and its values hold for all members.", named(tagged)))
+            fault.tolerate(format_args!("The {role} has {names} in {name}. Only the tagged section, {}, may carry such attributes, and its values hold for all members.", named(tagged)))
         } else {
             fault.tolerate(format_args!(
                 "The offer has {names} in {name}, which is bundle-only and so has no transport of its own."

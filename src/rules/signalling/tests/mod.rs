@@ -1,1 +1,47 @@
-//! Tests.
+//! Offers and answers in shorthand, and the results that they must get.
+
+/// Each case is `name: [offer, answer, ...] with change => [results]`. The results are all those that
+/// are not passes, as `verdict rule party`, and the passes that must be among the rest.
+macro_rules! cases {
+    ($($name:ident: $texts:tt $(with $change:expr)? => $expected:tt;)*) => {
+        pub const EXPECTED: &[&[&str]] = &[$(&$expected),*];
+
+        $(#[test]
+        fn $name() {
+            let scene = super::scene::Scene::of(&$texts)$(.changed($change))?;
+            scene.assert_results(&$expected);
+        })*
+    };
+}
+
+mod bundle_members;
+mod bundle_transport;
+mod framework;
+mod hops;
+mod mux;
+mod offer_answer;
+mod robustness;
+mod scene;
+mod semantics;
+
+#[test]
+fn every_rule_has_a_case_that_holds_and_one_that_does_not() {
+    let files = [
+        bundle_members::EXPECTED,
+        bundle_transport::EXPECTED,
+        framework::EXPECTED,
+        hops::EXPECTED,
+        mux::EXPECTED,
+        offer_answer::EXPECTED,
+        semantics::EXPECTED,
+    ];
+    let results: Vec<Vec<&str>> =
+        files.concat().concat().iter().map(|result| result.split(' ').collect()).collect();
+    for rule in super::RULES {
+        let has =
+            |holds: bool| results.iter().any(|words| words[1] == rule.name && (words[0] == "pass") == holds);
+        assert!(has(false), "nothing breaks {}", rule.name);
+        // That rule only points to other texts, and so never passes.
+        assert!(has(true) || rule.name == "mux-special", "nothing passes {}", rule.name);
+    }
+}

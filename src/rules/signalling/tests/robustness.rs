@@ -1,0 +1,107 @@
+//! Any mix of lines gets results that can be shown.
+
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+
+use super::scene::Scene;
+use crate::rules::Verdict;
+
+const SECRET: &str = "c2VjcmV0";
+
+const GROUPS: &[&str] = &[
+    "group:BUNDLE a v",
+    "group:BUNDLE v a d",
+    "group:BUNDLE d",
+    "group:BUNDLE",
+    "group:LS a v",
+    "group:FID a v w",
+    "group:ANAT a v",
+    "group:DDP v w",
+    "group:FEC a w",
+    "group:DUP v w",
+    "group:LS a é",
+    "tcap:4294967295 RTP/SAVP é",
+    "b=AS:1",
+    "k=clear:c2VjcmV0",
+];
+
+const LINES: &[&str] = &[
+    "bundle-only",
+    "rtcp-mux",
+    "rtcp-mux-only",
+    "rtcp:5001",
+    "rtcp:",
+    "sendonly",
+    "inactive",
+    "mid:",
+    "mid:a\ra=ice-pwd:c2VjcmV0",
+    "c=IN IP6 ::1",
+    "c=é",
+    "c=IN IP4 0.0.0.0",
+    "b=AS:18446744073709551615",
+    "ptime:NaN",
+    "ptime:20",
+    "framerate:1e999",
+    "fmtp:96 é=é;;=",
+    "rtcp-fb:* nack",
+    "rtcp-fb:96 é",
+    "rtcp-fb:",
+    "extmap:1 é",
+    "extmap:2/é",
+    "ssrc:1 cname:é",
+    "ssrc:1",
+    "ssrc-group:FID 1 é",
+    "ice-ufrag:é",
+    "ice-pwd:c2VjcmV0",
+    "key-mgmt:c2VjcmV0",
+    "key-mgmt:mikey c2VjcmV0",
+    "crypto:1 X inline:c2VjcmV0",
+    "candidate:1 2 é",
+    "depend:96 lay a:é; ;96",
+    "imageattr:96 sendé",
+    "imageattr:* recv [é]",
+    "source-filter:é",
+    "pcfg:1 t=4294967295 a=-m:1",
+    "pcfg:1 m=1-99 pt=1:é",
+    "pcfg:1",
+    "acap:1 crypto:1 X inline:c2VjcmV0",
+    "rmcap:1 é",
+    "cpar:é",
+    "cpar: a=key-mgmt:c2VjcmV0",
+    "m=é 7 TCP é",
+];
+
+fn any_sdp() -> impl Strategy<Value = String> {
+    let lines = |pool, most| prop::collection::vec(prop::sample::select(pool), 0..most);
+    let section = move |kind: &'static str| {
+        (prop::sample::select(&[0, 9, 5000, 5002][..]), lines(LINES, 4))
+            .prop_map(move |(port, lines)| [&[&*format!("{kind} {port}")], &lines[..]].concat().join(" | "))
+    };
+    (lines(GROUPS, 4), ["audio a", "video v", "video w", "data d"].map(section)).prop_map(
+        |(groups, sections)| {
+            groups.into_iter().chain(sections.iter().map(String::as_str)).collect::<Vec<_>>().join(" | ")
+        },
+    )
+}
+
+proptest! {
+    #![proptest_config(Config { cases: 600, rng_seed: RngSeed::Fixed(5888), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn faults_point_at_real_lines_and_show_no_secret(texts in prop::collection::vec(any_sdp(), 1..5)) {
+        let mut scene = Scene::of(&texts.iter().map(String::as_str).collect::<Vec<_>>());
+        let sent: Vec<_> = scene.dialog.exchanges.iter().flat_map(|exchange| exchange.sent().cloned()).collect();
+        let findings = scene.findings();
+        for finding in &findings {
+            prop_assert!(finding.detail.ends_with('.') && !finding.detail.contains(SECRET), "{}", finding.detail);
+            prop_assert!(finding.verdict == Verdict::Pass || finding.party.is_none() || !finding.highlights.is_empty());
+            for highlight in &finding.highlights {
+                let lines = sent[highlight.frame as usize - 1].sdp.text().lines().count();
+                prop_assert!((1..=lines).contains(&(highlight.line as usize)));
+            }
+        }
+        scene.policy.terse_passes = true;
+        let verdicts = |findings: &[crate::rules::Finding]| findings.iter().map(|row| (row.rule.name, row.verdict)).collect::<Vec<_>>();
+        prop_assert_eq!(verdicts(&scene.findings()), verdicts(&findings));
+    }
+}
