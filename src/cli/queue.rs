@@ -76,11 +76,14 @@ impl Turn<'_> {
         chunk.clear();
     }
 
-    /// Makes what was delivered visible now. `Break` if an output no longer takes it.
-    pub fn publish(&self) -> ControlFlow<()> {
-        let reports = &mut self.queue.lock().reports;
-        reports.publish_lines();
-        if reports.has_lost_an_output() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    /// Delivers the chunk to files that can be read at once. `Break` if an output no longer takes it.
+    pub fn flush(&mut self, chunk: &mut Chunk) -> ControlFlow<()> {
+        self.queue.lock().reports.publish_lines();
+        self.deliver(chunk);
+        match self.queue.inspect(Reports::has_lost_an_output) {
+            true => ControlFlow::Break(()),
+            false => ControlFlow::Continue(()),
+        }
     }
 
     pub fn close(mut self, chunk: &mut Chunk, closing: Closing) {

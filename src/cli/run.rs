@@ -110,8 +110,7 @@ impl Recorder<'_> {
 
     /// Makes all that was recorded visible now. `Break` if an output no longer takes it.
     pub fn flush(&mut self) -> ControlFlow<()> {
-        self.turn.deliver(&mut self.draft.chunk);
-        self.turn.publish()
+        self.turn.flush(&mut self.draft.chunk)
     }
 
     pub fn close(mut self, capture: &CaptureRecord) {

@@ -94,7 +94,8 @@ impl Lab {
     pub fn verdicts(&self, name: &str) -> Vec<String> {
         let records = self.records(name);
         let all = |key| records.iter().filter_map(move |record| record[key].as_array()).flatten();
-        let pair = |item: &Value, keys: [&str; 2]| keys.map(|key| item[key].as_str().unwrap_or("-")).join(" ");
+        let pair =
+            |item: &Value, keys: [&str; 2]| keys.map(|key| item[key].as_str().unwrap_or("-")).join(" ");
         let groups = all("groups").map(|group| pair(group, ["semantics", "wire"]));
         let failures = all("results").filter(|result| result["verdict"] == "fail");
         groups.chain(failures.map(|failure| pair(failure, ["rule", "party"]))).collect()

@@ -1,6 +1,6 @@
 //! Calls that SIPp signals and GStreamer carries.
 
-use crate::lab::{Lab, Process};
+use crate::lab::{Lab, Process, wait_until};
 
 const CALLER: &str = "127.0.0.10";
 const CALLEE: &str = "127.0.0.20";
@@ -11,11 +11,13 @@ fn talk(lab: &Lab, has_video_rtcp: bool) -> Process {
         lab.import(format!("tests/lab/sipp/{name}"), name);
     }
     let callee = lab.start(&format!("sipp -sf callee.xml -i {CALLEE} -p 5060 -m 1 -nostdin"), "callee.log");
-    crate::lab::wait_until(|| lab.attempt("ss -Hlun").1.contains(":5060"), || lab.read("callee.log"));
+    wait_until(|| lab.attempt("ss -Hlun").1.contains(":5060"), || lab.read("callee.log"));
     signal(lab, "dial.xml");
 
     let sink = |from, to| format!("udpsink bind-address={CALLER} bind-port={from} host={CALLEE} port={to}");
-    let rtcp = |session, from, to| format!("rtp.send_rtcp_src_{session} ! {} sync=false async=false", sink(from, to));
+    let rtcp = |session, from, to| {
+        format!("rtp.send_rtcp_src_{session} ! {} sync=false async=false", sink(from, to))
+    };
     let pipeline = [
         "gst-launch-1.0 rtpbin name=rtp",
         "audiotestsrc is-live=true samplesperbuffer=160 num-buffers=1250 ! audio/x-raw,rate=8000,channels=1",
@@ -27,13 +29,15 @@ fn talk(lab: &Lab, has_video_rtcp: bool) -> Process {
         &if has_video_rtcp { rtcp(1, 30003, 40003) } else { String::new() },
     ];
     // rtpbin does not always end when its sources do.
-    let (status, output) = lab.attempt(&format!("timeout 40 {}", pipeline.join(" ")));
+    let (status, output) = lab.attempt(&format!("timeout 30 {}", pipeline.join(" ")));
     assert!(matches!(status, 0 | 124), "{output}");
     callee
 }
 
 fn signal(lab: &Lab, scenario: &str) {
-    lab.run(&format!("sipp -sf {scenario} -i {CALLER} -p 5060 -m 1 -nostdin -cid_str lab-call {CALLEE}:5060"));
+    lab.run(&format!(
+        "sipp -sf {scenario} -i {CALLER} -p 5060 -m 1 -nostdin -cid_str lab-call {CALLEE}:5060"
+    ));
 }
 
 fn hang_up(lab: &Lab, callee: Process) {

@@ -14,7 +14,8 @@ fn each_refusal_gives_the_fix_and_keeps_the_earlier_report() {
         (&without_privilege, "-i lo", "setcap"),
     ];
     for (program, options, fix) in cases {
-        let (status, output) = lab.attempt(&format!("{program} live {options} --duration 1 --csv earlier.csv"));
+        let (status, output) =
+            lab.attempt(&format!("{program} live {options} --duration 1 --csv earlier.csv"));
         assert!(status == 2 && output.contains(fix), "{options}: {output}");
         assert_eq!(lab.read("earlier.csv"), "earlier");
     }

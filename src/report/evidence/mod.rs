@@ -103,7 +103,7 @@ impl Evidence {
 fn introduce(call: &CallRecord, failures: &[&ResultRecord]) -> String {
     let text = format!(
         "Call {} of {}, extracted by mediaproof. Failures: {}. To find them, filter on \
-         frame.comment contains \"FAIL \". Frame numbers in comments are those of the original capture.",
+         frame.comment matches \"^FAIL\". Frame numbers in comments are those of the original capture.",
         call.call_id,
         call.capture,
         failures.iter().map(|failure| &*failure.rule).collect::<Vec<_>>().join(", "),

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use askama::Template;
 
-use crate::report::record::{CallRecord, Layer, Moment, SdpRecord, Side, Status, StreamRecord};
+use crate::report::record::{CallRecord, Layer, Moment, ResultRecord, SdpRecord, Side, Status, StreamRecord};
 use crate::report::text::{counted, device, endpoint, grouped};
 use crate::rules::Verdict;
-use crate::sdp::Description;
+use crate::sdp::{Description, Section};
 
 const MAX_STREAMS: usize = 48;
 const LEFT: f64 = 130.0;
@@ -29,6 +29,7 @@ impl askama::filters::HtmlSafe for Timeline {}
 
 struct Sender {
     title: String,
+    /// Those that no one lane shows.
     failed_rules: Vec<String>,
     lanes: Vec<Lane>,
 }
@@ -38,6 +39,7 @@ struct Lane {
     /// A letter that is the same for both directions of a 5-tuple.
     path: Option<char>,
     route: String,
+    failed_rules: Vec<String>,
     tracks: Vec<Track>,
 }
 
@@ -73,11 +75,11 @@ impl Timeline {
         }
         let mut paths = Vec::new();
         let senders = by_sender.into_iter().map(|((_, dialog, side), own)| {
-            let mut sender = Sender::new(call, dialog, side);
-            sender.add_lanes(own, scale, &mut paths);
+            let mut sender = Sender::new(call, own, scale, &mut paths);
             // With streams left out, a member could look silent that is not.
             if let Some(side) = side.filter(|_| streams.len() == call.streams.len()) {
                 sender.lanes.extend(silent_members(call, dialog, side));
+                sender.lanes.sort_by(|one, other| one.member.cmp(&other.member));
             }
             sender
         });
@@ -111,51 +113,75 @@ impl Scale {
 }
 
 impl Sender {
-    fn new(call: &CallRecord, dialog: &str, side: Option<Side>) -> Self {
-        let exchanges = call.exchanges.iter().filter(|exchange| exchange.dialog == dialog);
-        let Some(sdp) = exchanges.flat_map(|exchange| exchange.texts()).find(|sdp| Some(sdp.side) == side)
-        else {
-            let title = "Streams that no SDP accounts for".to_owned();
-            return Self { title, failed_rules: Vec::new(), lanes: Vec::new() };
+    /// `streams` are all of one dialog and side.
+    fn new<'a>(
+        call: &CallRecord,
+        mut streams: Vec<&'a StreamRecord>,
+        scale: Scale,
+        paths: &mut Vec<Path<'a>>,
+    ) -> Self {
+        let first = streams[0];
+        let exchanges = call.exchanges.iter().filter(|exchange| exchange.dialog == first.dialog);
+        let sdp = exchanges.flat_map(|exchange| exchange.texts()).find(|sdp| Some(sdp.side) == first.side);
+        let is_source = |address: &str| streams.iter().any(|stream| stream.source == address);
+        let is_own = |result: &&ResultRecord| {
+            (result.verdict, result.layer, &result.dialog) == (Verdict::Fail, Layer::Wire, &first.dialog)
+                && sdp.is_some_and(|sdp| sdp.party == result.party || is_source(&result.party))
         };
-        let role = if sdp.side == Side::Caller { "caller" } else { "callee" };
-        let mut title = format!("Sent by the {role}, {}", device(&sdp.party, &sdp.party_agent));
-        if call.exchanges.iter().any(|exchange| exchange.dialog != dialog) {
-            title += &format!(", dialog {dialog}");
-        }
-        let failures = call.results.iter().filter(|result| {
-            (result.verdict, result.layer) == (Verdict::Fail, Layer::Wire)
-                && (&*result.dialog, &result.party) == (dialog, &sdp.party)
-        });
-        Self {
-            title,
-            failed_rules: failures.map(|result| result.rule.to_string()).collect(),
-            lanes: Vec::new(),
-        }
-    }
+        let mut failures: Vec<_> = call.results.iter().filter(is_own).collect();
 
-    fn add_lanes<'a>(&mut self, mut streams: Vec<&'a StreamRecord>, scale: Scale, paths: &mut Vec<Path<'a>>) {
-        let key = |stream: &'a StreamRecord| (stream.mid.len(), &stream.mid, &stream.media, route(stream));
+        let role = if first.side == Some(Side::Caller) { "caller" } else { "callee" };
+        let mut title = match sdp {
+            None => "Streams that no SDP accounts for".to_owned(),
+            Some(sdp) if is_source(&sdp.party) => {
+                format!("Sent by the {role}, {}", device(&sdp.party, &sdp.party_agent))
+            }
+            Some(sdp) => {
+                format!("Sent by the {role}, whose SDP came from {}", device(&sdp.party, &sdp.party_agent))
+            }
+        };
+        if sdp.is_some() && call.exchanges.iter().any(|exchange| exchange.dialog != first.dialog) {
+            title += &format!(", dialog {}", first.dialog);
+        }
+
+        let key = |stream: &'a StreamRecord| (&stream.mid, &stream.media, route(stream));
         streams.sort_by_cached_key(|stream| key(stream));
-        for lane in streams.chunk_by(|one, next| key(one) == key(next)) {
-            let first = lane[0];
-            let mut ends =
-                [(&*first.source, first.source_port), (&*first.destination, first.destination_port)];
-            ends.sort_unstable();
-            let path = (ends, &*first.transport);
-            let index = paths.iter().position(|known| *known == path).unwrap_or_else(|| {
-                paths.push(path);
-                paths.len() - 1
-            });
-            let packets = lane.iter().fold(0_u64, |sum, stream| sum.saturating_add(stream.packets));
-            let lost = lane.iter().fold(0_u64, |sum, stream| sum.saturating_add(stream.lost));
-            let loss = if lost > 0 { format!(", {} lost", grouped(lost)) } else { String::new() };
-            self.lanes.push(Lane {
-                member: member(&first.mid, &first.media),
-                path: ('A'..='Z').chain('a'..='z').nth(index),
-                route: format!("{} · {}{loss}", route(first), counted(packets, "packet")),
-                tracks: tracks(lane, scale),
-            });
+        let lanes = streams.chunk_by(|one, next| key(one) == key(next)).map(|lane| {
+            let is_shown =
+                |result: &mut &ResultRecord| lane.iter().any(|stream| stream.first_frame == result.frame);
+            Lane {
+                failed_rules: rule_names(failures.extract_if(.., is_shown)),
+                ..Lane::new(lane, scale, paths)
+            }
+        });
+        Self { title, lanes: lanes.collect(), failed_rules: rule_names(failures) }
+    }
+}
+
+fn rule_names<'a>(results: impl IntoIterator<Item = &'a ResultRecord>) -> Vec<String> {
+    results.into_iter().map(|result| result.rule.to_string()).collect()
+}
+
+impl Lane {
+    /// `streams` are all of one member and 5-tuple.
+    fn new<'a>(streams: &[&'a StreamRecord], scale: Scale, paths: &mut Vec<Path<'a>>) -> Self {
+        let first = streams[0];
+        let mut ends = [(&*first.source, first.source_port), (&*first.destination, first.destination_port)];
+        ends.sort_unstable();
+        let path = (ends, &*first.transport);
+        let index = paths.iter().position(|known| *known == path).unwrap_or_else(|| {
+            paths.push(path);
+            paths.len() - 1
+        });
+        let packets = streams.iter().fold(0_u64, |sum, stream| sum.saturating_add(stream.packets));
+        let lost = streams.iter().fold(0_u64, |sum, stream| sum.saturating_add(stream.lost));
+        let loss = if lost > 0 { format!(", {} lost", grouped(lost)) } else { String::new() };
+        Self {
+            member: member(&first.mid, &first.media),
+            path: ('A'..='Z').chain('a'..='z').nth(index),
+            route: format!("{} · {}{loss}", route(first), counted(packets, "packet")),
+            failed_rules: Vec::new(),
+            tracks: tracks(streams, scale),
         }
     }
 }
@@ -209,13 +235,24 @@ fn silent_members(call: &CallRecord, dialog: &str, side: Side) -> Vec<Lane> {
             && sending.direction().sends()
             && receiving.direction().receives()
             && sent.clone().all(|stream| stream.mid != mid);
-        let destination = receiving.endpoint().filter(|_| receiving.bundle().is_none());
         is_silent.then(|| Lane {
             member: member(mid, receiving.media()),
             path: None,
-            route: destination.map(|endpoint| format!("negotiated to go to {endpoint}")).unwrap_or_default(),
+            route: expectation(receiving),
+            failed_rules: Vec::new(),
             tracks: vec![Track { name: "RTP".to_owned(), absence: "no media was seen", ..Track::default() }],
         })
     });
     silent.take(MAX_STREAMS).collect()
+}
+
+/// An idle FID member may simply not take the codec in use, so the codecs are named.
+fn expectation(receiving: Section<'_>) -> String {
+    let codecs: Vec<_> = receiving.codecs().map(|(_, codec)| codec.name).collect();
+    let place = receiving.endpoint().filter(|_| receiving.bundle().is_none());
+    let place = place.map(|endpoint| format!(" at {endpoint}")).unwrap_or_default();
+    match codecs.len() {
+        1..=4 => format!("takes {}{place}", codecs.join(", ")),
+        _ => format!("takes media{place}"),
+    }
 }

@@ -1,0 +1,21 @@
+//! The command line and its reports, tested through the binary.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod calls;
+mod check;
+mod evidence;
+#[cfg(target_os = "linux")]
+mod file_system;
+mod html;
+mod junit;
+mod library;
+mod manual;
+#[cfg(unix)]
+mod pipes;
+mod safe_output;
+mod sandbox;
+mod saved;
+mod sdp;
+mod waivers;
