@@ -21,10 +21,7 @@ pub fn results(call: &CallRecord, out: &mut Vec<u8>) {
         let mut row = Row(out);
         row.texts([&call.capture, call.call_id.as_str(), &result.dialog]);
         row.number(result.frame);
-        match result.time {
-            Some(time) => row.plain(time),
-            None => row.text(""),
-        }
+        row.optional(result.time);
         row.texts([
             call.group_of(result).map_or("", |group| &group.semantics),
             result.group.and_then(|group| mids.get(group)).map_or("", String::as_str),
@@ -83,7 +80,7 @@ pub fn stream(capture: &str, call_id: &str, stream: &StreamRecord, out: &mut Vec
     row.text(&stream.codecs().join(" "));
     row.number(stream.packets);
     row.number(stream.lost);
-    row.number(stream.sender_reports);
+    row.optional(stream.sender_reports);
     row.text(&stream.cname);
     row.number(stream.first_frame);
     row.number(stream.last_frame);
@@ -128,6 +125,13 @@ impl Row<'_> {
     /// For a value that never needs quoting.
     fn plain(&mut self, value: impl Display) {
         let _ = write!(self.0, "{value},");
+    }
+
+    fn optional(&mut self, value: Option<impl Display>) {
+        match value {
+            Some(value) => self.plain(value),
+            None => self.plain(""),
+        }
     }
 
     fn end(self) {

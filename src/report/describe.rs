@@ -267,7 +267,7 @@ fn tied_stream(call: &Call, tied: &Stream) -> StreamRecord {
         |tie: &&Tie| call.sessions.get(tie.session).is_some_and(|own| own.dialog.label == label.dialog);
     StreamRecord {
         side: tied.ties.iter().find(is_labelled).map(|tie| tie.sender.into()),
-        sender_reports: rtcp.map(|source| source.sender_reports).sum(),
+        sender_reports: Some(rtcp.map(|source| source.sender_reports).sum()),
         sender_report_times,
         cname: tied.cname.clone().unwrap_or_default(),
         ..stream(&tied.rtp, label)
@@ -300,7 +300,7 @@ fn stream(rtp: &RtpStream, label: StreamLabel) -> StreamRecord {
         ssrc: rtp.ssrc,
         packets: rtp.packets,
         lost: rtp.lost(),
-        sender_reports: 0,
+        sender_reports: None,
         cname: Text::default(),
         first_frame: rtp.first.frame,
         last_frame: rtp.last.frame,

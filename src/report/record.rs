@@ -113,7 +113,8 @@ pub struct StreamRecord {
     pub ssrc: u32,
     pub packets: u64,
     pub lost: u64,
-    pub sender_reports: u64,
+    /// `None` if it belongs to no call, because RTCP is then not followed.
+    pub sender_reports: Option<u64>,
     pub cname: Text,
     pub first_frame: u64,
     pub last_frame: u64,

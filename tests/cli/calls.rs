@@ -8,7 +8,7 @@ pub const CALLER: &str = ALICE.ip;
 pub const CALLEE: &str = BOB.ip;
 const AGENT: &str = "Acme Phone 4.2";
 
-/// An LS call in which the callee, whose User-Agent is `agent`, sends audio and `video` for 20 s.
+/// An LS call of 20 s, with the User-Agent and the video of the callee.
 fn lip_sync(call_id: &str, agent: &str, video: Stream) -> Scenario {
     let rename = |datagram: Datagram| match datagram.is_sip {
         true => {
@@ -18,6 +18,10 @@ fn lip_sync(call_id: &str, agent: &str, video: Stream) -> Scenario {
         false => Some(datagram),
     };
     let call = Scenario::named(call_id).offer(LS_OFFER).answer(LS_ANSWER);
+    let call = [bobs_audio(), bobs_video()].into_iter().fold(call, |call, stream| {
+        let back = stream.clone().path(stream.to, stream.from).ssrc(stream.ssrc + 1);
+        call.send(back.with_reports(), 0.0..20.0)
+    });
     call.send(bobs_audio().with_reports(), 0.0..20.0).send(video, 0.0..20.0).hang_up().map(rename)
 }
 

@@ -46,7 +46,7 @@ fn the_reports_agree_on_a_faulty_call() {
 
     let streams = sandbox.table("streams.csv");
     let silent: Vec<_> = streams.iter().filter(|stream| stream["sender_reports"] == "0").collect();
-    assert_eq!((streams.len(), silent.len(), &*silent[0]["mid"]), (2, 1, "2"));
+    assert_eq!((streams.len(), silent.len(), &*silent[0]["mid"]), (4, 1, "2"));
 
     let [call, capture] = &sandbox.records("results.jsonl")[..] else { panic!("two records") };
     assert_eq!(
