@@ -3,6 +3,9 @@
 mod background;
 mod compression;
 mod error;
+#[cfg(test)]
+#[path = "../../tests/captures/forge/mod.rs"]
+pub mod forge;
 mod format;
 mod join;
 mod limits;
@@ -11,6 +14,8 @@ pub mod live;
 mod pcap;
 mod pcapng;
 mod reader;
+#[cfg(test)]
+mod tests;
 pub mod text;
 mod window;
 mod writer;

@@ -13,6 +13,8 @@ use crate::base::{Endpoint, Flow, Host, Transport};
 
 pub const MAGIC: &[u8] = b"HEP3";
 pub const HEADER_BYTES: usize = 6;
+/// The type of the chunk that holds the copy.
+pub const PAYLOAD: u8 = 15;
 
 struct Copy<'a> {
     flow: Flow,
@@ -60,7 +62,8 @@ fn parse(packet: Bytes<'_>) -> Option<Copy<'_>> {
             7 => flow.source.port = value.u16(0)?,
             8 => flow.destination.port = value.u16(0)?,
             11 => is_media = matches!(value.u8(0)?, 4 | 5),
-            15 | 16 => payload = Some((value, kind == 16)),
+            _ if kind == u16::from(PAYLOAD) => payload = Some((value, false)),
+            16 => payload = Some((value, true)),
             _ => {}
         }
         rest = rest.skip(length);

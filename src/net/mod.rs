@@ -15,6 +15,8 @@ mod sctp;
 mod sip_text;
 mod stream;
 mod tcp;
+#[cfg(test)]
+mod tests;
 mod wrapping;
 
 use crate::base::{Flow, Span, Stamp};

@@ -15,6 +15,11 @@ fn begins(bytes: &[u8]) -> Match {
         .and(|| bytes.get(hep::HEADER_BYTES..).map_or(Match::Maybe, |chunk| Match::prefix(chunk, &[0, 0, 0])))
 }
 
+/// What follows such bytes is a copy of a message between other hosts, and no message of this connection.
+pub fn ends_with_payload_header(bytes: &[u8]) -> bool {
+    matches!(bytes, [.., 0, 0, 0, hep::PAYLOAD, _, _])
+}
+
 impl Framing for Hep {
     fn measure(&mut self, bytes: &[u8]) -> Measure {
         match (Match::prefix(bytes, hep::MAGIC), Bytes::whole(bytes).length(hep::MAGIC.len())) {

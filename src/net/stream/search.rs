@@ -71,7 +71,7 @@ impl Search {
             if outcome == Match::Yes {
                 return (offset, Some(Found::Same));
             }
-            for protocol in protocols {
+            for protocol in protocols.iter().filter(|_| !hep::ends_with_payload_header(&bytes[..offset])) {
                 outcome = outcome.or(|| (protocol.begins)(rest, is_start));
                 if outcome == Match::Yes {
                     return (offset, Some(Found::Other((protocol.framing)())));

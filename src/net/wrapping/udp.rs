@@ -4,6 +4,7 @@ use super::link::{self, BRIDGED_ETHERNET, IPV4, IPV6, MPLS};
 use super::{Inner, Layer, Skip, Unwrapped, esp, is_ip};
 use crate::base::Flow;
 use crate::net::bytes::Bytes;
+use crate::net::stream::STUN_COOKIE;
 
 const IPSEC_PORT: u16 = 4500;
 /// VXLAN with a group policy begins as RTP with eight contributing sources would.
@@ -29,8 +30,7 @@ fn uses_port(flow: Flow, port: u16) -> bool {
 
 /// None if the payload is not a tunnel.
 pub fn unwrap(flow: Flow, bytes: Bytes<'_>) -> Option<Unwrapped<'_>> {
-    let may_be_media =
-        matches!(bytes.u8(0)?, 64..=191) || bytes.u32(4) == Some(crate::net::stream::STUN_COOKIE);
+    let may_be_media = may_be_media(bytes);
     for (tunnel, ports) in TUNNELS {
         if let Some(inner) = tunnel(bytes)
             && (holds_ip(inner) || !may_be_media && ports.contains(&flow.destination.port))
@@ -39,8 +39,7 @@ pub fn unwrap(flow: Flow, bytes: Bytes<'_>) -> Option<Unwrapped<'_>> {
         }
     }
     if uses_port(flow, IPSEC_PORT) {
-        let is_dtls = matches!(bytes.array(0), Some([20..=25, 0xfe]));
-        return Some(esp::unwrap(bytes)).filter(|inner| inner.is_ok() || !(may_be_media || is_dtls));
+        return Some(esp::unwrap(bytes)).filter(|inner| inner.is_ok() || !may_be_media);
     }
     let name = match (bytes.array(0)?, flow.destination.port) {
         _ if may_be_media => return None,
@@ -52,6 +51,11 @@ pub fn unwrap(flow: Flow, bytes: Bytes<'_>) -> Option<Unwrapped<'_>> {
         _ => return None,
     };
     Some(Err(Skip::because(format!("packets in a {name} tunnel"))))
+}
+
+/// ChannelData, RTP, DTLS or STUN.
+fn may_be_media(bytes: Bytes<'_>) -> bool {
+    matches!(bytes.data, [64..=191, ..] | [20..=25, 0xfe, ..]) || bytes.u32(4) == Some(STUN_COOKIE)
 }
 
 fn holds_ip(mut inner: Inner<'_>) -> bool {

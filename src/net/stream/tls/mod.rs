@@ -22,7 +22,7 @@ const MAX_RECORD_BYTES: usize = 16_384 + 2048;
 /// A cipher with its expanded key, and the state around it.
 const STATE_BYTES: usize = 2048;
 /// When this many records in a row fail, the key is wrong and searching for their numbers is futile.
-const MAX_FAILURES: u64 = 8;
+const MAX_FAILURES: u64 = 16;
 
 fn begins(bytes: &[u8], starts_segment: bool) -> Match {
     match bytes {
@@ -67,7 +67,7 @@ impl Tls {
         }
         // Any number from here on may be the right one: TLS 1.3 counts anew after its handshake records.
         let unsure = if self.may_have_lost_records { MAX_LOST_TLS_RECORDS } else { self.failures };
-        let tries = if self.failures < MAX_FAILURES * 2 || self.cipher.is_none() { unsure } else { 0 };
+        let tries = if self.failures < MAX_FAILURES { unsure } else { 0 };
         let mut numbers = self.sequence..=self.sequence + tries.min(MAX_LOST_TLS_RECORDS);
         let opened = self.cipher.as_ref().and_then(|cipher| {
             numbers.find_map(|number| cipher.open(number, record).map(|content| (number, content)))
@@ -124,7 +124,7 @@ impl Framing for Tls {
             return self.content(kind, body, context);
         }
         if unit.missing > 0 {
-            self.failures += 1;
+            self.sequence += u64::from(self.has_decrypted);
             return self.interrupt(context);
         }
         match self.decrypt(record, context) {
