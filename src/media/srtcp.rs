@@ -172,3 +172,69 @@ fn apply_keystream(key: &[u8], counter: &[u8; 16], data: &mut [u8]) -> Option<()
     }
     Some(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// An SR and an SDES.
+    const CLEAR: &str = "80c8000600000007000001000000000000000000000000050000000081ca00020000000701016300";
+    /// The same, as libsrtp protects it under each key.
+    const PROTECTED: [(&str, &str); 4] = [
+        (
+            "1 AES_CM_128_HMAC_SHA1_80 inline:Fx4lLDM6QUhPVl1ka3J5gIeOlZyjqrG4v8bN1Nvi",
+            "80c80006000000073586e8edddd0836fd938f90f29d7fdba6c327e523f9c3e9f96d88d402a74e17f800000016cf057fdddcd90c171d1",
+        ),
+        (
+            "1 AES_CM_128_HMAC_SHA1_32 inline:Fx4lLDM6QUhPVl1ka3J5gIeOlZyjqrG4v8bN1Nvi",
+            "80c80006000000073586e8edddd0836fd938f90f29d7fdba6c327e523f9c3e9f96d88d402a74e17f800000016cf057fdddcd90c171d1",
+        ),
+        (
+            "1 AEAD_AES_128_GCM inline:EBceJSwzOkFIT1ZdZGtyeYCHjpWco6qxuL/GzQ==",
+            "80c8000600000007edd178c5b3b0343216b1450f0b7910fac8add1ba8ae2d6d374ff112056b70f85324461d8759dfd3d168dc4f27ba9d39280000001",
+        ),
+        (
+            "1 AEAD_AES_256_GCM inline:EBceJSwzOkFIT1ZdZGtyeYCHjpWco6qxuL/GzdTb4unw9/4FDBMaISgvNj0=",
+            "80c8000600000007b246497b0d7d0977e26582eddeca1422c06ce8b13d3993036ea0e953d5885c1e64f44914c712854ea7f5edafc4c2191d80000001",
+        ),
+    ];
+
+    fn all_keys() -> Keys {
+        let mut keys = Keys::default();
+        PROTECTED.iter().for_each(|(crypto, _)| keys.add(crypto));
+        keys
+    }
+
+    #[test]
+    fn finds_the_key_of_each_suite() {
+        for (crypto, protected) in PROTECTED {
+            let opened = all_keys().unprotect(&hex::decode(protected).unwrap());
+            assert_eq!(opened, Some((hex::decode(CLEAR).unwrap(), Keys::fingerprint(crypto))), "{crypto}");
+        }
+    }
+
+    #[test]
+    fn trusts_nothing_whose_tag_fails() {
+        for (crypto, protected) in PROTECTED {
+            let mut datagram = hex::decode(protected).unwrap();
+            datagram[12] ^= 1;
+            assert_eq!(all_keys().unprotect(&datagram), None, "{crypto}");
+        }
+    }
+
+    #[test]
+    fn steps_over_a_master_key_identifier() {
+        for ((crypto, protected), tag_length) in [(PROTECTED[0], 10), (PROTECTED[2], 0)] {
+            let mut keys = Keys::default();
+            keys.add(&format!("{crypto}|2^20|1:2"));
+            let mut datagram = hex::decode(protected).unwrap();
+            let position = datagram.len() - tag_length;
+            datagram.splice(position..position, [0, 1]);
+            assert_eq!(
+                keys.unprotect(&datagram).map(|(clear, _)| hex::encode(clear)).as_deref(),
+                Some(CLEAR),
+                "{crypto}"
+            );
+        }
+    }
+}

@@ -3,4 +3,16 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod bundle;
+mod dialogs;
+mod dup;
+mod fid;
+mod hops;
+mod ice;
+mod imperfect;
+mod limits;
 mod ls;
+mod ports;
+mod properties;
+mod rtp_and_rtcp;
+mod security;

@@ -82,3 +82,8 @@ pub fn faulty_calls() -> [(Scenario, &'static str); 3] {
     ]
     .map(|(call, rule)| (call.hang_up(), rule))
 }
+
+/// The good calls, and then the faulty ones.
+pub fn all_calls() -> impl Iterator<Item = Scenario> {
+    good_calls().into_iter().chain(faulty_calls().map(|(call, _)| call))
+}

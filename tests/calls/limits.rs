@@ -1,0 +1,63 @@
+//! Input past a limit is refused by name, and the rest of the capture is still judged.
+
+use crate::support::*;
+
+/// Checks the excess beside a faulty call, and returns the count of the reason that has this text.
+#[track_caller]
+fn skipped_beside_a_faulty_call(excess: Scenario, reason: &str) -> u64 {
+    let [.., (call, rule)] = faulty_calls();
+    let results = call.beside(excess).check();
+    results.assert_fails(rule, BOB);
+    let skipped = results.totals["skipped"].as_object().unwrap();
+    skipped
+        .iter()
+        .find(|(name, _)| name.contains(reason))
+        .and_then(|(_, count)| count.as_u64())
+        .unwrap_or_else(|| panic!("{skipped:?}"))
+}
+
+fn other_call() -> Scenario {
+    Scenario::named("other").offer("m=audio 7000 RTP/AVP 0|a=mid:1").answer("m=audio 8000 RTP/AVP 0|a=mid:1")
+}
+
+#[test]
+fn too_many_m_lines() {
+    let lines = vec!["m=audio 0 RTP/AVP 0"; 1025].join("|");
+    assert_eq!(skipped_beside_a_faulty_call(Scenario::named("other").offer(&lines), "1024 m-lines"), 1);
+}
+
+#[test]
+fn too_many_groups() {
+    let lines = vec!["a=group:LS"; 257].join("|");
+    assert_eq!(skipped_beside_a_faulty_call(Scenario::named("other").offer(&lines), "256 groups"), 1);
+}
+
+#[test]
+fn too_many_streams_in_a_call() {
+    let call = (0..600).fold(other_call(), |call, ssrc| {
+        call.send(rtp(BOB.port(8000), ALICE.port(7000)).ssrc(ssrc), 0.0..0.02)
+    });
+    assert_eq!(skipped_beside_a_faulty_call(call, "512 streams a call"), 88);
+}
+
+#[test]
+fn too_many_rtcp_sources_in_a_call() {
+    let call = (0..600).fold(other_call(), |call, ssrc| {
+        call.datagram(1.0, BOB.port(8001), ALICE.port(7001), sender_report(ssrc, 1.0, 1))
+    });
+    assert_eq!(skipped_beside_a_faulty_call(call, "512 sources"), 88);
+}
+
+#[test]
+fn too_many_messages_in_a_call() {
+    let call = (2..4200).fold(other_call(), |call, cseq| call.sip(Sip::request(ALICE, BOB, "INFO", cseq)));
+    assert_eq!(skipped_beside_a_faulty_call(call, "4096 messages"), 105);
+}
+
+#[test]
+fn too_many_streams_with_no_call() {
+    let strays = (0..17_000).fold(Scenario::new(), |call, ssrc| {
+        call.send(rtp(BOB.port(8000), ALICE.port(7000)).ssrc(ssrc).content(0), 1.0..1.02)
+    });
+    assert_eq!(skipped_beside_a_faulty_call(strays, "16384 streams with no call"), 616);
+}
