@@ -219,7 +219,7 @@ fn sending_from_another_port_fails_and_a_nat_does_not() {
             .check()
     };
     from(BOB.port(41000)).assert_fails("bundle-symmetric", BOB);
-    from(RECORDER.port(41000)).assert_only("bundle-symmetric", "inconclusive", BOB);
+    from(RECORDER.port(41000)).assert_only("bundle-symmetric", "inconclusive", RECORDER);
 }
 
 #[test]

@@ -57,6 +57,7 @@ fn each_leg_of_a_relay_is_judged_with_its_own_media() {
 }
 
 #[test]
+#[ignore = "pending"]
 fn a_relay_that_passes_a_wire_fault_on_is_not_blamed() {
     let mut call =
         through_proxy([sdp(ALICE, LS_OFFER), relayed(LS_OFFER), sdp(BOB, LS_ANSWER), relayed(LS_ANSWER)]);

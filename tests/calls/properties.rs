@@ -133,6 +133,6 @@ proptest! {
     }
 }
 
-fn details(results: &Results) -> Vec<[&String; 3]> {
-    results.rows.iter().map(|row| [&row["rule"], &row["verdict"], &row["detail"]]).collect()
+fn details(results: &Results) -> Vec<[String; 3]> {
+    results.rows.iter().map(|row| ["rule", "verdict", "detail"].map(|column| row[column].clone())).collect()
 }

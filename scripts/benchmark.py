@@ -1,0 +1,180 @@
+#!/usr/bin/env python3
+"""Measures mediaproof beside tcpdump and tshark on generated loads, and prints Markdown tables.
+
+Needs tcpdump, GNU time, about 8 GB of disk and as much free memory for the page cache. Exits 1 if
+the seeded faults are not exactly those found, or if a target is missed.
+"""
+
+import argparse
+import csv
+import json
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+# The seconds of media after which every kind of seeded fault shows.
+LONG_ENOUGH = 16
+
+Command = list[str | Path]
+
+
+@dataclass(frozen=True)
+class Load:
+    file: str
+    calls: int
+    seconds: float
+    concurrent: int
+    is_untidy: bool = False
+
+
+MEDIA = Load("media.pcap", 500, 30, 250)
+MEDIA_PCAPNG = Load("media.pcapng", 500, 30, 250)
+CALLS = Load("calls.pcap", 50_000, 0.1, 100)
+CALLS_PCAPNG = Load("calls.pcapng", 50_000, 0.1, 100)
+TEN_TIMES = Load("calls-10x.pcap", 500_000, 0.1, 100)
+FOLDER_FILE = Load("part.pcap", 100, 16, 50)
+CROWD = Load("crowd.pcap", 10_000, 1.5, 10_000)
+EIGHT_HOURS = Load("eight-hours.pcap", 2, 8 * 3600, 1000)
+HALF_HOUR = Load("half-hour.pcap", 2, 1800, 1000)
+UNTIDY = Load("untidy.pcap", 2_000, 0.5, 1, True)
+UNTIDY_TEN_TIMES = Load("untidy-10x.pcap", 20_000, 0.5, 1, True)
+
+
+class Bench:
+    def __init__(self, binary: Path, folder: Path, runs: int) -> None:
+        self.binary, self.folder, self.runs = binary, folder, runs
+        self.report = folder / "report.csv"
+        self.results: list[tuple[str, float, str, bool]] = []
+
+    def capture(self, load: Load) -> Path:
+        path = self.folder / load.file
+        faults = self.folder / f"{load.file}.faults"
+        generator = ROOT / "scripts" / "load.py"
+        if not faults.exists() or faults.stat().st_mtime < generator.stat().st_mtime:
+            options = [f"--calls={load.calls}", f"--seconds={load.seconds}", f"--concurrent={load.concurrent}"]
+            command = [sys.executable, str(generator), str(path), *options, *["--untidy"] * load.is_untidy]
+            faults.write_bytes(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+        return path
+
+    def check(self, path: Path, *options: str, report: str = "--groups-csv") -> Command:
+        return [self.binary, "check", path, report, self.report, *options]
+
+    def verify(self, load: Load) -> None:
+        """Every call is found, and the failures are the seeded faults, or none where calls are short."""
+        run(self.check(self.capture(load), report="--csv"))
+        with self.report.open(newline="") as file:
+            found = sorted(
+                f"{row['call_id']} {row['rule']}" for row in csv.DictReader(file) if row["verdict"] == "fail"
+            )
+        seeded = sorted((self.folder / f"{load.file}.faults").read_text().splitlines())
+        if found != (seeded if load.seconds >= LONG_ENOUGH else []):
+            sys.exit(f"{load.file}: {len(found)} failures do not match the {len(seeded)} seeded faults")
+        with subprocess.Popen(
+            [self.binary, "check", self.capture(load), "--json", "-"], stdout=subprocess.PIPE
+        ) as process:
+            totals = [json.loads(line) for line in process.stdout or [] if b'"invite_call_ids"' in line][-1]
+        if totals["invite_call_ids"] != load.calls:
+            sys.exit(f"{load.file}: {totals['invite_call_ids']} calls found, not {load.calls}")
+        print(f"{load.file}: {totals['packets']:,} packets; {len(found)} failures, {len(seeded)} faults seeded")
+
+    def seconds(self, *commands: Command) -> list[float]:
+        """Median wall times after a warm-up. The commands take turns, so that noise hits them alike."""
+        rounds = [[run(command) for command in commands] for _ in range(self.runs + 1)][1:]
+        return [statistics.median(times) for times in zip(*rounds, strict=True)]
+
+    def measure_once(self, command: Command) -> tuple[float, float]:
+        """Wall time, and peak resident memory in MiB."""
+        log = self.folder / "memory.txt"
+        seconds = run(["/usr/bin/time", "--format=%M", "--output", log, *command])
+        return seconds, int(log.read_text().split()[-1]) / 1024
+
+    def memory(self, load: Load) -> float:
+        command = self.check(self.capture(load), report="--csv")
+        return statistics.median(self.measure_once(command)[1] for _ in range(3))
+
+    def at_most(self, name: str, value: float, limit: float) -> None:
+        self.results.append((name, value, f"at most {limit:g}", value <= limit))
+
+    def against_peers(self, load: Load, ratio: float, mebibytes: float, with_tshark: bool) -> str:
+        path = self.capture(load)
+        read: Command = ["dd", f"if={path}", "of=/dev/null", "bs=128K"]
+        tcpdump: Command = ["tcpdump", "-nr", path, "udp", "port", "1"]
+        base, plain, own, single = self.seconds(tcpdump, read, self.check(path), self.check(path, "--jobs=1"))
+        memory, tshark = self.memory(load), "not run"
+        if with_tshark:
+            seconds, peak = self.measure_once(["tshark", "-nqr", path, "-z", "rtp,streams"])
+            tshark = f"{seconds / base:.0f} ({peak:.0f} MiB)"
+        self.at_most(f"{load.file}: time over tcpdump's", own / base, ratio)
+        self.at_most(f"{load.file}: MiB", memory, mebibytes)
+        cells = f"{plain / base:.2f} | 1 ({base:.3f} s) | **{own / base:.2f}** ({memory:.0f} MiB) | {single / base:.2f}"
+        return f"| {load.file}, {path.stat().st_size / 1e6:.0f} MB | {cells} | {tshark} |"
+
+    def compare_times(self, name: str, load: Load, base: Load, limit: float) -> None:
+        own, other = self.seconds(self.check(self.capture(load)), self.check(self.capture(base)))
+        self.at_most(name, own / other, limit)
+
+    def folder_speed_up(self) -> None:
+        parts = self.folder / "parts"
+        parts.mkdir(exist_ok=True)
+        for link in (parts / f"{number:02}.pcap" for number in range(16)):
+            link.unlink(missing_ok=True)
+            link.hardlink_to(self.capture(FOLDER_FILE))
+        reports = []
+        for jobs in ("--jobs=1", "--jobs=2"):
+            run(self.check(parts, jobs, report="--csv"))
+            reports.append(self.report.read_bytes())
+        if reports[0] != reports[1]:
+            sys.exit("the report of a folder depends on --jobs")
+        one, two = self.seconds(self.check(parts, "--jobs=1"), self.check(parts, "--jobs=2"))
+        self.results.append(("16 files: speed-up of --jobs 2", one / two, "at least 1.8", one / two >= 1.8))
+
+
+def run(command: Command) -> float:
+    start = time.perf_counter()
+    done = subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, check=False)
+    seconds = time.perf_counter() - start
+    if done.returncode not in (0, 1):
+        sys.exit(f"{command[0]} ended with {done.returncode}: {done.stderr.decode()}")
+    return seconds
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--folder", type=Path, default=ROOT / "target" / "benchmark", help="where loads are kept")
+    parser.add_argument("--runs", type=int, default=11)
+    parser.add_argument("--no-tshark", action="store_true")
+    options = parser.parse_args()
+    subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=ROOT, check=True)
+    options.folder.mkdir(parents=True, exist_ok=True)
+    bench = Bench(ROOT / "target" / "release" / "mediaproof", options.folder, options.runs)
+
+    for load in (MEDIA, MEDIA_PCAPNG, CALLS, FOLDER_FILE, CROWD, EIGHT_HOURS, UNTIDY):
+        bench.verify(load)
+    print(f"\n{os.cpu_count()} cores, {platform.machine()}, median of {options.runs} runs\n")
+    print("| Load | Plain read | tcpdump | mediaproof | `--jobs 1` | tshark |\n|---|---|---|---|---|---|")
+    print(bench.against_peers(MEDIA, 1.0, 20, not options.no_tshark))
+    print(bench.against_peers(CALLS, 6.0, 64, not options.no_tshark))
+
+    bench.compare_times("media: pcapng time over pcap", MEDIA_PCAPNG, MEDIA, 1.15)
+    bench.compare_times("calls: pcapng time over pcap", CALLS_PCAPNG, CALLS, 1.15)
+    bench.folder_speed_up()
+    bench.compare_times("Ten times the calls: time", TEN_TIMES, CALLS, 11)
+    # Peak memory varies by a few percent from run to run, so a tenth more counts as no more.
+    bench.at_most("Ten times the calls: memory", bench.memory(TEN_TIMES) / bench.memory(CALLS), 1.1)
+    bench.at_most("Ten times the untidy calls: memory", bench.memory(UNTIDY_TEN_TIMES) / bench.memory(UNTIDY), 1.1)
+    bench.at_most("Eight hours over half an hour: memory", bench.memory(EIGHT_HOURS) / bench.memory(HALF_HOUR), 1.1)
+    print("\n| Measure | Result | Target | |\n|---|---|---|---|")
+    for name, value, target, is_met in bench.results:
+        print(f"| {name} | {value:.2f} | {target} | {'met' if is_met else 'MISSED'} |")
+    print(f"| 10,000 calls at once: MiB | {bench.memory(CROWD):.0f} | | |")
+    return int(not all(is_met for *_, is_met in bench.results))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
