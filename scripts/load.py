@@ -179,8 +179,9 @@ def all_packets(options: argparse.Namespace) -> Iterator[Packet]:
 
 def write_pcap(file: BinaryIO, packets: Iterator[Packet]) -> None:
     file.write(struct.pack("<IHHIIII", 0xA1B2C3D4, 2, 4, 0, 0, 262_144, 1))
-    for time, frame in packets:
-        file.write(struct.pack("<IIII", *divmod(time, SECOND), len(frame), len(frame)) + frame)
+    file.writelines(
+        struct.pack("<IIII", *divmod(time, SECOND), len(frame), len(frame)) + frame for time, frame in packets
+    )
 
 
 def write_pcapng(file: BinaryIO, packets: Iterator[Packet]) -> None:
