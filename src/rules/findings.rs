@@ -2,9 +2,11 @@
 
 use std::fmt;
 
+use hashbrown::HashTable;
+
 use super::{Finding, Policy, Rule, Verdict};
-use crate::base::{Map, Stamp};
-use crate::sip::{Party, PartyName, Side};
+use crate::base::Stamp;
+use crate::sip::{Party, Side};
 
 pub struct Findings {
     pub policy: Policy,
@@ -13,11 +15,8 @@ pub struct Findings {
     /// For each row, the offer or answer that it judges.
     origins: Vec<Option<Origin>>,
     /// Where in `rows` the results of this session are.
-    index: Map<RowKey, usize>,
+    index: HashTable<usize>,
 }
-
-/// The address of the rule, the group and the party.
-type RowKey = (usize, Option<usize>, Option<PartyName>);
 
 /// An offer or answer within a session.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,9 +36,17 @@ pub struct Subject<'a> {
     pub stamp: Stamp,
 }
 
+/// The few parties of a session are left out, which makes this a multiplication.
+fn hash(rule: &Rule, group: Option<usize>) -> u64 {
+    const ODD_MIXER: u64 = 0x9e37_79b9_7f4a_7c15;
+    let key = std::ptr::from_ref(rule).addr() as u64 ^ (group.map_or(0, |group| group as u64 + 1) << 20);
+    let mixed = key.wrapping_mul(ODD_MIXER);
+    mixed ^ (mixed >> 32)
+}
+
 impl Findings {
     pub fn new(policy: Policy) -> Self {
-        Self { policy, session: 0, rows: Vec::new(), origins: Vec::new(), index: Map::default() }
+        Self { policy, session: 0, rows: Vec::new(), origins: Vec::new(), index: HashTable::new() }
     }
 
     pub fn enter(&mut self, session: usize) {
@@ -73,10 +80,17 @@ impl Findings {
         if self.rows.is_empty() {
             self.rows.reserve(USUAL_ROWS);
             self.origins.reserve(USUAL_ROWS);
-            self.index.reserve(USUAL_ROWS);
+            self.index = HashTable::with_capacity(USUAL_ROWS);
         }
-        let key = (std::ptr::from_ref(rule).addr(), subject.group, subject.party.map(|party| party.name));
-        let index = *self.index.entry(key).or_insert(self.rows.len());
+        let rows = &self.rows;
+        let is_same = |index: &usize| {
+            let row = &rows[*index];
+            std::ptr::eq(row.rule, rule)
+                && row.group == subject.group
+                && row.party.as_ref().map(|party| &party.name) == subject.party.map(|party| &party.name)
+        };
+        let rehash = |index: &usize| hash(rows[*index].rule, rows[*index].group);
+        let index = *self.index.entry(hash(rule, subject.group), is_same, rehash).or_insert(rows.len()).get();
         if self.rows.get(index).is_some_and(|earlier| earlier.verdict >= verdict) {
             return None;
         }

@@ -35,7 +35,7 @@ pub fn judge(call: &Call, policy: Policy) -> Vec<Finding> {
         // A relay may have removed every sign of grouping from its leg.
         signalling::check_hops(&session.dialog, &mut findings);
         if session.dialog.uses_grouping() {
-            signalling::check(session, &mut findings);
+            signalling::check(call, session, &mut findings);
             wire::check(call, index, &mut findings);
         }
     }

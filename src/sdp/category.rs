@@ -139,7 +139,7 @@ impl Category {
             Key::Other => Self::of(Registry::Attribute, name),
             Key::Bandwidth => Self::of(Registry::Bandwidth, name),
             // RFC 8859 §11.1.
-            Key::EncryptionKey => Some(Self::Caution),
+            Key::Encryption => Some(Self::Caution),
             Key::Connection | Key::Field => None,
             key => BY_KEY[key as usize],
         }

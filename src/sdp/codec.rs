@@ -136,25 +136,21 @@ impl<'a> Section<'a> {
         Some(Attribute { value: first_word(line.value).1, ..line })
     }
 
-    /// The `a=rtcp-fb` lines for a payload type, wildcards included, with the number taken off their values.
-    pub fn feedback(self, payload_type: u8) -> impl Iterator<Item = Attribute<'a>> {
-        self.sdp
-            .raw_lines(Key::RtcpFeedback, &self.data.block)
-            .filter(move |line| match line.payload_type {
-                Some(number) => number == payload_type,
-                None => self.sdp.piece(line.value).starts_with('*'),
-            })
-            .map(move |line| self.sdp.view(line))
-            .map(|line| Attribute { value: first_word(line.value).1, ..line })
+    /// Each `a=rtcp-fb` line: the listed payload types that it is for, and its value without them.
+    pub fn feedback(self) -> impl Iterator<Item = (PayloadTypes, Attribute<'a>)> {
+        self.sdp.raw_lines(Key::RtcpFeedback, &self.data.block).map(move |raw| {
+            let line = self.sdp.view(raw);
+            let (target, value) = first_word(line.value);
+            let listed = self.payload_type_set();
+            let types =
+                if target == "*" { listed } else { listed.and(raw.payload_type.into_iter().collect()) };
+            (types, Attribute { value, ..line })
+        })
     }
 
     /// The payload types that have an `a=rtpmap` line here.
     pub fn mapped_payload_types(self) -> PayloadTypes {
-        let mut mapped = PayloadTypes::default();
-        for number in self.sdp.raw_lines(Key::Rtpmap, &self.data.block).filter_map(|line| line.payload_type) {
-            mapped.insert(number);
-        }
-        mapped
+        self.sdp.raw_lines(Key::Rtpmap, &self.data.block).filter_map(|line| line.payload_type).collect()
     }
 
     /// Whether it lists nothing but `rtx`, and so is the retransmission session of another m-line.

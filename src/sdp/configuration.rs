@@ -1,5 +1,7 @@
 //! Compares two uses of a payload format by meaning, not by spelling.
 
+use smallvec::SmallVec;
+
 use super::Codec;
 
 /// Ordered from alike to unlike.
@@ -62,6 +64,7 @@ const DEFAULTS: &[(&str, &str, &str)] = &[
 ];
 
 /// A longer list is compared as text, which keeps the cost linear.
+const MAX_PARAMETERS: usize = 32;
 const MAX_PARAMETER_BYTES: usize = 2048;
 
 impl<'a> Codec<'a> {
@@ -76,18 +79,23 @@ impl<'a> Codec<'a> {
         if self.parameters.len().max(other.parameters.len()) > MAX_PARAMETER_BYTES {
             return Sameness::UnknownEffect;
         }
-        let names = parameters(self.parameters).chain(parameters(other.parameters)).map(|(name, _)| name);
-        names.map(|name| self.compare_parameter(other, name)).max().unwrap_or(Sameness::Same)
+        let [ours, theirs] = [self.parameters, other.parameters]
+            .map(|text| parameters(text).take(MAX_PARAMETERS + 1).collect::<SmallVec<[_; 8]>>());
+        if ours.len().max(theirs.len()) > MAX_PARAMETERS {
+            return Sameness::UnknownEffect;
+        }
+        let compare = |(name, _): &(&str, &str)| {
+            self.compare_parameter(name, [&ours, &theirs].map(|list| value_of(list.iter().copied(), name)))
+        };
+        ours.iter().chain(&theirs).map(compare).max().unwrap_or(Sameness::Same)
     }
 
     /// The value of an `a=fmtp` parameter. Text that is not `name=value` has the empty name.
     pub fn parameter(&self, name: &str) -> Option<&'a str> {
-        parameters(self.parameters)
-            .find(|(found, _)| found.eq_ignore_ascii_case(name))
-            .map(|(_, value)| value)
+        value_of(parameters(self.parameters), name)
     }
 
-    fn compare_parameter(&self, other: &Codec<'_>, name: &str) -> Sameness {
+    fn compare_parameter(&self, name: &str, [ours, theirs]: [Option<&str>; 2]) -> Sameness {
         let default_in = |table: &[(&str, &str, &'static str)]| {
             let mut rows = table.iter();
             rows.find(|row| row.0.eq_ignore_ascii_case(self.name) && row.1.eq_ignore_ascii_case(name))
@@ -95,9 +103,7 @@ impl<'a> Codec<'a> {
         };
         let defining = default_in(DEFINING);
         let default = defining.or_else(|| default_in(DEFAULTS)).filter(|default| !default.is_empty());
-        let (Some(ours), Some(theirs)) =
-            (self.parameter(name).or(default), other.parameter(name).or(default))
-        else {
+        let (Some(ours), Some(theirs)) = (ours.or(default), theirs.or(default)) else {
             return Sameness::UnknownEffect;
         };
         if is_same_value(ours, theirs) {
@@ -120,6 +126,10 @@ fn parameters(text: &str) -> impl Iterator<Item = (&str, &str)> {
         let (name, value) = part.split_once('=').unwrap_or(("", part));
         (name.trim_ascii(), value.trim_ascii())
     })
+}
+
+fn value_of<'a>(mut parameters: impl Iterator<Item = (&'a str, &'a str)>, name: &str) -> Option<&'a str> {
+    parameters.find(|(found, _)| found.eq_ignore_ascii_case(name)).map(|(_, value)| value)
 }
 
 /// The profile number, and whether it is the constrained one. Several spellings name one profile (RFC 6184 §8.1).

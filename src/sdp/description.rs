@@ -18,6 +18,8 @@ pub struct Description {
     pub(super) groups: Vec<Group>,
     /// The positions of the sections that have a mid, ordered by mid and then by position.
     pub(super) by_mid: SmallVec<[u16; 8]>,
+    /// The positions of two sections that have the same mid.
+    pub(super) twins: Option<[u16; 2]>,
 }
 
 /// The lines of the session level, or of one section.
@@ -160,7 +162,7 @@ impl Description {
 
     /// Two sections that have the same mid.
     pub fn duplicate_mid(&self) -> Option<(Section<'_>, Section<'_>)> {
-        let pair = self.by_mid.windows(2).find(|pair| self.mid_at(pair[0]) == self.mid_at(pair[1]))?;
+        let pair = self.twins?;
         self.section(pair[0].into()).zip(self.section(pair[1].into()))
     }
 
@@ -181,8 +183,7 @@ impl Description {
 
     /// Whether each live m-line has a mid of its own, without which nothing is grouped.
     pub fn identifies_its_lines(&self) -> bool {
-        self.sections().all(|section| section.mid().is_some() || section.port() == 0)
-            && self.duplicate_mid().is_none()
+        self.twins.is_none() && self.sections.iter().all(|section| section.mid.is_some() || section.port == 0)
     }
 
     pub fn groups(&self) -> &[Group] {
@@ -244,6 +245,7 @@ impl Description {
         self.lines_of(b'o', &self.session).next()
     }
 
+    #[inline]
     pub(super) fn piece(&self, piece: Piece) -> &str {
         self.text.get(piece.start as usize..piece.end as usize).unwrap_or_default()
     }
@@ -311,6 +313,7 @@ impl Description {
             .ok()
     }
 
+    #[inline]
     pub(super) fn view(&self, line: &Line) -> Attribute<'_> {
         Attribute { line: line.number, name: self.piece(line.name), value: self.piece(line.value) }
     }

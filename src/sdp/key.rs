@@ -12,7 +12,7 @@ macro_rules! keys {
             /// A `c=` line.
             Connection,
             /// A `k=` line.
-            EncryptionKey,
+            Encryption,
             /// A line of any other type.
             Field,
         }

@@ -27,5 +27,5 @@ pub use pairing::{GroupAnswer, Pairing, changes_mid, paired_sections};
 pub use parse::SdpError;
 pub use redact::redacted;
 pub use saved::read_saved;
-pub use section::{Candidate, Direction, Extmap, MID_EXTENSION, Section, bundle_bandwidth, first_word};
+pub use section::{Direction, Extmap, MID_EXTENSION, Section, bundle_bandwidth, first_word};
 pub use sets::{PayloadTypes, Positions};

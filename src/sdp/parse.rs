@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use smallvec::SmallVec;
 
 use super::description::{Block, Line, Piece, SectionData};
-use super::{Description, Direction, Group, Key, PayloadTypes, Positions, Semantics, first_word};
+use super::{Description, Direction, Group, Key, Positions, Semantics, first_word};
 use crate::base::Host;
 
 const MAX_BYTES: usize = 1 << 20;
@@ -15,6 +15,7 @@ const MAX_GROUPS: usize = 256;
 const MAX_TAGS: usize = 4096;
 /// Every section may fall back on the session level, so its size multiplies the cost.
 const MAX_SESSION_LINES: usize = 512;
+const MAX_SESSION_BYTES: u32 = 1 << 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum SdpError {
@@ -26,8 +27,8 @@ pub enum SdpError {
     TooManyGroups,
     #[error("over the limit of {MAX_TAGS} group tags")]
     TooManyTags,
-    #[error("over the limit of {MAX_SESSION_LINES} session-level lines")]
-    TooManySessionLines,
+    #[error("over the limit of {MAX_SESSION_LINES} lines or {MAX_SESSION_BYTES} bytes at session level")]
+    SessionTooLong,
     #[error("with an unreadable m-line")]
     BadMediaLine { line: u32 },
 }
@@ -49,8 +50,10 @@ impl Description {
         }
         let lines = split_lines(&text);
         let session = digest(&lines, 0, 0);
-        if session.block.lines.len() > MAX_SESSION_LINES {
-            return Err(SdpError::TooManySessionLines);
+        let session_lines = &lines[session.block.lines.clone()];
+        let session_bytes: u32 = session_lines.iter().map(|line| line.value.end - line.name.start).sum();
+        if session_lines.len() > MAX_SESSION_LINES || session_bytes > MAX_SESSION_BYTES {
+            return Err(SdpError::SessionTooLong);
         }
         let sections = read_sections(&text, &lines, &session)?;
         let mut sdp = Self {
@@ -60,8 +63,11 @@ impl Description {
             sections,
             groups: Vec::new(),
             by_mid: SmallVec::new(),
+            twins: None,
         };
         sdp.by_mid = sdp.order_by_mid();
+        let mut neighbours = sdp.by_mid.windows(2).map(|pair| [pair[0], pair[1]]);
+        sdp.twins = neighbours.find(|[first, second]| sdp.mid_at(*first) == sdp.mid_at(*second));
         sdp.groups = sdp.read_groups()?;
         sdp.note_bundles();
         Ok(sdp)
@@ -154,12 +160,7 @@ fn read_sections(text: &str, lines: &[Line], session: &Digest) -> Result<Vec<Sec
         let (ports, rest) = first_word(rest);
         let (protocol, formats) = first_word(rest);
         let is_rtp = protocol.as_bytes().windows(4).any(|part| part.eq_ignore_ascii_case(b"RTP/"));
-        let mut payload_types = PayloadTypes::default();
-        if is_rtp {
-            for number in formats.split_ascii_whitespace().filter_map(|format| format.parse().ok()) {
-                payload_types.insert(number);
-            }
-        }
+        let numbers = if is_rtp { formats } else { "" }.split_ascii_whitespace();
         sections.push(SectionData {
             media: piece_of(text, media),
             port: before_slash(ports).parse().map_err(|_| SdpError::BadMediaLine { line: line.number })?,
@@ -168,7 +169,7 @@ fn read_sections(text: &str, lines: &[Line], session: &Digest) -> Result<Vec<Sec
             mid: own.mid,
             host: own.connection.map_or(session_host, |connection| host_of(slice(connection))),
             is_rtp,
-            payload_types,
+            payload_types: numbers.filter_map(|format| format.parse().ok()).collect(),
             direction: own.direction.or(session.direction).unwrap_or(Direction::SendReceive),
             bundle: None,
             block: own.block,
@@ -198,7 +199,7 @@ fn split_lines(text: &str) -> Vec<Line> {
             b'a' => Key::of(name),
             b'b' => Key::Bandwidth,
             b'c' => Key::Connection,
-            b'k' => Key::EncryptionKey,
+            b'k' => Key::Encryption,
             _ => Key::Field,
         };
         let payload_type = match key {

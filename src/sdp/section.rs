@@ -7,6 +7,8 @@ use crate::base::{Endpoint, Host};
 
 pub const MID_EXTENSION: &str = "urn:ietf:params:rtp-hdrext:sdes:mid";
 const ENCRYPTED_EXTENSION: &str = "urn:ietf:params:rtp-hdrext:encrypt";
+/// More entries than there are payload types, so a section that has this many repeats one.
+const MAX_DEPENDENCIES: usize = 129;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Section<'a> {
@@ -106,7 +108,10 @@ pub struct Dependency<'a> {
 impl<'a> Dependency<'a> {
     /// The sections that the format depends on.
     pub fn mids(self) -> impl Iterator<Item = &'a str> {
-        self.bases.split_ascii_whitespace().filter_map(|base| Some(base.split_once(':')?.0))
+        self.bases
+            .split_ascii_whitespace()
+            .take(MAX_DEPENDENCIES)
+            .filter_map(|base| Some(base.split_once(':')?.0))
     }
 }
 
@@ -121,7 +126,7 @@ impl<'a> Section<'a> {
     }
 
     pub fn has_media_of(self, other: Section<'_>) -> bool {
-        self.media().eq_ignore_ascii_case(other.media())
+        self.media() == other.media() || self.media().eq_ignore_ascii_case(other.media())
     }
 
     pub fn port(self) -> u16 {
@@ -136,6 +141,7 @@ impl<'a> Section<'a> {
         self.data.is_rtp
     }
 
+    #[inline]
     pub fn mid(self) -> Option<&'a str> {
         self.data.mid.map(|mid| self.sdp.piece(mid))
     }
@@ -145,6 +151,7 @@ impl<'a> Section<'a> {
     }
 
     /// A non-zero port, or port 0 with `a=bundle-only` and a place in a BUNDLE group.
+    #[inline]
     pub fn is_live(self) -> bool {
         self.port() != 0 || (self.has_bundle_only() && self.bundle().is_some())
     }
@@ -169,6 +176,7 @@ impl<'a> Section<'a> {
     }
 
     /// Whether there is a media-level line with this key.
+    #[inline]
     pub fn has(self, key: Key) -> bool {
         self.data.block.keys.contains(key)
     }
@@ -184,6 +192,7 @@ impl<'a> Section<'a> {
     }
 
     /// The first media-level line with this key.
+    #[inline]
     pub fn first(self, key: Key) -> Option<Attribute<'a>> {
         self.lines(key).next()
     }
@@ -270,13 +279,14 @@ impl<'a> Section<'a> {
     }
 
     pub fn dependencies(self) -> impl Iterator<Item = Dependency<'a>> {
-        self.lines(Key::Depend).flat_map(|line| {
+        let entries = self.lines(Key::Depend).flat_map(|line| {
             line.value.split(';').filter_map(move |entry| {
                 let (format, rest) = first_word(entry.trim_ascii());
                 let (kind, bases) = first_word(rest);
                 (!kind.is_empty()).then_some(Dependency { line: line.line, format, kind, bases })
             })
-        })
+        });
+        entries.take(MAX_DEPENDENCIES)
     }
 
     /// Each `a=ssrc` line: the SSRC, and the source attribute that follows it.

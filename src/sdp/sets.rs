@@ -77,3 +77,9 @@ impl PayloadTypes {
         })
     }
 }
+
+impl FromIterator<u8> for PayloadTypes {
+    fn from_iter<I: IntoIterator<Item = u8>>(numbers: I) -> Self {
+        Self(numbers.into_iter().filter(|number| *number < 128).fold(0, |set, number| set | 1 << number))
+    }
+}

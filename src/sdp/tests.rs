@@ -36,7 +36,8 @@ fn each_limit_is_refused_by_name() {
     assert_eq!(error("m=audio 9 RTP/AVP 0\n".repeat(1025)), SdpError::TooManySections);
     assert_eq!(error("a=group:LS\n".repeat(257)), SdpError::TooManyGroups);
     assert_eq!(error(format!("a=group:LS{}", " 1".repeat(4097))), SdpError::TooManyTags);
-    assert_eq!(error("a=tool:x\n".repeat(513)), SdpError::TooManySessionLines);
+    assert_eq!(error("a=tool:x\n".repeat(513)), SdpError::SessionTooLong);
+    assert_eq!(error(format!("i={}", "x".repeat(70_000))), SdpError::SessionTooLong);
     assert_eq!(error("v=0\nm=audio 70000 RTP/AVP 0".into()), SdpError::BadMediaLine { line: 2 });
 }
 

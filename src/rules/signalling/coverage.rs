@@ -2,6 +2,7 @@
 
 use super::SIGNALLING;
 use super::recorder::frame_filter;
+use crate::base::Stamp;
 use crate::rules::findings::{Findings, Subject};
 use crate::rules::{Rule, Verdict};
 use crate::sip::{Carrier, Dialog, Exchange, Outcome};
@@ -19,9 +20,19 @@ pub static CAPTURED: Rule = Rule {
     ..SIGNALLING
 };
 
-pub fn check(dialog: &Dialog, findings: &mut Findings) {
+/// `start` is the first frame of the call.
+pub fn check(dialog: &Dialog, start: Stamp, findings: &mut Findings) {
     let subject = |exchange: &Exchange| Subject { group: None, party: None, stamp: exchange.start };
-    let (Some(first), Some(last)) = (dialog.exchanges.first(), dialog.exchanges.last()) else { return };
+    let (Some(first), Some(last)) = (dialog.exchanges.first(), dialog.exchanges.last()) else {
+        let detail = "The dialog has SDP with grouping, but no whole offer or answer was captured. Capture from before the call, with no snap length.";
+        findings.add(
+            &CAPTURED,
+            Verdict::Inconclusive,
+            Subject { group: None, party: None, stamp: start },
+            detail,
+        );
+        return;
+    };
     let is_text = first.sent().any(|sent| sent.carrier == Carrier::File);
     let lacks = dialog.exchanges.iter().filter_map(|exchange| Some((exchange, lack(exchange, is_text)?)));
     let later = "Signalling may be missing after this exchange, so a later change may have gone unseen. Capture without loss until the call ends.";

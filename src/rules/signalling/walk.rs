@@ -8,14 +8,14 @@ use super::{
     anat, answer, answer_groups, bundle, coverage, dependency, fid, group_lines, mids, reoffer, rtcp_mux,
     sources,
 };
-use crate::call::Session;
+use crate::call::{Call, Session};
 use crate::rules::findings::Findings;
 use crate::sdp::{Group, Pairing, Semantics};
 use crate::sip::{Exchange, Outcome, Sent};
 
 type Histories = SmallVec<[Option<usize>; 4]>;
 
-pub fn check(session: &Session, findings: &mut Findings) {
+pub fn check(call: &Call, session: &Session, findings: &mut Findings) {
     let mut mentions: SmallVec<[_; 4]> = (session.groups.iter().enumerate())
         .flat_map(|(history, group)| group.mentions.iter().map(move |mention| (*mention, history)))
         .collect();
@@ -48,7 +48,7 @@ pub fn check(session: &Session, findings: &mut Findings) {
         before = after(exchange, before);
     }
     answer_groups::check_fallback(session, findings);
-    coverage::check(&session.dialog, findings);
+    coverage::check(&session.dialog, call.first, findings);
 }
 
 fn histories(sent: &Sent, lines: impl Iterator<Item = (Option<usize>, usize)>) -> Histories {

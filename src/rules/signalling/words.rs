@@ -22,10 +22,12 @@ pub fn lazy(write: impl Fn(&mut Formatter<'_>) -> fmt::Result) -> impl Display {
 /// A value from the SDP. It ends where another line seems to begin, since that one may hold a key.
 pub fn quoted(text: &str) -> impl Display {
     lazy(move |f| {
-        let ends = [text.find(char::is_control), text.find("a="), text.find(" k=")];
-        let limit = text.char_indices().nth(MAX_QUOTED_LETTERS).map(|(end, _)| end);
-        match ends.into_iter().chain([limit]).flatten().min() {
-            Some(end) => write!(f, "{}...", &text[..end]),
+        let begins_line = |start: usize| text[start..].starts_with("a=") || text[start..].starts_with(" k=");
+        let mut letters = text.char_indices().enumerate();
+        match letters.find(|(count, (start, letter))| {
+            *count == MAX_QUOTED_LETTERS || letter.is_control() || begins_line(*start)
+        }) {
+            Some((_, (end, _))) => write!(f, "{}...", &text[..end]),
             None => f.write_str(text),
         }
     })

@@ -64,7 +64,7 @@ const DEFINING_TEXTS: [(&str, &[&str]); 10] = [
 
 fn spelt_item(key: Key, name: &str) -> impl Display {
     lazy(move |f| match key {
-        Key::EncryptionKey => f.write_str("k="),
+        Key::Encryption => f.write_str("k="),
         Key::Bandwidth => write!(f, "b={name}"),
         _ => write!(f, "a={name}"),
     })
@@ -99,7 +99,7 @@ pub fn check(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
             format_args!("{} in the bundled {}", spelt_item(item.key, item.line.name), named(item.section));
         report(bundle, item.category, item.line.line, what, out);
     }
-    for key in [Key::Other, Key::EncryptionKey] {
+    for key in [Key::Other, Key::Encryption] {
         for (line, category) in
             sdp.session_lines(key).filter_map(|line| Some((line, Category::of_line(key, line.name)?)))
         {

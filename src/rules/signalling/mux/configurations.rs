@@ -94,7 +94,7 @@ fn check_common_numbers(bundle: &Bundle<'_>, out: &mut Recorder<'_>) -> Vec<(u32
     let count = offering.clone().count();
     let shared = holders.iter().filter(|(_, (_, members))| members.count() as usize == count);
     let common: Vec<_> = shared.map(|(number, (line, _))| (*number, *line)).collect();
-    if let Some(last) = offering.clone().last().filter(|_| count > 1) {
+    if let Some(last) = offering.clone().next_back().filter(|_| count > 1) {
         let line = |member: Section<'_>| {
             member.first(Key::PotentialConfiguration).map_or(member.line(), |line| line.line)
         };

@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use crate::sdp::first_word;
+use crate::sdp::{Key, first_word};
 
 /// The part of an IDENTICAL attribute's value that all members must agree on.
 pub fn of_identical(name: &str, value: &str) -> String {
@@ -21,7 +21,7 @@ pub fn of_identical(name: &str, value: &str) -> String {
 }
 
 /// Lower case, with numbers and addresses in their usual form.
-pub fn of_word(word: &str) -> String {
+fn of_word(word: &str) -> String {
     match (word.parse::<IpAddr>(), word.parse::<f64>()) {
         (Ok(address), _) => address.to_string(),
         (_, Ok(number))
@@ -37,9 +37,26 @@ pub fn of_words(value: &str) -> String {
     value.split_ascii_whitespace().map(of_word).collect::<Vec<_>>().join(" ")
 }
 
+/// The kind of feedback and its first parameter. What follows those only sets limits.
+pub fn of_feedback(value: &str) -> String {
+    value.split_ascii_whitespace().take(2).map(of_word).collect::<Vec<_>>().join(" ")
+}
+
+/// What an attribute says about a payload type, for each direction that it speaks of.
+pub fn by_direction(key: Key, value: &str) -> Vec<(&'static str, String)> {
+    let directions = ["send", "recv"].into_iter();
+    if key == Key::ImageAttributes {
+        return directions
+            .filter_map(|direction| Some((direction, of_image_sizes(value, direction)?)))
+            .collect();
+    }
+    let stated = directions.into_iter().find(|direction| direction.eq_ignore_ascii_case(first_word(value).0));
+    vec![(stated.unwrap_or_default(), of_words(value))]
+}
+
 /// The sets of image sizes that an `a=imageattr` value gives for `send` or `recv`. `None` if it gives
 /// none, or allows any.
-pub fn of_image_sizes(value: &str, direction: &str) -> Option<Vec<String>> {
+fn of_image_sizes(value: &str, direction: &str) -> Option<String> {
     let value = value.to_ascii_lowercase();
     let (_, rest) = value.split_once(direction)?;
     let list = rest.split(if direction == "send" { "recv" } else { "send" }).next()?.trim_ascii();
@@ -56,5 +73,5 @@ pub fn of_image_sizes(value: &str, direction: &str) -> Option<Vec<String>> {
         })
         .collect();
     sets.sort_unstable();
-    Some(sets)
+    Some(sets.join(" "))
 }

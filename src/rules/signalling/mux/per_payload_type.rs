@@ -5,13 +5,14 @@ use std::collections::BTreeMap;
 use smallvec::SmallVec;
 
 use super::meaning;
+use crate::base::Map;
 use crate::rules::signalling::SIGNALLING;
 use crate::rules::signalling::bundle::rtp::shared_payload_types;
 use crate::rules::signalling::bundle::{Bundle, Item};
 use crate::rules::signalling::recorder::Recorder;
 use crate::rules::signalling::words::{named, quoted};
 use crate::rules::{Rule, Verdict};
-use crate::sdp::{Attribute, Category, Key, PayloadTypes, Section, Semantics, first_word};
+use crate::sdp::{Category, Key, PayloadTypes, Positions, Section, Semantics, first_word};
 
 pub static IDENTICAL_PER_PT: Rule = Rule {
     name: "mux-identical-per-pt",
@@ -27,225 +28,253 @@ pub static IDENTICAL_PER_PT: Rule = Rule {
     ..SIGNALLING
 };
 
-/// Of one member for one payload type. A longer list is not compared.
-const MAX_VALUES: usize = 64;
-
-type Lines<'a> = SmallVec<[Attribute<'a>; 8]>;
-
-/// `clashes` are the payload types that differ in the codec itself, and have been reported for that.
-pub fn check(bundle: &Bundle<'_>, items: &[Item<'_>], clashes: PayloadTypes, out: &mut Recorder<'_>) {
-    let has_capabilities = check_capabilities(bundle.role(), items, out);
-    let shared = shared_payload_types(bundle.rtp_members()).without(clashes);
-    if shared.is_empty() && !has_capabilities {
-        return;
-    }
-    let members: SmallVec<[Member<'_>; 4]> = bundle.rtp_members().map(Member::of).collect();
-    let mut others: SmallVec<[_; 4]> = items.iter().filter(|item| is_keyed_by_payload_type(item)).collect();
-    others.sort_by_key(|item| item.section.index);
-    for number in shared.iter() {
-        let mut sharers = members.iter().filter(|member| member.section.lists(number));
-        let Some(first) = sharers.next() else { continue };
-        let feedback: Lines<'_> = first.section.feedback(number).take(MAX_VALUES + 1).collect();
-        let described = describing(&others, first.section, number);
-        for second in sharers.clone() {
-            let mut pair =
-                Pair { role: bundle.role(), number, first: first.section, second: second.section, out };
-            pair.compare_feedback(
-                &feedback,
-                &second.section.feedback(number).take(MAX_VALUES + 1).collect::<Lines<'_>>(),
-            );
-            pair.compare_others(&described, &describing(&others, second.section, number));
-        }
-        for rate in 0..RATES.len() {
-            // The first that states it is the model, so that two stated values always meet.
-            let all = sharers.clone().chain([first]);
-            let Some(model) = all
-                .clone()
-                .filter(|member| member.rates[rate].is_some())
-                .min_by_key(|member| member.section.index)
-            else {
-                continue;
-            };
-            for other in all.filter(|other| other.section.index != model.section.index) {
-                let mut pair =
-                    Pair { role: bundle.role(), number, first: model.section, second: other.section, out };
-                pair.compare_rate(model.rates[rate], other.rates[rate]);
-            }
-        }
-    }
-    out.pass(
-        &IDENTICAL_PER_PT,
-        format_args!("Members that share a payload type describe it alike in the {}.", bundle.role()),
-    );
-}
+/// Different `a=rtcp-fb` values in one group.
+const MAX_FEEDBACK_VALUES: usize = 64;
 
 /// These name no payload type, and so hold for all those of their section.
 const RATES: [Key; 3] = [Key::PacketTime, Key::MaxPacketTime, Key::FrameRate];
 
-struct Member<'a> {
-    section: Section<'a>,
-    rates: [Option<(Attribute<'a>, f64)>; 3],
+/// `clashes` are the payload types that differ in the codec itself, and have been reported for that.
+pub fn check(bundle: &Bundle<'_>, items: &[Item<'_>], clashes: PayloadTypes, out: &mut Recorder<'_>) {
+    let role = bundle.role();
+    let has_capabilities = check_capabilities(role, items, out);
+    let shared = shared_payload_types(bundle.rtp_members()).without(clashes);
+    if !shared.is_empty() {
+        let mut comparison = Comparison { bundle, shared, out };
+        RATES.into_iter().for_each(|key| comparison.of_rate(key));
+        comparison.of_feedback();
+        comparison.of_others(items);
+    } else if !has_capabilities {
+        return;
+    }
+    out.pass(
+        &IDENTICAL_PER_PT,
+        format_args!("Members that share a payload type describe it alike in the {role}."),
+    );
 }
 
-impl<'a> Member<'a> {
-    fn of(section: Section<'a>) -> Self {
-        let rate = |key| {
-            section
-                .first_effective(key)
-                .and_then(|line| Some((line, line.value.parse().ok().filter(|rate: &f64| rate.is_finite())?)))
+/// A member, and its line that shows a difference.
+type Witness<'a> = (Section<'a>, u32);
+
+/// An `a=rtcp-fb` value.
+struct Feedback<'a> {
+    meaning: String,
+    /// As it was first spelt, which is how it is spelt nearly every time.
+    text: &'a str,
+    /// The shared payload types that some member gives it.
+    types: PayloadTypes,
+}
+
+struct Comparison<'a, 'b, 'o> {
+    bundle: &'b Bundle<'a>,
+    /// The payload types to compare.
+    shared: PayloadTypes,
+    out: &'b mut Recorder<'o>,
+}
+
+impl<'a> Comparison<'a, '_, '_> {
+    fn report(
+        &mut self,
+        verdict: Verdict,
+        reference: &'static str,
+        number: u8,
+        [first, second]: [Witness<'_>; 2],
+        what: std::fmt::Arguments<'_>,
+    ) {
+        self.out.at(&IDENTICAL_PER_PT, second.1).and(first.1).citing(reference).unless_mirrored().record(
+            verdict,
+            &format_args!(
+                "In the {}, {} and {} share payload type {number}, but {what}.",
+                self.bundle.role(),
+                named(first.0),
+                named(second.0)
+            ),
+        );
+    }
+
+    fn shared_by(&self, member: Section<'_>) -> PayloadTypes {
+        member.payload_type_set().and(self.shared)
+    }
+
+    fn of_rate(&mut self, key: Key) {
+        const REFERENCE: &str = "RFC 8859 §4.7, §5.1";
+        if !self.bundle.rtp_members().any(|member| member.has(key)) {
+            return;
+        }
+        let rate_of = |member: Section<'_>| {
+            let line = member.first_effective(key).filter(|line| line.value.len() < 32)?;
+            Some((line.line, line.value.parse().ok().filter(|rate: &f64| rate.is_finite())?))
         };
-        Self { section, rates: RATES.map(rate) }
+        let rates: SmallVec<[_; 4]> =
+            self.bundle.rtp_members().map(|member| (member, rate_of(member))).collect();
+        let name = key.name();
+        for number in self.shared.iter() {
+            let mut sharers = rates.iter().filter(|(member, _)| member.lists(number));
+            let mut stating = sharers.clone().filter_map(|(member, rate)| Some((*member, (*rate)?)));
+            let Some((first, (line, rate))) = stating.next() else { continue };
+            if let Some((second, (other_line, other))) = stating.find(|(_, (_, other))| *other != rate) {
+                let what = format_args!(
+                    "a={name} is {rate} in {} and {other} in {}. It must be the same",
+                    named(first),
+                    named(second)
+                );
+                return self.report(
+                    Verdict::Fail,
+                    REFERENCE,
+                    number,
+                    [(first, line), (second, other_line)],
+                    what,
+                );
+            }
+            if let Some((silent, _)) = sharers.find(|(_, rate)| rate.is_none()) {
+                self.report(
+                    Verdict::Warn,
+                    REFERENCE,
+                    number,
+                    [(*silent, silent.line()), (first, line)],
+                    format_args!("only {} states a={name}", named(first)),
+                );
+            }
+        }
+    }
+
+    fn of_feedback(&mut self) {
+        let mut values: Vec<Feedback<'a>> = Vec::new();
+        // For each member, the payload types that it gives each of `values`.
+        let mut given: Vec<(Section<'a>, SmallVec<[PayloadTypes; 8]>)> = Vec::new();
+        if !self.bundle.rtp_members().any(|member| member.has(Key::RtcpFeedback)) {
+            return;
+        }
+        for member in self.bundle.rtp_members() {
+            let mut own: SmallVec<[PayloadTypes; 8]> = SmallVec::new();
+            for (types, line) in member.feedback() {
+                let Some(index) = index_of(line.value, &mut values) else {
+                    let detail = format_args!(
+                        "The group has over {MAX_FEEDBACK_VALUES} different a=rtcp-fb values, so they were not compared."
+                    );
+                    return self.out.at(&IDENTICAL_PER_PT, line.line).record(Verdict::Inconclusive, &detail);
+                };
+                own.resize(own.len().max(index + 1), PayloadTypes::default());
+                own[index] = own[index].or(types);
+                values[index].types = values[index].types.or(types.and(self.shared));
+            }
+            given.push((member, own));
+        }
+        for (index, value) in values.iter().enumerate() {
+            let lacks = |(member, own): &(Section<'a>, SmallVec<[PayloadTypes; 8]>)| {
+                let missing = member
+                    .payload_type_set()
+                    .and(value.types)
+                    .without(own.get(index).copied().unwrap_or_default());
+                Some((*member, missing.iter().next()?))
+            };
+            if let Some((lacking, number)) = given.iter().find_map(lacks) {
+                self.report_feedback(&value.meaning, lacking, number);
+            }
+        }
+    }
+
+    fn report_feedback(&mut self, value: &str, lacking: Section<'_>, number: u8) {
+        let verdict = match Category::of_feedback(value) {
+            // No `trr-int` is the same as 0.
+            _ if value == "trr-int 0" => return,
+            Some(Category::IdenticalPerPayloadType) => Verdict::Fail,
+            Some(Category::Identical) | None => Verdict::Warn,
+            Some(_) => return,
+        };
+        if verdict == Verdict::Warn && self.out.has_broken(&IDENTICAL_PER_PT) {
+            return;
+        }
+        let mut lines = self
+            .bundle
+            .rtp_members()
+            .flat_map(|member| member.feedback().map(move |(types, line)| (member, types, line)));
+        if let Some((having, _, line)) =
+            lines.find(|(_, types, line)| types.contains(number) && meaning::of_feedback(line.value) == value)
+        {
+            let what = format_args!(
+                "only {} has the feedback \"{}\" for it. Both must have the same",
+                named(having),
+                quoted(value)
+            );
+            self.report(
+                verdict,
+                "RFC 8859 §4.7, §5.2",
+                number,
+                [(lacking, lacking.line()), (having, line.line)],
+                what,
+            );
+        }
+    }
+
+    /// The other attributes whose values begin with payload types. A member's first line for a type counts.
+    fn of_others(&mut self, items: &[Item<'_>]) {
+        let mut lines = items
+            .iter()
+            .filter(|item| {
+                item.category == Category::IdenticalPerPayloadType
+                    && !RATES.contains(&item.key)
+                    && !is_capability(item)
+            })
+            .peekable();
+        if lines.peek().is_none() {
+            return;
+        }
+        // The layers of a DDP group differ in their dependencies by design.
+        let mut layers = Positions::default();
+        for position in self.bundle.turn.sdp.groups_of(Semantics::Ddp).flat_map(|group| &group.members) {
+            layers.insert((*position).into());
+        }
+        let (mut meanings, mut described, mut first_of) = (Map::default(), Map::default(), Map::default());
+        for item in lines.filter(|item| item.key != Key::Depend || !layers.contains(item.section.index)) {
+            let (list, value) = first_word(item.line.value);
+            let types = types_in(list).and(self.shared_by(item.section));
+            for (direction, meaning) in meaning::by_direction(item.key, value) {
+                let next = meanings.len();
+                let meaning = *meanings.entry(meaning).or_insert(next);
+                let done: &mut PayloadTypes =
+                    described.entry((item.name(), direction, item.section.index)).or_default();
+                for number in types.without(std::mem::replace(done, done.or(types))).iter() {
+                    let (first, expected) =
+                        *first_of.entry((item.name(), direction, number)).or_insert((item, meaning));
+                    if meaning != expected {
+                        let witnesses = [first, item].map(|item| (item.section, item.line.line));
+                        return self.report(
+                            Verdict::Warn,
+                            IDENTICAL_PER_PT.reference,
+                            number,
+                            witnesses,
+                            format_args!("they give it different a={} values", item.name()),
+                        );
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// Where this `a=rtcp-fb` value is among `values`. A new one is added, if there is room.
+fn index_of<'a>(text: &'a str, values: &mut Vec<Feedback<'a>>) -> Option<usize> {
+    values.iter().position(|value| value.text == text).or_else(|| {
+        let meaning = meaning::of_feedback(text);
+        values.iter().position(|value| value.meaning == meaning).or_else(|| {
+            values.push(Feedback { meaning, text, types: PayloadTypes::default() });
+            (values.len() <= MAX_FEEDBACK_VALUES).then_some(values.len() - 1)
+        })
+    })
+}
+
+/// Reads `96,97` or `*`.
+fn types_in(list: &str) -> PayloadTypes {
+    if list == "*" {
+        PayloadTypes::between(0, 127)
+    } else {
+        list.split(',').filter_map(|number| number.parse().ok()).collect()
     }
 }
 
 fn is_capability(item: &Item<'_>) -> bool {
     matches!(item.line.name, "rmcap" | "mfcap")
-}
-
-fn is_keyed_by_payload_type(item: &Item<'_>) -> bool {
-    // The layers of a DDP group differ in their dependencies by design.
-    let is_layer = || {
-        item.section.sdp.groups_of(Semantics::Ddp).any(|group| group.positions.contains(item.section.index))
-    };
-    item.category == Category::IdenticalPerPayloadType
-        && !RATES.contains(&item.key)
-        && !is_capability(item)
-        && !(item.key == Key::Depend && is_layer())
-}
-
-/// The lines of a section that begin with this payload type, with it taken off. `items` is ordered by section.
-fn describing<'a>(items: &[&Item<'a>], section: Section<'_>, number: u8) -> Lines<'a> {
-    let own = items[items.partition_point(|item| item.section.index < section.index)..].iter();
-    let lines =
-        own.take_while(|item| item.section.index == section.index).take(MAX_VALUES).filter_map(|item| {
-            let (types, value) = first_word(item.line.value);
-            let applies =
-                types.split(',').take(MAX_VALUES).any(|listed| listed == "*" || listed.parse() == Ok(number));
-            applies.then_some(Attribute { value, ..item.line })
-        });
-    lines.collect()
-}
-
-/// Two members that share a payload type.
-struct Pair<'a, 'r, 'o> {
-    role: &'static str,
-    number: u8,
-    first: Section<'a>,
-    second: Section<'a>,
-    out: &'r mut Recorder<'o>,
-}
-
-impl Pair<'_, '_, '_> {
-    fn report(
-        &mut self,
-        verdict: Verdict,
-        reference: &'static str,
-        lines: [u32; 2],
-        what: std::fmt::Arguments<'_>,
-    ) {
-        self.out.at(&IDENTICAL_PER_PT, lines[0]).and(lines[1]).citing(reference).unless_mirrored().record(
-            verdict,
-            &format_args!(
-                "In the {}, {} and {} share payload type {}, but {what}.",
-                self.role,
-                named(self.first),
-                named(self.second),
-                self.number
-            ),
-        );
-    }
-
-    fn compare_rate(&mut self, ours: Option<(Attribute<'_>, f64)>, theirs: Option<(Attribute<'_>, f64)>) {
-        const REFERENCE: &str = "RFC 8859 §4.7, §5.1";
-        let (first, second) = (named(self.first), named(self.second));
-        match (ours, theirs) {
-            (Some((ours, our_rate)), Some((theirs, their_rate))) if our_rate != their_rate => self.report(
-                Verdict::Fail,
-                REFERENCE,
-                [theirs.line, ours.line],
-                format_args!(
-                    "a={} is {our_rate} in {first} and {their_rate} in {second}. It must be the same",
-                    ours.name
-                ),
-            ),
-            (Some((ours, _)), None) => {
-                self.report(
-                    Verdict::Warn,
-                    REFERENCE,
-                    [ours.line, self.second.line()],
-                    format_args!("only {first} states a={}", ours.name),
-                );
-            }
-            _ => {}
-        }
-    }
-
-    fn compare_feedback(&mut self, ours: &[Attribute<'_>], theirs: &[Attribute<'_>]) {
-        let is_same_text = ours.iter().map(|line| line.value).eq(theirs.iter().map(|line| line.value));
-        if is_same_text {
-            return;
-        }
-        if ours.len().max(theirs.len()) > MAX_VALUES {
-            return self.out.excuse(&IDENTICAL_PER_PT);
-        }
-        let [ours, theirs] = [ours, theirs].map(|lines| {
-            lines.iter().map(|line| (feedback_meaning(line.value), line.line)).collect::<BTreeMap<_, _>>()
-        });
-        for (having, lacking, own, other) in
-            [(self.first, self.second, &ours, &theirs), (self.second, self.first, &theirs, &ours)]
-        {
-            for (value, line) in own.iter().filter(|(value, _)| !other.contains_key(*value)) {
-                let verdict = match Category::of_feedback(value) {
-                    // No `trr-int` is the same as 0.
-                    _ if value == "trr-int 0" => continue,
-                    Some(Category::IdenticalPerPayloadType) => Verdict::Fail,
-                    Some(Category::Identical) | None => Verdict::Warn,
-                    Some(_) => continue,
-                };
-                let what = format_args!(
-                    "only {} has the feedback \"{}\" for it. Both must have the same",
-                    named(having),
-                    quoted(value)
-                );
-                self.report(verdict, "RFC 8859 §4.7, §5.2", [*line, lacking.line()], what);
-            }
-        }
-    }
-
-    fn compare_others(&mut self, ours: &Lines<'_>, theirs: &Lines<'_>) {
-        for line in ours {
-            let mut counterparts =
-                theirs.iter().filter(|other| other.name.eq_ignore_ascii_case(line.name)).peekable();
-            let Some(other) = counterparts.peek().copied() else { continue };
-            if !counterparts.any(|other| other.value == line.value || means_the_same(line, other)) {
-                let what = format_args!("they give it different a={} values", line.name);
-                self.report(Verdict::Warn, IDENTICAL_PER_PT.reference, [other.line, line.line], what);
-                return;
-            }
-        }
-    }
-}
-
-/// The kind of feedback and its first parameter. What follows those only sets limits.
-fn feedback_meaning(value: &str) -> String {
-    let words = value.split_ascii_whitespace().take(2);
-    words.map(|word| meaning::of_word(word.get(..64).unwrap_or(word))).collect::<Vec<_>>().join(" ")
-}
-
-fn means_the_same(ours: &Attribute<'_>, theirs: &Attribute<'_>) -> bool {
-    /// Longer values are taken to differ if their text does.
-    const MAX_BYTES: usize = 512;
-    if ours.value.len().max(theirs.value.len()) > MAX_BYTES {
-        return false;
-    }
-    if Key::of(ours.name) != Key::ImageAttributes {
-        return meaning::of_words(ours.value) == meaning::of_words(theirs.value);
-    }
-    ["send", "recv"].iter().all(|direction| {
-        let sizes = meaning::of_image_sizes(ours.value, direction)
-            .zip(meaning::of_image_sizes(theirs.value, direction));
-        sizes.is_none_or(|(ours, theirs)| ours == theirs)
-    })
 }
 
 /// A media capability number stands for one format in the whole SDP. Returns whether there are any.

@@ -2,7 +2,7 @@
 
 use super::scene::{ANSWER, OFFER, Scene, after_gap, refused};
 use crate::base::Time;
-use crate::sip::Outcome;
+use crate::sip::{Outcome, Side};
 
 const TWO: &str = "pcmu 1 5000 | video 2 5002";
 const BOTH: &str = "pcmu 1 6000 | video 2 6002";
@@ -12,6 +12,12 @@ const MUX_ONLY: &str = "pcmu 1 5000 | rtcp-mux | rtcp-mux-only";
 fn without_offer(scene: &mut Scene) {
     let exchange = &mut scene.dialog.exchanges[0];
     (exchange.offer, exchange.outcome) = (None, Outcome::Incomplete);
+}
+
+fn only_a_fragment(scene: &mut Scene) {
+    let fragment = scene.offer(0).sdp.clone();
+    scene.dialog.exchanges.clear();
+    scene.dialog.trickled.push((Side::Caller, fragment));
 }
 
 cases! {
@@ -53,6 +59,7 @@ cases! {
     an_unanswered_offer_is_inconclusive: [OFFER] => ["inconclusive exchange-captured", "pass bundle-rtcp-mux"];
     an_answer_without_its_offer_is_not_judged: [OFFER, "group:BUNDLE a v | pcmu a 6000 | video v 6002"]
         with without_offer => ["inconclusive exchange-captured"];
+    a_fragment_alone_is_inconclusive: [OFFER] with only_a_fragment => ["inconclusive exchange-captured"];
     a_gap_at_the_end_is_inconclusive: [OFFER, ANSWER]
         with |scene: &mut Scene| scene.dialog.gap_from = Some(Time(1)) => ["inconclusive exchange-captured"];
     a_refusal_completes_an_exchange: [OFFER, ANSWER, OFFER, ANSWER] with refused(0) => ["pass exchange-captured"];
