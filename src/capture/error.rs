@@ -11,7 +11,9 @@ pub enum CaptureError {
     Empty,
     #[error("not a capture file (pcap or pcapng, plain or compressed with gzip, zstd or lz4)")]
     NotACapture,
-    #[error("this is a {format} capture; convert it with `editcap -F pcapng FILE converted.pcapng`")]
+    #[error(
+        "the capture is in the format of {format}; convert it with `editcap -F pcapng FILE converted.pcapng`"
+    )]
     OtherFormat { format: &'static str },
     #[error("compressed with {tool}, which is not read; unpack it, or pipe it in with `{tool} -dc FILE`")]
     OtherCompression { tool: &'static str },

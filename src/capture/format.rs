@@ -97,7 +97,7 @@ const OTHER_FORMATS: &[(&[u8], &str)] = &[
     (b"cpse", "Colasoft Capsa"),
     (b"btsnoop\0", "Bluetooth snoop"),
     (b"\0\0\x02\0\x12\x05\0\x10", "Tektronix K12"),
-    (b"+---------+------------", "Tektronix K12 text"),
+    (b"+---------+------------", "Tektronix K12 (text)"),
     (b"Session Transcript", "Catapult DCT2000"),
     (b"\xac\x01\0\x1c", "Ixia pcap"),
     (b"\xab\x01\0\x1c", "Ixia pcap"),
@@ -112,7 +112,7 @@ pub fn refuse(start: &[u8]) -> CaptureError {
     };
     if start.is_empty() {
         CaptureError::Empty
-    } else if let Some(format) = find(OTHER_FORMATS).or(is_erf(start).then_some("Endace ERF")) {
+    } else if let Some(format) = find(OTHER_FORMATS).or_else(|| format_without_magic(start)) {
         CaptureError::OtherFormat { format }
     } else if let Some(tool) = find(OTHER_COMPRESSIONS) {
         CaptureError::OtherCompression { tool }
@@ -121,15 +121,21 @@ pub fn refuse(start: &[u8]) -> CaptureError {
     }
 }
 
-/// ERF has no magic number, so this looks for a plausible Ethernet, IP or metadata record.
-fn is_erf(start: &[u8]) -> bool {
-    if start.len() < 16 {
-        return false;
+/// Goes by whether the first record is plausible.
+fn format_without_magic(start: &[u8]) -> Option<&'static str> {
+    let start: &[u8; 16] = start.first_chunk()?;
+    let is_date = |at: usize| {
+        (1995..2100).contains(&ByteOrder::Little.u16(start, at))
+            && matches!(start[at + 2..], [1..=12, 1..=31, 0..=23, 0..=59, ..])
+    };
+    if is_date(4) || start[4] == 0 && is_date(5) {
+        return Some("TamoSoft CommView");
     }
     let since_1995 = ByteOrder::Little.u32(start, 4) > 788_918_400;
     let (record_length, wire_length) = (ByteOrder::Big.u16(start, 10), ByteOrder::Big.u16(start, 14));
-    since_1995
+    let is_erf = since_1995
         && matches!(start[8] & 0x7f, 2 | 22 | 23 | 27)
         && start[12..14] == [0, 0]
-        && record_length.checked_sub(wire_length).is_some_and(|overhead| (12..=48).contains(&overhead))
+        && record_length.checked_sub(wire_length).is_some_and(|overhead| (12..=48).contains(&overhead));
+    is_erf.then_some("Endace ERF")
 }

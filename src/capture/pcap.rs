@@ -46,6 +46,22 @@ impl Pcap {
         Parsed::Record(data.offset + data.length, Record::Packet(packet))
     }
 
+    /// Some vendors made the record header longer and kept the magic number. The second record shows it.
+    pub fn is_vendor_variant(&self, start: &[u8]) -> bool {
+        const DAY: u32 = 86_400;
+        let Some(first) = start.get(FILE_HEADER_BYTES..).filter(|first| first.len() >= 16) else {
+            return false;
+        };
+        let second_follows = |extra: usize| {
+            let header =
+                first.get(self.record_header_bytes + extra..)?.get(self.order.u32(first, 8) as usize..)?;
+            let field = |at| header.get(..16).map(|header| self.order.u32(header, at));
+            Some(field(0)?.abs_diff(self.order.u32(first, 0)) < DAY && (1..=field(12)?).contains(&field(8)?))
+        };
+        let has_date = self.order.u32(first, 0) > 365 * DAY;
+        has_date && second_follows(0) == Some(false) && [4, 8].map(second_follows).contains(&Some(true))
+    }
+
     #[cold]
     fn file_header(&mut self, bytes: &[u8]) -> Parsed {
         if bytes.len() < FILE_HEADER_BYTES {

@@ -16,6 +16,18 @@ enum Format {
     Pcapng(Pcapng),
 }
 
+impl Format {
+    fn recognise(start: &[u8]) -> Result<Self, CaptureError> {
+        match Pcap::recognise(start) {
+            Some(pcap) if pcap.is_vendor_variant(start) => {
+                Err(CaptureError::OtherFormat { format: "Nokia, Red Hat or SuSE tcpdump" })
+            }
+            Some(pcap) => Ok(Self::Pcap(pcap)),
+            None => Pcapng::recognise(start).map(Self::Pcapng).ok_or_else(|| format::refuse(start)),
+        }
+    }
+}
+
 /// After an I/O error nothing is lost, so a source that has only timed out can be read again.
 pub struct Reader<S> {
     source: S,
@@ -126,9 +138,7 @@ impl<S: Source> Reader<S> {
         if matches!(self.format, Format::Unknown) {
             let start = self.window.unread();
             if !more || start.len() >= format::SIGNATURE_BYTES {
-                let pcap = Pcap::recognise(start).map(Format::Pcap);
-                let format = pcap.or_else(|| Pcapng::recognise(start).map(Format::Pcapng));
-                self.format = format.ok_or_else(|| format::refuse(start))?;
+                self.format = Format::recognise(start)?;
             }
             return Ok(true);
         }

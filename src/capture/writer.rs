@@ -3,8 +3,7 @@
 use std::io::{self, Write};
 
 use super::pcapng::{
-    BYTE_ORDER_MAGIC, ENHANCED_PACKET, INTERFACE, OPTION_PACKET_DROPS, OPTION_RESOLUTION, SECRETS,
-    SECTION_HEADER, TLS_KEY_LOG,
+    BYTE_ORDER_MAGIC, ENHANCED_PACKET, INTERFACE, OPTION_PACKET_DROPS, OPTION_RESOLUTION, SECTION_HEADER,
 };
 use super::{Frame, LinkType};
 
@@ -56,13 +55,6 @@ impl<W: Write> Writer<W> {
     /// Notes on the next frame that the capture lost `count` packets before it.
     pub fn dropped(&mut self, count: u64) {
         self.drops = self.drops.saturating_add(count);
-    }
-
-    /// Embeds a TLS key log, for the frames that follow.
-    pub fn tls_secrets(&mut self, key_log: &[u8]) -> io::Result<()> {
-        self.block.begin(SECRETS, &[TLS_KEY_LOG, length_field(key_log)?]);
-        self.block.padded(key_log);
-        self.block.write_to(&mut self.output)
     }
 
     pub fn flush(&mut self) -> io::Result<()> {

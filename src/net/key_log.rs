@@ -9,6 +9,7 @@ use crate::capture::text::{self, TextError};
 
 /// The random number of a ClientHello, which names its connection.
 pub type Random = [u8; 32];
+type Secret = Box<[u8]>;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Label {
@@ -37,7 +38,7 @@ pub enum KeyLogError {
 
 /// TLS secrets by connection. Clones share them.
 #[derive(Clone, Default)]
-pub struct KeyLog(Arc<Map<(Random, Label), Box<[u8]>>>);
+pub struct KeyLog(Arc<Map<(Random, Label), Secret>>);
 
 impl KeyLog {
     /// Lines that are not secrets are passed over if any line is one. A log may be empty.

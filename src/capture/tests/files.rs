@@ -38,9 +38,17 @@ fn every_kind_of_file_gives_the_same_frames() {
 fn what_comes_before_a_cut_is_delivered() {
     let frames = frames(700);
     let plain = forged::pcap(&frames);
-    for file in [forged::pcapng(&frames, ORDER, ""), forged::gzip(&plain), forged::zstd(&plain), forged::lz4(&plain), plain] {
+    for file in [
+        forged::pcapng(&frames, ORDER, ""),
+        forged::gzip(&plain),
+        forged::zstd(&plain),
+        forged::lz4(&plain),
+        plain,
+    ] {
         let (seen, result) = see(&file[..file.len() * 3 / 4]);
-        assert!(matches!(result, Err(CaptureError::CutShort { frames }) if frames == seen.frames.len() as u64));
+        assert!(
+            matches!(result, Err(CaptureError::CutShort { frames }) if frames == seen.frames.len() as u64)
+        );
         assert!(seen.frames.len() > 300 && frames.starts_with(&seen.frames), "{}", seen.frames.len());
     }
 }
@@ -51,10 +59,21 @@ fn other_files_are_told_apart() {
     assert!(matches!(error(b""), CaptureError::Empty));
     assert!(matches!(error(b"v=0"), CaptureError::NotACapture));
     assert!(matches!(error(b"\n\r\r\nthat was not a section header"), CaptureError::NotACapture));
-    assert!(matches!(error(&forged::gzip(b"Notes on the captures in this folder")), CaptureError::NotACapture));
+    assert!(matches!(
+        error(&forged::gzip(b"Notes on the captures in this folder")),
+        CaptureError::NotACapture
+    ));
     assert!(matches!(error(&forged::pcap(&frames(1))[..10]), CaptureError::CutShort { frames: 0 }));
     assert!(error(b"\xfd7zXZ\0\0").to_string().contains("xz -dc"));
     assert!(error(b"snoop\0\0\0\0\0\0\x02").to_string().contains("editcap -F pcapng"));
+}
+
+#[test]
+fn a_pcap_with_a_vendors_longer_records_is_not_misread() {
+    let file = forged::pcap(&frames(3)[1..]);
+    let first_data = 24 + 16;
+    let (seen, result) = see(&[&file[..first_data], &[0; 4], &file[first_data..]].concat()[..]);
+    assert!(seen.frames.is_empty() && matches!(result, Err(CaptureError::OtherFormat { .. })));
 }
 
 #[test]
@@ -74,7 +93,8 @@ fn damage_is_reported_with_its_place() {
 fn a_block_over_the_limit_is_reported_and_pcapng_is_read_on() {
     let mut frames = frames(3);
     frames[1].data = vec![0; MAX_BLOCK_BYTES + 1];
-    for (file, numbers) in [(forged::pcap(&frames), &[1][..]), (forged::pcapng(&frames, ORDER, ""), &[1, 3])] {
+    for (file, numbers) in [(forged::pcap(&frames), &[1][..]), (forged::pcapng(&frames, ORDER, ""), &[1, 3])]
+    {
         let (seen, result) = see(&file[..]);
         assert!(matches!(result, Err(CaptureError::BlockTooLarge { frames: 1, .. })));
         assert_eq!(seen.numbers, numbers);
@@ -101,7 +121,8 @@ fn frames_are_numbered_as_in_wireshark_whatever_their_block() {
 #[test]
 fn drop_counts_are_reported_once_for_the_span_that_they_cover() {
     let frames = frames(4);
-    let packet = |index: usize, options: &[u8]| ORDER.packet(0, frames[index].micros, &frames[index], options);
+    let packet =
+        |index: usize, options: &[u8]| ORDER.packet(0, frames[index].micros, &frames[index], options);
     let blocks = [
         ORDER.section(),
         ORDER.interface(1, &[]),
@@ -116,20 +137,25 @@ fn drop_counts_are_reported_once_for_the_span_that_they_cover() {
 }
 
 #[test]
+fn embedded_secrets_are_passed_on() {
+    assert_eq!(see(&forged::pcapng(&frames(1), Order::Big, "# keys\n")[..]).0.secrets, b"# keys\n");
+}
+
+#[test]
 fn what_is_written_is_read_back() {
     let mut frames = frames(9);
     frames[4].link = 276;
     let mut writer = Writer::new(Vec::new()).unwrap();
-    writer.tls_secrets(b"# keys\n").unwrap();
     for (frame, number) in frames.iter().zip(1..) {
-        let (stamp, wire_length) = (Stamp { frame: number, time: time(frame) }, frame.data.len() + frame.missing);
+        let (stamp, wire_length) =
+            (Stamp { frame: number, time: time(frame) }, frame.data.len() + frame.missing);
         writer.dropped(u64::from(number == 6));
-        let frame = Frame { stamp, link: LinkType(frame.link), data: &frame.data, wire_length: wire_length as u32 };
+        let frame =
+            Frame { stamp, link: LinkType(frame.link), data: &frame.data, wire_length: wire_length as u32 };
         writer.frame(&frame, &["first", &"é".repeat(40_000)]).unwrap();
     }
     let (seen, result) = see(&writer.finish().unwrap()[..]);
     assert!(result.is_ok() && seen.frames == frames);
-    assert_eq!(seen.secrets, b"# keys\n");
     assert_eq!(seen.drops, [(1, Span::new(time(&frames[4]), time(&frames[5])))]);
 }
 

@@ -18,7 +18,8 @@ fn join(files: impl IntoIterator<Item = Vec<u8>>) -> (Seen, Vec<(usize, CaptureE
 
 /// Every `count`th frame goes to the same file.
 fn dealt(frames: &[Forged], count: usize) -> impl Iterator<Item = Vec<u8>> {
-    (0..count).map(move |first| forged::pcap(&frames[first..].iter().step_by(count).cloned().collect::<Vec<_>>()))
+    (0..count)
+        .map(move |first| forged::pcap(&frames[first..].iter().step_by(count).cloned().collect::<Vec<_>>()))
 }
 
 #[test]
@@ -44,7 +45,9 @@ fn files_that_overlap_beyond_the_limit_are_read_late_and_counted() {
     let count = MAX_OPEN_FILES + 5;
     let (seen, errors) = join(dealt(&frames(3 * count as u64), count));
     assert!(errors.is_empty() && seen.frames.len() == 3 * count);
-    assert!(matches!(seen.skipped.iter().next(), Some((reason, 5)) if reason.contains("limit on open files")));
+    assert!(
+        matches!(seen.skipped.iter().next(), Some((reason, 5)) if reason.contains("limit on open files"))
+    );
 }
 
 #[test]
@@ -53,6 +56,9 @@ fn a_faulty_file_does_not_stop_the_others() {
     let mut cut = forged::pcap(&frames[..5]);
     cut.pop();
     let (seen, errors) = join([cut, forged::gzip(&forged::pcap(&frames[4..])), b"notes".to_vec()]);
-    assert!(matches!(errors[..], [(0, CaptureError::CutShort { frames: 4 }), (2, CaptureError::NotACapture)]));
+    assert!(matches!(
+        errors[..],
+        [(0, CaptureError::CutShort { frames: 4 }), (2, CaptureError::NotACapture)]
+    ));
     assert!(seen.frames == frames);
 }

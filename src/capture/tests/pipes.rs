@@ -8,7 +8,10 @@ use std::time::Duration;
 use super::*;
 
 /// Reads `start` from a pipe that stays open until `then` returns, and after that if it returns the pipe.
-fn read_open_pipe(start: &[u8], then: impl FnOnce(PipeWriter, &AtomicBool) -> Option<PipeWriter> + Send) -> Seen {
+fn read_open_pipe(
+    start: &[u8],
+    then: impl FnOnce(PipeWriter, &AtomicBool) -> Option<PipeWriter> + Send,
+) -> Seen {
     let (input, mut output) = io::pipe().unwrap();
     let (stop, mut seen) = (AtomicBool::new(false), Seen::default());
     output.write_all(start).unwrap();

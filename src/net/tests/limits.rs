@@ -23,7 +23,7 @@ fn huge_message() -> Message {
 fn nested_tunnels() {
     let nested =
         |depth| (0..depth).fold(udp(&dialog(V4)), |frames, _| wrappings::named("VXLAN").apply(&frames));
-    assert_eq!(decode(&nested(8)).sip, dialog(V4));
+    assert_eq!(decode(&nested(9)).sip, dialog(V4));
     assert_limit(&nested(MAX_NESTING), "limit on nested tunnels");
 }
 

@@ -7,13 +7,14 @@ use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::{Config, RngSeed};
 
-use super::forge::packets::{RAW_IP, fragments, segmented, tcp, udp};
 use super::forge::carriers::{self, Carried};
+use super::forge::packets::{RAW_IP, fragments, segmented, tcp, udp};
 use super::forge::wrappings;
 use super::*;
 
 static STREAMS: LazyLock<Vec<Carried<Message>>> = LazyLock::new(|| carriers::sip_streams(&dialog(V4)));
-static CALLS: LazyLock<Vec<Carried<Frame>>> = LazyLock::new(|| carriers::all(&[dialog(V4), media(V4)].concat()));
+static CALLS: LazyLock<Vec<Carried<Frame>>> =
+    LazyLock::new(|| carriers::all(&[dialog(V4), media(V4)].concat()));
 
 fn hosts() -> impl Strategy<Value = [&'static str; 2]> {
     prop_oneof![Just(V4), Just(V6)]

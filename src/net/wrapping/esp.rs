@@ -42,7 +42,7 @@ fn without_trailer(body: Bytes<'_>) -> Option<(Layer, Bytes<'_>)> {
     }
     let length = body.length(4)?;
     let trailer = body.wire_length().checked_sub(length)?;
-    let is_udp = (2..=MAX_TRAILER_BYTES).contains(&trailer) && body.wire_length() % 4 == 0;
+    let is_udp = (2..=MAX_TRAILER_BYTES).contains(&trailer) && body.wire_length().is_multiple_of(4);
     // Ciphertext has such a length now and then, but seldom RTP or text after it as well.
     let is_readable = body.array::<3>(8).is_some_and(|start| {
         matches!(start[0], 0x80 | 0x81 | 0x90) || start.iter().all(u8::is_ascii_uppercase)

@@ -43,7 +43,7 @@ pub fn unwrap(flow: Flow, bytes: Bytes<'_>) -> Option<Unwrapped<'_>> {
     }
     let name = match (bytes.array(0)?, flow.destination.port) {
         _ if may_be_media => return None,
-        ([4, 0, 0, 0], _) if bytes.wire_length() % 16 == 0 => "WireGuard",
+        ([4, 0, 0, 0], _) if bytes.wire_length().is_multiple_of(16) => "WireGuard",
         ([0, ..], 5247) => "CAPWAP",
         ([_, 3, ..], 1701) => "L2TPv3",
         (_, 4754) => return Some(Ok((Layer::Protocol(47), bytes))),

@@ -67,7 +67,8 @@ pub fn pcap(frames: &[Frame]) -> Vec<u8> {
 }
 
 fn pcap_variant(frames: &[Frame], order: Order, magic: u64) -> Vec<u8> {
-    let mut file = order.pack(&[(magic, 4), (2, 2), (4, 2), (0, 8), (262_144, 4), (frames[0].link.into(), 4)]);
+    let mut file =
+        order.pack(&[(magic, 4), (2, 2), (4, 2), (0, 8), (262_144, 4), (frames[0].link.into(), 4)]);
     for frame in frames {
         let fraction = frame.micros % 1_000_000 * if magic == NANOSECONDS { 1000 } else { 1 };
         file.extend(order.words(&[[frame.micros / 1_000_000, fraction], lengths(frame)].concat()));
@@ -97,7 +98,8 @@ pub fn pcapng(frames: &[Frame], order: Order, key_log: &str) -> Vec<u8> {
 /// Times count from the first second, in the unit that the resolution option states.
 fn pcapng_with_clock(frames: &[Frame], resolution: u8, ticks_per_second: u128) -> Vec<u8> {
     let (order, offset) = (Order::Little, frames[0].micros / 1_000_000);
-    let options = [order.option(2, b"eth10"), order.option(9, &[resolution]), order.option(14, &offset.to_le_bytes())];
+    let options =
+        [order.option(2, b"eth10"), order.option(9, &[resolution]), order.option(14, &offset.to_le_bytes())];
     let mut file = [order.section(), order.interface(frames[0].link, &options.concat())].concat();
     for frame in frames {
         let ticks = (u128::from(frame.micros - offset * 1_000_000) * ticks_per_second).div_ceil(1_000_000);

@@ -29,7 +29,7 @@ impl Suite {
             0x1302 => Some(Self::Aes256GcmSha384),
             0x1303 | 0xcca8..=0xccae => Some(Self::ChaCha20Poly1305Sha256),
             // These come in pairs, with AES-128 first.
-            0x009c..=0x00ad if number % 2 == 0 => Some(Self::Aes128GcmSha256),
+            0x009c..=0x00ad if number.is_multiple_of(2) => Some(Self::Aes128GcmSha256),
             0xc02b..=0xc032 if number % 2 == 1 => Some(Self::Aes128GcmSha256),
             0x009c..=0x00ad | 0xc02b..=0xc032 => Some(Self::Aes256GcmSha384),
             _ => None,
