@@ -95,7 +95,8 @@ fn blame_rewriter(row: &mut Finding, sighting: &Sighting<'_>, homes: &Homes<'_>)
     };
     if rewritten.rewrites > original.rewrites {
         row.detail += &format!(
-            " {} wrote this SDP for a peer's SDP that {} had rewritten (frame {}), and it was passed on unchanged.",
+            " {} wrote this SDP for a peer's SDP that {} had rewritten (frame {}), and it was passed on \
+             unchanged.",
             sighting.sent.party.name, rewritten.party.name, rewritten.stamp.frame
         );
         row.party = Some(rewritten.party.clone());

@@ -67,7 +67,7 @@ const DEFAULTS: &[(&str, &str, &str)] = &[
 const MAX_PARAMETERS: usize = 32;
 const MAX_PARAMETER_BYTES: usize = 2048;
 
-impl<'a> Codec<'a> {
+impl Codec<'_> {
     /// Case, the order of parameters and defaults that are spelt out make no difference.
     pub fn same_configuration(&self, other: &Codec<'_>) -> Sameness {
         if !self.is_same_encoding(other) {
@@ -88,11 +88,6 @@ impl<'a> Codec<'a> {
             self.compare_parameter(name, [&ours, &theirs].map(|list| value_of(list.iter().copied(), name)))
         };
         ours.iter().chain(&theirs).map(compare).max().unwrap_or(Sameness::Same)
-    }
-
-    /// The value of an `a=fmtp` parameter. Text that is not `name=value` has the empty name.
-    pub fn parameter(&self, name: &str) -> Option<&'a str> {
-        value_of(parameters(self.parameters), name)
     }
 
     fn compare_parameter(&self, name: &str, [ours, theirs]: [Option<&str>; 2]) -> Sameness {
@@ -121,6 +116,7 @@ impl<'a> Codec<'a> {
     }
 }
 
+/// Text that is not `name=value` has the empty name.
 fn parameters(text: &str) -> impl Iterator<Item = (&str, &str)> {
     text.split(';').map(str::trim_ascii).filter(|part| !part.is_empty()).map(|part| {
         let (name, value) = part.split_once('=').unwrap_or(("", part));
@@ -132,7 +128,7 @@ fn value_of<'a>(mut parameters: impl Iterator<Item = (&'a str, &'a str)>, name: 
     parameters.find(|(found, _)| found.eq_ignore_ascii_case(name)).map(|(_, value)| value)
 }
 
-/// The profile number, and whether it is the constrained one. Several spellings name one profile (RFC 6184 §8.1).
+/// The profile number, and whether it is the constrained one. Several spellings name one profile.
 fn h264_profile(profile_level_id: &str) -> Option<(u8, bool)> {
     const BASELINE: u8 = 0x42;
     let [profile, constraints] = u16::from_str_radix(profile_level_id.get(..4)?, 16).ok()?.to_be_bytes();

@@ -1,8 +1,8 @@
 use super::saved::SavedError;
 use super::*;
 
-const OFFER: &str = "v=0\r\no=- 7 1 IN IP4 192.0.2.10\r\ns=-\r\nc=IN IP4 192.0.2.10\r\nt=0 0\r\na=group:LS 2 1\r\n\
-    m=audio 5000 RTP/AVP 0\r\na=mid:1\r\nm=video 5002 RTP/AVP 31\r\na=mid:2\r\n";
+const OFFER: &str = "v=0\r\no=- 7 1 IN IP4 192.0.2.10\r\ns=-\r\nc=IN IP4 192.0.2.10\r\nt=0 0\r\na=group:LS \
+                     2 1\r\nm=audio 5000 RTP/AVP 0\r\na=mid:1\r\nm=video 5002 RTP/AVP 31\r\na=mid:2\r\n";
 
 fn parse(text: &str) -> Description {
     Description::parse(text.to_owned()).unwrap()
@@ -11,7 +11,8 @@ fn parse(text: &str) -> Description {
 #[test]
 fn sections_take_the_session_defaults_that_they_do_not_override() {
     let sdp = parse(
-        "c=IN IP4 192.0.2.10\na=sendonly\nm=audio 5000/2 RTP/AVP 8 0 8 300\nm=video 5002 RTP/AVP 96\nc=IN IP6 [2001:db8::1]\na=INACTIVE\na=RtpMap: 96 VP8/90000",
+        "c=IN IP4 192.0.2.10\na=sendonly\nm=audio 5000/2 RTP/AVP 8 0 8 300\nm=video 5002 RTP/AVP 96\nc=IN \
+         IP6 [2001:db8::1]\na=INACTIVE\na=RtpMap: 96 VP8/90000",
     );
     let [audio, video] = [0, 1].map(|index| sdp.section(index).unwrap());
     assert_eq!((audio.direction(), video.direction()), (Direction::SendOnly, Direction::Inactive));
@@ -79,7 +80,8 @@ fn saved_text_keeps_its_line_numbers() {
     );
     assert_eq!(group_line_in(&format!("type: offer, sdp: {OFFER}")), 6);
     let early = format!(
-        "--b\nContent-Disposition: early-session\n\nv=0\nm=audio 7 RTP/AVP 8\n--b\n\n{OFFER}--b\n\nk=1\n--b--"
+        "--b\nContent-Disposition: early-session\n\nv=0\nm=audio 7 RTP/AVP \
+         8\n--b\n\n{OFFER}--b\n\nk=1\n--b--"
     );
     assert_eq!(group_line_in(&early), 13);
 }

@@ -14,9 +14,9 @@ pub static ADDRESS_TYPES: Rule = Rule {
     name: "anat-address-types",
     reference: "RFC 4091 §3",
     summary: "ANAT members have different address types",
-    requirement: "An ANAT group offers one stream over several kinds of network, so no two of its members have \
-        the same address type. Lines with port 0 are not compared. ICE has replaced ANAT, but devices that send \
-        it are still held to it.",
+    requirement: "An ANAT group offers one stream over several kinds of network, so no two of its members \
+                  have the same address type. Lines with port 0 are not compared. ICE has replaced ANAT, \
+                  but devices that send it are still held to it.",
     example: "a=group:ANAT 1 2\nm=audio 5000 ...  c=IN IP4 192.0.2.10\nm=audio 5002 ...  c=IN IP4 192.0.2.11",
     fix: "Group one IP4 line with one IP6 line, or use ICE.",
     ..SIGNALLING
@@ -26,9 +26,10 @@ pub static NEGOTIATION: Rule = Rule {
     name: "anat-negotiation",
     reference: "RFC 4091 §5",
     summary: "An ANAT offer requires sdp-anat, and its answer keeps one member",
-    requirement: "A request that offers ANAT should have `Require: sdp-anat`, so that a peer without ANAT does \
-        not open every line. The answer should keep one member, of whichever type it supports, and give the rest \
-        port 0. An offer in a response or in a file is not asked for the header.",
+    requirement: "A request that offers ANAT should have `Require: sdp-anat`, so that a peer without ANAT \
+                  does not open every line. The answer should keep one member, of whichever type it \
+                  supports, and give the rest port 0. An offer in a response or in a file is not asked for \
+                  the header.",
     example: "offer:  a=group:ANAT 1 2\nanswer: a=group:ANAT 1 2, with a port on both lines",
     fix: "Add the option tag to the offer. In the answer, reject all members but one.",
     ..SIGNALLING

@@ -11,8 +11,9 @@ pub static MEDIA_COUNT: Rule = Rule {
     name: "answer-media-count",
     reference: "RFC 3264 §6",
     summary: "An answer has as many m-lines as its offer",
-    requirement: "An answer has one m-line for each offered one, and no more. If the numbers differ the lines \
-        cannot be paired, so the groups of the exchange are void and its other rules are suspended.",
+    requirement: "An answer has one m-line for each offered one, and no more. If the numbers differ the \
+                  lines cannot be paired, so the groups of the exchange are void and its other rules are \
+                  suspended.",
     example: "offer:  m=audio 5000 ...  m=video 5002 ...\nanswer: m=audio 6000 ...",
     fix: "Keep an unwanted m-line in its place, with port 0.",
     ..SIGNALLING
@@ -47,7 +48,7 @@ pub static MEDIA_TYPE: Rule = Rule {
     reference: "RFC 3264 §6.1",
     summary: "Each m-line of an answer has the offered media type",
     requirement: "The lines of an offer and its answer pair by position, never by mid, and the answer keeps \
-        the media type of each. A later offer may change it.",
+                  the media type of each. A later offer may change it.",
     example: "offer:  m=audio ...  m=video ...\nanswer: m=video ...  m=audio ...",
     fix: "Answer the m-lines in the order in which they were offered.",
     ..SIGNALLING
@@ -61,7 +62,8 @@ pub fn check_media_types(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Recorder
     {
         live_lines_match &= !answered.is_live();
         out.at(&MEDIA_TYPE, answered.line()).and_offered(offered.line()).fail(format_args!(
-            "The answer has {} at m-line {}, where the offer has {}. Lines pair by position, and keep their media type.",
+            "The answer has {} at m-line {}, where the offer has {}. Lines pair by position, and keep their \
+             media type.",
             quoted(answered.media()),
             answered.index + 1,
             quoted(offered.media())
@@ -75,9 +77,9 @@ pub static DIRECTION: Rule = Rule {
     name: "answer-direction",
     reference: "RFC 3264 §6.1",
     summary: "The direction of an answer fits the offered one",
-    requirement: "An answerer may send only if the offerer receives, and receive only if the offerer sends. A \
-        session-level direction counts, and no direction means `sendrecv`. Rejected lines, multicast and media \
-        other than RTP are not judged.",
+    requirement: "An answerer may send only if the offerer receives, and receive only if the offerer sends. \
+                  A session-level direction counts, and no direction means `sendrecv`. Rejected lines, \
+                  multicast and media other than RTP are not judged.",
     example: "offer:  a=sendonly\nanswer: a=sendrecv",
     fix: "Answer `sendonly` with `recvonly`, `recvonly` with `sendonly`, or any direction with `inactive`.",
     ..SIGNALLING
@@ -88,7 +90,7 @@ pub static PORT_ZERO: Rule = Rule {
     reference: "RFC 3264 §8.2; RFC 9143 §13.2",
     summary: "An m-line offered with port 0 is answered with port 0",
     requirement: "An answer cannot bring a disabled stream to life. The one exception is a section offered \
-        with `a=bundle-only` that the answer accepts into the BUNDLE group.",
+                  with `a=bundle-only` that the answer accepts into the BUNDLE group.",
     example: "offer:  m=video 0 RTP/AVP 31\nanswer: m=video 6002 RTP/AVP 31",
     fix: "Answer with port 0. A device without BUNDLE must do so for `a=bundle-only` sections too.",
     ..SIGNALLING

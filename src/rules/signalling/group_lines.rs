@@ -11,12 +11,13 @@ pub static SYNTAX: Rule = Rule {
     name: "group-syntax",
     reference: "RFC 5888 §4, §5",
     summary: "The a=mid and a=group lines are well formed and at the right level",
-    requirement: "`a=mid` holds one token and belongs to an m-line. `a=group` holds a semantics and any number \
-        of tags, all tokens, and stands before the first m-line. An unknown semantics, an empty list and a \
-        single member are all legal. Stray white space, a tag listed twice and a second `a=mid` only warn.",
+    requirement: "`a=mid` holds one token and belongs to an m-line. `a=group` holds a semantics and any \
+                  number of tags, all tokens, and stands before the first m-line. An unknown semantics, an \
+                  empty list and a single member are all legal. Stray white space, a tag listed twice and a \
+                  second `a=mid` only warn.",
     example: "m=audio 5000 RTP/AVP 0\na=mid:main audio\na=group:LS 1,2",
     fix: "Use letters, digits and the marks of an SDP token, separate tags by one space, and put `a=group` \
-        at session level.",
+          at session level.",
     ..SIGNALLING
 };
 
@@ -101,9 +102,9 @@ pub static TAG_KNOWN: Rule = Rule {
     name: "group-tag-known",
     reference: "RFC 5888 §6",
     summary: "Each tag of a group names an m-line",
-    requirement: "A receiver disregards the whole of a group line that names a mid which no m-line has. Other \
-        group lines stay valid. The duty lies with the receiver, so the author of such a line gets a warning, \
-        as does an answerer that accepts it.",
+    requirement: "A receiver disregards the whole of a group line that names a mid which no m-line has. \
+                  Other group lines stay valid. The duty lies with the receiver, so the author of such a \
+                  line gets a warning, as does an answerer that accepts it.",
     example: "a=group:LS 1 9\nm=audio 5000 RTP/AVP 0\na=mid:1\nm=video 5002 RTP/AVP 31\na=mid:2",
     fix: "Update the group line whenever an m-line is renamed or taken out.",
     ..SIGNALLING
@@ -114,7 +115,7 @@ pub static ONE_GROUP: Rule = Rule {
     reference: "RFC 3388 §5",
     summary: "With --rfc3388, a mid is in one group of a semantics at most",
     requirement: "RFC 3388 forbids one m-line in two groups of the same semantics. RFC 5888 allows it, and \
-        SDP does not say which of them a device follows, so this rule runs only with `--rfc3388`.",
+                  SDP does not say which of them a device follows, so this rule runs only with `--rfc3388`.",
     example: "a=group:LS 1 2\na=group:LS 1 3",
     fix: "Merge the groups, or test against RFC 5888.",
     ..SIGNALLING
@@ -167,9 +168,10 @@ pub static PORT_ZERO: Rule = Rule {
     reference: "RFC 5888 §9.2",
     summary: "A group does not list a rejected or disabled m-line",
     requirement: "An m-line with port 0 is out of the session, so its tag leaves every group, and it has no \
-        `a=bundle-only`. This fails in an answer, and in a subsequent BUNDLE offer. In other offers it warns, \
-        and so it does for ANAT, whose answers zero all members but one. Port 0 with `a=bundle-only` and a \
-        place in a BUNDLE group is a live section, and may be in any group.",
+                  `a=bundle-only`. This fails in an answer, and in a subsequent BUNDLE offer. In other \
+                  offers it warns, and so it does for ANAT, whose answers zero all members but one. Port 0 \
+                  with `a=bundle-only` and a place in a BUNDLE group is a live section, and may be in any \
+                  group.",
     example: "answer: a=group:BUNDLE a v\n        m=audio 6000 ... a=mid:a\n        m=video 0 ...    a=mid:v",
     fix: "Take the tag out of the group line when you set the port to 0.",
     ..SIGNALLING

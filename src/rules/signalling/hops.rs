@@ -14,9 +14,9 @@ pub static REWRITTEN: Rule = Rule {
     reference: "RFC 5888 §9.1, §9.2",
     summary: "A relay passes groups and mids on as it got them",
     requirement: "Where the capture shows one message on both sides of a relay, this rule says which hop \
-        added, dropped or changed a group or a mid. A relay that terminates the media may do so, and each of its \
-        legs is judged by itself, so this rule only warns. It explains why two devices that both support a \
-        grouping did not agree on it.",
+                  added, dropped or changed a group or a mid. A relay that terminates the media may do so, \
+                  and each of its legs is judged by itself, so this rule only warns. It explains why two \
+                  devices that both support a grouping did not agree on it.",
     example: "into the relay:   a=group:BUNDLE a v\nout of the relay: no a=group line",
     fix: "Have the relay keep `a=group` and `a=mid`, or test the devices without it.",
     ..SIGNALLING

@@ -11,9 +11,9 @@ pub static MEDIA_KEPT: Rule = Rule {
     name: "reoffer-media-kept",
     reference: "RFC 3264 §8",
     summary: "A later offer keeps every m-line in its place",
-    requirement: "The m-lines of a session are never removed or moved. A stream ends by getting port 0, and a \
-        new one goes at the end or into the place of an ended one. The offer is compared with the last exchange \
-        of its dialog that completed, so a refused offer does not count.",
+    requirement: "The m-lines of a session are never removed or moved. A stream ends by getting port 0, and \
+                  a new one goes at the end or into the place of an ended one. The offer is compared with \
+                  the last exchange of its dialog that completed, so a refused offer does not count.",
     example: "first offer:  m=audio 5000 ...  m=video 5002 ...\nsecond offer: m=audio 5000 ...",
     fix: "Keep the m-line, with port 0.",
     ..SIGNALLING
@@ -40,12 +40,15 @@ pub fn check_media_kept(offer: &Turn<'_>, out: &mut Recorder<'_>) {
             .section(before.index)
             .is_some_and(|other| !other.has_media_of(before) && other.mid() != before.mid());
         if is_displaced && now.has_media_of(before) && now.is_live() {
-            out.at(&MEDIA_KEPT, now.line()).and_in(own, before.line()).citing("RFC 3264 §8, §8.1").fail(format_args!(
-                "The offer moves {} from m-line {} to {}. Existing lines keep their places, and new ones go at the end.",
-                named(now),
-                before.index + 1,
-                placed(now)
-            ));
+            out.at(&MEDIA_KEPT, now.line()).and_in(own, before.line()).citing("RFC 3264 §8, §8.1").fail(
+                format_args!(
+                    "The offer moves {} from m-line {} to {}. Existing lines keep their places, and new \
+                     ones go at the end.",
+                    named(now),
+                    before.index + 1,
+                    placed(now)
+                ),
+            );
         }
     }
     out.pass(
@@ -58,11 +61,12 @@ pub static ORIGIN_VERSION: Rule = Rule {
     name: "origin-version",
     reference: "RFC 3264 §8",
     summary: "A changed SDP has the same o= line with a higher version",
-    requirement: "A party keeps its `o=` line through a session, and raises the version in it whenever the SDP \
-        changes. A receiver may ignore an SDP whose version it has seen. Versions that skip numbers pass, because \
-        refused offers and WebRTC endpoints use some up, and so do ICE candidates added under one version. This \
-        rule only warns.",
-    example: "first offer:  o=- 7 1 IN IP4 192.0.2.10 ... a=group:LS 1 2\nsecond offer: o=- 7 1 IN IP4 192.0.2.10 ... no a=group line",
+    requirement: "A party keeps its `o=` line through a session, and raises the version in it whenever the \
+                  SDP changes. A receiver may ignore an SDP whose version it has seen. Versions that skip \
+                  numbers pass, because refused offers and WebRTC endpoints use some up, and so do ICE \
+                  candidates added under one version. This rule only warns.",
+    example: "first offer:  o=- 7 1 IN IP4 192.0.2.10 ... a=group:LS 1 2\nsecond offer: o=- 7 1 IN IP4 \
+              192.0.2.10 ... no a=group line",
     fix: "Add one to the version each time the SDP changes, and leave the rest of the line alone.",
     ..SIGNALLING
 };
@@ -98,7 +102,10 @@ pub fn check_origin(turn: &Turn<'_>, out: &mut Recorder<'_>) {
     } else if new < old {
         fault.warn(format_args!("The o= version of the {role} falls from {old} to {new}."));
     } else if new == old && !content(&own.sdp).eq(content(turn.sdp)) {
-        fault.warn(format_args!("The {role} differs from this party's last SDP, but its o= version is still {new}. A receiver may ignore the change."));
+        fault.warn(format_args!(
+            "The {role} differs from this party's last SDP, but its o= version is still {new}. A receiver \
+             may ignore the change."
+        ));
     } else {
         out.pass(
             &ORIGIN_VERSION,

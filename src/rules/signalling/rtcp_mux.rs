@@ -11,9 +11,10 @@ pub static OFFERED: Rule = Rule {
     name: "rtcp-mux-offered",
     reference: "RFC 8035 §3.1",
     summary: "An answer has a=rtcp-mux only if the offer had it",
-    requirement: "Only an offerer can propose RTP and RTCP on one port. In a bundle the attribute of the tagged \
-        section counts for all members, and a bundle offered without it is the offerer's fault, which \
-        `bundle-rtcp-mux` reports. A section that offers potential configurations is not judged.",
+    requirement: "Only an offerer can propose RTP and RTCP on one port. In a bundle the attribute of the \
+                  tagged section counts for all members, and a bundle offered without it is the offerer's \
+                  fault, which `bundle-rtcp-mux` reports. A section that offers potential configurations is \
+                  not judged.",
     example: "offer:  m=audio 5000 RTP/AVP 0\nanswer: m=audio 6000 RTP/AVP 0\n        a=rtcp-mux",
     fix: "Leave `a=rtcp-mux` out of the answer, and use the RTCP port.",
     ..SIGNALLING
@@ -24,8 +25,8 @@ pub static PAYLOAD_TYPES: Rule = Rule {
     reference: "RFC 5761 §4, §5.1.1",
     summary: "An answer that multiplexes RTCP lists no payload type from 64 to 95",
     requirement: "With the marker bit set, payload types 64 to 95 look like RTCP. An answer that accepts \
-        `a=rtcp-mux` must therefore do without them. An offer may list them, since the answer may decline to \
-        multiplex.",
+                  `a=rtcp-mux` must therefore do without them. An offer may list them, since the answer may \
+                  decline to multiplex.",
     example: "answer: m=audio 6000 RTP/AVP 72\n        a=rtcp-mux",
     fix: "Use payload types 96 to 127, and then free ones below 64.",
     ..SIGNALLING
@@ -35,10 +36,11 @@ pub static ONLY: Rule = Rule {
     name: "rtcp-mux-only",
     reference: "RFC 8858 §4.2",
     summary: "An offer with a=rtcp-mux-only has a=rtcp-mux and no separate RTCP port",
-    requirement: "A section that offers `a=rtcp-mux-only` also has `a=rtcp-mux`, and has neither ICE candidates \
-        for RTCP nor an `a=rtcp` that differs from its RTP address, other than a placeholder. An answer should \
-        then multiplex or reject the line, but an older device does neither, so that only warns. RFC 8858 and RFC \
-        9143 disagree on whether an answer repeats the attribute, so both are accepted, except on a rejected line.",
+    requirement: "A section that offers `a=rtcp-mux-only` also has `a=rtcp-mux`, and has neither ICE \
+                  candidates for RTCP nor an `a=rtcp` that differs from its RTP address, other than a \
+                  placeholder. An answer should then multiplex or reject the line, but an older device does \
+                  neither, so that only warns. RFC 8858 and RFC 9143 disagree on whether an answer repeats \
+                  the attribute, so both are accepted, except on a rejected line.",
     example: "m=audio 5000 RTP/AVP 0\na=rtcp-mux\na=rtcp-mux-only\na=rtcp:5001",
     fix: "Drop the fallback port and the RTCP candidates, or drop `a=rtcp-mux-only`.",
     ..SIGNALLING
@@ -70,7 +72,8 @@ pub fn check_offer(offer: &Turn<'_>, out: &mut Recorder<'_>) {
             .filter(|(_, rtcp)| section.address().is_some_and(|rtp| rtp != *rtcp))
         {
             out.at(&ONLY, line).and(only.line).citing("RFC 8858 §4.2, §5.3").fail(format_args!(
-                "The offer has a=rtcp-mux-only in {name}, yet names {rtcp} for RTCP, which is not its RTP address."
+                "The offer has a=rtcp-mux-only in {name}, yet names {rtcp} for RTCP, which is not its RTP \
+                 address."
             ));
         }
         if let Some(candidate) = section.candidates().find(|candidate| candidate.component == 2) {
@@ -110,7 +113,8 @@ pub fn check_answer(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Recorder<'_>)
         }
         if let Some(number) = answered.payload_type_set().and(LOOK_LIKE_RTCP).iter().next() {
             out.at(&PAYLOAD_TYPES, answered.line()).fail(format_args!(
-                "The answer multiplexes RTCP in {name} and lists payload type {number}. Types 64 to 95 cannot be told from RTCP."
+                "The answer multiplexes RTCP in {name} and lists payload type {number}. Types 64 to 95 \
+                 cannot be told from RTCP."
             ));
         }
     }
@@ -130,7 +134,8 @@ fn check_only_answered(offered_line: u32, answered: Section<'_>, out: &mut Recor
     let name = named(answered);
     if answered.is_live() && !multiplexes(answered) {
         out.at(&ONLY, answered.line()).and_offered(offered_line).citing("RFC 8858 §4.3").warn(format_args!(
-            "The offer has a=rtcp-mux-only in {name}, but the answer accepts the line without a=rtcp-mux. The offerer must now disable it or offer again."
+            "The offer has a=rtcp-mux-only in {name}, but the answer accepts the line without a=rtcp-mux. \
+             The offerer must now disable it or offer again."
         ));
     } else if let Some(only) = answered.first(Key::RtcpMuxOnly).filter(|_| !answered.is_live()) {
         out.at(&ONLY, only.line)

@@ -13,9 +13,9 @@ pub static GROUP_MEMBERS: Rule = Rule {
     name: "ssrc-group-members",
     reference: "RFC 5576 §4.2",
     summary: "An a=ssrc-group lists sources that its section describes",
-    requirement: "An `a=ssrc-group` line lists at least one SSRC, and each has an `a=ssrc` line somewhere in the \
-        same section. It needs no mids and no echo in the answer, and its semantics may be unknown. At session \
-        level it means nothing, which warns.",
+    requirement: "An `a=ssrc-group` line lists at least one SSRC, and each has an `a=ssrc` line somewhere \
+                  in the same section. It needs no mids and no echo in the answer, and its semantics may be \
+                  unknown. At session level it means nothing, which warns.",
     example: "a=ssrc-group:FID 11 12\na=ssrc:11 cname:x",
     fix: "Add an `a=ssrc` line with a cname for every SSRC of the group.",
     ..SIGNALLING
@@ -25,8 +25,8 @@ pub static CNAME: Rule = Rule {
     name: "ssrc-cname",
     reference: "RFC 5576 §4.1, §6.1",
     summary: "Each source that a=ssrc describes has exactly one cname",
-    requirement: "A source that is described at all has one `cname` attribute in its section, beside any number \
-        of others. An SDP need not describe its sources.",
+    requirement: "A source that is described at all has one `cname` attribute in its section, beside any \
+                  number of others. An SDP need not describe its sources.",
     example: "a=ssrc:11 msid:stream track\n(no a=ssrc:11 cname line)",
     fix: "Give each SSRC one `a=ssrc:N cname:...` line.",
     ..SIGNALLING
@@ -36,10 +36,10 @@ pub static DISTINCT: Rule = Rule {
     name: "ssrc-distinct",
     reference: "RFC 5576 §8",
     summary: "An SSRC stands for one source in its RTP session",
-    requirement: "An answer describes other SSRCs than the offer did for that stream. Bundled sections are one \
-        RTP session, so an SSRC that several of them describe has one cname and one media type. Sections that do \
-        not send are left out, since devices put a dummy SSRC there. A collision can be chance, so this rule only \
-        warns.",
+    requirement: "An answer describes other SSRCs than the offer did for that stream. Bundled sections are \
+                  one RTP session, so an SSRC that several of them describe has one cname and one media \
+                  type. Sections that do not send are left out, since devices put a dummy SSRC there. A \
+                  collision can be chance, so this rule only warns.",
     example: "offer:  a=ssrc:11 cname:alice\nanswer: a=ssrc:11 cname:bob",
     fix: "Choose SSRCs at random, and do not copy `a=ssrc` lines from the offer.",
     ..SIGNALLING
@@ -117,7 +117,8 @@ fn check_groups(role: &str, section: Section<'_>, sources: &Sources<'_>, out: &m
                 .fail(format_args!("In the {role}, a=ssrc-group:{semantics} of {name} lists no SSRC."));
         } else if let Some(member) = members.split_ascii_whitespace().find(|member| !is_described(member)) {
             out.at(&GROUP_MEMBERS, group.line).fail(format_args!(
-                "In the {role}, a=ssrc-group:{semantics} lists SSRC {}, but {name} has no a=ssrc line for it.",
+                "In the {role}, a=ssrc-group:{semantics} lists SSRC {}, but {name} has no a=ssrc line for \
+                 it.",
                 quoted(member)
             ));
         }

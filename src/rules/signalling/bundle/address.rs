@@ -13,12 +13,15 @@ pub static OFFER_ADDRESS: Rule = Rule {
     reference: "RFC 9143 §7.2, §7.5",
     summary: "Members have their own addresses in an initial offer, and one address in a subsequent offer",
     requirement: "An initial offer must work if the answerer declines BUNDLE, so each member that is not \
-        bundle-only has an address and port of its own. A shared one only warns where third-party call control may \
-        have taken the offer from another dialog. In a subsequent offer all members have the address of the group, \
-        or port 0 with `a=bundle-only` as in RFC 8843. Browsers keep their separate ports there, which is \
-        tolerated. Placeholders are not compared.",
-    example: "first offer: a=group:BUNDLE a v\n             m=audio 5000 ... a=mid:a\n             m=video 5000 ... a=mid:v",
-    fix: "In the first offer, give each member a port or mark it `a=bundle-only`. Later, repeat the address of the group.",
+                  bundle-only has an address and port of its own. A shared one only warns where third-party \
+                  call control may have taken the offer from another dialog. In a subsequent offer all \
+                  members have the address of the group, or port 0 with `a=bundle-only` as in RFC 8843. \
+                  Browsers keep their separate ports there, which is tolerated. Placeholders are not \
+                  compared.",
+    example: "first offer: a=group:BUNDLE a v\n             m=audio 5000 ... a=mid:a\n             m=video \
+              5000 ... a=mid:v",
+    fix: "In the first offer, give each member a port or mark it `a=bundle-only`. Later, repeat the address \
+          of the group.",
     ..SIGNALLING
 };
 
@@ -52,11 +55,13 @@ pub fn check_offered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         let fault = out.at(&OFFER_ADDRESS, second.line()).and(first.line());
         return if may_be_forwarded {
             fault.citing("RFC 9143 §7.2, §7.6").warn(format_args!(
-                "The initial offer has both {one} and {other} on {address}, as a subsequent offer would. If a controller took it from another dialog, it should have rewritten it."
+                "The initial offer has both {one} and {other} on {address}, as a subsequent offer would. If \
+                 a controller took it from another dialog, it should have rewritten it."
             ))
         } else {
             fault.citing("RFC 9143 §7.2").fail(format_args!(
-                "The initial offer has both {one} and {other} on {address}. Each member that is not bundle-only needs its own address and port."
+                "The initial offer has both {one} and {other} on {address}. Each member that is not \
+                 bundle-only needs its own address and port."
             ))
         };
     }
@@ -72,11 +77,14 @@ pub fn check_offered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             );
         }
         Some([(first, ours), (second, theirs)]) => {
-            out.at(&OFFER_ADDRESS, second.line()).and(first.line()).citing("RFC 9143 §7.5").tolerate(format_args!(
-                "The offer has {} on {ours} and {} on {theirs}. Once the group exists, all members must show its one address.",
-                named(first),
-                named(second)
-            ));
+            out.at(&OFFER_ADDRESS, second.line()).and(first.line()).citing("RFC 9143 §7.5").tolerate(
+                format_args!(
+                    "The offer has {} on {ours} and {} on {theirs}. Once the group exists, all members must \
+                     show its one address.",
+                    named(first),
+                    named(second)
+                ),
+            );
         }
     }
 }
@@ -85,9 +93,10 @@ pub static ANSWER_ADDRESS: Rule = Rule {
     name: "bundle-answer-address",
     reference: "RFC 9143 §7.3",
     summary: "An answer gives all members one address and port",
-    requirement: "Every member of an answered group shows the address and port of the tagged section. The form \
-        of RFC 8843, with port 0 and `a=bundle-only` on the others, is accepted too, as are placeholders on all. \
-        Browsers put placeholders beside one real address, which is tolerated. Two different real addresses fail.",
+    requirement: "Every member of an answered group shows the address and port of the tagged section. The \
+                  form of RFC 8843, with port 0 and `a=bundle-only` on the others, is accepted too, as are \
+                  placeholders on all. Browsers put placeholders beside one real address, which is \
+                  tolerated. Two different real addresses fail.",
     example: "answer: a=group:BUNDLE a v\n        m=audio 6000 ... a=mid:a\n        m=video 6002 ... a=mid:v",
     fix: "Repeat the address and port of the tagged section, or take the section out of the group line.",
     ..SIGNALLING
@@ -101,13 +110,15 @@ pub fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     let placeholder = bundle.members_with_ports().find(|member| member.address().is_none());
     if let Some([(first, ours), (second, theirs)]) = two_addresses(bundle) {
         out.at(&ANSWER_ADDRESS, second.line()).and(first.line()).fail(format_args!(
-            "The answer bundles {} on {ours} with {} on {theirs}. All members must show one address and port.",
+            "The answer bundles {} on {ours} with {} on {theirs}. All members must show one address and \
+             port.",
             named(first),
             named(second)
         ));
     } else if let Some(((real, address), placeholder)) = real.zip(placeholder) {
         out.at(&ANSWER_ADDRESS, placeholder.line()).and(real.line()).tolerate(format_args!(
-            "The answer has {} on {address}, but leaves a placeholder in {}. All members must show that address.",
+            "The answer has {} on {address}, but leaves a placeholder in {}. All members must show that \
+             address.",
             named(real),
             named(placeholder)
         ));
@@ -123,8 +134,8 @@ pub static GROUP_ADDRESS: Rule = Rule {
     name: "bundle-group-address",
     reference: "RFC 9143 §1.2",
     summary: "Two BUNDLE groups do not share an address and port",
-    requirement: "Each BUNDLE group is a transport of its own, so the tagged sections of two groups in one SDP \
-        differ in address or port. Placeholders are not compared.",
+    requirement: "Each BUNDLE group is a transport of its own, so the tagged sections of two groups in one \
+                  SDP differ in address or port. Placeholders are not compared.",
     example: "a=group:BUNDLE a v  (mid a on port 5000)\na=group:BUNDLE b w  (mid b on port 5000)",
     fix: "Give each group its own port, or make them one group.",
     ..SIGNALLING
@@ -141,13 +152,19 @@ pub fn check_groups(bundles: &[Bundle<'_>], out: &mut Recorder<'_>) {
     for (index, (bundle, tagged, address)) in addressed.iter().enumerate().skip(1) {
         out.about(bundle.history);
         match addressed[..index].iter().find(|(.., other)| other == address) {
-            Some((_, other, _)) => out.at(&GROUP_ADDRESS, tagged.line()).and(other.line()).unless_mirrored().fail(format_args!(
-                "The {} has the BUNDLE groups of {} and of {} both on {address}. Each group needs its own address and port.",
-                bundle.role(),
-                named(*other),
-                named(*tagged)
-            )),
-            None => out.pass(&GROUP_ADDRESS, format_args!("No earlier BUNDLE group of the {} is on {address}.", bundle.role())),
+            Some((_, other, _)) => {
+                out.at(&GROUP_ADDRESS, tagged.line()).and(other.line()).unless_mirrored().fail(format_args!(
+                    "The {} has the BUNDLE groups of {} and of {} both on {address}. Each group needs its \
+                     own address and port.",
+                    bundle.role(),
+                    named(*other),
+                    named(*tagged)
+                ))
+            }
+            None => out.pass(
+                &GROUP_ADDRESS,
+                format_args!("No earlier BUNDLE group of the {} is on {address}.", bundle.role()),
+            ),
         }
     }
 }
@@ -156,9 +173,9 @@ pub static ADDRESS_TYPE: Rule = Rule {
     name: "bundle-address-type",
     reference: "RFC 9143 §7.1.1",
     summary: "Bundled sections are all IN IP4, or all IN IP6",
-    requirement: "The `c=` line of each member has network type IN and address type IP4 or IP6, the same for \
-        all. Lines with port 0 or a placeholder are left out. With ICE the line only shows a default candidate, so \
-        mixed types then only warn.",
+    requirement: "The `c=` line of each member has network type IN and address type IP4 or IP6, the same \
+                  for all. Lines with port 0 or a placeholder are left out. With ICE the line only shows a \
+                  default candidate, so mixed types then only warn.",
     example: "mid a: c=IN IP4 192.0.2.10\nmid v: c=IN IP6 2001:db8::10",
     fix: "Use one address family in the `c=` lines of a group, and offer the other through ICE.",
     ..SIGNALLING
@@ -177,7 +194,8 @@ pub fn check_types(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             || !["IP4", "IP6"].iter().any(|known| known.eq_ignore_ascii_case(kind))
         {
             out.at(&ADDRESS_TYPE, connection.line).unless_mirrored().fail(format_args!(
-                "The {role} bundles {}, whose address is of type {} {}. Only IN IP4 and IN IP6 can be bundled.",
+                "The {role} bundles {}, whose address is of type {} {}. Only IN IP4 and IN IP6 can be \
+                 bundled.",
                 named(member),
                 quoted(network),
                 quoted(kind)
@@ -196,11 +214,15 @@ pub fn check_types(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             } else {
                 Verdict::Fail
             };
-            out.at(&ADDRESS_TYPE, connection.line).and(other.line()).record(verdict, &format_args!(
-                "The offer bundles {}, which is {other_kind}, with {}, which is {kind}. All members must have one address type.",
-                named(other),
-                named(member)
-            ));
+            out.at(&ADDRESS_TYPE, connection.line).and(other.line()).record(
+                verdict,
+                &format_args!(
+                    "The offer bundles {}, which is {other_kind}, with {}, which is {kind}. All members \
+                     must have one address type.",
+                    named(other),
+                    named(member)
+                ),
+            );
         }
     }
     if let Some((_, kind)) = first {

@@ -20,12 +20,14 @@ pub static PLACEMENT: Rule = Rule {
     name: "bundle-attribute-placement",
     reference: "RFC 9143 §7.1.3",
     summary: "Attributes of the shared transport stand only where they count",
-    requirement: "Attributes of the IDENTICAL and TRANSPORT categories, such as `a=rtcp-mux`, `a=fingerprint` \
-        and the ICE attributes, describe the transport of the whole group. An initial offer leaves them out of \
-        bundle-only sections. An answer or a subsequent offer has them in the tagged section alone. Session level \
-        is always fine. Browsers repeat them everywhere, so a breach is tolerated.",
+    requirement: "Attributes of the IDENTICAL and TRANSPORT categories, such as `a=rtcp-mux`, \
+                  `a=fingerprint` and the ICE attributes, describe the transport of the whole group. An \
+                  initial offer leaves them out of bundle-only sections. An answer or a subsequent offer \
+                  has them in the tagged section alone. Session level is always fine. Browsers repeat them \
+                  everywhere, so a breach is tolerated.",
     example: "answer: a=group:BUNDLE a v\n        mid a: a=rtcp-mux\n        mid v: a=rtcp-mux",
-    fix: "Write these attributes in the tagged section only. Check first that your peers do not expect them everywhere.",
+    fix: "Write these attributes in the tagged section only. Check first that your peers do not expect them \
+          everywhere.",
     ..SIGNALLING
 };
 
@@ -58,7 +60,11 @@ fn check_placement(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'
         });
         let (name, fault) = (named(first.section), out.at(&PLACEMENT, first.line.line));
         return if is_settled {
-            fault.tolerate(format_args!("The {role} has {names} in {name}. Only the tagged section, {}, may carry such attributes, and its values hold for all members.", named(tagged)))
+            fault.tolerate(format_args!(
+                "The {role} has {names} in {name}. Only the tagged section, {}, may carry such attributes, \
+                 and its values hold for all members.",
+                named(tagged)
+            ))
         } else {
             fault.tolerate(format_args!(
                 "The offer has {names} in {name}, which is bundle-only and so has no transport of its own."
@@ -88,10 +94,12 @@ pub static OWN_ATTRIBUTES: Rule = Rule {
     reference: "RFC 9143 §7.1.3",
     summary: "A member has the attributes that it cannot inherit",
     requirement: "Only transport attributes are taken from the tagged section, so each member maps its own \
-        dynamic payload types. In an initial offer nothing is shared yet, so each member that is not bundle-only \
-        also has the ICE credentials and keys that its protocol needs, its own or at session level. What is \
-        needed is inferred from the other members, so this rule only warns.",
-    example: "mid v: m=video 5000 RTP/AVPF 96, a=rtpmap:96 VP8/90000\nmid w: m=video 5002 RTP/AVPF 96, and no a=rtpmap",
+                  dynamic payload types. In an initial offer nothing is shared yet, so each member that is \
+                  not bundle-only also has the ICE credentials and keys that its protocol needs, its own or \
+                  at session level. What is needed is inferred from the other members, so this rule only \
+                  warns.",
+    example: "mid v: m=video 5000 RTP/AVPF 96, a=rtpmap:96 VP8/90000\nmid w: m=video 5002 RTP/AVPF 96, and \
+              no a=rtpmap",
     fix: "Write each section as if it stood alone.",
     ..SIGNALLING
 };
@@ -116,7 +124,8 @@ fn check_own(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             member.payload_type_set().and(DYNAMIC).without(member.mapped_payload_types()).iter().next()
         {
             out.at(&OWN_ATTRIBUTES, member.line()).warn(format_args!(
-                "The {role} lists payload type {number} in {} without an a=rtpmap there. A member does not inherit it from another.",
+                "The {role} lists payload type {number} in {} without an a=rtpmap there. A member does not \
+                 inherit it from another.",
                 named(member)
             ));
         }
@@ -133,7 +142,8 @@ fn check_own(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         });
         if let Some(((member, key), sibling)) = lacks.zip(sibling) {
             out.at(&OWN_ATTRIBUTES, member.line()).and(sibling.line()).warn(format_args!(
-                "The initial offer has a={} in {} but not in {}, which could not be used if the answer moved it out or tagged it.",
+                "The initial offer has a={} in {} but not in {}, which could not be used if the answer \
+                 moved it out or tagged it.",
                 key.name(),
                 named(sibling),
                 named(member)
@@ -150,9 +160,9 @@ pub static ICE_CREDENTIALS: Rule = Rule {
     name: "bundle-ice-credentials",
     reference: "RFC 9143 §10",
     summary: "Members have their own ICE properties in an initial offer",
-    requirement: "In an initial offer, each member that is not bundle-only has ICE credentials and candidates \
-        that differ from those of the others. Credentials at session level are fine. Browsers use one set for all \
-        sections, so a breach is tolerated.",
+    requirement: "In an initial offer, each member that is not bundle-only has ICE credentials and \
+                  candidates that differ from those of the others. Credentials at session level are fine. \
+                  Browsers use one set for all sections, so a breach is tolerated.",
     example: "first offer: mid a: a=ice-ufrag:8hhY\n             mid v: a=ice-ufrag:8hhY",
     fix: "Draw new credentials for each section, or mark all but one `a=bundle-only`.",
     ..SIGNALLING
@@ -190,9 +200,9 @@ pub static DTLS_ROLE: Rule = Rule {
     name: "bundle-dtls-role",
     reference: "RFC 9143 §11",
     summary: "The members of an answered group agree on the DTLS role",
-    requirement: "A group has one DTLS association, so the members of an answer that repeat `a=setup` give the \
-        same role. The tagged section decides in any case, so this rule only warns. An initial offer may differ \
-        from section to section.",
+    requirement: "A group has one DTLS association, so the members of an answer that repeat `a=setup` give \
+                  the same role. The tagged section decides in any case, so this rule only warns. An \
+                  initial offer may differ from section to section.",
     example: "answer: mid a: a=setup:active\n        mid v: a=setup:passive",
     fix: "State the role once, in the tagged section.",
     ..SIGNALLING

@@ -14,8 +14,9 @@ pub static MID_EXTENSION: Rule = Rule {
     reference: "RFC 9143 §9.1",
     summary: "Each RTP member maps the MID header extension",
     requirement: "Every bundled RTP section, in every offer and answer, has an `a=extmap` for \
-        `urn:ietf:params:rtp-hdrext:sdes:mid`, which lets a receiver tie a packet to its section. It may be at \
-        session level, have a direction, or be encrypted. If the offer lacks it, only the offerer is blamed.",
+                  `urn:ietf:params:rtp-hdrext:sdes:mid`, which lets a receiver tie a packet to its section. \
+                  It may be at session level, have a direction, or be encrypted. If the offer lacks it, \
+                  only the offerer is blamed.",
     example: "a=group:BUNDLE a v\nmid a: a=extmap:1 urn:ietf:params:rtp-hdrext:sdes:mid\nmid v: no such line",
     fix: "Map the extension in every RTP section of the group, under one ID.",
     ..SIGNALLING
@@ -53,10 +54,12 @@ pub static EXTMAP: Rule = Rule {
     reference: "RFC 9143 §12; RFC 8285 §7",
     summary: "Header extensions and their IDs match one to one across a group",
     requirement: "The members of a group share one space of header extension IDs. An ID stands for one \
-        extension, and an extension with one configuration has one ID. Members may use different sets. An \
-        encrypted variant is an extension of its own, and the IDs 4096 to 4351 only list alternatives. One ID with \
-        different extension attributes warns, since the extension may allow that.",
-    example: "mid a: a=extmap:2 urn:ietf:params:rtp-hdrext:ssrc-audio-level\nmid v: a=extmap:2 urn:ietf:params:rtp-hdrext:toffset",
+                  extension, and an extension with one configuration has one ID. Members may use different \
+                  sets. An encrypted variant is an extension of its own, and the IDs 4096 to 4351 only list \
+                  alternatives. One ID with different extension attributes warns, since the extension may \
+                  allow that.",
+    example: "mid a: a=extmap:2 urn:ietf:params:rtp-hdrext:ssrc-audio-level\nmid v: a=extmap:2 \
+              urn:ietf:params:rtp-hdrext:toffset",
     fix: "Allocate extension IDs once for the whole group.",
     ..SIGNALLING
 };
@@ -121,19 +124,25 @@ fn extension<'a>(mapping: &Mapping<'a>) -> impl std::fmt::Display + use<'a> {
 fn compare_meanings(role: &str, first: &Mapping<'_>, second: &Mapping<'_>, out: &mut Recorder<'_>) {
     let (ours, theirs, id) = (&first.0, &second.0, first.0.id);
     if !is_same_extension(ours, theirs) {
-        out.at(&EXTMAP, theirs.line).and(ours.line).citing("RFC 9143 §12").unless_mirrored().fail(format_args!(
-            "In the {role}, extension ID {id} is {} {} but {} {}. An ID must mean one extension throughout the group.",
-            extension(first),
-            place(first),
-            extension(second),
-            place(second)
-        ));
+        out.at(&EXTMAP, theirs.line).and(ours.line).citing("RFC 9143 §12").unless_mirrored().fail(
+            format_args!(
+                "In the {role}, extension ID {id} is {} {} but {} {}. An ID must mean one extension \
+                 throughout the group.",
+                extension(first),
+                place(first),
+                extension(second),
+                place(second)
+            ),
+        );
     } else if !has_same_attributes(ours, theirs) {
-        out.at(&EXTMAP, theirs.line).and(ours.line).citing("RFC 8285 §7").unless_mirrored().warn(format_args!(
-            "In the {role}, extension ID {id} has other attributes {} than {}. Different configurations normally need different IDs.",
-            place(second),
-            place(first)
-        ));
+        out.at(&EXTMAP, theirs.line).and(ours.line).citing("RFC 8285 §7").unless_mirrored().warn(
+            format_args!(
+                "In the {role}, extension ID {id} has other attributes {} than {}. Different configurations \
+                 normally need different IDs.",
+                place(second),
+                place(first)
+            ),
+        );
     }
 }
 

@@ -16,7 +16,8 @@ pub static ONE_GROUP: Rule = Rule {
     reference: "RFC 9143 §5",
     summary: "A section is in one BUNDLE group at most",
     requirement: "A section has one transport, so one BUNDLE group at most lists it. It may be in groups of \
-        other semantics as well. If this fails, the other BUNDLE rules are suspended for the exchange.",
+                  other semantics as well. If this fails, the other BUNDLE rules are suspended for the \
+                  exchange.",
     example: "a=group:BUNDLE a v\na=group:BUNDLE v d",
     fix: "Merge the groups, or list the section in only one.",
     ..SIGNALLING
@@ -47,11 +48,12 @@ pub static MEMBER_KEPT: Rule = Rule {
     name: "bundle-member-kept",
     reference: "RFC 9143 §7.3.2",
     summary: "An answer unbundles neither a bundle-only section nor a member of an established group",
-    requirement: "An answerer may keep or reject a section that was offered as `a=bundle-only`, or offered in a \
-        group that already exists, even if the section is new. It may not accept it outside the group. If the \
-        answer's `o=` line or fingerprint shows that another device has taken over, as behind a B2BUA, a lost \
-        member only warns.",
-    example: "established:  a=group:BUNDLE a v\nsecond offer: a=group:BUNDLE a v\nanswer:       a=group:BUNDLE a, and mid v has port 6002",
+    requirement: "An answerer may keep or reject a section that was offered as `a=bundle-only`, or offered \
+                  in a group that already exists, even if the section is new. It may not accept it outside \
+                  the group. If the answer's `o=` line or fingerprint shows that another device has taken \
+                  over, as behind a B2BUA, a lost member only warns.",
+    example: "established:  a=group:BUNDLE a v\nsecond offer: a=group:BUNDLE a v\nanswer:       \
+              a=group:BUNDLE a, and mid v has port 6002",
     fix: "Keep the section in the group, and move it out with an offer of your own.",
     ..SIGNALLING
 };
@@ -89,14 +91,19 @@ pub fn check_kept(offered: &Bundle<'_>, answer: &Turn<'_>, out: &mut Recorder<'_
     let fault = out.at(&MEMBER_KEPT, answered.line()).and_offered(offered.group.line);
     if member.port() == 0 {
         fault.fail(format_args!(
-            "The offer has {name} as bundle-only, but the answer accepts it outside the group, on port {port}. It must stay in the group or be rejected."
+            "The offer has {name} as bundle-only, but the answer accepts it outside the group, on port \
+             {port}. It must stay in the group or be rejected."
         ));
     } else {
         let (verdict, doubt) = verdict_on_change(answer);
-        fault.record(verdict, &format_args!(
-            "The offer has {name} in the established {}, but the answer accepts it outside the group, on port {port}. Only an offer can move a member out.{doubt}",
-            spelt(offered.group)
-        ));
+        fault.record(
+            verdict,
+            &format_args!(
+                "The offer has {name} in the established {}, but the answer accepts it outside the group, \
+                 on port {port}. Only an offer can move a member out.{doubt}",
+                spelt(offered.group)
+            ),
+        );
     }
 }
 
@@ -105,9 +112,10 @@ pub static MEMBER_MOVED: Rule = Rule {
     reference: "RFC 9143 §7.5.2",
     summary: "An offer does not move a section straight from one BUNDLE group to another",
     requirement: "To change groups, a section leaves its old one in one exchange and joins the new one in a \
-        later exchange. A place that was freed by port 0 may be reused in any group. An offer that splits a group \
-        in two only warns, since it is not clear which part is the old group.",
-    example: "established:  a=group:BUNDLE a v    a=group:BUNDLE b w\nsecond offer: a=group:BUNDLE a v w  a=group:BUNDLE b",
+                  later exchange. A place that was freed by port 0 may be reused in any group. An offer \
+                  that splits a group in two only warns, since it is not clear which part is the old group.",
+    example: "established:  a=group:BUNDLE a v    a=group:BUNDLE b w\nsecond offer: a=group:BUNDLE a v w  \
+              a=group:BUNDLE b",
     fix: "Move the section in two offers.",
     ..SIGNALLING
 };
@@ -121,7 +129,8 @@ pub fn check_moves(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     };
     if let Some((moved, from)) = origins.find(|(_, origin)| origin.line != home.line) {
         out.at(&MEMBER_MOVED, bundle.group.line).and(moved.line()).fail(format_args!(
-            "The offer bundles {} from {} with {} from {}. A section must leave its group in one offer, and join another in a later one.",
+            "The offer bundles {} from {} with {} from {}. A section must leave its group in one offer, and \
+             join another in a later one.",
             named(moved),
             spelt(from),
             named(first),
@@ -131,7 +140,8 @@ pub fn check_moves(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         bundle.turn.sdp.members(home).find(is_split_off).filter(|other| !is_in_merger(bundle.turn, *other))
     {
         out.at(&MEMBER_MOVED, bundle.group.line).warn(format_args!(
-            "The offer splits {}, so that {} and {} are in different BUNDLE groups. One of them changes groups in a single offer.",
+            "The offer splits {}, so that {} and {} are in different BUNDLE groups. One of them changes \
+             groups in a single offer.",
             spelt(home),
             named(other),
             named(first)
@@ -152,10 +162,12 @@ pub static MOVED_OUT: Rule = Rule {
     name: "bundle-moved-out",
     reference: "RFC 9143 §7.3.2, §7.5.2",
     summary: "A section that leaves a BUNDLE group stands on its own",
-    requirement: "A section that is moved out of a group, by an answer or by a later offer, has an address and \
-        port that the group does not use, no `a=bundle-only`, and its own transport attributes. Placeholders and \
-        session-level attributes are fine. Missing ICE credentials only warn, since ICE is optional.",
-    example: "offer:  a=group:BUNDLE a v\nanswer: a=group:BUNDLE a\n        m=audio 6000 ... a=mid:a\n        m=video 6000 ... a=mid:v",
+    requirement: "A section that is moved out of a group, by an answer or by a later offer, has an address \
+                  and port that the group does not use, no `a=bundle-only`, and its own transport \
+                  attributes. Placeholders and session-level attributes are fine. Missing ICE credentials \
+                  only warn, since ICE is optional.",
+    example: "offer:  a=group:BUNDLE a v\nanswer: a=group:BUNDLE a\n        m=audio 6000 ... a=mid:a\n        \
+         m=video 6000 ... a=mid:v",
     fix: "Give the section its own port and its own keys, or keep it in the group.",
     ..SIGNALLING
 };

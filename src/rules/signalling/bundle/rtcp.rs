@@ -11,10 +11,11 @@ pub static RTCP_MUX: Rule = Rule {
     name: "bundle-rtcp-mux",
     reference: "RFC 9143 §9.3.1",
     summary: "A group with RTP members negotiates a=rtcp-mux",
-    requirement: "An initial offer has `a=rtcp-mux` in each RTP member that is not bundle-only. An answer or a \
-        subsequent offer has it in the tagged section, and needs it nowhere else. If the tagged section is a data \
-        channel and the attribute is on the RTP members instead, that warns. A group with no RTP is not judged, \
-        and if the offer never proposed it, only the offerer is blamed.",
+    requirement: "An initial offer has `a=rtcp-mux` in each RTP member that is not bundle-only. An answer \
+                  or a subsequent offer has it in the tagged section, and needs it nowhere else. If the \
+                  tagged section is a data channel and the attribute is on the RTP members instead, that \
+                  warns. A group with no RTP is not judged, and if the offer never proposed it, only the \
+                  offerer is blamed.",
     example: "a=group:BUNDLE a v\nm=audio 5000 RTP/AVPF 111\nm=video 5002 RTP/AVPF 96\n(no a=rtcp-mux)",
     fix: "Add `a=rtcp-mux`. RTCP cannot have a port of its own in a bundle.",
     ..SIGNALLING
@@ -33,11 +34,17 @@ pub fn check_mux(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         return check_tagged(bundle, out);
     }
     match with_ports.find(|member| !has_mux(*member)) {
-        Some(member) => out.at(&RTCP_MUX, member.line()).and(bundle.group.line).citing("RFC 9143 §9.3.1.1").fail(format_args!(
-            "The initial offer bundles {} without a=rtcp-mux. Each RTP member that is not bundle-only must have it.",
-            named(member)
-        )),
-        None => out.pass(&RTCP_MUX, "Each RTP member that is not bundle-only has a=rtcp-mux in the initial offer."),
+        Some(member) => {
+            out.at(&RTCP_MUX, member.line()).and(bundle.group.line).citing("RFC 9143 §9.3.1.1").fail(
+                format_args!(
+                    "The initial offer bundles {} without a=rtcp-mux. Each RTP member that is not \
+                     bundle-only must have it.",
+                    named(member)
+                ),
+            )
+        }
+        None => out
+            .pass(&RTCP_MUX, "Each RTP member that is not bundle-only has a=rtcp-mux in the initial offer."),
     }
 }
 
@@ -59,9 +66,15 @@ fn check_tagged(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     };
     let fault = out.at(&RTCP_MUX, tagged.line()).and(bundle.group.line).citing(reference);
     if !tagged.is_rtp() && bundle.rtp_members().any(has_mux) {
-        fault.warn(format_args!("The {role} has a=rtcp-mux on RTP members, but not in the tagged section, {name}, whose attributes hold for the group."));
+        fault.warn(format_args!(
+            "The {role} has a=rtcp-mux on RTP members, but not in the tagged section, {name}, whose \
+             attributes hold for the group."
+        ));
     } else {
-        fault.fail(format_args!("The tagged section of the {role}, {name}, has no a=rtcp-mux. A group with RTP members must multiplex RTCP."));
+        fault.fail(format_args!(
+            "The tagged section of the {role}, {name}, has no a=rtcp-mux. A group with RTP members must \
+             multiplex RTCP."
+        ));
     }
 }
 
@@ -82,9 +95,9 @@ pub static RTCP_ATTRIBUTE: Rule = Rule {
     name: "bundle-rtcp-attribute",
     reference: "RFC 9143 §9.3.1",
     summary: "a=rtcp is unique in an initial offer, and absent from an answer",
-    requirement: "In an initial offer, `a=rtcp` names a fallback port in case the section is moved out, so no two \
-        RTP members name the same one. Placeholders are not compared. An answer has no `a=rtcp` in any bundled \
-        section. Chromium sends one, so that is tolerated.",
+    requirement: "In an initial offer, `a=rtcp` names a fallback port in case the section is moved out, so \
+                  no two RTP members name the same one. Placeholders are not compared. An answer has no \
+                  `a=rtcp` in any bundled section. Chromium sends one, so that is tolerated.",
     example: "first offer: mid a: a=rtcp:5001\n             mid v: a=rtcp:5001",
     fix: "Give each member its own fallback port, and leave the attribute out of answers.",
     ..SIGNALLING
@@ -93,11 +106,16 @@ pub static RTCP_ATTRIBUTE: Rule = Rule {
 pub fn check_attribute<'a>(bundle: &Bundle<'a>, out: &mut Recorder<'_>) {
     if bundle.turn.is_answer() {
         match bundle.members.iter().find_map(|member| Some((*member, member.first(Key::Rtcp)?))) {
-            Some((member, line)) => out.at(&RTCP_ATTRIBUTE, line.line).citing("RFC 9143 §9.3.1.2").tolerate(format_args!(
-                "The answer has a=rtcp in the bundled {}. RTCP uses the port of the group, so an answer must leave it out.",
-                named(member)
-            )),
-            None if bundle.rtp_members().next().is_some() => out.pass(&RTCP_ATTRIBUTE, "No bundled section of the answer has a=rtcp."),
+            Some((member, line)) => {
+                out.at(&RTCP_ATTRIBUTE, line.line).citing("RFC 9143 §9.3.1.2").tolerate(format_args!(
+                    "The answer has a=rtcp in the bundled {}. RTCP uses the port of the group, so an answer \
+                     must leave it out.",
+                    named(member)
+                ))
+            }
+            None if bundle.rtp_members().next().is_some() => {
+                out.pass(&RTCP_ATTRIBUTE, "No bundled section of the answer has a=rtcp.")
+            }
             None => {}
         }
         return;
@@ -110,11 +128,19 @@ pub fn check_attribute<'a>(bundle: &Bundle<'a>, out: &mut Recorder<'_>) {
     let mut shared = pairs_sharing(stating, |member: Section<'a>| Some(member.stated_rtcp_address()?.1));
     // Members that share their RTP address too have been reported for that.
     match shared.find(|(first, second, _)| first.address().is_none() || first.address() != second.address()) {
-        Some((first, second, address)) => out.at(&RTCP_ATTRIBUTE, line(second)).and(line(first)).citing("RFC 9143 §9.3.1.1").fail(format_args!(
-            "The initial offer names {address} for the RTCP of both {} and {}. Each needs a fallback port of its own.",
-            named(first),
-            named(second)
-        )),
-        None => out.pass(&RTCP_ATTRIBUTE, "No members with different RTP addresses name the same RTCP port in the initial offer."),
+        Some((first, second, address)) => {
+            out.at(&RTCP_ATTRIBUTE, line(second)).and(line(first)).citing("RFC 9143 §9.3.1.1").fail(
+                format_args!(
+                    "The initial offer names {address} for the RTCP of both {} and {}. Each needs a \
+                     fallback port of its own.",
+                    named(first),
+                    named(second)
+                ),
+            )
+        }
+        None => out.pass(
+            &RTCP_ATTRIBUTE,
+            "No members with different RTP addresses name the same RTCP port in the initial offer.",
+        ),
     }
 }

@@ -11,9 +11,9 @@ pub static PROTOCOL: Rule = Rule {
     name: "bundle-protocol",
     reference: "RFC 9143 §8, §9.1",
     summary: "Members share a transport protocol, and RTP members a profile",
-    requirement: "All members run over UDP, or all over TCP, and the RTP members have exactly the same protocol \
-        on their m-lines. A data channel beside DTLS-SRTP is fine. With ICE the m-line only shows the transport \
-        of a default candidate, so a difference in that alone warns.",
+    requirement: "All members run over UDP, or all over TCP, and the RTP members have exactly the same \
+                  protocol on their m-lines. A data channel beside DTLS-SRTP is fine. With ICE the m-line \
+                  only shows the transport of a default candidate, so a difference in that alone warns.",
     example: "a=group:BUNDLE a v\nm=audio 5000 RTP/AVPF 111\nm=video 5002 RTP/AVP 96",
     fix: "Use one protocol, such as `UDP/TLS/RTP/SAVPF`, on every RTP m-line of the group.",
     ..SIGNALLING
@@ -65,10 +65,11 @@ pub static PAYLOAD_TYPE: Rule = Rule {
     name: "bundle-payload-type",
     reference: "RFC 9143 §9.1.1; RFC 8859 §4.7",
     summary: "A payload type means one codec configuration throughout a group",
-    requirement: "Bundled sections are one RTP session, so a payload type that several of them list has the same \
-        media type, encoding, clock rate, channels and format parameters in each. Case, the order of parameters \
-        and defaults that are spelt out do not count. Parameters that are not known to change the format only \
-        warn. An answer is not blamed for a clash that it took over from the offer.",
+    requirement: "Bundled sections are one RTP session, so a payload type that several of them list has the \
+                  same media type, encoding, clock rate, channels and format parameters in each. Case, the \
+                  order of parameters and defaults that are spelt out do not count. Parameters that are not \
+                  known to change the format only warn. An answer is not blamed for a clash that it took \
+                  over from the offer.",
     example: "a=group:BUNDLE a v\nmid a: a=rtpmap:96 opus/48000/2\nmid v: a=rtpmap:96 VP8/90000",
     fix: "Allocate payload types once for the whole group, not for each m-line.",
     ..SIGNALLING
@@ -145,7 +146,8 @@ pub fn check_payload_types(bundle: &Bundle<'_>, out: &mut Recorder<'_>) -> Paylo
         out.at(&PAYLOAD_TYPE, line(second)).and(line(first)).record(
             if differs { Verdict::Fail } else { Verdict::Warn },
             &format_args!(
-                "In the {role}, payload type {number} is {} but {}. Within a BUNDLE group it must mean one codec configuration{}.",
+                "In the {role}, payload type {number} is {} but {}. Within a BUNDLE group it must mean one \
+                 codec configuration{}.",
                 described(first, by_parameters),
                 described(second, by_parameters),
                 if differs { "" } else { ", and these parameters may change it" }

@@ -19,8 +19,9 @@ pub static POTENTIAL_CONFIGURATION: Rule = Rule {
     name: "mux-potential-configuration",
     reference: "RFC 8859 §14.2.1",
     summary: "Members that offer potential configurations have a number in common",
-    requirement: "So that an answerer can pick configurations that fit together, the members that have `a=pcfg` \
-        all have one configuration number in common. Members without it, and further numbers of their own, are fine.",
+    requirement: "So that an answerer can pick configurations that fit together, the members that have \
+                  `a=pcfg` all have one configuration number in common. Members without it, and further \
+                  numbers of their own, are fine.",
     example: "a=group:BUNDLE a v\nmid a: a=pcfg:1 t=1\nmid v: a=pcfg:2 t=1",
     fix: "Give configurations that belong together the same number in every member.",
     ..SIGNALLING
@@ -30,12 +31,14 @@ pub static INHERIT: Rule = Rule {
     name: "mux-inherit",
     reference: "RFC 8859 §4.6, §14",
     summary: "Capabilities, once unwrapped, still make a valid bundle",
-    requirement: "An attribute inside `a=acap`, `a=tcap`, `a=bcap`, `a=mscap` or `a=cpar` has the category that it \
-        would have outside. Each configuration number that the members share is written out, with `a=rmcap` and \
-        `a=mfcap`, and the result is checked like any bundle. So are the `a=cpar` declarations. Of alternatives \
-        within a configuration only the first is tried, and a breach only warns.",
+    requirement: "An attribute inside `a=acap`, `a=tcap`, `a=bcap`, `a=mscap` or `a=cpar` has the category \
+                  that it would have outside. Each configuration number that the members share is written \
+                  out, with `a=rmcap` and `a=mfcap`, and the result is checked like any bundle. So are the \
+                  `a=cpar` declarations. Of alternatives within a configuration only the first is tried, \
+                  and a breach only warns.",
     example: "a=tcap:1 RTP/SAVPF RTP/SAVP\nmid a: a=pcfg:1 t=1\nmid v: a=pcfg:1 t=2",
-    fix: "Make each shared configuration number choose the same protocol and the same shared attributes in every member.",
+    fix: "Make each shared configuration number choose the same protocol and the same shared attributes in \
+          every member.",
     ..SIGNALLING
 };
 
@@ -61,7 +64,10 @@ pub fn check(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
         let when = format!("If every member takes configuration {number}");
         match with_configuration(&bundle.members, number) {
             Some(expanded) => check_expansion(bundle, &expanded, &known, (line, &when), out),
-            None => out.at(&INHERIT, line).warn(format_args!("Configuration {number} of the offer cannot be written out: it names a capability or a payload type that is not defined.")),
+            None => out.at(&INHERIT, line).warn(format_args!(
+                "Configuration {number} of the offer cannot be written out: it names a capability or a \
+                 payload type that is not defined."
+            )),
         }
     }
     if let Some((item, expanded)) =
@@ -99,9 +105,13 @@ fn check_common_numbers(bundle: &Bundle<'_>, out: &mut Recorder<'_>) -> Vec<(u32
             member.first(Key::PotentialConfiguration).map_or(member.line(), |line| line.line)
         };
         match common.first() {
-            Some((number, _)) => out.pass(&POTENTIAL_CONFIGURATION, format_args!("Every member that has a=pcfg offers configuration {number}.")),
+            Some((number, _)) => out.pass(
+                &POTENTIAL_CONFIGURATION,
+                format_args!("Every member that has a=pcfg offers configuration {number}."),
+            ),
             None => out.at(&POTENTIAL_CONFIGURATION, line(last)).and(line(first)).fail(format_args!(
-                "The offer has potential configurations in {}, but no number is in all of them. They must have one in common.",
+                "The offer has potential configurations in {}, but no number is in all of them. They must \
+                 have one in common.",
                 listed(offering.map(named))
             )),
         }

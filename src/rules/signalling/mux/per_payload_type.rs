@@ -19,11 +19,13 @@ pub static IDENTICAL_PER_PT: Rule = Rule {
     reference: "RFC 8859 §4.7",
     summary: "Members that share a payload type describe it alike",
     requirement: "Members that list the same payload type give it the same `a=ptime`, `a=maxptime`, \
-        `a=framerate` and `a=rtcp-fb`. Values are compared by meaning: `20` equals `20.0`, order does not count, \
-        and `*` stands for every type of its section. It only warns if just one of them states a time or a rate, if \
-        the feedback that differs is unregistered, or if the difference is in `a=imageattr`, `a=depend`, \
-        `a=rmcap`, `a=mfcap` or a 3GPP attribute. Members with no type in common are free.",
-    example: "mid v: m=video 5000 RTP/AVPF 96, a=framerate:30\nmid w: m=video 5002 RTP/AVPF 96, a=framerate:15",
+                  `a=framerate` and `a=rtcp-fb`. Values are compared by meaning: `20` equals `20.0`, order \
+                  does not count, and `*` stands for every type of its section. It only warns if just one \
+                  of them states a time or a rate, if the feedback that differs is unregistered, or if the \
+                  difference is in `a=imageattr`, `a=depend`, `a=rmcap`, `a=mfcap` or a 3GPP attribute. \
+                  Members with no type in common are free.",
+    example: "mid v: m=video 5000 RTP/AVPF 96, a=framerate:30\nmid w: m=video 5002 RTP/AVPF 96, \
+              a=framerate:15",
     fix: "Use the same values, or give each configuration a payload type of its own.",
     ..SIGNALLING
 };
@@ -150,7 +152,8 @@ impl<'a> Comparison<'a, '_, '_> {
             for (types, line) in member.feedback() {
                 let Some(index) = index_of(line.value, &mut values) else {
                     let detail = format_args!(
-                        "The group has over {MAX_FEEDBACK_VALUES} different a=rtcp-fb values, so they were not compared."
+                        "The group has over {MAX_FEEDBACK_VALUES} different a=rtcp-fb values, so they were \
+                         not compared."
                     );
                     return self.out.at(&IDENTICAL_PER_PT, line.line).record(Verdict::Inconclusive, &detail);
                 };

@@ -13,12 +13,22 @@ const TWO_LS: &str = "group:LS 1 2 | group:LS 1 3 | pcmu 1 5000 | video 2 5002 |
 const CAPABILITIES: &str = "group:LS | group:FID | m=audio 5000 RTP/AVP 0 8";
 
 cases! {
-    a_plain_group_passes: [LS, LS_ANSWER] => [
-        "pass mid-unique", "pass mid-required", "pass mid-preserved", "pass group-syntax", "pass group-tag-known",
-        "pass group-offered", "pass group-answer-subset", "pass group-port-zero", "pass group-echoed"
+    a_plain_group_passes: [
+        LS, LS_ANSWER
+    ] => [
+        "pass mid-unique",
+        "pass mid-required",
+        "pass mid-preserved",
+        "pass group-syntax",
+        "pass group-tag-known",
+        "pass group-offered",
+        "pass group-answer-subset",
+        "pass group-port-zero",
+        "pass group-echoed",
     ];
     a_multicast_conference_with_an_ungrouped_translation: [
-        "group:LS 1 2 | pcmu 1 5000 | c=IN IP4 233.252.0.7/64 | video 2 5002 | c=IN IP4 233.252.0.7/64 | pcmu 3 5004 | i=French"
+        "group:LS 1 2 | pcmu 1 5000 | c=IN IP4 233.252.0.7/64 | video 2 5002 | c=IN IP4 233.252.0.7/64 \
+         | pcmu 3 5004 | i=French",
     ] => ["pass mid-required"];
 
     a_repeated_mid_fails_once_though_the_answer_mirrors_it: [
@@ -34,14 +44,18 @@ cases! {
     a_mid_at_session_level_fails: ["mid:0 | pcmu 1 5000"] => ["fail group-syntax alice"];
     a_group_needs_a_semantics: ["group: | pcmu 1 5000"] => ["fail group-syntax alice"];
     stray_space_only_warns: ["group:LS  1 2 | pcmu 1 5000 | video 2 5002"] => ["warn group-syntax alice"];
-    space_after_a_mid_only_warns: ["group:LS 1 | m=audio 5000 RTP/AVP 0 | mid:1 "] => ["warn group-syntax alice"];
-    a_tag_listed_twice_only_warns: ["group:LS 1 2 1 | pcmu 1 5000 | video 2 5002"] => ["warn group-syntax alice"];
+    space_after_a_mid_only_warns: ["group:LS 1 | m=audio 5000 RTP/AVP 0 | mid:1 "]
+        => ["warn group-syntax alice"];
+    a_tag_listed_twice_only_warns: ["group:LS 1 2 1 | pcmu 1 5000 | video 2 5002"]
+        => ["warn group-syntax alice"];
     an_unknown_long_semantics_with_one_member_is_legal: [
         "group:X-HOUSE-STYLE 1 | pcmu 1 5000", "group:X-HOUSE-STYLE 1 | pcmu 1 6000"
     ] => ["pass group-syntax", "pass group-answer-subset"];
-    known_semantics_match_in_any_case: [LS, "group:ls 1 2 | pcmu 1 6000 | video 2 6002"] => ["pass group-offered"];
+    known_semantics_match_in_any_case: [LS, "group:ls 1 2 | pcmu 1 6000 | video 2 6002"]
+        => ["pass group-offered"];
 
-    an_ungrouped_line_needs_a_mid_too: [&format!("{LS} | m=audio 5004 RTP/AVP 0")] => ["fail mid-required alice"];
+    an_ungrouped_line_needs_a_mid_too: [&format!("{LS} | m=audio 5004 RTP/AVP 0")]
+        => ["fail mid-required alice"];
     accepting_a_group_despite_a_missing_mid_warns: [
         &format!("{LS} | m=audio 5004 RTP/AVP 0"), &format!("{LS_ANSWER} | m=audio 6004 RTP/AVP 0")
     ] => ["fail mid-required alice", "warn mid-required bob"];
@@ -52,28 +66,35 @@ cases! {
         => ["warn mid-required bob", "pass mid-preserved", "pass group-answer-subset"];
 
     a_tag_without_a_line_warns_and_spares_other_groups: [
-        "group:LS 1 9 | group:FID 1 2 | pcmu 1 5000 | pcmu 2 5002", "group:FID 1 2 | pcmu 1 6000 | pcmu 2 6002"
+        "group:LS 1 9 | group:FID 1 2 | pcmu 1 5000 | pcmu 2 5002",
+        "group:FID 1 2 | pcmu 1 6000 | pcmu 2 6002",
     ] => ["warn group-tag-known alice", "pass fid-distinct-address bob"];
     accepting_a_disregarded_group_warns: ["group:LS 1 9 | pcmu 1 5000", "group:LS 1 | pcmu 1 6000"]
         => ["warn group-tag-known alice", "warn group-tag-known bob"];
 
     a_mid_may_be_in_two_groups: [TWO_LS] => ["pass group-tag-known"];
     but_not_under_rfc_3388: [TWO_LS] with rfc3388 => ["fail mid-one-group alice"];
-    rfc_3388_allows_groups_of_different_semantics: ["group:LS 1 2 | group:FID 1 2 | pcmu 1 5000 | pcmu 2 5002"]
-        with rfc3388 => ["pass mid-one-group"];
+    rfc_3388_allows_groups_of_different_semantics: [
+        "group:LS 1 2 | group:FID 1 2 | pcmu 1 5000 | pcmu 2 5002"
+    ] with rfc3388 => ["pass mid-one-group"];
 
     swapped_mids_fail_and_suspend_the_rest: [FID, "group:FID 1 2 3 | pcmu 2 6000 | pcmu 1 6000 | pcmu 3 0"]
         => ["fail mid-preserved bob"];
-    an_answer_with_only_some_mids_fails: [LS, "pcmu 1 6000 | m=video 6002 RTP/AVPF 96"] => ["fail mid-preserved bob"];
+    an_answer_with_only_some_mids_fails: [LS, "pcmu 1 6000 | m=video 6002 RTP/AVPF 96"]
+        => ["fail mid-preserved bob"];
     a_peer_without_grouping_is_not_at_fault: [LS, "m=audio 6000 RTP/AVP 0 | m=video 6002 RTP/AVPF 96"]
         => ["pass answer-media-count"];
-    an_answer_may_add_a_mid: ["pcmu 1 5000 | m=video 5002 RTP/AVPF 96", "pcmu 1 6000 | video 2 6002"] => ["pass mid-preserved"];
-    a_peer_may_refuse_the_offer_and_get_a_simpler_one: [FID, "", "m=audio 5000 RTP/AVP 0", "m=audio 6000 RTP/AVP 0"]
-        with refused(0) => ["pass answer-media-count"];
+    an_answer_may_add_a_mid: ["pcmu 1 5000 | m=video 5002 RTP/AVPF 96", "pcmu 1 6000 | video 2 6002"]
+        => ["pass mid-preserved"];
+    a_peer_may_refuse_the_offer_and_get_a_simpler_one: [
+        FID, "", "m=audio 5000 RTP/AVP 0", "m=audio 6000 RTP/AVP 0"
+    ] with refused(0) => ["pass answer-media-count"];
 
-    a_renamed_stream_warns: [LS, LS_ANSWER, "group:LS 1 x | pcmu 1 5000 | video x 5002"] => ["warn mid-stable alice"];
-    a_recycled_line_takes_a_new_mid: [LS, "group:LS 1 | pcmu 1 6000 | video 2 0", "group:LS 1 x | pcmu 1 5000 | video x 5002"]
-        => ["pass mid-stable"];
+    a_renamed_stream_warns: [LS, LS_ANSWER, "group:LS 1 x | pcmu 1 5000 | video x 5002"]
+        => ["warn mid-stable alice"];
+    a_recycled_line_takes_a_new_mid: [
+        LS, "group:LS 1 | pcmu 1 6000 | video 2 0", "group:LS 1 x | pcmu 1 5000 | video x 5002"
+    ] => ["pass mid-stable"];
     mids_are_not_compared_across_a_gap: [LS, LS_ANSWER, "group:LS 1 x | pcmu 1 5000 | video x 5002"]
         with after_gap => ["pass group-syntax"];
 
@@ -90,21 +111,26 @@ cases! {
     ] => ["pass group-port-zero bob"];
 
     an_answer_cannot_invent_a_group: ["pcmu 1 5000 | video 2 5002", LS_ANSWER] => ["fail group-offered bob"];
-    nor_invent_mids_for_one: ["m=audio 5000 RTP/AVP 0 | m=video 5002 RTP/AVPF 96", LS_ANSWER] => ["fail group-offered bob"];
+    nor_invent_mids_for_one: ["m=audio 5000 RTP/AVP 0 | m=video 5002 RTP/AVPF 96", LS_ANSWER]
+        => ["fail group-offered bob"];
     nor_fill_an_empty_one: ["group:LS | pcmu 1 5000 | video 2 5002", LS_ANSWER]
         => ["fail group-offered bob", "warn group-capability bob"];
     an_answer_cannot_add_a_member: ["group:FID 1 2 | pcmu 1 5000 | pcmu 2 5002 | pcmu 3 5004", FID_ANSWER]
         => ["fail group-answer-subset bob"];
-    groups_and_tags_may_come_in_any_order: [TWO_LS, "group:LS 3 1 | group:LS 1 | pcmu 1 6000 | video 2 6002 | video 3 6004"]
-        => ["pass group-answer-subset"];
+    groups_and_tags_may_come_in_any_order: [
+        TWO_LS, "group:LS 3 1 | group:LS 1 | pcmu 1 6000 | video 2 6002 | video 3 6004"
+    ] => ["pass group-answer-subset"];
     an_empty_subset_is_a_subset: [LS, "group:LS | pcmu 1 6000 | video 2 6002"] => ["pass group-echoed"];
-    splitting_a_group_only_warns: [FID, &format!("group:FID 1 2 | group:FID 3 | {FID_IGNORED}")] => ["warn group-answer-subset bob"];
+    splitting_a_group_only_warns: [FID, &format!("group:FID 1 2 | group:FID 3 | {FID_IGNORED}")]
+        => ["warn group-answer-subset bob"];
 
     leaving_out_a_group_declines_it: [FID, FID_IGNORED] => ["pass mid-preserved"];
     unless_the_device_knows_the_semantics: [FID, FID_ANSWER, FID, FID_IGNORED] => ["warn group-echoed bob"];
-    a_webrtc_endpoint_may_drop_ls: [LS, LS_ANSWER, LS, "fingerprint:sha-256 0A | pcmu 1 6000 | video 2 6002"] => ["pass mid-preserved"];
+    a_webrtc_endpoint_may_drop_ls: [LS, LS_ANSWER, LS, "fingerprint:sha-256 0A | pcmu 1 6000 | video 2 6002"]
+        => ["pass mid-preserved"];
 
-    capabilities_need_no_mids_and_may_differ: [CAPABILITIES, "group:FID | m=audio 6000 RTP/AVP 0"] => ["pass group-capability"];
+    capabilities_need_no_mids_and_may_differ: [CAPABILITIES, "group:FID | m=audio 6000 RTP/AVP 0"]
+        => ["pass group-capability"];
     unanswered_capabilities_warn: [CAPABILITIES, "m=audio 6000 RTP/AVP 0"] => ["warn group-capability bob"];
 }
 

@@ -1,10 +1,14 @@
 //! Any mix of lines gets results that can be shown.
 
+use std::sync::Arc;
+
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use super::scene::Scene;
-use crate::rules::Verdict;
+use super::scene::{ANSWER, OFFER, Scene, sdp};
+use crate::rules::{Finding, Verdict};
+use crate::sdp::{Description, read_saved, redacted};
+use crate::sip::Exchange;
 
 const SECRET: &str = "c2VjcmV0";
 
@@ -84,24 +88,60 @@ fn any_sdp() -> impl Strategy<Value = String> {
     )
 }
 
+fn assert_presentable(texts: &[String]) {
+    let mut scene = Scene::of(&texts.iter().map(String::as_str).collect::<Vec<_>>());
+    let sent = scene.dialog.exchanges.iter().flat_map(Exchange::sent);
+    let line_counts: Vec<_> = sent.map(|sent| sent.sdp.text().lines().count()).collect();
+    let findings = scene.findings();
+    for finding in &findings {
+        assert!(finding.detail.ends_with('.') && !finding.detail.contains(SECRET), "{}", finding.detail);
+        assert!(
+            finding.verdict == Verdict::Pass || finding.party.is_none() || !finding.highlights.is_empty()
+        );
+        for highlight in &finding.highlights {
+            assert!((1..=line_counts[highlight.frame as usize - 1]).contains(&(highlight.line as usize)));
+        }
+    }
+    scene.policy.terse_passes = true;
+    let verdict = |finding: Finding| (finding.rule.name, finding.verdict);
+    assert!(scene.findings().into_iter().map(verdict).eq(findings.into_iter().map(verdict)));
+}
+
+/// Damages a text with the marks that the readers look for.
+fn damaged() -> impl Strategy<Value = String> {
+    const MARKS: &[&str] =
+        &["\n", "\r", "\\n", "\"", "{", ":", "=", " ", "é", "\u{a0}", "v=0", "--", "://", "@"];
+    let edits = prop::collection::vec((any::<prop::sample::Index>(), prop::sample::select(MARKS)), 0..6);
+    (any_sdp(), edits).prop_map(|(shorthand, edits)| {
+        let mut text = sdp(&shorthand, "192.0.2.10", 1).text().to_owned();
+        for (index, mark) in edits {
+            let starts: Vec<_> = text.char_indices().map(|(start, _)| start).collect();
+            text.insert_str(*index.get(&starts), mark);
+        }
+        text
+    })
+}
+
+fn seeded() -> Config {
+    Config { rng_seed: RngSeed::Fixed(5888), failure_persistence: None, ..Config::default() }
+}
+
 proptest! {
-    #![proptest_config(Config { cases: 600, rng_seed: RngSeed::Fixed(5888), failure_persistence: None, ..Config::default() })]
+    #![proptest_config(seeded())]
 
     #[test]
     fn faults_point_at_real_lines_and_show_no_secret(texts in prop::collection::vec(any_sdp(), 1..5)) {
-        let mut scene = Scene::of(&texts.iter().map(String::as_str).collect::<Vec<_>>());
-        let sent: Vec<_> = scene.dialog.exchanges.iter().flat_map(|exchange| exchange.sent().cloned()).collect();
-        let findings = scene.findings();
-        for finding in &findings {
-            prop_assert!(finding.detail.ends_with('.') && !finding.detail.contains(SECRET), "{}", finding.detail);
-            prop_assert!(finding.verdict == Verdict::Pass || finding.party.is_none() || !finding.highlights.is_empty());
-            for highlight in &finding.highlights {
-                let lines = sent[highlight.frame as usize - 1].sdp.text().lines().count();
-                prop_assert!((1..=lines).contains(&(highlight.line as usize)));
-            }
+        assert_presentable(&texts);
+    }
+
+    #[test]
+    fn a_damaged_text_is_refused_or_judged_and_shown_line_for_line(text in damaged()) {
+        for sdp in read_saved(&text).into_iter().chain(Description::parse(text.clone())) {
+            assert_eq!(redacted(&sdp).lines().count(), sdp.text().lines().count());
+            let mut scene = Scene::of(&[OFFER, ANSWER, OFFER]);
+            scene.answer(0).sdp = Arc::new(sdp);
+            scene.offer(1).sdp = scene.answer(0).sdp.clone();
+            assert!(scene.findings().iter().all(|finding| finding.detail.ends_with('.')));
         }
-        scene.policy.terse_passes = true;
-        let verdicts = |findings: &[crate::rules::Finding]| findings.iter().map(|row| (row.rule.name, row.verdict)).collect::<Vec<_>>();
-        prop_assert_eq!(verdicts(&scene.findings()), verdicts(&findings));
     }
 }

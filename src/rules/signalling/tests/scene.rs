@@ -25,7 +25,8 @@ pub fn sdp(shorthand: &str, host: &str, version: u32) -> Description {
     for line in shorthand.split(" | ") {
         let rtp = |media, port, mid, number, codec| {
             format!(
-                "m={media} {port} RTP/AVPF {number}\r\na=mid:{mid}\r\na=rtpmap:{number} {codec}\r\na=extmap:1 {MID_EXTENSION}"
+                "m={media} {port} RTP/AVPF {number}\r\na=mid:{mid}\r\na=rtpmap:{number} \
+                 {codec}\r\na=extmap:1 {MID_EXTENSION}"
             )
         };
         text += &match line.split(' ').collect::<Vec<_>>()[..] {
