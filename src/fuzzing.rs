@@ -1,1 +1,197 @@
 //! Entry points for the fuzz targets under `tests/fuzz`.
+//!
+//! A mutation breaks the length fields of a capture file, so most targets take a script: records
+//! between separators, which are given correct headers here.
+
+use std::ops::ControlFlow;
+
+use etherparse::PacketBuilder;
+
+use crate::base::{Map, Stamp, Time};
+use crate::call::{Call, Engine, Observer};
+use crate::capture::{self, Frame, FrameSink, LinkType};
+use crate::media::RtpStream;
+use crate::net::KeyLog;
+use crate::report::output::Output;
+use crate::report::{Describer, Draft, Format, Formats, Reports, Saved, SavedRecords, Waivers};
+use crate::rules::Policy;
+use crate::sdp::{read_saved, redacted};
+
+const SEPARATOR: &[u8] = b"\xff\xfe\xfd\xfc";
+
+/// Judges each call, and renders every report.
+struct Reporter {
+    describer: Describer,
+    draft: Draft,
+}
+
+impl Observer for Reporter {
+    fn call(&mut self, call: Call) -> ControlFlow<()> {
+        self.draft.call(&self.describer.call(&call));
+        ControlFlow::Continue(())
+    }
+
+    fn stray(&mut self, stream: RtpStream) {
+        self.describer.stray(&stream).iter().for_each(|stray| self.draft.stray(stray));
+    }
+}
+
+fn run(feed: impl FnOnce(&mut Player)) {
+    let formats: Formats = Format::ALL.into_iter().collect();
+    let reporter = Reporter {
+        describer: Describer::of_capture("fuzz", Policy::default(), formats.needs()),
+        draft: Draft::new(formats, true),
+    };
+    let mut player = Player {
+        engine: Engine::new(KeyLog::default(), reporter),
+        stamp: Stamp { frame: 0, time: Time(1 << 60) },
+    };
+    feed(&mut player);
+    let (totals, mut reporter) = player.engine.finish();
+    let closing = reporter.draft.capture(&reporter.describer.capture(&totals, None));
+    publish(&reporter.draft, Some(closing));
+}
+
+fn publish(draft: &Draft, closing: Option<crate::report::Closing>) {
+    let mut reports = Reports::new(
+        Format::ALL.map(|format| (format, Output::stream("nowhere", std::io::sink()))).into(),
+        Vec::new(),
+    );
+    reports.write(&draft.chunk);
+    reports.close(closing.unwrap_or_default());
+    reports.finish();
+}
+
+struct Player {
+    engine: Engine<Reporter>,
+    stamp: Stamp,
+}
+
+impl Player {
+    /// `step` is in tenths of a second, and signed. `cut` bytes are left out, as by a snap length.
+    fn play(&mut self, link: LinkType, data: &[u8], step: u8, cut: u8) {
+        let time =
+            self.stamp.time.0.saturating_add_signed(i64::from(step.cast_signed()) * 100_000_000 + 1000);
+        self.stamp = Stamp { frame: self.stamp.frame + 1, time: Time(time) };
+        let kept = &data[..data.len().saturating_sub(cut.into())];
+        let _ =
+            self.engine.frame(&Frame { stamp: self.stamp, link, data: kept, wire_length: data.len() as u32 });
+    }
+
+    fn udp(&mut self, [step, cut, from, to, ports @ ..]: [u8; 8], payload: &[u8]) {
+        let [source, destination] = [[ports[0], ports[1]], [ports[2], ports[3]]].map(u16::from_be_bytes);
+        let mut packet = Vec::new();
+        if PacketBuilder::ipv4([192, 0, 2, from], [192, 0, 2, to], 64)
+            .udp(source, destination)
+            .write(&mut packet, payload)
+            .is_ok()
+        {
+            self.play(LinkType::RAW_IP, &packet, step, cut);
+        }
+    }
+}
+
+fn records(mut script: &[u8]) -> impl Iterator<Item = &[u8]> {
+    std::iter::from_fn(move || {
+        let end = memchr::memmem::find(script, SEPARATOR).unwrap_or(script.len());
+        let record = (!script.is_empty()).then(|| &script[..end]);
+        script = script.get(end + SEPARATOR.len()..).unwrap_or_default();
+        record
+    })
+}
+
+/// The file readers, and the whole engine behind them.
+pub fn file(bytes: &[u8]) {
+    run(|player| _ = capture::read(bytes, &mut player.engine));
+}
+
+/// Links, tunnels, fragments and SCTP. A record is a time step, a cut, a link type and a frame.
+pub fn frames(script: &[u8]) {
+    run(|player| {
+        for ([step, cut, high, low], frame) in records(script).filter_map(<[u8]>::split_first_chunk) {
+            player.play(LinkType(u16::from_be_bytes([*high, *low])), frame, *step, *cut);
+        }
+    });
+}
+
+/// SIP, RTP, RTCP, STUN, TURN, DTLS and the wire rules. A record is a time step, a cut, two hosts,
+/// two ports and a UDP payload.
+pub fn datagrams(script: &[u8]) {
+    run(|player| {
+        records(script)
+            .filter_map(<[u8]>::split_first_chunk)
+            .for_each(|(header, payload)| player.udp(*header, payload))
+    });
+}
+
+/// TCP, and SIP, WebSocket, TLS, HEP and media framing within it. A record is a time step, a cut, a
+/// direction, a jump of the sequence number and a payload; or a key log.
+pub fn streams(script: &[u8]) {
+    run(|player| {
+        let mut next = Map::<bool, u32>::default();
+        for record in records(script) {
+            let Some(([step, cut, direction, jump], payload)) = record.split_first_chunk() else { continue };
+            if record.starts_with(b"# ke") {
+                player.engine.tls_secrets(record);
+                continue;
+            }
+            let is_reply = direction & 1 == 1;
+            let [from, to] = if is_reply { [20, 10] } else { [10, 20] };
+            let sequence = next.get(&is_reply).unwrap_or(&0).wrapping_add_signed(jump.cast_signed().into());
+            next.insert(is_reply, sequence.wrapping_add(payload.len() as u32));
+            let tcp = PacketBuilder::ipv4([192, 0, 2, from], [192, 0, 2, to], 64).tcp(
+                from.into(),
+                to.into(),
+                sequence,
+                1000,
+            );
+            let mut packet = Vec::new();
+            if tcp.ack(*next.get(&!is_reply).unwrap_or(&0)).write(&mut packet, payload).is_ok() {
+                player.play(LinkType::RAW_IP, &packet, *step, *cut);
+            }
+        }
+    });
+}
+
+/// SDP as people save it, and the signalling rules. The records are offers and answers in turn.
+pub fn sdp(script: &[u8]) {
+    run(|player| {
+        for (position, text) in records(script).enumerate() {
+            let Some(sdp) = capture::text::decode(text).ok().and_then(|text| read_saved(&text).ok()) else {
+                continue;
+            };
+            assert!(redacted(&sdp).lines().count() <= sdp.text().split(['\r', '\n']).count());
+            let (start, hosts) = if position % 2 == 0 {
+                ("INVITE sip:b SIP/2.0", [10, 20])
+            } else {
+                ("SIP/2.0 200 OK", [20, 10])
+            };
+            let to_tag = if position == 0 { "" } else { ";tag=b" };
+            let headers = format!(
+                "i: x\r\nf: a;tag=a\r\nt: b{to_tag}\r\nCSeq: {} INVITE\r\nc: application/sdp",
+                position / 2
+            );
+            player.udp(
+                [0, 0, hosts[0], hosts[1], 19, 196, 19, 196],
+                format!("{start}\r\n{headers}\r\n\r\n{}", sdp.text()).as_bytes(),
+            );
+        }
+    });
+}
+
+/// What users store: results, which are rendered again, waivers and key logs.
+pub fn stored(bytes: &[u8]) {
+    let _ = KeyLog::parse(bytes);
+    let _ = capture::text::decode(bytes).map(|text| Waivers::parse(&text).map_err(|error| error.to_string()));
+    let mut draft = Draft::new(Format::ALL.into_iter().collect(), true);
+    let mut closing = None;
+    for record in SavedRecords::new(bytes).map_while(Result::ok) {
+        match record {
+            Saved::Call(call) => draft.call(&call),
+            Saved::Stray(stray) => draft.stray(&stray),
+            Saved::Capture(capture) => closing = Some(draft.capture(&capture)),
+            Saved::PassedOver(_) | Saved::Unknown => {}
+        }
+    }
+    publish(&draft, closing);
+}

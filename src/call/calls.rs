@@ -14,6 +14,7 @@ use super::open_call::OpenCall;
 use super::{CallNumber, Doubt};
 use crate::base::{Flow, Host, Set, Skipped, Stamp, Time};
 use crate::sdp::Description;
+use crate::sip::Phase;
 
 pub const MAX_OPEN_CALLS: usize = 100_000;
 /// Up to twice this many ended Call-IDs are remembered, so that a late copy is not a new call.
@@ -29,6 +30,8 @@ pub type Owners = SmallVec<[CallSlot; 2]>;
 #[derive(Default)]
 pub struct Calls {
     open: Slab<Box<OpenCall>>,
+    /// By slot. Every claimant of an address is asked this, so it is kept where it stays in the cache.
+    is_over: Vec<bool>,
     by_id: HashTable<(u64, CallSlot)>,
     by_due: BTreeSet<(Time, CallNumber, CallSlot)>,
     pub claims: Claims,
@@ -76,6 +79,8 @@ impl Calls {
         self.opened += 1;
         let slot = self.open.insert(Box::new(OpenCall::new(CallNumber(self.opened), id, hash, stamp, origin)))
             as CallSlot;
+        self.is_over.resize(self.is_over.len().max(slot as usize + 1), false);
+        self.is_over[slot as usize] = false;
         self.by_id.insert_unique(hash, (hash, slot), |(hash, _)| *hash);
         slot
     }
@@ -121,13 +126,23 @@ impl Calls {
         self.open[slot as usize].read_sdp(sdp, sender, slot, &mut self.claims, skipped);
     }
 
-    /// The call that an ICE check belongs to.
-    pub fn owners_of_check(&self, receiver: &str, sender: &str) -> Owners {
-        self.best(&[(self.claims.ufrag(receiver), 1), (self.claims.ufrag(sender), 1)], |_| false).0
+    pub fn is_over(&self, slot: CallSlot) -> bool {
+        self.is_over[slot as usize]
     }
 
-    /// The call that holds a 5-tuple at this time. Where claims are equal, a call in progress
-    /// outranks one that has ended, then `incumbent` stays, and then the latest claim wins.
+    /// Returns whether the call is over, after its latest message.
+    pub fn follow_phase(&mut self, slot: CallSlot) -> bool {
+        self.is_over[slot as usize] = self[slot].log.life().phase() == Phase::Over;
+        self.is_over(slot)
+    }
+
+    /// The call that an ICE check belongs to.
+    pub fn owners_of_check(&self, receiver: &str, sender: &str) -> Owners {
+        self.best(&[(self.claims.ufrag(receiver), 1), (self.claims.ufrag(sender), 1)], &[]).0
+    }
+
+    /// The call that holds a 5-tuple at this time. `ssrc` is that of RTCP, which follows its
+    /// stream; `incumbent` is the owner of a stream that has not paused.
     pub fn owners(
         &mut self,
         flow: Flow,
@@ -139,17 +154,13 @@ impl Calls {
         let named =
             [(claims.path(flow), 4), (claims.address(flow.destination), 2), (claims.address(flow.source), 1)];
         let source = ssrc.map(|ssrc| claims.source(flow.source.host, ssrc));
-        let is_incumbent = |slot| {
-            Some(slot) == incumbent || source.is_some_and(|source| self[slot].claims.contains(&source))
-        };
-        let (mut owners, mut rival) = self.best(&named, is_incumbent);
+        let incumbents = source.map_or(incumbent.as_slice(), |source| claims.claimants(source));
+        let (mut owners, mut rival) = self.best(&named, incumbents);
         if owners.is_empty() {
-            let guessed = [
-                (source.unwrap_or(named[0].0), 4),
-                (claims.guess(flow.destination), 2),
-                (claims.guess(flow.source), 1),
-            ];
-            (owners, rival) = self.best(&guessed, is_incumbent);
+            let guessed = [(claims.guess(flow.destination), 2), (claims.guess(flow.source), 1)];
+            let clues: SmallVec<[_; 3]> =
+                source.map(|source| (source, 4)).into_iter().chain(guessed).collect();
+            (owners, rival) = self.best(&clues, incumbents);
         }
         // Two live calls with an equal claim: neither can be sure whose media this is.
         if let Some(rival) = rival.filter(|rival| now.is_within(MOMENT, self[*rival].log.life().last_message))
@@ -159,34 +170,33 @@ impl Calls {
         owners
     }
 
-    /// The owners, and another call in progress whose claim is as good.
-    fn best(
-        &self,
-        claims: &[(Claim, u8)],
-        is_incumbent: impl Fn(CallSlot) -> bool,
-    ) -> (Owners, Option<CallSlot>) {
+    /// The owners, and another call in progress whose claim is as good. A call that has ended
+    /// keeps only the streams that it had. Among equals an incumbent stays, or the latest claim wins.
+    fn best(&self, clues: &[(Claim, u8)], incumbents: &[CallSlot]) -> (Owners, Option<CallSlot>) {
+        let lists: SmallVec<[&[CallSlot]; 3]> =
+            clues.iter().map(|(claim, _)| self.claims.claimants(*claim)).collect();
+        let newest_first = || lists.iter().flat_map(|list| list.iter().rev().copied());
         let mut candidates = SmallVec::<[CallSlot; 8]>::new();
-        for slot in claims.iter().flat_map(|(claim, _)| self.claims.claimants(*claim).iter().rev()) {
-            if !candidates.contains(slot) {
-                candidates.push(*slot);
+        for slot in newest_first().filter(|slot| !self.is_over(*slot) || incumbents.contains(slot)) {
+            if !candidates.contains(&slot) {
+                candidates.push(slot);
             }
         }
         if candidates.len() < 2 {
-            return (candidates.into_iter().collect(), None);
+            return (
+                candidates.first().copied().or_else(|| newest_first().next()).into_iter().collect(),
+                None,
+            );
         }
         let rank = |slot: CallSlot| {
-            let held = claims.iter().filter(|(claim, _)| self[slot].claims.contains(claim));
-            (held.map(|(_, weight)| weight).sum::<u8>(), !self[slot].is_over(), is_incumbent(slot))
+            let held = clues.iter().filter(|(claim, _)| self[slot].claims.contains(claim));
+            (held.map(|(_, weight)| weight).sum::<u8>(), !self.is_over(slot), incumbents.contains(&slot))
         };
-        let Some(winner) = candidates.iter().rev().copied().max_by_key(|slot| rank(*slot)) else {
-            return Default::default();
-        };
-        let others = || candidates.iter().copied().filter(|slot| *slot != winner && !self[*slot].is_over());
-        let twin = others().find(|other| are_legs_of_one_call(&self[winner], &self[*other]));
-        let rival = others().find(|other| {
-            !are_legs_of_one_call(&self[winner], &self[*other]) && rank(*other) == rank(winner)
-        });
-        ([winner].into_iter().chain(twin).collect(), rival)
+        let winner = candidates.iter().rev().copied().max_by_key(|slot| rank(*slot)).unwrap_or_default();
+        let others = || candidates.iter().copied().filter(|slot| *slot != winner && !self.is_over(*slot));
+        let is_twin = |other: &CallSlot| are_legs_of_one_call(&self[winner], &self[*other]);
+        let rival = others().find(|other| !is_twin(other) && rank(*other) == rank(winner));
+        ([winner].into_iter().chain(others().find(is_twin)).collect(), rival)
     }
 }
 

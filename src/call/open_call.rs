@@ -19,7 +19,7 @@ pub const MAX_ICE_CHECKS: usize = 512;
 const DISCARD_PORT: u16 = 9;
 
 /// For the last packets in flight, and the other hops of the BYE.
-const AFTER_END: Duration = Duration::from_secs(2);
+const AFTER_END: Duration = Duration::from_secs(1);
 const AWAITING_RETRY: Duration = Duration::from_secs(130);
 /// Longer than the three minutes for which a proxy lets a call ring.
 const SILENT_RINGING: Duration = Duration::from_secs(300);
@@ -79,10 +79,6 @@ impl OpenCall {
             handshakes: Handshakes::default(),
             doubt: None,
         }
-    }
-
-    pub fn is_over(&self) -> bool {
-        self.log.life().phase() == Phase::Over
     }
 
     pub fn stream_count(&self) -> usize {

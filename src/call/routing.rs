@@ -110,7 +110,7 @@ impl<O: Observer> Tracker<O> {
         let owners = self.calls.owners(packet.flow, None, incumbent, time);
         stream.unclaimed_at = generation;
         match owners.first() {
-            Some(owner) if stream.owners.contains(owner) => stream.is_settled = !self.calls[*owner].is_over(),
+            Some(owner) if stream.owners.contains(owner) => stream.is_settled = !self.calls.is_over(*owner),
             None => {}
             Some(owner)
                 if stream.owners.is_empty()
@@ -176,7 +176,7 @@ impl<O: Observer> Tracker<O> {
                 self.calls.claim(owner, source, &mut self.totals.skipped);
             }
         }
-        stream.is_settled = owners.first().is_some_and(|owner| !self.calls[*owner].is_over());
+        stream.is_settled = owners.first().is_some_and(|owner| !self.calls.is_over(*owner));
         stream.owners = owners;
     }
 

@@ -72,8 +72,8 @@ impl<O: Observer> Tracker<O> {
         if let Some(sdp) = call.log.add(&message, packet.stamp, packet.flow, &mut self.totals.skipped) {
             self.calls.read_sdp(slot, &sdp, packet.flow.source.host, &mut self.totals.skipped);
         }
+        let is_over = self.calls.follow_phase(slot);
         let call = &self.calls[slot];
-        let is_over = call.is_over();
         for stream in &call.streams {
             self.streams[*stream].rtp.watch = call.watch;
             self.streams[*stream].is_settled &= !is_over;

@@ -97,3 +97,14 @@ fn a_long_call_keeps_its_counts_and_verdict_across_the_wraps() {
         results.streams
     );
 }
+
+#[test]
+fn a_new_stream_goes_to_the_call_in_progress_although_an_ended_one_names_both_its_ends() {
+    let [.., (_, rule)] = faulty_calls();
+    let split =
+        Scenario::named("b").at(0.1).offer(&bundle_sdp(5000, 5002, "")).answer(&bundle_sdp(6000, 6000, ""));
+    let split = split.send(bundled_audio(), 0.1..5.0).send(bobs_video().mid("v"), 0.1..5.0).hang_up();
+    let results = ls_call().hang_up().beside(split).check();
+    results.assert_fails(rule, BOB);
+    assert!(results.streams.iter().all(|stream| stream["call_id"] == "b"));
+}

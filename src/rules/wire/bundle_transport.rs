@@ -156,20 +156,10 @@ fn check_sender<'a>(
         };
         members.iter().filter(is_due).all(|index| Some(*index) == first.section())
     };
-    // The other side's members on the reverse 5-tuple show that it is the group's.
-    let is_confirmed_by_peer = || {
-        period
-            .sent_on(sender.other(), members)
-            .any(|back| back.flow() == first.flow().reversed() && back.section() != first.section())
-    };
     let overlaps_in_turn = || {
         sending.windows(2).all(|pair| pair[0].iter().any(|a| pair[1].iter().any(|b| a.flow() == b.flow())))
     };
-    let is_shown = if sending.len() > 1 {
-        busiest.is_some() || overlaps_in_turn()
-    } else {
-        is_only_member() || is_confirmed_by_peer()
-    };
+    let is_shown = if sending.len() > 1 { busiest.is_some() || overlaps_in_turn() } else { is_only_member() };
     if !is_shown {
         return Seen::TooLittle(first);
     }

@@ -1,0 +1,107 @@
+#!/usr/bin/env python3
+"""Fuzzes each target under tests/fuzz, from seeds that it makes of captures and SDP texts.
+
+Needs cargo-fuzz, tshark and editcap. The code has no `unsafe`, so it runs on stable Rust with no
+sanitizer, and with overflow checks on.
+"""
+
+import argparse
+import hashlib
+import struct
+import subprocess
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+FUZZ = ROOT / "tests" / "fuzz"
+TARGETS = ("datagrams", "sdp", "streams", "frames", "file", "stored")
+SEPARATOR = b"\xff\xfe\xfd\xfc"
+MAX_BYTES = 24_000
+
+Seed = tuple[str, bytes]
+
+
+def output(*command: str | Path) -> bytes:
+    return subprocess.run(command, capture_output=True, check=False).stdout
+
+
+def fields(capture: Path, shown: str, *names: str) -> list[list[str]]:
+    columns = [option for name in names for option in ("-e", name)]
+    text = output("tshark", "-nr", capture, "-Y", shown, "-T", "fields", "-E", "occurrence=l", *columns)
+    return [line.split("\t") for line in text.decode().splitlines()]
+
+
+def datagram_seed(capture: Path) -> bytes:
+    """All of the SIP, and a few packets of each kind and path, far enough apart for the wire rules."""
+    records, seen, size = [], Counter[tuple[str, str, bytes]](), 0
+    names = ("ip.src", "ip.dst", "udp.srcport", "udp.dstport", "udp.payload")
+    for source, destination, source_port, port, text in fields(capture, "ip && udp.payload", *names):
+        payload = bytes.fromhex(text)
+        is_rtp = payload[0] >> 6 == 2 and not 200 <= payload[1:2].ljust(1)[0] <= 207
+        kind = (source_port, port, bytes([payload[0] >> 4, is_rtp]))
+        seen[kind] += 1
+        if b"SIP/2.0" in payload or (seen[kind] <= (30 if is_rtp else 3) and size < MAX_BYTES // 2):
+            hosts = (int(host.split(".")[-1]) for host in (source, destination))
+            header = struct.pack(">BBBBHH", 2 * is_rtp, 0, *hosts, int(source_port), int(port))
+            records.append(header + (payload[:32] if is_rtp else payload))
+            size += len(records[-1])
+    return SEPARATOR.join(records)
+
+
+def capture_seeds(capture: Path) -> Iterator[Seed]:
+    yield "datagrams", datagram_seed(capture)
+    keys = capture.with_suffix(".keylog")
+    connections: dict[str, list[bytes]] = {}
+    for stream, source, destination, text in fields(
+        capture, "tcp.payload", "tcp.stream", "tcp.srcport", "tcp.dstport", "tcp.payload"
+    ):
+        records = connections.setdefault(stream, [b"# keys\n" + keys.read_bytes()] if keys.exists() else [])
+        records.append(bytes([0, 0, int(source) < int(destination), 0]) + bytes.fromhex(text))
+    for records in list(connections.values())[:4]:
+        yield "streams", SEPARATOR.join(records)
+    yield "file", output("editcap", "-F", "pcapng", "-r", capture, "-", "1-12")
+    yield "file", capture.read_bytes()[:4000]
+    pcap = output("editcap", "-F", "pcap", "-r", capture, "-", "1-16")
+    frames, offset = [], 24
+    while offset + 16 <= len(pcap):
+        length = int.from_bytes(pcap[offset + 8 : offset + 12], "little")
+        frames.append(bytes([0, 0, pcap[21], pcap[20]]) + pcap[offset + 16 : offset + 16 + length])
+        offset += 16 + length
+    yield "frames", SEPARATOR.join(frames)
+
+
+def seeds(folder: Path) -> Iterator[Seed]:
+    for path in sorted(folder.rglob("*")):
+        if ".pcap" in path.name or path.suffix == ".cap":
+            yield from capture_seeds(path)
+        elif path.suffix in (".jsonl", ".toml", ".keylog"):
+            yield "stored", path.read_bytes()
+        elif texts := sorted(path.glob("*.sdp")):
+            yield "sdp", SEPARATOR.join(text.read_bytes() for text in texts)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=int, default=300, help="for each target")
+    parser.add_argument("--target", action="append", choices=TARGETS)
+    parser.add_argument("folders", nargs="*", type=Path, default=[ROOT / "samples", ROOT / "tests" / "cli"])
+    options = parser.parse_args()
+    for target, seed in (seed for folder in options.folders for seed in seeds(folder)):
+        for name in {target, "sdp"} if target == "datagrams" and b"a=mid" in seed else {target}:
+            corpus = FUZZ / "corpus" / name
+            corpus.mkdir(parents=True, exist_ok=True)
+            (corpus / hashlib.sha1(seed).hexdigest()).write_bytes(seed[:MAX_BYTES])
+    failed = []
+    for target in options.target or TARGETS:
+        limits = [f"-max_total_time={options.seconds}", f"-max_len={MAX_BYTES}", "-timeout=10", "-rss_limit_mb=1024"]
+        command = ["cargo", "fuzz", "run", "--fuzz-dir", str(FUZZ), "--sanitizer=none", "--codegen-units=16", target]
+        if subprocess.run([*command, "--", *limits], cwd=ROOT, check=False).returncode != 0:
+            failed.append(target)
+    print(f"failed: {', '.join(failed) or 'none'}")
+    return int(bool(failed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
