@@ -1,6 +1,7 @@
 //! Runs the engine over one source of frames, whatever the source is.
 
 use std::fs;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::thread;
@@ -69,24 +70,35 @@ impl Analysis {
             recorder: run.recorder(source.position, matches!(source.pace, Pace::Watched { .. })),
             evidence: self.open_evidence(run, source.evidence_stem),
         };
-        let (totals, reading) = match source.pace {
-            Pace::Watched { call_limit } => {
-                self.drive(Desk::Watched { clerk: &mut clerk, call_limit, ended: 0 }, feed)
-            }
-            // Evidence needs each call's packets and its verdict in one place.
-            Pace::TwoThreads if clerk.evidence.is_none() => thread::scope(|scope| {
-                let (sender, batches) = mpsc::sync_channel(QUEUED_BATCHES);
-                scope.spawn(|| clerk.serve(batches));
-                let wants_strays = run.needs().streams;
-                self.drive(Desk::Batched { batch: Vec::new(), clerk: sender, wants_strays }, feed)
-            }),
-            _ => self.drive(Desk::Inline(&mut clerk), feed),
-        };
+        // A bug that one capture trips must not cost the results of the others.
+        let attempt = AssertUnwindSafe(|| self.at_pace(source.pace, &mut clerk, feed));
+        let (totals, reading) = catch_unwind(attempt).unwrap_or_else(|_| {
+            (Totals::default(), Reading::Failed("internal error; please report it with this capture".into()))
+        });
         let Clerk { describer, recorder, .. } = clerk;
         match reading {
             Reading::Complete => recorder.close(&describer.capture(&totals, None)),
             Reading::Failed(error) => recorder.close(&describer.capture(&totals, Some(error))),
             Reading::PassedOver => recorder.pass_over(&PassedOverRecord { file: source.name.into() }),
+        }
+    }
+
+    fn at_pace(
+        &self,
+        pace: Pace,
+        clerk: &mut Clerk<'_>,
+        feed: impl FnOnce(&mut Engine<Desk>) -> Reading,
+    ) -> (Totals, Reading) {
+        let wants_strays = clerk.run.needs().streams;
+        match pace {
+            Pace::Watched { call_limit } => self.drive(Desk::Watched { clerk, call_limit, ended: 0 }, feed),
+            // Evidence needs each call's packets and its verdict in one place.
+            Pace::TwoThreads if clerk.evidence.is_none() => thread::scope(|scope| {
+                let (sender, batches) = mpsc::sync_channel(QUEUED_BATCHES);
+                scope.spawn(|| clerk.serve(batches));
+                self.drive(Desk::Batched { batch: Vec::new(), clerk: sender, wants_strays }, feed)
+            }),
+            _ => self.drive(Desk::Inline(clerk), feed),
         }
     }
 

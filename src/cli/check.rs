@@ -38,7 +38,7 @@ struct Check {
 }
 
 pub fn run(args: &CheckArgs) -> Outcome {
-    let mut inputs = inputs::gather(&args.inputs)?;
+    let mut inputs = inputs::gather(&args.inputs, args.analysis.evidence.as_deref())?;
     let has_pipe = inputs.iter().any(Input::is_pipe);
     if args.join && has_pipe {
         return Err("--join reads files and folders; it cannot read a pipe".into());

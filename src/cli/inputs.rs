@@ -4,8 +4,9 @@ use std::fs;
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
-use super::files::is_dash;
+use super::files::{blame, is_dash};
 use crate::base::Set;
+use crate::report::text::notice;
 
 #[derive(Debug)]
 pub struct Input {
@@ -41,7 +42,8 @@ impl Input {
     }
 }
 
-pub fn gather(paths: &[PathBuf]) -> Result<Vec<Input>, String> {
+/// A search does not descend into `evidence`, where an earlier run left copies of the failing calls.
+pub fn gather(paths: &[PathBuf], evidence: Option<&Path>) -> Result<Vec<Input>, String> {
     match paths.iter().filter(|path| is_dash(path)).count() {
         1 if io::stdin().is_terminal() => {
             return Err("standard input is a terminal; pipe a capture in, as with `dumpcap -w -`".into());
@@ -49,7 +51,8 @@ pub fn gather(paths: &[PathBuf]) -> Result<Vec<Input>, String> {
         0 | 1 => {}
         _ => return Err("standard input can be read only once".into()),
     }
-    let mut search = Search::default();
+    let mut search =
+        Search { evidence: evidence.and_then(|folder| fs::canonicalize(folder).ok()), ..Search::default() };
     for path in paths {
         match fs::metadata(path) {
             _ if is_dash(path) => search.add(path, Kind::Pipe),
@@ -69,6 +72,7 @@ struct Search {
     inputs: Vec<Input>,
     /// Links are followed, so a folder can be met again.
     folders: Set<PathBuf>,
+    evidence: Option<PathBuf>,
 }
 
 impl Search {
@@ -83,6 +87,9 @@ impl Search {
         };
         for path in &entries {
             match fs::metadata(path) {
+                Ok(metadata) if metadata.is_dir() && self.is_evidence(path) => {
+                    notice(blame(path, "not searched, because it is the evidence folder"));
+                }
                 Ok(metadata) if metadata.is_dir() => self.folder(path),
                 Ok(metadata) if metadata.is_file() => {
                     self.add(path, Kind::File { bytes: metadata.len(), found: true });
@@ -93,6 +100,10 @@ impl Search {
                 _ => self.add(path, Kind::Special),
             }
         }
+    }
+
+    fn is_evidence(&self, folder: &Path) -> bool {
+        self.evidence.is_some() && fs::canonicalize(folder).ok() == self.evidence
     }
 
     fn unseen_entries(&mut self, folder: &Path) -> io::Result<Vec<PathBuf>> {

@@ -143,6 +143,10 @@ fn parse(text: &[u8], line: u64, is_first: bool) -> Result<Saved, SavedError> {
         let reason = error.to_string().replace(" at line 1 column ", " at column ");
         SavedError::Damaged { line, reason }
     };
+    // Nearly all the bytes are in calls, which then need to be parsed only once.
+    if text.starts_with(br#"{"schema":1,"type":"call","#) {
+        return serde_json::from_slice(text).map(Saved::Call).map_err(damaged);
+    }
     let envelope: Envelope = serde_json::from_slice(text).map_err(|error| match text {
         _ if !is_first || text.starts_with(b"{\"schema\"") => damaged(error),
         [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [b'{', 0, ..] | [0, b'{', ..] => SavedError::Utf16,

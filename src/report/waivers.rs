@@ -19,7 +19,7 @@ pub struct Waivers(Vec<Waiver>);
 pub struct Waiver {
     line: usize,
     rule: &'static str,
-    /// In lower case.
+    /// As [`folded`].
     user_agent: Option<String>,
     /// As reports spell it.
     address: Option<String>,
@@ -111,7 +111,7 @@ impl Entry {
         Ok(Waiver {
             line: line(&self.rule),
             rule: find_rule(self.rule.get_ref()).map_err(|cause| error(&self.rule, cause))?.name,
-            user_agent: agent.map(str::to_lowercase),
+            user_agent: agent.map(folded),
             address: self.address.as_ref().map(address).transpose()?,
             reason: filled(&self.reason, "reason")?.to_owned(),
             is_used: AtomicBool::new(false),
@@ -124,7 +124,7 @@ impl Waiver {
         matches!(result.verdict, Verdict::Fail | Verdict::Warn | Verdict::Tolerated)
             && result.rule == self.rule
             && self.address.as_ref().is_none_or(|address| result.party == *address)
-            && self.user_agent.as_ref().is_none_or(|part| result.party_agent.to_lowercase().contains(part))
+            && self.user_agent.as_ref().is_none_or(|part| folded(&result.party_agent).contains(part))
     }
 }
 
@@ -143,6 +143,11 @@ pub fn find_rule(name: &str) -> Result<&'static rules::Rule, String> {
         let hint = nearest.map(|rule| format!("; the nearest is `{}`", rule.name)).unwrap_or_default();
         format!("there is no rule `{name}`{hint}")
     })
+}
+
+/// Without the differences of case and spacing that copying from a report can bring.
+fn folded(agent: &str) -> String {
+    agent.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
 }
 
 fn line_at(text: &str, offset: usize) -> usize {

@@ -42,6 +42,14 @@ fn the_evidence_of_every_faulty_sample_fails_as_the_sample_does() {
 }
 
 #[test]
+fn a_second_search_does_not_count_the_evidence_of_the_first() {
+    let sandbox = Sandbox::new();
+    let [first, second] = [(); 2].map(|()| sandbox.run("check . --evidence evidence", 1));
+    assert_eq!(first.stdout, second.stdout);
+    assert_has(&second.stderr, &["./evidence: not searched"]);
+}
+
+#[test]
 fn evidence_never_replaces_an_input() {
     let sandbox = Sandbox::new();
     sandbox.write("faulty-call1.pcapng", calls::good());

@@ -13,7 +13,7 @@ fn the_page_opens_with_the_matrix_and_the_failures_and_needs_no_network() {
     let places = ["id=\"devices\"", "id=\"failures\"", "data-verdict=\"fail\"", "data-verdict=\"pass\""];
     assert!(places.map(|place| page.find(place).unwrap()).is_sorted());
     assert_has(&page, &["Acme Phone 4.2", "no sender report was seen", "INVITE + offer 1"]);
-    assert!(!page.contains("://") && !page.contains("src="));
+    assert!(!page.contains("://") && !page.contains(" src=\""));
 }
 
 #[test]

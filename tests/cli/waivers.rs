@@ -27,7 +27,7 @@ fn a_waived_failure_keeps_its_row_and_no_longer_sets_the_status() {
 fn every_key_must_match_and_an_unused_waiver_is_reported() {
     let sandbox = Sandbox::new();
     let cases = [
-        (format!("address = '{CALLEE}'\nuser_agent = 'ACME phone'"), true),
+        (format!("address = '{CALLEE}'\nuser_agent = 'ACME\u{a0} phone'"), true),
         (format!("address = '::ffff:{CALLEE}'"), true),
         (format!("address = '{CALLER}'"), false),
         (format!("address = '{CALLEE}'\nuser_agent = 'Another'"), false),

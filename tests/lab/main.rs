@@ -2,6 +2,7 @@
 
 #![cfg(all(feature = "live", target_os = "linux"))]
 
+mod key_log;
 mod lab;
 mod real_stack;
 mod refusals;

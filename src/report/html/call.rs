@@ -4,10 +4,11 @@ use std::cmp::Reverse;
 
 use askama::Template;
 
-use super::Badge;
 use super::ladder::Ladder;
 use super::sdp::Exchanges;
 use super::timeline::Timeline;
+use super::{Badge, Prose};
+use crate::base::Set;
 use crate::report::record::{CallRecord, GroupRecord, ResultRecord};
 use crate::report::text::{counted, device};
 use crate::rules::{self, Verdict};
@@ -45,11 +46,12 @@ impl<'a> CallView<'a> {
         Self { position, call, badge: Badge::of_call(call.verdict()), is_open, problems, detail }
     }
 
-    /// The groups, and the rules that were not passed.
+    /// The groups, and the rules with the worst verdict.
     fn gist(&self) -> String {
         let mut parts: Vec<_> = self.call.groups.iter().map(GroupRecord::to_string).collect();
-        parts.extend(self.problems.iter().map(|result| result.rule.to_string()));
-        let mut seen = crate::base::Set::new();
+        let worst = self.problems.iter().take_while(|result| result.verdict == self.problems[0].verdict);
+        parts.extend(worst.map(|result| result.rule.to_string()));
+        let mut seen = Set::new();
         parts.retain(|part| seen.insert(part.clone()));
         parts.join(" · ")
     }
@@ -71,7 +73,7 @@ pub fn name(call: &CallRecord) -> &str {
     if call.call_id.is_empty() { &call.capture } else { &call.call_id }
 }
 
-fn fix(result: &ResultRecord) -> Option<&'static str> {
+fn fix(result: &ResultRecord) -> Option<Prose> {
     let is_fault = matches!(result.verdict, Verdict::Fail | Verdict::Warn | Verdict::Tolerated);
-    rules::rule_named(&result.rule).filter(|_| is_fault).map(|rule| rule.fix)
+    rules::rule_named(&result.rule).filter(|_| is_fault).map(|rule| Prose(rule.fix))
 }

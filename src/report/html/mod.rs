@@ -103,7 +103,7 @@ impl Page {
                 }
             }
         }
-        emit(&Footer::new(tally, listed - detailed, total - listed), &mut out)?;
+        emit(&Footer::new(tally, listed - detailed), &mut out)?;
         out.flush()
     }
 }
@@ -121,6 +121,17 @@ fn emit(part: &impl Template, out: &mut impl Write) -> io::Result<usize> {
     html.lines().try_for_each(|line| writeln!(out, "{}", printable(line)))?;
     Ok(html.len())
 }
+
+/// A sentence from the rule registry, in which backquotes enclose code.
+#[derive(Template)]
+#[template(
+    ext = "html",
+    source = "{% for part in self.0.split('`') %}\
+    {% if loop.index % 2 == 0 %}<code>{{ part }}</code>{% else %}{{ part }}{% endif %}{% endfor %}"
+)]
+struct Prose(&'static str);
+
+impl askama::filters::HtmlSafe for Prose {}
 
 /// A verdict as a sign and a word, so that it does not depend on colour.
 #[derive(Clone, Copy, Template)]

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use askama::Template;
 
 use super::matrix::{Matrix, OTHER_SEMANTICS, Row};
-use super::{Badge, MAX_LISTED_CALLS, SHELVES};
+use super::{Badge, MAX_LISTED_CALLS, Prose, SHELVES};
 use crate::base::{Set, Text};
 use crate::report::record::{CallRecord, Name};
 use crate::report::summary::{self, Conclusion};
@@ -14,7 +14,7 @@ use crate::report::text::{counted, grouped};
 use crate::rules::{self, Rule, Verdict};
 
 const MAX_KINDS: usize = 100;
-const MAX_EXAMPLES: usize = 5;
+const MAX_EXAMPLES: usize = 3;
 const MAX_ROWS: usize = 200;
 
 /// The failures, gathered by rule and device.
@@ -37,6 +37,16 @@ struct Kind {
     last_call: u64,
     /// The position of each call on the page, and its name.
     examples: Vec<(u64, String)>,
+}
+
+impl Kind {
+    fn requirement(&self) -> Prose {
+        Prose(self.rule.map_or("", |rule| rule.summary.trim_end_matches('.')))
+    }
+
+    fn fix(&self) -> Option<Prose> {
+        self.rule.map(|rule| Prose(rule.fix))
+    }
 }
 
 impl Failures {
@@ -89,6 +99,7 @@ pub struct Overview<'a> {
     failures: &'a Failures,
     /// Each verdict that some call has, and how many have it.
     filters: Vec<(Badge, String)>,
+    calls: u64,
 }
 
 impl<'a> Overview<'a> {
@@ -105,6 +116,7 @@ impl<'a> Overview<'a> {
             unlisted_rows: rows.drain(rows.len().min(MAX_ROWS)..).count() as u64,
             rows,
             failures,
+            calls: tally.calls.values().sum(),
             filters: SHELVES.into_iter().filter_map(filter).collect(),
         }
     }
@@ -139,11 +151,10 @@ pub struct Footer<'a> {
     tally: &'a Tally,
     skipped: Vec<String>,
     brief_calls: u64,
-    unlisted_calls: u64,
 }
 
 impl<'a> Footer<'a> {
-    pub fn new(tally: &'a Tally, brief_calls: u64, unlisted_calls: u64) -> Self {
-        Self { tally, skipped: summary::skipped(tally), brief_calls, unlisted_calls }
+    pub fn new(tally: &'a Tally, brief_calls: u64) -> Self {
+        Self { tally, skipped: summary::skipped(tally), brief_calls }
     }
 }

@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use askama::Template;
 
-use crate::report::record::{CallRecord, Layer, Moment, ResultRecord, SdpRecord, Side, Status, StreamRecord};
+use crate::report::record::{
+    CallRecord, GroupRecord, Layer, Moment, ResultRecord, SdpRecord, Side, Status, StreamRecord,
+};
 use crate::report::text::{counted, device, endpoint, grouped};
 use crate::rules::Verdict;
 use crate::sdp::{Description, Section};
@@ -151,7 +153,7 @@ impl Sender {
                 |result: &mut &ResultRecord| lane.iter().any(|stream| stream.first_frame == result.frame);
             Lane {
                 failed_rules: rule_names(failures.extract_if(.., is_shown)),
-                ..Lane::new(lane, scale, paths)
+                ..Lane::new(call, lane, scale, paths)
             }
         });
         Self { title, lanes: lanes.collect(), failed_rules: rule_names(failures) }
@@ -164,7 +166,12 @@ fn rule_names<'a>(results: impl IntoIterator<Item = &'a ResultRecord>) -> Vec<St
 
 impl Lane {
     /// `streams` are all of one member and 5-tuple.
-    fn new<'a>(streams: &[&'a StreamRecord], scale: Scale, paths: &mut Vec<Path<'a>>) -> Self {
+    fn new<'a>(
+        call: &CallRecord,
+        streams: &[&'a StreamRecord],
+        scale: Scale,
+        paths: &mut Vec<Path<'a>>,
+    ) -> Self {
         let first = streams[0];
         let mut ends = [(&*first.source, first.source_port), (&*first.destination, first.destination_port)];
         ends.sort_unstable();
@@ -176,12 +183,14 @@ impl Lane {
         let packets = streams.iter().fold(0_u64, |sum, stream| sum.saturating_add(stream.packets));
         let lost = streams.iter().fold(0_u64, |sum, stream| sum.saturating_add(stream.lost));
         let loss = if lost > 0 { format!(", {} lost", grouped(lost)) } else { String::new() };
+        let is_synchronised =
+            |group: &GroupRecord| group.semantics == "LS" && group.mids.contains(&first.mid);
         Self {
             member: member(&first.mid, &first.media),
             path: ('A'..='Z').chain('a'..='z').nth(index),
             route: format!("{} · {}{loss}", route(first), counted(packets, "packet")),
             failed_rules: Vec::new(),
-            tracks: tracks(streams, scale),
+            tracks: tracks(streams, scale, call.groups.iter().any(is_synchronised)),
         }
     }
 }
@@ -199,7 +208,7 @@ fn route(stream: &StreamRecord) -> String {
     format!("{source} → {} {}", endpoint(&stream.destination, stream.destination_port), stream.transport)
 }
 
-fn tracks(lane: &[&StreamRecord], scale: Scale) -> Vec<Track> {
+fn tracks(lane: &[&StreamRecord], scale: Scale, needs_reports: bool) -> Vec<Track> {
     let mut tracks: Vec<Track> = Vec::new();
     for run in lane.iter().flat_map(|stream| &stream.runs) {
         let name = run.name();
@@ -211,8 +220,10 @@ fn tracks(lane: &[&StreamRecord], scale: Scale) -> Vec<Track> {
     }
     let times = lane.iter().flat_map(|stream| &stream.sender_report_times);
     let reports: Vec<_> = times.map(|time| scale.x(*time)).collect();
-    let absence = if reports.is_empty() { "no sender report was seen" } else { "" };
-    tracks.push(Track { name: "RTCP SR".to_owned(), reports, absence, ..Track::default() });
+    if needs_reports || !reports.is_empty() {
+        let absence = if reports.is_empty() { "no sender report was seen" } else { "" };
+        tracks.push(Track { name: "RTCP SR".to_owned(), reports, absence, ..Track::default() });
+    }
     tracks
 }
 
