@@ -120,7 +120,7 @@ pub struct SavedArgs {
 
 /// What the devices are held to.
 #[derive(Debug, Args)]
-#[command(next_help_heading = "Analysis", about = None)]
+#[command(next_help_heading = "Analysis")]
 pub struct StandardArgs {
     /// Fail what is otherwise tolerated because browsers do it
     #[arg(long)]

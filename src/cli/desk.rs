@@ -20,7 +20,7 @@ pub const QUEUED_BATCHES: usize = 4;
 pub type Batch = Vec<Ended>;
 
 pub enum Ended {
-    Call(Call),
+    Call(Box<Call>),
     Stray(Box<RtpStream>),
 }
 
@@ -114,7 +114,7 @@ impl Observer for Desk<'_, '_> {
     fn call(&mut self, call: Call) -> ControlFlow<()> {
         match self {
             Self::Inline(clerk) => clerk.call(&call),
-            Self::Batched { .. } => self.add_to_batch(Ended::Call(call)),
+            Self::Batched { .. } => self.add_to_batch(Ended::Call(Box::new(call))),
             Self::Watched { clerk, call_limit, ended } => {
                 clerk.call(&call);
                 *ended += 1;
