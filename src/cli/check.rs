@@ -107,7 +107,7 @@ impl Check {
             _ if self.has_spare_core && is_large(input) => Pace::TwoThreads,
             _ => Pace::OneThread,
         };
-        let source = Source { position, name: &input.path.to_string_lossy(), evidence_stem, pace };
+        let source = Source { position, name: &input.name(), evidence_stem, pace };
         self.analysis.examine(&self.run, source, |engine| {
             let read = match &input.kind {
                 Kind::File { .. } => self.read_file(&input.path, pace, engine),

@@ -1,5 +1,6 @@
 //! Turns the paths on the command line into a list of inputs, in an order that never varies.
 
+use std::borrow::Cow;
 use std::fs;
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
@@ -29,6 +30,11 @@ pub enum Kind {
 }
 
 impl Input {
+    /// As the reports show it.
+    pub fn name(&self) -> Cow<'_, str> {
+        if is_dash(&self.path) { "stdin".into() } else { self.path.to_string_lossy() }
+    }
+
     pub fn bytes(&self) -> u64 {
         if let Kind::File { bytes, .. } = self.kind { bytes } else { 0 }
     }

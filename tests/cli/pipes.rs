@@ -22,7 +22,7 @@ fn a_pipe_gives_the_rows_that_the_file_gives() {
     let sandbox = Sandbox::new();
     let expected = sandbox.run("check faulty.pcap --csv -", 1).stdout.replace("faulty.pcap,", "");
     let piped = sandbox.shell("cat faulty.pcap | $MEDIAPROOF check - --csv -", 1).stdout;
-    assert_eq!(piped.replace("'-,", ""), expected);
+    assert_eq!(piped.replace("stdin,", ""), expected);
     let named =
         sandbox.shell("mkfifo fifo; cat faulty.pcap >fifo & $MEDIAPROOF check fifo --csv -", 1).stdout;
     assert_eq!(named.replace("fifo,", ""), expected);
