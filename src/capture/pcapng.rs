@@ -9,7 +9,7 @@ pub const SECTION_HEADER: u32 = 0x0a0d_0d0a;
 pub const INTERFACE: u32 = 1;
 const OBSOLETE_PACKET: u32 = 2;
 const SIMPLE_PACKET: u32 = 3;
-const STATISTICS: u32 = 5;
+pub const STATISTICS: u32 = 5;
 pub const ENHANCED_PACKET: u32 = 6;
 const SECRETS: u32 = 10;
 /// Journal entries, system call events and custom blocks.
@@ -20,9 +20,9 @@ const TLS_KEY_LOG: u32 = 0x544c_534b;
 
 pub const OPTION_RESOLUTION: u16 = 9;
 const OPTION_TIME_OFFSET: u16 = 14;
-pub const OPTION_PACKET_DROPS: u16 = 4;
+const OPTION_PACKET_DROPS: u16 = 4;
 const OPTION_INTERFACE_DROPS: u16 = 5;
-const OPTION_SYSTEM_DROPS: u16 = 7;
+pub const OPTION_SYSTEM_DROPS: u16 = 7;
 
 /// The type and length that lead a block, and the length that ends it.
 const FRAMING_BYTES: usize = 12;
@@ -196,7 +196,7 @@ impl Pcapng {
         Some(Record::Packet(Packet { time, link: interface.link, data, wire_length }))
     }
 
-    /// The counters run from the start of the capture, and do not say when the packets were lost.
+    /// The counters run from the start of the capture, so a rise happened since the last such block.
     fn statistics(&mut self, block: &[u8]) -> Option<Record> {
         let (order, options) = (self.order, block.get(20..)?);
         let Some(interface) = self.interfaces.get_mut(order.u32(block, 8) as usize) else {
@@ -210,8 +210,11 @@ impl Pcapng {
         let count = total.saturating_sub(interface.drops_reported);
         interface.drops_reported += count;
         let seen = self.seen.unwrap_or_default();
-        let start = interface.counted_until.replace(seen.end).unwrap_or(seen.start).max(seen.start);
-        let span = Span::new(start.min(seen.end), seen.end);
+        // Some writers ignore the interface's resolution here, which puts the block before the capture.
+        let stated = interface.time(order.u32(block, 12), order.u32(block, 16));
+        let end = if stated < seen.start { seen.end } else { stated };
+        let start = interface.counted_until.replace(end).unwrap_or(seen.start);
+        let span = Span::new(start.min(end), end);
         Some(if count > 0 { Record::Dropped(count, span) } else { Record::Metadata })
     }
 }

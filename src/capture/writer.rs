@@ -3,9 +3,10 @@
 use std::io::{self, Write};
 
 use super::pcapng::{
-    BYTE_ORDER_MAGIC, ENHANCED_PACKET, INTERFACE, OPTION_PACKET_DROPS, OPTION_RESOLUTION, SECTION_HEADER,
+    BYTE_ORDER_MAGIC, ENHANCED_PACKET, INTERFACE, OPTION_RESOLUTION, OPTION_SYSTEM_DROPS, STATISTICS, SECTION_HEADER,
 };
 use super::{Frame, LinkType};
+use crate::base::{Span, Time};
 
 const OPTION_COMMENT: u16 = 1;
 const OPTION_APPLICATION: u16 = 4;
@@ -17,15 +18,17 @@ const NANOSECONDS: u8 = 9;
 pub struct Writer<W: Write> {
     output: W,
     links: Vec<LinkType>,
-    /// Lost since the last frame.
-    drops: u64,
+    latest: Time,
+    total_drops: u64,
+    /// The total at these times, still to be written.
+    drop_counts: Vec<(Time, u64)>,
     block: Block,
 }
 
 impl<W: Write> Writer<W> {
     /// Writes the section header.
     pub fn new(output: W) -> io::Result<Self> {
-        let mut writer = Self { output, links: Vec::new(), drops: 0, block: Block::default() };
+        let mut writer = Self { output, links: Vec::new(), latest: Time::default(), total_drops: 0, drop_counts: Vec::new(), block: Block::default() };
         let (version, unknown_length) = (1, u32::MAX);
         writer.block.begin(SECTION_HEADER, &[BYTE_ORDER_MAGIC, version, unknown_length, unknown_length]);
         let application = concat!(env!("CARGO_PKG_NAME"), " ", env!("CARGO_PKG_VERSION"));
@@ -37,6 +40,8 @@ impl<W: Write> Writer<W> {
     /// Writes a frame, with comments that Wireshark shows beside it.
     pub fn frame(&mut self, frame: &Frame<'_>, comments: &[&str]) -> io::Result<()> {
         let interface = self.interface(frame.link)?;
+        self.write_drop_counts()?;
+        self.latest = frame.stamp.time;
         let (time, length) = (frame.stamp.time.0, length_field(frame.data)?);
         let fields = [interface, (time >> 32) as u32, time as u32, length, frame.wire_length.max(length)];
         self.block.begin(ENHANCED_PACKET, &fields);
@@ -46,18 +51,25 @@ impl<W: Write> Writer<W> {
                 (0..=comment.len().min(u16::MAX.into())).rfind(|&end| comment.is_char_boundary(end));
             self.block.option(OPTION_COMMENT, &comment.as_bytes()[..fitting.unwrap_or(0)]);
         }
-        if self.drops > 0 {
-            self.block.option(OPTION_PACKET_DROPS, &std::mem::take(&mut self.drops).to_le_bytes());
-        }
         self.block.write_to(&mut self.output)
     }
 
-    /// Notes on the next frame that the capture lost `count` packets before it.
+    /// Notes that the capture lost `count` packets about the time of the last frame.
     pub fn dropped(&mut self, count: u64) {
-        self.drops = self.drops.saturating_add(count);
+        self.dropped_during(count, Span::new(self.latest, self.latest));
+    }
+
+    /// Notes that the capture lost `count` packets, as the interface's statistics at both ends of `span`.
+    pub fn dropped_during(&mut self, count: u64, span: Span) {
+        let before = self.total_drops;
+        self.total_drops = before.saturating_add(count);
+        self.drop_counts.extend([(span.start, before), (span.end, self.total_drops)]);
     }
 
     pub fn flush(&mut self) -> io::Result<()> {
+        if !self.links.is_empty() {
+ self.write_drop_counts()?;
+}
         self.output.flush()
     }
 
@@ -69,6 +81,15 @@ impl<W: Write> Writer<W> {
         }
         self.flush()?;
         Ok(self.output)
+    }
+
+    fn write_drop_counts(&mut self) -> io::Result<()> {
+        for (Time(time), total) in self.drop_counts.drain(..) {
+            self.block.begin(STATISTICS, &[0, (time >> 32) as u32, time as u32]);
+            self.block.option(OPTION_SYSTEM_DROPS, &total.to_le_bytes());
+            self.block.write_to(&mut self.output)?;
+        }
+        Ok(())
     }
 
     fn interface(&mut self, link: LinkType) -> io::Result<u32> {

@@ -49,6 +49,7 @@ impl Decoder {
         self.layers.follow_assembled(0, output);
         self.layers.sctp.expire(now, output);
         self.layers.tcp.expire(now, output);
+        self.layers.exported_streams.expire(now, output);
     }
 
     /// Delivers what still waits behind a gap, and returns all that was skipped.
@@ -58,6 +59,7 @@ impl Decoder {
         self.layers.follow_assembled(0, output);
         self.layers.sctp.finish(output);
         self.layers.tcp.finish(output);
+        self.layers.exported_streams.finish(output);
         self.common.skipped
     }
 }
@@ -68,6 +70,8 @@ struct Layers {
     fragments: Fragments,
     sctp: Sctp,
     tcp: Tcp,
+    /// Apart, because the capture may also hold the connection that they were decrypted from.
+    exported_streams: Tcp,
 }
 
 /// What the outer layers have shown.
@@ -198,7 +202,7 @@ impl Layers {
         let Exported { content, flow, payload } = need(exported::parse(bytes))?;
         match content {
             Content::Packet(layer) => return Ok(Some((layer, payload))),
-            Content::PartOfStream => self.tcp.ordered(path.arrival.stamp, flow, payload, output),
+            Content::PartOfStream => self.exported_streams.ordered(path.arrival.stamp, flow, payload, output),
             _ if output.sip(path.arrival, flow, payload) || sip_text::is_keep_alive(payload) => {}
             Content::Message => output.datagram(path.arrival, flow, payload),
         }

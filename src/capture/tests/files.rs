@@ -145,18 +145,21 @@ fn embedded_secrets_are_passed_on() {
 fn what_is_written_is_read_back() {
     let mut frames = frames(9);
     frames[4].link = 276;
+    let loss = Span::new(time(&frames[4]), time(&frames[7]));
     let mut writer = Writer::new(Vec::new()).unwrap();
     for (frame, number) in frames.iter().zip(1..) {
         let (stamp, wire_length) =
             (Stamp { frame: number, time: time(frame) }, frame.data.len() + frame.missing);
-        writer.dropped(u64::from(number == 6));
+        if number == 2 {
+ writer.dropped_during(5, loss);
+}
         let frame =
             Frame { stamp, link: LinkType(frame.link), data: &frame.data, wire_length: wire_length as u32 };
         writer.frame(&frame, &["first", &"é".repeat(40_000)]).unwrap();
     }
     let (seen, result) = see(&writer.finish().unwrap()[..]);
     assert!(result.is_ok() && seen.frames == frames);
-    assert_eq!(seen.drops, [(1, Span::new(time(&frames[4]), time(&frames[5])))]);
+    assert_eq!(seen.drops, [(5, loss)]);
 }
 
 proptest! {

@@ -15,9 +15,9 @@ fn begins(bytes: &[u8]) -> Match {
         .and(|| bytes.get(hep::HEADER_BYTES..).map_or(Match::Maybe, |chunk| Match::prefix(chunk, &[0, 0, 0])))
 }
 
-/// What follows such bytes is a copy of a message between other hosts, and no message of this connection.
+/// What follows is a message between other hosts, or its length, which can pass for a WebSocket header.
 pub fn ends_with_payload_header(bytes: &[u8]) -> bool {
-    matches!(bytes, [.., 0, 0, 0, hep::PAYLOAD, _, _])
+    matches!(bytes, [.., 0, 0, 0, hep::PAYLOAD] | [.., 0, 0, 0, hep::PAYLOAD, _, _])
 }
 
 impl Framing for Hep {

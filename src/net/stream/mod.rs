@@ -118,6 +118,11 @@ pub struct Stream {
 }
 
 impl Stream {
+    /// The default is for a stream that may begin anywhere.
+    pub fn from_start() -> Self {
+        Self { search: Search::from_start(), ..Self::default() }
+    }
+
     pub fn data(&mut self, data: &[u8], context: &mut Context<'_, '_>) {
         let skipped = self.to_skip.min(data.len());
         self.to_skip -= skipped;
@@ -138,11 +143,11 @@ impl Stream {
     pub fn gap(&mut self, length: Option<usize>, context: &mut Context<'_, '_>) {
         let buffer = std::mem::take(&mut self.buffer);
         let head = Bytes { data: &buffer, missing: length.unwrap_or(1) };
-        if !self.is_in_step
-            && length.is_some()
-            && let Some(framing) = media::recognise_cut_segment(head)
-        {
-            (self.framing, self.is_in_step) = (Some(framing), true);
+        if !self.is_in_step && !buffer.is_empty() && self.search.has_kept_segment_start() {
+            match length.and_then(|_| media::recognise_cut_segment(head)) {
+                Some(framing) => (self.framing, self.is_in_step) = (Some(framing), true),
+                None => context.skip("TCP segments with too few bytes to tell what they carry"),
+            }
         }
         if let Some(framing) = self.framing.as_mut().filter(|_| self.is_in_step && !buffer.is_empty()) {
             match framing.measure(&buffer) {

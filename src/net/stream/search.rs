@@ -8,7 +8,11 @@ use crate::net::limits::MAX_MESSAGE_BYTES;
 use crate::net::sip_text;
 
 /// How many offsets of an unknown stream are tried one by one. Then only the starts of segments are.
-const FIRST_EFFORT: usize = 4096;
+const FIRST_EFFORT: usize = 2048;
+/// The same for a stream whose start was captured, where little can stand before the first unit.
+const EFFORT_FROM_START: usize = 32;
+/// No protocol needs more bytes than this to be recognised.
+const MAX_UNDECIDED_BYTES: usize = 64 << 10;
 
 /// A protocol that a stream may speak.
 pub struct Protocol {
@@ -40,6 +44,14 @@ impl Default for Search {
 }
 
 impl Search {
+    pub fn from_start() -> Self {
+        Self { effort_left: EFFORT_FROM_START, kept_segment_start: false }
+    }
+
+    pub fn has_kept_segment_start(&self) -> bool {
+        self.kept_segment_start
+    }
+
     /// A stream that was understood before is worth more effort.
     pub fn restart(&mut self, was_understood: bool) {
         self.kept_segment_start = false;
@@ -77,7 +89,8 @@ impl Search {
                     return (offset, Some(Found::Other((protocol.framing)())));
                 }
             }
-            undecided = undecided.or((outcome == Match::Maybe).then_some(offset));
+            undecided =
+                undecided.or((outcome == Match::Maybe && rest.len() < MAX_UNDECIDED_BYTES).then_some(offset));
             let next_segment = segment_start.filter(|&start| start > offset).unwrap_or(bytes.len());
             offset = if tries_all { offset + 1 } else { next_segment };
         }

@@ -17,6 +17,7 @@ const BINARY: u8 = 2;
 const MAX_UPGRADE_BYTES: usize = 16 << 10;
 /// Enough of a message to hold its start line.
 const SAMPLE_BYTES: usize = 512;
+const SAMPLE_FRAMES: usize = 128;
 /// After this many messages and no SIP, the connection is taken to be some other application's.
 const MAX_FOREIGN_MESSAGES: u8 = 16;
 /// The window and the tables of an inflater.
@@ -41,6 +42,7 @@ impl Header {
         }
         let second = bytes.u8(1).ok_or(Match::Maybe)?;
         let (mask_at, payload_length) = match second & 0x7f {
+            126.. if first & 0x0f > BINARY => return Err(Match::No),
             126 => (4, bytes.u16(2).map(u32::from)),
             127 if bytes.u32(2).is_some_and(|high| high != 0) => return Err(Match::No),
             127 => (10, bytes.u32(6)),
@@ -90,15 +92,18 @@ fn upgrade_length(bytes: &[u8]) -> Result<usize, Match> {
 
 /// Whether the frames here begin a SIP message. Inflating is costly, so it is tried only at a segment's start.
 fn begins_sip(mut bytes: &[u8], starts_segment: bool) -> Match {
-    let is_compressed = match Header::parse(bytes) {
-        Ok(header) if header.starts_message() && (starts_segment || !header.is_compressed) => {
-            header.is_compressed
-        }
-        Ok(_) => return Match::No,
+    let first = match Header::parse(bytes) {
+        Ok(header) => header,
         Err(undecided) => return undecided,
     };
+    let is_compressed = first.is_compressed;
+    let may_be_text = || first.payload(bytes).take(3).all(|byte| byte.is_ascii_uppercase());
+    let is_worth_reading = || if is_compressed { starts_segment } else { may_be_text() };
+    if !(first.starts_message() && first.payload_length > 0 && is_worth_reading()) {
+        return Match::No;
+    }
     let (mut sample, mut is_all) = (Vec::new(), false);
-    for _ in 0..SAMPLE_BYTES {
+    for _ in 0..SAMPLE_FRAMES {
         let Ok(header) = Header::parse(bytes) else { break };
         if header.opcode <= BINARY {
             sample.extend(header.payload(bytes).take(SAMPLE_BYTES - sample.len()));
@@ -112,13 +117,19 @@ fn begins_sip(mut bytes: &[u8], starts_segment: bool) -> Match {
         is_all = !bytes.is_empty() && Header::parse(bytes).is_err_and(|outcome| outcome == Match::No);
     }
     if is_compressed {
-        let Ok(text) = inflate(&mut Decompress::new(false), &sample, SAMPLE_BYTES) else { return Match::No };
+        let Ok(text) = inflate(&mut new_inflater(), &sample, SAMPLE_BYTES) else { return Match::No };
         sample = text;
     }
     match sip_text::message_start(&sample) {
         Match::Maybe if is_all => Match::No,
         outcome => outcome,
     }
+}
+
+/// Not inlined, because it needs its whole window on the stack, and its callers would pay for that each time.
+#[inline(never)]
+fn new_inflater() -> Decompress {
+    Decompress::new(false)
 }
 
 /// Stops once the output is longer than `limit`.
@@ -188,7 +199,7 @@ impl WebSocket {
             // RFC 7692 has the sender strip this empty block.
             payload.extend([0, 0, 0xff, 0xff]);
         }
-        let inflater = self.inflater.get_or_insert_with(|| Decompress::new(false));
+        let inflater = self.inflater.get_or_insert_with(new_inflater);
         let inflated = inflate(inflater, &payload, MAX_MESSAGE_BYTES).map_err(|_| NO_HISTORY)?;
         if inflated.len() > MAX_MESSAGE_BYTES {
             return Err("WebSocket messages over the limit on inflated size");

@@ -93,6 +93,9 @@ impl Connection {
             direction.reassembly = Some(Reassembly::new(segment.first_byte(), segment.syn));
             direction.opened_at = segment.stamp.time;
             direction.reader.last = segment.stamp;
+            if segment.syn {
+                direction.reader.stream = Stream::from_start();
+            }
         }
         self.drive(index, output, |reassembly, emit| {
             reassembly.segment(segment.first_byte(), segment.payload, segment.fin, segment.stamp, emit);

@@ -1,9 +1,11 @@
 //! Byte streams that are captured imperfectly.
 
+use super::forge::carriers;
 use super::forge::packets::{be16, segmented, tcp};
 use super::forge::streams::{WebSocket, length_prefixed};
 use super::forge::tls::{SUITES, Tls};
 use super::*;
+use crate::net::duplicates::digest;
 
 /// The caller's three messages: the other direction is not captured.
 fn one_way() -> Vec<Message> {
@@ -174,6 +176,28 @@ fn tls_that_cannot_be_read_says_why() {
             assert_eq!((decoded.sip.len(), decoded.count(reason), decoded.count("")), (0, 1, 1), "{reason}");
         }
     }
+}
+
+#[test]
+fn exported_parts_of_a_stream_are_put_together_beside_the_connection_that_they_came_from() {
+    let sip = dialog(V4);
+    let export = |part: &Message| carriers::exported_pdu(part, b"sip.tcp\0", carriers::EXPORTED_TCP);
+    let mut frames = tcp(&Tls(SUITES[0]).writes(&sip), true);
+    frames.extend(segmented(&sip, &[300]).iter().map(export));
+    frames.sort_by_key(|frame| frame.micros);
+    let decoded = decode(&frames);
+    assert_eq!((decoded.count(""), decoded.sip), (1, sip));
+}
+
+#[test]
+fn noise_between_gaps_is_not_taken_for_media() {
+    let start = one_way().remove(0);
+    let noise = |seed: u32| {
+        start.with((0..300).flat_map(|index| digest((seed, index)).to_le_bytes()).collect::<Vec<_>>())
+    };
+    let writes: Vec<_> = [start.clone()].into_iter().chain((0..200).map(noise)).collect();
+    let decoded = decode(&tcp(&writes, false).into_iter().step_by(2).collect::<Vec<_>>());
+    assert_eq!((decoded.sip.len(), decoded.datagrams.len(), decoded.truncated.len()), (1, 0, 0));
 }
 
 #[test]

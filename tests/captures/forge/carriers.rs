@@ -6,6 +6,9 @@ use super::packets::{Frame, Message, be16, fragments, octets, ports, segmented, 
 use super::streams::{WebSocket, hep, length_prefixed};
 use super::tls::{SUITES, Tls};
 
+pub const EXPORTED_TCP: u8 = 2;
+const EXPORTED_UDP: u8 = 3;
+
 /// The same messages, carried in one way.
 pub struct Carried<T> {
     pub name: String,
@@ -52,6 +55,10 @@ pub fn sip_streams(sip: &[Message]) -> Vec<Carried<Message>> {
 pub fn all(call: &[Message]) -> Vec<Carried<Frame>> {
     let (sip, media): (Vec<_>, Vec<_>) = call.iter().cloned().partition(Message::is_sip);
     let backwards = |(frame, id): (&Frame, u32)| fragments(frame, id, 96).into_iter().rev();
+    let export = |message: &Message| match message.is_sip() {
+        true => exported_pdu(message, b"sip\0", EXPORTED_TCP),
+        false => exported_pdu(message, b"rtp\0", EXPORTED_UDP),
+    };
     let mut signalling = vec![
         carried("TCP from mid-connection", tcp(&segmented(&sip, &[100]), false)),
         carried("SCTP", sctp(&sip, usize::MAX)),
@@ -64,7 +71,7 @@ pub fn all(call: &[Message]) -> Vec<Carried<Frame>> {
     }
     let mut all = vec![
         carried("IP fragments, last first", udp(call).iter().zip(1..).flat_map(backwards).collect()),
-        carried("Exported PDU", call.iter().map(exported_pdu).collect()),
+        carried("Exported PDU", call.iter().map(export).collect()),
         carried("RFC 4571", by_time(udp(&sip), tcp(&length_prefixed(&media), true))),
     ];
     all.extend(signalling.into_iter().map(|way| Carried { items: by_time(way.items, udp(&media)), ..way }));
@@ -102,14 +109,14 @@ pub fn sctp(messages: &[Message], fragment_size: usize) -> Vec<Frame> {
     frames
 }
 
-fn exported_pdu(message: &Message) -> Frame {
+pub fn exported_pdu(message: &Message, dissector: &[u8], port_type: u8) -> Frame {
     let tag = |code: usize, value: &[u8]| [&be16(code)[..], &be16(value.len()), value].concat();
     let first_address = if message.from.is_ipv4() { 20 } else { 22 };
     let data = [
-        tag(12, if message.is_sip() { b"sip\0" } else { b"rtp\0" }),
+        tag(12, dissector),
         tag(first_address, &octets(message.from.ip())),
         tag(first_address + 1, &octets(message.to.ip())),
-        tag(24, &[0, 0, 0, 3]),
+        tag(24, &[0, 0, 0, port_type]),
         tag(25, &ports(0, message.from.port())),
         tag(26, &ports(0, message.to.port())),
         tag(0, &[]),
