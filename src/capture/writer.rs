@@ -3,7 +3,8 @@
 use std::io::{self, Write};
 
 use super::pcapng::{
-    BYTE_ORDER_MAGIC, ENHANCED_PACKET, INTERFACE, OPTION_RESOLUTION, OPTION_SYSTEM_DROPS, STATISTICS, SECTION_HEADER,
+    BYTE_ORDER_MAGIC, ENHANCED_PACKET, INTERFACE, OPTION_RESOLUTION, OPTION_SYSTEM_DROPS, SECTION_HEADER,
+    STATISTICS,
 };
 use super::{Frame, LinkType};
 use crate::base::{Span, Time};
@@ -28,7 +29,14 @@ pub struct Writer<W: Write> {
 impl<W: Write> Writer<W> {
     /// Writes the section header.
     pub fn new(output: W) -> io::Result<Self> {
-        let mut writer = Self { output, links: Vec::new(), latest: Time::default(), total_drops: 0, drop_counts: Vec::new(), block: Block::default() };
+        let mut writer = Self {
+            output,
+            links: Vec::new(),
+            latest: Time::default(),
+            total_drops: 0,
+            drop_counts: Vec::new(),
+            block: Block::default(),
+        };
         let (version, unknown_length) = (1, u32::MAX);
         writer.block.begin(SECTION_HEADER, &[BYTE_ORDER_MAGIC, version, unknown_length, unknown_length]);
         let application = concat!(env!("CARGO_PKG_NAME"), " ", env!("CARGO_PKG_VERSION"));
@@ -68,8 +76,8 @@ impl<W: Write> Writer<W> {
 
     pub fn flush(&mut self) -> io::Result<()> {
         if !self.links.is_empty() {
- self.write_drop_counts()?;
-}
+            self.write_drop_counts()?;
+        }
         self.output.flush()
     }
 

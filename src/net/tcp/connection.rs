@@ -177,7 +177,7 @@ impl Reader {
                 if bytes.missing > 0 {
                     self.stream.gap(Some(bytes.missing), &mut context);
                 }
-                lost_until = (bytes.missing > 0 || context.has_lost_messages).then_some(stamp.time);
+                lost_until = (bytes.missing > 0).then_some(stamp.time);
             }
             Event::Hole { length, until } => {
                 self.stream.gap(length, &mut context);
@@ -195,7 +195,7 @@ impl Reader {
             Event::Restart => self.stream = Stream::default(),
             Event::End => self.stream.gap(None, &mut context),
         }
-        if let Some(until) = lost_until {
+        if let Some(until) = lost_until.or(context.has_lost_messages.then_some(self.last.time)) {
             let gap = Span::new(self.last.time.min(until), until);
             let known = self.unreported_gap.unwrap_or(gap);
             self.unreported_gap = Some(Span::new(known.start.min(gap.start), known.end.max(gap.end)));

@@ -84,7 +84,7 @@ proptest! {
         prop_assert!(payloads(&decoded.sip).iter().all(|found| payloads(&sip).contains(found)), "{}", way.name);
         let is_head = |head: &[u8]| sip.iter().any(|message| message.payload.starts_with(head));
         prop_assert!(decoded.truncated.iter().all(|(head, _)| is_head(&head.payload)), "{}", way.name);
-        prop_assert!(decoded.sip.len() == sip.len() || decoded.count("") > 0, "{}", way.name);
+        prop_assert!(decoded.sip.len() + decoded.truncated.len() == sip.len() || decoded.count("") > 0, "{}", way.name);
     }
 
     #[test]

@@ -124,6 +124,9 @@ impl Framing for Tls {
             return self.content(kind, body, context);
         }
         if unit.missing > 0 {
+            if session.has_decrypted {
+                context.lose("TLS records that were not captured whole");
+            }
             self.sequence += u64::from(self.has_decrypted);
             return self.interrupt(context);
         }
