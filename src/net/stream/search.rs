@@ -72,8 +72,7 @@ impl Search {
         let kept_segment_start = self.kept_segment_start;
         let starts_segment = |offset| segment_start == Some(offset) || offset == 0 && kept_segment_start;
         let new_from = segment_start.unwrap_or(0).saturating_sub(sip_text::VERSION.len());
-        let mentions_sip = || memmem::find(&bytes[new_from..], sip_text::VERSION).is_some();
-        let tries_all = self.effort_left > 0 || mentions_sip();
+        let mentions_sip = memmem::find(&bytes[new_from..], sip_text::VERSION).is_some();
         let mut undecided = None;
         let mut offset = 0;
         while offset < bytes.len() {
@@ -92,7 +91,7 @@ impl Search {
             undecided =
                 undecided.or((outcome == Match::Maybe && rest.len() < MAX_UNDECIDED_BYTES).then_some(offset));
             let next_segment = segment_start.filter(|&start| start > offset).unwrap_or(bytes.len());
-            offset = if tries_all { offset + 1 } else { next_segment };
+            offset = if self.effort_left > 0 || mentions_sip { offset + 1 } else { next_segment };
         }
         self.kept_segment_start = undecided.is_some_and(starts_segment);
         (undecided.unwrap_or(bytes.len()), None)
