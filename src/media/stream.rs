@@ -4,7 +4,7 @@ use super::content::{Content, Contents, Samples};
 use super::runs::{RUN_GAP, Runs};
 use super::sequence::{Arrival, Sequence};
 use super::{Rtp, Run, Sample};
-use crate::base::{Flow, Stamp, Text, Time};
+use crate::base::{Flow, Host, Stamp, Text, Time};
 
 const MAX_MID_VALUES: usize = 8;
 /// A silence over which this many packets went missing was a hole in the capture or the network.
@@ -131,6 +131,12 @@ impl RtpStream {
                 });
             }
         }
+    }
+
+    /// The sending host. What a TURN client sends is its own, although the server's address is on it.
+    pub fn origin(&self) -> Host {
+        let from_client = self.tunnel.filter(|tunnel| tunnel.destination.host == self.flow.source.host);
+        from_client.unwrap_or(self.flow).source.host
     }
 
     pub fn finish(&mut self) {

@@ -1,10 +1,10 @@
 //! Puts a fault that shows on several legs or forks on the device that introduced it.
 
 use super::findings::{Findings, Origin};
-use super::{Finding, Verdict};
-use crate::base::Map;
+use super::{Finding, Layer, Verdict};
+use crate::base::{Host, Map};
 use crate::call::Call;
-use crate::sip::{MessageId, Sent};
+use crate::sip::{MessageId, PartyName, Sent};
 
 /// An offer or answer as one session has it, with the other half of its exchange.
 #[derive(Clone, Copy)]
@@ -37,12 +37,66 @@ impl<'a> Sighting<'a> {
     }
 }
 
-/// Keeps one row for a result that a message has in several sessions: that of its first author.
 pub fn settle(call: &Call, findings: Findings) -> Vec<Finding> {
-    if call.sessions.len() < 2 {
-        return findings.finish();
+    let (mut rows, origins) = findings.into_rows();
+    for (row, origin) in
+        rows.iter_mut().zip(&origins).filter(|(row, _)| matches!(row.verdict, Verdict::Fail | Verdict::Warn))
+    {
+        if let Some(sighting) = origin
+            .and_then(|origin| Sighting::of(call, row.session, origin))
+            .filter(|sighting| sighting.sent.hides_author)
+        {
+            row.detail += &format!(
+                " {} is a proxy, so the fault may be that of the device behind it, whose hop was not captured.",
+                sighting.sent.party.name
+            );
+        }
     }
-    let (rows, origins) = findings.into_rows();
+    if call.sessions.len() < 2 {
+        return rows;
+    }
+    absolve_media_relays(call, &mut rows);
+    keep_first_authors(call, rows, origins)
+}
+
+/// A relay that gets faulty media can only pass it on, which shows nothing about the relay.
+fn absolve_media_relays(call: &Call, rows: &mut [Finding]) {
+    let failures: Vec<(usize, Host)> = (0..rows.len())
+        .filter(|index| rows[*index].verdict == Verdict::Fail && rows[*index].rule.layer == Layer::Wire)
+        .filter_map(|index| match rows[index].party.as_ref()?.name {
+            PartyName::Address(host) => Some((index, host)),
+            PartyName::Role(_) => None,
+        })
+        .collect();
+    let sent = |session: usize, host: Host| {
+        call.streams
+            .iter()
+            .filter(move |stream| {
+                stream.rtp.origin() == host && stream.ties.iter().any(|tie| tie.session == session)
+            })
+            .map(|stream| &stream.rtp)
+    };
+    for (index, relay) in failures.iter().copied() {
+        let session = rows[index].session;
+        let is_upstream = |(other, source): &&(usize, Host)| {
+            let mut received =
+                sent(rows[*other].session, *source).filter(|stream| stream.flow.destination.host == relay);
+            std::ptr::eq(rows[*other].rule, rows[index].rule)
+                && rows[*other].session != session
+                && received.any(|original| {
+                    sent(session, relay)
+                        .any(|copy| copy.ssrc == original.ssrc && copy.first >= original.first)
+                })
+        };
+        if let Some((_, source)) = failures.iter().find(is_upstream) {
+            rows[index].verdict = Verdict::Inconclusive;
+            rows[index].detail += &format!(" It relays the media of {source}, which has the same fault.");
+        }
+    }
+}
+
+/// Keeps one row for a result that a message has in several sessions: that of its first author.
+fn keep_first_authors(call: &Call, rows: Vec<Finding>, origins: Vec<Option<Origin>>) -> Vec<Finding> {
     let sightings: Vec<_> =
         rows.iter().zip(origins).map(|(row, origin)| Sighting::of(call, row.session, origin?)).collect();
     let result = |row: &Finding, sighting: &Sighting<'_>| (row.rule.name, row.verdict, sighting.sent.message);

@@ -89,7 +89,16 @@ fn numbers(list: &str) -> impl Iterator<Item = u32> {
         let (first, last) = part.split_once('-').unwrap_or((part, part));
         Some(first.parse().ok()?..=last.parse().ok()?)
     });
-    ranges.flatten().take(MAX_NUMBERS)
+    ranges.flatten().take(MAX_NUMBERS + 1)
+}
+
+/// Whether some list of capability numbers is too long to be written out whole.
+pub fn has_overlong_capability_list(sdp: &Description) -> bool {
+    let defining = ["acap", "bcap", "rmcap", "omcap", "mfcap", "mscap"]
+        .into_iter()
+        .flat_map(|name| sdp.all_attributes(name));
+    let using = sdp.all_attributes("pcfg").flat_map(|line| line.value.split([' ', '=', ':', '|', '[']));
+    defining.map(|line| first_word(line.value).0).chain(using).any(|list| numbers(list).count() > MAX_NUMBERS)
 }
 
 /// What a configuration does to its section.

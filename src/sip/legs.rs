@@ -61,6 +61,7 @@ impl<'a> View<'a> {
             message: self.id,
             rewritten_from: upstream.last().map(|sdp| Arc::clone(sdp)),
             rewrites: upstream.len().try_into().unwrap_or(u8::MAX),
+            hides_author: author.is_forwarded && upstream.is_empty(),
             carrier: if author.key.status.is_some() { Carrier::Response } else { Carrier::Request },
             require: author.require.clone(),
         })

@@ -81,6 +81,7 @@ pub(super) struct Entry {
     pub via_count: u8,
     /// Equal for the copies of a message whose Via headers were left in place.
     pub origin: u32,
+    pub is_forwarded: bool,
     pub body: Body,
     pub agent: Text,
     pub require: Text,
@@ -144,6 +145,7 @@ impl Log {
             flow,
             via_count: message.via_count,
             origin: if sdp.is_some() { origin_of(message.last_via) } else { 0 },
+            is_forwarded: sdp.is_some() && message.is_forwarded_by(flow.source.host),
             agent: kept(message.agent),
             require: kept(message.require),
             body,

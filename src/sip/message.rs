@@ -2,7 +2,7 @@
 
 use memchr::memchr;
 
-use crate::base::Text;
+use crate::base::{Host, Text};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Method {
@@ -55,6 +55,8 @@ pub struct Message<'a> {
     pub via_count: u8,
     /// The Via header of the device that began the transaction.
     pub last_via: &'a [u8],
+    /// The first Record-Route headers.
+    pub routes: [&'a [u8]; 4],
     /// The RSeq of a reliable 1xx, or the RSeq that a PRACK acknowledges.
     pub rseq: Option<u32>,
     pub agent: &'a [u8],
@@ -109,6 +111,14 @@ impl<'a> Message<'a> {
                 b'c' if is("cseq") => cseq = leading_number(value),
                 b'c' | b'l' if is("content-length") || is("l") => length = leading_number(value),
                 b'c' | b'e' => message.content.read_header(name, value),
+                b'r' if is("record-route") => {
+                    message
+                        .routes
+                        .iter_mut()
+                        .filter(|route| route.is_empty())
+                        .take(1)
+                        .for_each(|route| *route = value);
+                }
                 b'r' if is("rseq") || is("rack") => {
                     message.rseq = leading_number(value).map(|(number, _)| number)
                 }
@@ -144,6 +154,19 @@ impl<'a> Message<'a> {
             Some(missing) => missing > 0,
             None => false,
         };
+    }
+
+    /// Whether the headers show that `sender` is a proxy, and not the message's author.
+    pub fn is_forwarded_by(&self, sender: Host) -> bool {
+        if self.is_request() || self.routes[0].is_empty() {
+            return self.is_request() && self.via_count > 1;
+        }
+        let address = sender.to_string();
+        let mut words = self.routes.iter().flat_map(|route| route.split(|byte| b"@[];>, ".contains(byte)));
+        words.any(|word| {
+            let host = word.strip_prefix(b"<sip:").or(word.strip_prefix(b"<sips:")).unwrap_or(word);
+            host.strip_prefix(address.as_bytes()).is_some_and(|port| matches!(port, [] | [b':', ..]))
+        })
     }
 
     pub fn is_request(&self) -> bool {

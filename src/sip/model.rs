@@ -90,6 +90,8 @@ pub struct Sent {
     pub rewritten_from: Option<Arc<Description>>,
     /// How many rewrites the message had been through when it was sent with this text.
     pub rewrites: u8,
+    /// `party` is a proxy, and the hop on which it got the message was not captured.
+    pub hides_author: bool,
     pub carrier: Carrier,
     /// The option tags of the Require header, separated by commas.
     pub require: Text,

@@ -29,8 +29,8 @@ fn unmarked_video() -> Stream {
 
 #[test]
 fn a_conforming_call_passes_every_rule() {
-    let results =
-        both(bundle_call(), bundled_video(), 20.0).send(alices_audio(), 0.0..10.0).hang_up().check();
+    let call = both(bundle_call(), bundled_video(), 20.0).send(alices_audio(), 0.0..10.0);
+    let results = call.send(alices_audio().payload_type(96).ssrc(9).mid("v"), 0.0..10.0).hang_up().check();
     results.assert_wire("pass");
     let rules = [
         TRANSPORT,

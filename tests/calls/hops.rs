@@ -57,7 +57,6 @@ fn each_leg_of_a_relay_is_judged_with_its_own_media() {
 }
 
 #[test]
-#[ignore = "pending"]
 fn a_relay_that_passes_a_wire_fault_on_is_not_blamed() {
     let mut call =
         through_proxy([sdp(ALICE, LS_OFFER), relayed(LS_OFFER), sdp(BOB, LS_ANSWER), relayed(LS_ANSWER)]);
@@ -85,4 +84,20 @@ fn both_legs_of_a_b2bua_see_media_that_bypasses_it() {
         .check();
     assert_eq!(results.groups.iter().map(|group| &*group["wire"]).collect::<Vec<_>>(), ["pass", "pass"]);
     assert_eq!(results.totals["rtp_packets"], 750);
+}
+
+#[test]
+fn a_result_says_so_when_only_the_proxy_is_seen() {
+    let detail = |route: &str| {
+        let invite = Sip::invite(ALICE, BOB, 1).hop(ALICE, PROXY, 0);
+        let answer = invite.response(200).header(route).sdp(&sdp(BOB, &swapped_answer()));
+        Scenario::new()
+            .sip(invite.sdp(&sdp(ALICE, LS_OFFER)))
+            .sip(answer)
+            .check()
+            .assert_fails("mid-preserved", PROXY)
+            .to_owned()
+    };
+    assert!(detail("Record-Route: <sip:192.0.2.1:5060;lr>").contains("192.0.2.1 is a proxy"));
+    assert!(!detail("Record-Route: <sip:192.0.2.11;lr>").contains("proxy"));
 }

@@ -17,7 +17,7 @@ pub static STREAM_IDENTIFIED: Rule = Rule {
     layer: Layer::Wire,
     is_headline: false,
     reference: "RFC 9143 §9.2",
-    summary: "Each bundled RTP stream can be tied to one member.",
+    summary: "Each bundled RTP stream can be tied to one member",
     requirement: "A receiver finds a stream's member by its MID, its signalled SSRC, or a payload type that only one \
         member lists, and discards a stream that has none of them. Such a stream warns. It is inconclusive if its \
         header extensions are encrypted or cut off, or the capture began after the call.",
@@ -30,7 +30,7 @@ pub static WIRE_MID: Rule = Rule {
     layer: Layer::Wire,
     is_headline: false,
     reference: "RFC 9143 §15",
-    summary: "The MID in RTP and RTCP is the mid of a member.",
+    summary: "The MID in RTP and RTCP is the mid of a member",
     requirement: "The MID header extension and the MID item of RTCP hold the member's mid, with no terminating zero. Any \
         other value warns. Media that runs ahead of a new answer is let through.",
     example: "The SDP has a=mid:video, and the packets carry the MID \"1\".",
@@ -42,7 +42,7 @@ pub static MID_SENT: Rule = Rule {
     layer: Layer::Wire,
     is_headline: false,
     reference: "RFC 9143 §15",
-    summary: "A bundled stream carries its MID when it starts, in RTP and in RTCP.",
+    summary: "A bundled stream carries its MID when it starts, in RTP and in RTCP",
     requirement: "A sender should put the MID extension in some of the first packets of each SSRC, and the MID item in \
         its RTCP. It may stop sending the extension later. A stream with no MID in any packet warns, as does readable \
         RTCP that never has the item. Nothing is judged if the extension was not negotiated or cannot be read.",
@@ -55,7 +55,7 @@ pub static SSRC_ONE_MEMBER: Rule = Rule {
     layer: Layer::Wire,
     is_headline: false,
     reference: "RFC 9143 §9.1",
-    summary: "One SSRC does not carry the payload types of different members.",
+    summary: "One SSRC does not carry the payload types of different members",
     requirement: "Under one exchange, some one member must list all the payload types that an SSRC sends. Changes of \
         codec, DTMF and comfort noise within a member are let through, and so is an SSRC that is used again after 25 s \
         of silence, when an RTCP BYE may have freed it.",

@@ -14,7 +14,7 @@ pub static ONE_ASSOCIATION: Rule = Rule {
     layer: Layer::Wire,
     is_headline: false,
     reference: "RFC 9143 §11",
-    summary: "A BUNDLE group runs one DTLS handshake.",
+    summary: "A BUNDLE group runs one DTLS handshake",
     requirement: "The members share one DTLS association. Two answered handshakes with different client randoms, on \
         different 5-tuples of the group after one exchange, warn. Retransmissions, one handshake tried on several ICE \
         pairs, and a new association after a new exchange are let through.",
@@ -27,7 +27,7 @@ pub static USE_SRTP: Rule = Rule {
     layer: Layer::Wire,
     is_headline: false,
     reference: "RFC 9143 §11",
-    summary: "The DTLS client of a group with SRTP members offers the use_srtp extension.",
+    summary: "The DTLS client of a group with SRTP members offers the use_srtp extension",
     requirement: "If a group has a DTLS-SRTP member, the ClientHello on its transport must have use_srtp, whichever \
         section is tagged. A group with only data channels is not judged, nor is a hello that was not captured whole.",
     example: "A data channel is tagged, and the handshake is made as if it were alone, so no SRTP keys result.",
@@ -39,7 +39,7 @@ pub static TRANSPORT_USED: Rule = Rule {
     layer: Layer::Wire,
     is_headline: false,
     reference: "RFC 8859 §4.5",
-    summary: "The ICE username, DTLS role and SRTP key in use are those of the tagged section.",
+    summary: "The ICE username, DTLS role and SRTP key in use are those of the tagged section",
     requirement: "Attributes of the TRANSPORT category may differ between members, and those of the tagged section \
         govern. It warns if the checks on the media's 5-tuple, the choice of DTLS client or the key that authenticates \
         the SRTCP match only another member's. Certificates are not compared.",

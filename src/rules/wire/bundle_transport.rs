@@ -17,7 +17,7 @@ pub static ONE_TRANSPORT: Rule = Rule {
     layer: Layer::Wire,
     is_headline: true,
     reference: "RFC 9143 §2, §7.4",
-    summary: "All members of a BUNDLE group are sent on one 5-tuple.",
+    summary: "All members of a BUNDLE group are sent on one 5-tuple",
     requirement: "Streams are tied to members by the MID header extension, then by signalled SSRC, then by payload \
         type. A sender fails when one member stays on one 5-tuple for 3 s while another stays on a different one, \
         whether or not the SDP names it, or when it keeps sending to an offered address that the answer did not tag. \
@@ -32,7 +32,7 @@ pub static SYMMETRIC: Rule = Rule {
     layer: Layer::Wire,
     is_headline: false,
     reference: "RFC 9143 §9.1",
-    summary: "Bundled RTP is sent from the port on which it is received.",
+    summary: "Bundled RTP is sent from the port on which it is received",
     requirement: "The two directions of a BUNDLE transport must be each other's reverse. It fails when two hosts \
         exchange media for 3 s and one of them sends from another port than the one that it receives on. With ICE, each \
         side may use another valid pair for a time, so that only warns. Directions that run between different hosts, \
@@ -46,7 +46,7 @@ pub static RTCP_MUXED: Rule = Rule {
     layer: Layer::Wire,
     is_headline: false,
     reference: "RFC 9143 §9.3",
-    summary: "The RTCP of a BUNDLE group shares the 5-tuple of its RTP.",
+    summary: "The RTCP of a BUNDLE group shares the 5-tuple of its RTP",
     requirement: "Once the answer has bundled the members, their RTCP must go where their RTP goes. Repeated RTCP of a \
         member's SSRC to another port of the same host fails. RTCP from before the answer, of a line that was moved \
         out, or on a 5-tuple that the media used at another time is let through.",

@@ -15,7 +15,7 @@ pub static COPY_DELIVERED: Rule = Rule {
     layer: Layer::Wire,
     is_headline: true,
     reference: "RFC 7198 §4.1, §5.1",
-    summary: "The legs of a DUP group carry the same packets.",
+    summary: "The legs of a DUP group carry the same packets",
     requirement: "Duplicates have the same sequence numbers, timestamps, payload and CNAME, and RTCP of their own. A \
         sample of packets is paired by sequence number, and the result gives the loss of each leg and the delay between \
         them. It applies to a=group:DUP and to a=ssrc-group:DUP. A device may signal DUP without following RFC 7198, so \

@@ -17,7 +17,7 @@ pub static RIGHT_DESTINATION: Rule = Rule {
     layer: Layer::Wire,
     is_headline: false,
     reference: "RFC 5888 §8.4",
-    summary: "A FID member gets only the codecs that it lists, and only if its direction allows.",
+    summary: "A FID member gets only the codecs that it lists, and only if its direction allows",
     requirement: "Each packet's payload type is read through the receiver's m-line for the address that it goes to. A \
         member that does not list it, or that is not to receive, gets nothing. It fails after 3 s, or 10 DTMF packets; \
         less than that warns, as does media for an address that no member has. Packets in flight after an exchange, \
@@ -31,7 +31,7 @@ pub static ONE_CODEC: Rule = Rule {
     layer: Layer::Wire,
     is_headline: false,
     reference: "RFC 5888 §8.5.1",
-    summary: "A FID flow is sent in one codec at a time.",
+    summary: "A FID flow is sent in one codec at a time",
     requirement: "FID members are one flow, so they must not carry different encodings of it side by side. Two voice or \
         two video codecs on different members for 5 s fail. DTMF events while the voice goes on only warn, because the \
         capture does not show whether the tone is in the audio too. A switch-over, comfort noise, retransmissions, \

@@ -18,7 +18,7 @@ pub static COPY_DELIVERED: Rule = Rule {
     layer: Layer::Wire,
     is_headline: true,
     reference: "RFC 5888 §8.4",
-    summary: "Every FID member whose codec and direction call for a copy gets one.",
+    summary: "Every FID member whose codec and direction call for a copy gets one",
     requirement: "The sender owes its current media to each member that lists the codec in both SDPs and whose \
         directions let it send. Copies may differ in SSRC, sequence numbers, timestamps and packet size. Samples of \
         the payload are compared where they are readable, and the result says whether the content was confirmed. It \

@@ -21,7 +21,7 @@ pub struct Judge<'a, 'f> {
 #[derive(Clone, Copy)]
 pub struct Case<'a> {
     pub sender: Side,
-    /// The host that the media came from; `None` stands for the side's signalling address.
+    /// The host that the media came from. A side that sent none goes by its signalling address.
     pub host: Option<Host>,
     pub stamp: Stamp,
     pub filter: Filter<'a>,
@@ -62,8 +62,7 @@ impl<'a, 'f> Judge<'a, 'f> {
         let first = self.scene.call.streams.iter().find(is_same_source).map_or(own, |stream| &stream.rtp);
         Case {
             sender: media.sender,
-            // A relayed address is the TURN server's, which only passes the media on.
-            host: first.tunnel.is_none().then_some(first.flow.source.host),
+            host: Some(first.origin()),
             stamp: media.runs().next().map_or(own.first, |run| run.first()),
             filter: Filter::Stream(own),
             doubt: period.doubt,

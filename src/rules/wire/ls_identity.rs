@@ -15,7 +15,7 @@ pub static SAME_CNAME: Rule = Rule {
     layer: Layer::Wire,
     is_headline: false,
     reference: "RFC 7022 §4.1",
-    summary: "The LS members that one device sends have the same RTCP CNAME.",
+    summary: "The LS members that one device sends have the same RTCP CNAME",
     requirement: "The CNAME tells a receiver which streams come from one clock, so streams that are to be synchronised \
         must share it, and their sender reports must come with it. Only streams from one host are compared. A mixer or \
         a relay may pass on the CNAMEs of several sources, and so only warns, as does a difference that only the SDP \
@@ -29,7 +29,7 @@ pub static COMMON_CLOCK: Rule = Rule {
     layer: Layer::Wire,
     is_headline: false,
     reference: "RFC 6051 §2",
-    summary: "The sender reports of LS members take their time from one clock.",
+    summary: "The sender reports of LS members take their time from one clock",
     requirement: "The NTP times in the members' sender reports must come from one clock, which need not tell the real \
         time. Each report's NTP time is compared with its capture time, and the median difference between members is \
         given in milliseconds. Unequal network delay adds to it, so more than 100 ms warns and nothing fails.",

@@ -15,7 +15,7 @@ pub static SENDER_REPORTS: Rule = Rule {
     layer: Layer::Wire,
     is_headline: true,
     reference: "RFC 6051 §2.1",
-    summary: "Every sending member of an LS group carries RTCP sender reports.",
+    summary: "Every sending member of an LS group carries RTCP sender reports",
     requirement: "A receiver can line up two streams only through their sender reports (SRs), so the sender owes them \
         for each member. A stream fails if it sends for three RTCP intervals, at least 15 s, with no SR at all. SRs that \
         stop warn after that time and fail after five intervals. The interval follows b=RS, b=RR, b=AS and trr-int. \

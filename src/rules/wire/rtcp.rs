@@ -16,7 +16,7 @@ pub static SENT: Rule = Rule {
     layer: Layer::Wire,
     is_headline: false,
     reference: "RFC 3550 §6, §6.4",
-    summary: "Each party sends RTCP, and each sending SSRC sends sender reports.",
+    summary: "Each party sends RTCP, and each sending SSRC sends sender reports",
     requirement: "Outside LS groups, RTCP is recommended and not required, so this only warns: when an SSRC sends for \
         three RTCP intervals, at least 15 s, with no sender report, and when a party receives for that long and sends \
         no RTCP. The cases that ls-sender-reports lets through are let through here too.",
@@ -29,7 +29,7 @@ pub static COMPOUND: Rule = Rule {
     layer: Layer::Wire,
     is_headline: false,
     reference: "RFC 3550 §6.1",
-    summary: "RTCP packets begin with a report and carry a CNAME.",
+    summary: "RTCP packets begin with a report and carry a CNAME",
     requirement: "Unless a=rtcp-rsize was negotiated, each RTCP datagram begins with an SR or RR and has an SDES CNAME. A \
         party that sends at least three and never a whole one fails. One that sends some whole and some not warns. \
         Encrypted RTCP shows only how it begins. A missing CNAME in an LS group is left to ls-same-cname.",
@@ -42,7 +42,7 @@ pub static DESTINATION: Rule = Rule {
     layer: Layer::Wire,
     is_headline: false,
     reference: "RFC 3550 §11, RFC 3605 §2.1",
-    summary: "RTCP goes to the port that the exchange gives it.",
+    summary: "RTCP goes to the port that the exchange gives it",
     requirement: "RTCP goes to the RTP port if both sides have a=rtcp-mux, and otherwise to the port of a=rtcp or the next \
         one up. Multiplexing without agreement, or failing to with it, fails. Any other wrong port warns. With ICE or a \
         NAT the ports are not compared with the SDP. BUNDLE groups are judged by bundle-rtcp-muxed.",
@@ -55,7 +55,7 @@ pub static SIGNALLED_CNAME: Rule = Rule {
     layer: Layer::Wire,
     is_headline: false,
     reference: "RFC 5576 §6.1",
-    summary: "The CNAME of an a=ssrc line is the one that RTCP carries.",
+    summary: "The CNAME of an a=ssrc line is the one that RTCP carries",
     requirement: "A source that the SDP describes must send that CNAME in RTCP. A relay may rewrite RTCP, so a \
         difference warns.",
     example: "The SDP has a=ssrc:7 cname:a, and the RTCP of SSRC 7 has the CNAME b.",

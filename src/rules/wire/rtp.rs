@@ -17,7 +17,7 @@ pub static PAYLOAD_TYPE_LISTED: Rule = Rule {
     layer: Layer::Wire,
     is_headline: false,
     reference: "RFC 3264 §5.1, §6.1",
-    summary: "RTP carries only payload types that the receiver listed.",
+    summary: "RTP carries only payload types that the receiver listed",
     requirement: "A sender must use the formats of the receiver's m-line, under the receiver's numbers. An unlisted \
         payload type that is sent for 3 s fails; comfort noise and DTMF warn. Keep-alives and packets in flight after an \
         exchange are let through. FID members are judged by fid-right-destination.",
@@ -30,7 +30,7 @@ pub static REJECTED_SILENT: Rule = Rule {
     layer: Layer::Wire,
     is_headline: false,
     reference: "RFC 3264 §6, §8.2",
-    summary: "No RTP is sent for an m-line that was rejected or removed.",
+    summary: "No RTP is sent for an m-line that was rejected or removed",
     requirement: "A line with port 0 carries nothing. RTP that still goes to its former address, or under its MID, for 3 s \
         fails. Packets in flight, another fork's media, and an address that a live line shares are let through.",
     example: "A re-INVITE sets the video port to 0, and video keeps going to the old port.",
@@ -42,7 +42,7 @@ pub static RTX_SSRC: Rule = Rule {
     layer: Layer::Wire,
     is_headline: false,
     reference: "RFC 4588 §4, §5.2",
-    summary: "Retransmissions use the right SSRC and the original's CNAME.",
+    summary: "Retransmissions use the right SSRC and the original's CNAME",
     requirement: "On an m-line of their own, retransmissions have the SSRC of the original stream. On the original's \
         m-line they have another. Either way the CNAME is the original's. A collision or a relay can explain a \
         difference, so it warns.",
@@ -55,7 +55,7 @@ pub static SUM_RATE: Rule = Rule {
     layer: Layer::Wire,
     is_headline: false,
     reference: "RFC 8859 §4.4, §6.1",
-    summary: "A BUNDLE group stays within the sum of its members' b=AS values.",
+    summary: "A BUNDLE group stays within the sum of its members' b=AS values",
     requirement: "The receiver's b=AS values add up to the bandwidth of the group. It warns if the mean rate over at \
         least 5 s, with IP and UDP headers, is more than half again as high. A group in which some RTP member has no \
         b=AS has no total, unless the session has one.",

@@ -11,8 +11,8 @@ use crate::rules::signalling::turn::{Before, Turn};
 use crate::rules::signalling::words::{listed, named};
 use crate::rules::{Finding, Policy, Rule, Verdict};
 use crate::sdp::{
-    Category, Description, Key, Positions, Section, configuration_numbers, with_configuration,
-    with_declared_parameters,
+    Category, Description, Key, Positions, Section, configuration_numbers, has_overlong_capability_list,
+    with_configuration, with_declared_parameters,
 };
 
 pub static POTENTIAL_CONFIGURATION: Rule = Rule {
@@ -53,7 +53,10 @@ pub fn check(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
         return;
     };
     let (sdp, role) = (bundle.turn.sdp, bundle.role());
-    if common.len() > MAX_CONFIGURATIONS || sdp.text().len() * sdp.groups().len() > MAX_EXPANDED_BYTES {
+    if common.len() > MAX_CONFIGURATIONS
+        || sdp.text().len() * sdp.groups().len() > MAX_EXPANDED_BYTES
+        || has_overlong_capability_list(sdp)
+    {
         return out.at(&INHERIT, line).record(
             Verdict::Inconclusive,
             &format_args!("The {role} has too many capabilities to write out, so they were not checked."),

@@ -69,6 +69,7 @@ impl Scene {
                 message: MessageId(position),
                 rewritten_from: None,
                 rewrites: 0,
+                hides_author: false,
                 carrier: [Carrier::Request, Carrier::Response][side],
                 require: Text::default(),
             })
