@@ -97,8 +97,8 @@ struct Forwarder<'a> {
 }
 
 impl Observer for Forwarder<'_> {
-    fn call(&mut self, call: call::Call) -> ControlFlow<()> {
-        (self.on_call)(Call(self.describer.call(&call)));
+    fn call(&mut self, call: call::EndedCall) -> ControlFlow<()> {
+        (self.on_call)(Call(self.describer.call(&call.assemble())));
         ControlFlow::Continue(())
     }
 

@@ -8,7 +8,7 @@ use std::ops::ControlFlow;
 use etherparse::PacketBuilder;
 
 use crate::base::{Map, Stamp, Time};
-use crate::call::{Call, Engine, Observer};
+use crate::call::{EndedCall, Engine, Observer};
 use crate::capture::{self, Frame, FrameSink, LinkType};
 use crate::media::RtpStream;
 use crate::net::KeyLog;
@@ -17,6 +17,7 @@ use crate::report::{Describer, Draft, Format, Formats, Reports, Saved, SavedReco
 use crate::rules::Policy;
 use crate::sdp::{read_saved, redacted};
 
+const RAW_IP: LinkType = LinkType(101);
 const SEPARATOR: &[u8] = b"\xff\xfe\xfd\xfc";
 
 /// Judges each call, and renders every report.
@@ -26,8 +27,8 @@ struct Reporter {
 }
 
 impl Observer for Reporter {
-    fn call(&mut self, call: Call) -> ControlFlow<()> {
-        self.draft.call(&self.describer.call(&call));
+    fn call(&mut self, call: EndedCall) -> ControlFlow<()> {
+        self.draft.call(&self.describer.call(&call.assemble()));
         ControlFlow::Continue(())
     }
 
@@ -86,7 +87,7 @@ impl Player {
             .write(&mut packet, payload)
             .is_ok()
         {
-            self.play(LinkType::RAW_IP, &packet, step, cut);
+            self.play(RAW_IP, &packet, step, cut);
         }
     }
 }
@@ -147,7 +148,7 @@ pub fn streams(script: &[u8]) {
             );
             let mut packet = Vec::new();
             if tcp.ack(*next.get(&!is_reply).unwrap_or(&0)).write(&mut packet, payload).is_ok() {
-                player.play(LinkType::RAW_IP, &packet, *step, *cut);
+                player.play(RAW_IP, &packet, *step, *cut);
             }
         }
     });

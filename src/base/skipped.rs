@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 const MAX_REASONS: usize = 200;
 const OVERFLOW: &str = "packets skipped for other reasons";
 
-/// A reason is a plural noun phrase that reads well after its count: "12 duplicate packets".
+/// A reason is a plural noun phrase that reads well after its count: "12 × duplicate packets".
 #[derive(Clone, Debug, Default)]
 pub struct Skipped(BTreeMap<String, u64>);
 

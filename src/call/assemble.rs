@@ -9,36 +9,45 @@ use crate::base::{Span, Spans};
 use crate::media::RtpStream;
 use crate::sip::short_text;
 
-pub fn call(
-    open: Box<OpenCall>,
-    mut streams: Vec<RtpStream>,
-    lost_signalling: Vec<Span>,
-    blind: Spans,
-) -> Call {
-    let last = streams.iter().map(|stream| stream.last).fold(open.last, Ord::max);
-    let last_seen = streams.iter().map(|stream| stream.last.time).fold(open.last.time, Ord::max);
-    let sessions: Vec<Session> =
-        open.log.dialogs(&lost_signalling, last_seen).into_iter().map(Session::new).collect();
-    let ladder = open.log.ladder();
-    let directory = Directory::new(&sessions, &open.ice_checks);
-    let reporter = |source: crate::media::RtcpSource| Reporter { ties: directory.ties(source.flow), source };
-    let rtcp: Vec<Reporter> = open.rtcp.sources.into_iter().map(reporter).collect();
-    streams.sort_by_key(|stream| stream.first.frame);
-    let streams = streams.into_iter().map(|rtp| stream(rtp, &directory, &rtcp)).collect();
-    drop(directory);
-    Call {
-        number: open.number,
-        call_id: short_text(&open.id).into(),
-        first: open.first,
-        last,
-        ladder,
-        sessions,
-        streams,
-        rtcp,
-        ice_checks: open.ice_checks,
-        handshakes: open.handshakes.0,
-        blind: blind.iter().map(|span| (span, "drops")).collect(),
-        doubt: open.doubt.or(open.rtcp.overflowed.then_some(Doubt::OverLimit)),
+/// A call as the engine hands it out. Making sense of it is left to the receiver, which may be
+/// on another thread than the one that reads.
+pub struct EndedCall {
+    pub(super) open: Box<OpenCall>,
+    pub(super) streams: Vec<RtpStream>,
+    /// When its connections lost bytes.
+    pub(super) lost_signalling: Vec<Span>,
+    pub(super) blind: Spans,
+}
+
+impl EndedCall {
+    pub fn assemble(self) -> Call {
+        let Self { open, mut streams, lost_signalling, blind } = self;
+        let last = streams.iter().map(|stream| stream.last).fold(open.last, Ord::max);
+        let last_seen = streams.iter().map(|stream| stream.last.time).fold(open.last.time, Ord::max);
+        let sessions: Vec<Session> =
+            open.log.dialogs(&lost_signalling, last_seen).into_iter().map(Session::new).collect();
+        let ladder = open.log.ladder();
+        let directory = Directory::new(&sessions, &open.ice_checks);
+        let reporter =
+            |source: crate::media::RtcpSource| Reporter { ties: directory.ties(source.flow), source };
+        let rtcp: Vec<Reporter> = open.rtcp.sources.into_iter().map(reporter).collect();
+        streams.sort_by_key(|stream| stream.first.frame);
+        let streams = streams.into_iter().map(|rtp| stream(rtp, &directory, &rtcp)).collect();
+        drop(directory);
+        Call {
+            number: open.number,
+            call_id: short_text(&open.id).into(),
+            first: open.first,
+            last,
+            ladder,
+            sessions,
+            streams,
+            rtcp,
+            ice_checks: open.ice_checks,
+            handshakes: open.handshakes.0,
+            blind,
+            doubt: open.doubt.or(open.rtcp.overflowed.then_some(Doubt::OverLimit)),
+        }
     }
 }
 

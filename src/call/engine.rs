@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use super::clock::Step;
 use super::tracker::Tracker;
-use super::{Call, CallNumber};
+use super::{CallNumber, EndedCall};
 use crate::base::{Flow, Skipped, Span, Time};
 use crate::capture::{Frame, FrameSink};
 use crate::media::RtpStream;
@@ -13,7 +13,7 @@ use crate::net::{Decoder, KeyLog, Packet, PacketSink};
 /// Receives what the engine finds.
 pub trait Observer {
     /// A call has ended. `Break` stops the reading.
-    fn call(&mut self, call: Call) -> ControlFlow<()>;
+    fn call(&mut self, call: EndedCall) -> ControlFlow<()>;
     /// An RTP stream that belongs to no call has ended.
     fn stray(&mut self, stream: RtpStream);
     /// Asked once. Unless it is true, `packet` is never called.

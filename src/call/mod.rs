@@ -16,6 +16,7 @@ mod terms;
 mod ties;
 mod tracker;
 
+pub use assemble::EndedCall;
 pub use engine::{Engine, Observer, Totals};
 pub use groups::{GroupHistory, GroupStatus, Term};
 pub use label::StreamLabel;

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::groups::{self, GroupHistory};
-use crate::base::{Flow, Stamp, Text};
+use crate::base::{Flow, Spans, Stamp, Text};
 use crate::media::{Handshake, RtcpSource, RtpStream};
 use crate::sip::{Dialog, Rung, Side};
 
@@ -24,7 +24,7 @@ pub struct Call {
     pub ice_checks: Vec<IceCheck>,
     pub handshakes: Vec<Handshake>,
     /// When the capture dropped packets, so that the absence of one proves nothing.
-    pub blind: Vec<(crate::base::Span, &'static str)>,
+    pub blind: Spans,
     pub doubt: Option<Doubt>,
 }
 

@@ -51,7 +51,7 @@ impl<'a> Page<'a> {
         let mut page = Self { session, addresses: SmallVec::new(), ufrags: Vec::new() };
         let sent =
             session.dialog.exchanges.iter().flat_map(|exchange| exchange.sent().chain(&exchange.preview));
-        let fragments = session.dialog.trickled.iter().map(|(side, sdp)| (*side, &**sdp));
+        let fragments = session.dialog.fragments.iter().map(|(side, sdp)| (*side, &**sdp));
         let mut previous: [Option<&Description>; 2] = [None; 2];
         for (side, sdp) in sent.map(|sent| (sent.side, &*sent.sdp)).chain(fragments) {
             if previous[side].replace(sdp).is_some_and(|previous| std::ptr::eq(previous, sdp)) {

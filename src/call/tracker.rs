@@ -8,7 +8,7 @@ use super::claims::CallSlot;
 use super::clock::Clock;
 use super::losses::Losses;
 use super::streams::Streams;
-use super::{Observer, Totals};
+use super::{EndedCall, Observer, Totals};
 use crate::base::{Flow, Span, Stamp, Time, Transport};
 use crate::capture::Frame;
 use crate::media::{Relays, RtpStream};
@@ -205,7 +205,7 @@ impl<O: Observer> Tracker<O> {
         };
         let lost_signalling = self.signalling_gaps.during(life, uses).collect();
         let blind = self.drops.during(life, |_| true).collect();
-        if self.observer.call(super::assemble::call(call, streams, lost_signalling, blind)).is_break() {
+        if self.observer.call(EndedCall { open: call, streams, lost_signalling, blind }).is_break() {
             self.flow = ControlFlow::Break(());
         }
     }

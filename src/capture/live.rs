@@ -11,6 +11,7 @@ use ::pcap::{Active, Capture, Device, Error, Linktype};
 use super::{Frame, FrameSink, LinkType};
 use crate::base::{Span, Stamp, Time};
 
+const LINKTYPE_RAW: u16 = 101;
 /// About a second of a full gigabit link.
 const KERNEL_BUFFER_BYTES: i32 = 128 << 20;
 const SNAP_LENGTH: i32 = 262_144;
@@ -101,7 +102,7 @@ impl Live {
         }
         let link = match capture.get_datalink().0 {
             // The number of raw IP differs between systems, and from its number in files.
-            12 | 14 => LinkType::RAW_IP,
+            12 | 14 => LinkType(LINKTYPE_RAW),
             number => LinkType(number as u16),
         };
         Ok(Self { capture, interface: interface.to_owned(), link, frames: 0, counted: ([0; 2], opened) })

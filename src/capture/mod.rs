@@ -36,7 +36,6 @@ pub struct LinkType(pub u16);
 
 impl LinkType {
     pub const ETHERNET: Self = Self(1);
-    pub const RAW_IP: Self = Self(101);
     /// Wireshark's "Exported PDU".
     pub const EXPORTED_PDU: Self = Self(252);
 }

@@ -19,7 +19,6 @@ const NANOSECONDS: u8 = 9;
 pub struct Writer<W: Write> {
     output: W,
     links: Vec<LinkType>,
-    latest: Time,
     total_drops: u64,
     /// The total at these times, still to be written.
     drop_counts: Vec<(Time, u64)>,
@@ -32,7 +31,6 @@ impl<W: Write> Writer<W> {
         let mut writer = Self {
             output,
             links: Vec::new(),
-            latest: Time::default(),
             total_drops: 0,
             drop_counts: Vec::new(),
             block: Block::default(),
@@ -49,7 +47,6 @@ impl<W: Write> Writer<W> {
     pub fn frame(&mut self, frame: &Frame<'_>, comments: &[&str]) -> io::Result<()> {
         let interface = self.interface(frame.link)?;
         self.write_drop_counts()?;
-        self.latest = frame.stamp.time;
         let (time, length) = (frame.stamp.time.0, length_field(frame.data)?);
         let fields = [interface, (time >> 32) as u32, time as u32, length, frame.wire_length.max(length)];
         self.block.begin(ENHANCED_PACKET, &fields);
@@ -62,13 +59,8 @@ impl<W: Write> Writer<W> {
         self.block.write_to(&mut self.output)
     }
 
-    /// Notes that the capture lost `count` packets about the time of the last frame.
-    pub fn dropped(&mut self, count: u64) {
-        self.dropped_during(count, Span::new(self.latest, self.latest));
-    }
-
     /// Notes that the capture lost `count` packets, as the interface's statistics at both ends of `span`.
-    pub fn dropped_during(&mut self, count: u64, span: Span) {
+    pub fn dropped(&mut self, count: u64, span: Span) {
         let before = self.total_drops;
         self.total_drops = before.saturating_add(count);
         self.drop_counts.extend([(span.start, before), (span.end, self.total_drops)]);

@@ -7,7 +7,7 @@ use std::{io, mem};
 
 use super::destinations::cannot_write;
 use super::run::{Recorder, Run};
-use crate::call::{Call, CallNumber, Observer};
+use crate::call::{CallNumber, EndedCall, Observer};
 use crate::capture::Frame;
 use crate::media::RtpStream;
 use crate::net::Packet;
@@ -20,7 +20,7 @@ pub const QUEUED_BATCHES: usize = 4;
 pub type Batch = Vec<Ended>;
 
 pub enum Ended {
-    Call(Box<Call>),
+    Call(EndedCall),
     Stray(Box<RtpStream>),
 }
 
@@ -37,13 +37,14 @@ impl Clerk<'_> {
     pub fn serve(&mut self, batches: Receiver<Batch>) {
         for ended in batches.into_iter().flatten() {
             match ended {
-                Ended::Call(call) => self.call(&call),
+                Ended::Call(call) => self.call(call),
                 Ended::Stray(stream) => self.stray(&stream),
             }
         }
     }
 
-    fn call(&mut self, call: &Call) {
+    fn call(&mut self, call: EndedCall) {
+        let call = &call.assemble();
         let mut record = self.describer.call(call);
         self.with_evidence(|evidence| evidence.conclude(call, &record));
         self.recorder.call(&mut record);
@@ -111,12 +112,12 @@ impl Desk<'_, '_> {
 }
 
 impl Observer for Desk<'_, '_> {
-    fn call(&mut self, call: Call) -> ControlFlow<()> {
+    fn call(&mut self, call: EndedCall) -> ControlFlow<()> {
         match self {
-            Self::Inline(clerk) => clerk.call(&call),
-            Self::Batched { .. } => self.add_to_batch(Ended::Call(Box::new(call))),
+            Self::Inline(clerk) => clerk.call(call),
+            Self::Batched { .. } => self.add_to_batch(Ended::Call(call)),
             Self::Watched { clerk, call_limit, ended } => {
-                clerk.call(&call);
+                clerk.call(call);
                 *ended += 1;
                 clerk.recorder.flush()?;
                 if call_limit.is_some_and(|limit| *ended >= limit) {

@@ -56,6 +56,7 @@ fn dialog(texts: Vec<Description>) -> Dialog {
         message: MessageId(position),
         rewritten_from: None,
         rewrites: 0,
+        hides_author: false,
         carrier: Carrier::File,
         require: Text::default(),
     });
@@ -79,7 +80,7 @@ fn dialog(texts: Vec<Description>) -> Dialog {
         exchanges,
         ended: None,
         last_seen,
-        trickled: Vec::new(),
+        fragments: Vec::new(),
         gap_from: None,
     }
 }

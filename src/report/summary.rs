@@ -76,7 +76,7 @@ fn verdicts(counts: &Counts<Verdict>) -> String {
 /// All that was not analysed, a line for each reason.
 pub fn skipped(tally: &Tally) -> Vec<String> {
     let mut lines: Vec<_> =
-        tally.skipped.iter().map(|(reason, count)| format!("{} {reason}", grouped(count))).collect();
+        tally.skipped.iter().map(|(reason, count)| format!("{} × {reason}", grouped(count))).collect();
     let files = &tally.passed_over;
     if files.count > 0 {
         let names = files.first[..files.first.len().min(NAMED_FILES)].join(", ");

@@ -38,7 +38,7 @@ impl Log {
                 position += 1;
                 position <= first
                     || has_replied(dialog)
-                    || !dialog.trickled.is_empty()
+                    || !dialog.fragments.is_empty()
                     || (!any_replied && position == first + 1)
             });
         }
@@ -86,7 +86,7 @@ impl Log {
             parties: Side::BOTH.map(party),
             ended: end_of(leg, &messages, tags),
             last_seen,
-            trickled: fragments.collect(),
+            fragments: fragments.collect(),
             gap_from,
             exchanges,
         })

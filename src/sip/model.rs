@@ -171,7 +171,7 @@ pub struct Dialog {
     pub last_seen: Time,
     /// SDP that is no whole offer or answer, and who sent it: trickled ICE candidates, the start
     /// of a truncated body, or a body whose role the capture does not show.
-    pub trickled: Vec<(Side, Arc<Description>)>,
+    pub fragments: Vec<(Side, Arc<Description>)>,
     /// Signalling may be missing from this time on, after the last exchange in the list.
     pub gap_from: Option<Time>,
 }
@@ -180,6 +180,6 @@ impl Dialog {
     /// Rules apply only to such dialogs.
     pub fn uses_grouping(&self) -> bool {
         let sent = self.exchanges.iter().flat_map(Exchange::sent).map(|sent| &sent.sdp);
-        sent.chain(self.trickled.iter().map(|(_, sdp)| sdp)).any(|sdp| sdp.uses_grouping())
+        sent.chain(self.fragments.iter().map(|(_, sdp)| sdp)).any(|sdp| sdp.uses_grouping())
     }
 }

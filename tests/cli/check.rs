@@ -154,7 +154,7 @@ fn join_reads_a_ring_buffer_as_one_capture() {
     sandbox.run("check ring", 0);
     assert_has(
         &sandbox.run("check --join ring --csv joined.csv", 1).stdout,
-        &["1 files that are not captures"],
+        &["1 × files that are not captures"],
     );
     sandbox.run("check faulty.pcap --csv whole.csv", 1);
     assert_eq!(sandbox.read("joined.csv"), sandbox.read("whole.csv").replace("faulty.pcap,", "ring,"));

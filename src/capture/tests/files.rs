@@ -151,7 +151,7 @@ fn what_is_written_is_read_back() {
         let (stamp, wire_length) =
             (Stamp { frame: number, time: time(frame) }, frame.data.len() + frame.missing);
         if number == 2 {
-            writer.dropped_during(5, loss);
+            writer.dropped(5, loss);
         }
         let frame =
             Frame { stamp, link: LinkType(frame.link), data: &frame.data, wire_length: wire_length as u32 };

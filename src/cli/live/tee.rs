@@ -73,7 +73,7 @@ impl<S: FrameSink> FrameSink for Tee<'_, S> {
     }
 
     fn dropped(&mut self, count: u64, span: Span) {
-        self.file.iter_mut().for_each(|file| file.writer.dropped(count));
+        self.file.iter_mut().for_each(|file| file.writer.dropped(count, span));
         self.sink.dropped(count, span);
     }
 

@@ -90,8 +90,8 @@ impl Evidence {
 
             // Without this, packets that the capture lost would look like packets never sent.
             let gap = previous.replace(frame.stamp.time).map(|start| Span::new(start, frame.stamp.time));
-            if gap.is_some_and(|gap| call.blind.iter().any(|(blind, _)| blind.overlap(gap).is_some())) {
-                writer.dropped(1);
+            for lost in gap.map(|gap| call.blind.within(gap)).unwrap_or_default().iter() {
+                writer.dropped(1, lost);
             }
             writer.frame(frame, &comments.iter().map(String::as_str).collect::<Vec<_>>())
         })?;

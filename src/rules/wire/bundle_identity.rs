@@ -96,7 +96,7 @@ fn is_seen_from_start(judge: &Judge<'_, '_>, media: &Media<'_>) -> bool {
     let began_in_capture =
         judge.scene.session.dialog.exchanges.first().is_some_and(|first| !first.follows_gap);
     let start = crate::base::Span::new(stream.first.time - Duration::from_secs(1), stream.first.time);
-    began_in_capture && !stream.hides_extension && judge.scene.blind.within(start).is_empty()
+    began_in_capture && !stream.hides_extension && judge.scene.call.blind.within(start).is_empty()
 }
 
 fn check_identified<'a>(judge: &mut Judge<'a, '_>, period: &Period<'a>, media: &Media<'a>) {

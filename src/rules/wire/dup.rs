@@ -98,15 +98,15 @@ fn report_missing<'a>(
     is_captured: bool,
 ) {
     let case = judge.case(period, first);
-    let (verdict, meaning) = match period.lasting(&first.activity().without(&judge.scene.blind)) >= SUSTAINED
-    {
-        true if is_captured || judge.all_paths => (Verdict::Warn, "The stream is not protected."),
-        true => (
-            Verdict::Inconclusive,
-            "Nothing shows that the capture sees that path. Capture at the sender, and pass --all-paths.",
-        ),
-        false => (Verdict::Inconclusive, "That is too short to tell. Capture at least 5 s of media."),
-    };
+    let (verdict, meaning) =
+        match period.lasting(&first.activity().without(&judge.scene.call.blind)) >= SUSTAINED {
+            true if is_captured || judge.all_paths => (Verdict::Warn, "The stream is not protected."),
+            true => (
+                Verdict::Inconclusive,
+                "Nothing shows that the capture sees that path. Capture at the sender, and pass --all-paths.",
+            ),
+            false => (Verdict::Inconclusive, "That is too short to tell. Capture at least 5 s of media."),
+        };
     let detail = format_args!(
         "{} sent {} for {}, and no duplicate as {leg}. {meaning}",
         judge.party(case),
@@ -137,7 +137,7 @@ fn compare<'a>(judge: &mut Judge<'a, '_>, period: &Period<'a>, first: &Media<'a>
         let lag = Duration::from_nanos(delays.get(delays.len() / 2).map_or(0, |delay| delay.unsigned_abs()))
             + Duration::from_secs(1);
         period
-            .lasting(&one.activity().without(&other.activity().widened(lag)).without(&judge.scene.blind))
+            .lasting(&one.activity().without(&other.activity().widened(lag)).without(&judge.scene.call.blind))
             .saturating_sub(one.vagueness())
     };
     let reports = |media: &Media<'_>| {

@@ -249,7 +249,7 @@ impl<'a> Owed<'a, '_> {
             Some("it lasted too briefly. Capture at least 5 s of media, or several DTMF digits")
         } else if !self.is_sustained(&missing) || self.may_be_silence(&missing) {
             Some("the sender may suppress silence on that member. Test with a steady tone")
-        } else if !self.is_sustained(&missing.without(&scene.blind.widened(SLACK))) {
+        } else if !self.is_sustained(&missing.without(&scene.call.blind.widened(SLACK))) {
             Some("the capture dropped packets at that time. Narrow the capture filter, or capture to a file")
         } else if shares_address {
             Some("the members share an address, so their copies cannot be told apart")

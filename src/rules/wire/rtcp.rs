@@ -132,7 +132,7 @@ fn check_receiver<'a>(judge: &mut Judge<'a, '_>, source: &Source<'a>, all: &[Sou
     let may_report = source.period.terms.sdp.iter().all(|sdp| {
         sdp.session_bandwidth("RR") != Some(0) && sdp.sections().all(|line| line.bandwidth("RR") != Some(0))
     });
-    let received = source.sending().without(&judge.scene.blind).longest();
+    let received = source.sending().without(&judge.scene.call.blind).longest();
     if may_report
         && patience.is_some_and(|patience| received >= patience.first)
         && (judge.all_paths || source.is_rtcp_path_captured(judge.scene))
@@ -239,7 +239,7 @@ fn check_compound(judge: &mut Judge<'_, '_>, side: Side, is_left_to_ls: impl Fn(
         rtcp.span().length()
             >= if scene.periods.iter().any(offers_reduced_size) { LEAST_PATIENCE } else { SUSTAINED }
     });
-    let verdict = if broken == all && all >= 3 && is_lasting && scene.blind.is_empty() {
+    let verdict = if broken == all && all >= 3 && is_lasting && scene.call.blind.is_empty() {
         Verdict::Fail
     } else {
         Verdict::Warn

@@ -16,8 +16,6 @@ pub struct Scene<'a> {
     pub session: &'a Session,
     index: usize,
     pub periods: Vec<Period<'a>>,
-    /// When the capture dropped packets.
-    pub blind: Spans,
 }
 
 /// The time for which one exchange was in force.
@@ -47,8 +45,7 @@ pub struct Media<'a> {
 impl<'a> Scene<'a> {
     pub fn new(call: &'a Call, index: usize) -> Self {
         let session = &call.sessions[index];
-        let blind = call.blind.iter().map(|(span, _)| *span).collect();
-        let mut scene = Self { call, session, index, periods: Vec::new(), blind };
+        let mut scene = Self { call, session, index, periods: Vec::new() };
         let exchanges = &session.dialog.exchanges;
         let mut next = 0;
         while let Some(exchange) = exchanges.get(next) {

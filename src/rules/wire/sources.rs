@@ -128,7 +128,7 @@ impl<'a> Source<'a> {
     /// Why the lack of an SR in this span proves nothing.
     pub fn excuse(&self, judge: &Judge<'_, '_>, lapse: &Lapse, needed: Duration) -> Option<&'static str> {
         let scene = judge.scene;
-        let seen = [lapse.span].into_iter().collect::<Spans>().without(&scene.blind);
+        let seen = [lapse.span].into_iter().collect::<Spans>().without(&scene.call.blind);
         if seen.longest() < needed {
             Some("the capture dropped packets at that time. Narrow the capture filter, or capture to a file")
         } else if self.is_lossy() {

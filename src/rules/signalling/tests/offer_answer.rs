@@ -17,7 +17,7 @@ fn without_offer(scene: &mut Scene) {
 fn only_a_fragment(scene: &mut Scene) {
     let fragment = scene.offer(0).sdp.clone();
     scene.dialog.exchanges.clear();
-    scene.dialog.trickled.push((Side::Caller, fragment));
+    scene.dialog.fragments.push((Side::Caller, fragment));
 }
 
 cases! {

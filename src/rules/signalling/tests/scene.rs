@@ -90,7 +90,7 @@ impl Scene {
             parties,
             ended: None,
             last_seen: Time(0),
-            trickled: Vec::new(),
+            fragments: Vec::new(),
             gap_from: None,
         };
         Self { dialog, policy: Policy::default() }
