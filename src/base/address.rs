@@ -1,24 +1,27 @@
 //! Addresses in a fixed-size form that is cheap to copy, compare and hash.
 
 use std::fmt;
-use std::hash::{Hash, Hasher};
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 
 /// An IP address. IPv4 is held in its IPv6-mapped form.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Host([u8; 16]);
+///
+/// An integer stays in registers where bytes would not, and packing keeps a [`Flow`] small.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[repr(Rust, packed(2))]
+pub struct Host(u128);
 
 impl Host {
     #[inline]
     pub fn v4(octets: [u8; 4]) -> Self {
-        Self(Ipv4Addr::from(octets).to_ipv6_mapped().octets())
+        Self(0xffff << 32 | u128::from(u32::from_be_bytes(octets)))
     }
 
     #[inline]
     pub fn v6(octets: [u8; 16]) -> Self {
-        Self(octets)
+        Self(u128::from_be_bytes(octets))
     }
 
+    #[inline]
     pub fn ip(self) -> IpAddr {
         Ipv6Addr::from(self.0).to_canonical()
     }
@@ -30,13 +33,6 @@ impl From<IpAddr> for Host {
             IpAddr::V4(ip) => Self::v4(ip.octets()),
             IpAddr::V6(ip) => Self::v6(ip.octets()),
         }
-    }
-}
-
-impl Hash for Host {
-    #[inline]
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        state.write_u128(u128::from_ne_bytes(self.0));
     }
 }
 

@@ -6,7 +6,7 @@ use crate::base::Time;
 
 /// The interfaces of one capture are written in turns, so frames are out of order by up to this.
 const DISORDER: Duration = Duration::from_secs(2);
-const TICK: Duration = Duration::from_millis(250);
+const TICK: Duration = Duration::from_millis(100);
 
 pub fn runs_backwards(from: Time, to: Time) -> bool {
     to + DISORDER < from
@@ -15,6 +15,8 @@ pub fn runs_backwards(from: Time, to: Time) -> bool {
 #[derive(Default)]
 pub struct Clock {
     pub now: Time,
+    /// How far out of order frames have come, so far.
+    pub disorder: Duration,
     /// The time of the last frame, if that was far ahead.
     ahead: Option<Time>,
     /// How many frames in a row have been far behind.
@@ -39,6 +41,11 @@ impl Clock {
         self.step(time, patience)
     }
 
+    /// No frame that belongs to the present is later than this.
+    pub fn horizon(&self) -> Time {
+        self.ahead.unwrap_or(self.now) + TICK
+    }
+
     fn step(&mut self, time: Time, patience: usize) -> Step {
         let ahead = self.ahead.take();
         self.behind = if runs_backwards(self.now, time) { self.behind + 1 } else { 0 };
@@ -47,6 +54,7 @@ impl Clock {
             return Step::Backward;
         }
         if time < self.now {
+            self.disorder = self.disorder.max(self.now.since(time)).min(DISORDER);
             return Step::None;
         }
         if time.is_within(DISORDER, self.now) {

@@ -5,6 +5,7 @@ use std::time::Duration;
 use smallvec::SmallVec;
 
 use super::claims::{CallSlot, Claim, Claims};
+use super::clock::Clock;
 use super::streams::StreamSlot;
 use super::{CallNumber, Doubt, IceCheck};
 use crate::base::{Endpoint, Host, Skipped, Stamp, Time};
@@ -18,8 +19,12 @@ pub const MAX_ICE_CHECKS: usize = 512;
 /// The port of a placeholder, and of an active TCP candidate.
 const DISCARD_PORT: u16 = 9;
 
-/// For the last packets in flight, and the other hops of the BYE.
+/// For the last packets in flight. Short, because calls that linger crowd the cache.
+const AFTER_GOODBYE: Duration = Duration::from_millis(150);
+/// For the response to the BYE, the ACK of a refusal, or the next fork.
 const AFTER_END: Duration = Duration::from_secs(1);
+/// Media that goes on after the end stays the call's for this long.
+const TRAILING_MEDIA: Duration = Duration::from_secs(5);
 const AWAITING_RETRY: Duration = Duration::from_secs(130);
 /// Longer than the three minutes for which a proxy lets a call ring.
 const SILENT_RINGING: Duration = Duration::from_secs(300);
@@ -93,10 +98,15 @@ impl OpenCall {
     }
 
     /// When it counts as ended if nothing more is seen.
-    pub fn deadline(&self, last_rtp: Time, now: Time) -> Time {
+    pub fn deadline(&self, last_rtp: Time, clock: &Clock) -> Time {
+        let (life, now) = (self.log.life(), clock.horizon());
         let last_seen = self.last.time.max(last_rtp).min(now);
-        match self.log.life().phase() {
-            Phase::Over => self.log.life().last_message.min(now) + AFTER_END,
+        match life.phase() {
+            Phase::Over => {
+                let ended = life.last_message.min(now);
+                let linger = if life.is_goodbye_answered { AFTER_GOODBYE } else { AFTER_END };
+                last_seen.clamp(ended, ended + TRAILING_MEDIA) + linger + clock.disorder
+            }
             Phase::AwaitingRetry => last_seen + AWAITING_RETRY,
             Phase::Ringing => last_seen + SILENT_RINGING,
             Phase::Up if self.stream_count() > 0 => last_seen + SILENT_WITH_MEDIA,

@@ -78,7 +78,7 @@ impl<O: Observer> Tracker<O> {
             self.streams[*stream].rtp.watch = call.watch;
             self.streams[*stream].is_settled &= !is_over;
         }
-        let deadline = call.deadline(Time::default(), Time::MAX);
+        let deadline = call.deadline(Time::default(), &self.clock);
         if deadline < call.due || call.due == Time::MAX {
             self.calls.set_due(slot, deadline);
         }
@@ -161,12 +161,9 @@ impl<O: Observer> Tracker<O> {
     }
 
     fn deadline(&self, slot: CallSlot) -> Time {
-        let (call, now) = (&self.calls[slot], self.clock.now);
-        let last_packets = call.streams.iter().map(|stream| self.streams[*stream].rtp.last.time);
-        call.deadline(
-            last_packets.filter(|time| !super::clock::runs_backwards(*time, now)).max().unwrap_or_default(),
-            now,
-        )
+        let last_packets = self.calls[slot].streams.iter().map(|stream| self.streams[*stream].rtp.last.time);
+        let last_rtp = last_packets.filter(|time| *time <= self.clock.horizon()).max();
+        self.calls[slot].deadline(last_rtp.unwrap_or_default(), &self.clock)
     }
 
     fn end_strays(&mut self, now: Option<Time>) {

@@ -13,8 +13,9 @@ use crate::media::RtpStream;
 use crate::net::Packet;
 use crate::report::{Describer, Evidence};
 
-const BATCH_SIZE: usize = 64;
-pub const QUEUED_BATCHES: usize = 4;
+/// Waking the other thread costs as much as judging several calls.
+const BATCH_SIZE: usize = 256;
+pub const QUEUED_BATCHES: usize = 2;
 
 /// What has ended, in order.
 pub type Batch = Vec<Ended>;

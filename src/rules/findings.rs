@@ -1,6 +1,6 @@
 //! Collects results, so that one that repeats is one row.
 
-use std::fmt;
+use std::fmt::{self, Write};
 
 use hashbrown::HashTable;
 
@@ -105,7 +105,7 @@ impl Findings {
                 if has_text { party.clone() } else { Party { name: party.name, agent: Default::default() } }
             }),
             reference: rule.reference,
-            detail: if has_text { detail.to_string() } else { String::new() },
+            detail: if has_text { written_out(detail) } else { String::new() },
             filter: String::new(),
             highlights: Default::default(),
         };
@@ -126,4 +126,12 @@ impl Findings {
     pub fn finish(self) -> Vec<Finding> {
         self.rows
     }
+}
+
+/// `to_string` would start with no room, and grow several times.
+fn written_out(detail: &dyn fmt::Display) -> String {
+    const USUAL_BYTES: usize = 240;
+    let mut text = String::with_capacity(USUAL_BYTES);
+    let _ = write!(text, "{detail}");
+    text
 }

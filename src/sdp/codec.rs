@@ -94,7 +94,7 @@ impl Codec<'_> {
 impl<'a> Codec<'a> {
     /// Reads `opus/48000/2`.
     pub fn parse(encoding: &'a str) -> Self {
-        let mut parts = encoding.split('/').map(str::trim_ascii);
+        let mut parts = encoding.split(['/']).map(str::trim_ascii);
         Self {
             name: parts.next().unwrap_or_default(),
             clock_rate: parts.next().and_then(|rate| rate.parse().ok()).unwrap_or(0),

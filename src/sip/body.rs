@@ -5,7 +5,8 @@ use std::io::Read;
 
 use memchr::memmem;
 
-use super::message::{Content, Headers, parameter};
+use super::header::{Headers, parameter};
+use super::message::Content;
 
 const MAX_MULTIPART_DEPTH: usize = 8;
 const MAX_INFLATED_BYTES: u64 = 1 << 20;
@@ -87,7 +88,7 @@ fn parts<'a>(body: &'a [u8], boundary: &[u8]) -> impl Iterator<Item = Content<'a
         let part = &body[edges[next - 1]..edges[next]];
         let mut headers = Headers::new(&part[memchr::memchr(b'\n', part)? + 1..]);
         let mut content = Content::default();
-        headers.by_ref().for_each(|(name, value)| content.read_header(name, value));
+        headers.by_ref().for_each(|header| content.read_header(header));
         Some(Content { bytes: headers.body?, ..content })
     })
 }

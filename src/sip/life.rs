@@ -26,6 +26,8 @@ pub struct Life {
     /// The CSeq and status of the last refusal.
     refusal: Option<(u32, u16)>,
     pub last_message: Time,
+    /// The last message was the response to a BYE, so nothing more is to come on that hop.
+    pub is_goodbye_answered: bool,
 }
 
 impl Life {
@@ -44,6 +46,7 @@ impl Life {
 
     pub(super) fn follow(&mut self, key: &Key, flow: Flow, time: Time) {
         self.last_message = time;
+        self.is_goodbye_answered = key.method == Method::Bye && matches!(key.status, Some(200..=299));
         let tags = [key.from.min(key.to), key.from.max(key.to)];
         match (&key.method, key.status) {
             (Method::Invite, None) if key.to == Tag::NONE => {

@@ -9,7 +9,8 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::body::{Found, find_sdp};
-use super::message::{Message, Method, decode, parameter, short_text};
+use super::header::{decode, parameter, short_text};
+use super::message::{Message, Method};
 use super::{Life, Rung};
 use crate::base::{Flow, Skipped, Stamp, Text, Time};
 use crate::sdp::Description;
@@ -106,7 +107,8 @@ impl Log {
         flow: Flow,
         skipped: &mut Skipped,
     ) -> Option<Arc<Description>> {
-        let tags = self.tag(message.from_tag).zip(self.tag(message.to_tag));
+        let [from, to] = message.tags();
+        let tags = self.tag(from).zip(self.tag(to));
         let key = tags.map(|(from, to)| Key {
             from,
             cseq: message.cseq,
@@ -187,7 +189,7 @@ impl Log {
         }
         let position =
             |text: &[u8]| self.tags.iter().position(|known| known.as_bytes().eq_ignore_ascii_case(text));
-        let index = match position(bytes) {
+        let index = match self.tags.iter().position(|known| known.as_bytes() == bytes) {
             Some(index) => index,
             None => {
                 let text = short_text(bytes);

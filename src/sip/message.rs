@@ -2,6 +2,7 @@
 
 use memchr::memchr;
 
+use super::header::{Header, Headers, leading_number, short_text, tag_of};
 use crate::base::{Host, Text};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,10 +19,16 @@ pub enum Method {
 
 impl Method {
     fn parse(name: &[u8]) -> Self {
-        [Self::Invite, Self::Ack, Self::Bye, Self::Prack, Self::Update, Self::Cancel]
-            .into_iter()
-            .find(|known| known.name().as_bytes().eq_ignore_ascii_case(name))
-            .unwrap_or_else(|| Self::Other(short_text(name)))
+        match name {
+            b"INVITE" => Self::Invite,
+            b"ACK" => Self::Ack,
+            b"PRACK" => Self::Prack,
+            b"UPDATE" => Self::Update,
+            b"BYE" => Self::Bye,
+            b"CANCEL" => Self::Cancel,
+            _ if name.iter().any(u8::is_ascii_lowercase) => Self::parse(&name.to_ascii_uppercase()),
+            _ => Self::Other(short_text(name)),
+        }
     }
 
     pub fn name(&self) -> &str {
@@ -50,13 +57,13 @@ pub struct Message<'a> {
     pub method: Method,
     pub cseq: u32,
     pub call_id: &'a [u8],
-    pub from_tag: &'a [u8],
-    pub to_tag: &'a [u8],
+    from: &'a [u8],
+    to: &'a [u8],
     pub via_count: u8,
     /// The Via header of the device that began the transaction.
     pub last_via: &'a [u8],
     /// The first Record-Route headers.
-    pub routes: [&'a [u8]; 4],
+    routes: [&'a [u8]; 4],
     /// The RSeq of a reliable 1xx, or the RSeq that a PRACK acknowledges.
     pub rseq: Option<u32>,
     pub agent: &'a [u8],
@@ -76,13 +83,12 @@ pub struct Content<'a> {
 }
 
 impl<'a> Content<'a> {
-    pub fn read_header(&mut self, name: &[u8], value: &'a [u8]) {
-        let is = |text: &str| name.eq_ignore_ascii_case(text.as_bytes());
-        if is("content-type") || is("c") {
+    pub fn read_header(&mut self, header: Header<'a>) {
+        if let Some(value) = header.value(b"content-type").or_else(|| header.value(b"c")) {
             self.media_type = value;
-        } else if is("content-disposition") {
+        } else if let Some(value) = header.value(b"content-disposition") {
             self.disposition = value;
-        } else if is("content-encoding") || is("e") {
+        } else if let Some(value) = header.value(b"content-encoding").or_else(|| header.value(b"e")) {
             self.encoding = value;
         }
     }
@@ -94,48 +100,74 @@ impl<'a> Message<'a> {
         let bytes = bytes.trim_ascii_start();
         let mut message = Self { status: status_of(bytes), ..Self::default() };
         let mut headers = Headers::new(&bytes[memchr(b'\n', bytes)? + 1..]);
-        let (mut cseq, mut length, mut tags_seen) = (None, None, 0);
-        for (name, value) in headers.by_ref() {
-            let is = |text: &str| name.eq_ignore_ascii_case(text.as_bytes());
-            match name.first().map_or(0, u8::to_ascii_lowercase) {
-                b'v' if is("via") || is("v") => {
-                    let hops = 1 + memchr::memchr_iter(b',', value).take(70).count() as u8;
-                    message.via_count = message.via_count.saturating_add(hops);
-                    message.last_via = value;
+        let [mut from, mut to, mut call_id, mut cseq, mut length] = [None; 5];
+        for header in headers.by_ref() {
+            match header.initial() {
+                b'v' => header
+                    .value(b"via")
+                    .or_else(|| header.value(b"v"))
+                    .into_iter()
+                    .for_each(|via| message.add_via(via)),
+                b'f' => from = header.value(b"from").or_else(|| header.value(b"f")).or(from),
+                b't' => to = header.value(b"to").or_else(|| header.value(b"t")).or(to),
+                b'i' => call_id = header.value(b"i").or(call_id),
+                b'l' => length = header.value(b"l").or(length),
+                b'c' | b'e' => {
+                    if let Some(value) = header.value(b"call-id") {
+                        call_id = Some(value);
+                    } else if let Some(value) = header.value(b"cseq") {
+                        cseq = Some(value);
+                    } else if let Some(value) = header.value(b"content-length") {
+                        length = Some(value);
+                    } else {
+                        message.content.read_header(header);
+                    }
                 }
-                b'f' if is("from") || is("f") => {
-                    (message.from_tag, tags_seen) = (tag_of(value), tags_seen | 1)
+                b'r' => message.read_rarer_header(header),
+                b'u' | b's' => {
+                    message.agent = header
+                        .value(b"user-agent")
+                        .or_else(|| header.value(b"server"))
+                        .unwrap_or(message.agent)
                 }
-                b't' if is("to") || is("t") => (message.to_tag, tags_seen) = (tag_of(value), tags_seen | 2),
-                b'c' | b'i' if is("call-id") || is("i") => message.call_id = value,
-                b'c' if is("cseq") => cseq = leading_number(value),
-                b'c' | b'l' if is("content-length") || is("l") => length = leading_number(value),
-                b'c' | b'e' => message.content.read_header(name, value),
-                b'r' if is("record-route") => {
-                    message
-                        .routes
-                        .iter_mut()
-                        .filter(|route| route.is_empty())
-                        .take(1)
-                        .for_each(|route| *route = value);
-                }
-                b'r' if is("rseq") || is("rack") => {
-                    message.rseq = leading_number(value).map(|(number, _)| number)
-                }
-                b'r' if is("require") && (message.require.is_empty() || mentions_sdp(value)) => {
-                    message.require = value
-                }
-                b'u' | b's' if is("user-agent") || is("server") => message.agent = value,
                 _ => {}
             }
         }
-        let (number, method) = cseq?;
-        (message.cseq, message.method) = (number, Method::parse(method));
-        if message.call_id.is_empty() || (is_truncated && tags_seen != 3) {
+        if is_truncated && from.and(to).is_none() {
             return None;
         }
-        message.take_body(headers.body, length.map(|(length, _)| length as usize), is_truncated);
+        let (number, method) = leading_number(cseq?)?;
+        (message.cseq, message.method) = (number, Method::parse(method));
+        message.call_id = call_id.filter(|id| !id.is_empty())?;
+        (message.from, message.to) = (from.unwrap_or_default(), to.unwrap_or_default());
+        message.take_body(
+            headers.body,
+            length.and_then(leading_number).map(|(length, _)| length as usize),
+            is_truncated,
+        );
         Some(message)
+    }
+
+    fn add_via(&mut self, via: &'a [u8]) {
+        let hops = 1 + memchr::memchr_iter(b',', via).take(70).count() as u8;
+        (self.via_count, self.last_via) = (self.via_count.saturating_add(hops), via);
+    }
+
+    fn read_rarer_header(&mut self, header: Header<'a>) {
+        if let Some(route) = header.value(b"record-route") {
+            self.routes.iter_mut().filter(|free| free.is_empty()).take(1).for_each(|free| *free = route);
+        } else if let Some(rseq) = header.value(b"rseq").or_else(|| header.value(b"rack")) {
+            self.rseq = leading_number(rseq).map(|(number, _)| number);
+        } else if let Some(tags) =
+            header.value(b"require").filter(|tags| self.require.is_empty() || mentions_sdp(tags))
+        {
+            self.require = tags;
+        }
+    }
+
+    /// The From tag and the To tag; empty where there is none.
+    pub fn tags(&self) -> [&'a [u8]; 2] {
+        [self.from, self.to].map(tag_of)
     }
 
     /// Gateways that rewrite addresses often leave the length wrong, so what was sent outranks it.
@@ -185,85 +217,6 @@ fn status_of(message: &[u8]) -> Option<u16> {
     status.try_into().ok()
 }
 
-/// The number at the start, and what follows it.
-fn leading_number(text: &[u8]) -> Option<(u32, &[u8])> {
-    let digits = text.iter().take_while(|byte| byte.is_ascii_digit()).count();
-    let number = text[..digits]
-        .iter()
-        .try_fold(0u32, |sum, digit| sum.checked_mul(10)?.checked_add(u32::from(digit - b'0')))?;
-    (digits > 0).then(|| (number, text[digits..].trim_ascii()))
-}
-
-/// Parameters of the header follow the URI; those inside the angle brackets are the URI's own.
-fn tag_of(address: &[u8]) -> &[u8] {
-    let after_uri = memchr::memrchr(b'>', address).map_or(address, |end| &address[end..]);
-    parameter(after_uri, "tag").unwrap_or_default()
-}
-
-/// The value of `;name=value`, without quotes.
-pub fn parameter<'a>(header: &'a [u8], name: &str) -> Option<&'a [u8]> {
-    header.rsplit(|byte| *byte == b';').find_map(|part| {
-        let (key, rest) = part.trim_ascii().split_at_checked(name.len())?;
-        let value = rest
-            .trim_ascii_start()
-            .strip_prefix(b"=")
-            .filter(|_| key.eq_ignore_ascii_case(name.as_bytes()))?;
-        let value = value.trim_ascii();
-        Some(value.strip_prefix(b"\"").and_then(|value| value.strip_suffix(b"\"")).unwrap_or(value))
-    })
-}
-
-/// UTF-8 if it is that, and otherwise Latin-1, which is what older devices send.
-pub fn decode(bytes: &[u8]) -> std::borrow::Cow<'_, str> {
-    str::from_utf8(bytes).map_or_else(|_| bytes.iter().map(|byte| char::from(*byte)).collect(), Into::into)
-}
-
-/// A header value that is kept: unfolded, and no longer than any real one.
-pub fn short_text(bytes: &[u8]) -> Text {
-    const MAX_CHARACTERS: usize = 512;
-    let text = decode(bytes);
-    if text.len() <= MAX_CHARACTERS && memchr(b'\n', bytes).is_none() {
-        return text.into();
-    }
-    text.split_whitespace().collect::<Vec<_>>().join(" ").chars().take(MAX_CHARACTERS).collect()
-}
-
-/// The names and values of a header block. A folded value keeps its line ends.
-pub struct Headers<'a> {
-    rest: &'a [u8],
-    /// What follows the empty line, once that is reached.
-    pub body: Option<&'a [u8]>,
-}
-
-impl<'a> Headers<'a> {
-    pub fn new(block: &'a [u8]) -> Self {
-        Self { rest: block, body: None }
-    }
-}
-
-impl<'a> Iterator for Headers<'a> {
-    type Item = (&'a [u8], &'a [u8]);
-
-    fn next(&mut self) -> Option<Self::Item> {
-        loop {
-            if let [b'\n', body @ ..] | [b'\r', b'\n', body @ ..] = self.rest {
-                (self.body, self.rest) = (Some(body), &[]);
-                return None;
-            }
-            // A last line with no line end may be cut, and a cut value would mislead.
-            let mut end = memchr(b'\n', self.rest)?;
-            while let Some(b' ' | b'\t') = self.rest.get(end + 1) {
-                end += 1 + memchr(b'\n', &self.rest[end + 1..])?;
-            }
-            let line = &self.rest[..end];
-            self.rest = &self.rest[end + 1..];
-            if let Some(colon) = line.iter().position(|byte| *byte == b':') {
-                return Some((line[..colon].trim_ascii(), line[colon + 1..].trim_ascii()));
-            }
-        }
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -273,10 +226,7 @@ mod tests {
         let text = b"INVITE sip:b@x SIP/2.0\nv: SIP/2.0/UDP a, SIP/2.0/UDP b\nf: \"J\xfcrg;tag=no\" <sip:a@x;tag=uri>\n\t;TAG = one\n\
                      t: sip:b@x;tag=two\ni: id\ncSeQ :  7\n  invite\nUSER-AGENT: T\xe9l\n 2\nl: 4\n\nv=0\n";
         let message = Message::parse(text, false).unwrap();
-        assert_eq!(
-            (message.from_tag, message.to_tag, message.call_id),
-            (&b"one"[..], &b"two"[..], &b"id"[..])
-        );
+        assert_eq!((message.tags(), message.call_id), ([&b"one"[..], b"two"], &b"id"[..]));
         assert_eq!((message.cseq, &message.method, message.via_count), (7, &Method::Invite, 2));
         assert_eq!(short_text(message.agent), "Tél 2");
         assert_eq!((message.content.bytes, message.is_cut), (&b"v=0\n"[..], false));

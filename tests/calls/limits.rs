@@ -61,3 +61,34 @@ fn too_many_streams_with_no_call() {
     });
     assert_eq!(skipped_beside_a_faulty_call(strays, "16384 streams with no call"), 616);
 }
+
+#[test]
+fn too_many_streams_under_too_many_exchanges() {
+    let streams = (0..400).fold(bundle_call(), |call, ssrc| {
+        call.send(bundled_audio().ssrc(ssrc).packet_milliseconds(1000), 0.0..2.0)
+    });
+    let call = (1..30).fold(streams, |call, round| {
+        call.at(f64::from(round) * 0.02)
+            .offer(&bundle_sdp(5000, 5000, &format!("a=x-round:{round}")))
+            .answer(&bundle_sdp(6000, 6000, ""))
+    });
+    let results = call.hang_up().check();
+    assert!(results.assert_wire("inconclusive").groups[0]["detail"].contains("limit of 8192"));
+}
+
+#[test]
+fn too_many_members_in_a_fid_group() {
+    let lines = |port: u16| {
+        let tags: String = (0..65).map(|member| format!(" {member}")).collect();
+        (0..65).fold(format!("a=group:FID{tags}"), |lines, member| {
+            format!("{lines}|m=audio {} RTP/AVP 0|a=mid:{member}", port + 2 * member)
+        })
+    };
+    let results = Scenario::new()
+        .offer(&lines(5000))
+        .answer(&lines(6000))
+        .send(bobs_audio(), 0.0..10.0)
+        .hang_up()
+        .check();
+    assert!(results.assert_only("fid-copy-delivered", "inconclusive", BOB).contains("limit of 64"));
+}

@@ -44,7 +44,7 @@ const PARALLEL: Duration = Duration::from_secs(5);
 /// Keep-alives come singly, and seconds apart.
 const LEAST_MEDIA_PACKETS: u64 = 20;
 const LEAST_EVENT_PACKETS: u64 = 10;
-/// Far more than a FID group has; it bounds the comparison of each with each.
+/// Far more members, or payload types to all of them, than a FID group has. Each is compared with each.
 const MAX_COMPARED: usize = 64;
 
 pub fn check(judge: &mut Judge<'_, '_>) {
@@ -55,6 +55,21 @@ pub fn check(judge: &mut Judge<'_, '_>) {
             if flow.is_multicast() {
                 nothing_seen =
                     "The group has a multicast member, for which RFC 5888 does not say who owes a copy.";
+                continue;
+            }
+            if let Some(first) =
+                flow.deliveries.first().filter(|_| members.len().max(flow.deliveries.len()) > MAX_COMPARED)
+            {
+                let detail = format_args!(
+                    "The group is over the limit of {MAX_COMPARED} members or codecs in use, so its media was not judged."
+                );
+                judge.report(
+                    &fid_copies::COPY_DELIVERED,
+                    Verdict::Inconclusive,
+                    judge.case(period, first.media),
+                    detail,
+                );
+                was_judged = true;
                 continue;
             }
             let misdirected = check_destinations(judge, &flow);
@@ -156,9 +171,7 @@ fn check_destinations<'a>(judge: &mut Judge<'a, '_>, flow: &FidFlow<'a>) -> Vec<
 }
 
 fn check_codecs<'a>(judge: &mut Judge<'a, '_>, flow: &FidFlow<'a>) {
-    let of_kind = |kind| {
-        flow.deliveries.iter().filter(move |delivery| delivery.kind() == Some(kind)).take(MAX_COMPARED)
-    };
+    let of_kind = |kind| flow.deliveries.iter().filter(move |delivery| delivery.kind() == Some(kind));
     let is_beside =
         |a: &Delivery<'_>, b: &Delivery<'_>| a.line.index != b.line.index && a.line.media() == b.line.media();
     for (position, voice) in of_kind(CodecKind::Media).enumerate() {

@@ -142,7 +142,10 @@ impl<'a, 'f> Judge<'a, 'f> {
                 .during(&unknown)
                 .total(),
         };
-        if unjudged >= super::SUSTAINED {
+        if self.scene.is_cut_short {
+            let detail = "The dialog is over the limit of 8192 streams times exchanges, so its later media was not judged.";
+            self.findings.add(rule, Verdict::Inconclusive, subject, detail);
+        } else if unjudged >= super::SUSTAINED {
             let detail = format_args!(
                 "{} of media followed an offer whose outcome the capture does not show, and was not judged. \
                  Capture all of the signalling, with no snap length.",

@@ -11,11 +11,17 @@ use crate::sip::{Exchange, Outcome, Side};
 /// After an answer, packets under the old terms are still in flight.
 const SETTLING: Duration = Duration::from_secs(1);
 
+/// Streams times the exchanges that each lived through. Rules compare streams with each other under
+/// every exchange, so this bounds their cost.
+const MAX_APPEARANCES: usize = 8192;
+
 pub struct Scene<'a> {
     pub call: &'a Call,
     pub session: &'a Session,
     index: usize,
     pub periods: Vec<Period<'a>>,
+    /// Later periods were left out, at the limit.
+    pub is_cut_short: bool,
 }
 
 /// The time for which one exchange was in force.
@@ -45,15 +51,21 @@ pub struct Media<'a> {
 impl<'a> Scene<'a> {
     pub fn new(call: &'a Call, index: usize) -> Self {
         let session = &call.sessions[index];
-        let mut scene = Self { call, session, index, periods: Vec::new() };
+        let mut scene = Self { call, session, index, periods: Vec::new(), is_cut_short: false };
         let exchanges = &session.dialog.exchanges;
-        let mut next = 0;
+        let (mut next, mut appearances) = (0, 0);
         while let Some(exchange) = exchanges.get(next) {
+            if appearances > MAX_APPEARANCES {
+                scene.is_cut_short = true;
+                break;
+            }
             let first = next;
             next +=
                 1 + exchanges[next + 1..].iter().take_while(|later| changes_nothing(exchange, later)).count();
             if exchange.outcome == Outcome::Completed {
-                scene.periods.extend(scene.period(first, next));
+                let period = scene.period(first, next);
+                appearances += period.as_ref().map_or(0, |period| period.media.len());
+                scene.periods.extend(period);
             }
         }
         scene

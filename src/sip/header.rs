@@ -1,0 +1,127 @@
+//! The syntax of SIP and MIME headers.
+
+use memchr::memchr;
+
+use crate::base::Text;
+
+/// The number at the start, and what follows it.
+pub fn leading_number(text: &[u8]) -> Option<(u32, &[u8])> {
+    let digits = text.iter().take_while(|byte| byte.is_ascii_digit()).count();
+    let number = text[..digits]
+        .iter()
+        .try_fold(0u32, |sum, digit| sum.checked_mul(10)?.checked_add(u32::from(digit - b'0')))?;
+    (digits > 0).then(|| (number, text[digits..].trim_ascii()))
+}
+
+/// Parameters of the header follow the URI; those inside the angle brackets are the URI's own.
+pub fn tag_of(address: &[u8]) -> &[u8] {
+    let end_of_uri = address.iter().rposition(|byte| *byte == b'>');
+    match &address[end_of_uri.map_or(0, |end| end + 1)..] {
+        [b';', b't', b'a', b'g', b'=', tag @ ..]
+            if tag.iter().all(|byte| !matches!(byte, b';' | b'"' | ..=b' ')) =>
+        {
+            tag
+        }
+        parameters => parameter(parameters, "tag").unwrap_or_default(),
+    }
+}
+
+/// The value of `;name=value`, without quotes.
+pub fn parameter<'a>(header: &'a [u8], name: &str) -> Option<&'a [u8]> {
+    header.rsplit(|byte| *byte == b';').find_map(|part| {
+        let (key, rest) = part.trim_ascii().split_at_checked(name.len())?;
+        let value = rest
+            .trim_ascii_start()
+            .strip_prefix(b"=")
+            .filter(|_| key.eq_ignore_ascii_case(name.as_bytes()))?;
+        let value = value.trim_ascii();
+        Some(value.strip_prefix(b"\"").and_then(|value| value.strip_suffix(b"\"")).unwrap_or(value))
+    })
+}
+
+/// UTF-8 if it is that, and otherwise Latin-1, which is what older devices send.
+pub fn decode(bytes: &[u8]) -> std::borrow::Cow<'_, str> {
+    str::from_utf8(bytes).map_or_else(|_| bytes.iter().map(|byte| char::from(*byte)).collect(), Into::into)
+}
+
+/// A header value that is kept: unfolded, and no longer than any real one.
+pub fn short_text(bytes: &[u8]) -> Text {
+    const MAX_CHARACTERS: usize = 512;
+    let text = decode(bytes);
+    if text.len() <= MAX_CHARACTERS && memchr(b'\n', bytes).is_none() {
+        return text.into();
+    }
+    text.split_whitespace().collect::<Vec<_>>().join(" ").chars().take(MAX_CHARACTERS).collect()
+}
+
+/// One header. A folded one keeps its line ends.
+#[derive(Clone, Copy)]
+pub struct Header<'a>(&'a [u8]);
+
+impl<'a> Header<'a> {
+    /// Sets the bit that tells lower case from upper. Digits and `-` already have it.
+    const LOWER: u8 = 0x20;
+
+    /// The first letter of its name, in lower case.
+    pub fn initial(self) -> u8 {
+        self.0.first().map_or(0, |letter| letter | Self::LOWER)
+    }
+
+    /// Its value, if it has this name, which is given in lower case.
+    #[inline(always)]
+    pub fn value<const N: usize>(self, name: &[u8; N]) -> Option<&'a [u8]> {
+        let (own, rest) = self.0.split_first_chunk::<N>()?;
+        if own.iter().zip(name).any(|(own, wanted)| own | Self::LOWER != *wanted) {
+            return None;
+        }
+        Some(rest.trim_ascii_start().strip_prefix(b":")?.trim_ascii())
+    }
+}
+
+/// The headers of a block.
+pub struct Headers<'a> {
+    rest: &'a [u8],
+    /// What follows the empty line, once that is reached.
+    pub body: Option<&'a [u8]>,
+}
+
+impl<'a> Headers<'a> {
+    pub fn new(block: &'a [u8]) -> Self {
+        Self { rest: block, body: None }
+    }
+}
+
+impl<'a> Iterator for Headers<'a> {
+    type Item = Header<'a>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Header<'a>> {
+        if let [b'\n', body @ ..] | [b'\r', b'\n', body @ ..] = self.rest {
+            (self.body, self.rest) = (Some(body), &[]);
+            return None;
+        }
+        // A last line with no line end may be cut, and a cut value would mislead.
+        let mut end = line_end(self.rest)?;
+        while let Some(b' ' | b'\t') = self.rest.get(end + 1) {
+            end += 1 + line_end(&self.rest[end + 1..])?;
+        }
+        let header = Header(&self.rest[..end]);
+        self.rest = &self.rest[end + 1..];
+        Some(header)
+    }
+}
+
+/// Header lines are so short that testing eight bytes at a time in place beats calling `memchr`.
+#[inline]
+fn line_end(text: &[u8]) -> Option<usize> {
+    const ONES: u64 = u64::from_ne_bytes([1; 8]);
+    let (words, rest) = text.as_chunks::<8>();
+    for (index, word) in words.iter().enumerate() {
+        let others = u64::from_le_bytes(*word) ^ (ONES * u64::from(b'\n'));
+        let line_feeds = others.wrapping_sub(ONES) & !others & (ONES << 7);
+        if line_feeds != 0 {
+            return Some(8 * index + line_feeds.trailing_zeros() as usize / 8);
+        }
+    }
+    rest.iter().position(|byte| *byte == b'\n').map(|position| 8 * words.len() + position)
+}
