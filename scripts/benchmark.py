@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures mediaproof beside tcpdump and tshark on generated loads, and prints Markdown tables.
 
-Needs tcpdump, GNU time, about 8 GB of disk and as much free memory for the page cache. Exits 1 if
+Needs tcpdump, GNU time, about 12 GB of disk and as much free memory for the page cache. Exits 1 if
 the seeded faults are not exactly those found, or if a target is missed.
 """
 
@@ -42,8 +42,8 @@ FOLDER_FILE = Load("part.pcap", 100, 16, 50)
 CROWD = Load("crowd.pcap", 10_000, 1.5, 10_000)
 EIGHT_HOURS = Load("eight-hours.pcap", 2, 8 * 3600, 1000)
 HALF_HOUR = Load("half-hour.pcap", 2, 1800, 1000)
-UNTIDY = Load("untidy.pcap", 2_000, 0.5, 1, True)
-UNTIDY_TEN_TIMES = Load("untidy-10x.pcap", 20_000, 0.5, 1, True)
+UNTIDY = Load("untidy.pcap", 20_000, 0.1, 1, True)
+UNTIDY_TEN_TIMES = Load("untidy-10x.pcap", 200_000, 0.1, 1, True)
 
 
 class Bench:
@@ -75,9 +75,8 @@ class Bench:
         seeded = sorted((self.folder / f"{load.file}.faults").read_text().splitlines())
         if found != (seeded if load.seconds >= LONG_ENOUGH else []):
             sys.exit(f"{load.file}: {len(found)} failures do not match the {len(seeded)} seeded faults")
-        with subprocess.Popen(
-            [self.binary, "check", self.capture(load), "--json", "-"], stdout=subprocess.PIPE
-        ) as process:
+        as_json: Command = [self.binary, "check", self.capture(load), "--json", "-"]
+        with subprocess.Popen(as_json, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
             totals = [json.loads(line) for line in process.stdout or [] if b'"invite_call_ids"' in line][-1]
         if totals["invite_call_ids"] != load.calls:
             sys.exit(f"{load.file}: {totals['invite_call_ids']} calls found, not {load.calls}")

@@ -47,12 +47,12 @@ pub static TRANSPORT_USED: Rule = Rule {
     fix: "Take all transport parameters from the tagged section.",
 };
 
-pub fn check(judge: &mut Judge<'_, '_>, is_split: bool) {
+pub fn check(judge: &mut Judge<'_, '_>) {
     let call = judge.scene.call;
     let has_evidence = !call.handshakes.is_empty()
         || !call.ice_checks.is_empty()
         || call.rtcp.iter().any(|reporter| reporter.source.key.is_some());
-    for (period, members) in judge.periods().filter(|_| has_evidence && !is_split) {
+    for (period, members) in judge.periods().filter(|_| has_evidence) {
         check_handshakes(judge, period, members);
         Side::BOTH.into_iter().for_each(|side| check_credentials(judge, period, members, side));
     }

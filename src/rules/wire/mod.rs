@@ -1,6 +1,7 @@
 //! Rules that compare the media with what was negotiated, for each sender and each exchange in force.
 
 mod bundle_identity;
+mod bundle_paths;
 mod bundle_security;
 mod bundle_transport;
 mod dup;
@@ -36,8 +37,8 @@ pub static RULES: &[&Rule] = &[
     &ls_identity::SAME_CNAME,
     &ls_identity::COMMON_CLOCK,
     &bundle_transport::ONE_TRANSPORT,
-    &bundle_transport::SYMMETRIC,
-    &bundle_transport::RTCP_MUXED,
+    &bundle_paths::SYMMETRIC,
+    &bundle_paths::RTCP_MUXED,
     &bundle_identity::STREAM_IDENTIFIED,
     &bundle_identity::WIRE_MID,
     &bundle_identity::MID_SENT,
@@ -67,8 +68,11 @@ pub fn check(call: &Call, session: usize, findings: &mut Findings) {
             Semantics::Dup => dup::check_group(judge),
             Semantics::Bundle => {
                 let is_split = bundle_transport::check(judge);
+                if !is_split {
+                    bundle_paths::check(judge);
+                    bundle_security::check(judge);
+                }
                 bundle_identity::check(judge);
-                bundle_security::check(judge, is_split);
                 rtp::check_rate(judge);
             }
             _ => {}
