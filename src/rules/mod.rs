@@ -6,6 +6,7 @@ mod findings;
 pub mod manual;
 mod registry;
 mod signalling;
+mod text;
 mod wire;
 
 pub use finding::{Finding, Highlight, Verdict};

@@ -41,7 +41,7 @@ struct Kind {
 
 impl Kind {
     fn requirement(&self) -> Prose {
-        Prose(self.rule.map_or("", |rule| rule.summary.trim_end_matches('.')))
+        Prose(self.rule.map_or("", |rule| rule.summary))
     }
 
     fn fix(&self) -> Option<Prose> {

@@ -1,23 +1,12 @@
 //! Pieces of sentences. They are written only if a row needs its text, and never show much of the input.
 
-use std::fmt::{self, Display, Formatter};
+use std::fmt::Display;
 
+use crate::rules::text::{Count, lazy};
 use crate::sdp::{Group, Section};
 
 const MAX_QUOTED_LETTERS: usize = 100;
 const MAX_LISTED: usize = 12;
-
-pub fn lazy(write: impl Fn(&mut Formatter<'_>) -> fmt::Result) -> impl Display {
-    struct Lazy<F>(F);
-
-    impl<F: Fn(&mut Formatter<'_>) -> fmt::Result> Display for Lazy<F> {
-        fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-            self.0(f)
-        }
-    }
-
-    Lazy(write)
-}
 
 /// A value from the SDP. It ends where another line seems to begin, since that one may hold a key.
 pub fn quoted(text: &str) -> impl Display {
@@ -71,5 +60,5 @@ pub fn listed(items: impl Iterator<Item = impl Display> + Clone) -> impl Display
 
 /// `1 m-line` or `2 m-lines`.
 pub fn media_lines(count: usize) -> impl Display {
-    lazy(move |f| write!(f, "{count} m-line{}", if count == 1 { "" } else { "s" }))
+    Count(count as u64, "m-line")
 }

@@ -6,8 +6,9 @@ use smallvec::SmallVec;
 
 use super::judge::Judge;
 use super::scene::{Media, Period};
-use super::words::{Count, Filter, Line, Ssrc};
+use super::words::{Filter, Line, Ssrc};
 use crate::base::Spans;
+use crate::rules::text::Count;
 use crate::rules::{Layer, Rule, Verdict};
 use crate::sdp::{MID_EXTENSION, Section};
 use crate::sip::Side;

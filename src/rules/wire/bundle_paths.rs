@@ -3,7 +3,8 @@
 use super::SUSTAINED;
 use super::judge::Judge;
 use super::scene::Period;
-use super::words::{Count, Filter, Line};
+use super::words::{Filter, Line};
+use crate::rules::text::Count;
 use crate::rules::{Layer, Rule, Verdict};
 use crate::sip::Side;
 

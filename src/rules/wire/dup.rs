@@ -5,8 +5,9 @@ use std::time::Duration;
 use super::SUSTAINED;
 use super::judge::{Judge, NO_MEDIA};
 use super::scene::{Media, Period};
-use super::words::{Filter, Line, Seconds, Ssrc, lazy};
+use super::words::{Filter, Line, Seconds, Ssrc};
 use crate::media::{RtpStream, Sample};
+use crate::rules::text::lazy;
 use crate::rules::{Layer, Rule, Verdict};
 use crate::sip::Side;
 

@@ -7,9 +7,10 @@ use smallvec::SmallVec;
 use super::SUSTAINED;
 use super::fid_flow::{Delivery, FidFlow};
 use super::judge::Judge;
-use super::words::{Filter, Line, List, Seconds, lazy};
+use super::words::{Filter, Line, List, Seconds};
 use crate::base::{Span, Spans};
 use crate::media::RtcpSource;
+use crate::rules::text::lazy;
 use crate::rules::{Layer, Rule, Verdict};
 use crate::sdp::{Codec, CodecKind, Section};
 

@@ -6,8 +6,9 @@ use smallvec::SmallVec;
 
 use super::judge::Judge;
 use super::sources::{LEAST_PATIENCE, Source};
-use super::words::{Count, Filter, Line};
+use super::words::{Filter, Line};
 use crate::base::{Stamp, Text};
+use crate::rules::text::Count;
 use crate::rules::{Layer, Rule, Verdict};
 
 pub static SAME_CNAME: Rule = Rule {

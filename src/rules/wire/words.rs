@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use crate::base::{Flow, Host};
 use crate::media::RtpStream;
+use crate::rules::text::lazy;
 use crate::sdp::Section;
 
 pub struct Seconds(pub Duration);
@@ -37,15 +38,6 @@ impl Display for Line<'_> {
     }
 }
 
-/// `1 packet`, `2 packets`.
-pub struct Count(pub u64, pub &'static str);
-
-impl Display for Count {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        write!(f, "{} {}{}", self.0, self.1, if self.0 == 1 { "" } else { "s" })
-    }
-}
-
 /// `a, b and c`; a long list is cut short.
 pub struct List<I>(pub I);
 
@@ -62,19 +54,6 @@ impl<I: Iterator<Item: Display> + Clone> Display for List<I> {
             write!(f, "{separator}{item}")?;
         }
         if count > MAX_ITEMS { write!(f, " and {} more", count - MAX_ITEMS) } else { Ok(()) }
-    }
-}
-
-/// Text that a closure writes when it is shown.
-pub struct Lazy<F>(F);
-
-pub fn lazy<F: Fn(&mut Formatter<'_>) -> fmt::Result>(write: F) -> Lazy<F> {
-    Lazy(write)
-}
-
-impl<F: Fn(&mut Formatter<'_>) -> fmt::Result> Display for Lazy<F> {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        (self.0)(f)
     }
 }
 

@@ -6,7 +6,8 @@ use super::{Bundle, Item};
 use crate::rules::Rule;
 use crate::rules::signalling::SIGNALLING;
 use crate::rules::signalling::recorder::Recorder;
-use crate::rules::signalling::words::{lazy, listed, named};
+use crate::rules::signalling::words::{listed, named};
+use crate::rules::text::lazy;
 use crate::sdp::{Category, Key, PayloadTypes, Section, pairs_sharing};
 
 pub fn check(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {

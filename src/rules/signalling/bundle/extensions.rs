@@ -6,7 +6,8 @@ use super::Bundle;
 use crate::rules::Rule;
 use crate::rules::signalling::SIGNALLING;
 use crate::rules::signalling::recorder::Recorder;
-use crate::rules::signalling::words::{lazy, named, quoted};
+use crate::rules::signalling::words::{named, quoted};
+use crate::rules::text::lazy;
 use crate::sdp::{self, Extmap, Key, Section};
 
 pub static MID_EXTENSION: Rule = Rule {

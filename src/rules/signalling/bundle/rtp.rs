@@ -3,7 +3,8 @@
 use super::Bundle;
 use crate::rules::signalling::SIGNALLING;
 use crate::rules::signalling::recorder::Recorder;
-use crate::rules::signalling::words::{lazy, named, quoted};
+use crate::rules::signalling::words::{named, quoted};
+use crate::rules::text::lazy;
 use crate::rules::{Rule, Verdict};
 use crate::sdp::{Codec, Key, PayloadTypes, Sameness, Section};
 

@@ -5,7 +5,8 @@ use std::fmt::Display;
 use crate::rules::signalling::SIGNALLING;
 use crate::rules::signalling::bundle::{Bundle, Item};
 use crate::rules::signalling::recorder::Recorder;
-use crate::rules::signalling::words::{lazy, listed, named, quoted};
+use crate::rules::signalling::words::{listed, named, quoted};
+use crate::rules::text::lazy;
 use crate::rules::{Rule, Verdict};
 use crate::sdp::{Category, Key, Registry, Section, first_word};
 

@@ -7,7 +7,8 @@ use crate::rules::Rule;
 use crate::rules::signalling::SIGNALLING;
 use crate::rules::signalling::bundle::{Bundle, Item};
 use crate::rules::signalling::recorder::Recorder;
-use crate::rules::signalling::words::{lazy, listed, named};
+use crate::rules::signalling::words::{listed, named};
+use crate::rules::text::lazy;
 use crate::sdp::{Attribute, Category, Key, bundle_bandwidth};
 
 pub static IDENTICAL: Rule = Rule {
