@@ -2,7 +2,6 @@
 
 use super::{Call, FoundBy, KnownBy, Member, Stream, Terms, Tie};
 use crate::base::{Span, Text};
-use crate::sdp::Codec;
 
 /// The exchanges tried for one stream, from the one in force when it began.
 const MAX_TRIED: usize = 8;
@@ -14,7 +13,7 @@ pub struct StreamLabel {
     pub mid: Text,
     /// `audio`, `video` and so on.
     pub media: Text,
-    /// The name of each payload type that the stream carried, in order of appearance.
+    /// The name of each payload type that the stream carried and the SDP lists.
     pub codecs: Vec<(u8, Text)>,
     /// How it was tied to the call, in words.
     pub tied_by: String,
@@ -32,15 +31,11 @@ impl Call {
         let section = tie
             .zip(placed.first())
             .and_then(|(tie, (terms, member))| terms.section(tie.sender.other(), member.section));
-        let name = |number: u8| {
+        let named = |number: u8| {
             let sections = placed
                 .iter()
                 .filter_map(|(terms, member)| terms.section(tie?.sender.other(), member.section));
-            let codec = sections
-                .filter_map(|section| section.codec(number))
-                .next()
-                .or_else(|| Codec::of_static_type(number));
-            codec.map_or_else(|| compact_str::format_compact!("PT {number}"), |codec| codec.name.into())
+            Some((number, sections.filter_map(|section| section.codec(number)).next()?.name.into()))
         };
         let how = [
             tie.map(|tie| found_by(tie.found_by)),
@@ -50,7 +45,7 @@ impl Call {
             dialog: tie.map(|tie| self.sessions[tie.session].dialog.label.clone()).unwrap_or_default(),
             mid: section.and_then(|section| section.mid()).unwrap_or_default().into(),
             media: section.map(|section| section.media()).unwrap_or_default().into(),
-            codecs: stream.rtp.payload_types().map(|number| (number, name(number))).collect(),
+            codecs: stream.rtp.payload_types().filter_map(named).collect(),
             tied_by: if tie.is_some() {
                 how.into_iter().flatten().collect::<Vec<_>>().join(", ")
             } else {

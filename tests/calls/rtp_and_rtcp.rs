@@ -21,6 +21,12 @@ fn a_call_with_no_mids_is_listed_and_not_judged() {
 }
 
 #[test]
+fn a_payload_type_that_nothing_names_is_one_word_in_the_list_of_codecs() {
+    let call = plain().send(bobs_audio(), 0.0..1.0).send(bobs_audio().payload_type(102), 1.0..2.0);
+    assert_eq!(call.hang_up().check().streams[0]["codecs"], "PCMU PT102");
+}
+
+#[test]
 fn an_unlisted_payload_type_fails_once_it_lasts() {
     let sent = |stream: Stream, seconds| plain().send(stream, 0.0..seconds).hang_up().check();
     sent(bobs_video(), 10.0).assert_only("rtp-payload-type", "pass", BOB);
