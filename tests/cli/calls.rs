@@ -45,6 +45,13 @@ pub fn faulty_halves() -> [Vec<u8>; 2] {
     [pcap(first), pcap(second)]
 }
 
+/// A good call whose media goes on after a second offer, of which the answer was not captured.
+pub fn good_until_half_an_exchange() -> Vec<u8> {
+    let call = Scenario::new().offer(LS_OFFER).answer(LS_ANSWER).at(20.0).offer(LS_OFFER).answer(LS_ANSWER);
+    let call = call.send(bobs_audio().with_reports(), 0.0..30.0).send(bobs_video().with_reports(), 0.0..30.0);
+    call.hang_up().without(|datagram| datagram.time > 19.0 && datagram.payload.starts_with(b"SIP/2.0")).pcap()
+}
+
 /// A call in which the callee sends only audio.
 pub fn audio_call(offer: &str, answer: &str) -> Vec<u8> {
     Scenario::new().offer(offer).answer(answer).send(bobs_audio(), 0.0..2.0).hang_up().pcap()

@@ -17,6 +17,15 @@ fn the_page_opens_with_the_matrix_and_the_failures_and_needs_no_network() {
 }
 
 #[test]
+fn no_device_passes_in_the_matrix_while_some_of_the_media_was_not_judged() {
+    let sandbox = Sandbox::new();
+    sandbox.write("half.pcap", calls::good_until_half_an_exchange());
+    let page = sandbox.run("check half.pcap --html -", 0).stdout;
+    let matrix = &page[page.find("class=\"matrix\"").unwrap()..page.find("</table>").unwrap()];
+    assert!(matrix.contains("inconclusive") && !matrix.contains("pass"), "{matrix}");
+}
+
+#[test]
 fn offending_lines_are_marked_and_a_silent_member_gets_a_lane() {
     let sandbox = Sandbox::new();
     sandbox.write("renamed.pcap", calls::many(1));

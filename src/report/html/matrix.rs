@@ -36,15 +36,19 @@ impl Matrix {
             let mut devices: Vec<_> = judged.chain(ends).filter(|(_, address)| !address.is_empty()).collect();
             devices.sort_unstable();
             devices.dedup();
+            let is_partly_unjudged = call.results_of(index).any(|result| {
+                result.party.is_empty()
+                    && (result.layer, result.verdict) == (Layer::Wire, Verdict::Inconclusive)
+            });
             for (agent, address) in devices {
                 let own =
                     call.results_of(index).filter(|row| (&row.party_agent, &row.party) == (agent, address));
                 let worst = own.clone().map(|result| result.verdict).max();
-                let is_on_wire = own.clone().any(|result| result.layer == Layer::Wire);
+                let is_shown = !is_partly_unjudged && own.clone().any(|result| result.layer == Layer::Wire);
                 let verdict = match group.wire {
                     _ if group.status != Status::Negotiated => worst.filter(|worst| *worst != Verdict::Pass),
                     // Good signalling alone is no proof, where there was a wire to look at.
-                    Some(Verdict::Inconclusive) if !is_on_wire && call.start.is_some() => {
+                    Some(Verdict::Inconclusive) if !is_shown && call.start.is_some() => {
                         worst.max(Some(Verdict::Inconclusive))
                     }
                     _ => worst.or(Some(Verdict::Inconclusive)),
