@@ -4,6 +4,8 @@ use std::io::{self, Read};
 
 use super::limits::CHUNK_BYTES;
 
+const CACHE_LINE_BYTES: usize = 64;
+
 #[derive(Default)]
 pub struct Window {
     buffer: Vec<u8>,
@@ -42,13 +44,17 @@ impl Window {
         chunk
     }
 
+    /// The room begins on a cache line: AMD processors copy three times slower to just past a page boundary.
     fn room(&mut self, length: usize) -> &mut [u8] {
-        if self.start > 0 {
-            self.buffer.copy_within(self.start..self.end, 0);
-            (self.start, self.end) = (0, self.end - self.start);
+        let unread = self.end - self.start;
+        if self.buffer.len() < CACHE_LINE_BYTES + unread + length {
+            self.buffer.resize(CACHE_LINE_BYTES + unread + length, 0);
         }
-        if self.buffer.len() < self.end + length {
-            self.buffer.resize(self.end + length, 0);
+        // A record that spans many reads is moved only once.
+        if self.start >= CACHE_LINE_BYTES || unread == 0 {
+            let padding = (self.buffer.as_ptr().addr() + unread).wrapping_neg() % CACHE_LINE_BYTES;
+            self.buffer.copy_within(self.start..self.end, padding);
+            (self.start, self.end) = (padding, padding + unread);
         }
         &mut self.buffer[self.end..self.end + length]
     }
