@@ -142,6 +142,15 @@ fn one_member_alone_proves_nothing_unless_it_is_all_that_may_be_sent() {
 }
 
 #[test]
+fn a_group_of_data_channels_does_not_ask_for_a_better_capture() {
+    let sdp =
+        |port| format!("a=group:BUNDLE d|m=application {port} UDP/DTLS/SCTP webrtc-datachannel|a=mid:d");
+    let results = Scenario::new().offer(&sdp(5000)).answer(&sdp(6000)).hang_up().check();
+    results.assert_wire("inconclusive");
+    assert!(results.groups[0]["detail"].starts_with("No member of the group carries RTP"));
+}
+
+#[test]
 fn keeping_to_an_untagged_address_fails() {
     assert!(
         bundle_call()

@@ -10,6 +10,7 @@ use super::scene::{Media, Period};
 use super::words::{Filter, Line, List, Seconds};
 use crate::base::{Flow, Spans};
 use crate::rules::{Layer, Rule, Verdict};
+use crate::sdp::Section;
 use crate::sip::Side;
 
 pub static ONE_TRANSPORT: Rule = Rule {
@@ -57,11 +58,23 @@ pub fn check(judge: &mut Judge<'_, '_>) -> bool {
         }
         was_judged |= has_verdict || lone.is_some();
     }
-    let is_unidentified =
-        judge.periods().any(|(period, _)| period.media.iter().any(|media| media.member.is_none()));
-    let unidentified = "RTP was captured, but no MID extension, SSRC or payload type ties it to a member. Capture from the start of the call.";
-    judge.close_headline(&ONE_TRANSPORT, was_judged, if is_unidentified { unidentified } else { NO_MEDIA });
+    judge.close_headline(&ONE_TRANSPORT, was_judged, why_unjudged(judge));
     is_split
+}
+
+fn why_unjudged(judge: &Judge<'_, '_>) -> &'static str {
+    let mut lines = (judge.periods())
+        .flat_map(|(period, members)| {
+            members.iter().filter_map(|index| period.terms.section(Side::Caller, *index))
+        })
+        .peekable();
+    if lines.peek().is_some() && !lines.any(Section::is_rtp) {
+        "No member of the group carries RTP, and only RTP is checked on the wire."
+    } else if judge.periods().any(|(period, _)| period.media.iter().any(|media| media.member.is_none())) {
+        "RTP was captured, but no MID extension, SSRC or payload type ties it to a member. Capture from the start of the call."
+    } else {
+        NO_MEDIA
+    }
 }
 
 enum Seen<'a> {

@@ -3,10 +3,11 @@
 use super::{Bundle, Stage};
 use crate::rules::signalling::SIGNALLING;
 use crate::rules::signalling::recorder::Recorder;
+use crate::rules::signalling::turn::{Before, Turn};
 use crate::rules::signalling::words::{named, quoted};
 use crate::rules::{Rule, Verdict};
 use crate::sdp::{Address, Key, Section, pairs_sharing};
-use crate::sip::Carrier;
+use crate::sip::{Carrier, Sent};
 
 pub static OFFER_ADDRESS: Rule = Rule {
     name: "bundle-offer-address",
@@ -96,7 +97,8 @@ pub static ANSWER_ADDRESS: Rule = Rule {
     requirement: "Every member of an answered group shows the address and port of the tagged section. The \
                   form of RFC 8843, with port 0 and `a=bundle-only` on the others, is accepted too, as are \
                   placeholders on all. Browsers put placeholders beside one real address, which is \
-                  tolerated. Two different real addresses fail.",
+                  tolerated. Two different real addresses fail, except in a later answer with ICE, where a browser \
+                  goes on showing the port that it once offered for a line.",
     example: "answer: a=group:BUNDLE a v\n        m=audio 6000 ... a=mid:a\n        m=video 6002 ... a=mid:v",
     fix: "Repeat the address and port of the tagged section, or take the section out of the group line.",
     ..SIGNALLING
@@ -108,13 +110,27 @@ pub fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     }
     let real = bundle.members_with_ports().find_map(|member| Some((member, member.address()?)));
     let placeholder = bundle.members_with_ports().find(|member| member.address().is_none());
-    if let Some([(first, ours), (second, theirs)]) = two_addresses(bundle) {
-        out.at(&ANSWER_ADDRESS, second.line()).and(first.line()).fail(format_args!(
-            "The answer bundles {} on {ours} with {} on {theirs}. All members must show one address and \
-             port.",
-            named(first),
-            named(second)
-        ));
+    let apart = real.and_then(|(first, ours)| {
+        let others = bundle.members.iter().filter_map(|member| Some((*member, member.address()?)));
+        let others = others.filter(|(_, address)| *address != ours);
+        Some(((first, ours), others.min_by_key(|(member, _)| is_left_over(bundle.turn, first, *member))?))
+    });
+    if let Some(((first, ours), (second, theirs))) = apart {
+        let (verdict, excuse) = match is_left_over(bundle.turn, first, second) {
+            true => {
+                (Verdict::Tolerated, ", although ICE does not use the one that is left from an earlier offer")
+            }
+            false => (Verdict::Fail, ""),
+        };
+        out.at(&ANSWER_ADDRESS, second.line()).and(first.line()).record(
+            verdict,
+            &format_args!(
+                "The answer bundles {} on {ours} with {} on {theirs}. All members must show one address and \
+                 port{excuse}.",
+                named(first),
+                named(second)
+            ),
+        );
     } else if let Some(((real, address), placeholder)) = real.zip(placeholder) {
         out.at(&ANSWER_ADDRESS, placeholder.line()).and(real.line()).tolerate(format_args!(
             "The answer has {} on {address}, but leaves a placeholder in {}. All members must show that \
@@ -128,6 +144,16 @@ pub fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             format_args!("The answer tags {} and {}.", named(bundle.tagged()), form_of(bundle)),
         );
     }
+}
+
+/// Whether `member` may still show the ICE candidate that was gathered for it before it was bundled.
+fn is_left_over(turn: &Turn<'_>, tagged: Section<'_>, member: Section<'_>) -> bool {
+    let was_apart = |previous: &Sent| {
+        let address = |section: Section<'_>| previous.sdp.section(section.index)?.address();
+        turn.was_live(member.index) && (address(member).is_none() || address(member) != address(tagged))
+    };
+    member.has_effective(Key::IceUfrag)
+        && (matches!(turn.before, Before::Unknown) || turn.own_previous().is_some_and(was_apart))
 }
 
 pub static GROUP_ADDRESS: Rule = Rule {

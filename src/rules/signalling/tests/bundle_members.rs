@@ -3,6 +3,7 @@
 use super::scene::{ANSWER, OFFER, REOFFER, Scene, after_gap, bob_offers_last, refused, strict};
 use crate::sip::Carrier;
 
+const TWO_PORTS: &str = "group:BUNDLE a v | audio a 5000 | rtcp-mux | video v 5002";
 const BUNDLE_ONLY: &str = "group:BUNDLE a v | audio a 5000 | rtcp-mux | video v 0 | bundle-only";
 const AUDIO_ALONE: &str = "group:BUNDLE a | audio a 6000 | rtcp-mux";
 const DECLINED: &str = "audio a 6000 | rtcp-mux | video v 6002 | rtcp-mux";
@@ -11,6 +12,10 @@ const TWO_GROUPS: &str = "group:BUNDLE a v | group:BUNDLE b w | audio a 5000 | r
                           rtcp-mux | audio b 5004 | rtcp-mux | video w 5006 | rtcp-mux";
 const TWO_ANSWERED: &str = "group:BUNDLE b w | group:BUNDLE a v | audio a 6000 | rtcp-mux | video v 6000 | \
                             audio b 6004 | rtcp-mux | video w 6004";
+
+fn ice(text: &str) -> String {
+    format!("ice-ufrag:abcd | {text}")
+}
 
 cases! {
     the_form_of_rfc_9143_is_clean_even_if_strict: [
@@ -159,6 +164,19 @@ cases! {
     unless_strict: [OFFER, ANSWER, &REOFFER.replace("v 5000", "v 5002")]
         with strict => ["fail bundle-offer-address alice"];
     an_answer_with_two_addresses_fails: [OFFER, &ANSWER.replace("v 6000", "v 6002")]
+        => ["fail bundle-answer-address bob"];
+    a_browser_still_shows_its_offered_ports_when_it_answers: [&ice(OFFER), ANSWER, ANSWER, &ice(TWO_PORTS)]
+        with bob_offers_last => ["tolerated bundle-answer-address alice"];
+    or_those_that_it_trickled: [
+        &ice(&OFFER.replace("5000", "9 | c=IN IP4 0.0.0.0").replace("5002", "9 | c=IN IP4 0.0.0.0")),
+        ANSWER, ANSWER, &ice(TWO_PORTS)
+    ] with bob_offers_last => ["tolerated bundle-answer-address alice"];
+    or_offered_before_the_capture: [REOFFER, &ice(TWO_PORTS)]
+        with after_gap => ["tolerated bundle-answer-address bob"];
+    without_ice_that_fails: [OFFER, ANSWER, ANSWER, TWO_PORTS]
+        with bob_offers_last => ["fail bundle-answer-address alice"];
+    so_does_a_first_answer_with_ice: [OFFER, &ice(TWO_PORTS)] => ["fail bundle-answer-address bob"];
+    and_a_later_one_that_leaves_the_address_of_the_group: [OFFER, &ice(ANSWER), REOFFER, &ice(TWO_PORTS)]
         => ["fail bundle-answer-address bob"];
     a_placeholder_beside_the_address_is_tolerated: [
         OFFER, &ANSWER.replace("v 6000", "v 9 | c=IN IP4 0.0.0.0")
