@@ -78,6 +78,16 @@ fn damaged_results_are_named_and_the_rest_is_reported() {
 }
 
 #[test]
+fn results_with_no_closing_record_still_give_every_report() {
+    let sandbox = Sandbox::new();
+    let whole = sandbox.run("check faulty.pcap --json -", 1).stdout;
+    sandbox.write("unclosed.jsonl", whole.split_inclusive('\n').next().unwrap());
+    sandbox.all_reports("report unclosed.jsonl", 2);
+    assert_eq!(sandbox.failures("results.csv").len(), 1);
+    assert_has(&sandbox.run("report unclosed.jsonl --html -", 2).stdout, &["no closing record", "</html>"]);
+}
+
+#[test]
 fn diff_goes_by_device_and_rule() {
     let sandbox = Sandbox::new();
     sandbox.write("upgraded.pcap", calls::faulty_from("another-call", "Acme Phone 4.3"));
