@@ -26,11 +26,11 @@ pub static OFFER_ADDRESS: Rule = Rule {
     ..SIGNALLING
 };
 
-/// Two members with different real addresses.
-fn two_addresses<'a>(bundle: &Bundle<'a>) -> Option<[(Section<'a>, Address<'a>); 2]> {
+/// The first member that has a real address, paired with each member that has another.
+fn differing_addresses<'a>(bundle: &Bundle<'a>) -> impl Iterator<Item = [(Section<'a>, Address<'a>); 2]> {
     let mut real = bundle.members.iter().filter_map(|member| Some((*member, member.address()?)));
-    let first = real.next()?;
-    Some([first, real.find(|(_, address)| *address != first.1)?])
+    let first = real.next();
+    real.filter_map(move |other| Some([first?, other])).filter(|[(_, ours), (_, theirs)]| ours != theirs)
 }
 
 fn form_of(bundle: &Bundle<'_>) -> &'static str {
@@ -66,7 +66,7 @@ pub fn check_offered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             ))
         };
     }
-    match two_addresses(bundle) {
+    match differing_addresses(bundle).next() {
         None => out.pass(
             &OFFER_ADDRESS,
             format_args!("The offer tags {} and {}.", named(bundle.tagged()), form_of(bundle)),
@@ -110,12 +110,10 @@ pub fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     }
     let real = bundle.members_with_ports().find_map(|member| Some((member, member.address()?)));
     let placeholder = bundle.members_with_ports().find(|member| member.address().is_none());
-    let apart = real.and_then(|(first, ours)| {
-        let others = bundle.members.iter().filter_map(|member| Some((*member, member.address()?)));
-        let others = others.filter(|(_, address)| *address != ours);
-        Some(((first, ours), others.min_by_key(|(member, _)| is_left_over(bundle.turn, first, *member))?))
-    });
-    if let Some(((first, ours), (second, theirs))) = apart {
+    // A pair with no excuse comes first.
+    let apart = differing_addresses(bundle)
+        .min_by_key(|[(first, _), (second, _)]| is_left_over(bundle.turn, *first, *second));
+    if let Some([(first, ours), (second, theirs)]) = apart {
         let (verdict, excuse) = match is_left_over(bundle.turn, first, second) {
             true => {
                 (Verdict::Tolerated, ", although ICE does not use the one that is left from an earlier offer")
