@@ -65,9 +65,26 @@ impl Checker {
     ///
     /// If the input is not a capture, or cannot be read to its end. The calls before that point
     /// have then been passed on.
-    pub fn check(&self, capture: impl Read + Send, mut on_call: impl FnMut(Call)) -> Result<Totals, Error> {
-        let describer = Describer::of_capture("", self.policy, Needs { passes: true, ..Needs::default() });
-        let mut engine = Engine::new(self.keys.clone(), Forwarder { describer, on_call: &mut on_call });
+    pub fn check(
+        &self,
+        capture: impl Read + Send,
+        mut on_call: impl FnMut(Call),
+    ) -> Result<Totals, Error> {
+        let describer = Describer::of_capture(
+            "",
+            self.policy,
+            Needs {
+                passes: true,
+                ..Needs::default()
+            },
+        );
+        let mut engine = Engine::new(
+            self.keys.clone(),
+            Forwarder {
+                describer,
+                on_call: &mut on_call,
+            },
+        );
         let read = capture::read(capture, &mut engine);
         let (totals, _) = engine.finish();
         read.map(|()| Totals(totals)).map_err(Error::new)
@@ -78,16 +95,27 @@ impl Checker {
     /// # Errors
     ///
     /// Also if the file cannot be opened. The error names the file.
-    pub fn check_file(&self, path: impl AsRef<Path>, on_call: impl FnMut(Call)) -> Result<Totals, Error> {
-        let checked = File::open(&path).map_err(Error::new).and_then(|file| self.check(file, on_call));
-        checked.map_err(|error| Error { path: Some(path.as_ref().to_owned()), ..error })
+    pub fn check_file(
+        &self,
+        path: impl AsRef<Path>,
+        on_call: impl FnMut(Call),
+    ) -> Result<Totals, Error> {
+        let checked = File::open(&path)
+            .map_err(Error::new)
+            .and_then(|file| self.check(file, on_call));
+        checked.map_err(|error| Error {
+            path: Some(path.as_ref().to_owned()),
+            ..error
+        })
     }
 }
 
 /// Leaves out the TLS secrets.
 impl fmt::Debug for Checker {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Checker").field("policy", &self.policy).finish_non_exhaustive()
+        f.debug_struct("Checker")
+            .field("policy", &self.policy)
+            .finish_non_exhaustive()
     }
 }
 
@@ -129,7 +157,10 @@ impl Call {
 
     /// The result of every rule that applied, passes included.
     pub fn findings(&self) -> impl Iterator<Item = Finding<'_>> {
-        self.0.results.iter().map(|result| Finding { result, group: self.0.group_of(result) })
+        self.0.results.iter().map(|result| Finding {
+            result,
+            group: self.0.group_of(result),
+        })
     }
 }
 
@@ -248,13 +279,18 @@ pub struct Error {
 
 impl Error {
     fn new(cause: impl error::Error + Send + Sync + 'static) -> Self {
-        Self { path: None, cause: Box::new(cause) }
+        Self {
+            path: None,
+            cause: Box::new(cause),
+        }
     }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.path.iter().try_for_each(|path| write!(f, "{}: ", path.display()))?;
+        self.path
+            .iter()
+            .try_for_each(|path| write!(f, "{}: ", path.display()))?;
         self.cause.fmt(f)
     }
 }

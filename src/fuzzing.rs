@@ -33,7 +33,10 @@ impl Observer for Reporter {
     }
 
     fn stray(&mut self, stream: RtpStream) {
-        self.describer.stray(&stream).iter().for_each(|stray| self.draft.stray(stray));
+        self.describer
+            .stray(&stream)
+            .iter()
+            .for_each(|stray| self.draft.stray(stray));
     }
 }
 
@@ -45,17 +48,24 @@ fn run(feed: impl FnOnce(&mut Player)) {
     };
     let mut player = Player {
         engine: Engine::new(KeyLog::default(), reporter),
-        stamp: Stamp { frame: 0, time: Time(1 << 60) },
+        stamp: Stamp {
+            frame: 0,
+            time: Time(1 << 60),
+        },
     };
     feed(&mut player);
     let (totals, mut reporter) = player.engine.finish();
-    let closing = reporter.draft.capture(&reporter.describer.capture(&totals, None));
+    let closing = reporter
+        .draft
+        .capture(&reporter.describer.capture(&totals, None));
     publish(&reporter.draft, Some(closing));
 }
 
 fn publish(draft: &Draft, closing: Option<crate::report::Closing>) {
     let mut reports = Reports::new(
-        Format::ALL.map(|format| (format, Output::stream("nowhere", std::io::sink()))).into(),
+        Format::ALL
+            .map(|format| (format, Output::stream("nowhere", std::io::sink())))
+            .into(),
         Vec::new(),
     );
     reports.write(&draft.chunk);
@@ -71,16 +81,27 @@ struct Player {
 impl Player {
     /// `step` is in tenths of a second, and signed. `cut` bytes are left out, as by a snap length.
     fn play(&mut self, link: LinkType, data: &[u8], step: u8, cut: u8) {
-        let time =
-            self.stamp.time.0.saturating_add_signed(i64::from(step.cast_signed()) * 100_000_000 + 1000);
-        self.stamp = Stamp { frame: self.stamp.frame + 1, time: Time(time) };
+        let time = self
+            .stamp
+            .time
+            .0
+            .saturating_add_signed(i64::from(step.cast_signed()) * 100_000_000 + 1000);
+        self.stamp = Stamp {
+            frame: self.stamp.frame + 1,
+            time: Time(time),
+        };
         let kept = &data[..data.len().saturating_sub(cut.into())];
-        let _ =
-            self.engine.frame(&Frame { stamp: self.stamp, link, data: kept, wire_length: data.len() as u32 });
+        let _ = self.engine.frame(&Frame {
+            stamp: self.stamp,
+            link,
+            data: kept,
+            wire_length: data.len() as u32,
+        });
     }
 
     fn udp(&mut self, [step, cut, from, to, ports @ ..]: [u8; 8], payload: &[u8]) {
-        let [source, destination] = [[ports[0], ports[1]], [ports[2], ports[3]]].map(u16::from_be_bytes);
+        let [source, destination] =
+            [[ports[0], ports[1]], [ports[2], ports[3]]].map(u16::from_be_bytes);
         let mut packet = Vec::new();
         if PacketBuilder::ipv4([192, 0, 2, from], [192, 0, 2, to], 64)
             .udp(source, destination)
@@ -109,8 +130,14 @@ pub fn file(bytes: &[u8]) {
 /// Links, tunnels, fragments and SCTP. A record is a time step, a cut, a link type and a frame.
 pub fn frames(script: &[u8]) {
     run(|player| {
-        for ([step, cut, high, low], frame) in records(script).filter_map(<[u8]>::split_first_chunk) {
-            player.play(LinkType(u16::from_be_bytes([*high, *low])), frame, *step, *cut);
+        for ([step, cut, high, low], frame) in records(script).filter_map(<[u8]>::split_first_chunk)
+        {
+            player.play(
+                LinkType(u16::from_be_bytes([*high, *low])),
+                frame,
+                *step,
+                *cut,
+            );
         }
     });
 }
@@ -131,14 +158,19 @@ pub fn streams(script: &[u8]) {
     run(|player| {
         let mut next = Map::<bool, u32>::default();
         for record in records(script) {
-            let Some(([step, cut, direction, jump], payload)) = record.split_first_chunk() else { continue };
+            let Some(([step, cut, direction, jump], payload)) = record.split_first_chunk() else {
+                continue;
+            };
             if record.starts_with(b"# ke") {
                 player.engine.tls_secrets(record);
                 continue;
             }
             let is_reply = direction & 1 == 1;
             let [from, to] = if is_reply { [20, 10] } else { [10, 20] };
-            let sequence = next.get(&is_reply).unwrap_or(&0).wrapping_add_signed(jump.cast_signed().into());
+            let sequence = next
+                .get(&is_reply)
+                .unwrap_or(&0)
+                .wrapping_add_signed(jump.cast_signed().into());
             next.insert(is_reply, sequence.wrapping_add(payload.len() as u32));
             let tcp = PacketBuilder::ipv4([192, 0, 2, from], [192, 0, 2, to], 64).tcp(
                 from.into(),
@@ -147,7 +179,11 @@ pub fn streams(script: &[u8]) {
                 1000,
             );
             let mut packet = Vec::new();
-            if tcp.ack(*next.get(&!is_reply).unwrap_or(&0)).write(&mut packet, payload).is_ok() {
+            if tcp
+                .ack(*next.get(&!is_reply).unwrap_or(&0))
+                .write(&mut packet, payload)
+                .is_ok()
+            {
                 player.play(RAW_IP, &packet, *step, *cut);
             }
         }
@@ -158,7 +194,10 @@ pub fn streams(script: &[u8]) {
 pub fn sdp(script: &[u8]) {
     run(|player| {
         for (position, text) in records(script).enumerate() {
-            let Some(sdp) = capture::text::decode(text).ok().and_then(|text| read_saved(&text).ok()) else {
+            let Some(sdp) = capture::text::decode(text)
+                .ok()
+                .and_then(|text| read_saved(&text).ok())
+            else {
                 continue;
             };
             assert!(redacted(&sdp).lines().count() <= sdp.text().split(['\r', '\n']).count());
@@ -183,7 +222,8 @@ pub fn sdp(script: &[u8]) {
 /// What users store: results, which are rendered again, waivers and key logs.
 pub fn stored(bytes: &[u8]) {
     let _ = KeyLog::parse(bytes);
-    let _ = capture::text::decode(bytes).map(|text| Waivers::parse(&text).map_err(|error| error.to_string()));
+    let _ = capture::text::decode(bytes)
+        .map(|text| Waivers::parse(&text).map_err(|error| error.to_string()));
     let mut draft = Draft::new(Format::ALL.into_iter().collect(), true);
     let mut closing = None;
     for record in SavedRecords::new(bytes).map_while(Result::ok) {

@@ -97,12 +97,22 @@ pub struct Flow {
 
 impl Flow {
     pub fn reversed(self) -> Self {
-        Self { source: self.destination, destination: self.source, ..self }
+        Self {
+            source: self.destination,
+            destination: self.source,
+            ..self
+        }
     }
 }
 
 impl fmt::Display for Flow {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} -> {}/{}", self.source, self.destination, self.transport.name())
+        write!(
+            f,
+            "{} -> {}/{}",
+            self.source,
+            self.destination,
+            self.transport.name()
+        )
     }
 }

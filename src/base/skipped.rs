@@ -19,7 +19,11 @@ impl Skipped {
         if let Some(total) = self.0.get_mut(reason) {
             *total = total.saturating_add(count);
         } else if count > 0 {
-            let reason = if self.0.len() < MAX_REASONS { reason } else { OVERFLOW };
+            let reason = if self.0.len() < MAX_REASONS {
+                reason
+            } else {
+                OVERFLOW
+            };
             let total = self.0.entry(reason.to_owned()).or_default();
             *total = total.saturating_add(count);
         }
@@ -33,6 +37,8 @@ impl Skipped {
 
     /// In alphabetical order.
     pub fn iter(&self) -> impl Iterator<Item = (&str, u64)> {
-        self.0.iter().map(|(reason, count)| (reason.as_str(), *count))
+        self.0
+            .iter()
+            .map(|(reason, count)| (reason.as_str(), *count))
     }
 }

@@ -17,7 +17,11 @@ impl FromIterator<Span> for Spans {
             spans.sort_unstable();
             spans.dedup_by(|next, kept| {
                 let touches = next.start <= kept.end;
-                kept.end = if touches { kept.end.max(next.end) } else { kept.end };
+                kept.end = if touches {
+                    kept.end.max(next.end)
+                } else {
+                    kept.end
+                };
                 touches
             });
         }
@@ -54,7 +58,9 @@ impl Spans {
     }
 
     pub fn widened(&self, margin: Duration) -> Self {
-        self.iter().map(|span| Span::new(span.start - margin, span.end + margin)).collect()
+        self.iter()
+            .map(|span| Span::new(span.start - margin, span.end + margin))
+            .collect()
     }
 
     pub fn within(&self, limits: Span) -> Self {
@@ -71,18 +77,24 @@ impl Spans {
             let mut from = Some(span.start);
             for cut in other.touching(span) {
                 rest.extend(
-                    from.filter(|from| *from < cut.start).map(|from| Span::new(from, Time(cut.start.0 - 1))),
+                    from.filter(|from| *from < cut.start)
+                        .map(|from| Span::new(from, Time(cut.start.0 - 1))),
                 );
                 from = cut.end.0.checked_add(1).map(Time);
             }
-            rest.extend(from.filter(|from| *from <= span.end).map(|from| Span::new(from, span.end)));
+            rest.extend(
+                from.filter(|from| *from <= span.end)
+                    .map(|from| Span::new(from, span.end)),
+            );
         }
         Self(rest)
     }
 
     fn touching(&self, limits: Span) -> impl Iterator<Item = Span> {
         let first = self.0.partition_point(|span| span.end < limits.start);
-        self.0[first..].iter().map_while(move |span| span.overlap(limits))
+        self.0[first..]
+            .iter()
+            .map_while(move |span| span.overlap(limits))
     }
 }
 
@@ -91,15 +103,24 @@ mod tests {
     use super::*;
 
     fn spans(edges: &[(u64, u64)]) -> Spans {
-        edges.iter().map(|(start, end)| Span::new(Time(*start), Time(*end))).collect()
+        edges
+            .iter()
+            .map(|(start, end)| Span::new(Time(*start), Time(*end)))
+            .collect()
     }
 
     #[test]
     fn merges_intersects_and_subtracts() {
         let set = spans(&[(20, 30), (0, 5), (3, 10), (4, 6)]);
         assert_eq!(set, spans(&[(0, 10), (20, 30)]));
-        assert_eq!(set.during(&spans(&[(8, 22), (30, 40)])), spans(&[(8, 10), (20, 22), (30, 30)]));
-        assert_eq!(set.without(&spans(&[(2, 3), (9, 25)])), spans(&[(0, 1), (4, 8), (26, 30)]));
+        assert_eq!(
+            set.during(&spans(&[(8, 22), (30, 40)])),
+            spans(&[(8, 10), (20, 22), (30, 30)])
+        );
+        assert_eq!(
+            set.without(&spans(&[(2, 3), (9, 25)])),
+            spans(&[(0, 1), (4, 8), (26, 30)])
+        );
         assert!(set.without(&spans(&[(0, u64::MAX)])).is_empty());
     }
 }

@@ -21,18 +21,38 @@ pub struct EndedCall {
 
 impl EndedCall {
     pub fn assemble(self) -> Call {
-        let Self { open, mut streams, lost_signalling, blind } = self;
-        let last = streams.iter().map(|stream| stream.last).fold(open.last, Ord::max);
-        let last_seen = streams.iter().map(|stream| stream.last.time).fold(open.last.time, Ord::max);
-        let sessions: Vec<Session> =
-            open.log.dialogs(&lost_signalling, last_seen).into_iter().map(Session::new).collect();
+        let Self {
+            open,
+            mut streams,
+            lost_signalling,
+            blind,
+        } = self;
+        let last = streams
+            .iter()
+            .map(|stream| stream.last)
+            .fold(open.last, Ord::max);
+        let last_seen = streams
+            .iter()
+            .map(|stream| stream.last.time)
+            .fold(open.last.time, Ord::max);
+        let sessions: Vec<Session> = open
+            .log
+            .dialogs(&lost_signalling, last_seen)
+            .into_iter()
+            .map(Session::new)
+            .collect();
         let ladder = open.log.ladder();
         let directory = Directory::new(&sessions, &open.ice_checks);
-        let reporter =
-            |source: crate::media::RtcpSource| Reporter { ties: directory.ties(source.flow), source };
+        let reporter = |source: crate::media::RtcpSource| Reporter {
+            ties: directory.ties(source.flow),
+            source,
+        };
         let rtcp: Vec<Reporter> = open.rtcp.sources.into_iter().map(reporter).collect();
         streams.sort_by_key(|stream| stream.first.frame);
-        let streams = streams.into_iter().map(|rtp| stream(rtp, &directory, &rtcp)).collect();
+        let streams = streams
+            .into_iter()
+            .map(|rtp| stream(rtp, &directory, &rtcp))
+            .collect();
         drop(directory);
         Call {
             number: open.number,
@@ -46,7 +66,9 @@ impl EndedCall {
             ice_checks: open.ice_checks,
             handshakes: open.handshakes.0,
             blind,
-            doubt: open.doubt.or(open.rtcp.overflowed.then_some(Doubt::OverLimit)),
+            doubt: open
+                .doubt
+                .or(open.rtcp.overflowed.then_some(Doubt::OverLimit)),
         }
     }
 }
@@ -60,15 +82,26 @@ fn stream(mut rtp: RtpStream, directory: &Directory<'_>, reporters: &[Reporter])
         [] => reporter.source.flow.source.host == rtp.flow.source.host,
         theirs => {
             theirs.iter().any(|theirs| {
-                ties.iter().any(|ours| (ours.session, ours.sender) == (theirs.session, theirs.sender))
-            }) || (reporter.source.flow.source.host, reporter.source.flow.destination.host)
-                == (rtp.flow.source.host, rtp.flow.destination.host)
+                ties.iter()
+                    .any(|ours| (ours.session, ours.sender) == (theirs.session, theirs.sender))
+            }) || (
+                reporter.source.flow.source.host,
+                reporter.source.flow.destination.host,
+            ) == (rtp.flow.source.host, rtp.flow.destination.host)
                 && rtp.flow.source.host != rtp.flow.destination.host
         }
     };
-    let rtcp: SmallVec<[usize; 1]> =
-        (0..reporters.len()).filter(|index| is_own(&reporters[*index])).collect();
-    let cname =
-        rtcp.iter().find_map(|index| reporters[*index].source.cnames.first()).map(|(cname, _)| cname.clone());
-    Stream { rtp, ties, cname, rtcp }
+    let rtcp: SmallVec<[usize; 1]> = (0..reporters.len())
+        .filter(|index| is_own(&reporters[*index]))
+        .collect();
+    let cname = rtcp
+        .iter()
+        .find_map(|index| reporters[*index].source.cnames.first())
+        .map(|(cname, _)| cname.clone());
+    Stream {
+        rtp,
+        ties,
+        cname,
+        rtcp,
+    }
 }

@@ -65,33 +65,51 @@ impl Calls {
     }
 
     pub fn find(&self, id: &[u8], hash: u64) -> Option<CallSlot> {
-        self.by_id.find(hash, |(known, slot)| *known == hash && *self[*slot].id == *id).map(|(_, slot)| *slot)
+        self.by_id
+            .find(hash, |(known, slot)| {
+                *known == hash && *self[*slot].id == *id
+            })
+            .map(|(_, slot)| *slot)
     }
 
     /// For a Call-ID that ended lately, whether it had an INVITE.
     pub fn ended_lately(&self, hash: u64) -> Option<bool> {
-        [true, false]
-            .into_iter()
-            .find(|had_invite| self.ended.iter().any(|ids| ids.contains(&remembered(hash, *had_invite))))
+        [true, false].into_iter().find(|had_invite| {
+            self.ended
+                .iter()
+                .any(|ids| ids.contains(&remembered(hash, *had_invite)))
+        })
     }
 
     pub fn open(&mut self, id: &[u8], hash: u64, stamp: Stamp, origin: Host) -> CallSlot {
         self.opened += 1;
-        let slot = self.open.insert(Box::new(OpenCall::new(CallNumber(self.opened), id, hash, stamp, origin)))
-            as CallSlot;
-        self.is_over.resize(self.is_over.len().max(slot as usize + 1), false);
+        let slot = self.open.insert(Box::new(OpenCall::new(
+            CallNumber(self.opened),
+            id,
+            hash,
+            stamp,
+            origin,
+        ))) as CallSlot;
+        self.is_over
+            .resize(self.is_over.len().max(slot as usize + 1), false);
         self.is_over[slot as usize] = false;
-        self.by_id.insert_unique(hash, (hash, slot), |(hash, _)| *hash);
+        self.by_id
+            .insert_unique(hash, (hash, slot), |(hash, _)| *hash);
         slot
     }
 
     pub fn close(&mut self, slot: CallSlot) -> Box<OpenCall> {
         let call = self.open.remove(slot as usize);
-        if let Ok(entry) = self.by_id.find_entry(call.id_hash, |(_, known)| *known == slot) {
+        if let Ok(entry) = self
+            .by_id
+            .find_entry(call.id_hash, |(_, known)| *known == slot)
+        {
             entry.remove();
         }
         self.by_due.remove(&(call.due, call.number, slot));
-        call.claims.iter().for_each(|claim| self.claims.remove(*claim, slot));
+        call.claims
+            .iter()
+            .for_each(|claim| self.claims.remove(*claim, slot));
         if self.ended[0].len() == REMEMBERED_IDS {
             self.ended.swap(0, 1);
             self.ended[0].clear();
@@ -122,7 +140,13 @@ impl Calls {
         self.open[slot as usize].claim(claim, slot, &mut self.claims, skipped);
     }
 
-    pub fn read_sdp(&mut self, slot: CallSlot, sdp: &Description, sender: Host, skipped: &mut Skipped) {
+    pub fn read_sdp(
+        &mut self,
+        slot: CallSlot,
+        sdp: &Description,
+        sender: Host,
+        skipped: &mut Skipped,
+    ) {
         self.open[slot as usize].read_sdp(sdp, sender, slot, &mut self.claims, skipped);
     }
 
@@ -138,7 +162,14 @@ impl Calls {
 
     /// The call that an ICE check belongs to.
     pub fn owners_of_check(&self, receiver: &str, sender: &str) -> Owners {
-        self.best(&[(self.claims.ufrag(receiver), 1), (self.claims.ufrag(sender), 1)], &[]).0
+        self.best(
+            &[
+                (self.claims.ufrag(receiver), 1),
+                (self.claims.ufrag(sender), 1),
+            ],
+            &[],
+        )
+        .0
     }
 
     /// The call that holds a 5-tuple at this time. `ssrc` is that of RTCP, which follows its
@@ -151,21 +182,34 @@ impl Calls {
         now: Time,
     ) -> Owners {
         let claims = &self.claims;
-        let named =
-            [(claims.path(flow), 4), (claims.address(flow.destination), 2), (claims.address(flow.source), 1)];
+        let named = [
+            (claims.path(flow), 4),
+            (claims.address(flow.destination), 2),
+            (claims.address(flow.source), 1),
+        ];
         let source = ssrc.map(|ssrc| claims.source(flow.source.host, ssrc));
         let incumbents = source.map_or(incumbent.as_slice(), |source| claims.claimants(source));
         let (mut owners, mut rival) = self.best(&named, incumbents);
         if owners.is_empty() {
-            let guessed = [(claims.guess(flow.destination), 2), (claims.guess(flow.source), 1)];
-            let clues: SmallVec<[_; 3]> =
-                source.map(|source| (source, 4)).into_iter().chain(guessed).collect();
+            let guessed = [
+                (claims.guess(flow.destination), 2),
+                (claims.guess(flow.source), 1),
+            ];
+            let clues: SmallVec<[_; 3]> = source
+                .map(|source| (source, 4))
+                .into_iter()
+                .chain(guessed)
+                .collect();
             (owners, rival) = self.best(&clues, incumbents);
         }
         // Two live calls with an equal claim: neither can be sure whose media this is.
-        if let Some(rival) = rival.filter(|rival| now.is_within(MOMENT, self[*rival].log.life().last_message))
+        if let Some(rival) =
+            rival.filter(|rival| now.is_within(MOMENT, self[*rival].log.life().last_message))
         {
-            owners.iter().chain([&rival]).for_each(|slot| self[*slot].doubt = Some(Doubt::SharedAddress));
+            owners
+                .iter()
+                .chain([&rival])
+                .for_each(|slot| self[*slot].doubt = Some(Doubt::SharedAddress));
         }
         owners
     }
@@ -173,37 +217,70 @@ impl Calls {
     /// The owners, and another call in progress whose claim is as good. A call that has ended
     /// keeps only the streams that it had. Among equals an incumbent stays, or the latest claim wins.
     fn best(&self, clues: &[(Claim, u8)], incumbents: &[CallSlot]) -> (Owners, Option<CallSlot>) {
-        let lists: SmallVec<[&[CallSlot]; 3]> =
-            clues.iter().map(|(claim, _)| self.claims.claimants(*claim)).collect();
+        let lists: SmallVec<[&[CallSlot]; 3]> = clues
+            .iter()
+            .map(|(claim, _)| self.claims.claimants(*claim))
+            .collect();
         let newest_first = || lists.iter().flat_map(|list| list.iter().rev().copied());
         let mut candidates = SmallVec::<[CallSlot; 8]>::new();
-        for slot in newest_first().filter(|slot| !self.is_over(*slot) || incumbents.contains(slot)) {
+        for slot in newest_first().filter(|slot| !self.is_over(*slot) || incumbents.contains(slot))
+        {
             if !candidates.contains(&slot) {
                 candidates.push(slot);
             }
         }
         if candidates.len() < 2 {
             return (
-                candidates.first().copied().or_else(|| newest_first().next()).into_iter().collect(),
+                candidates
+                    .first()
+                    .copied()
+                    .or_else(|| newest_first().next())
+                    .into_iter()
+                    .collect(),
                 None,
             );
         }
         let rank = |slot: CallSlot| {
-            let held = clues.iter().filter(|(claim, _)| self[slot].claims.contains(claim));
-            (held.map(|(_, weight)| weight).sum::<u8>(), !self.is_over(slot), incumbents.contains(&slot))
+            let held = clues
+                .iter()
+                .filter(|(claim, _)| self[slot].claims.contains(claim));
+            (
+                held.map(|(_, weight)| weight).sum::<u8>(),
+                !self.is_over(slot),
+                incumbents.contains(&slot),
+            )
         };
-        let winner = candidates.iter().rev().copied().max_by_key(|slot| rank(*slot)).unwrap_or_default();
-        let others = || candidates.iter().copied().filter(|slot| *slot != winner && !self.is_over(*slot));
+        let winner = candidates
+            .iter()
+            .rev()
+            .copied()
+            .max_by_key(|slot| rank(*slot))
+            .unwrap_or_default();
+        let others = || {
+            candidates
+                .iter()
+                .copied()
+                .filter(|slot| *slot != winner && !self.is_over(*slot))
+        };
         let is_twin = |other: &CallSlot| are_legs_of_one_call(&self[winner], &self[*other]);
         let rival = others().find(|other| !is_twin(other) && rank(*other) == rank(winner));
-        ([winner].into_iter().chain(others().find(is_twin)).collect(), rival)
+        (
+            [winner].into_iter().chain(others().find(is_twin)).collect(),
+            rival,
+        )
     }
 }
 
 fn are_legs_of_one_call(a: &OpenCall, b: &OpenCall) -> bool {
-    a.origin != b.origin && a.first_address == b.first_address && a.first.time.is_within(MOMENT, b.first.time)
+    a.origin != b.origin
+        && a.first_address == b.first_address
+        && a.first.time.is_within(MOMENT, b.first.time)
 }
 
 fn remembered(id_hash: u64, had_invite: bool) -> u64 {
-    if had_invite { id_hash | HAD_INVITE } else { id_hash }
+    if had_invite {
+        id_hash | HAD_INVITE
+    } else {
+        id_hash
+    }
 }

@@ -48,7 +48,11 @@ impl Clock {
 
     fn step(&mut self, time: Time, patience: usize) -> Step {
         let ahead = self.ahead.take();
-        self.behind = if runs_backwards(self.now, time) { self.behind + 1 } else { 0 };
+        self.behind = if runs_backwards(self.now, time) {
+            self.behind + 1
+        } else {
+            0
+        };
         if self.behind > patience {
             (self.now, self.behind) = (time, 0);
             return Step::Backward;
@@ -75,7 +79,9 @@ mod tests {
 
     fn seconds_after(times: &[u64]) -> u64 {
         let mut clock = Clock::default();
-        times.iter().for_each(|seconds| _ = clock.see(Time(seconds * 1_000_000_000), 2));
+        times
+            .iter()
+            .for_each(|seconds| _ = clock.see(Time(seconds * 1_000_000_000), 2));
         clock.now.0 / 1_000_000_000
     }
 

@@ -21,7 +21,13 @@ pub trait Observer {
         false
     }
     /// A packet that belongs to a call. `frame` is `None` if no single frame stands for it.
-    fn packet(&mut self, _call: CallNumber, _frame: Option<&Frame<'_>>, _packet: &Packet<'_>, _is_sip: bool) {
+    fn packet(
+        &mut self,
+        _call: CallNumber,
+        _frame: Option<&Frame<'_>>,
+        _packet: &Packet<'_>,
+        _is_sip: bool,
+    ) {
     }
 }
 
@@ -43,7 +49,10 @@ pub struct Engine<O> {
 
 impl<O: Observer> Engine<O> {
     pub fn new(keys: KeyLog, observer: O) -> Self {
-        Self { decoder: Decoder::new(keys), tracker: Tracker::new(observer) }
+        Self {
+            decoder: Decoder::new(keys),
+            tracker: Tracker::new(observer),
+        }
     }
 
     /// So far. `skipped` is complete only after [`Self::finish`].
@@ -61,13 +70,22 @@ impl<O: Observer> Engine<O> {
 
     /// Ends the calls that are still open.
     pub fn finish(mut self) -> (Totals, O) {
-        let skipped = self.decoder.finish(&mut Feed { tracker: &mut self.tracker, frame: None });
+        let skipped = self.decoder.finish(&mut Feed {
+            tracker: &mut self.tracker,
+            frame: None,
+        });
         self.tracker.totals.skipped.merge(&skipped);
         self.tracker.finish()
     }
 
     fn expire(&mut self) {
-        self.decoder.expire(self.tracker.clock.now, &mut Feed { tracker: &mut self.tracker, frame: None });
+        self.decoder.expire(
+            self.tracker.clock.now,
+            &mut Feed {
+                tracker: &mut self.tracker,
+                frame: None,
+            },
+        );
         self.tracker.expire();
     }
 }
@@ -78,12 +96,22 @@ impl<O: Observer> FrameSink for Engine<O> {
         /// Frames in a row that must be far in the past before the clock follows them.
         const PATIENCE: usize = 64;
         self.tracker.totals.packets += 1;
-        match self.tracker.clock.see(frame.stamp.time, PATIENCE + self.tracker.calls.len()) {
+        match self
+            .tracker
+            .clock
+            .see(frame.stamp.time, PATIENCE + self.tracker.calls.len())
+        {
             Step::None => {}
             Step::Forward => self.expire(),
             Step::Backward => self.tracker.rewind(),
         }
-        self.decoder.frame(frame, &mut Feed { tracker: &mut self.tracker, frame: Some(frame) });
+        self.decoder.frame(
+            frame,
+            &mut Feed {
+                tracker: &mut self.tracker,
+                frame: Some(frame),
+            },
+        );
         self.tracker.flow
     }
 
@@ -94,7 +122,10 @@ impl<O: Observer> FrameSink for Engine<O> {
     fn dropped(&mut self, count: u64, span: Span) {
         if count > 0 {
             self.tracker.totals.dropped = self.tracker.totals.dropped.saturating_add(count);
-            self.tracker.totals.skipped.add("packets dropped by the capture", count);
+            self.tracker
+                .totals
+                .skipped
+                .add("packets dropped by the capture", count);
             self.tracker.drops.add(span, None);
         }
     }

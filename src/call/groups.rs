@@ -85,7 +85,11 @@ impl<'a> Follower<'a> {
     fn read(&mut self, index: usize, exchange: &'a Exchange) {
         let [offer, answer] =
             [&exchange.offer, &exchange.answer].map(|sent| sent.as_ref().map(|sent| &*sent.sdp));
-        let mention = |offered, answered| Mention { exchange: index, offered, answered };
+        let mention = |offered, answered| Mention {
+            exchange: index,
+            offered,
+            answered,
+        };
         let without_answer = match exchange.outcome {
             Outcome::Refused(488 | 606) => GroupStatus::Declined,
             _ => GroupStatus::Unanswered,
@@ -94,8 +98,17 @@ impl<'a> Follower<'a> {
             let Some(sdp) = offer.or(answer) else { return };
             for (line, group) in tagged_lines(sdp) {
                 let is_void = group.unknown_tag.is_some() || !sdp.identifies_its_lines();
-                let status = if is_void { GroupStatus::Void } else { without_answer };
-                self.note(group, mention(offer.and(Some(line)), answer.and(Some(line))), status, None);
+                let status = if is_void {
+                    GroupStatus::Void
+                } else {
+                    without_answer
+                };
+                self.note(
+                    group,
+                    mention(offer.and(Some(line)), answer.and(Some(line))),
+                    status,
+                    None,
+                );
             }
             return;
         };
@@ -106,49 +119,74 @@ impl<'a> Follower<'a> {
         let note_answer = |follower: &mut Self, line: usize, offered: Option<usize>| {
             let group = &answer.groups()[line];
             let is_accepted = pairing.is_sound && pairing.answers[line].is_accepted();
-            let members = if is_accepted { live_members(offer, answer, group) } else { SmallVec::new() };
+            let members = if is_accepted {
+                live_members(offer, answer, group)
+            } else {
+                SmallVec::new()
+            };
             let (status, term) = match (is_accepted, members.is_empty(), exchange.outcome) {
                 (false, ..) => (GroupStatus::Void, None),
                 (_, true, _) => (GroupStatus::Declined, None),
-                (.., Outcome::Completed) => {
-                    (GroupStatus::Negotiated, Some(Term { exchange: index, members }))
-                }
+                (.., Outcome::Completed) => (
+                    GroupStatus::Negotiated,
+                    Some(Term {
+                        exchange: index,
+                        members,
+                    }),
+                ),
                 _ => (without_answer, None),
             };
-            let known_by =
-                offered.filter(|_| term.is_none()).map_or(group, |offered| &offer.groups()[offered]);
+            let known_by = offered
+                .filter(|_| term.is_none())
+                .map_or(group, |offered| &offer.groups()[offered]);
             follower.note(known_by, mention(offered, Some(line)), status, term);
         };
         for (line, group) in tagged_lines(offer) {
             let mut answers = pairing.answers_to(line).peekable();
             if answers.peek().is_none() {
                 let is_void = !pairing.is_sound || group.unknown_tag.is_some();
-                let status = if is_void { GroupStatus::Void } else { GroupStatus::Declined };
+                let status = if is_void {
+                    GroupStatus::Void
+                } else {
+                    GroupStatus::Declined
+                };
                 self.note(group, mention(Some(line), None), status, None);
             }
             answers.for_each(|answered| note_answer(self, answered, Some(line)));
         }
-        for (line, _) in
-            pairing.answers.iter().enumerate().filter(|(_, answer)| **answer == GroupAnswer::Unoffered)
+        for (line, _) in pairing
+            .answers
+            .iter()
+            .enumerate()
+            .filter(|(_, answer)| **answer == GroupAnswer::Unoffered)
         {
             note_answer(self, line, None);
         }
     }
 
-    fn note(&mut self, group: &'a Group, mention: Mention, status: GroupStatus, term: Option<Term>) {
-        let index = self.continued_by(group, mention.exchange).unwrap_or_else(|| {
-            self.latest.push(group);
-            self.histories.reserve_exact(usize::from(self.histories.is_empty()));
-            self.histories.push(GroupHistory {
-                semantics: group.semantics.clone(),
-                mids: SmallVec::new(),
-                status,
-                exchange: mention.exchange,
-                terms: SmallVec::new(),
-                mentions: SmallVec::new(),
+    fn note(
+        &mut self,
+        group: &'a Group,
+        mention: Mention,
+        status: GroupStatus,
+        term: Option<Term>,
+    ) {
+        let index = self
+            .continued_by(group, mention.exchange)
+            .unwrap_or_else(|| {
+                self.latest.push(group);
+                self.histories
+                    .reserve_exact(usize::from(self.histories.is_empty()));
+                self.histories.push(GroupHistory {
+                    semantics: group.semantics.clone(),
+                    mids: SmallVec::new(),
+                    status,
+                    exchange: mention.exchange,
+                    terms: SmallVec::new(),
+                    mentions: SmallVec::new(),
+                });
+                self.histories.len() - 1
             });
-            self.histories.len() - 1
-        });
         let history = &mut self.histories[index];
         if term.is_some() || history.terms.is_empty() {
             self.latest[index] = group;
@@ -165,13 +203,25 @@ impl<'a> Follower<'a> {
 
     /// The earlier group of the same semantics that is most like this line, unless another line took it.
     fn continued_by(&self, group: &Group, exchange: usize) -> Option<usize> {
-        let candidates = self.histories.iter().zip(&self.latest).enumerate().rev().take(MAX_COMPARED);
+        let candidates = self
+            .histories
+            .iter()
+            .zip(&self.latest)
+            .enumerate()
+            .rev()
+            .take(MAX_COMPARED);
         candidates
-            .filter(|(_, (history, _))| history.mentions.last().is_some_and(|last| last.exchange != exchange))
+            .filter(|(_, (history, _))| {
+                history
+                    .mentions
+                    .last()
+                    .is_some_and(|last| last.exchange != exchange)
+            })
             .filter(|(_, (history, _))| history.semantics == group.semantics)
             .filter_map(|(index, (_, latest))| {
                 let overlap = latest.positions.overlap(&group.positions);
-                let is_related = overlap > 0 || (group.members.is_empty() && latest.mids == group.mids);
+                let is_related =
+                    overlap > 0 || (group.members.is_empty() && latest.mids == group.mids);
                 is_related.then_some((index, (overlap, latest.positions == group.positions)))
             })
             .max_by_key(|(_, likeness)| *likeness)
@@ -180,18 +230,26 @@ impl<'a> Follower<'a> {
 }
 
 fn tagged_lines(sdp: &Description) -> impl Iterator<Item = (usize, &Group)> {
-    sdp.groups().iter().enumerate().filter(|(_, group)| !group.is_capability())
+    sdp.groups()
+        .iter()
+        .enumerate()
+        .filter(|(_, group)| !group.is_capability())
 }
 
 fn live_members(offer: &Description, answer: &Description, group: &Group) -> SmallVec<[usize; 4]> {
     // Sections with `a=bundle-only` and port 0 need a member with a port to carry them.
-    if group.semantics == Semantics::Bundle && answer.members(group).all(|section| section.port() == 0) {
+    if group.semantics == Semantics::Bundle
+        && answer.members(group).all(|section| section.port() == 0)
+    {
         return SmallVec::new();
     }
     answer
         .members(group)
         .filter(|section| {
-            section.is_live() && offer.section(section.index).is_some_and(|offered| offered.is_live())
+            section.is_live()
+                && offer
+                    .section(section.index)
+                    .is_some_and(|offered| offered.is_live())
         })
         .map(|section| section.index)
         .collect()
@@ -210,11 +268,17 @@ fn mids_of(history: &GroupHistory, dialog: &Dialog) -> Option<SmallVec<[Text; 3]
     }
     let mids = history.terms.iter().flat_map(|term| {
         let answer = dialog.exchanges[term.exchange].answer.as_ref();
-        term.members.iter().filter_map(move |position| answer?.sdp.section(*position)?.mid())
+        term.members
+            .iter()
+            .filter_map(move |position| answer?.sdp.section(*position)?.mid())
     });
     if history.terms.len() == 1 {
         return Some(mids.map(Text::from).collect());
     }
     let mut seen = Set::default();
-    Some(mids.filter(|mid| seen.insert(*mid)).map(Text::from).collect())
+    Some(
+        mids.filter(|mid| seen.insert(*mid))
+            .map(Text::from)
+            .collect(),
+    )
 }

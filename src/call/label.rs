@@ -22,11 +22,12 @@ pub struct StreamLabel {
 impl Call {
     pub fn label(&self, stream: &Stream) -> StreamLabel {
         // Of several forks, the one that lasted is the one that had the media.
-        let tie = stream
-            .ties
-            .iter()
-            .rev()
-            .max_by_key(|tie| self.sessions[tie.session].dialog.ended.unwrap_or(crate::base::Time::MAX));
+        let tie = stream.ties.iter().rev().max_by_key(|tie| {
+            self.sessions[tie.session]
+                .dialog
+                .ended
+                .unwrap_or(crate::base::Time::MAX)
+        });
         let placed = tie.map(|tie| self.place(stream, tie)).unwrap_or_default();
         let section = tie
             .zip(placed.first())
@@ -35,16 +36,33 @@ impl Call {
             let sections = placed
                 .iter()
                 .filter_map(|(terms, member)| terms.section(tie?.sender.other(), member.section));
-            Some((number, sections.filter_map(|section| section.codec(number)).next()?.name.into()))
+            Some((
+                number,
+                sections
+                    .filter_map(|section| section.codec(number))
+                    .next()?
+                    .name
+                    .into(),
+            ))
         };
         let how = [
             tie.map(|tie| found_by(tie.found_by)),
-            placed.first().and_then(|(_, member)| known_by(member.known_by)),
+            placed
+                .first()
+                .and_then(|(_, member)| known_by(member.known_by)),
         ];
         StreamLabel {
-            dialog: tie.map(|tie| self.sessions[tie.session].dialog.label.clone()).unwrap_or_default(),
-            mid: section.and_then(|section| section.mid()).unwrap_or_default().into(),
-            media: section.map(|section| section.media()).unwrap_or_default().into(),
+            dialog: tie
+                .map(|tie| self.sessions[tie.session].dialog.label.clone())
+                .unwrap_or_default(),
+            mid: section
+                .and_then(|section| section.mid())
+                .unwrap_or_default()
+                .into(),
+            media: section
+                .map(|section| section.media())
+                .unwrap_or_default()
+                .into(),
             codecs: stream.rtp.payload_types().filter_map(named).collect(),
             tied_by: if tie.is_some() {
                 how.into_iter().flatten().collect::<Vec<_>>().join(", ")
@@ -59,11 +77,16 @@ impl Call {
         let session = &self.sessions[tie.session];
         let exchanges = &session.dialog.exchanges;
         let span = Span::new(stream.rtp.first.time, stream.rtp.last.time);
-        let in_force =
-            exchanges.partition_point(|exchange| exchange.start.time <= span.start).saturating_sub(1);
-        let tried = (in_force..exchanges.len()).take(MAX_TRIED).chain((0..in_force).rev().take(1));
+        let in_force = exchanges
+            .partition_point(|exchange| exchange.start.time <= span.start)
+            .saturating_sub(1);
+        let tried = (in_force..exchanges.len())
+            .take(MAX_TRIED)
+            .chain((0..in_force).rev().take(1));
         let terms = tried.filter_map(|exchange| Terms::of(self, session, exchange));
-        terms.filter_map(|terms| Some((terms, terms.member_of(&stream.rtp, tie.sender, span)?))).collect()
+        terms
+            .filter_map(|terms| Some((terms, terms.member_of(&stream.rtp, tie.sender, span)?)))
+            .collect()
     }
 }
 
@@ -82,6 +105,9 @@ fn known_by(evidence: KnownBy) -> Option<&'static str> {
         KnownBy::MidExtension => Some("MID extension"),
         KnownBy::Ssrc => Some("signalled SSRC"),
         KnownBy::PayloadType => Some("payload type"),
-        KnownBy::Destination | KnownBy::DestinationPort | KnownBy::Source | KnownBy::Elimination => None,
+        KnownBy::Destination
+        | KnownBy::DestinationPort
+        | KnownBy::Source
+        | KnownBy::Elimination => None,
     }
 }

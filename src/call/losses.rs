@@ -14,8 +14,10 @@ pub struct Losses(VecDeque<(Span, Option<Flow>)>);
 impl Losses {
     pub fn add(&mut self, span: Span, connection: Option<Flow>) {
         let join = |a: Span, b: Span| Span::new(a.start.min(b.start), a.end.max(b.end));
-        if let Some((last, _)) =
-            self.0.back_mut().filter(|(last, flow)| *flow == connection && last.overlap(span).is_some())
+        if let Some((last, _)) = self
+            .0
+            .back_mut()
+            .filter(|(last, flow)| *flow == connection && last.overlap(span).is_some())
         {
             *last = join(*last, span);
             return;

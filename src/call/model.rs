@@ -104,18 +104,31 @@ pub enum FoundBy {
 
 impl Session {
     pub fn new(dialog: Dialog) -> Self {
-        Self { groups: groups::follow(&dialog), dialog }
+        Self {
+            groups: groups::follow(&dialog),
+            dialog,
+        }
     }
 }
 
 impl Call {
     /// A call that is only signalling.
     pub fn of_dialog(dialog: Dialog) -> Self {
-        Self { sessions: vec![Session::new(dialog)], ..Self::default() }
+        Self {
+            sessions: vec![Session::new(dialog)],
+            ..Self::default()
+        }
     }
 
     /// The RTCP that the stream's SSRC sent.
-    pub fn rtcp_of<'a>(&'a self, stream: &'a Stream) -> impl Iterator<Item = &'a RtcpSource> + Clone {
-        stream.rtcp.iter().filter_map(|index| self.rtcp.get(*index)).map(|reporter| &reporter.source)
+    pub fn rtcp_of<'a>(
+        &'a self,
+        stream: &'a Stream,
+    ) -> impl Iterator<Item = &'a RtcpSource> + Clone {
+        stream
+            .rtcp
+            .iter()
+            .filter_map(|index| self.rtcp.get(*index))
+            .map(|reporter| &reporter.source)
     }
 }

@@ -104,7 +104,11 @@ impl OpenCall {
         match life.phase() {
             Phase::Over => {
                 let ended = life.last_message.min(now);
-                let linger = if life.is_goodbye_answered { AFTER_GOODBYE } else { AFTER_END };
+                let linger = if life.is_goodbye_answered {
+                    AFTER_GOODBYE
+                } else {
+                    AFTER_END
+                };
                 last_seen.clamp(ended, ended + TRAILING_MEDIA) + linger + clock.disorder
             }
             Phase::AwaitingRetry => last_seen + AWAITING_RETRY,
@@ -114,7 +118,13 @@ impl OpenCall {
         }
     }
 
-    pub fn claim(&mut self, claim: Claim, slot: CallSlot, claims: &mut Claims, skipped: &mut Skipped) {
+    pub fn claim(
+        &mut self,
+        claim: Claim,
+        slot: CallSlot,
+        claims: &mut Claims,
+        skipped: &mut Skipped,
+    ) {
         if !self.claims.contains(&claim) {
             if self.claims.len() == MAX_CLAIMS {
                 self.doubt = Some(Doubt::OverLimit);
@@ -137,40 +147,72 @@ impl OpenCall {
         let mut named = SmallVec::<[Claim; 16]>::new();
         for section in sdp.sections() {
             self.first_address = self.first_address.or(section.endpoint());
-            for endpoint in section.endpoint().into_iter().chain(section.rtcp_endpoint()) {
+            for endpoint in section
+                .endpoint()
+                .into_iter()
+                .chain(section.rtcp_endpoint())
+            {
                 if section.port() != DISCARD_PORT {
                     named.push(claims.address(endpoint));
                     named.extend(
-                        (endpoint.host != sender).then(|| claims.guess(Endpoint::new(sender, endpoint.port))),
+                        (endpoint.host != sender)
+                            .then(|| claims.guess(Endpoint::new(sender, endpoint.port))),
                     );
                 }
             }
-            let candidates = section.candidates().filter_map(|candidate| candidate.endpoint);
+            let candidates = section
+                .candidates()
+                .filter_map(|candidate| candidate.endpoint);
             named.extend(
                 candidates
                     .filter(|endpoint| endpoint.port != DISCARD_PORT)
                     .map(|endpoint| claims.address(endpoint)),
             );
         }
-        named.extend(sdp.all_attributes("ice-ufrag").map(|ufrag| claims.ufrag(ufrag.value)));
-        named.into_iter().for_each(|claim| self.claim(claim, slot, claims, skipped));
+        named.extend(
+            sdp.all_attributes("ice-ufrag")
+                .map(|ufrag| claims.ufrag(ufrag.value)),
+        );
+        named
+            .into_iter()
+            .for_each(|claim| self.claim(claim, slot, claims, skipped));
         if sdp.uses_grouping() {
             self.uses_grouping = true;
             self.widen_watch(sdp);
         }
-        sdp.all_attributes("crypto").for_each(|crypto| self.keys.add(crypto.value));
+        sdp.all_attributes("crypto")
+            .for_each(|crypto| self.keys.add(crypto.value));
     }
 
     fn widen_watch(&mut self, sdp: &Description) {
-        let has = |semantics| sdp.groups().iter().any(|group| group.semantics == semantics);
-        let is_dup = |value: &str| value.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("DUP "));
+        let has = |semantics| {
+            sdp.groups()
+                .iter()
+                .any(|group| group.semantics == semantics)
+        };
+        let is_dup = |value: &str| {
+            value
+                .get(..4)
+                .is_some_and(|start| start.eq_ignore_ascii_case("DUP "))
+        };
         self.watch.content |= has(Semantics::Fid);
-        self.watch.samples |=
-            has(Semantics::Dup) || sdp.all_attributes("ssrc-group").any(|group| is_dup(group.value));
+        self.watch.samples |= has(Semantics::Dup)
+            || sdp
+                .all_attributes("ssrc-group")
+                .any(|group| is_dup(group.value));
         let mappings = sdp.all_attributes("extmap").filter_map(Extmap::parse);
-        for mapping in mappings.filter(|mapping| mapping.uri == MID_EXTENSION && !mapping.is_encrypted) {
-            let Ok(id) = u8::try_from(mapping.id) else { continue };
-            if let Some(place) = self.watch.mid_ids.iter_mut().find(|known| [0, id].contains(known)) {
+        for mapping in
+            mappings.filter(|mapping| mapping.uri == MID_EXTENSION && !mapping.is_encrypted)
+        {
+            let Ok(id) = u8::try_from(mapping.id) else {
+                continue;
+            };
+            if let Some(place) = self
+                .watch
+                .mid_ids
+                .iter_mut()
+                .find(|known| [0, id].contains(known))
+            {
                 *place = id;
             }
         }

@@ -26,7 +26,10 @@ struct Wrapping<'a> {
 impl<O: Observer> Tracker<O> {
     #[inline]
     pub fn datagram(&mut self, packet: &Packet<'_>, frame: Option<&Frame<'_>>) {
-        let wrapping = Wrapping { frame, tunnel: None };
+        let wrapping = Wrapping {
+            frame,
+            tunnel: None,
+        };
         match (Protocol::of(packet.payload), Rtp::parse(packet.payload)) {
             (Protocol::Rtp, Some(rtp)) => self.rtp(rtp, packet, wrapping),
             _ => self.route(packet, wrapping),
@@ -37,19 +40,32 @@ impl<O: Observer> Tracker<O> {
     fn route(&mut self, packet: &Packet<'_>, wrapping: Wrapping<'_>) {
         let is_known = match Protocol::of(packet.payload) {
             Protocol::Rtp => Rtp::parse(packet.payload).map(|rtp| self.rtp(rtp, packet, wrapping)),
-            Protocol::Rtcp => RtcpSources::leader(packet).map(|ssrc| self.rtcp(ssrc, packet, wrapping)),
-            Protocol::Stun => Stun::parse(packet.payload).map(|stun| self.stun(stun, packet, wrapping)),
+            Protocol::Rtcp => {
+                RtcpSources::leader(packet).map(|ssrc| self.rtcp(ssrc, packet, wrapping))
+            }
+            Protocol::Stun => {
+                Stun::parse(packet.payload).map(|stun| self.stun(stun, packet, wrapping))
+            }
             Protocol::Dtls => self.dtls(packet, wrapping),
             Protocol::TurnChannel if wrapping.tunnel.is_none() => {
                 let inner = self.relays.unwrap_channel(packet);
-                inner.map(|inner| self.route(&inner, Wrapping { frame: None, tunnel: Some(&packet.flow) }))
+                inner.map(|inner| {
+                    self.route(
+                        &inner,
+                        Wrapping {
+                            frame: None,
+                            tunnel: Some(&packet.flow),
+                        },
+                    )
+                })
             }
             Protocol::TurnChannel | Protocol::Other => None,
         };
         match is_known {
-            None if packet.is_truncated() && packet.payload.len() < 20 => {
-                self.totals.skipped.count("datagrams cut too short to tell what they are")
-            }
+            None if packet.is_truncated() && packet.payload.len() < 20 => self
+                .totals
+                .skipped
+                .count("datagrams cut too short to tell what they are"),
             None => self.unknown_datagrams += 1,
             Some(()) => {}
         }
@@ -59,7 +75,8 @@ impl<O: Observer> Tracker<O> {
     fn rtp(&mut self, rtp: Rtp<'_>, packet: &Packet<'_>, wrapping: Wrapping<'_>) {
         let known = self.streams.find(&packet.flow, rtp.ssrc());
         match known.filter(|slot| {
-            self.streams[*slot].is_settled && self.streams[*slot].rtp.continues_at(packet.stamp.time)
+            self.streams[*slot].is_settled
+                && self.streams[*slot].rtp.continues_at(packet.stamp.time)
         }) {
             Some(slot) => self.continue_stream(slot, rtp, packet, wrapping),
             None => self.place_rtp(known, rtp, packet, wrapping),
@@ -80,7 +97,12 @@ impl<O: Observer> Tracker<O> {
         } else if !stream.owners.is_empty() {
             self.totals.rtp_packets += 1;
             if self.wants_packets() {
-                self.show(&self.streams[slot].owners.clone(), packet, wrapping.frame, false);
+                self.show(
+                    &self.streams[slot].owners.clone(),
+                    packet,
+                    wrapping.frame,
+                    false,
+                );
             }
         }
     }
@@ -104,13 +126,22 @@ impl<O: Observer> Tracker<O> {
             return self.continue_stream(slot, rtp, packet, wrapping);
         }
         if clock::runs_backwards(stream.rtp.last.time, time) {
-            stream.owners.iter().for_each(|owner| self.calls[*owner].doubt = Some(Doubt::ClockRanBackwards));
+            stream
+                .owners
+                .iter()
+                .for_each(|owner| self.calls[*owner].doubt = Some(Doubt::ClockRanBackwards));
         }
-        let incumbent = stream.owners.first().copied().filter(|_| stream.rtp.continues_at(time));
+        let incumbent = stream
+            .owners
+            .first()
+            .copied()
+            .filter(|_| stream.rtp.continues_at(time));
         let owners = self.calls.owners(packet.flow, None, incumbent, time);
         stream.unclaimed_at = generation;
         match owners.first() {
-            Some(owner) if stream.owners.contains(owner) => stream.is_settled = !self.calls.is_over(*owner),
+            Some(owner) if stream.owners.contains(owner) => {
+                stream.is_settled = !self.calls.is_over(*owner)
+            }
             None => {}
             Some(owner)
                 if stream.owners.is_empty()
@@ -130,14 +161,22 @@ impl<O: Observer> Tracker<O> {
         self.continue_stream(slot, rtp, packet, wrapping);
     }
 
-    fn begin_stream(&mut self, owners: Owners, rtp: Rtp<'_>, packet: &Packet<'_>, wrapping: Wrapping<'_>) {
+    fn begin_stream(
+        &mut self,
+        owners: Owners,
+        rtp: Rtp<'_>,
+        packet: &Packet<'_>,
+        wrapping: Wrapping<'_>,
+    ) {
         if !self.has_room(&owners) {
             return self.totals.skipped.count(match owners.len() {
                 0 => "RTP-like packets over the limit of 16384 streams with no call",
                 _ => "RTP packets over the limit of 512 streams a call, or 1048576 in all",
             });
         }
-        let watch = owners.first().map_or(Watch::default(), |owner| self.calls[*owner].watch);
+        let watch = owners
+            .first()
+            .map_or(Watch::default(), |owner| self.calls[*owner].watch);
         let mut rtp = RtpStream::new(packet.flow, rtp, packet.stamp, packet.wire_length, watch);
         rtp.tunnel = wrapping.tunnel.copied();
         let slot = self.streams.insert(LiveStream {
@@ -158,9 +197,13 @@ impl<O: Observer> Tracker<O> {
             return self.streams.stray_count() < streams::MAX_STRAYS;
         }
         let is_full = self.streams.len() >= streams::MAX_STREAMS
-            || owners.iter().any(|owner| self.calls[*owner].stream_count() >= open_call::MAX_STREAMS);
+            || owners
+                .iter()
+                .any(|owner| self.calls[*owner].stream_count() >= open_call::MAX_STREAMS);
         if is_full {
-            owners.iter().for_each(|owner| self.calls[*owner].doubt = Some(Doubt::OverLimit));
+            owners
+                .iter()
+                .for_each(|owner| self.calls[*owner].doubt = Some(Doubt::OverLimit));
         }
         !is_full
     }
@@ -172,11 +215,16 @@ impl<O: Observer> Tracker<O> {
             call.streams.push(slot);
             if call.uses_grouping {
                 stream.rtp.watch = call.watch;
-                let source = self.calls.claims.source(stream.rtp.flow.source.host, stream.rtp.ssrc);
+                let source = self
+                    .calls
+                    .claims
+                    .source(stream.rtp.flow.source.host, stream.rtp.ssrc);
                 self.calls.claim(owner, source, &mut self.totals.skipped);
             }
         }
-        stream.is_settled = owners.first().is_some_and(|owner| !self.calls.is_over(*owner));
+        stream.is_settled = owners
+            .first()
+            .is_some_and(|owner| !self.calls.is_over(*owner));
         stream.owners = owners;
     }
 
@@ -192,15 +240,22 @@ impl<O: Observer> Tracker<O> {
     }
 
     fn rtcp(&mut self, ssrc: u32, packet: &Packet<'_>, wrapping: Wrapping<'_>) {
-        let owners = self.calls.owners(packet.flow, Some(ssrc), None, packet.stamp.time);
+        let owners = self
+            .calls
+            .owners(packet.flow, Some(ssrc), None, packet.stamp.time);
         let mut is_new = false;
         for owner in &owners {
             let call = &mut self.calls[*owner];
             call.touch(packet.stamp);
-            is_new |= call.rtcp.add(packet, ssrc, &mut call.keys, &mut self.totals.skipped);
+            is_new |= call
+                .rtcp
+                .add(packet, ssrc, &mut call.keys, &mut self.totals.skipped);
         }
         match (owners.is_empty(), is_new) {
-            (true, _) => self.totals.skipped.count("RTCP packets that belong to no call"),
+            (true, _) => self
+                .totals
+                .skipped
+                .count("RTCP packets that belong to no call"),
             (false, false) => self.duplicates += 1,
             (false, true) => self.show(&owners, packet, wrapping.frame, false),
         }
@@ -208,11 +263,21 @@ impl<O: Observer> Tracker<O> {
 
     fn stun(&mut self, stun: Stun<'_>, packet: &Packet<'_>, wrapping: Wrapping<'_>) {
         if wrapping.tunnel.is_none()
-            && let Some(inner) = self.relays.unwrap_message(stun, packet, &mut self.totals.skipped)
+            && let Some(inner) = self
+                .relays
+                .unwrap_message(stun, packet, &mut self.totals.skipped)
         {
-            return self.route(&inner, Wrapping { frame: None, tunnel: Some(&packet.flow) });
+            return self.route(
+                &inner,
+                Wrapping {
+                    frame: None,
+                    tunnel: Some(&packet.flow),
+                },
+            );
         }
-        let Some((receiver, sender)) = stun.ice_ufrags() else { return };
+        let Some((receiver, sender)) = stun.ice_ufrags() else {
+            return;
+        };
         let owners = self.calls.owners_of_check(receiver, sender);
         for owner in owners.iter().copied() {
             let call = &mut self.calls[owner];
@@ -223,7 +288,9 @@ impl<O: Observer> Tracker<O> {
                 continue;
             }
             if call.ice_checks.len() == open_call::MAX_ICE_CHECKS {
-                self.totals.skipped.count("ICE checks over a call's limit of 512 paths");
+                self.totals
+                    .skipped
+                    .count("ICE checks over a call's limit of 512 paths");
                 continue;
             }
             call.ice_checks.push(IceCheck {
@@ -232,16 +299,24 @@ impl<O: Observer> Tracker<O> {
                 receiver: receiver.into(),
                 sender: sender.into(),
             });
-            self.calls.claim(owner, self.calls.claims.path(packet.flow), &mut self.totals.skipped);
+            self.calls.claim(
+                owner,
+                self.calls.claims.path(packet.flow),
+                &mut self.totals.skipped,
+            );
         }
         self.show(&owners, packet, wrapping.frame, false);
     }
 
     fn dtls(&mut self, packet: &Packet<'_>, wrapping: Wrapping<'_>) -> Option<()> {
-        let owners = self.calls.owners(packet.flow, None, None, packet.stamp.time);
+        let owners = self
+            .calls
+            .owners(packet.flow, None, None, packet.stamp.time);
         for owner in &owners {
             self.calls[*owner].touch(packet.stamp);
-            self.calls[*owner].handshakes.add(packet.payload, packet.flow, packet.stamp);
+            self.calls[*owner]
+                .handshakes
+                .add(packet.payload, packet.flow, packet.stamp);
         }
         if Handshakes::is_opening(packet.payload) {
             self.show(&owners, packet, wrapping.frame, false);

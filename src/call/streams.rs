@@ -57,7 +57,11 @@ impl IndexMut<StreamSlot> for Streams {
 #[inline]
 fn hash(hasher: &impl BuildHasher, flow: &Flow, ssrc: u32) -> u64 {
     let ports = u64::from(flow.source.port) << 48 | u64::from(flow.destination.port) << 32;
-    hasher.hash_one((flow.source.host, flow.destination.host, ports | u64::from(ssrc)))
+    hasher.hash_one((
+        flow.source.host,
+        flow.destination.host,
+        ports | u64::from(ssrc),
+    ))
 }
 
 impl Streams {
@@ -71,29 +75,42 @@ impl Streams {
 
     #[inline]
     pub fn find(&self, flow: &Flow, ssrc: u32) -> Option<StreamSlot> {
-        let is_it = |slot: &StreamSlot| self[*slot].rtp.ssrc == ssrc && self[*slot].rtp.flow == *flow;
-        self.by_key.find(hash(&self.hasher, flow, ssrc), is_it).copied()
+        let is_it =
+            |slot: &StreamSlot| self[*slot].rtp.ssrc == ssrc && self[*slot].rtp.flow == *flow;
+        self.by_key
+            .find(hash(&self.hasher, flow, ssrc), is_it)
+            .copied()
     }
 
     pub fn insert(&mut self, stream: LiveStream) -> StreamSlot {
-        let Self { live, by_key, hasher, strays } = self;
+        let Self {
+            live,
+            by_key,
+            hasher,
+            strays,
+        } = self;
         let slot = live.vacant_key() as StreamSlot;
         if stream.owners.is_empty() {
             strays.push_back((stream.rtp.first.time, slot, stream.rtp.first.frame));
         }
         live.insert(stream);
-        let hash_of =
-            |slot: &StreamSlot| hash(hasher, &live[*slot as usize].rtp.flow, live[*slot as usize].rtp.ssrc);
+        let hash_of = |slot: &StreamSlot| {
+            hash(
+                hasher,
+                &live[*slot as usize].rtp.flow,
+                live[*slot as usize].rtp.ssrc,
+            )
+        };
         by_key.insert_unique(hash_of(&slot), slot, hash_of);
         slot
     }
 
     pub fn remove(&mut self, slot: StreamSlot) -> LiveStream {
         let stream = self.live.remove(slot as usize);
-        if let Ok(entry) = self
-            .by_key
-            .find_entry(hash(&self.hasher, &stream.rtp.flow, stream.rtp.ssrc), |known| *known == slot)
-        {
+        if let Ok(entry) = self.by_key.find_entry(
+            hash(&self.hasher, &stream.rtp.flow, stream.rtp.ssrc),
+            |known| *known == slot,
+        ) {
             entry.remove();
         }
         stream
@@ -102,8 +119,11 @@ impl Streams {
     /// The next stray that has fallen silent; with no `now`, any stray.
     pub fn pop_stray(&mut self, now: Option<Time>) -> Option<RtpStream> {
         let is_recent = |time: Time| now.is_some_and(|now| now.is_within(STRAY_PERIOD, time));
-        while let Some((_, slot, first_frame)) =
-            self.strays.front().copied().filter(|(looked_at, ..)| !is_recent(*looked_at))
+        while let Some((_, slot, first_frame)) = self
+            .strays
+            .front()
+            .copied()
+            .filter(|(looked_at, ..)| !is_recent(*looked_at))
         {
             self.strays.pop_front();
             match self
@@ -112,7 +132,8 @@ impl Streams {
                 .filter(|stream| stream.owners.is_empty() && stream.rtp.first.frame == first_frame)
             {
                 Some(stream) if is_recent(stream.rtp.last.time) => {
-                    self.strays.push_back((now.unwrap_or_default(), slot, first_frame))
+                    self.strays
+                        .push_back((now.unwrap_or_default(), slot, first_frame))
                 }
                 Some(_) => return Some(self.remove(slot).rtp),
                 None => {}

@@ -47,22 +47,38 @@ impl<'a> Terms<'a> {
     pub fn of(call: &'a Call, session: &'a Session, exchange: usize) -> Option<Self> {
         let halves = session.dialog.exchanges.get(exchange)?;
         let half = |side: Side| {
-            halves.sent_by(side).or(halves.preview.as_ref().filter(|preview| preview.side == side))
+            halves.sent_by(side).or(halves
+                .preview
+                .as_ref()
+                .filter(|preview| preview.side == side))
         };
         let sdp = |side: Side| half(side).or(half(side.other())).map(|sent| &*sent.sdp);
-        Some(Self { call, session, exchange, sdp: [sdp(Side::Caller)?, sdp(Side::Callee)?] })
+        Some(Self {
+            call,
+            session,
+            exchange,
+            sdp: [sdp(Side::Caller)?, sdp(Side::Callee)?],
+        })
     }
 
     /// The group's members under these terms, if it is in force.
     pub fn term(&self, group: usize) -> Option<&'a Term> {
         let terms = &self.session.groups.get(group)?.terms;
-        terms.get(terms.binary_search_by_key(&self.exchange, |term| term.exchange).ok()?)
+        terms.get(
+            terms
+                .binary_search_by_key(&self.exchange, |term| term.exchange)
+                .ok()?,
+        )
     }
 
     /// The members of the negotiated BUNDLE group that holds this m-line.
     pub fn bundle_of(&self, section: usize) -> Option<&'a [usize]> {
-        let bundles =
-            self.session.groups.iter().enumerate().filter(|(_, group)| group.semantics == Semantics::Bundle);
+        let bundles = self
+            .session
+            .groups
+            .iter()
+            .enumerate()
+            .filter(|(_, group)| group.semantics == Semantics::Bundle);
         bundles
             .filter_map(|(group, _)| self.term(group))
             .map(|term| &term.members[..])
@@ -74,52 +90,100 @@ impl<'a> Terms<'a> {
     }
 
     pub fn is_live(&self, index: usize) -> bool {
-        Side::BOTH.iter().all(|side| self.section(*side, index).is_some_and(Section::is_live))
+        Side::BOTH
+            .iter()
+            .all(|side| self.section(*side, index).is_some_and(Section::is_live))
     }
 
     /// Narrows the m-lines down by address, and then as RFC 9143 §9.2 does. `span` is when the terms held.
     pub fn member_of(&self, stream: &RtpStream, sender: Side, span: Span) -> Option<Member> {
         let (addressed, known_by) = self.addressed(stream, sender);
         let mut scope = addressed.clone();
-        if let Some(bundle) = addressed.iter().find_map(|section| self.bundle_of(*section)) {
-            scope = bundle.iter().copied().filter(|index| self.carries_rtp(*index)).collect();
+        if let Some(bundle) = addressed
+            .iter()
+            .find_map(|section| self.bundle_of(*section))
+        {
+            scope = bundle
+                .iter()
+                .copied()
+                .filter(|index| self.carries_rtp(*index))
+                .collect();
         } else if let [section] = addressed[..] {
             return Some(Member { section, known_by });
         } else if scope.is_empty() {
-            scope = (0..self.sdp[sender].sections().len()).filter(|index| self.carries_rtp(*index)).collect();
+            scope = (0..self.sdp[sender].sections().len())
+                .filter(|index| self.carries_rtp(*index))
+                .collect();
         }
-        let sections = |side: Side| scope.iter().filter_map(move |index| self.section(side, *index));
-        let member = |known_by| move |section: Section<'_>| Member { section: section.index, known_by };
+        let sections = |side: Side| {
+            scope
+                .iter()
+                .filter_map(move |index| self.section(side, *index))
+        };
+        let member = |known_by| {
+            move |section: Section<'_>| Member {
+                section: section.index,
+                known_by,
+            }
+        };
         let by_mid = || {
             let mid = self.mid_of(stream, sender, span)?;
-            self.sdp[sender.other()].section_by_mid(&mid.value).map(member(KnownBy::MidExtension))
+            self.sdp[sender.other()]
+                .section_by_mid(&mid.value)
+                .map(member(KnownBy::MidExtension))
         };
         let by_ssrc = || {
-            only(sections(sender).filter(|section| section.sources().any(|(ssrc, _)| ssrc == stream.ssrc)))
-                .map(member(KnownBy::Ssrc))
+            only(
+                sections(sender)
+                    .filter(|section| section.sources().any(|(ssrc, _)| ssrc == stream.ssrc)),
+            )
+            .map(member(KnownBy::Ssrc))
         };
         let by_payload_type = || {
             let mut types = stream.payload_types();
             types
-                .find_map(|number| only(sections(sender.other()).filter(|section| section.lists(number))))
+                .find_map(|number| {
+                    only(sections(sender.other()).filter(|section| section.lists(number)))
+                })
                 .map(member(KnownBy::PayloadType))
         };
-        by_mid().or_else(by_ssrc).or_else(by_payload_type).or_else(|| match (&scope[..], &addressed[..]) {
-            ([section], _) => Some(Member { section: *section, known_by: KnownBy::Elimination }),
-            // The tagged address is that of every member, whatever the others show.
-            (_, [section]) if self.bundle_of(*section).is_some_and(|bundle| bundle[0] != *section) => {
-                Some(Member { section: *section, known_by })
-            }
-            _ => None,
-        })
+        by_mid()
+            .or_else(by_ssrc)
+            .or_else(by_payload_type)
+            .or_else(|| match (&scope[..], &addressed[..]) {
+                ([section], _) => Some(Member {
+                    section: *section,
+                    known_by: KnownBy::Elimination,
+                }),
+                // The tagged address is that of every member, whatever the others show.
+                (_, [section])
+                    if self
+                        .bundle_of(*section)
+                        .is_some_and(|bundle| bundle[0] != *section) =>
+                {
+                    Some(Member {
+                        section: *section,
+                        known_by,
+                    })
+                }
+                _ => None,
+            })
     }
 
     /// The MID that the stream carried at that time, or failing that, at any.
-    pub fn mid_of<'s>(&self, stream: &'s RtpStream, sender: Side, span: Span) -> Option<&'s MidSighting> {
-        let mut mappings =
-            self.sdp[sender.other()].all_attributes("extmap").filter_map(crate::sdp::Extmap::parse);
+    pub fn mid_of<'s>(
+        &self,
+        stream: &'s RtpStream,
+        sender: Side,
+        span: Span,
+    ) -> Option<&'s MidSighting> {
+        let mut mappings = self.sdp[sender.other()]
+            .all_attributes("extmap")
+            .filter_map(crate::sdp::Extmap::parse);
         stream.mids.first()?;
-        let id = mappings.find(|mapping| mapping.uri == MID_EXTENSION && !mapping.is_encrypted)?.id;
+        let id = mappings
+            .find(|mapping| mapping.uri == MID_EXTENSION && !mapping.is_encrypted)?
+            .id;
         let sightings = stream.mids.iter().filter(|mid| u16::from(mid.id) == id);
         sightings
             .clone()
@@ -129,7 +193,10 @@ impl<'a> Terms<'a> {
     }
 
     fn carries_rtp(&self, index: usize) -> bool {
-        self.is_live(index) && self.section(Side::Caller, index).is_some_and(Section::is_rtp)
+        self.is_live(index)
+            && self
+                .section(Side::Caller, index)
+                .is_some_and(Section::is_rtp)
     }
 
     /// The m-lines that the stream's addresses point to.
@@ -146,30 +213,45 @@ impl<'a> Terms<'a> {
         if !by_destination.is_empty() {
             return (by_destination, KnownBy::Destination);
         }
-        if let Some((ufrag, _)) = self.call.ice_checks.iter().rev().find_map(|check| check.ufrags_along(flow))
+        if let Some((ufrag, _)) = self
+            .call
+            .ice_checks
+            .iter()
+            .rev()
+            .find_map(|check| check.ufrags_along(flow))
         {
             let by_ufrag = find(receiver, &|section| {
-                section.effective("ice-ufrag").is_some_and(|own| own.value == ufrag)
+                section
+                    .effective("ice-ufrag")
+                    .is_some_and(|own| own.value == ufrag)
             });
             if by_ufrag.len() == 1 {
                 return (by_ufrag, KnownBy::Source);
             }
         }
         // A NAT changes the host. The right port on another member's host is a fault, not a clue.
-        let is_translated =
-            self.sdp[receiver].sections().all(|section| section.host() != Some(flow.destination.host));
-        let by_port = find(receiver, &|section| is_translated && section.port() == flow.destination.port);
+        let is_translated = self.sdp[receiver]
+            .sections()
+            .all(|section| section.host() != Some(flow.destination.host));
+        let by_port = find(receiver, &|section| {
+            is_translated && section.port() == flow.destination.port
+        });
         if by_port.len() == 1 {
             return (by_port, KnownBy::DestinationPort);
         }
-        (find(sender, &|section| names(section, flow.source)), KnownBy::Source)
+        (
+            find(sender, &|section| names(section, flow.source)),
+            KnownBy::Source,
+        )
     }
 }
 
 /// Whether the section gives this address, in its m-line or as a candidate.
 pub fn names(section: Section<'_>, address: Endpoint) -> bool {
     section.endpoint() == Some(address)
-        || section.candidates().any(|candidate| candidate.endpoint == Some(address))
+        || section
+            .candidates()
+            .any(|candidate| candidate.endpoint == Some(address))
 }
 
 fn only<T>(mut items: impl Iterator<Item = T>) -> Option<T> {

@@ -22,7 +22,10 @@ struct Page<'a> {
 impl<'a> Directory<'a> {
     pub fn new(sessions: &'a [Session], checks: &'a [IceCheck]) -> Self {
         Self {
-            pages: sessions.iter().map(|session| Page::new(session, !checks.is_empty())).collect(),
+            pages: sessions
+                .iter()
+                .map(|session| Page::new(session, !checks.is_empty()))
+                .collect(),
             checks,
         }
     }
@@ -36,7 +39,11 @@ impl<'a> Directory<'a> {
                 std::cmp::Ordering::Less => Side::Callee,
                 std::cmp::Ordering::Equal => evidence[0].map(|_| page.likelier_sender(flow))?,
             };
-            Some(Tie { session, sender, found_by: evidence[sender]? })
+            Some(Tie {
+                session,
+                sender,
+                found_by: evidence[sender]?,
+            })
         };
         let mut ties: SmallVec<[Tie; 1]> = self.pages.iter().enumerate().filter_map(tie).collect();
         let strength = |tie: &Tie| tie.found_by.min(FoundBy::IceUsername);
@@ -48,33 +55,59 @@ impl<'a> Directory<'a> {
 
 impl<'a> Page<'a> {
     fn new(session: &'a Session, with_ufrags: bool) -> Self {
-        let mut page = Self { session, addresses: SmallVec::new(), ufrags: Vec::new() };
-        let sent =
-            session.dialog.exchanges.iter().flat_map(|exchange| exchange.sent().chain(&exchange.preview));
-        let fragments = session.dialog.fragments.iter().map(|(side, sdp)| (*side, &**sdp));
+        let mut page = Self {
+            session,
+            addresses: SmallVec::new(),
+            ufrags: Vec::new(),
+        };
+        let sent = session
+            .dialog
+            .exchanges
+            .iter()
+            .flat_map(|exchange| exchange.sent().chain(&exchange.preview));
+        let fragments = session
+            .dialog
+            .fragments
+            .iter()
+            .map(|(side, sdp)| (*side, &**sdp));
         let mut previous: [Option<&Description>; 2] = [None; 2];
         for (side, sdp) in sent.map(|sent| (sent.side, &*sent.sdp)).chain(fragments) {
-            if previous[side].replace(sdp).is_some_and(|previous| std::ptr::eq(previous, sdp)) {
+            if previous[side]
+                .replace(sdp)
+                .is_some_and(|previous| std::ptr::eq(previous, sdp))
+            {
                 continue;
             }
             for section in sdp.sections() {
-                let candidates = section.candidates().filter_map(|candidate| candidate.endpoint);
-                let named = section.endpoint().into_iter().chain(section.rtcp_endpoint()).chain(candidates);
-                page.addresses.extend(named.map(|endpoint| (endpoint, side)));
+                let candidates = section
+                    .candidates()
+                    .filter_map(|candidate| candidate.endpoint);
+                let named = section
+                    .endpoint()
+                    .into_iter()
+                    .chain(section.rtcp_endpoint())
+                    .chain(candidates);
+                page.addresses
+                    .extend(named.map(|endpoint| (endpoint, side)));
             }
             if with_ufrags {
-                page.ufrags.extend(sdp.all_attributes("ice-ufrag").map(|ufrag| (ufrag.value, side)));
+                page.ufrags.extend(
+                    sdp.all_attributes("ice-ufrag")
+                        .map(|ufrag| (ufrag.value, side)),
+                );
             }
         }
-        page.addresses.sort_unstable_by_key(|(endpoint, side)| (endpoint.port, *side, endpoint.host));
+        page.addresses
+            .sort_unstable_by_key(|(endpoint, side)| (endpoint.port, *side, endpoint.host));
         page.ufrags.sort_unstable();
         page
     }
 
     /// The addresses that a side has named with this port.
     fn with_port(&self, port: u16, side: Side) -> impl Iterator<Item = Endpoint> {
-        let first =
-            self.addresses.partition_point(|(endpoint, owner)| (endpoint.port, *owner) < (port, side));
+        let first = self
+            .addresses
+            .partition_point(|(endpoint, owner)| (endpoint.port, *owner) < (port, side));
         self.addresses[first..]
             .iter()
             .take_while(move |(endpoint, owner)| (endpoint.port, *owner) == (port, side))
@@ -83,7 +116,10 @@ impl<'a> Page<'a> {
 
     fn evidence(&self, flow: Flow, sender: Side, checks: &[IceCheck]) -> Option<FoundBy> {
         let names = |end: Endpoint, side| self.with_port(end.port, side).any(|named| named == end);
-        let (to, from) = (names(flow.destination, sender.other()), names(flow.source, sender));
+        let (to, from) = (
+            names(flow.destination, sender.other()),
+            names(flow.source, sender),
+        );
         if to && from {
             return Some(FoundBy::BothAddresses);
         }
@@ -91,8 +127,12 @@ impl<'a> Page<'a> {
         let matches = |(to, from): (&str, &str)| {
             u8::from(has_ufrag(to, sender.other())) + u8::from(has_ufrag(from, sender))
         };
-        let ufrags =
-            checks.iter().filter_map(|check| check.ufrags_along(flow)).map(matches).max().unwrap_or(0);
+        let ufrags = checks
+            .iter()
+            .filter_map(|check| check.ufrags_along(flow))
+            .map(matches)
+            .max()
+            .unwrap_or(0);
         let is_guessed = |end: Endpoint, side: Side| {
             self.session.dialog.parties[side].name == PartyName::Address(end.host)
                 && self.with_port(end.port, side).next().is_some()
@@ -110,8 +150,15 @@ impl<'a> Page<'a> {
     /// Both sides name the destination, as they do for multicast.
     fn likelier_sender(&self, flow: Flow) -> Side {
         let dialog = &self.session.dialog;
-        let is_at = |side: &Side| dialog.parties[*side].name == PartyName::Address(flow.source.host);
-        let offerer = dialog.exchanges.first().map_or(Side::Caller, |exchange| exchange.offerer);
-        [offerer, offerer.other()].into_iter().find(is_at).unwrap_or(offerer)
+        let is_at =
+            |side: &Side| dialog.parties[*side].name == PartyName::Address(flow.source.host);
+        let offerer = dialog
+            .exchanges
+            .first()
+            .map_or(Side::Caller, |exchange| exchange.offerer);
+        [offerer, offerer.other()]
+            .into_iter()
+            .find(is_at)
+            .unwrap_or(offerer)
     }
 }

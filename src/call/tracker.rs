@@ -57,20 +57,39 @@ impl<O: Observer> Tracker<O> {
     pub fn sip(&mut self, packet: &Packet<'_>, frame: Option<&Frame<'_>>) {
         self.totals.sip_messages += 1;
         let Some(message) = Message::parse(packet.payload, packet.is_truncated()) else {
-            return self.totals.skipped.count("SIP messages with no readable Call-ID, CSeq or tags");
+            return self
+                .totals
+                .skipped
+                .count("SIP messages with no readable Call-ID, CSeq or tags");
         };
-        let Some(slot) = self.call_of(&message, packet) else { return };
+        let Some(slot) = self.call_of(&message, packet) else {
+            return;
+        };
         let call = &mut self.calls[slot];
         // A datagram that lacks a fragment was most likely never delivered.
         let is_fragment =
             packet.reassembled && packet.is_truncated() && packet.flow.transport == Transport::Udp;
-        if message.method == Method::Invite && message.is_request() && !is_fragment && !call.has_invite {
+        if message.method == Method::Invite
+            && message.is_request()
+            && !is_fragment
+            && !call.has_invite
+        {
             call.has_invite = true;
             self.totals.invite_call_ids += 1;
         }
         call.touch(packet.stamp);
-        if let Some(sdp) = call.log.add(&message, packet.stamp, packet.flow, &mut self.totals.skipped) {
-            self.calls.read_sdp(slot, &sdp, packet.flow.source.host, &mut self.totals.skipped);
+        if let Some(sdp) = call.log.add(
+            &message,
+            packet.stamp,
+            packet.flow,
+            &mut self.totals.skipped,
+        ) {
+            self.calls.read_sdp(
+                slot,
+                &sdp,
+                packet.flow.source.host,
+                &mut self.totals.skipped,
+            );
         }
         let is_over = self.calls.follow_phase(slot);
         let call = &self.calls[slot];
@@ -97,14 +116,24 @@ impl<O: Observer> Tracker<O> {
         }
         let had_invite = self.calls.ended_lately(hash);
         if had_invite.is_some() && !message.is_request() {
-            self.totals.skipped.count("SIP responses that came after their call had ended");
+            self.totals
+                .skipped
+                .count("SIP responses that came after their call had ended");
             return None;
         }
-        if let Some((_, oldest)) = self.calls.next_due().filter(|_| self.calls.len() == MAX_OPEN_CALLS) {
-            self.totals.skipped.count("calls judged early, at the limit of 100000 open calls");
+        if let Some((_, oldest)) = self
+            .calls
+            .next_due()
+            .filter(|_| self.calls.len() == MAX_OPEN_CALLS)
+        {
+            self.totals
+                .skipped
+                .count("calls judged early, at the limit of 100000 open calls");
             self.close(oldest);
         }
-        let slot = self.calls.open(message.call_id, hash, packet.stamp, packet.flow.source.host);
+        let slot = self
+            .calls
+            .open(message.call_id, hash, packet.stamp, packet.flow.source.host);
         self.calls[slot].has_invite = had_invite == Some(true);
         Some(slot)
     }
@@ -119,9 +148,11 @@ impl<O: Observer> Tracker<O> {
         is_sip: bool,
     ) {
         if self.wants_packets {
-            let frame = frame.filter(|frame| !packet.reassembled && frame.stamp.frame == packet.stamp.frame);
+            let frame = frame
+                .filter(|frame| !packet.reassembled && frame.stamp.frame == packet.stamp.frame);
             for slot in owners {
-                self.observer.packet(self.calls[*slot].number, frame, packet, is_sip);
+                self.observer
+                    .packet(self.calls[*slot].number, frame, packet, is_sip);
             }
         }
     }
@@ -142,7 +173,9 @@ impl<O: Observer> Tracker<O> {
         self.end_strays(Some(now));
         // The sweep visits every allocation, so jumping timestamps alone must not set it off.
         let (swept_at, packets_then) = self.relays_swept;
-        if !now.is_within(RELAY_SWEEP_PERIOD, swept_at) && self.totals.packets - packets_then > 10_000 {
+        if !now.is_within(RELAY_SWEEP_PERIOD, swept_at)
+            && self.totals.packets - packets_then > 10_000
+        {
             self.relays_swept = (now, self.totals.packets);
             self.relays.expire(now);
         }
@@ -154,15 +187,23 @@ impl<O: Observer> Tracker<O> {
         for slot in self.calls.slots() {
             let call = &mut self.calls[slot];
             if call.last.time > now {
-                call.touch(Stamp { time: now, ..call.last });
+                call.touch(Stamp {
+                    time: now,
+                    ..call.last
+                });
             }
             self.calls.set_due(slot, self.deadline(slot));
         }
     }
 
     fn deadline(&self, slot: CallSlot) -> Time {
-        let last_packets = self.calls[slot].streams.iter().map(|stream| self.streams[*stream].rtp.last.time);
-        let last_rtp = last_packets.filter(|time| *time <= self.clock.horizon()).max();
+        let last_packets = self.calls[slot]
+            .streams
+            .iter()
+            .map(|stream| self.streams[*stream].rtp.last.time);
+        let last_rtp = last_packets
+            .filter(|time| *time <= self.clock.horizon())
+            .max();
         self.calls[slot].deadline(last_rtp.unwrap_or_default(), &self.clock)
     }
 
@@ -175,7 +216,9 @@ impl<O: Observer> Tracker<O> {
     pub fn end_stray(&mut self, mut stream: RtpStream) {
         if stream.is_plausible() {
             stream.finish();
-            self.totals.skipped.add("RTP packets that belong to no call", stream.packets);
+            self.totals
+                .skipped
+                .add("RTP packets that belong to no call", stream.packets);
             self.observer.stray(stream);
         } else {
             self.unknown_datagrams += stream.packets;
@@ -195,23 +238,45 @@ impl<O: Observer> Tracker<O> {
                 live.rtp.clone()
             });
         }
-        let last = streams.iter().map(|stream| stream.last.time).fold(call.last.time, Time::max);
+        let last = streams
+            .iter()
+            .map(|stream| stream.last.time)
+            .fold(call.last.time, Time::max);
         let life = Span::new(call.first.time, last);
         let uses = |connection: Flow| {
-            call.log.flows().any(|flow| flow == connection || flow == connection.reversed())
+            call.log
+                .flows()
+                .any(|flow| flow == connection || flow == connection.reversed())
         };
         let lost_signalling = self.signalling_gaps.during(life, uses).collect();
         let blind = self.drops.during(life, |_| true).collect();
-        if self.observer.call(EndedCall { open: call, streams, lost_signalling, blind }).is_break() {
+        if self
+            .observer
+            .call(EndedCall {
+                open: call,
+                streams,
+                lost_signalling,
+                blind,
+            })
+            .is_break()
+        {
             self.flow = ControlFlow::Break(());
         }
     }
 
     pub fn finish(mut self) -> (Totals, O) {
-        self.calls.slots().into_iter().for_each(|slot| self.close(slot));
+        self.calls
+            .slots()
+            .into_iter()
+            .for_each(|slot| self.close(slot));
         self.end_strays(None);
-        self.totals.skipped.add("duplicate packets", self.duplicates);
-        self.totals.skipped.add("datagrams that are neither SIP nor media", self.unknown_datagrams);
+        self.totals
+            .skipped
+            .add("duplicate packets", self.duplicates);
+        self.totals.skipped.add(
+            "datagrams that are neither SIP nor media",
+            self.unknown_datagrams,
+        );
         (self.totals, self.observer)
     }
 }

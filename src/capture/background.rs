@@ -58,8 +58,10 @@ pub fn read_pipe(
         if stop.load(Ordering::Relaxed) {
             return Ok(());
         }
-        let quiet =
-            reader.source().waiting_since.and_then(|since| since.elapsed().checked_sub(DELIVERY_DELAY));
+        let quiet = reader
+            .source()
+            .waiting_since
+            .and_then(|since| since.elapsed().checked_sub(DELIVERY_DELAY));
         if let Some((latest, quiet)) = reader.complete_until().zip(quiet)
             && sink.idle(latest + quiet).is_break()
         {
@@ -82,8 +84,20 @@ type Chunk = (Vec<u8>, usize);
 fn channel(stop: Option<&AtomicBool>) -> (Producer, Chunks<'_>) {
     let (send_filled, filled) = mpsc::sync_channel(QUEUED_CHUNKS);
     let (spare, receive_spare) = mpsc::channel();
-    let chunks = Chunks { filled, spare, stop, waiting_since: None, read_after_stop: 0 };
-    (Producer { filled: send_filled, spare: receive_spare }, chunks)
+    let chunks = Chunks {
+        filled,
+        spare,
+        stop,
+        waiting_since: None,
+        read_after_stop: 0,
+    };
+    (
+        Producer {
+            filled: send_filled,
+            spare: receive_spare,
+        },
+        chunks,
+    )
 }
 
 struct Producer {
@@ -140,7 +154,9 @@ impl Source for Chunks<'_> {
             }
         };
         self.waiting_since = None;
-        self.spare.send(window.adopt(buffer, HEADROOM_BYTES, HEADROOM_BYTES + count)).ok();
+        self.spare
+            .send(window.adopt(buffer, HEADROOM_BYTES, HEADROOM_BYTES + count))
+            .ok();
         Ok(true)
     }
 }

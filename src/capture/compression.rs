@@ -22,18 +22,27 @@ pub fn open<'a>(mut input: impl Read + Send + 'a) -> io::Result<Unpacked<'a>> {
     let bytes: Box<dyn Read + Send> = match magic[..] {
         [0x1f, 0x8b, ..] => Box::new(MultiGzDecoder::new(BufReader::new(input))),
         [0x28, 0xb5, 0x2f, 0xfd] | [0x50..=0x5f, 0x2a, 0x4d, 0x18] => Box::new(Zstd::new(input)),
-        [0x04, 0x22, 0x4d, 0x18] | [0x02, 0x21, 0x4c, 0x18] => {
-            Box::new(Lz4(lz4_flex::frame::FrameDecoder::new(BufReader::new(input))))
+        [0x04, 0x22, 0x4d, 0x18] | [0x02, 0x21, 0x4c, 0x18] => Box::new(Lz4(
+            lz4_flex::frame::FrameDecoder::new(BufReader::new(input)),
+        )),
+        _ => {
+            return Ok(Unpacked {
+                bytes: Box::new(input),
+                is_compressed: false,
+            });
         }
-        _ => return Ok(Unpacked { bytes: Box::new(input), is_compressed: false }),
     };
-    Ok(Unpacked { bytes, is_compressed: true })
+    Ok(Unpacked {
+        bytes,
+        is_compressed: true,
+    })
 }
 
 impl Read for Unpacked<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.bytes.read(buffer).map_err(|error| {
-            let is_damage = error.raw_os_error().is_none() && error.kind() != ErrorKind::UnexpectedEof;
+            let is_damage =
+                error.raw_os_error().is_none() && error.kind() != ErrorKind::UnexpectedEof;
             if self.is_compressed && is_damage {
                 return io::Error::new(
                     ErrorKind::InvalidData,
@@ -70,7 +79,11 @@ impl<R: Read> Zstd<R> {
     fn new(input: R) -> Self {
         let mut decoder = FrameDecoder::new();
         decoder.set_max_window_size(MAX_ZSTD_WINDOW_BYTES);
-        Self { input: BufReader::new(input), decoder, cut_short: false }
+        Self {
+            input: BufReader::new(input),
+            decoder,
+            cut_short: false,
+        }
     }
 
     fn decode_more(&mut self) -> io::Result<()> {
@@ -81,18 +94,27 @@ impl<R: Read> Zstd<R> {
         let result = if self.decoder.is_finished() {
             self.decoder.reset(&mut self.input)
         } else {
-            self.decoder.decode_blocks(&mut self.input, ONE_BLOCK).map(drop)
+            self.decoder
+                .decode_blocks(&mut self.input, ONE_BLOCK)
+                .map(drop)
         };
         match result {
             Ok(()) => Ok(()),
             Err(FrameDecoderError::ReadFrameHeaderError(ReadFrameHeaderError::SkipFrame {
-                length, ..
-            })) => io::copy(&mut self.input.by_ref().take(length.into()), &mut io::sink()).map(drop),
+                length,
+                ..
+            })) => io::copy(
+                &mut self.input.by_ref().take(length.into()),
+                &mut io::sink(),
+            )
+            .map(drop),
             Err(_) if self.input.fill_buf()?.is_empty() => {
                 // The decoder keeps a window of output to itself until its frame ends.
                 self.cut_short = true;
                 if !self.decoder.is_finished() {
-                    self.decoder.decode_blocks(END_OF_FRAME, ONE_BLOCK).map_err(io::Error::other)?;
+                    self.decoder
+                        .decode_blocks(END_OF_FRAME, ONE_BLOCK)
+                        .map_err(io::Error::other)?;
                 }
                 Ok(())
             }

@@ -15,7 +15,9 @@ pub enum CaptureError {
         "the capture is in the format of {format}; convert it with `editcap -F pcapng FILE converted.pcapng`"
     )]
     OtherFormat { format: &'static str },
-    #[error("compressed with {tool}, which is not read; unpack it, or pipe it in with `{tool} -dc FILE`")]
+    #[error(
+        "compressed with {tool}, which is not read; unpack it, or pipe it in with `{tool} -dc FILE`"
+    )]
     OtherCompression { tool: &'static str },
     #[error("the capture is cut short after {frames} complete frames")]
     CutShort { frames: u64 },
@@ -34,6 +36,9 @@ pub enum CaptureError {
 impl CaptureError {
     /// Whether the input is some other kind of file, which a search of a folder passes over.
     pub fn is_not_a_capture(&self) -> bool {
-        matches!(self, Self::Empty | Self::NotACapture | Self::OtherCompression { .. })
+        matches!(
+            self,
+            Self::Empty | Self::NotACapture | Self::OtherCompression { .. }
+        )
     }
 }

@@ -108,7 +108,10 @@ const OTHER_COMPRESSIONS: &[(&[u8], &str)] = &[(b"\xfd7zXZ\0", "xz"), (b"BZh", "
 /// Says what a file is that begins with `start` and is neither pcap nor pcapng.
 pub fn refuse(start: &[u8]) -> CaptureError {
     let find = |table: &[(&[u8], &'static str)]| {
-        table.iter().find(|(magic, _)| start.starts_with(magic)).map(|&(_, name)| name)
+        table
+            .iter()
+            .find(|(magic, _)| start.starts_with(magic))
+            .map(|&(_, name)| name)
     };
     if start.is_empty() {
         CaptureError::Empty
@@ -132,10 +135,13 @@ fn format_without_magic(start: &[u8]) -> Option<&'static str> {
         return Some("TamoSoft CommView");
     }
     let since_1995 = ByteOrder::Little.u32(start, 4) > 788_918_400;
-    let (record_length, wire_length) = (ByteOrder::Big.u16(start, 10), ByteOrder::Big.u16(start, 14));
+    let (record_length, wire_length) =
+        (ByteOrder::Big.u16(start, 10), ByteOrder::Big.u16(start, 14));
     let is_erf = since_1995
         && matches!(start[8] & 0x7f, 2 | 22 | 23 | 27)
         && start[12..14] == [0, 0]
-        && record_length.checked_sub(wire_length).is_some_and(|overhead| (12..=48).contains(&overhead));
+        && record_length
+            .checked_sub(wire_length)
+            .is_some_and(|overhead| (12..=48).contains(&overhead));
     is_erf.then_some("Endace ERF")
 }

@@ -22,7 +22,11 @@ pub fn read_joined<'a, R: Read + Send + 'a>(
     mut wrap: impl FnMut(File) -> R,
     sink: &mut impl FrameSink,
 ) -> Vec<(usize, CaptureError)> {
-    let mut waiting: Vec<_> = paths.iter().map(|path| start_time(path.as_ref())).zip(0..).collect();
+    let mut waiting: Vec<_> = paths
+        .iter()
+        .map(|path| start_time(path.as_ref()))
+        .zip(0..)
+        .collect();
     waiting.sort_unstable();
     let mut waiting = waiting.into_iter().peekable();
     let mut merge = Merge {
@@ -36,11 +40,17 @@ pub fn read_joined<'a, R: Read + Send + 'a>(
     loop {
         // On a tie the file that is being read goes on, which keeps a ring buffer in order.
         while let Some((start, index)) = waiting.next_if(|&(start, _)| {
-            let is_due = merge.next.peek().is_none_or(|&(Reverse(next), _)| start < next);
+            let is_due = merge
+                .next
+                .peek()
+                .is_none_or(|&(Reverse(next), _)| start < next);
             (is_due || last_start == Some(start)) && merge.next.len() < MAX_OPEN_FILES
         }) {
             if merge.next.len() == MAX_OPEN_FILES - 1 && start <= now && merge.number > 0 {
-                sink.skipped("joined files read out of time order, over the limit on open files", 1);
+                sink.skipped(
+                    "joined files read out of time order, over the limit on open files",
+                    1,
+                );
             }
             last_start = Some(start);
             match File::open(&paths[index]).and_then(|file| compression::open(wrap(file))) {
@@ -48,8 +58,12 @@ pub fn read_joined<'a, R: Read + Send + 'a>(
                 Err(error) => merge.errors.push((index, error.into())),
             }
         }
-        let Some((Reverse(time), index)) = merge.next.pop() else { break };
-        let Some((mut reader, record)) = merge.inputs[index].take() else { break };
+        let Some((Reverse(time), index)) = merge.next.pop() else {
+            break;
+        };
+        let Some((mut reader, record)) = merge.inputs[index].take() else {
+            break;
+        };
         now = now.max(time);
         if reader.deliver(&record, &mut merge.number, sink).is_break() {
             break;

@@ -34,7 +34,9 @@ pub enum LiveError {
          `sudo setcap cap_net_raw,cap_net_admin=eip \"$(command -v mediaproof)\"`"
     )]
     Permission { interface: String },
-    #[error("there is no interface named {interface}; `mediaproof live --list` shows the interfaces")]
+    #[error(
+        "there is no interface named {interface}; `mediaproof live --list` shows the interfaces"
+    )]
     UnknownInterface { interface: String },
     #[error("the interface {interface} is down; bring it up with `ip link set {interface} up`")]
     Down { interface: String },
@@ -60,7 +62,11 @@ pub struct Interface {
 pub fn interfaces() -> Result<Vec<Interface>, LiveError> {
     let devices = Device::list().map_err(|error| LiveError::List(cause(error)))?;
     let describe = |device: Device| Interface {
-        addresses: device.addresses.iter().map(|address| address.addr).collect(),
+        addresses: device
+            .addresses
+            .iter()
+            .map(|address| address.addr)
+            .collect(),
         is_up: device.flags.is_up(),
         name: device.name,
         description: device.desc,
@@ -97,7 +103,10 @@ impl Live {
             capture.set_datalink(LINUX_COOKED_V2).ok();
         }
         if let Some(filter) = filter {
-            let refused = |error| LiveError::Filter { filter: filter.to_owned(), cause: cause(error) };
+            let refused = |error| LiveError::Filter {
+                filter: filter.to_owned(),
+                cause: cause(error),
+            };
             capture.filter(filter, true).map_err(refused)?;
         }
         let link = match capture.get_datalink().0 {
@@ -105,7 +114,13 @@ impl Live {
             12 | 14 => LinkType(LINKTYPE_RAW),
             number => LinkType(number as u16),
         };
-        Ok(Self { capture, interface: interface.to_owned(), link, frames: 0, counted: ([0; 2], opened) })
+        Ok(Self {
+            capture,
+            interface: interface.to_owned(),
+            link,
+            frames: 0,
+            counted: ([0; 2], opened),
+        })
     }
 
     /// Feeds `sink` until it has had enough or `stop` is set. What arrived before `stop` is delivered.
@@ -149,11 +164,23 @@ impl Live {
                 Err(Error::TimeoutExpired) => return Ok(ControlFlow::Continue(count)),
                 Err(error) => return Err(explain(&self.interface, error)),
             };
-            let (seconds, micros) = (packet.header.ts.tv_sec as u64, packet.header.ts.tv_usec as u64);
-            let time = Time::default() + Duration::from_secs(seconds) + Duration::from_micros(micros);
+            let (seconds, micros) = (
+                packet.header.ts.tv_sec as u64,
+                packet.header.ts.tv_usec as u64,
+            );
+            let time =
+                Time::default() + Duration::from_secs(seconds) + Duration::from_micros(micros);
             self.frames += 1;
-            let stamp = Stamp { frame: self.frames, time };
-            let frame = Frame { stamp, link: self.link, data: packet.data, wire_length: packet.header.len };
+            let stamp = Stamp {
+                frame: self.frames,
+                time,
+            };
+            let frame = Frame {
+                stamp,
+                link: self.link,
+                data: packet.data,
+                wire_length: packet.header.len,
+            };
             if time > until || sink.frame(&frame).is_break() {
                 return Ok(ControlFlow::Break(()));
             }
@@ -164,10 +191,16 @@ impl Live {
     /// The kernel drops the newest packets, so the span is in wall time: ahead of the packets being read.
     fn report_drops(&mut self, sink: &mut impl FrameSink) {
         let before = wall_clock();
-        let Ok(statistics) = self.capture.stats() else { return };
+        let Ok(statistics) = self.capture.stats() else {
+            return;
+        };
         let counters = [statistics.dropped, statistics.if_dropped];
         let (earlier, since) = std::mem::replace(&mut self.counted, (counters, before));
-        let count = counters.iter().zip(earlier).map(|(now, then)| u64::from(now.wrapping_sub(then))).sum();
+        let count = counters
+            .iter()
+            .zip(earlier)
+            .map(|(now, then)| u64::from(now.wrapping_sub(then)))
+            .sum();
         if count > 0 {
             // A packet is stamped a little before it meets the full buffer.
             sink.dropped(count, Span::new(since - NAP, wall_clock().max(since)));
@@ -190,7 +223,8 @@ fn cause(error: Error) -> String {
 fn explain(interface: &str, error: Error) -> LiveError {
     let (interface, cause) = (interface.to_owned(), cause(error));
     let says = |words| cause.to_lowercase().contains(words);
-    let is_unlisted = || interfaces().is_ok_and(|all| all.iter().all(|known| known.name != interface));
+    let is_unlisted =
+        || interfaces().is_ok_and(|all| all.iter().all(|known| known.name != interface));
     if says("permission") || says("not permitted") {
         if is_unlisted() {
             LiveError::UnknownInterface { interface }

@@ -82,7 +82,8 @@ impl Interface {
 impl Pcapng {
     pub fn recognise(start: &[u8]) -> Option<Self> {
         let is_section = start.starts_with(&SECTION_HEADER.to_le_bytes());
-        (is_section && (start.len() < FRAMING_BYTES || section_order(start).is_some())).then(Self::default)
+        (is_section && (start.len() < FRAMING_BYTES || section_order(start).is_some()))
+            .then(Self::default)
     }
 
     #[inline]
@@ -92,7 +93,9 @@ impl Pcapng {
         {
             return Parsed::Record(0, Record::Dropped(count, span));
         }
-        let Some(header) = bytes.first_chunk::<FRAMING_BYTES>() else { return Parsed::Incomplete };
+        let Some(header) = bytes.first_chunk::<FRAMING_BYTES>() else {
+            return Parsed::Incomplete;
+        };
         let kind = self.order.u32(header, 0);
         if kind == SECTION_HEADER {
             let Some(order) = section_order(header) else {
@@ -109,21 +112,36 @@ impl Pcapng {
         }
         // Some old writers leave the padding out of the length.
         let padded = length.next_multiple_of(4);
-        let Some(block) = bytes.get(..padded) else { return Parsed::Incomplete };
+        let Some(block) = bytes.get(..padded) else {
+            return Parsed::Incomplete;
+        };
         if (self.order.u32(block, padded - 4) as usize).wrapping_sub(length) > padded - length {
             return Parsed::Corrupt("the two lengths of a block differ");
         }
         let block = &block[..padded - 4];
-        let record = if kind == ENHANCED_PACKET { self.packet(block, kind) } else { self.other(block, kind) };
-        record.map_or(Parsed::Corrupt(TOO_SHORT), |record| Parsed::Record(padded, record))
+        let record = if kind == ENHANCED_PACKET {
+            self.packet(block, kind)
+        } else {
+            self.other(block, kind)
+        };
+        record.map_or(Parsed::Corrupt(TOO_SHORT), |record| {
+            Parsed::Record(padded, record)
+        })
     }
 
     #[inline(always)]
     fn packet(&mut self, block: &[u8], kind: u32) -> Option<Record> {
         let order = self.order;
         let header = block.first_chunk::<PACKET_DATA_OFFSET>()?;
-        let index = if kind == ENHANCED_PACKET { order.u32(header, 8) } else { order.u16(header, 8).into() };
-        let data = Extent { offset: PACKET_DATA_OFFSET, length: order.u32(header, 20) as usize };
+        let index = if kind == ENHANCED_PACKET {
+            order.u32(header, 8)
+        } else {
+            order.u16(header, 8).into()
+        };
+        let data = Extent {
+            offset: PACKET_DATA_OFFSET,
+            length: order.u32(header, 20) as usize,
+        };
         let after_data = block[data.offset..].get(data.length..)?;
         let Some(interface) = self.interfaces.get_mut(index as usize) else {
             return Some(Record::SkippedFrame(if index as usize >= MAX_INTERFACES {
@@ -136,11 +154,20 @@ impl Pcapng {
         let before = self.seen.unwrap_or(Span::new(time, time));
         self.seen = Some(Span::new(before.start.min(time), time));
         if after_data.len() >= 4 && kind == ENHANCED_PACKET {
-            let count = counter(order, &after_data[after_data.len() % 4..], OPTION_PACKET_DROPS);
+            let count = counter(
+                order,
+                &after_data[after_data.len() % 4..],
+                OPTION_PACKET_DROPS,
+            );
             interface.drops_reported = interface.drops_reported.saturating_add(count);
             self.announced = (count > 0).then(|| (count, Span::new(before.end.min(time), time)));
         }
-        Some(Record::Packet(Packet { time, link: interface.link, data, wire_length: order.u32(header, 24) }))
+        Some(Record::Packet(Packet {
+            time,
+            link: interface.link,
+            data,
+            wire_length: order.u32(header, 24),
+        }))
     }
 
     #[cold]
@@ -187,13 +214,27 @@ impl Pcapng {
     fn simple_packet(&self, block: &[u8]) -> Option<Record> {
         let available = block.get(12..)?.len();
         let Some(interface) = self.interfaces.first() else {
-            return Some(Record::SkippedFrame("packets of an interface that the file does not describe"));
+            return Some(Record::SkippedFrame(
+                "packets of an interface that the file does not describe",
+            ));
         };
         let wire_length = self.order.u32(block, 8);
-        let snap_length = if interface.snap_length == 0 { u32::MAX } else { interface.snap_length };
-        let data = Extent { offset: 12, length: available.min(wire_length.min(snap_length) as usize) };
+        let snap_length = if interface.snap_length == 0 {
+            u32::MAX
+        } else {
+            interface.snap_length
+        };
+        let data = Extent {
+            offset: 12,
+            length: available.min(wire_length.min(snap_length) as usize),
+        };
         let time = self.seen.unwrap_or_default().end;
-        Some(Record::Packet(Packet { time, link: interface.link, data, wire_length }))
+        Some(Record::Packet(Packet {
+            time,
+            link: interface.link,
+            data,
+            wire_length,
+        }))
     }
 
     /// The counters run from the start of the capture, so a rise happened since the last such block.
@@ -212,15 +253,25 @@ impl Pcapng {
         let seen = self.seen.unwrap_or_default();
         // Some writers ignore the interface's resolution here, which puts the block before the capture.
         let stated = interface.time(order.u32(block, 12), order.u32(block, 16));
-        let end = if stated < seen.start { seen.end } else { stated };
+        let end = if stated < seen.start {
+            seen.end
+        } else {
+            stated
+        };
         let start = interface.counted_until.replace(end).unwrap_or(seen.start);
         let span = Span::new(start.min(end), end);
-        Some(if count > 0 { Record::Dropped(count, span) } else { Record::Metadata })
+        Some(if count > 0 {
+            Record::Dropped(count, span)
+        } else {
+            Record::Metadata
+        })
     }
 }
 
 fn section_order(header: &[u8]) -> Option<ByteOrder> {
-    [ByteOrder::Little, ByteOrder::Big].into_iter().find(|order| order.u32(header, 8) == BYTE_ORDER_MAGIC)
+    [ByteOrder::Little, ByteOrder::Big]
+        .into_iter()
+        .find(|order| order.u32(header, 8) == BYTE_ORDER_MAGIC)
 }
 
 fn option(order: ByteOrder, mut options: &[u8], wanted: u16) -> Option<&[u8]> {
@@ -237,5 +288,7 @@ fn option(order: ByteOrder, mut options: &[u8], wanted: u16) -> Option<&[u8]> {
 
 /// The value of a 64-bit option, or zero.
 fn counter(order: ByteOrder, options: &[u8], code: u16) -> u64 {
-    option(order, options, code).filter(|value| value.len() == 8).map_or(0, |value| order.u64(value, 0))
+    option(order, options, code)
+        .filter(|value| value.len() == 8)
+        .map_or(0, |value| order.u64(value, 0))
 }

@@ -19,11 +19,13 @@ enum Format {
 impl Format {
     fn recognise(start: &[u8]) -> Result<Self, CaptureError> {
         match Pcap::recognise(start) {
-            Some(pcap) if pcap.is_vendor_variant(start) => {
-                Err(CaptureError::OtherFormat { format: "Nokia, Red Hat or SuSE tcpdump" })
-            }
+            Some(pcap) if pcap.is_vendor_variant(start) => Err(CaptureError::OtherFormat {
+                format: "Nokia, Red Hat or SuSE tcpdump",
+            }),
             Some(pcap) => Ok(Self::Pcap(pcap)),
-            None => Pcapng::recognise(start).map(Self::Pcapng).ok_or_else(|| format::refuse(start)),
+            None => Pcapng::recognise(start)
+                .map(Self::Pcapng)
+                .ok_or_else(|| format::refuse(start)),
         }
     }
 }
@@ -63,11 +65,16 @@ impl<S: Source> Reader<S> {
 
     /// The time of the last packet, unless part of a later record has arrived.
     pub fn complete_until(&self) -> Option<Time> {
-        self.latest.filter(|_| self.window.unread().is_empty() && self.to_discard == 0)
+        self.latest
+            .filter(|_| self.window.unread().is_empty() && self.to_discard == 0)
     }
 
     /// Reads until the input ends or the sink has had enough. `number` is that of the last frame.
-    pub fn deliver_all(&mut self, number: &mut u64, sink: &mut impl FrameSink) -> Result<(), CaptureError> {
+    pub fn deliver_all(
+        &mut self,
+        number: &mut u64,
+        sink: &mut impl FrameSink,
+    ) -> Result<(), CaptureError> {
         while let Some(record) = self.next_record()? {
             if self.deliver(&record, number, sink).is_break() {
                 break;
@@ -105,14 +112,20 @@ impl<S: Source> Reader<S> {
         number: &mut u64,
         sink: &mut impl FrameSink,
     ) -> ControlFlow<()> {
-        let bytes = |part: format::Extent| self.window.consumed(self.record_start + part.offset, part.length);
+        let bytes = |part: format::Extent| {
+            self.window
+                .consumed(self.record_start + part.offset, part.length)
+        };
         match *record {
             Record::Packet(packet) => {
                 *number += 1;
                 self.frames += 1;
                 self.latest = Some(packet.time);
                 return sink.frame(&Frame {
-                    stamp: Stamp { frame: *number, time: packet.time },
+                    stamp: Stamp {
+                        frame: *number,
+                        time: packet.time,
+                    },
                     link: packet.link,
                     data: bytes(packet.data),
                     wire_length: packet.wire_length,
@@ -133,7 +146,10 @@ impl<S: Source> Reader<S> {
     /// False at the proper end of the input.
     #[cold]
     fn refill(&mut self) -> Result<bool, CaptureError> {
-        let more = self.source.refill(&mut self.window).map_err(|error| self.explain(error))?;
+        let more = self
+            .source
+            .refill(&mut self.window)
+            .map_err(|error| self.explain(error))?;
         self.discard();
         if matches!(self.format, Format::Unknown) {
             let start = self.window.unread();
@@ -145,13 +161,18 @@ impl<S: Source> Reader<S> {
         if more || self.window.unread().is_empty() {
             return Ok(more);
         }
-        Err(self.oversized.take().unwrap_or(CaptureError::CutShort { frames: self.frames }))
+        Err(self.oversized.take().unwrap_or(CaptureError::CutShort {
+            frames: self.frames,
+        }))
     }
 
     /// Only pcapng can show that the length was right, by the blocks that follow.
     #[cold]
     fn pass_over(&mut self, length: u64) -> Result<Record, CaptureError> {
-        let error = CaptureError::BlockTooLarge { frames: self.frames, length };
+        let error = CaptureError::BlockTooLarge {
+            frames: self.frames,
+            length,
+        };
         if matches!(self.format, Format::Pcap(_)) {
             return Err(error);
         }
@@ -169,7 +190,9 @@ impl<S: Source> Reader<S> {
 
     fn explain(&mut self, error: io::Error) -> CaptureError {
         match error.kind() {
-            ErrorKind::UnexpectedEof => CaptureError::CutShort { frames: self.frames },
+            ErrorKind::UnexpectedEof => CaptureError::CutShort {
+                frames: self.frames,
+            },
             ErrorKind::InvalidData => self.corrupt(error.to_string()),
             _ => CaptureError::Io(error),
         }
@@ -177,6 +200,9 @@ impl<S: Source> Reader<S> {
 
     #[cold]
     fn corrupt(&mut self, cause: String) -> CaptureError {
-        self.oversized.take().unwrap_or(CaptureError::Corrupt { frames: self.frames, cause })
+        self.oversized.take().unwrap_or(CaptureError::Corrupt {
+            frames: self.frames,
+            cause,
+        })
     }
 }

@@ -26,7 +26,11 @@ pub fn decode(bytes: &[u8]) -> Result<String, TextError> {
         return Err(TextError::Binary);
     }
     // Files that were concatenated have a mark at the start of each. CRLF written in text mode has two CRs.
-    Ok(text.replace('\u{feff}', "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
+    Ok(text
+        .replace('\u{feff}', "")
+        .replace("\r\r\n", "\n")
+        .replace("\r\n", "\n")
+        .replace('\r', "\n"))
 }
 
 fn utf8_or_latin1(bytes: &[u8]) -> String {
@@ -40,14 +44,23 @@ fn utf8_or_latin1(bytes: &[u8]) -> String {
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, TextError> {
     let (units, rest) = bytes.as_chunks();
-    let text = char::decode_utf16(units.iter().copied().map(unit)).map(Result::ok).collect::<Option<_>>();
-    text.filter(|_| rest.trim_ascii().is_empty()).ok_or(TextError::Invalid("UTF-16"))
+    let text = char::decode_utf16(units.iter().copied().map(unit))
+        .map(Result::ok)
+        .collect::<Option<_>>();
+    text.filter(|_| rest.trim_ascii().is_empty())
+        .ok_or(TextError::Invalid("UTF-16"))
 }
 
 fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Result<String, TextError> {
     let (units, rest) = bytes.as_chunks();
-    let text = units.iter().copied().map(unit).map(char::from_u32).collect::<Option<_>>();
-    text.filter(|_| rest.trim_ascii().is_empty()).ok_or(TextError::Invalid("UTF-32"))
+    let text = units
+        .iter()
+        .copied()
+        .map(unit)
+        .map(char::from_u32)
+        .collect::<Option<_>>();
+    text.filter(|_| rest.trim_ascii().is_empty())
+        .ok_or(TextError::Invalid("UTF-32"))
 }
 
 #[cfg(test)]
@@ -64,8 +77,14 @@ mod tests {
                 text.clone().into_bytes(),
                 text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
                 text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
-                text.chars().map(u32::from).flat_map(u32::to_le_bytes).collect(),
-                text.chars().map(u32::from).flat_map(u32::to_be_bytes).collect(),
+                text.chars()
+                    .map(u32::from)
+                    .flat_map(u32::to_le_bytes)
+                    .collect(),
+                text.chars()
+                    .map(u32::from)
+                    .flat_map(u32::to_be_bytes)
+                    .collect(),
             ];
             for bytes in encodings {
                 assert_eq!(decode(&bytes).as_deref(), Ok(TEXT), "{bytes:?}");
@@ -75,14 +94,24 @@ mod tests {
 
     #[test]
     fn latin1_and_every_line_end_are_read() {
-        for bytes in [&b"v=0\r\ns=Zo\xeb\r\n"[..], b"v=0\rs=Zo\xeb\r", b"v=0\r\r\ns=Zo\xeb\n\0"] {
+        for bytes in [
+            &b"v=0\r\ns=Zo\xeb\r\n"[..],
+            b"v=0\rs=Zo\xeb\r",
+            b"v=0\r\r\ns=Zo\xeb\n\0",
+        ] {
             assert_eq!(decode(bytes).as_deref(), Ok(TEXT));
         }
     }
 
     #[test]
     fn binary_data_and_broken_utf16_are_refused() {
-        assert_eq!(decode(b"\xd4\xc3\xb2\xa1\x02\0\x04\0"), Err(TextError::Binary));
-        assert_eq!(decode(b"\xff\xfev\0\0\xd8"), Err(TextError::Invalid("UTF-16")));
+        assert_eq!(
+            decode(b"\xd4\xc3\xb2\xa1\x02\0\x04\0"),
+            Err(TextError::Binary)
+        );
+        assert_eq!(
+            decode(b"\xff\xfev\0\0\xd8"),
+            Err(TextError::Invalid("UTF-16"))
+        );
     }
 }

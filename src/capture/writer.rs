@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 
 use super::pcapng::{
-    BYTE_ORDER_MAGIC, ENHANCED_PACKET, INTERFACE, OPTION_RESOLUTION, OPTION_SYSTEM_DROPS, SECTION_HEADER,
-    STATISTICS,
+    BYTE_ORDER_MAGIC, ENHANCED_PACKET, INTERFACE, OPTION_RESOLUTION, OPTION_SYSTEM_DROPS,
+    SECTION_HEADER, STATISTICS,
 };
 use super::{Frame, LinkType};
 use crate::base::{Span, Time};
@@ -36,9 +36,14 @@ impl<W: Write> Writer<W> {
             block: Block::default(),
         };
         let (version, unknown_length) = (1, u32::MAX);
-        writer.block.begin(SECTION_HEADER, &[BYTE_ORDER_MAGIC, version, unknown_length, unknown_length]);
+        writer.block.begin(
+            SECTION_HEADER,
+            &[BYTE_ORDER_MAGIC, version, unknown_length, unknown_length],
+        );
         let application = concat!(env!("CARGO_PKG_NAME"), " ", env!("CARGO_PKG_VERSION"));
-        writer.block.option(OPTION_APPLICATION, application.as_bytes());
+        writer
+            .block
+            .option(OPTION_APPLICATION, application.as_bytes());
         writer.block.write_to(&mut writer.output)?;
         Ok(writer)
     }
@@ -48,13 +53,20 @@ impl<W: Write> Writer<W> {
         let interface = self.interface(frame.link)?;
         self.write_drop_counts()?;
         let (time, length) = (frame.stamp.time.0, length_field(frame.data)?);
-        let fields = [interface, (time >> 32) as u32, time as u32, length, frame.wire_length.max(length)];
+        let fields = [
+            interface,
+            (time >> 32) as u32,
+            time as u32,
+            length,
+            frame.wire_length.max(length),
+        ];
         self.block.begin(ENHANCED_PACKET, &fields);
         self.block.padded(frame.data);
         for comment in comments {
-            let fitting =
-                (0..=comment.len().min(u16::MAX.into())).rfind(|&end| comment.is_char_boundary(end));
-            self.block.option(OPTION_COMMENT, &comment.as_bytes()[..fitting.unwrap_or(0)]);
+            let fitting = (0..=comment.len().min(u16::MAX.into()))
+                .rfind(|&end| comment.is_char_boundary(end));
+            self.block
+                .option(OPTION_COMMENT, &comment.as_bytes()[..fitting.unwrap_or(0)]);
         }
         self.block.write_to(&mut self.output)
     }
@@ -63,7 +75,8 @@ impl<W: Write> Writer<W> {
     pub fn dropped(&mut self, count: u64, span: Span) {
         let before = self.total_drops;
         self.total_drops = before.saturating_add(count);
-        self.drop_counts.extend([(span.start, before), (span.end, self.total_drops)]);
+        self.drop_counts
+            .extend([(span.start, before), (span.end, self.total_drops)]);
     }
 
     pub fn flush(&mut self) -> io::Result<()> {
@@ -85,7 +98,8 @@ impl<W: Write> Writer<W> {
 
     fn write_drop_counts(&mut self) -> io::Result<()> {
         for (Time(time), total) in self.drop_counts.drain(..) {
-            self.block.begin(STATISTICS, &[0, (time >> 32) as u32, time as u32]);
+            self.block
+                .begin(STATISTICS, &[0, (time >> 32) as u32, time as u32]);
             self.block.option(OPTION_SYSTEM_DROPS, &total.to_le_bytes());
             self.block.write_to(&mut self.output)?;
         }
@@ -97,7 +111,8 @@ impl<W: Write> Writer<W> {
             return Ok(index as u32);
         }
         let no_snap_length = 0;
-        self.block.begin(INTERFACE, &[link.0.into(), no_snap_length]);
+        self.block
+            .begin(INTERFACE, &[link.0.into(), no_snap_length]);
         self.block.option(OPTION_RESOLUTION, &[NANOSECONDS]);
         self.block.write_to(&mut self.output)?;
         self.links.push(link);
@@ -115,7 +130,12 @@ impl Block {
     fn begin(&mut self, kind: u32, fields: &[u32]) {
         self.bytes.clear();
         self.has_options = false;
-        self.bytes.extend([kind, 0].iter().chain(fields).flat_map(|field| field.to_le_bytes()));
+        self.bytes.extend(
+            [kind, 0]
+                .iter()
+                .chain(fields)
+                .flat_map(|field| field.to_le_bytes()),
+        );
     }
 
     fn padded(&mut self, bytes: &[u8]) {
@@ -125,7 +145,11 @@ impl Block {
 
     fn option(&mut self, code: u16, value: &[u8]) {
         self.has_options = true;
-        self.bytes.extend([code, value.len() as u16].map(u16::to_le_bytes).as_flattened());
+        self.bytes.extend(
+            [code, value.len() as u16]
+                .map(u16::to_le_bytes)
+                .as_flattened(),
+        );
         self.padded(value);
     }
 

@@ -56,14 +56,23 @@ impl Analysis {
             let prepare = fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder));
             prepare.map_err(|error| cannot_write(folder, &error))?;
         }
-        Ok(Self { keys, policy: args.policy(), evidence: args.evidence.clone() })
+        Ok(Self {
+            keys,
+            policy: args.policy(),
+            evidence: args.evidence.clone(),
+        })
     }
 
     pub fn key_files(&self) -> impl Iterator<Item = &PathBuf> {
         self.keys.files.iter().map(|file| &file.path)
     }
 
-    pub fn examine(&self, run: &Run, source: Source<'_>, feed: impl FnOnce(&mut Engine<Desk>) -> Reading) {
+    pub fn examine(
+        &self,
+        run: &Run,
+        source: Source<'_>,
+        feed: impl FnOnce(&mut Engine<Desk>) -> Reading,
+    ) {
         let mut clerk = Clerk {
             run,
             describer: Describer::of_capture(source.name, self.policy, run.needs()),
@@ -73,13 +82,22 @@ impl Analysis {
         // A bug that one capture trips must not cost the results of the others.
         let attempt = AssertUnwindSafe(|| self.at_pace(source.pace, &mut clerk, feed));
         let (totals, reading) = catch_unwind(attempt).unwrap_or_else(|_| {
-            (Totals::default(), Reading::Failed("internal error; please report it with this capture".into()))
+            (
+                Totals::default(),
+                Reading::Failed("internal error; please report it with this capture".into()),
+            )
         });
-        let Clerk { describer, recorder, .. } = clerk;
+        let Clerk {
+            describer,
+            recorder,
+            ..
+        } = clerk;
         match reading {
             Reading::Complete => recorder.close(&describer.capture(&totals, None)),
             Reading::Failed(error) => recorder.close(&describer.capture(&totals, Some(error))),
-            Reading::PassedOver => recorder.pass_over(&PassedOverRecord { file: source.name.into() }),
+            Reading::PassedOver => recorder.pass_over(&PassedOverRecord {
+                file: source.name.into(),
+            }),
         }
     }
 
@@ -91,18 +109,36 @@ impl Analysis {
     ) -> (Totals, Reading) {
         let wants_strays = clerk.run.needs().streams;
         match pace {
-            Pace::Watched { call_limit } => self.drive(Desk::Watched { clerk, call_limit, ended: 0 }, feed),
+            Pace::Watched { call_limit } => self.drive(
+                Desk::Watched {
+                    clerk,
+                    call_limit,
+                    ended: 0,
+                },
+                feed,
+            ),
             // Evidence needs each call's packets and its verdict in one place.
             Pace::TwoThreads if clerk.evidence.is_none() => thread::scope(|scope| {
                 let (sender, batches) = mpsc::sync_channel(QUEUED_BATCHES);
                 scope.spawn(|| clerk.serve(batches));
-                self.drive(Desk::Batched { batch: Vec::new(), clerk: sender, wants_strays }, feed)
+                self.drive(
+                    Desk::Batched {
+                        batch: Vec::new(),
+                        clerk: sender,
+                        wants_strays,
+                    },
+                    feed,
+                )
             }),
             _ => self.drive(Desk::Inline(clerk), feed),
         }
     }
 
-    fn drive(&self, desk: Desk, feed: impl FnOnce(&mut Engine<Desk>) -> Reading) -> (Totals, Reading) {
+    fn drive(
+        &self,
+        desk: Desk,
+        feed: impl FnOnce(&mut Engine<Desk>) -> Reading,
+    ) -> (Totals, Reading) {
         let mut engine = Engine::new(self.keys.log.clone(), desk);
         let reading = feed(&mut engine);
         let (totals, desk) = engine.finish();
@@ -112,8 +148,8 @@ impl Analysis {
 
     fn open_evidence(&self, run: &Run, stem: &str) -> Option<(Evidence, &Path)> {
         let folder = self.evidence.as_deref()?;
-        let evidence =
-            Evidence::new(folder, stem).inspect_err(|error| run.complain(cannot_write(folder, error)));
+        let evidence = Evidence::new(folder, stem)
+            .inspect_err(|error| run.complain(cannot_write(folder, error)));
         Some((evidence.ok()?, folder))
     }
 }

@@ -184,13 +184,20 @@ pub struct ReportArgs {
 
 impl StandardArgs {
     pub fn policy(&self) -> Policy {
-        Policy { strict: self.strict, rfc3388: self.rfc3388, ..Policy::default() }
+        Policy {
+            strict: self.strict,
+            rfc3388: self.rfc3388,
+            ..Policy::default()
+        }
     }
 }
 
 impl AnalysisArgs {
     pub fn policy(&self) -> Policy {
-        Policy { all_paths: self.all_paths, ..self.standard.policy() }
+        Policy {
+            all_paths: self.all_paths,
+            ..self.standard.policy()
+        }
     }
 }
 
@@ -205,16 +212,22 @@ impl ReportArgs {
             (Format::Junit, "--junit", &self.junit),
             (Format::Html, "--html", &self.html),
         ];
-        all.into_iter().filter_map(|(format, flag, path)| Some((format, flag, path.as_ref()?)))
+        all.into_iter()
+            .filter_map(|(format, flag, path)| Some((format, flag, path.as_ref()?)))
     }
 }
 
 fn parse_duration(text: &str) -> Result<Duration, &'static str> {
     let duration = match text.parse() {
         Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
-        Err(_) => text.parse::<jiff::SignedDuration>().ok().and_then(|signed| signed.try_into().ok()),
+        Err(_) => text
+            .parse::<jiff::SignedDuration>()
+            .ok()
+            .and_then(|signed| signed.try_into().ok()),
     };
-    duration.filter(|duration| !duration.is_zero()).ok_or("give seconds above 0, or such as 90s, 15m or 8h")
+    duration
+        .filter(|duration| !duration.is_zero())
+        .ok_or("give seconds above 0, or such as 90s, 15m or 8h")
 }
 
 #[cfg(test)]
@@ -223,9 +236,18 @@ mod tests {
 
     #[test]
     fn durations_are_seconds_or_have_units() {
-        for (text, seconds) in [("1.5", 1.5), ("90s", 90.0), ("15m", 900.0), ("1h30m", 5400.0)] {
+        for (text, seconds) in [
+            ("1.5", 1.5),
+            ("90s", 90.0),
+            ("15m", 900.0),
+            ("1h30m", 5400.0),
+        ] {
             assert_eq!(parse_duration(text), Ok(Duration::from_secs_f64(seconds)));
         }
-        assert!(["0", "-1", "soon", "inf", "-5m"].iter().all(|text| parse_duration(text).is_err()));
+        assert!(
+            ["0", "-1", "soon", "inf", "-5m"]
+                .iter()
+                .all(|text| parse_duration(text).is_err())
+        );
     }
 }

@@ -45,7 +45,9 @@ pub fn run(args: &CheckArgs) -> Outcome {
     }
     let destinations = Destinations::new(&args.reports, None)?;
     // An earlier report in a searched folder is no input. A capture is refused as an output anyway.
-    inputs.retain(|input| !input.was_found() || destinations.flag_that_replaces(&input.path).is_none());
+    inputs.retain(|input| {
+        !input.was_found() || destinations.flag_that_replaces(&input.path).is_none()
+    });
 
     let analysis = Analysis::new(&args.analysis)?;
     let progress = match has_pipe {
@@ -54,11 +56,24 @@ pub fn run(args: &CheckArgs) -> Outcome {
     };
     let named = args.inputs.iter().chain(analysis.key_files());
     let run = Run::start(&args.reports, &destinations, named, progress)?;
-    let jobs = args.jobs.or_else(|| thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get);
-    let has_spare_core =
-        jobs > if args.join { 1 } else { inputs.iter().filter(|input| is_large(input)).count() };
+    let jobs = args
+        .jobs
+        .or_else(|| thread::available_parallelism().ok())
+        .map_or(1, NonZeroUsize::get);
+    let has_spare_core = jobs
+        > if args.join {
+            1
+        } else {
+            inputs.iter().filter(|input| is_large(input)).count()
+        };
     let signals = Signals::listen()?;
-    let check = Check { run, analysis, signals, is_interrupted: AtomicBool::new(false), has_spare_core };
+    let check = Check {
+        run,
+        analysis,
+        signals,
+        is_interrupted: AtomicBool::new(false),
+        has_spare_core,
+    };
     if args.join {
         check.joined(&args.inputs, &inputs);
     } else {
@@ -74,8 +89,13 @@ fn is_large(input: &Input) -> bool {
 impl Check {
     fn each(&self, inputs: &[Input], jobs: usize) -> Result<(), String> {
         let stems = file_stems(inputs.iter().map(|input| input.path.as_path()));
-        let work = inputs.iter().zip(&stems).enumerate().take_while(|_| !self.should_give_up());
-        let examine = |(position, (input, stem)): (usize, (&Input, &String))| self.one(position, input, stem);
+        let work = inputs
+            .iter()
+            .zip(&stems)
+            .enumerate()
+            .take_while(|_| !self.should_give_up());
+        let examine =
+            |(position, (input, stem)): (usize, (&Input, &String))| self.one(position, input, stem);
         match jobs.min(inputs.len()) {
             0 | 1 => work.for_each(examine),
             // The bridge hands out inputs in order, which keeps few of them waiting in the queue.
@@ -107,7 +127,12 @@ impl Check {
             _ if self.has_spare_core && is_large(input) => Pace::TwoThreads,
             _ => Pace::OneThread,
         };
-        let source = Source { position, name: &input.name(), evidence_stem, pace };
+        let source = Source {
+            position,
+            name: &input.name(),
+            evidence_stem,
+            pace,
+        };
         self.analysis.examine(&self.run, source, |engine| {
             let read = match &input.kind {
                 Kind::File { .. } => self.read_file(&input.path, pace, engine),
@@ -123,8 +148,16 @@ impl Check {
         });
     }
 
-    fn read_file(&self, path: &Path, pace: Pace, engine: &mut Engine<Desk>) -> Result<(), CaptureError> {
-        let file = Metered { file: File::open(path)?, check: self };
+    fn read_file(
+        &self,
+        path: &Path,
+        pace: Pace,
+        engine: &mut Engine<Desk>,
+    ) -> Result<(), CaptureError> {
+        let file = Metered {
+            file: File::open(path)?,
+            check: self,
+        };
         match pace {
             Pace::TwoThreads => capture::read_ahead(file, engine),
             _ => capture::read(file, engine),
@@ -133,7 +166,14 @@ impl Check {
 
     fn read_pipe(&self, path: &Path, engine: &mut Engine<Desk>) -> Result<(), CaptureError> {
         let mut watch = Watch::new(engine, &self.run.progress, &self.analysis.keys.files);
-        capture::read_pipe(LatePipe { path: path.to_owned(), input: None }, &self.signals.stop, &mut watch)
+        capture::read_pipe(
+            LatePipe {
+                path: path.to_owned(),
+                input: None,
+            },
+            &self.signals.stop,
+            &mut watch,
+        )
     }
 
     fn joined(&self, named: &[PathBuf], inputs: &[Input]) {
@@ -153,14 +193,38 @@ impl Check {
             [only] => only.display().to_string(),
             _ => format!("{} and {} more", named[0].display(), named.len() - 1),
         };
-        let stems = file_stems(named.iter().take(1).chain(paths.iter().copied()).map(PathBuf::as_path));
-        let pace = if self.has_spare_core { Pace::TwoThreads } else { Pace::OneThread };
-        let source = Source { position: 0, name: &name, evidence_stem: &stems[0], pace };
+        let stems = file_stems(
+            named
+                .iter()
+                .take(1)
+                .chain(paths.iter().copied())
+                .map(PathBuf::as_path),
+        );
+        let pace = if self.has_spare_core {
+            Pace::TwoThreads
+        } else {
+            Pace::OneThread
+        };
+        let source = Source {
+            position: 0,
+            name: &name,
+            evidence_stem: &stems[0],
+            pace,
+        };
         self.analysis.examine(&self.run, source, |engine| {
             engine.skipped("files that are not captures", passed_over);
-            let failures = capture::read_joined(&paths, |file| Metered { file, check: self }, engine);
-            errors.extend(failures.into_iter().map(|(index, error)| blame(paths[index], error)));
-            if errors.is_empty() { Reading::Complete } else { Reading::Failed(errors.join("; ")) }
+            let failures =
+                capture::read_joined(&paths, |file| Metered { file, check: self }, engine);
+            errors.extend(
+                failures
+                    .into_iter()
+                    .map(|(index, error)| blame(paths[index], error)),
+            );
+            if errors.is_empty() {
+                Reading::Complete
+            } else {
+                Reading::Failed(errors.join("; "))
+            }
         });
     }
 
@@ -172,8 +236,12 @@ impl Check {
             return Ending::Trouble;
         }
         if self.run.has_no_input() {
-            let folders: Vec<_> = named.iter().map(|folder| folder.to_string_lossy()).collect();
-            self.run.complain(format!("no capture was found in {}", folders.join(", ")));
+            let folders: Vec<_> = named
+                .iter()
+                .map(|folder| folder.to_string_lossy())
+                .collect();
+            self.run
+                .complain(format!("no capture was found in {}", folders.join(", ")));
         }
         self.run.finish()
     }

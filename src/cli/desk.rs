@@ -92,7 +92,11 @@ impl Desk<'_, '_> {
     }
 
     pub fn ended_calls(&self) -> u64 {
-        if let Self::Watched { ended, .. } = self { *ended } else { 0 }
+        if let Self::Watched { ended, .. } = self {
+            *ended
+        } else {
+            0
+        }
     }
 
     fn add_to_batch(&mut self, ended: Ended) {
@@ -117,7 +121,11 @@ impl Observer for Desk<'_, '_> {
         match self {
             Self::Inline(clerk) => clerk.call(call),
             Self::Batched { .. } => self.add_to_batch(Ended::Call(call)),
-            Self::Watched { clerk, call_limit, ended } => {
+            Self::Watched {
+                clerk,
+                call_limit,
+                ended,
+            } => {
                 clerk.call(call);
                 *ended += 1;
                 clerk.recorder.flush()?;
@@ -132,7 +140,9 @@ impl Observer for Desk<'_, '_> {
     fn stray(&mut self, stream: RtpStream) {
         match self {
             Self::Inline(clerk) | Self::Watched { clerk, .. } => clerk.stray(&stream),
-            Self::Batched { wants_strays: true, .. } => self.add_to_batch(Ended::Stray(Box::new(stream))),
+            Self::Batched {
+                wants_strays: true, ..
+            } => self.add_to_batch(Ended::Stray(Box::new(stream))),
             Self::Batched { .. } => {}
         }
     }
@@ -141,7 +151,13 @@ impl Observer for Desk<'_, '_> {
         matches!(self, Self::Inline(clerk) | Self::Watched { clerk, .. } if clerk.evidence.is_some())
     }
 
-    fn packet(&mut self, call: CallNumber, frame: Option<&Frame<'_>>, packet: &Packet<'_>, is_sip: bool) {
+    fn packet(
+        &mut self,
+        call: CallNumber,
+        frame: Option<&Frame<'_>>,
+        packet: &Packet<'_>,
+        is_sip: bool,
+    ) {
         if let Self::Inline(clerk) | Self::Watched { clerk, .. } = self {
             clerk.with_evidence(|evidence| evidence.keep(call, frame, packet, is_sip));
         }

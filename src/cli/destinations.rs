@@ -29,13 +29,20 @@ impl Identity {
         let names = ["-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"];
         match regular_file(path) {
             _ if names.iter().any(|name| path.as_os_str() == *name) => Self::StandardOutput,
-            Some(file) if Handle::stdout().is_ok_and(|stdout| stdout == file) => Self::StandardOutput,
+            Some(file) if Handle::stdout().is_ok_and(|stdout| stdout == file) => {
+                Self::StandardOutput
+            }
             Some(file) => Self::File(file),
             None => {
-                let path = follow_symlinks(&Path::new(".").join(path)).unwrap_or_else(|_| path.to_owned());
-                let folder = path.parent().and_then(|folder| fs::canonicalize(folder).ok());
+                let path =
+                    follow_symlinks(&Path::new(".").join(path)).unwrap_or_else(|_| path.to_owned());
+                let folder = path
+                    .parent()
+                    .and_then(|folder| fs::canonicalize(folder).ok());
                 Self::Place(
-                    folder.zip(path.file_name()).map_or(path.clone(), |(folder, name)| folder.join(name)),
+                    folder
+                        .zip(path.file_name())
+                        .map_or(path.clone(), |(folder, name)| folder.join(name)),
                 )
             }
         }
@@ -61,8 +68,14 @@ impl<'a> Destinations<'a> {
         for (flag, path) in reports.chain(packets.map(|path| ("--write", path))) {
             let identity = Identity::of_output(path);
             let is_discarded = path == Path::new("/dev/null");
-            if let Some((other, ..)) = targets.iter().find(|target| target.2 == identity && !is_discarded) {
-                return Err(format!("{other} and {flag} would both write to {}", path.display()));
+            if let Some((other, ..)) = targets
+                .iter()
+                .find(|target| target.2 == identity && !is_discarded)
+            {
+                return Err(format!(
+                    "{other} and {flag} would both write to {}",
+                    path.display()
+                ));
             }
             targets.push((flag, path, identity));
         }
@@ -71,10 +84,20 @@ impl<'a> Destinations<'a> {
 
     /// The flag of the output that would replace this file.
     pub fn flag_that_replaces(&self, input: &Path) -> Option<&'static str> {
-        let mut files = self.targets.iter().filter(|target| matches!(target.2, Identity::File(_))).peekable();
+        let mut files = self
+            .targets
+            .iter()
+            .filter(|target| matches!(target.2, Identity::File(_)))
+            .peekable();
         files.peek()?;
-        let input = Identity::File(if is_dash(input) { Handle::stdin().ok()? } else { regular_file(input)? });
-        files.find(|target| target.2 == input).map(|target| target.0)
+        let input = Identity::File(if is_dash(input) {
+            Handle::stdin().ok()?
+        } else {
+            regular_file(input)?
+        });
+        files
+            .find(|target| target.2 == input)
+            .map(|target| target.0)
     }
 
     /// The terminal summary comes last, so that it is shown after the reports are in place.
@@ -85,7 +108,10 @@ impl<'a> Destinations<'a> {
         for input in inputs {
             self.refuse_input(input)?;
         }
-        self.args.waivers.iter().try_for_each(|waivers| self.refuse_input(waivers))?;
+        self.args
+            .waivers
+            .iter()
+            .try_for_each(|waivers| self.refuse_input(waivers))?;
         let mut outputs = Vec::new();
         for ((format, ..), (flag, path, identity)) in self.args.chosen().zip(&self.targets) {
             let output = match identity {
@@ -100,7 +126,11 @@ impl<'a> Destinations<'a> {
             };
             outputs.push((format, output));
         }
-        let terminal = match self.targets.iter().any(|target| target.2 == Identity::StandardOutput) {
+        let terminal = match self
+            .targets
+            .iter()
+            .any(|target| target.2 == Identity::StandardOutput)
+        {
             true => Output::stream("standard error", anstream::stderr()),
             false => Output::stream("standard output", anstream::stdout()),
         };
@@ -110,12 +140,17 @@ impl<'a> Destinations<'a> {
 
     #[cfg(feature = "live")]
     pub fn is_standard_output(&self, path: &Path) -> bool {
-        self.targets.iter().any(|target| target.1 == path && target.2 == Identity::StandardOutput)
+        self.targets
+            .iter()
+            .any(|target| target.1 == path && target.2 == Identity::StandardOutput)
     }
 
     fn refuse_input(&self, input: &Path) -> Result<(), String> {
         match self.flag_that_replaces(input) {
-            Some(flag) => Err(format!("{flag} would overwrite the input {}", input.display())),
+            Some(flag) => Err(format!(
+                "{flag} would overwrite the input {}",
+                input.display()
+            )),
             None => Ok(()),
         }
     }
@@ -127,7 +162,9 @@ pub fn cannot_write(path: &Path, error: &io::Error) -> String {
 
 /// Reads no further than the first frame.
 pub fn is_capture(path: &Path) -> bool {
-    let read = File::open(path).map_err(CaptureError::from).and_then(|file| capture::read(file, &mut Glance));
+    let read = File::open(path)
+        .map_err(CaptureError::from)
+        .and_then(|file| capture::read(file, &mut Glance));
     !read.is_err_and(|error| error.is_not_a_capture())
 }
 

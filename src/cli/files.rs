@@ -20,14 +20,21 @@ pub fn blame(path: &Path, error: impl Display) -> String {
 }
 
 pub fn open(path: &Path) -> io::Result<Box<dyn Read + Send>> {
-    Ok(if is_dash(path) { Box::new(io::stdin()) } else { Box::new(File::open(path)?) })
+    Ok(if is_dash(path) {
+        Box::new(io::stdin())
+    } else {
+        Box::new(File::open(path)?)
+    })
 }
 
 pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, String> {
     let mut bytes = Vec::new();
     let length = open(path).and_then(|input| input.take(limit + 1).read_to_end(&mut bytes));
     match length.map_err(|error| blame(path, error))? as u64 {
-        length if length > limit => Err(blame(path, format_args!("over the limit of {} MiB", limit >> 20))),
+        length if length > limit => Err(blame(
+            path,
+            format_args!("over the limit of {} MiB", limit >> 20),
+        )),
         _ => Ok(bytes),
     }
 }

@@ -18,9 +18,11 @@ pub fn run(folder: &Path) -> Outcome {
 
 fn write(folder: &Path) -> io::Result<()> {
     fs::create_dir_all(folder)?;
-    for (shell, name) in
-        [(Shell::Bash, "mediaproof.bash"), (Shell::Zsh, "_mediaproof"), (Shell::Fish, "mediaproof.fish")]
-    {
+    for (shell, name) in [
+        (Shell::Bash, "mediaproof.bash"),
+        (Shell::Zsh, "_mediaproof"),
+        (Shell::Fish, "mediaproof.fish"),
+    ] {
         // The generator panics on a write error, so it is given memory to write to.
         let mut script = Vec::new();
         clap_complete::generate(shell, &mut Cli::command(), "mediaproof", &mut script);

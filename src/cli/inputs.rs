@@ -32,11 +32,19 @@ pub enum Kind {
 impl Input {
     /// As the reports show it.
     pub fn name(&self) -> Cow<'_, str> {
-        if is_dash(&self.path) { "stdin".into() } else { self.path.to_string_lossy() }
+        if is_dash(&self.path) {
+            "stdin".into()
+        } else {
+            self.path.to_string_lossy()
+        }
     }
 
     pub fn bytes(&self) -> u64 {
-        if let Kind::File { bytes, .. } = self.kind { bytes } else { 0 }
+        if let Kind::File { bytes, .. } = self.kind {
+            bytes
+        } else {
+            0
+        }
     }
 
     pub fn is_pipe(&self) -> bool {
@@ -52,19 +60,29 @@ impl Input {
 pub fn gather(paths: &[PathBuf], evidence: Option<&Path>) -> Result<Vec<Input>, String> {
     match paths.iter().filter(|path| is_dash(path)).count() {
         1 if io::stdin().is_terminal() => {
-            return Err("standard input is a terminal; pipe a capture in, as with `dumpcap -w -`".into());
+            return Err(
+                "standard input is a terminal; pipe a capture in, as with `dumpcap -w -`".into(),
+            );
         }
         0 | 1 => {}
         _ => return Err("standard input can be read only once".into()),
     }
-    let mut search =
-        Search { evidence: evidence.and_then(|folder| fs::canonicalize(folder).ok()), ..Search::default() };
+    let mut search = Search {
+        evidence: evidence.and_then(|folder| fs::canonicalize(folder).ok()),
+        ..Search::default()
+    };
     for path in paths {
         match fs::metadata(path) {
             _ if is_dash(path) => search.add(path, Kind::Pipe),
             Ok(metadata) if metadata.is_dir() => search.folder(path),
             Ok(metadata) if metadata.is_file() => {
-                search.add(path, Kind::File { bytes: metadata.len(), found: false });
+                search.add(
+                    path,
+                    Kind::File {
+                        bytes: metadata.len(),
+                        found: false,
+                    },
+                );
             }
             Ok(_) => search.add(path, Kind::Pipe),
             Err(error) => search.add(path, Kind::Unreadable(error)),
@@ -83,7 +101,10 @@ struct Search {
 
 impl Search {
     fn add(&mut self, path: &Path, kind: Kind) {
-        self.inputs.push(Input { path: path.to_owned(), kind });
+        self.inputs.push(Input {
+            path: path.to_owned(),
+            kind,
+        });
     }
 
     fn folder(&mut self, folder: &Path) {
@@ -94,11 +115,20 @@ impl Search {
         for path in &entries {
             match fs::metadata(path) {
                 Ok(metadata) if metadata.is_dir() && self.is_evidence(path) => {
-                    notice(blame(path, "not searched, because it is the evidence folder"));
+                    notice(blame(
+                        path,
+                        "not searched, because it is the evidence folder",
+                    ));
                 }
                 Ok(metadata) if metadata.is_dir() => self.folder(path),
                 Ok(metadata) if metadata.is_file() => {
-                    self.add(path, Kind::File { bytes: metadata.len(), found: true });
+                    self.add(
+                        path,
+                        Kind::File {
+                            bytes: metadata.len(),
+                            found: true,
+                        },
+                    );
                 }
                 Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
                     self.add(path, Kind::Unreadable(error));
@@ -116,8 +146,9 @@ impl Search {
         if !self.folders.insert(fs::canonicalize(folder)?) {
             return Ok(Vec::new());
         }
-        let mut entries =
-            fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
+        let mut entries = fs::read_dir(folder)?
+            .map(|entry| Ok(entry?.path()))
+            .collect::<io::Result<Vec<_>>>()?;
         entries.sort_unstable();
         Ok(entries)
     }

@@ -27,18 +27,24 @@ pub struct KeyFile {
 impl Keys {
     /// `SSLKEYLOGFILE` is often set for other programs, so trouble with it is only a notice.
     pub fn read(paths: &[PathBuf]) -> Result<Self, String> {
-        let inherited = env::var_os("SSLKEYLOGFILE").filter(|path| !path.is_empty() && paths.is_empty());
+        let inherited =
+            env::var_os("SSLKEYLOGFILE").filter(|path| !path.is_empty() && paths.is_empty());
         let (mut files, mut secrets) = (Vec::new(), String::new());
         for path in paths.iter().cloned().chain(inherited.map(PathBuf::from)) {
             let mut file = KeyFile { path, offset: 0 };
             match file.read_all() {
                 Ok(text) => secrets.extend([&text, "\n"]),
-                Err(message) if paths.is_empty() => notice(format_args!("SSLKEYLOGFILE: {message}")),
+                Err(message) if paths.is_empty() => {
+                    notice(format_args!("SSLKEYLOGFILE: {message}"))
+                }
                 Err(message) => return Err(message),
             }
             files.push(file);
         }
-        Ok(Self { log: KeyLog::parse(secrets.as_bytes()).map_err(|error| error.to_string())?, files })
+        Ok(Self {
+            log: KeyLog::parse(secrets.as_bytes()).map_err(|error| error.to_string())?,
+            files,
+        })
     }
 }
 
@@ -53,7 +59,12 @@ impl KeyFile {
 
     /// The whole lines that were appended since the last look, if any.
     pub fn new_lines(&mut self) -> Option<Vec<u8>> {
-        let length = self.path.metadata().ok().filter(|metadata| metadata.is_file())?.len();
+        let length = self
+            .path
+            .metadata()
+            .ok()
+            .filter(|metadata| metadata.is_file())?
+            .len();
         if length == self.offset {
             return None;
         } else if length < self.offset {

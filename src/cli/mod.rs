@@ -59,5 +59,9 @@ fn rules(name: Option<&str>) -> Outcome {
 fn print(text: &[u8]) -> Ending {
     let mut output = Output::stream("standard output", anstream::stdout());
     output.send(text);
-    if output.has_failed() { Ending::Trouble } else { Ending::Clean }
+    if output.has_failed() {
+        Ending::Trouble
+    } else {
+        Ending::Clean
+    }
 }

@@ -7,7 +7,8 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 
 /// A run that is over sooner shows no bar.
 const PATIENCE: Duration = Duration::from_millis(500);
-const BAR: &str = "{wide_bar} {decimal_bytes} of {decimal_total_bytes}, {decimal_bytes_per_sec}, {eta} left";
+const BAR: &str =
+    "{wide_bar} {decimal_bytes} of {decimal_total_bytes}, {decimal_bytes_per_sec}, {eta} left";
 const STATUS: &str = "{elapsed_precise} {wide_msg}";
 
 /// Nothing, unless standard error is a terminal.
@@ -24,7 +25,9 @@ impl Progress {
     }
 
     fn new(length: Option<u64>, template: &str) -> Self {
-        let style = ProgressStyle::with_template(template).ok().filter(|_| io::stderr().is_terminal());
+        let style = ProgressStyle::with_template(template)
+            .ok()
+            .filter(|_| io::stderr().is_terminal());
         let bar = ProgressBar::with_draw_target(length, ProgressDrawTarget::hidden());
         Self(style.map(|style| bar.with_style(style).with_finish(ProgressFinish::AndClear)))
     }

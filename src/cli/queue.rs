@@ -33,15 +33,28 @@ pub struct Turn<'a> {
 
 impl Queue {
     pub fn new(reports: Reports, progress: Progress) -> Self {
-        let state = Mutex::new(State { reports, head: 0, waiting: BTreeMap::new() });
-        Self { state, has_advanced: Condvar::new(), progress }
+        let state = Mutex::new(State {
+            reports,
+            head: 0,
+            waiting: BTreeMap::new(),
+        });
+        Self {
+            state,
+            has_advanced: Condvar::new(),
+            progress,
+        }
     }
 
     /// Positions count from 0, and each must be taken and closed. Waits while too many inputs do.
     pub fn turn(&self, position: usize) -> Turn<'_> {
-        let is_crowded = |state: &mut State| state.waiting.len() >= MAX_WAITING && state.head != position;
+        let is_crowded =
+            |state: &mut State| state.waiting.len() >= MAX_WAITING && state.head != position;
         drop(self.has_advanced.wait_while(self.lock(), is_crowded));
-        Turn { queue: self, position, backlog: Backlog::default() }
+        Turn {
+            queue: self,
+            position,
+            backlog: Backlog::default(),
+        }
     }
 
     pub fn inspect<T>(&self, look: impl FnOnce(&Reports) -> T) -> T {
@@ -50,7 +63,10 @@ impl Queue {
 
     pub fn into_reports(self) -> Reports {
         self.progress.clear();
-        self.state.into_inner().unwrap_or_else(PoisonError::into_inner).reports
+        self.state
+            .into_inner()
+            .unwrap_or_else(PoisonError::into_inner)
+            .reports
     }
 
     fn lock(&self) -> MutexGuard<'_, State> {

@@ -43,7 +43,13 @@ impl Run {
         let reports = Reports::new(destinations.open(inputs)?, args.require.clone());
         let formats = reports.formats();
         let queue = Queue::new(reports, progress.clone());
-        Ok(Self { progress, queue, formats, waivers, has_trouble: AtomicBool::new(false) })
+        Ok(Self {
+            progress,
+            queue,
+            formats,
+            waivers,
+            has_trouble: AtomicBool::new(false),
+        })
     }
 
     pub fn needs(&self) -> Needs {
@@ -79,11 +85,18 @@ impl Run {
         let reports = self.queue.into_reports();
         if let Some((path, waivers)) = self.waivers.as_ref().filter(|_| !reports.is_settled()) {
             for waiver in waivers.unused() {
-                notice(blame(path, format_args!("{waiver} is unused; it matched no result")));
+                notice(blame(
+                    path,
+                    format_args!("{waiver} is unused; it matched no result"),
+                ));
             }
         }
         let ending = reports.finish();
-        if self.has_trouble.into_inner() { Ending::Trouble } else { ending }
+        if self.has_trouble.into_inner() {
+            Ending::Trouble
+        } else {
+            ending
+        }
     }
 }
 

@@ -14,16 +14,29 @@ use crate::report::record::CaptureRecord;
 use crate::report::text::{cause, counted, notice};
 use crate::report::{Comparison, Ending, RunOutcomes, Saved, SavedRecords};
 
-const UNFINISHED: &str = "its saved results have no closing record; the run that wrote them was cut short";
+const UNFINISHED: &str =
+    "its saved results have no closing record; the run that wrote them was cut short";
 
 fn records(path: &Path) -> io::Result<SavedRecords<BufReader<Box<dyn Read + Send>>>> {
-    Ok(SavedRecords::new(BufReader::with_capacity(64 << 10, files::open(path)?)))
+    Ok(SavedRecords::new(BufReader::with_capacity(
+        64 << 10,
+        files::open(path)?,
+    )))
 }
 
 pub fn report(args: &SavedArgs) -> Outcome {
     let destinations = Destinations::new(&args.reports, None)?;
-    let run = Run::start(&args.reports, &destinations, args.files.iter(), Progress::default())?;
-    let mut merger = Merger { run: &run, position: 0, open: None };
+    let run = Run::start(
+        &args.reports,
+        &destinations,
+        args.files.iter(),
+        Progress::default(),
+    )?;
+    let mut merger = Merger {
+        run: &run,
+        position: 0,
+        open: None,
+    };
     args.files.iter().for_each(|path| merger.read(path));
     if run.has_no_input() {
         run.complain("the saved results hold no capture".into());
@@ -42,7 +55,11 @@ struct Merger<'a> {
 impl<'a> Merger<'a> {
     fn read(&mut self, path: &Path) {
         let (mut errors, mut unknown) = (Vec::new(), 0);
-        for record in records(path).map_err(|error| errors.push(cause(&error))).into_iter().flatten() {
+        for record in records(path)
+            .map_err(|error| errors.push(cause(&error)))
+            .into_iter()
+            .flatten()
+        {
             match record {
                 Ok(Saved::Call(mut call)) => self.recorder(&call.capture).call(&mut call),
                 Ok(Saved::Stray(stray)) => self.recorder(&stray.capture).stray(&stray),
@@ -56,10 +73,16 @@ impl<'a> Merger<'a> {
         self.close_unfinished();
         if unknown > 0 {
             let count = counted(unknown, "record");
-            notice(blame(path, format_args!("{count} of a type from a later version passed over")));
+            notice(blame(
+                path,
+                format_args!("{count} of a type from a later version passed over"),
+            ));
         }
         if !errors.is_empty() {
-            self.begin().close(&CaptureRecord::of_error(path.to_string_lossy().into(), errors.join("; ")));
+            self.begin().close(&CaptureRecord::of_error(
+                path.to_string_lossy().into(),
+                errors.join("; "),
+            ));
         }
     }
 
@@ -93,7 +116,11 @@ pub fn diff(old: &Path, new: &Path) -> Outcome {
     let comparison = Comparison::new(&old, &new);
     let mut text = Vec::new();
     comparison.write(&mut text);
-    let ending = if comparison.has_new_failure() { Ending::Failed } else { Ending::Clean };
+    let ending = if comparison.has_new_failure() {
+        Ending::Failed
+    } else {
+        Ending::Clean
+    };
     Ok(ending.max(print(&text)).max(old_ending).max(new_ending))
 }
 
@@ -112,11 +139,16 @@ fn outcomes(path: &Path) -> Result<(RunOutcomes, Ending), String> {
             }
             Saved::Capture(capture) => {
                 unfinished = None;
-                capture.error.iter().for_each(|error| complain(&capture.capture, error));
+                capture
+                    .error
+                    .iter()
+                    .for_each(|error| complain(&capture.capture, error));
             }
             Saved::Stray(_) | Saved::PassedOver(_) | Saved::Unknown => {}
         }
     }
-    unfinished.iter().for_each(|capture| complain(capture, UNFINISHED));
+    unfinished
+        .iter()
+        .for_each(|capture| complain(capture, UNFINISHED));
     Ok((outcomes, ending))
 }

@@ -24,9 +24,19 @@ pub struct Watch<'a, 'desk, 'run> {
 }
 
 impl<'a, 'desk, 'run> Watch<'a, 'desk, 'run> {
-    pub fn new(engine: &'a mut Engine<Desk<'desk, 'run>>, progress: &'a Progress, keys: &[KeyFile]) -> Self {
+    pub fn new(
+        engine: &'a mut Engine<Desk<'desk, 'run>>,
+        progress: &'a Progress,
+        keys: &[KeyFile],
+    ) -> Self {
         let never = Time::default();
-        Self { engine, progress, key_files: keys.to_vec(), keys_read: never, status_shown: never }
+        Self {
+            engine,
+            progress,
+            key_files: keys.to_vec(),
+            keys_read: never,
+            status_shown: never,
+        }
     }
 
     fn refresh(&mut self, now: Time) {
@@ -39,9 +49,13 @@ impl<'a, 'desk, 'run> Watch<'a, 'desk, 'run> {
         if !now.is_within(STATUS_INTERVAL, self.status_shown) {
             self.status_shown = now;
             self.progress.set_status(|| {
-                let (open, ended) = (self.engine.open_calls() as u64, self.engine.observer().ended_calls());
+                let (open, ended) = (
+                    self.engine.open_calls() as u64,
+                    self.engine.observer().ended_calls(),
+                );
                 let totals = self.engine.totals();
-                let (packets, dropped) = (counted(totals.packets, "packet"), grouped(totals.dropped));
+                let (packets, dropped) =
+                    (counted(totals.packets, "packet"), grouped(totals.dropped));
                 format!(
                     "{} open, {} ended, {packets}, {dropped} dropped",
                     counted(open, "call"),

@@ -35,8 +35,14 @@ impl Contents {
     #[inline]
     pub fn add(&mut self, rtp: Rtp<'_>, time: Time) {
         let (payload_type, has_room) = (rtp.payload_type(), self.0.len() < MAX_PAYLOAD_TYPES);
-        match self.0.iter_mut().find(|known| known.payload_type == payload_type) {
-            Some(known) if time < known.opening_ends || (time.0 >> SLICE_BITS).is_multiple_of(SLICES) => {
+        match self
+            .0
+            .iter_mut()
+            .find(|known| known.payload_type == payload_type)
+        {
+            Some(known)
+                if time < known.opening_ends || (time.0 >> SLICE_BITS).is_multiple_of(SLICES) =>
+            {
                 known.sample(rtp, time)
             }
             None if has_room => {
@@ -56,14 +62,20 @@ impl Contents {
     }
 
     pub fn of(&self, payload_type: u8) -> Option<&Content> {
-        self.0.iter().find(|known| known.payload_type == payload_type)
+        self.0
+            .iter()
+            .find(|known| known.payload_type == payload_type)
     }
 }
 
 impl Content {
     fn sample(&mut self, rtp: Rtp<'_>, time: Time) {
         let mark = mark(rtp.payload());
-        let heard = if mark.is_some() { &mut self.sound } else { &mut self.silence };
+        let heard = if mark.is_some() {
+            &mut self.sound
+        } else {
+            &mut self.silence
+        };
         heard.get_or_insert(Span::new(time, time)).end = time;
         let new = mark.filter(|mark| self.marks.len() < MAX_MARKS && !self.marks.contains(mark));
         self.marks.extend(new);
@@ -76,10 +88,18 @@ fn mark(payload: &[u8]) -> Option<u64> {
     const MIXER: u64 = 0x9e37_79b9_7f4a_7c15;
     const INVERSE: u64 = 0xf1de_83e1_9937_733d;
     const SALT: u64 = 0x5851_f42d_4c95_7f2d;
-    let words = payload.windows(8).filter_map(|window| window.first_chunk().copied().map(u64::from_le_bytes));
-    let word = words.map(|word| (word ^ SALT).wrapping_mul(MIXER)).min()?.wrapping_mul(INVERSE) ^ SALT;
+    let words = payload
+        .windows(8)
+        .filter_map(|window| window.first_chunk().copied().map(u64::from_le_bytes));
+    let word = words
+        .map(|word| (word ^ SALT).wrapping_mul(MIXER))
+        .min()?
+        .wrapping_mul(INVERSE)
+        ^ SALT;
     let bytes = word.to_le_bytes();
-    let distinct = (0..8).filter(|index| !bytes[..*index].contains(&bytes[*index])).count();
+    let distinct = (0..8)
+        .filter(|index| !bytes[..*index].contains(&bytes[*index]))
+        .count();
     (distinct >= 5).then_some(word)
 }
 
@@ -103,7 +123,8 @@ impl Samples {
     pub fn add(&mut self, rtp: Rtp<'_>, time: Time) {
         if self.kept.len() == MAX_SAMPLES && self.stride_bits < 15 {
             self.stride_bits += 1;
-            self.kept.retain(|sample| sample.sequence.trailing_zeros() >= self.stride_bits);
+            self.kept
+                .retain(|sample| sample.sequence.trailing_zeros() >= self.stride_bits);
         }
         if self.kept.len() < MAX_SAMPLES && rtp.sequence().trailing_zeros() >= self.stride_bits {
             let payload_hash = foldhash::fast::FixedState::default().hash_one(rtp.payload());

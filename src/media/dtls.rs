@@ -35,9 +35,14 @@ impl Handshakes {
     pub fn add(&mut self, mut datagram: &[u8], flow: Flow, stamp: Stamp) {
         const RECORD_HEADER_BYTES: usize = 13;
         while Self::is_opening(datagram) {
-            let Some(length) = u16_at(datagram, RECORD_HEADER_BYTES - 2) else { return };
-            let (record, rest) =
-                datagram.split_at(datagram.len().min(RECORD_HEADER_BYTES + usize::from(length)));
+            let Some(length) = u16_at(datagram, RECORD_HEADER_BYTES - 2) else {
+                return;
+            };
+            let (record, rest) = datagram.split_at(
+                datagram
+                    .len()
+                    .min(RECORD_HEADER_BYTES + usize::from(length)),
+            );
             self.add_message(&record[RECORD_HEADER_BYTES..], flow, stamp);
             datagram = rest;
         }
@@ -45,10 +50,14 @@ impl Handshakes {
 
     fn add_message(&mut self, message: &[u8], flow: Flow, stamp: Stamp) -> Option<()> {
         let u24_at = |at: usize| u32_at(message, at - 1).map(|word| (word & 0xff_ffff) as usize);
-        let (kind, length, offset, fragment_length) = (*message.first()?, u24_at(1)?, u24_at(6)?, u24_at(9)?);
+        let (kind, length, offset, fragment_length) =
+            (*message.first()?, u24_at(1)?, u24_at(6)?, u24_at(9)?);
         let fragment = &message[12..message.len().min(12 + fragment_length)];
         if kind == SERVER_HELLO {
-            self.0.iter_mut().rfind(|known| known.flow == flow.reversed())?.is_answered = true;
+            self.0
+                .iter_mut()
+                .rfind(|known| known.flow == flow.reversed())?
+                .is_answered = true;
         }
         if kind != CLIENT_HELLO {
             return None;
@@ -56,7 +65,10 @@ impl Handshakes {
         if offset == 0 {
             let random = *fragment.get(2..)?.first_chunk()?;
             if self.0.len() < MAX_HANDSHAKES
-                && !self.0.iter().any(|known| known.flow == flow && known.random == random)
+                && !self
+                    .0
+                    .iter()
+                    .any(|known| known.flow == flow && known.random == random)
             {
                 self.0.push(Handshake {
                     flow,
@@ -76,7 +88,8 @@ impl Handshakes {
         if offset == 0 {
             handshake.hello.clear();
         }
-        if offset == handshake.hello.len() && offset + fragment.len() <= length.min(MAX_HELLO_BYTES) {
+        if offset == handshake.hello.len() && offset + fragment.len() <= length.min(MAX_HELLO_BYTES)
+        {
             handshake.hello.extend(fragment);
         }
         if handshake.hello.len() == length {
@@ -91,7 +104,11 @@ fn offers_srtp(hello: &[u8]) -> Option<bool> {
     let mut rest = hello.get(VERSION_AND_RANDOM..)?;
     // The session ID, the cookie, the cipher suites and the compression methods.
     for length_bytes in [1, 1, 2, 1] {
-        let length = if length_bytes == 1 { (*rest.first()?).into() } else { usize::from(u16_at(rest, 0)?) };
+        let length = if length_bytes == 1 {
+            (*rest.first()?).into()
+        } else {
+            usize::from(u16_at(rest, 0)?)
+        };
         rest = rest.get(length_bytes + length..)?;
     }
     let mut extensions = rest.get(2..).unwrap_or_default();

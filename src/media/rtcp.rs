@@ -27,16 +27,25 @@ pub fn first_length(datagram: &[u8]) -> Option<usize> {
 /// The packets from the start of the datagram, for as long as they are well formed.
 pub fn packets(mut datagram: &[u8]) -> impl Iterator<Item = RtcpPacket<'_>> + Clone {
     std::iter::from_fn(move || {
-        let [first @ 128..=191, kind @ 192..=223, ..] = *datagram else { return None };
+        let [first @ 128..=191, kind @ 192..=223, ..] = *datagram else {
+            return None;
+        };
         let packet;
         (packet, datagram) = datagram.split_at_checked(first_length(datagram)?)?;
-        Some(RtcpPacket { kind, count: usize::from(first & 0x1f), body: &packet[4..] })
+        Some(RtcpPacket {
+            kind,
+            count: usize::from(first & 0x1f),
+            body: &packet[4..],
+        })
     })
 }
 
 /// Clear RTCP is filled exactly by its packets. SRTCP never is, because of its trailer.
 pub fn is_clear(datagram: &[u8]) -> bool {
-    packets(datagram).map(|packet| packet.body.len() + 4).sum::<usize>() == datagram.len()
+    packets(datagram)
+        .map(|packet| packet.body.len() + 4)
+        .sum::<usize>()
+        == datagram.len()
 }
 
 impl<'a> RtcpPacket<'a> {
@@ -52,13 +61,26 @@ impl<'a> RtcpPacket<'a> {
 
     /// Each source that an SR or RR reports on, with the highest sequence number heard from it.
     pub fn report_blocks(self) -> impl Iterator<Item = (u32, u32)> {
-        let blocks = self.body.get(if self.kind == SENDER_REPORT { 24.. } else { 4.. }).unwrap_or_default();
-        blocks.chunks_exact(24).take(self.count).filter_map(|block| u32_at(block, 0).zip(u32_at(block, 8)))
+        let blocks = self
+            .body
+            .get(if self.kind == SENDER_REPORT {
+                24..
+            } else {
+                4..
+            })
+            .unwrap_or_default();
+        blocks
+            .chunks_exact(24)
+            .take(self.count)
+            .filter_map(|block| u32_at(block, 0).zip(u32_at(block, 8)))
     }
 
     /// The sources that a BYE names.
     pub fn leaving(self) -> impl Iterator<Item = u32> {
-        self.body.chunks_exact(4).take(self.count).filter_map(|ssrc| u32_at(ssrc, 0))
+        self.body
+            .chunks_exact(4)
+            .take(self.count)
+            .filter_map(|ssrc| u32_at(ssrc, 0))
     }
 
     /// The source, type and text of each SDES item.
@@ -73,7 +95,11 @@ impl<'a> RtcpPacket<'a> {
                 return None;
             };
             at += 2 + usize::from(*length);
-            Some((u32_at(self.body, chunk)?, *kind, text.get(..usize::from(*length))?))
+            Some((
+                u32_at(self.body, chunk)?,
+                *kind,
+                text.get(..usize::from(*length))?,
+            ))
         })
     }
 }

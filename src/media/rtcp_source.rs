@@ -84,7 +84,10 @@ impl Tally {
     }
 
     pub fn overlaps(&self, span: Span) -> bool {
-        self.count > 0 && Span::new(self.first.time, self.last).overlap(span).is_some()
+        self.count > 0
+            && Span::new(self.first.time, self.last)
+                .overlap(span)
+                .is_some()
     }
 }
 
@@ -123,7 +126,10 @@ impl RtcpSource {
             .iter()
             .flat_map(|span| [span.start, span.end])
             .filter(move |time| Some(*time) > last_kept);
-        self.reports.iter().map(|report| report.stamp.time).chain(later)
+        self.reports
+            .iter()
+            .map(|report| report.stamp.time)
+            .chain(later)
     }
 
     pub fn datagrams(&self) -> u64 {
@@ -137,7 +143,10 @@ impl RtcpSource {
     fn add_sender_report(&mut self, stamp: Stamp, info: Option<(u64, u32)>) {
         self.sender_reports += 1;
         if self.reports.len() < MAX_REPORTS {
-            self.reports.push(SenderReport { stamp, ntp: info.map(|(ntp, _)| ntp) });
+            self.reports.push(SenderReport {
+                stamp,
+                ntp: info.map(|(ntp, _)| ntp),
+            });
         }
         let is_full = self.reporting.len() == MAX_REPORTING_SPANS;
         match self.reporting.last_mut() {
@@ -192,16 +201,24 @@ pub struct RtcpSources {
 impl RtcpSources {
     /// The SSRC that leads the datagram, if it is RTCP or SRTCP.
     pub fn leader(packet: &Packet<'_>) -> Option<u32> {
-        u32_at(packet.payload, 4)
-            .filter(|_| rtcp::first_length(packet.payload).is_some_and(|length| length <= packet.wire_length))
+        u32_at(packet.payload, 4).filter(|_| {
+            rtcp::first_length(packet.payload).is_some_and(|length| length <= packet.wire_length)
+        })
     }
 
     /// Returns false for a datagram that was seen before.
-    pub fn add(&mut self, packet: &Packet<'_>, leader: u32, keys: &mut Keys, skipped: &mut Skipped) -> bool {
+    pub fn add(
+        &mut self,
+        packet: &Packet<'_>,
+        leader: u32,
+        keys: &mut Keys,
+        skipped: &mut Skipped,
+    ) -> bool {
         const REMEMBERED: usize = 16;
         let (flow, stamp) = (packet.flow, packet.stamp);
         let hash = foldhash::fast::FixedState::default().hash_one((flow, packet.payload));
-        self.recent.retain(|(_, time)| stamp.time.is_within(DUPLICATE_WINDOW, *time));
+        self.recent
+            .retain(|(_, time)| stamp.time.is_within(DUPLICATE_WINDOW, *time));
         if self.recent.iter().any(|(known, _)| *known == hash) {
             return false;
         }
@@ -210,9 +227,16 @@ impl RtcpSources {
 
         let is_whole = !packet.is_truncated();
         let is_clear = is_whole && rtcp::is_clear(packet.payload);
-        let decrypted = if is_whole && !is_clear { keys.unprotect(packet.payload) } else { None };
-        let clear =
-            if is_clear { Some(packet.payload) } else { decrypted.as_ref().map(|(bytes, _)| &bytes[..]) };
+        let decrypted = if is_whole && !is_clear {
+            keys.unprotect(packet.payload)
+        } else {
+            None
+        };
+        let clear = if is_clear {
+            Some(packet.payload)
+        } else {
+            decrypted.as_ref().map(|(bytes, _)| &bytes[..])
+        };
         let Some(source) = self.source(flow, leader, stamp) else {
             skipped.count("RTCP packets over a call's limit of 512 sources");
             return true;
@@ -225,9 +249,10 @@ impl RtcpSources {
             let rest = packet.wire_length - rtcp::first_length(packet.payload).unwrap_or(0);
             let trailer = if is_whole { SMALLEST_SRTCP_TRAILER } else { 0 };
             source.opaque.add_if(true, stamp);
-            source
-                .could_hide_report
-                .add_if(is_report && rest >= rtcp::SMALLEST_SENDER_REPORT + trailer, stamp);
+            source.could_hide_report.add_if(
+                is_report && rest >= rtcp::SMALLEST_SENDER_REPORT + trailer,
+                stamp,
+            );
             if kind == rtcp::SENDER_REPORT {
                 source.add_sender_report(stamp, None);
             }
@@ -248,7 +273,10 @@ impl RtcpSources {
     fn read(&mut self, packet: RtcpPacket<'_>, flow: Flow, stamp: Stamp) {
         match packet.kind {
             rtcp::SENDER_REPORT | rtcp::RECEIVER_REPORT => {
-                let Some(source) = packet.ssrc().and_then(|ssrc| self.source(flow, ssrc, stamp)) else {
+                let Some(source) = packet
+                    .ssrc()
+                    .and_then(|ssrc| self.source(flow, ssrc, stamp))
+                else {
                     return;
                 };
                 if packet.kind == rtcp::SENDER_REPORT {
@@ -265,7 +293,9 @@ impl RtcpSources {
             }
             rtcp::GOODBYE => {
                 for ssrc in packet.leaving() {
-                    self.source(flow, ssrc, stamp).into_iter().for_each(|source| source.said_goodbye = true);
+                    self.source(flow, ssrc, stamp)
+                        .into_iter()
+                        .for_each(|source| source.said_goodbye = true);
                 }
             }
             _ => {}

@@ -14,7 +14,9 @@ pub struct Unreadable;
 impl<'a> Rtp<'a> {
     #[inline]
     pub fn parse(datagram: &'a [u8]) -> Option<Self> {
-        datagram.split_first_chunk().map(|(header, rest)| Self { header, rest })
+        datagram
+            .split_first_chunk()
+            .map(|(header, rest)| Self { header, rest })
     }
 
     #[inline]
@@ -29,12 +31,22 @@ impl<'a> Rtp<'a> {
 
     #[inline]
     pub fn timestamp(self) -> u32 {
-        u32::from_be_bytes([self.header[4], self.header[5], self.header[6], self.header[7]])
+        u32::from_be_bytes([
+            self.header[4],
+            self.header[5],
+            self.header[6],
+            self.header[7],
+        ])
     }
 
     #[inline]
     pub fn ssrc(self) -> u32 {
-        u32::from_be_bytes([self.header[8], self.header[9], self.header[10], self.header[11]])
+        u32::from_be_bytes([
+            self.header[8],
+            self.header[9],
+            self.header[10],
+            self.header[11],
+        ])
     }
 
     #[inline]
@@ -53,13 +65,16 @@ impl<'a> Rtp<'a> {
         if !self.has_extension() {
             return Some((0, &[], rest));
         }
-        let (elements, payload) = rest.get(4..)?.split_at_checked(4 * usize::from(u16_at(rest, 2)?))?;
+        let (elements, payload) = rest
+            .get(4..)?
+            .split_at_checked(4 * usize::from(u16_at(rest, 2)?))?;
         Some((u16_at(rest, 0)?, elements, payload))
     }
 
     /// As much of the payload as was captured.
     pub fn payload(self) -> &'a [u8] {
-        self.split_extension().map_or(&[], |(_, _, payload)| payload)
+        self.split_extension()
+            .map_or(&[], |(_, _, payload)| payload)
     }
 
     /// The ID and value of each element of the header extension (RFC 8285 §4).
@@ -76,7 +91,9 @@ impl<'a> Rtp<'a> {
                 rest = after_padding;
             }
             let (id, length, after) = match (is_short, rest) {
-                (true, [first, after @ ..]) if first >> 4 != 15 => (first >> 4, (first & 0x0f) + 1, after),
+                (true, [first, after @ ..]) if first >> 4 != 15 => {
+                    (first >> 4, (first & 0x0f) + 1, after)
+                }
                 (false, [id, length, after @ ..]) => (*id, *length, after),
                 _ => return None,
             };
@@ -92,7 +109,12 @@ mod tests {
     use super::*;
 
     fn packet(extension: &[u8]) -> Vec<u8> {
-        [&[0x91, 96, 0, 1, 0, 0, 0, 2, 0, 0, 0, 3, 9, 9, 9, 9], extension, b"media"].concat()
+        [
+            &[0x91, 96, 0, 1, 0, 0, 0, 2, 0, 0, 0, 3, 9, 9, 9, 9],
+            extension,
+            b"media",
+        ]
+        .concat()
     }
 
     #[test]
@@ -103,15 +125,26 @@ mod tests {
         ] {
             let bytes = packet(extension);
             let rtp = Rtp::parse(&bytes).unwrap();
-            assert_eq!(rtp.extensions().ok().unwrap().collect::<Vec<_>>(), [(1, &[7][..]), (4, b"v1")]);
+            assert_eq!(
+                rtp.extensions().ok().unwrap().collect::<Vec<_>>(),
+                [(1, &[7][..]), (4, b"v1")]
+            );
             assert_eq!(rtp.payload(), b"media");
         }
     }
 
     #[test]
     fn an_encrypted_or_cut_extension_is_unreadable() {
-        for extension in [&[0xc0, 0xde, 0, 1, 0x10, 7, 0, 0], &[0xbe, 0xde, 0, 9, 0x10, 7, 0, 0]] {
-            assert!(Rtp::parse(&packet(extension)).unwrap().extensions().is_err());
+        for extension in [
+            &[0xc0, 0xde, 0, 1, 0x10, 7, 0, 0],
+            &[0xbe, 0xde, 0, 9, 0x10, 7, 0, 0],
+        ] {
+            assert!(
+                Rtp::parse(&packet(extension))
+                    .unwrap()
+                    .extensions()
+                    .is_err()
+            );
         }
     }
 }

@@ -51,7 +51,10 @@ impl Run {
     }
 
     pub fn first(&self) -> Stamp {
-        Stamp { frame: self.first_frame, time: self.span.start }
+        Stamp {
+            frame: self.first_frame,
+            time: self.span.start,
+        }
     }
 
     #[inline]
@@ -91,7 +94,10 @@ impl Runs {
     #[inline]
     pub fn add(&mut self, payload_type: u8, stamp: Stamp, bytes: u64, follows_loss: bool) {
         match self.0.last_mut() {
-            Some(run) if run.payload_type == payload_type && stamp.time.is_within(PAUSE, run.span.end) => {
+            Some(run)
+                if run.payload_type == payload_type
+                    && stamp.time.is_within(PAUSE, run.span.end) =>
+            {
                 run.count(stamp.time, bytes)
             }
             _ => self.add_after_change(payload_type, stamp, bytes, follows_loss),
@@ -99,7 +105,12 @@ impl Runs {
     }
 
     fn add_after_change(&mut self, payload_type: u8, stamp: Stamp, bytes: u64, follows_loss: bool) {
-        let latest = self.0.iter().rev().take(INTERLEAVED).position(|run| run.payload_type == payload_type);
+        let latest = self
+            .0
+            .iter()
+            .rev()
+            .take(INTERLEAVED)
+            .position(|run| run.payload_type == payload_type);
         if let Some(age) = latest {
             let index = self.0.len() - 1 - age;
             let run = &mut self.0[index];
@@ -120,11 +131,17 @@ impl Runs {
 
     /// Merges the closer half of the neighbours, so that the long silences are the ones kept.
     fn coarsen(&mut self) {
-        self.0.sort_unstable_by_key(|run| (run.payload_type, run.span, run.first_frame));
+        self.0
+            .sort_unstable_by_key(|run| (run.payload_type, run.span, run.first_frame));
         let gap = |earlier: &Run, later: &Run| {
-            (earlier.payload_type == later.payload_type).then(|| later.span.start.since(earlier.span.end))
+            (earlier.payload_type == later.payload_type)
+                .then(|| later.span.start.since(earlier.span.end))
         };
-        let mut gaps: Vec<Duration> = self.0.windows(2).filter_map(|pair| gap(&pair[0], &pair[1])).collect();
+        let mut gaps: Vec<Duration> = self
+            .0
+            .windows(2)
+            .filter_map(|pair| gap(&pair[0], &pair[1]))
+            .collect();
         gaps.sort_unstable();
         let limit = gaps.get(gaps.len() / 2).copied();
         self.0.dedup_by(|later, kept| {
@@ -134,11 +151,13 @@ impl Runs {
             }
             is_close
         });
-        self.0.sort_unstable_by_key(|run| (run.span.end, run.first_frame));
+        self.0
+            .sort_unstable_by_key(|run| (run.span.end, run.first_frame));
     }
 
     pub fn finish(&mut self) {
-        self.0.sort_unstable_by_key(|run| (run.span.start, run.first_frame));
+        self.0
+            .sort_unstable_by_key(|run| (run.span.start, run.first_frame));
     }
 
     pub fn as_slice(&self) -> &[Run] {
@@ -151,34 +170,57 @@ mod tests {
     use super::*;
 
     fn at(milliseconds: u64) -> Stamp {
-        Stamp { frame: milliseconds, time: Time(milliseconds * 1_000_000) }
+        Stamp {
+            frame: milliseconds,
+            time: Time(milliseconds * 1_000_000),
+        }
     }
 
     #[test]
     fn eight_hours_of_talk_spurts_stay_bounded_and_keep_the_long_silence() {
         let mut runs = Runs::new(0, at(0), 1);
         let spurts = (1..7200).filter(|spurt| !(3000..3100).contains(spurt));
-        for time in
-            spurts.flat_map(|spurt| (0..50).map(move |packet| spurt * 4000 + spurt % 7 * 100 + packet * 20))
-        {
+        for time in spurts.flat_map(|spurt| {
+            (0..50).map(move |packet| spurt * 4000 + spurt % 7 * 100 + packet * 20)
+        }) {
             runs.add(0, at(time), 1, false);
         }
         runs.finish();
         assert!(runs.as_slice().len() <= MAX_RUNS);
-        assert_eq!(runs.as_slice().iter().map(|run| run.packets).sum::<u64>(), 1 + 7099 * 50);
-        assert!(runs.as_slice().iter().all(|run| !run.span.contains(at(3050 * 4000).time)));
-        let busy: Duration = runs.as_slice().iter().map(|run| run.span.length() - run.idle).sum();
+        assert_eq!(
+            runs.as_slice().iter().map(|run| run.packets).sum::<u64>(),
+            1 + 7099 * 50
+        );
+        assert!(
+            runs.as_slice()
+                .iter()
+                .all(|run| !run.span.contains(at(3050 * 4000).time))
+        );
+        let busy: Duration = runs
+            .as_slice()
+            .iter()
+            .map(|run| run.span.length() - run.idle)
+            .sum();
         assert_eq!(busy, Duration::from_millis(7099 * 980));
     }
 
     #[test]
     fn interleaved_payload_types_keep_a_run_each() {
         let mut runs = Runs::new(0, at(0), 1);
-        (1..100)
-            .for_each(|packet| runs.add(if packet % 2 == 0 { 0 } else { 101 }, at(packet * 20), 1, false));
+        (1..100).for_each(|packet| {
+            runs.add(
+                if packet % 2 == 0 { 0 } else { 101 },
+                at(packet * 20),
+                1,
+                false,
+            )
+        });
         runs.finish();
         assert_eq!(
-            runs.as_slice().iter().map(|run| (run.payload_type, run.packets)).collect::<Vec<_>>(),
+            runs.as_slice()
+                .iter()
+                .map(|run| (run.payload_type, run.packets))
+                .collect::<Vec<_>>(),
             [(0, 50), (101, 50)]
         );
     }

@@ -26,7 +26,13 @@ pub enum Arrival {
 
 impl Sequence {
     pub fn new(number: u16, timestamp: u32) -> Self {
-        Self { seen: 1, expected: 1, timestamp, highest: number, restart_at: None }
+        Self {
+            seen: 1,
+            expected: 1,
+            timestamp,
+            highest: number,
+            restart_at: None,
+        }
     }
 
     /// `follows_pause`: too long has passed for this to be a second sighting of a packet.
@@ -48,14 +54,20 @@ impl Sequence {
     }
 
     fn arrive_out_of_turn(&mut self, number: u16, timestamp: u32, follows_pause: bool) -> Arrival {
-        let (ahead, behind) = (number.wrapping_sub(self.highest), self.highest.wrapping_sub(number));
+        let (ahead, behind) = (
+            number.wrapping_sub(self.highest),
+            self.highest.wrapping_sub(number),
+        );
         if (1..MAX_DROPOUT).contains(&ahead) {
             self.advance(number, timestamp, ahead);
             return Arrival::New { skipped: ahead - 1 };
         }
         let is_stuck = behind == 0 && timestamp != self.timestamp;
         if follows_pause || is_stuck || (behind >= WINDOW && self.restart_at == Some(number)) {
-            *self = Self { expected: self.expected + 1, ..Self::new(number, timestamp) };
+            *self = Self {
+                expected: self.expected + 1,
+                ..Self::new(number, timestamp)
+            };
         } else if behind >= WINDOW {
             self.restart_at = Some(number.wrapping_add(1));
         } else if self.seen >> behind & 1 == 1 {
@@ -74,9 +86,9 @@ mod tests {
     /// How many were new, and how many were expected.
     fn counts(numbers: &[u16]) -> (usize, u64) {
         let mut sequence = Sequence::new(numbers[0], numbers[0].into());
-        let new = numbers[1..]
-            .iter()
-            .filter(|number| sequence.arrive(**number, (**number).into(), false) != Arrival::Duplicate);
+        let new = numbers[1..].iter().filter(|number| {
+            sequence.arrive(**number, (**number).into(), false) != Arrival::Duplicate
+        });
         (1 + new.count(), sequence.expected)
     }
 

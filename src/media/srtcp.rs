@@ -49,33 +49,54 @@ impl Keys {
     pub fn add(&mut self, crypto: &str) {
         let fingerprint = Self::fingerprint(crypto);
         let mut fields = crypto.split_ascii_whitespace().skip(1);
-        let (Some(suite), Some(parameters)) = (fields.next(), fields.next()) else { return };
+        let (Some(suite), Some(parameters)) = (fields.next(), fields.next()) else {
+            return;
+        };
         let suite = suite.to_ascii_uppercase();
         let is_gcm = suite.starts_with("AEAD_AES_") && suite.ends_with("_GCM");
         let is_counter_mode = suite.starts_with("AES_") && suite.contains("CM_");
         if !(is_gcm || is_counter_mode)
-            || self.0.iter().any(|key| key.fingerprint == fingerprint && key.is_gcm == is_gcm)
+            || self
+                .0
+                .iter()
+                .any(|key| key.fingerprint == fingerprint && key.is_gcm == is_gcm)
         {
             return;
         }
-        for (_, info) in
-            parameters.split(';').take(MAX_KEYS).filter_map(|parameter| parameter.split_once(':'))
+        for (_, info) in parameters
+            .split(';')
+            .take(MAX_KEYS)
+            .filter_map(|parameter| parameter.split_once(':'))
         {
             let mut parts = info.split('|');
             let encoded = parts.next().unwrap_or_default().trim_end_matches('=');
-            let identifier_length =
-                parts.find_map(|part| part.split_once(':')?.1.parse::<u8>().ok()).unwrap_or(0).into();
+            let identifier_length = parts
+                .find_map(|part| part.split_once(':')?.1.parse::<u8>().ok())
+                .unwrap_or(0)
+                .into();
             if let Ok(master) = base64::engine::general_purpose::STANDARD_NO_PAD.decode(encoded) {
                 self.0.truncate(MAX_KEYS - 1);
-                self.0.insert(0, Key { fingerprint, is_gcm, identifier_length, master, session: None });
+                self.0.insert(
+                    0,
+                    Key {
+                        fingerprint,
+                        is_gcm,
+                        identifier_length,
+                        master,
+                        session: None,
+                    },
+                );
             }
         }
     }
 
     /// The clear RTCP, and the fingerprint of the key that opened it.
     pub fn unprotect(&mut self, datagram: &[u8]) -> Option<(Vec<u8>, u64)> {
-        let (index, clear) =
-            self.0.iter_mut().enumerate().find_map(|(index, key)| Some((index, key.unprotect(datagram)?)))?;
+        let (index, clear) = self
+            .0
+            .iter_mut()
+            .enumerate()
+            .find_map(|(index, key)| Some((index, key.unprotect(datagram)?)))?;
         self.0[..=index].rotate_right(1);
         // An authentic packet that does not parse was encrypted in some other way than we took it to be.
         super::rtcp::is_clear(&clear).then_some((clear, self.0[0].fingerprint))
@@ -89,18 +110,21 @@ impl Key {
         }
         let keys = self.session.as_ref()?;
         if self.is_gcm {
-            return keys.open_gcm(datagram.get(..datagram.len().checked_sub(self.identifier_length)?)?);
+            return keys
+                .open_gcm(datagram.get(..datagram.len().checked_sub(self.identifier_length)?)?);
         }
         // The SRTCP tag has 80 bits in every suite, but some stacks shorten it as they do for SRTP.
-        [10, 4]
-            .into_iter()
-            .find_map(|tag_length| keys.open_counter_mode(datagram, self.identifier_length, tag_length))
+        [10, 4].into_iter().find_map(|tag_length| {
+            keys.open_counter_mode(datagram, self.identifier_length, tag_length)
+        })
     }
 
     /// RFC 3711 §4.3, with a key derivation rate of zero.
     fn derive(&self) -> Option<SessionKeys> {
         let salt_length = if self.is_gcm { 12 } else { 14 };
-        let (key, salt) = self.master.split_at_checked(self.master.len().checked_sub(salt_length)?)?;
+        let (key, salt) = self
+            .master
+            .split_at_checked(self.master.len().checked_sub(salt_length)?)?;
         let derive = |label: u8, length: usize| {
             let mut counter = [0; 16];
             counter[..salt_length].copy_from_slice(salt);
@@ -123,11 +147,12 @@ impl SessionKeys {
         identifier_length: usize,
         tag_length: usize,
     ) -> Option<Vec<u8>> {
-        let (signed, trailer) =
-            datagram.split_at_checked(datagram.len().checked_sub(identifier_length + tag_length)?)?;
+        let (signed, trailer) = datagram
+            .split_at_checked(datagram.len().checked_sub(identifier_length + tag_length)?)?;
         let mut mac = <Hmac<Sha1> as KeyInit>::new_from_slice(&self.authentication).ok()?;
         mac.update(signed);
-        mac.verify_truncated_left(&trailer[identifier_length..]).ok()?;
+        mac.verify_truncated_left(&trailer[identifier_length..])
+            .ok()?;
         let (packet, index) = signed.split_last_chunk::<4>()?;
         let mut clear = packet.to_vec();
         let index = u32::from_be_bytes(*index);
@@ -142,14 +167,24 @@ impl SessionKeys {
         const TAG_BYTES: usize = 16;
         let (packet, trailer) = datagram.split_last_chunk::<4>()?;
         let index = u32::from_be_bytes(*trailer);
-        let clear_bytes =
-            if index & ENCRYPTED != 0 { CLEAR_BYTES } else { packet.len().checked_sub(TAG_BYTES)? };
+        let clear_bytes = if index & ENCRYPTED != 0 {
+            CLEAR_BYTES
+        } else {
+            packet.len().checked_sub(TAG_BYTES)?
+        };
         let (clear, sealed) = packet.split_at_checked(clear_bytes)?;
         let nonce = self.salted::<12>(2, u32_at(packet, 4)?, index).into();
-        let payload = Payload { msg: sealed, aad: &[clear, trailer].concat() };
+        let payload = Payload {
+            msg: sealed,
+            aad: &[clear, trailer].concat(),
+        };
         let opened = match self.cipher.len() {
-            16 => Aes128Gcm::new_from_slice(&self.cipher).ok()?.decrypt(&nonce, payload),
-            _ => Aes256Gcm::new_from_slice(&self.cipher).ok()?.decrypt(&nonce, payload),
+            16 => Aes128Gcm::new_from_slice(&self.cipher)
+                .ok()?
+                .decrypt(&nonce, payload),
+            _ => Aes256Gcm::new_from_slice(&self.cipher)
+                .ok()?
+                .decrypt(&nonce, payload),
         };
         Some([clear, &opened.ok()?].concat())
     }
@@ -159,16 +194,25 @@ impl SessionKeys {
         let mut block = [0; N];
         block[offset..offset + 4].copy_from_slice(&ssrc.to_be_bytes());
         block[offset + 6..offset + 10].copy_from_slice(&(index & !ENCRYPTED).to_be_bytes());
-        block.iter_mut().zip(&self.salt).for_each(|(byte, salt)| *byte ^= salt);
+        block
+            .iter_mut()
+            .zip(&self.salt)
+            .for_each(|(byte, salt)| *byte ^= salt);
         block
     }
 }
 
 fn apply_keystream(key: &[u8], counter: &[u8; 16], data: &mut [u8]) -> Option<()> {
     match key.len() {
-        16 => Ctr128BE::<Aes128>::new_from_slices(key, counter).ok()?.apply_keystream(data),
-        24 => Ctr128BE::<Aes192>::new_from_slices(key, counter).ok()?.apply_keystream(data),
-        _ => Ctr128BE::<Aes256>::new_from_slices(key, counter).ok()?.apply_keystream(data),
+        16 => Ctr128BE::<Aes128>::new_from_slices(key, counter)
+            .ok()?
+            .apply_keystream(data),
+        24 => Ctr128BE::<Aes192>::new_from_slices(key, counter)
+            .ok()?
+            .apply_keystream(data),
+        _ => Ctr128BE::<Aes256>::new_from_slices(key, counter)
+            .ok()?
+            .apply_keystream(data),
     }
     Some(())
 }
@@ -178,7 +222,8 @@ mod tests {
     use super::*;
 
     /// An SR and an SDES.
-    const CLEAR: &str = "80c8000600000007000001000000000000000000000000050000000081ca00020000000701016300";
+    const CLEAR: &str =
+        "80c8000600000007000001000000000000000000000000050000000081ca00020000000701016300";
     /// The same, as libsrtp protects it under each key.
     const PROTECTED: [(&str, &str); 4] = [
         (
@@ -209,7 +254,11 @@ mod tests {
     fn finds_the_key_of_each_suite() {
         for (crypto, protected) in PROTECTED {
             let opened = all_keys().unprotect(&hex::decode(protected).unwrap());
-            assert_eq!(opened, Some((hex::decode(CLEAR).unwrap(), Keys::fingerprint(crypto))), "{crypto}");
+            assert_eq!(
+                opened,
+                Some((hex::decode(CLEAR).unwrap(), Keys::fingerprint(crypto))),
+                "{crypto}"
+            );
         }
     }
 
@@ -231,7 +280,9 @@ mod tests {
             let position = datagram.len() - tag_length;
             datagram.splice(position..position, [0, 1]);
             assert_eq!(
-                keys.unprotect(&datagram).map(|(clear, _)| hex::encode(clear)).as_deref(),
+                keys.unprotect(&datagram)
+                    .map(|(clear, _)| hex::encode(clear))
+                    .as_deref(),
                 Some(CLEAR),
                 "{crypto}"
             );

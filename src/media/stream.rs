@@ -86,14 +86,21 @@ impl RtpStream {
     #[inline]
     pub fn add(&mut self, rtp: Rtp<'_>, stamp: Stamp, length: usize) -> bool {
         let follows_pause = !self.continues_at(stamp.time);
-        let Arrival::New { skipped } = self.sequence.arrive(rtp.sequence(), rtp.timestamp(), follows_pause)
+        let Arrival::New { skipped } =
+            self.sequence
+                .arrive(rtp.sequence(), rtp.timestamp(), follows_pause)
         else {
             return false;
         };
         self.packets += 1;
         self.last = stamp;
         self.is_mixed |= rtp.contributors() > 0;
-        self.runs.add(rtp.payload_type(), stamp, length as u64, skipped >= BURST_LOSS);
+        self.runs.add(
+            rtp.payload_type(),
+            stamp,
+            length as u64,
+            skipped >= BURST_LOSS,
+        );
         if self.watch != Watch::default() {
             self.inspect(rtp, stamp);
         }
@@ -118,8 +125,10 @@ impl RtpStream {
             return;
         };
         for (id, value) in elements.filter(|(id, _)| self.watch.mid_ids.contains(id)) {
-            if let Some(known) =
-                self.mids.iter_mut().find(|known| known.id == id && known.value.as_bytes() == value)
+            if let Some(known) = self
+                .mids
+                .iter_mut()
+                .find(|known| known.id == id && known.value.as_bytes() == value)
             {
                 known.last = stamp.time;
             } else if self.mids.len() < MAX_MID_VALUES {
@@ -135,7 +144,9 @@ impl RtpStream {
 
     /// The sending host. What a TURN client sends is its own, although the server's address is on it.
     pub fn origin(&self) -> Host {
-        let from_client = self.tunnel.filter(|tunnel| tunnel.destination.host == self.flow.source.host);
+        let from_client = self
+            .tunnel
+            .filter(|tunnel| tunnel.destination.host == self.flow.source.host);
         from_client.unwrap_or(self.flow).source.host
     }
 
@@ -163,11 +174,14 @@ impl RtpStream {
     /// Each payload type once, in order of appearance.
     pub fn payload_types(&self) -> impl Iterator<Item = u8> + Clone {
         let mut seen = 0u128;
-        self.runs().iter().map(|run| run.payload_type).filter(move |number| {
-            let is_new = seen >> number & 1 == 0;
-            seen |= 1 << number;
-            is_new
-        })
+        self.runs()
+            .iter()
+            .map(|run| run.payload_type)
+            .filter(move |number| {
+                let is_new = seen >> number & 1 == 0;
+                seen |= 1 << number;
+                is_new
+            })
     }
 
     pub fn content(&self, payload_type: u8) -> Option<&Content> {

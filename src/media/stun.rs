@@ -50,7 +50,10 @@ impl<'a> Stun<'a> {
             1 => Host::v4(unmasked(value.get(4..)?, self.mask)?),
             _ => Host::v6(unmasked(value.get(4..)?, self.mask)?),
         };
-        Some(Endpoint::new(host, u16_at(value, 2)? ^ u16_at(self.mask, 0)?))
+        Some(Endpoint::new(
+            host,
+            u16_at(value, 2)? ^ u16_at(self.mask, 0)?,
+        ))
     }
 
     /// For an ICE check, the ufrag of its receiver and that of its sender (RFC 8445 §7.2.2).

@@ -66,27 +66,46 @@ impl Relays {
             return None;
         }
         let (payload, wire_length) = stun.attribute(DATA)?;
-        Some(Packet { flow: allocation.path(to_server, peer, packet.flow), payload, wire_length, ..*packet })
+        Some(Packet {
+            flow: allocation.path(to_server, peer, packet.flow),
+            payload,
+            wire_length,
+            ..*packet
+        })
     }
 
     /// If the channel was bound before the capture began, the packet keeps its outer addresses.
     pub fn unwrap_channel<'a>(&mut self, packet: &Packet<'a>) -> Option<Packet<'a>> {
-        let (channel, wire_length) = (u16_at(packet.payload, 0)?, usize::from(u16_at(packet.payload, 2)?));
+        let (channel, wire_length) = (
+            u16_at(packet.payload, 0)?,
+            usize::from(u16_at(packet.payload, 2)?),
+        );
         if !(4..8).contains(&packet.wire_length.checked_sub(wire_length)?) {
             return None;
         }
         let payload = &packet.payload[4..packet.payload.len().min(4 + wire_length)];
-        let path = [packet.flow, packet.flow.reversed()].into_iter().find_map(|to_server| {
-            let allocation = self.0.get_mut(&to_server)?;
-            allocation.last_used = packet.stamp.time;
-            let (_, peer) = allocation.channels.iter().find(|(known, _)| *known == channel)?;
-            Some(allocation.path(to_server, *peer, packet.flow))
-        });
-        Some(Packet { flow: path.unwrap_or(packet.flow), payload, wire_length, ..*packet })
+        let path = [packet.flow, packet.flow.reversed()]
+            .into_iter()
+            .find_map(|to_server| {
+                let allocation = self.0.get_mut(&to_server)?;
+                allocation.last_used = packet.stamp.time;
+                let (_, peer) = allocation
+                    .channels
+                    .iter()
+                    .find(|(known, _)| *known == channel)?;
+                Some(allocation.path(to_server, *peer, packet.flow))
+            });
+        Some(Packet {
+            flow: path.unwrap_or(packet.flow),
+            payload,
+            wire_length,
+            ..*packet
+        })
     }
 
     pub fn expire(&mut self, now: Time) {
-        self.0.retain(|_, allocation| now.is_within(IDLE_LIMIT, allocation.last_used));
+        self.0
+            .retain(|_, allocation| now.is_within(IDLE_LIMIT, allocation.last_used));
     }
 }
 
@@ -97,6 +116,10 @@ impl Allocation {
             destination: peer,
             transport: Transport::Udp,
         };
-        if seen == to_server { outbound } else { outbound.reversed() }
+        if seen == to_server {
+            outbound
+        } else {
+            outbound.reversed()
+        }
     }
 }

@@ -20,19 +20,28 @@ impl<'a> Bytes<'a> {
     /// What follows a header of `length` bytes, if the header was captured.
     #[inline]
     pub fn after(self, length: usize) -> Option<Self> {
-        Some(Self { data: self.data.get(length..)?, ..self })
+        Some(Self {
+            data: self.data.get(length..)?,
+            ..self
+        })
     }
 
     /// What follows the first `length` bytes on the wire, captured or not.
     pub fn skip(self, length: usize) -> Self {
-        self.after(length).unwrap_or(Self { data: &[], missing: self.wire_length().saturating_sub(length) })
+        self.after(length).unwrap_or(Self {
+            data: &[],
+            missing: self.wire_length().saturating_sub(length),
+        })
     }
 
     /// The first `length` bytes on the wire, as a header states them. Whatever is not here is missing.
     #[inline]
     pub fn first(self, length: usize) -> Self {
         let data = &self.data[..length.min(self.data.len())];
-        Self { data, missing: length - data.len() }
+        Self {
+            data,
+            missing: length - data.len(),
+        }
     }
 
     #[inline]
@@ -70,11 +79,17 @@ pub struct Kept {
 
 impl Kept {
     pub fn new(bytes: Bytes<'_>) -> Self {
-        Self { data: bytes.data.into(), missing: bytes.missing }
+        Self {
+            data: bytes.data.into(),
+            missing: bytes.missing,
+        }
     }
 
     pub fn bytes(&self) -> Bytes<'_> {
-        Bytes { data: &self.data, missing: self.missing }
+        Bytes {
+            data: &self.data,
+            missing: self.missing,
+        }
     }
 
     /// What it counts against a limit on memory.

@@ -22,7 +22,13 @@ pub struct Decoder {
 
 impl Decoder {
     pub fn new(keys: KeyLog) -> Self {
-        Self { layers: Layers::default(), common: Common { keys, ..Common::default() } }
+        Self {
+            layers: Layers::default(),
+            common: Common {
+                keys,
+                ..Common::default()
+            },
+        }
     }
 
     pub fn add_tls_secrets(&mut self, key_log: &[u8]) {
@@ -38,14 +44,25 @@ impl Decoder {
     pub fn frame(&mut self, frame: &Frame<'_>, sink: &mut impl PacketSink) {
         match plain::media(frame) {
             Some(packet) => sink.datagram(&packet),
-            None => self.layers.frame(frame, &mut Output { sink, common: &mut self.common }),
+            None => self.layers.frame(
+                frame,
+                &mut Output {
+                    sink,
+                    common: &mut self.common,
+                },
+            ),
         }
     }
 
     /// Called a few times a second of capture time: gives up on old gaps and frees old state.
     pub fn expire(&mut self, now: Time, sink: &mut impl PacketSink) {
-        let output = &mut Output { sink, common: &mut self.common };
-        self.layers.fragments.expire(now, &mut output.common.skipped);
+        let output = &mut Output {
+            sink,
+            common: &mut self.common,
+        };
+        self.layers
+            .fragments
+            .expire(now, &mut output.common.skipped);
         self.layers.follow_assembled(0, output);
         self.layers.sctp.expire(now, output);
         self.layers.tcp.expire(now, output);
@@ -54,8 +71,13 @@ impl Decoder {
 
     /// Delivers what still waits behind a gap, and returns all that was skipped.
     pub fn finish(mut self, sink: &mut impl PacketSink) -> Skipped {
-        let output = &mut Output { sink, common: &mut self.common };
-        self.layers.fragments.give_up_all(&mut output.common.skipped);
+        let output = &mut Output {
+            sink,
+            common: &mut self.common,
+        };
+        self.layers
+            .fragments
+            .give_up_all(&mut output.common.skipped);
         self.layers.follow_assembled(0, output);
         self.layers.sctp.finish(output);
         self.layers.tcp.finish(output);
@@ -89,16 +111,34 @@ type Step<'a> = Result<Option<Inner<'a>>, Skip>;
 impl Layers {
     fn frame(&mut self, frame: &Frame<'_>, output: &mut Output<'_>) {
         let missing = (frame.wire_length as usize).saturating_sub(frame.data.len());
-        let bytes = Bytes { data: frame.data, missing };
-        let arrival =
-            Arrival { stamp: frame.stamp, transmission: Transmission::Reported, reassembled: false };
-        let path = Path { arrival, hosts: None, depth: 1, is_head: false };
-        if let Err(skip) = link::frame(frame.link, bytes).and_then(|inner| self.follow(inner, path, output)) {
+        let bytes = Bytes {
+            data: frame.data,
+            missing,
+        };
+        let arrival = Arrival {
+            stamp: frame.stamp,
+            transmission: Transmission::Reported,
+            reassembled: false,
+        };
+        let path = Path {
+            arrival,
+            hosts: None,
+            depth: 1,
+            is_head: false,
+        };
+        if let Err(skip) =
+            link::frame(frame.link, bytes).and_then(|inner| self.follow(inner, path, output))
+        {
             count(skip, bytes, output);
         }
     }
 
-    fn follow(&mut self, mut inner: Inner<'_>, mut path: Path, output: &mut Output<'_>) -> Result<(), Skip> {
+    fn follow(
+        &mut self,
+        mut inner: Inner<'_>,
+        mut path: Path,
+        output: &mut Output<'_>,
+    ) -> Result<(), Skip> {
         while path.depth < MAX_NESTING {
             path.depth += 1;
             let (layer, bytes) = inner;
@@ -126,7 +166,12 @@ impl Layers {
             return Ok(Some((Layer::Protocol(packet.protocol), packet.payload)));
         };
         if !path.is_head {
-            self.fragments.add(&packet, fragment, path.arrival.stamp, &mut output.common.skipped);
+            self.fragments.add(
+                &packet,
+                fragment,
+                path.arrival.stamp,
+                &mut output.common.skipped,
+            );
             self.follow_assembled(path.depth, output);
         }
         Ok(None)
@@ -135,9 +180,22 @@ impl Layers {
     fn follow_assembled(&mut self, depth: u8, output: &mut Output<'_>) {
         while let Some(packet) = self.fragments.next_ready() {
             let transmission = Transmission::Numbered(packet.key.id);
-            let arrival = Arrival { stamp: packet.stamp, transmission, reassembled: true };
-            let path = Path { arrival, hosts: Some(packet.key.hosts), depth, is_head: !packet.is_complete };
-            let followed = self.follow((Layer::Protocol(packet.key.protocol), packet.bytes()), path, output);
+            let arrival = Arrival {
+                stamp: packet.stamp,
+                transmission,
+                reassembled: true,
+            };
+            let path = Path {
+                arrival,
+                hosts: Some(packet.key.hosts),
+                depth,
+                is_head: !packet.is_complete,
+            };
+            let followed = self.follow(
+                (Layer::Protocol(packet.key.protocol), packet.bytes()),
+                path,
+                output,
+            );
             // A head has been counted as a packet with a missing fragment.
             if let (Err(skip), true) = (followed, packet.is_complete) {
                 count(skip, packet.bytes(), output);
@@ -158,25 +216,43 @@ impl Layers {
         match protocol {
             17 => return self.udp(flow(Transport::Udp)?, bytes, path, output),
             6 | 132 if path.is_head => {}
-            6 => need(self.tcp.segment(path.arrival.stamp, flow(Transport::Tcp)?, bytes, output))?,
-            132 => self.sctp.packet(path.arrival, flow(Transport::Sctp)?, bytes, output),
+            6 => need(
+                self.tcp
+                    .segment(path.arrival.stamp, flow(Transport::Tcp)?, bytes, output),
+            )?,
+            132 => self
+                .sctp
+                .packet(path.arrival, flow(Transport::Sctp)?, bytes, output),
             _ => return wrapping::ip_protocol(protocol, bytes).map(Some),
         }
         Ok(None)
     }
 
     #[inline]
-    fn udp<'a>(&mut self, flow: Flow, bytes: Bytes<'a>, path: &Path, output: &mut Output<'_>) -> Step<'a> {
+    fn udp<'a>(
+        &mut self,
+        flow: Flow,
+        bytes: Bytes<'a>,
+        path: &Path,
+        output: &mut Output<'_>,
+    ) -> Step<'a> {
         const HEADER_BYTES: usize = 8;
         // Zero in a jumbogram. Devices that rewrite SDP sometimes leave a length that is too large.
         let stated = need(bytes.length(4))?;
-        let bytes =
-            if (HEADER_BYTES..bytes.wire_length()).contains(&stated) { bytes.first(stated) } else { bytes };
+        let bytes = if (HEADER_BYTES..bytes.wire_length()).contains(&stated) {
+            bytes.first(stated)
+        } else {
+            bytes
+        };
         let payload = need(bytes.after(HEADER_BYTES))?;
         if !udp::is_surely_media(flow, payload.data) {
             if let Some(message) = sip_text::message(payload) {
-                let hosts = Hosts { source: flow.source.host, destination: flow.destination.host };
-                self.fragments.answered_by(hosts, payload.data, &mut output.common.skipped);
+                let hosts = Hosts {
+                    source: flow.source.host,
+                    destination: flow.destination.host,
+                };
+                self.fragments
+                    .answered_by(hosts, payload.data, &mut output.common.skipped);
                 self.follow_assembled(path.depth, output);
                 output.sip_message(path.arrival, flow, message);
                 return Ok(None);
@@ -198,11 +274,23 @@ impl Layers {
         Ok(None)
     }
 
-    fn exported_pdu<'a>(&mut self, bytes: Bytes<'a>, path: &Path, output: &mut Output<'_>) -> Step<'a> {
-        let Exported { content, flow, payload } = need(exported::parse(bytes))?;
+    fn exported_pdu<'a>(
+        &mut self,
+        bytes: Bytes<'a>,
+        path: &Path,
+        output: &mut Output<'_>,
+    ) -> Step<'a> {
+        let Exported {
+            content,
+            flow,
+            payload,
+        } = need(exported::parse(bytes))?;
         match content {
             Content::Packet(layer) => return Ok(Some((layer, payload))),
-            Content::PartOfStream => self.exported_streams.ordered(path.arrival.stamp, flow, payload, output),
+            Content::PartOfStream => {
+                self.exported_streams
+                    .ordered(path.arrival.stamp, flow, payload, output)
+            }
             _ if output.sip(path.arrival, flow, payload) || sip_text::is_keep_alive(payload) => {}
             Content::Message => output.datagram(path.arrival, flow, payload),
         }
@@ -214,7 +302,9 @@ impl Layers {
 fn count(skip: Skip, packet: Bytes<'_>, output: &mut Output<'_>) {
     output.skip(match &skip {
         Skip::Because(reason) => reason,
-        Skip::Unreadable if packet.missing > 0 => "packets cut off within their headers by the snap length",
+        Skip::Unreadable if packet.missing > 0 => {
+            "packets cut off within their headers by the snap length"
+        }
         Skip::Unreadable => "packets with malformed headers",
     });
 }

@@ -59,9 +59,15 @@ impl Duplicates {
         now: Time,
         skipped: &mut Skipped,
     ) -> bool {
-        let earlier = self.current.get(&digest).or_else(|| self.previous.get(&digest)).copied();
+        let earlier = self
+            .current
+            .get(&digest)
+            .or_else(|| self.previous.get(&digest))
+            .copied();
         let is_copy = |(time, seen): Sighting| {
-            seen.iter().filter_map(|seen| seen.window(transmission)).any(|window| time.is_within(window, now))
+            seen.iter()
+                .filter_map(|seen| seen.window(transmission))
+                .any(|window| time.is_within(window, now))
         };
         if earlier.is_some_and(is_copy) {
             skipped.count(DUPLICATE);
@@ -78,9 +84,13 @@ impl Duplicates {
             self.current.clear();
             self.current_since = now;
         }
-        let before =
-            earlier.filter(|(time, _)| time.is_within(DUPLICATE_WINDOW, now)).map(|(_, seen)| seen[0]);
-        self.current.insert(digest, (now, [transmission, before.unwrap_or(transmission)]));
+        let before = earlier
+            .filter(|(time, _)| time.is_within(DUPLICATE_WINDOW, now))
+            .map(|(_, seen)| seen[0]);
+        self.current.insert(
+            digest,
+            (now, [transmission, before.unwrap_or(transmission)]),
+        );
         true
     }
 }

@@ -16,7 +16,11 @@ const IPV6_DESTINATION: u16 = 23;
 const PORT_TYPE: u16 = 24;
 const SOURCE_PORT: u16 = 25;
 const DESTINATION_PORT: u16 = 26;
-const PORT_TYPES: [(u32, Transport); 3] = [(1, Transport::Sctp), (2, Transport::Tcp), (3, Transport::Udp)];
+const PORT_TYPES: [(u32, Transport); 3] = [
+    (1, Transport::Sctp),
+    (2, Transport::Tcp),
+    (3, Transport::Udp),
+];
 
 /// Encodes a packet as a frame of [`LinkType::EXPORTED_PDU`](crate::capture::LinkType::EXPORTED_PDU).
 ///
@@ -29,17 +33,28 @@ pub fn exported_pdu(packet: &Packet<'_>, is_sip: bool) -> Vec<u8> {
         frame.extend(value);
         frame.resize(frame.len() + padded - value.len(), 0);
     };
-    tag(DISSECTOR, if is_sip { "sip" } else { dissector(packet) }.as_bytes());
-    let Flow { source, destination, transport } = packet.flow;
-    for (host, v4, v6) in
-        [(source.host, IPV4_SOURCE, IPV6_SOURCE), (destination.host, IPV4_DESTINATION, IPV6_DESTINATION)]
-    {
+    tag(
+        DISSECTOR,
+        if is_sip { "sip" } else { dissector(packet) }.as_bytes(),
+    );
+    let Flow {
+        source,
+        destination,
+        transport,
+    } = packet.flow;
+    for (host, v4, v6) in [
+        (source.host, IPV4_SOURCE, IPV6_SOURCE),
+        (destination.host, IPV4_DESTINATION, IPV6_DESTINATION),
+    ] {
         match host.ip() {
             IpAddr::V4(ip) => tag(v4, &ip.octets()),
             IpAddr::V6(ip) => tag(v6, &ip.octets()),
         }
     }
-    let port_type = PORT_TYPES.iter().find(|&&(_, known)| known == transport).map_or(0, |&(code, _)| code);
+    let port_type = PORT_TYPES
+        .iter()
+        .find(|&&(_, known)| known == transport)
+        .map_or(0, |&(code, _)| code);
     tag(PORT_TYPE, &port_type.to_be_bytes());
     tag(SOURCE_PORT, &u32::from(source.port).to_be_bytes());
     tag(DESTINATION_PORT, &u32::from(destination.port).to_be_bytes());
@@ -86,7 +101,11 @@ pub struct Exported<'a> {
 
 pub fn parse(mut bytes: Bytes<'_>) -> Option<Exported<'_>> {
     let unknown = Endpoint::new(Host::v4([0; 4]), 0);
-    let mut flow = Flow { source: unknown, destination: unknown, transport: Transport::Udp };
+    let mut flow = Flow {
+        source: unknown,
+        destination: unknown,
+        transport: Transport::Udp,
+    };
     let mut dissector: &[u8] = &[];
     loop {
         let (code, length) = (bytes.u16(0)?, bytes.length(2)?);
@@ -108,7 +127,9 @@ pub fn parse(mut bytes: Bytes<'_>) -> Option<Exported<'_>> {
             SOURCE_PORT => flow.source.port = value.u16(2)?,
             DESTINATION_PORT => flow.destination.port = value.u16(2)?,
             PORT_TYPE => {
-                let known = PORT_TYPES.iter().find(|&&(code, _)| Some(code) == value.u32(0));
+                let known = PORT_TYPES
+                    .iter()
+                    .find(|&&(code, _)| Some(code) == value.u32(0));
                 flow.transport = known.map_or(Transport::Udp, |&(_, transport)| transport);
             }
             _ => {}

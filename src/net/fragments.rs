@@ -55,7 +55,13 @@ impl Assembly {
 
     /// Whether the fragment must belong to another packet, which uses the identification again.
     fn conflicts(&self, offset: usize, bytes: Bytes<'_>) -> bool {
-        let differs = |kept: &Kept| kept.bytes().data.iter().zip(bytes.data).any(|(old, new)| old != new);
+        let differs = |kept: &Kept| {
+            kept.bytes()
+                .data
+                .iter()
+                .zip(bytes.data)
+                .any(|(old, new)| old != new)
+        };
         self.is_finished() || self.pieces.get(&offset).is_some_and(differs)
     }
 
@@ -65,7 +71,11 @@ impl Assembly {
             self.length = Some(end);
         }
         let size = |bytes: Bytes<'_>| (bytes.wire_length(), bytes.data.len());
-        if self.pieces.get(&fragment.offset).is_none_or(|kept| size(kept.bytes()) < size(bytes)) {
+        if self
+            .pieces
+            .get(&fragment.offset)
+            .is_none_or(|kept| size(kept.bytes()) < size(bytes))
+        {
             self.pieces.insert(fragment.offset, Kept::new(bytes));
         }
         if fragment.offset <= self.covered && end > self.covered {
@@ -87,11 +97,19 @@ impl Assembly {
     fn finish(&mut self, key: Key) -> Assembled {
         let mut data = Vec::with_capacity(self.covered);
         for (offset, piece) in std::mem::take(&mut self.pieces) {
-            let Some(known) = data.len().checked_sub(offset) else { break };
+            let Some(known) = data.len().checked_sub(offset) else {
+                break;
+            };
             data.extend(piece.bytes().skip(known).data);
         }
         let wire_length = self.length.unwrap_or(MAX_PACKET_BYTES);
-        Assembled { key, stamp: self.stamp, is_complete: self.is_complete(), data, wire_length }
+        Assembled {
+            key,
+            stamp: self.stamp,
+            is_complete: self.is_complete(),
+            data,
+            wire_length,
+        }
     }
 }
 
@@ -113,15 +131,29 @@ impl Fragments {
         self.ready.pop_front()
     }
 
-    pub fn add(&mut self, packet: &IpPacket<'_>, fragment: Fragment, stamp: Stamp, skipped: &mut Skipped) {
-        let key = Key { hosts: packet.hosts, protocol: packet.protocol, id: packet.id.unwrap_or_default() };
+    pub fn add(
+        &mut self,
+        packet: &IpPacket<'_>,
+        fragment: Fragment,
+        stamp: Stamp,
+        skipped: &mut Skipped,
+    ) {
+        let key = Key {
+            hosts: packet.hosts,
+            protocol: packet.protocol,
+            id: packet.id.unwrap_or_default(),
+        };
         let bytes = packet.payload;
         if fragment.offset.saturating_add(bytes.wire_length()) > MAX_PACKET_BYTES {
             return skipped.count("IP fragments beyond the largest packet size");
         }
         let digest = duplicates::digest((fragment.offset, fragment.is_last, bytes.data));
         if let Some(assembly) = self.assemblies.get(&key) {
-            let lifetime = if assembly.is_finished() { DUPLICATE_WINDOW } else { FRAGMENT_TIMEOUT };
+            let lifetime = if assembly.is_finished() {
+                DUPLICATE_WINDOW
+            } else {
+                FRAGMENT_TIMEOUT
+            };
             let is_recent = assembly.stamp.time.is_within(lifetime, stamp.time);
             if is_recent && assembly.digests.contains(&digest) {
                 return skipped.count(DUPLICATE);
@@ -140,7 +172,15 @@ impl Fragments {
             self.order.push_back((stamp.time, key, self.serial));
             self.cost += 4 * BOOKKEEPING_BYTES;
             let (pieces, digests) = Default::default();
-            Assembly { serial: self.serial, stamp, pieces, digests, covered: 0, length: None, cost: 0 }
+            Assembly {
+                serial: self.serial,
+                stamp,
+                pieces,
+                digests,
+                covered: 0,
+                length: None,
+                cost: 0,
+            }
         });
         let cost = bytes.data.len() + BOOKKEEPING_BYTES;
         assembly.cost += cost;
@@ -157,8 +197,13 @@ impl Fragments {
 
     /// Gives up on the packet that `reply` answers: its receiver had all of it, so only the capture lacks the rest.
     pub fn answered_by(&mut self, hosts: Hosts, reply: &[u8], skipped: &mut Skipped) {
-        let Some(&key) = self.latest_head.get(&hosts.reversed()) else { return };
-        let head = self.assemblies.get(&key).and_then(|assembly| assembly.pieces.get(&0));
+        let Some(&key) = self.latest_head.get(&hosts.reversed()) else {
+            return;
+        };
+        let head = self
+            .assemblies
+            .get(&key)
+            .and_then(|assembly| assembly.pieces.get(&0));
         let call_id = head.and_then(|head| sip_text::call_id(head.bytes().data));
         if call_id.is_some() && call_id == sip_text::call_id(reply) {
             self.finish(key, skipped);
@@ -166,7 +211,11 @@ impl Fragments {
     }
 
     pub fn expire(&mut self, now: Time, skipped: &mut Skipped) {
-        while self.order.front().is_some_and(|(time, ..)| !time.is_within(FRAGMENT_TIMEOUT, now)) {
+        while self
+            .order
+            .front()
+            .is_some_and(|(time, ..)| !time.is_within(FRAGMENT_TIMEOUT, now))
+        {
             self.remove_oldest(skipped);
         }
     }
@@ -179,9 +228,15 @@ impl Fragments {
 
     /// Whether that gave up an unfinished packet.
     fn remove_oldest(&mut self, skipped: &mut Skipped) -> bool {
-        let Some((_, key, serial)) = self.order.pop_front() else { return false };
+        let Some((_, key, serial)) = self.order.pop_front() else {
+            return false;
+        };
         self.cost -= 4 * BOOKKEEPING_BYTES;
-        let Some(assembly) = self.assemblies.get(&key).filter(|found| found.serial == serial) else {
+        let Some(assembly) = self
+            .assemblies
+            .get(&key)
+            .filter(|found| found.serial == serial)
+        else {
             return false;
         };
         let was_unfinished = !assembly.is_finished();
@@ -191,11 +246,18 @@ impl Fragments {
 
     fn remove(&mut self, key: Key, skipped: &mut Skipped) {
         self.finish(key, skipped);
-        self.cost -= self.assemblies.remove(&key).map_or(0, |assembly| assembly.cost);
+        self.cost -= self
+            .assemblies
+            .remove(&key)
+            .map_or(0, |assembly| assembly.cost);
     }
 
     fn finish(&mut self, key: Key, skipped: &mut Skipped) {
-        let Some(assembly) = self.assemblies.get_mut(&key).filter(|found| !found.is_finished()) else {
+        let Some(assembly) = self
+            .assemblies
+            .get_mut(&key)
+            .filter(|found| !found.is_finished())
+        else {
             return;
         };
         let assembled = assembly.finish(key);

@@ -29,10 +29,17 @@ pub fn deliver(arrival: Arrival, packet: Bytes<'_>, output: &mut Output<'_>) -> 
         output.skip("HEP packets without a payload");
         return false;
     };
-    let inflated = if copy.is_compressed { inflate(copy.payload.data) } else { None };
+    let inflated = if copy.is_compressed {
+        inflate(copy.payload.data)
+    } else {
+        None
+    };
     let payload = inflated.as_deref().map_or(copy.payload, Bytes::whole);
     // The sender and the receiver of a message may both report it, and it may be on the wire too.
-    let arrival = Arrival { transmission: Transmission::Reported, ..arrival };
+    let arrival = Arrival {
+        transmission: Transmission::Reported,
+        ..arrival
+    };
     if output.sip(arrival, copy.flow, payload) {
         return true;
     }
@@ -46,10 +53,15 @@ pub fn deliver(arrival: Arrival, packet: Bytes<'_>, output: &mut Output<'_>) -> 
 
 fn parse(packet: Bytes<'_>) -> Option<Copy<'_>> {
     let unknown = Endpoint::new(Host::v4([0; 4]), 0);
-    let mut flow = Flow { source: unknown, destination: unknown, transport: Transport::Udp };
+    let mut flow = Flow {
+        source: unknown,
+        destination: unknown,
+        transport: Transport::Udp,
+    };
     let (mut is_media, mut payload) = (false, None);
     let mut rest = packet.after(HEADER_BYTES)?;
-    while let (Some(vendor), Some(kind), Some(length)) = (rest.u16(0), rest.u16(2), rest.length(4)) {
+    while let (Some(vendor), Some(kind), Some(length)) = (rest.u16(0), rest.u16(2), rest.length(4))
+    {
         let value = rest.first(length).after(6)?;
         match kind {
             _ if vendor != 0 => {}
@@ -68,7 +80,12 @@ fn parse(packet: Bytes<'_>) -> Option<Copy<'_>> {
         }
         rest = rest.skip(length);
     }
-    payload.map(|(payload, is_compressed)| Copy { flow, is_media, is_compressed, payload })
+    payload.map(|(payload, is_compressed)| Copy {
+        flow,
+        is_media,
+        is_compressed,
+        payload,
+    })
 }
 
 fn inflate(compressed: &[u8]) -> Option<Vec<u8>> {
@@ -77,6 +94,9 @@ fn inflate(compressed: &[u8]) -> Option<Vec<u8>> {
         _ => &mut ZlibDecoder::new(compressed),
     };
     let mut inflated = Vec::new();
-    let length = decoder.take(MAX_MESSAGE_BYTES as u64 + 1).read_to_end(&mut inflated).ok()?;
+    let length = decoder
+        .take(MAX_MESSAGE_BYTES as u64 + 1)
+        .read_to_end(&mut inflated)
+        .ok()?;
     (length <= MAX_MESSAGE_BYTES).then_some(inflated)
 }

@@ -13,14 +13,21 @@ pub struct Hosts {
 
 impl Hosts {
     pub fn reversed(self) -> Self {
-        Self { source: self.destination, destination: self.source }
+        Self {
+            source: self.destination,
+            destination: self.source,
+        }
     }
 
     /// UDP, TCP and SCTP all begin with the two ports.
     #[inline]
     pub fn flow(self, transport: Transport, header: Bytes<'_>) -> Option<Flow> {
         let source = Endpoint::new(self.source, header.u16(0)?);
-        Some(Flow { source, destination: Endpoint::new(self.destination, header.u16(2)?), transport })
+        Some(Flow {
+            source,
+            destination: Endpoint::new(self.destination, header.u16(2)?),
+            transport,
+        })
     }
 }
 
@@ -43,25 +50,42 @@ impl Fragment {
     /// None if it is the whole packet.
     #[inline]
     fn new(offset: u16, more: bool) -> Option<Self> {
-        (more || offset > 0).then_some(Self { offset: offset.into(), is_last: !more })
+        (more || offset > 0).then_some(Self {
+            offset: offset.into(),
+            is_last: !more,
+        })
     }
 }
 
 #[inline]
 pub fn parse(bytes: Bytes<'_>) -> Option<IpPacket<'_>> {
-    if bytes.u8(0)? >> 4 == 4 { v4(bytes) } else { v6(bytes) }
+    if bytes.u8(0)? >> 4 == 4 {
+        v4(bytes)
+    } else {
+        v6(bytes)
+    }
 }
 
 #[inline]
 fn v4(bytes: Bytes<'_>) -> Option<IpPacket<'_>> {
     let header = Ipv4HeaderSlice::from_slice(bytes.data).ok()?;
     // Segmentation offload leaves the length for the network card to fill in.
-    let packet = if header.total_len() == 0 { bytes } else { bytes.first(header.total_len().into()) };
+    let packet = if header.total_len() == 0 {
+        bytes
+    } else {
+        bytes.first(header.total_len().into())
+    };
     Some(IpPacket {
-        hosts: Hosts { source: Host::v4(header.source()), destination: Host::v4(header.destination()) },
+        hosts: Hosts {
+            source: Host::v4(header.source()),
+            destination: Host::v4(header.destination()),
+        },
         protocol: header.protocol().0,
         id: Some(header.identification().into()),
-        fragment: Fragment::new(header.fragments_offset().value() * 8, header.more_fragments()),
+        fragment: Fragment::new(
+            header.fragments_offset().value() * 8,
+            header.more_fragments(),
+        ),
         payload: packet.after(header.slice().len())?,
     })
 }
@@ -70,11 +94,24 @@ fn v6(bytes: Bytes<'_>) -> Option<IpPacket<'_>> {
     const FRAGMENT_HEADER: u8 = 44;
     let header = Ipv6HeaderSlice::from_slice(bytes.data).ok()?;
     let rest = bytes.after(header.slice().len())?;
-    let rest = if header.payload_length() == 0 { rest } else { rest.first(header.payload_length().into()) };
-    let hosts = Hosts { source: Host::v6(header.source()), destination: Host::v6(header.destination()) };
+    let rest = if header.payload_length() == 0 {
+        rest
+    } else {
+        rest.first(header.payload_length().into())
+    };
+    let hosts = Hosts {
+        source: Host::v6(header.source()),
+        destination: Host::v6(header.destination()),
+    };
     let (protocol, payload) = after_extensions(header.next_header().0, rest)?;
     if protocol != FRAGMENT_HEADER {
-        return Some(IpPacket { hosts, protocol, id: None, fragment: None, payload });
+        return Some(IpPacket {
+            hosts,
+            protocol,
+            id: None,
+            fragment: None,
+            payload,
+        });
     }
     let position = payload.u16(2)?;
     Some(IpPacket {

@@ -30,9 +30,13 @@ pub enum KeyLogError {
          SSLKEYLOGFILE set to have it write one"
     )]
     Pem,
-    #[error("not a TLS key log: line {line} is not a label, a client random and a secret in hexadecimal")]
+    #[error(
+        "not a TLS key log: line {line} is not a label, a client random and a secret in hexadecimal"
+    )]
     NoSecrets { line: usize },
-    #[error("the key log is over the limit of {MAX_TLS_SECRETS} secrets; keep only its recent lines")]
+    #[error(
+        "the key log is over the limit of {MAX_TLS_SECRETS} secrets; keep only its recent lines"
+    )]
     TooLarge,
 }
 
@@ -111,8 +115,9 @@ mod tests {
     #[test]
     fn a_log_is_read_however_it_was_saved() {
         let (random, secret) = ("AB".repeat(32), "cd".repeat(48));
-        let text =
-            format!("\u{feff}# keys\r\n\r\nnoise\r  client_random \t{random}  {secret} \r\nCLIENT_RANDOM ab");
+        let text = format!(
+            "\u{feff}# keys\r\n\r\nnoise\r  client_random \t{random}  {secret} \r\nCLIENT_RANDOM ab"
+        );
         let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
         for bytes in [text.as_bytes(), &utf16] {
             let log = KeyLog::parse(bytes).unwrap();
@@ -124,8 +129,17 @@ mod tests {
     #[test]
     fn other_files_are_refused_with_the_cause() {
         let error = |bytes: &[u8]| KeyLog::parse(bytes).unwrap_err();
-        assert_eq!(error(b"-----BEGIN CERTIFICATE-----\nAAAA\n"), KeyLogError::Pem);
-        assert_eq!(error(b"# keys\nCLIENT_RANDOM 12 34\n"), KeyLogError::NoSecrets { line: 2 });
-        assert_eq!(error(b"\xd4\xc3\xb2\xa1\x02\0\x04\0"), KeyLogError::NotText(TextError::Binary));
+        assert_eq!(
+            error(b"-----BEGIN CERTIFICATE-----\nAAAA\n"),
+            KeyLogError::Pem
+        );
+        assert_eq!(
+            error(b"# keys\nCLIENT_RANDOM 12 34\n"),
+            KeyLogError::NoSecrets { line: 2 }
+        );
+        assert_eq!(
+            error(b"\xd4\xc3\xb2\xa1\x02\0\x04\0"),
+            KeyLogError::NotText(TextError::Binary)
+        );
     }
 }

@@ -24,8 +24,16 @@ pub struct Arrival {
 impl Arrival {
     #[inline]
     fn packet(self, flow: Flow, bytes: Bytes<'_>) -> Packet<'_> {
-        let Self { stamp, reassembled, .. } = self;
-        Packet { stamp, flow, payload: bytes.data, wire_length: bytes.wire_length(), reassembled }
+        let Self {
+            stamp, reassembled, ..
+        } = self;
+        Packet {
+            stamp,
+            flow,
+            payload: bytes.data,
+            wire_length: bytes.wire_length(),
+            reassembled,
+        }
     }
 }
 
@@ -37,7 +45,9 @@ pub struct Output<'a> {
 impl Output<'_> {
     /// Delivers the bytes if they are a SIP message, and says whether they are.
     pub fn sip(&mut self, arrival: Arrival, flow: Flow, bytes: Bytes<'_>) -> bool {
-        sip_text::message(bytes).map(|message| self.sip_message(arrival, flow, message)).is_some()
+        sip_text::message(bytes)
+            .map(|message| self.sip_message(arrival, flow, message))
+            .is_some()
     }
 
     pub fn sip_message(&mut self, arrival: Arrival, flow: Flow, message: Bytes<'_>) {
@@ -53,7 +63,11 @@ impl Output<'_> {
 
     /// False, and counted, if this is a capture duplicate.
     pub fn is_new(&mut self, arrival: Arrival, flow: Flow, bytes: Bytes<'_>) -> bool {
-        let Common { duplicates, skipped, .. } = self.common;
+        let Common {
+            duplicates,
+            skipped,
+            ..
+        } = self.common;
         let digest = duplicates::digest((flow, bytes.data));
         duplicates.admit(digest, arrival.transmission, arrival.stamp.time, skipped)
     }

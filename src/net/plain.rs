@@ -16,7 +16,14 @@ const HEADER_BYTES: usize = ETHERNET_BYTES + IP_BYTES + UDP_BYTES;
 pub fn media<'a>(frame: &Frame<'a>) -> Option<Packet<'a>> {
     let (headers, rest) = frame.data.split_first_chunk::<HEADER_BYTES>()?;
     let word = |at: usize| u16::from_be_bytes([headers[at], headers[at + 1]]);
-    let host = |at: usize| Host::v4([headers[at], headers[at + 1], headers[at + 2], headers[at + 3]]);
+    let host = |at: usize| {
+        Host::v4([
+            headers[at],
+            headers[at + 1],
+            headers[at + 2],
+            headers[at + 3],
+        ])
+    };
     let is_plain = frame.link == LinkType::ETHERNET
         && headers[12..15] == [0x08, 0x00, 0x45]
         && word(20) & 0x3fff == 0
@@ -32,6 +39,12 @@ pub fn media<'a>(frame: &Frame<'a>) -> Option<Packet<'a>> {
         destination: Endpoint::new(host(30), word(36)),
         transport: Transport::Udp,
     };
-    let packet = Packet { stamp: frame.stamp, flow, payload, wire_length, reassembled: false };
+    let packet = Packet {
+        stamp: frame.stamp,
+        flow,
+        payload,
+        wire_length,
+        reassembled: false,
+    };
     udp::is_surely_media(flow, payload).then_some(packet)
 }

@@ -31,20 +31,33 @@ pub struct Sctp {
 }
 
 impl Sctp {
-    pub fn packet(&mut self, arrival: Arrival, flow: Flow, packet: Bytes<'_>, output: &mut Output<'_>) {
+    pub fn packet(
+        &mut self,
+        arrival: Arrival,
+        flow: Flow,
+        packet: Bytes<'_>,
+        output: &mut Output<'_>,
+    ) {
         let mut rest = packet.skip(COMMON_HEADER_BYTES);
         while let (Some([kind, flags]), Some(length @ 4..)) = (rest.array(0), rest.length(2)) {
             let chunk = rest.first(length);
             match (kind, chunk.u32(4), chunk.after(DATA_HEADER_BYTES)) {
                 (DATA, Some(number), Some(data)) => {
-                    let arrival = Arrival { transmission: Transmission::Numbered(number), ..arrival };
+                    let arrival = Arrival {
+                        transmission: Transmission::Numbered(number),
+                        ..arrival
+                    };
                     if flags & (FIRST | LAST) == FIRST | LAST {
                         deliver(arrival, flow, data, output);
                     } else if output.is_new(arrival, flow, chunk) {
                         self.add(
                             flow,
                             number,
-                            Piece { stamp: arrival.stamp, flags, bytes: Kept::new(data) },
+                            Piece {
+                                stamp: arrival.stamp,
+                                flags,
+                                bytes: Kept::new(data),
+                            },
                             output,
                         );
                     }
@@ -60,7 +73,10 @@ impl Sctp {
     pub fn expire(&mut self, now: Time, output: &mut Output<'_>) {
         if !self.checked_at.is_within(FRAGMENT_TIMEOUT / 4, now) {
             self.checked_at = now;
-            self.give_up(|piece| !piece.stamp.time.is_within(FRAGMENT_TIMEOUT, now), output);
+            self.give_up(
+                |piece| !piece.stamp.time.is_within(FRAGMENT_TIMEOUT, now),
+                output,
+            );
         }
     }
 
@@ -74,7 +90,10 @@ impl Sctp {
         }
         let stamp = piece.stamp;
         self.cost += piece.bytes.cost();
-        self.cost -= self.pieces.insert((flow, number), piece).map_or(0, |old| old.bytes.cost());
+        self.cost -= self
+            .pieces
+            .insert((flow, number), piece)
+            .map_or(0, |old| old.bytes.cost());
         if self.find(flow, number, 1, LAST).is_some()
             && let Some(first) = self.find(flow, number, -1, FIRST)
         {
@@ -96,7 +115,9 @@ impl Sctp {
     fn take_message(&mut self, flow: Flow, first: u32, stamp: Stamp, output: &mut Output<'_>) {
         let (mut data, mut missing, mut is_complete) = (Vec::new(), 0, false);
         for number in (0..MAX_SCTP_FRAGMENTS as u32).map(|index| first.wrapping_add(index)) {
-            let Some(piece) = self.pieces.remove(&(flow, number)) else { break };
+            let Some(piece) = self.pieces.remove(&(flow, number)) else {
+                break;
+            };
             self.cost -= piece.bytes.cost();
             let bytes = piece.bytes.bytes();
             if missing == 0 {
@@ -113,13 +134,29 @@ impl Sctp {
         if !is_complete {
             output.skip("SCTP messages with a missing fragment, or over the limit on fragments");
         }
-        let arrival = Arrival { stamp, transmission: Transmission::Numbered(first), reassembled: true };
-        deliver(arrival, flow, Bytes { data: &data, missing: missing + usize::from(!is_complete) }, output);
+        let arrival = Arrival {
+            stamp,
+            transmission: Transmission::Numbered(first),
+            reassembled: true,
+        };
+        deliver(
+            arrival,
+            flow,
+            Bytes {
+                data: &data,
+                missing: missing + usize::from(!is_complete),
+            },
+            output,
+        );
     }
 
     fn give_up(&mut self, is_due: impl Fn(&Piece) -> bool, output: &mut Output<'_>) {
-        let due: Vec<_> =
-            self.pieces.iter().filter(|(_, piece)| is_due(piece)).map(|(&key, _)| key).collect();
+        let due: Vec<_> = self
+            .pieces
+            .iter()
+            .filter(|(_, piece)| is_due(piece))
+            .map(|(&key, _)| key)
+            .collect();
         for key @ (flow, number) in due {
             match self.pieces.get(&key) {
                 Some(piece) if piece.flags & FIRST != 0 => {

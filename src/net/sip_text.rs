@@ -53,7 +53,10 @@ pub fn message(bytes: Bytes<'_>) -> Option<Bytes<'_>> {
 
 /// How many line ends come first.
 pub fn keep_alive_length(bytes: &[u8]) -> usize {
-    bytes.iter().take_while(|byte| matches!(byte, b'\r' | b'\n')).count()
+    bytes
+        .iter()
+        .take_while(|byte| matches!(byte, b'\r' | b'\n'))
+        .count()
 }
 
 pub fn is_keep_alive(bytes: Bytes<'_>) -> bool {
@@ -68,22 +71,32 @@ pub fn header_value<'a>(line: &'a [u8], name: &[u8], compact: u8) -> Option<&'a 
     }
     let (found, value) = line.split_at(memchr(b':', line)?);
     let found = found.trim_ascii_end();
-    (found.eq_ignore_ascii_case(name) || found.eq_ignore_ascii_case(&[compact])).then(|| &value[1..])
+    (found.eq_ignore_ascii_case(name) || found.eq_ignore_ascii_case(&[compact]))
+        .then(|| &value[1..])
 }
 
 pub fn call_id(message: &[u8]) -> Option<&[u8]> {
     let mut lines = message.split(|&byte| byte == b'\n');
-    lines.find_map(|line| header_value(line, b"call-id", b'i')).map(<[u8]>::trim_ascii)
+    lines
+        .find_map(|line| header_value(line, b"call-id", b'i'))
+        .map(<[u8]>::trim_ascii)
 }
 
 fn known_method(bytes: &[u8]) -> Match {
-    METHODS.iter().fold(Match::No, |found, method| found.or(|| Match::prefix(bytes, method)))
+    METHODS.iter().fold(Match::No, |found, method| {
+        found.or(|| Match::prefix(bytes, method))
+    })
 }
 
 fn status_line(bytes: &[u8]) -> Match {
     Match::prefix(bytes, b"SIP/2.0 ").and(|| {
         let code = bytes[VERSION.len()..bytes.len().min(MAX_METHOD_BYTES)].trim_ascii_start();
-        match code.iter().take(3).take_while(|byte| byte.is_ascii_digit()).count() {
+        match code
+            .iter()
+            .take(3)
+            .take_while(|byte| byte.is_ascii_digit())
+            .count()
+        {
             3 => Match::Yes,
             digits if digits == code.len() && bytes.len() < MAX_METHOD_BYTES => Match::Maybe,
             _ => Match::No,
@@ -92,19 +105,23 @@ fn status_line(bytes: &[u8]) -> Match {
 }
 
 fn request_line(bytes: &[u8]) -> Match {
-    token_before(bytes, MAX_METHOD_BYTES, |rest| Match::prefix(rest, b" ")).and(|| match line(bytes) {
-        Ok(line) => Match::when(
-            line.trim_ascii_end()
-                .last_chunk::<8>()
-                .is_some_and(|end| end[0].is_ascii_whitespace() && end[1..].eq_ignore_ascii_case(VERSION)),
-        ),
-        Err(undecided) => undecided,
+    token_before(bytes, MAX_METHOD_BYTES, |rest| Match::prefix(rest, b" ")).and(|| {
+        match line(bytes) {
+            Ok(line) => Match::when(line.trim_ascii_end().last_chunk::<8>().is_some_and(|end| {
+                end[0].is_ascii_whitespace() && end[1..].eq_ignore_ascii_case(VERSION)
+            })),
+            Err(undecided) => undecided,
+        }
     })
 }
 
 fn header_name(bytes: &[u8]) -> Match {
     token_before(bytes, MAX_LINE_BYTES, |rest| {
-        let spaces = rest.iter().take(8).take_while(|byte| matches!(byte, b' ' | b'\t')).count();
+        let spaces = rest
+            .iter()
+            .take(8)
+            .take_while(|byte| matches!(byte, b' ' | b'\t'))
+            .count();
         Match::prefix(&rest[spaces..], b":")
     })
 }

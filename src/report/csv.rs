@@ -9,14 +9,17 @@ use crate::rules::Verdict;
 
 pub const RESULTS_HEADER: &str = "capture,call_id,dialog,frame,time,semantics,mids,layer,rule,verdict,\
     party,party_agent,reference,detail,waiver,wireshark_filter\r\n";
-pub const GROUPS_HEADER: &str =
-    "capture,call_id,dialog,semantics,mids,status,signalling,wire,offerer,answerer,detail,waiver\r\n";
+pub const GROUPS_HEADER: &str = "capture,call_id,dialog,semantics,mids,status,signalling,wire,offerer,answerer,detail,waiver\r\n";
 pub const STREAMS_HEADER: &str = "capture,call_id,dialog,mid,media,source,source_port,destination,\
     destination_port,transport,ssrc,codecs,packets,lost,sender_reports,cname,first_frame,last_frame,\
     start,end,tied_by\r\n";
 
 pub fn results(call: &CallRecord, out: &mut Vec<u8>) {
-    let mids: Vec<_> = call.groups.iter().map(|group| group.mids.join(" ")).collect();
+    let mids: Vec<_> = call
+        .groups
+        .iter()
+        .map(|group| group.mids.join(" "))
+        .collect();
     for result in &call.results {
         let mut row = Row(out);
         row.texts([&call.capture, call.call_id.as_str(), &result.dialog]);
@@ -24,7 +27,10 @@ pub fn results(call: &CallRecord, out: &mut Vec<u8>) {
         row.optional(result.time);
         row.texts([
             call.group_of(result).map_or("", |group| &group.semantics),
-            result.group.and_then(|group| mids.get(group)).map_or("", String::as_str),
+            result
+                .group
+                .and_then(|group| mids.get(group))
+                .map_or("", String::as_str),
             result.layer.name(),
             &result.rule,
             result.verdict.name(),
@@ -62,16 +68,27 @@ pub fn groups(call: &CallRecord, out: &mut Vec<u8>) {
 
 /// The reasons for the group's failures, if every one of them is waived.
 fn group_waiver(call: &CallRecord, group: usize) -> String {
-    let failures = call.results_of(group).filter(|result| result.verdict == Verdict::Fail);
-    let mut reasons: Vec<_> =
-        failures.map(|result| result.waiver.as_deref()).collect::<Option<_>>().unwrap_or_default();
+    let failures = call
+        .results_of(group)
+        .filter(|result| result.verdict == Verdict::Fail);
+    let mut reasons: Vec<_> = failures
+        .map(|result| result.waiver.as_deref())
+        .collect::<Option<_>>()
+        .unwrap_or_default();
     reasons.dedup();
     reasons.join("; ")
 }
 
 pub fn stream(capture: &str, call_id: &str, stream: &StreamRecord, out: &mut Vec<u8>) {
     let mut row = Row(out);
-    row.texts([capture, call_id, &stream.dialog, &stream.mid, &stream.media, &stream.source]);
+    row.texts([
+        capture,
+        call_id,
+        &stream.dialog,
+        &stream.mid,
+        &stream.media,
+        &stream.source,
+    ]);
     row.number(stream.source_port.into());
     row.text(&stream.destination);
     row.number(stream.destination_port.into());
@@ -105,7 +122,8 @@ impl Row<'_> {
             self.0.push(b'\'');
         }
         if is_quoted {
-            self.0.extend_from_slice(text.replace('"', "\"\"").as_bytes());
+            self.0
+                .extend_from_slice(text.replace('"', "\"\"").as_bytes());
             self.0.push(b'"');
         } else {
             self.0.extend_from_slice(text.as_bytes());
@@ -118,7 +136,8 @@ impl Row<'_> {
     }
 
     fn number(&mut self, number: u64) {
-        self.0.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
+        self.0
+            .extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
         self.0.push(b',');
     }
 
@@ -148,7 +167,9 @@ mod tests {
     fn fields_are_quoted_and_never_formulas() {
         let mut out = Vec::new();
         let mut row = Row(&mut out);
-        row.texts(["plain", "a,\"b\"", "=1+1", " @x,y", "\t-2", "-3", "+4", "é\r\n", ""]);
+        row.texts([
+            "plain", "a,\"b\"", "=1+1", " @x,y", "\t-2", "-3", "+4", "é\r\n", "",
+        ]);
         row.end();
         let expected = r#"plain,"a,""b""",'=1+1,"' @x,y",\t-2,'-3,'+4,é\r\n,"#;
         assert_eq!(String::from_utf8(out).unwrap(), format!("{expected}\r\n"));

@@ -3,8 +3,8 @@
 use compact_str::ToCompactString;
 
 use super::record::{
-    CallRecord, CaptureRecord, ExchangeRecord, GroupRecord, Layer, LineRecord, MessageRecord, Moment,
-    ResultRecord, RunRecord, SdpRecord, Status, StrayRecord, StreamRecord,
+    CallRecord, CaptureRecord, ExchangeRecord, GroupRecord, Layer, LineRecord, MessageRecord,
+    Moment, ResultRecord, RunRecord, SdpRecord, Status, StrayRecord, StreamRecord,
 };
 use crate::base::{Stamp, Text};
 use crate::call::{Call, GroupHistory, GroupStatus, Session, Stream, StreamLabel, Tie, Totals};
@@ -34,13 +34,31 @@ pub struct Describer {
 
 impl Describer {
     pub fn of_capture(capture: &str, policy: Policy, needs: Needs) -> Self {
-        let policy = Policy { terse_passes: !needs.passes, ..policy };
-        Self { capture: capture.into(), policy, needs, sdp_files: Vec::new() }
+        let policy = Policy {
+            terse_passes: !needs.passes,
+            ..policy
+        };
+        Self {
+            capture: capture.into(),
+            policy,
+            needs,
+            sdp_files: Vec::new(),
+        }
     }
 
     pub fn of_sdp_files(sdp_files: Vec<String>, policy: Policy, needs: Needs) -> Self {
-        let describer = Self::of_capture(&sdp_files.join(" "), policy, Needs { signalling: true, ..needs });
-        Self { sdp_files, ..describer }
+        let describer = Self::of_capture(
+            &sdp_files.join(" "),
+            policy,
+            Needs {
+                signalling: true,
+                ..needs
+            },
+        );
+        Self {
+            sdp_files,
+            ..describer
+        }
     }
 
     pub fn call(&self, call: &Call) -> CallRecord {
@@ -68,7 +86,11 @@ impl Describer {
             self.add_session(session, own, &mut record);
         }
         if self.needs.streams {
-            record.streams = call.streams.iter().map(|stream| tied_stream(call, stream)).collect();
+            record.streams = call
+                .streams
+                .iter()
+                .map(|stream| tied_stream(call, stream))
+                .collect();
         }
         if self.needs.signalling {
             record.messages = call.ladder.iter().map(message).collect();
@@ -78,13 +100,28 @@ impl Describer {
 
     /// `None` if no report lists streams.
     pub fn stray(&self, rtp: &RtpStream) -> Option<StrayRecord> {
-        let stream = self.needs.streams.then(|| stream(rtp, StreamLabel::default()))?;
-        Some(StrayRecord { capture: self.capture.clone(), stream })
+        let stream = self
+            .needs
+            .streams
+            .then(|| stream(rtp, StreamLabel::default()))?;
+        Some(StrayRecord {
+            capture: self.capture.clone(),
+            stream,
+        })
     }
 
     pub fn capture(&self, totals: &Totals, error: Option<String>) -> CaptureRecord {
-        let Policy { strict, rfc3388, all_paths, .. } = self.policy;
-        let flags = [("--strict", strict), ("--rfc3388", rfc3388), ("--all-paths", all_paths)];
+        let Policy {
+            strict,
+            rfc3388,
+            all_paths,
+            ..
+        } = self.policy;
+        let flags = [
+            ("--strict", strict),
+            ("--rfc3388", rfc3388),
+            ("--all-paths", all_paths),
+        ];
         CaptureRecord {
             capture: self.capture.clone(),
             sdp_only: self.is_sdp_only(),
@@ -93,10 +130,18 @@ impl Describer {
             invite_call_ids: totals.invite_call_ids,
             rtp_packets: totals.rtp_packets,
             dropped: totals.dropped,
-            skipped: totals.skipped.iter().map(|(reason, count)| (reason.to_owned(), count)).collect(),
+            skipped: totals
+                .skipped
+                .iter()
+                .map(|(reason, count)| (reason.to_owned(), count))
+                .collect(),
             error,
             version: env!("CARGO_PKG_VERSION").into(),
-            options: flags.into_iter().filter(|(_, is_set)| *is_set).map(|(flag, _)| flag.into()).collect(),
+            options: flags
+                .into_iter()
+                .filter(|(_, is_set)| *is_set)
+                .map(|(flag, _)| flag.into())
+                .collect(),
         }
     }
 
@@ -117,19 +162,25 @@ impl Describer {
         let dialog = &session.dialog;
         let first_group = record.groups.len();
         for (index, history) in session.groups.iter().enumerate() {
-            let own = findings.clone().filter(move |finding| finding.group.is_none_or(|own| own == index));
+            let own = findings
+                .clone()
+                .filter(move |finding| finding.group.is_none_or(|own| own == index));
             record.groups.push(self.group(session, history, own));
         }
         for finding in findings {
             if finding.verdict == Verdict::Pass && !self.needs.passes {
                 record.unlisted_passes += 1;
             } else {
-                record.results.push(self.result(finding, &dialog.label, first_group));
+                record
+                    .results
+                    .push(self.result(finding, &dialog.label, first_group));
             }
         }
         if self.needs.signalling {
             let exchanges = dialog.exchanges.iter();
-            record.exchanges.extend(exchanges.map(|exchange| self.exchange(exchange, &dialog.label)));
+            record
+                .exchanges
+                .extend(exchanges.map(|exchange| self.exchange(exchange, &dialog.label)));
         }
     }
 
@@ -145,14 +196,23 @@ impl Describer {
             GroupStatus::Void => Status::Void,
             GroupStatus::Unanswered => Status::Unanswered,
         };
-        let in_layer = |layer| findings.clone().filter(move |finding| finding.rule.layer == layer);
-        let signalling = in_layer(rules::Layer::Signalling).map(|finding| finding.verdict).max();
+        let in_layer = |layer| {
+            findings
+                .clone()
+                .filter(move |finding| finding.rule.layer == layer)
+        };
+        let signalling = in_layer(rules::Layer::Signalling)
+            .map(|finding| finding.verdict)
+            .max();
         let deciding = in_layer(rules::Layer::Wire).filter(|finding| {
-            finding.group.is_some() && (finding.rule.is_headline || finding.verdict == Verdict::Fail)
+            finding.group.is_some()
+                && (finding.rule.is_headline || finding.verdict == Verdict::Fail)
         });
         let wire = deciding.clone().map(|finding| finding.verdict).max();
 
-        let failures = findings.clone().filter(|finding| finding.verdict == Verdict::Fail);
+        let failures = findings
+            .clone()
+            .filter(|finding| finding.verdict == Verdict::Fail);
         let detail = if failures.clone().next().is_some() {
             join_details(failures)
         } else if status == Status::Negotiated && wire.is_some() {
@@ -182,7 +242,9 @@ impl Describer {
     fn explain(&self, status: Status) -> &'static str {
         match status {
             Status::Negotiated if self.is_sdp_only() => "SDP texts do not show what the media did.",
-            Status::Negotiated => "No wire rule applies to this group, so only its signalling was checked.",
+            Status::Negotiated => {
+                "No wire rule applies to this group, so only its signalling was checked."
+            }
             Status::Declined => "The answer did not accept the group.",
             Status::Void => "The group is not valid as written, so it binds nobody.",
             Status::Unanswered => "No answer to the offer of this group was seen.",
@@ -206,11 +268,18 @@ impl Describer {
             party_agent,
             reference: finding.reference.into(),
             detail: finding.detail.clone(),
-            wireshark_filter: if self.is_sdp_only() { String::new() } else { finding.filter.clone() },
+            wireshark_filter: if self.is_sdp_only() {
+                String::new()
+            } else {
+                finding.filter.clone()
+            },
             lines: finding
                 .highlights
                 .iter()
-                .map(|at| LineRecord { frame: at.frame, line: at.line })
+                .map(|at| LineRecord {
+                    frame: at.frame,
+                    line: at.line,
+                })
                 .collect(),
             waiver: None,
         }
@@ -225,7 +294,14 @@ impl Describer {
         };
         let [offer, answer, preview] = [&exchange.offer, &exchange.answer, &exchange.preview]
             .map(|sent| sent.as_ref().map(|sent| self.sdp(sent)));
-        ExchangeRecord { dialog: dialog.into(), outcome: outcome.into(), status, offer, answer, preview }
+        ExchangeRecord {
+            dialog: dialog.into(),
+            outcome: outcome.into(),
+            status,
+            offer,
+            answer,
+            preview,
+        }
     }
 
     fn sdp(&self, sent: &Sent) -> SdpRecord {
@@ -233,7 +309,10 @@ impl Describer {
         SdpRecord {
             frame: sent.stamp.frame,
             time: self.time(sent.stamp),
-            file: self.sdp_files.get((sent.stamp.frame as usize).wrapping_sub(1)).cloned(),
+            file: self
+                .sdp_files
+                .get((sent.stamp.frame as usize).wrapping_sub(1))
+                .cloned(),
             side: sent.side.into(),
             party,
             party_agent,
@@ -244,29 +323,51 @@ impl Describer {
 
 /// The offerer and the answerer of the exchange that settled the group.
 fn negotiators<'a>(session: &'a Session, history: &GroupHistory) -> [Option<&'a Party>; 2] {
-    let Some(exchange) = session.dialog.exchanges.get(history.exchange) else { return [None; 2] };
-    [exchange.offerer, exchange.offerer.other()]
-        .map(|side| Some(exchange.sent_by(side).map_or(&session.dialog.parties[side], |sent| &sent.party)))
+    let Some(exchange) = session.dialog.exchanges.get(history.exchange) else {
+        return [None; 2];
+    };
+    [exchange.offerer, exchange.offerer.other()].map(|side| {
+        Some(
+            exchange
+                .sent_by(side)
+                .map_or(&session.dialog.parties[side], |sent| &sent.party),
+        )
+    })
 }
 
 fn name_and_agent(party: Option<&Party>) -> (Text, Text) {
-    party.map(|party| (party.name.to_compact_string(), party.agent.clone())).unwrap_or_default()
+    party
+        .map(|party| (party.name.to_compact_string(), party.agent.clone()))
+        .unwrap_or_default()
 }
 
 fn join_details<'a>(findings: impl Iterator<Item = &'a Finding>) -> String {
-    findings.map(|finding| finding.detail.as_str()).collect::<Vec<_>>().join(" ")
+    findings
+        .map(|finding| finding.detail.as_str())
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 fn tied_stream(call: &Call, tied: &Stream) -> StreamRecord {
     let rtcp = call.rtcp_of(tied);
-    let mut sender_report_times: Vec<_> =
-        rtcp.clone().flat_map(|source| source.report_times()).map(Moment::from).collect();
+    let mut sender_report_times: Vec<_> = rtcp
+        .clone()
+        .flat_map(|source| source.report_times())
+        .map(Moment::from)
+        .collect();
     sender_report_times.sort_unstable();
     let label = call.label(tied);
-    let is_labelled =
-        |tie: &&Tie| call.sessions.get(tie.session).is_some_and(|own| own.dialog.label == label.dialog);
+    let is_labelled = |tie: &&Tie| {
+        call.sessions
+            .get(tie.session)
+            .is_some_and(|own| own.dialog.label == label.dialog)
+    };
     StreamRecord {
-        side: tied.ties.iter().find(is_labelled).map(|tie| tie.sender.into()),
+        side: tied
+            .ties
+            .iter()
+            .find(is_labelled)
+            .map(|tie| tie.sender.into()),
         sender_reports: Some(rtcp.map(|source| source.sender_reports).sum()),
         sender_report_times,
         cname: tied.cname.clone().unwrap_or_default(),
@@ -275,9 +376,15 @@ fn tied_stream(call: &Call, tied: &Stream) -> StreamRecord {
 }
 
 fn stream(rtp: &RtpStream, label: StreamLabel) -> StreamRecord {
-    let codec = |payload_type| match label.codecs.iter().find(|(number, _)| *number == payload_type) {
+    let codec = |payload_type| match label
+        .codecs
+        .iter()
+        .find(|(number, _)| *number == payload_type)
+    {
         Some((_, name)) => name.clone(),
-        None => Codec::of_static_type(payload_type).map(|codec| codec.name.into()).unwrap_or_default(),
+        None => Codec::of_static_type(payload_type)
+            .map(|codec| codec.name.into())
+            .unwrap_or_default(),
     };
     let runs = rtp.runs().iter().map(|run| RunRecord {
         payload_type: run.payload_type,

@@ -44,7 +44,10 @@ impl RunOutcomes {
         for result in &call.results {
             let addresses = self.devices.entry(result.party_agent.clone()).or_default();
             let rules = addresses.entry(result.party.clone()).or_insert_with(|| {
-                self.agents.entry(result.party.clone()).or_default().push(result.party_agent.clone());
+                self.agents
+                    .entry(result.party.clone())
+                    .or_default()
+                    .push(result.party_agent.clone());
                 Rules::new()
             });
             let outcome = rules.entry(result.rule.clone()).or_default();
@@ -55,7 +58,8 @@ impl RunOutcomes {
                 _ => outcome.upheld += 1,
             }
             if result.verdict == Verdict::Fail && outcome.example.is_empty() {
-                outcome.example = format!("{}, call {}: {}", call.capture, call.call_id, result.detail);
+                outcome.example =
+                    format!("{}, call {}: {}", call.capture, call.call_id, result.detail);
             }
         }
     }
@@ -75,19 +79,34 @@ impl RunOutcomes {
         if !upgraded.is_empty() || agent.is_empty() {
             return upgraded;
         }
-        self.devices.get(agent).into_iter().flat_map(BTreeMap::values).collect()
+        self.devices
+            .get(agent)
+            .into_iter()
+            .flat_map(BTreeMap::values)
+            .collect()
     }
 
-    fn any_outcome(&self, (rule, agent, address): (&str, &str, &str), test: fn(&Outcome) -> bool) -> bool {
-        self.counterparts(agent, address).iter().filter_map(|rules| rules.get(rule)).any(test)
+    fn any_outcome(
+        &self,
+        (rule, agent, address): (&str, &str, &str),
+        test: fn(&Outcome) -> bool,
+    ) -> bool {
+        self.counterparts(agent, address)
+            .iter()
+            .filter_map(|rules| rules.get(rule))
+            .any(test)
     }
 
     fn failures(&self) -> impl Iterator<Item = ((&str, &str, &str), &Outcome)> {
         let devices = self.devices.iter().flat_map(|(agent, addresses)| {
-            addresses.iter().map(move |(address, rules)| (agent.as_str(), address.as_str(), rules))
+            addresses
+                .iter()
+                .map(move |(address, rules)| (agent.as_str(), address.as_str(), rules))
         });
         let outcomes = devices.flat_map(|(agent, address, rules)| {
-            rules.iter().map(move |(rule, outcome)| ((&**rule, agent, address), outcome))
+            rules
+                .iter()
+                .map(move |(rule, outcome)| ((&**rule, agent, address), outcome))
         });
         outcomes.filter(|(_, outcome)| outcome.has_failed())
     }
@@ -102,8 +121,11 @@ impl Outcome {
 /// A User-Agent up to its version number.
 fn product(agent: &str) -> &str {
     let mut starts = agent.match_indices([' ', '/', '-', '_']).map(|(at, _)| at);
-    let is_version =
-        |at: &usize| agent[at + 1..].trim_start_matches(['v', 'V']).starts_with(char::is_numeric);
+    let is_version = |at: &usize| {
+        agent[at + 1..]
+            .trim_start_matches(['v', 'V'])
+            .starts_with(char::is_numeric)
+    };
     &agent[..starts.find(is_version).unwrap_or(agent.len())]
 }
 
@@ -120,7 +142,11 @@ impl<'a> Comparison<'a> {
         for (key @ (rule, agent, address), outcome) in old.failures() {
             if !new.any_outcome(key, Outcome::has_failed) {
                 let is_fixed = new.any_outcome(key, |outcome| outcome.upheld > 0);
-                let change = if is_fixed { Change::Fixed } else { Change::NotRetested };
+                let change = if is_fixed {
+                    Change::Fixed
+                } else {
+                    Change::NotRetested
+                };
                 changes.insert((change, rule, agent, address), outcome);
             }
         }
@@ -143,7 +169,10 @@ impl<'a> Comparison<'a> {
                 Change::StillFails => ("STILL FAILS", Verdict::Warn, "now"),
                 Change::NotRetested => ("NOT RETESTED", Verdict::Inconclusive, "before"),
             };
-            let (style, failures) = (style(verdict), counted(outcome.failures + outcome.waived, "failure"));
+            let (style, failures) = (
+                style(verdict),
+                counted(outcome.failures + outcome.waived, "failure"),
+            );
             let (rule, device) = (printable(rule), device(address, agent));
             put!(
                 out,
@@ -157,7 +186,10 @@ impl<'a> Comparison<'a> {
         let [fixed, still, untested] = [Change::Fixed, Change::StillFails, Change::NotRetested]
             .map(|change| grouped(self.count(change)));
         let new = counted(self.count(Change::New), "new failure");
-        put!(out, "{new}, {fixed} fixed, {still} still failing, {untested} not retested");
+        put!(
+            out,
+            "{new}, {fixed} fixed, {still} still failing, {untested} not retested"
+        );
     }
 }
 
@@ -167,7 +199,16 @@ mod tests {
 
     #[test]
     fn a_product_is_its_agent_without_the_version() {
-        let agents = ["Acme T46 4.2.1", "Acme T48/v5", "baresip v3.1 (x86)", "Plain", "é-1"];
-        assert_eq!(agents.map(product), ["Acme T46", "Acme T48", "baresip", "Plain", "é"]);
+        let agents = [
+            "Acme T46 4.2.1",
+            "Acme T48/v5",
+            "baresip v3.1 (x86)",
+            "Plain",
+            "é-1",
+        ];
+        assert_eq!(
+            agents.map(product),
+            ["Acme T46", "Acme T48", "baresip", "Plain", "é"]
+        );
     }
 }

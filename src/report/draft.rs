@@ -59,7 +59,9 @@ impl Formats {
 impl FromIterator<Format> for Formats {
     fn from_iter<I: IntoIterator<Item = Format>>(chosen: I) -> Self {
         let mut formats = Self::default();
-        chosen.into_iter().for_each(|format| formats.0[format as usize] = true);
+        chosen
+            .into_iter()
+            .for_each(|format| formats.0[format as usize] = true);
         formats
     }
 }
@@ -101,7 +103,12 @@ pub struct Draft {
 
 impl Draft {
     pub fn new(formats: Formats, announces_calls: bool) -> Self {
-        Self { chunk: Chunk::default(), formats, closing: Closing::default(), announces_calls }
+        Self {
+            chunk: Chunk::default(),
+            formats,
+            closing: Closing::default(),
+            announces_calls,
+        }
     }
 
     pub fn call(&mut self, call: &CallRecord) {
@@ -118,7 +125,9 @@ impl Draft {
                 Format::ResultsCsv => csv::results(call, out),
                 Format::GroupsCsv => csv::groups(call, out),
                 Format::StreamsCsv => {
-                    call.streams.iter().for_each(|each| csv::stream(&call.capture, &call.call_id, each, out));
+                    call.streams
+                        .iter()
+                        .for_each(|each| csv::stream(&call.capture, &call.call_id, each, out));
                 }
                 Format::Json => json::write(call, out),
                 Format::Junit => junit::cases(call, &mut self.closing.cases, out),
@@ -131,7 +140,9 @@ impl Draft {
     }
 
     pub fn stray(&mut self, stray: &StrayRecord) {
-        self.render(Format::StreamsCsv, |out| csv::stream(&stray.capture, "", &stray.stream, out));
+        self.render(Format::StreamsCsv, |out| {
+            csv::stream(&stray.capture, "", &stray.stream, out)
+        });
         self.render(Format::Json, |out| json::write(stray, out));
     }
 
@@ -141,7 +152,9 @@ impl Draft {
         closing.capture = Some(capture.capture.clone());
         closing.tally.add_capture(capture);
         self.render(Format::Json, |out| json::write(capture, out));
-        self.render(Format::Junit, |out| junit::read_error(capture, &mut closing.cases, out));
+        self.render(Format::Junit, |out| {
+            junit::read_error(capture, &mut closing.cases, out)
+        });
         closing
     }
 
@@ -167,7 +180,10 @@ pub struct Backlog {
 
 impl Default for Backlog {
     fn default() -> Self {
-        Self { spool: SpooledTempFile::new(CHUNK_BYTES), chunks: 0 }
+        Self {
+            spool: SpooledTempFile::new(CHUNK_BYTES),
+            chunks: 0,
+        }
     }
 }
 
@@ -175,7 +191,10 @@ impl Backlog {
     pub fn push(&mut self, chunk: &Chunk) -> io::Result<()> {
         let lengths = chunk.0.each_ref().map(|bytes| bytes.len().to_ne_bytes());
         self.spool.write_all(lengths.as_flattened())?;
-        chunk.0.iter().try_for_each(|bytes| self.spool.write_all(bytes))?;
+        chunk
+            .0
+            .iter()
+            .try_for_each(|bytes| self.spool.write_all(bytes))?;
         self.chunks += 1;
         Ok(())
     }

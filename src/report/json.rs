@@ -39,9 +39,16 @@ pub fn write<R: Line>(record: &R, out: &mut Vec<u8>) {
         #[serde(flatten)]
         record: &'a R,
     }
-    Envelope { schema: SCHEMA, r#type: R::TYPE, record }
-        .serialize(&mut serde_json::Serializer::with_formatter(&mut *out, TerminalSafe))
-        .expect("records have only string keys, and memory cannot fail to take them");
+    Envelope {
+        schema: SCHEMA,
+        r#type: R::TYPE,
+        record,
+    }
+    .serialize(&mut serde_json::Serializer::with_formatter(
+        &mut *out,
+        TerminalSafe,
+    ))
+    .expect("records have only string keys, and memory cannot fail to take them");
     out.push(b'\n');
 }
 
@@ -49,14 +56,19 @@ pub fn write<R: Line>(record: &R, out: &mut Vec<u8>) {
 struct TerminalSafe;
 
 impl serde_json::ser::Formatter for TerminalSafe {
-    fn write_string_fragment<W: ?Sized + io::Write>(&mut self, out: &mut W, text: &str) -> io::Result<()> {
+    fn write_string_fragment<W: ?Sized + io::Write>(
+        &mut self,
+        out: &mut W,
+        text: &str,
+    ) -> io::Result<()> {
         if text.bytes().fold(0, u8::max) <= b'~' {
             return out.write_all(text.as_bytes());
         }
-        text.chars().try_for_each(|character| match is_hazard(character) {
-            true => write!(out, "\\u{:04x}", u32::from(character)),
-            false => write!(out, "{character}"),
-        })
+        text.chars()
+            .try_for_each(|character| match is_hazard(character) {
+                true => write!(out, "\\u{:04x}", u32::from(character)),
+                false => write!(out, "{character}"),
+            })
     }
 }
 
@@ -76,9 +88,13 @@ pub enum SavedError {
     Io(#[from] io::Error),
     #[error("not results of mediaproof; write them with --json")]
     NotResults,
-    #[error("the text is UTF-16; convert it to UTF-8, or write it with --json FILE and not by redirection")]
+    #[error(
+        "the text is UTF-16; convert it to UTF-8, or write it with --json FILE and not by redirection"
+    )]
     Utf16,
-    #[error("line {line} has schema {schema}, and this version reads schema {SCHEMA}; upgrade mediaproof")]
+    #[error(
+        "line {line} has schema {schema}, and this version reads schema {SCHEMA}; upgrade mediaproof"
+    )]
     NewerSchema { line: u64, schema: u32 },
     #[error("line {0} is over the limit of {MAX_LINE_BYTES} bytes")]
     TooLong(u64),
@@ -96,21 +112,35 @@ pub struct SavedRecords<R> {
 
 impl<R: BufRead> SavedRecords<R> {
     pub fn new(input: R) -> Self {
-        Self { input: Some(input), line: 0, has_record: false, buffer: Vec::new() }
+        Self {
+            input: Some(input),
+            line: 0,
+            has_record: false,
+            buffer: Vec::new(),
+        }
     }
 
     fn read(&mut self) -> Result<Option<Saved>, SavedError> {
-        let Some(input) = &mut self.input else { return Ok(None) };
+        let Some(input) = &mut self.input else {
+            return Ok(None);
+        };
         loop {
             self.buffer.clear();
             self.line += 1;
-            match input.take(MAX_LINE_BYTES).read_until(b'\n', &mut self.buffer)? as u64 {
+            match input
+                .take(MAX_LINE_BYTES)
+                .read_until(b'\n', &mut self.buffer)? as u64
+            {
                 0 if self.has_record => return Ok(None),
                 0 => return Err(SavedError::NotResults),
                 MAX_LINE_BYTES => return Err(SavedError::TooLong(self.line)),
                 _ => {}
             }
-            let text = self.buffer.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&self.buffer).trim_ascii();
+            let text = self
+                .buffer
+                .strip_prefix("\u{feff}".as_bytes())
+                .unwrap_or(&self.buffer)
+                .trim_ascii();
             if !text.is_empty() {
                 let record = parse(text, self.line, !self.has_record);
                 self.has_record = true;
@@ -140,12 +170,16 @@ fn parse(text: &[u8], line: u64, is_first: bool) -> Result<Saved, SavedError> {
         r#type: String,
     }
     let damaged = |error: serde_json::Error| {
-        let reason = error.to_string().replace(" at line 1 column ", " at column ");
+        let reason = error
+            .to_string()
+            .replace(" at line 1 column ", " at column ");
         SavedError::Damaged { line, reason }
     };
     // Nearly all the bytes are in calls, which then need to be parsed only once.
     if text.starts_with(br#"{"schema":1,"type":"call","#) {
-        return serde_json::from_slice(text).map(Saved::Call).map_err(damaged);
+        return serde_json::from_slice(text)
+            .map(Saved::Call)
+            .map_err(damaged);
     }
     let envelope: Envelope = serde_json::from_slice(text).map_err(|error| match text {
         _ if !is_first || text.starts_with(b"{\"schema\"") => damaged(error),
@@ -153,7 +187,10 @@ fn parse(text: &[u8], line: u64, is_first: bool) -> Result<Saved, SavedError> {
         _ => SavedError::NotResults,
     })?;
     if envelope.schema > SCHEMA {
-        return Err(SavedError::NewerSchema { line, schema: envelope.schema });
+        return Err(SavedError::NewerSchema {
+            line,
+            schema: envelope.schema,
+        });
     }
     let record = match envelope.r#type.as_str() {
         CallRecord::TYPE => serde_json::from_slice(text).map(Saved::Call),

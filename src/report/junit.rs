@@ -8,7 +8,8 @@ use super::record::{CallRecord, CaptureRecord, GroupRecord, ResultRecord, Status
 use super::text::{device, printable, put};
 use crate::rules::Verdict;
 
-pub const HEADER: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites name=\"mediaproof\">\n";
+pub const HEADER: &str =
+    "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites name=\"mediaproof\">\n";
 const MEMORY_BYTES: usize = 1 << 20;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -36,11 +37,20 @@ pub fn cases(call: &CallRecord, counts: &mut Counts, out: &mut Vec<u8>) {
         case(&call.capture, &name, &outcome, &results, counts, out);
     };
     for (index, group) in call.groups.iter().enumerate() {
-        add(&group.to_string(), &group.dialog, Some(group), call.results_of(index).collect());
+        add(
+            &group.to_string(),
+            &group.dialog,
+            Some(group),
+            call.results_of(index).collect(),
+        );
     }
     // A dialog with mids and no group can still break a rule.
     let is_ungrouped = |result: &&ResultRecord| {
-        result.verdict != Verdict::Pass && call.groups.iter().all(|group| group.dialog != result.dialog)
+        result.verdict != Verdict::Pass
+            && call
+                .groups
+                .iter()
+                .all(|group| group.dialog != result.dialog)
     };
     let ungrouped: Vec<_> = call.results.iter().filter(is_ungrouped).collect();
     for results in ungrouped.chunk_by(|one, next| one.dialog == next.dialog) {
@@ -51,7 +61,10 @@ pub fn cases(call: &CallRecord, counts: &mut Counts, out: &mut Vec<u8>) {
 fn outcome(group: Option<&GroupRecord>, has_wire: bool, results: &[&ResultRecord]) -> Outcome {
     let with_verdict = |verdict| results.iter().find(move |result| result.verdict == verdict);
     if let Some(failure) = results.iter().find(|result| result.is_unwaived_failure()) {
-        return Outcome::Failure { rule: failure.rule.to_string(), message: failure.detail.clone() };
+        return Outcome::Failure {
+            rule: failure.rule.to_string(),
+            message: failure.detail.clone(),
+        };
     }
     if let Some(reason) = with_verdict(Verdict::Fail).and_then(|failure| failure.waiver.as_ref()) {
         return Outcome::Skipped(format!("waived: {reason}"));
@@ -70,7 +83,14 @@ fn outcome(group: Option<&GroupRecord>, has_wire: bool, results: &[&ResultRecord
 
 pub fn read_error(capture: &CaptureRecord, counts: &mut Counts, out: &mut Vec<u8>) {
     if let Some(error) = &capture.error {
-        case(&capture.capture, "read to the end", &Outcome::Error(error.clone()), &[], counts, out);
+        case(
+            &capture.capture,
+            "read to the end",
+            &Outcome::Error(error.clone()),
+            &[],
+            counts,
+            out,
+        );
     }
 }
 
@@ -79,10 +99,20 @@ pub fn footer(required: &[String], unmet: &[&str]) -> Vec<u8> {
     let (mut counts, mut cases, mut out) = (Counts::default(), Vec::new(), Vec::new());
     for semantics in required {
         let outcome = match unmet.contains(&semantics.as_str()) {
-            true => Outcome::Failure { rule: "require".into(), message: format!("{semantics} never passed") },
+            true => Outcome::Failure {
+                rule: "require".into(),
+                message: format!("{semantics} never passed"),
+            },
             false => Outcome::Passed,
         };
-        case("required semantics", semantics, &outcome, &[], &mut counts, &mut cases);
+        case(
+            "required semantics",
+            semantics,
+            &outcome,
+            &[],
+            &mut counts,
+            &mut cases,
+        );
     }
     if !required.is_empty() {
         put!(out, "{}", suite_tag("required semantics", counts));
@@ -102,9 +132,18 @@ fn case(
     out: &mut Vec<u8>,
 ) {
     counts.tests += 1;
-    put!(out, "    <testcase classname=\"{}\" name=\"{}\" time=\"0\">", escape(class), escape(name));
-    let remarks = results.iter().filter(|result| result.verdict != Verdict::Pass);
-    let text: String = remarks.map(|result| escape(&describe(result)) + "\n").collect();
+    put!(
+        out,
+        "    <testcase classname=\"{}\" name=\"{}\" time=\"0\">",
+        escape(class),
+        escape(name)
+    );
+    let remarks = results
+        .iter()
+        .filter(|result| result.verdict != Verdict::Pass);
+    let text: String = remarks
+        .map(|result| escape(&describe(result)) + "\n")
+        .collect();
     match outcome {
         Outcome::Passed => {}
         Outcome::Skipped(message) => {
@@ -114,11 +153,18 @@ fn case(
         Outcome::Failure { rule, message } => {
             counts.failures += 1;
             let (rule, message) = (escape(rule), escape(message));
-            put!(out, "      <failure type=\"{rule}\" message=\"{message}\">{text}</failure>");
+            put!(
+                out,
+                "      <failure type=\"{rule}\" message=\"{message}\">{text}</failure>"
+            );
         }
         Outcome::Error(message) => {
             counts.errors += 1;
-            put!(out, "      <error type=\"unreadable\" message=\"{}\"/>", escape(message));
+            put!(
+                out,
+                "      <error type=\"unreadable\" message=\"{}\"/>",
+                escape(message)
+            );
         }
     }
     if !text.is_empty() && !matches!(outcome, Outcome::Failure { .. }) {
@@ -128,8 +174,17 @@ fn case(
 }
 
 fn describe(result: &ResultRecord) -> String {
-    let ResultRecord { rule, frame, detail, reference, .. } = result;
-    let (verdict, party) = (result.verdict.name(), device(&result.party, &result.party_agent));
+    let ResultRecord {
+        rule,
+        frame,
+        detail,
+        reference,
+        ..
+    } = result;
+    let (verdict, party) = (
+        result.verdict.name(),
+        device(&result.party, &result.party_agent),
+    );
     let mut text = format!("{verdict} {rule} ({reference}), {party}, frame {frame}: {detail}");
     if !result.wireshark_filter.is_empty() {
         text += &format!(" Wireshark filter: {}", result.wireshark_filter);
@@ -140,7 +195,15 @@ fn describe(result: &ResultRecord) -> String {
     text
 }
 
-fn suite_tag(name: &str, Counts { tests, failures, errors, skipped }: Counts) -> String {
+fn suite_tag(
+    name: &str,
+    Counts {
+        tests,
+        failures,
+        errors,
+        skipped,
+    }: Counts,
+) -> String {
     format!(
         "  <testsuite name=\"{}\" tests=\"{tests}\" failures=\"{failures}\" errors=\"{errors}\" \
          skipped=\"{skipped}\" time=\"0\">",
@@ -149,7 +212,11 @@ fn suite_tag(name: &str, Counts { tests, failures, errors, skipped }: Counts) ->
 }
 
 fn escape(text: &str) -> String {
-    printable(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+    printable(text)
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
 }
 
 /// Holds the cases of a capture, because the tag that opens their suite states their number.

@@ -34,8 +34,9 @@ impl Staged {
             Err(error) => return Err(error),
         };
         let folder = target.parent().unwrap_or(Path::new(""));
-        let builder =
-            tempfile::Builder::new().prefix(".mediaproof-").make_in(folder, |path| File::create_new(path));
+        let builder = tempfile::Builder::new()
+            .prefix(".mediaproof-")
+            .make_in(folder, |path| File::create_new(path));
         let (file, temporary) = builder?.into_parts();
         if let Some(permissions) = earlier {
             file.set_permissions(permissions)?;
@@ -45,7 +46,9 @@ impl Staged {
 
     /// The file may still be open, and be written to afterwards.
     pub fn publish(self) -> io::Result<()> {
-        self.temporary.persist(&self.target).map_err(|failure| failure.error)
+        self.temporary
+            .persist(&self.target)
+            .map_err(|failure| failure.error)
     }
 
     pub fn would_replace(&self) -> bool {
@@ -67,7 +70,9 @@ pub fn follow_symlinks(path: &Path) -> io::Result<PathBuf> {
 
 /// Opens a path for writing. Devices, FIFOs and inherited descriptors cannot be staged.
 pub fn create(path: &Path) -> io::Result<(File, Option<Staged>)> {
-    let is_descriptor = ["/dev/fd", "/dev/stderr", "/proc"].iter().any(|prefix| path.starts_with(prefix));
+    let is_descriptor = ["/dev/fd", "/dev/stderr", "/proc"]
+        .iter()
+        .any(|prefix| path.starts_with(prefix));
     if is_descriptor || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
         return Ok((File::options().append(true).open(path)?, None));
     }
@@ -76,12 +81,20 @@ pub fn create(path: &Path) -> io::Result<(File, Option<Staged>)> {
 
 impl Output {
     pub fn stream(name: &str, writer: impl Write + Send + 'static) -> Self {
-        Self { name: name.to_owned(), writer: Some(Box::new(writer)), staged: None, has_failed: false }
+        Self {
+            name: name.to_owned(),
+            writer: Some(Box::new(writer)),
+            staged: None,
+            has_failed: false,
+        }
     }
 
     pub fn file(path: &Path) -> io::Result<Self> {
         let (file, staged) = create(path)?;
-        Ok(Self { staged, ..Self::stream(&path.to_string_lossy(), file) })
+        Ok(Self {
+            staged,
+            ..Self::stream(&path.to_string_lossy(), file)
+        })
     }
 
     pub fn is_open(&self) -> bool {
@@ -93,7 +106,9 @@ impl Output {
     }
 
     pub fn send_with(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) {
-        let Some(writer) = &mut self.writer else { return };
+        let Some(writer) = &mut self.writer else {
+            return;
+        };
         if let Err(error) = write(writer).and_then(|()| writer.flush()) {
             self.fail(&error);
         }
@@ -116,9 +131,16 @@ impl Output {
 
     /// Gives up this report if there is an earlier one under its name.
     pub fn yield_to_earlier(&mut self) {
-        if self.staged.take_if(|staged| staged.would_replace()).is_some() {
+        if self
+            .staged
+            .take_if(|staged| staged.would_replace())
+            .is_some()
+        {
             self.writer = None;
-            notice(format_args!("{} is left as it was, because nothing could be read", self.name));
+            notice(format_args!(
+                "{} is left as it was, because nothing could be read",
+                self.name
+            ));
         }
     }
 

@@ -233,21 +233,35 @@ impl CallRecord {
     /// The results about a group, and those about the whole SDP of its dialog.
     pub fn results_of(&self, group: usize) -> impl Iterator<Item = &ResultRecord> + Clone {
         let dialog = self.groups.get(group).map(|group| &group.dialog);
-        self.results.iter().filter(move |result| match result.group {
-            Some(own) => own == group,
-            None => Some(&result.dialog) == dialog,
-        })
+        self.results
+            .iter()
+            .filter(move |result| match result.group {
+                Some(own) => own == group,
+                None => Some(&result.dialog) == dialog,
+            })
     }
 
     /// `None` if no rule applied. A group that is undecided on the wire keeps the call from passing.
     pub fn verdict(&self) -> Option<Verdict> {
-        let wire = self.groups.iter().filter_map(|group| group.wire).filter(|_| self.start.is_some());
+        let wire = self
+            .groups
+            .iter()
+            .filter_map(|group| group.wire)
+            .filter(|_| self.start.is_some());
         let passes = (self.unlisted_passes > 0).then_some(Verdict::Pass);
-        self.results.iter().map(|result| result.verdict).chain(wire).chain(passes).max()
+        self.results
+            .iter()
+            .map(|result| result.verdict)
+            .chain(wire)
+            .chain(passes)
+            .max()
     }
 
     pub fn sdp_in(&self, frame: u64) -> Option<&SdpRecord> {
-        self.exchanges.iter().flat_map(ExchangeRecord::texts).find(|sdp| sdp.frame == frame)
+        self.exchanges
+            .iter()
+            .flat_map(ExchangeRecord::texts)
+            .find(|sdp| sdp.frame == frame)
     }
 }
 
@@ -310,7 +324,11 @@ impl StreamRecord {
 
 impl RunRecord {
     pub fn name(&self) -> String {
-        if self.codec.is_empty() { format!("PT{}", self.payload_type) } else { self.codec.to_string() }
+        if self.codec.is_empty() {
+            format!("PT{}", self.payload_type)
+        } else {
+            self.codec.to_string()
+        }
     }
 }
 
@@ -323,7 +341,12 @@ impl ExchangeRecord {
 impl CaptureRecord {
     /// For an input of which nothing is known but the error.
     pub fn of_error(capture: Text, error: String) -> Self {
-        Self { capture, error: Some(error), version: env!("CARGO_PKG_VERSION").into(), ..Self::default() }
+        Self {
+            capture,
+            error: Some(error),
+            version: env!("CARGO_PKG_VERSION").into(),
+            ..Self::default()
+        }
     }
 }
 
@@ -355,7 +378,9 @@ impl Serialize for Moment {
 impl<'de> Deserialize<'de> for Moment {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         use serde::de::Error;
-        let time: jiff::Timestamp = String::deserialize(deserializer)?.parse().map_err(D::Error::custom)?;
+        let time: jiff::Timestamp = String::deserialize(deserializer)?
+            .parse()
+            .map_err(D::Error::custom)?;
         Ok(Time(time.as_nanosecond().try_into().map_err(D::Error::custom)?).into())
     }
 }

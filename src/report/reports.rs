@@ -37,7 +37,13 @@ impl Reports {
             output.send(header.as_bytes());
         }
         let (tally, suites, page) = Default::default();
-        Self { outputs, required, tally, suites, page }
+        Self {
+            outputs,
+            required,
+            tally,
+            suites,
+            page,
+        }
     }
 
     pub fn formats(&self) -> Formats {
@@ -86,12 +92,15 @@ impl Reports {
 
     /// Whether reading on could change nothing: nobody is listening, and a failure is known.
     pub fn is_settled(&self) -> bool {
-        self.outputs.iter().all(|(_, output)| !output.is_open()) && self.tally.unwaived_failures() > 0
+        self.outputs.iter().all(|(_, output)| !output.is_open())
+            && self.tally.unwaived_failures() > 0
     }
 
     /// Gives up every report, because part of its text was lost.
     pub fn fail(&mut self, error: &io::Error) {
-        self.outputs.iter_mut().for_each(|(_, output)| output.fail(error));
+        self.outputs
+            .iter_mut()
+            .for_each(|(_, output)| output.fail(error));
     }
 
     pub fn finish(mut self) -> Ending {
@@ -108,9 +117,8 @@ impl Reports {
                     output.send(&text);
                 }
                 Format::Junit => output.send(&junit::footer(required, &tally.unmet(required))),
-                Format::Html => {
-                    output.send_with(|out| std::mem::take(&mut self.page).write(tally, required, out))
-                }
+                Format::Html => output
+                    .send_with(|out| std::mem::take(&mut self.page).write(tally, required, out)),
                 _ => {}
             }
             output.publish();

@@ -15,7 +15,10 @@ pub fn write(call: &CallRecord, result: &ResultRecord, out: &mut Vec<u8>) {
         Verdict::Warn | Verdict::Tolerated => (Level::WARNING, result.verdict.name()),
         _ => (Level::NOTE, result.verdict.name()),
     };
-    let title = level.with_name(word).primary_title(printable(&result.detail)).id(printable(&result.rule));
+    let title = level
+        .with_name(word)
+        .primary_title(printable(&result.detail))
+        .id(printable(&result.rule));
     let mut report = Group::with_title(title);
 
     let mut frames = Vec::new();
@@ -48,12 +51,22 @@ fn snippet<'a>(sdp: &'a SdpRecord, result: &ResultRecord) -> Snippet<'a, Annotat
         spans.push(source.len()..source.len() + line.len());
         source.extend([&line, "\n"]);
     }
-    let own = result.lines.iter().enumerate().filter(|(_, line)| line.frame == sdp.frame);
+    let own = result
+        .lines
+        .iter()
+        .enumerate()
+        .filter(|(_, line)| line.frame == sdp.frame);
     let marks = own.filter_map(|(position, line)| {
-        let kind = if position == 0 { AnnotationKind::Primary } else { AnnotationKind::Context };
+        let kind = if position == 0 {
+            AnnotationKind::Primary
+        } else {
+            AnnotationKind::Context
+        };
         Some(kind.span(spans.get((line.line as usize).checked_sub(1)?)?.clone()))
     });
-    Snippet::source(source).path(file_name(sdp)).annotations(marks)
+    Snippet::source(source)
+        .path(file_name(sdp))
+        .annotations(marks)
 }
 
 fn file_name(sdp: &SdpRecord) -> std::borrow::Cow<'_, str> {

@@ -21,15 +21,29 @@ pub fn write(tally: &Tally, required: &[String], out: &mut Vec<u8>) {
         put!(out, "{BOLD}Read{BOLD:#}     {}", inputs(tally));
     }
     for (semantics, counts) in &tally.semantics {
-        put!(out, "{BOLD}{:8}{BOLD:#} {}", printable(semantics), groups(counts));
+        put!(
+            out,
+            "{BOLD}{:8}{BOLD:#} {}",
+            printable(semantics),
+            groups(counts)
+        );
     }
     if !tally.results.is_empty() {
         put!(out, "{BOLD}Results{BOLD:#}  {}", verdicts(&tally.results));
     }
     for (index, line) in skipped(tally).iter().enumerate() {
-        put!(out, "{BOLD}{:8}{BOLD:#} {}", if index == 0 { "Skipped" } else { "" }, printable(line));
+        put!(
+            out,
+            "{BOLD}{:8}{BOLD:#} {}",
+            if index == 0 { "Skipped" } else { "" },
+            printable(line)
+        );
     }
-    let Conclusion { verdict, word, reason } = conclude(tally, required);
+    let Conclusion {
+        verdict,
+        word,
+        reason,
+    } = conclude(tally, required);
     let style = style(verdict);
     put!(out, "{style}{word}{style:#}: {reason}");
 }
@@ -41,7 +55,11 @@ fn remarks(tally: &Tally, out: &mut Vec<u8>) {
             1 => String::new(),
             count => format!("  {}; the first:", counted(count, "result")),
         };
-        put!(out, "{style}{word}{style:#} {BOLD}{}{BOLD:#}{times}", printable(rule));
+        put!(
+            out,
+            "{style}{word}{style:#} {BOLD}{}{BOLD:#}{times}",
+            printable(rule)
+        );
         paragraph(&remark.first_detail, 2, out);
         out.push(b'\n');
     }
@@ -61,7 +79,11 @@ pub fn inputs(tally: &Tally) -> String {
 fn groups(counts: &GroupCounts) -> String {
     let parts = counts.statuses.iter().map(|(status, count)| match status {
         Status::Negotiated if !counts.wire.is_empty() => {
-            format!("{} negotiated (on the wire: {})", grouped(*count), verdicts(&counts.wire))
+            format!(
+                "{} negotiated (on the wire: {})",
+                grouped(*count),
+                verdicts(&counts.wire)
+            )
         }
         _ => format!("{} {}", grouped(*count), status.name()),
     });
@@ -69,20 +91,37 @@ fn groups(counts: &GroupCounts) -> String {
 }
 
 fn verdicts(counts: &Counts<Verdict>) -> String {
-    let parts = counts.iter().rev().map(|(verdict, count)| format!("{} {}", grouped(*count), verdict.name()));
+    let parts = counts
+        .iter()
+        .rev()
+        .map(|(verdict, count)| format!("{} {}", grouped(*count), verdict.name()));
     parts.collect::<Vec<_>>().join(", ")
 }
 
 /// All that was not analysed, a line for each reason.
 pub fn skipped(tally: &Tally) -> Vec<String> {
-    let mut lines: Vec<_> =
-        tally.skipped.iter().map(|(reason, count)| format!("{} × {reason}", grouped(count))).collect();
+    let mut lines: Vec<_> = tally
+        .skipped
+        .iter()
+        .map(|(reason, count)| format!("{} × {reason}", grouped(count)))
+        .collect();
     let files = &tally.passed_over;
     if files.count > 0 {
         let names = files.first[..files.first.len().min(NAMED_FILES)].join(", ");
-        let more = if files.count > NAMED_FILES as u64 { ", ..." } else { "" };
-        let kind = if files.count == 1 { "is not a capture" } else { "are not captures" };
-        lines.push(format!("{} that {kind}: {names}{more}", counted(files.count, "file")));
+        let more = if files.count > NAMED_FILES as u64 {
+            ", ..."
+        } else {
+            ""
+        };
+        let kind = if files.count == 1 {
+            "is not a capture"
+        } else {
+            "are not captures"
+        };
+        lines.push(format!(
+            "{} that {kind}: {names}{more}",
+            counted(files.count, "file")
+        ));
     }
     lines
 }
@@ -93,16 +132,26 @@ pub fn conclude(tally: &Tally, required: &[String]) -> Conclusion {
     if failures > 0 {
         reasons.push(format!("{} failed.", counted(failures, "check")));
     }
-    let proof = if tally.sdp_sets > 0 { "negotiated without a failure" } else { "seen to pass on the wire" };
+    let proof = if tally.sdp_sets > 0 {
+        "negotiated without a failure"
+    } else {
+        "seen to pass on the wire"
+    };
     for semantics in tally.unmet(required) {
         reasons.push(format!("{semantics} is required, and was never {proof}."));
     }
     let has_failed = !reasons.is_empty();
     if tally.errors.count > 0 {
-        reasons.push(format!("{} could not be read to the end.", counted(tally.errors.count, "input")));
+        reasons.push(format!(
+            "{} could not be read to the end.",
+            counted(tally.errors.count, "input")
+        ));
     }
-    let undecided: u64 =
-        tally.semantics.values().filter_map(|counts| counts.wire.get(&Verdict::Inconclusive)).sum();
+    let undecided: u64 = tally
+        .semantics
+        .values()
+        .filter_map(|counts| counts.wire.get(&Verdict::Inconclusive))
+        .sum();
     let (verdict, word) = if has_failed {
         (Verdict::Fail, "FAILED")
     } else if tally.errors.count > 0 {
@@ -111,17 +160,34 @@ pub fn conclude(tally: &Tally, required: &[String]) -> Conclusion {
         reasons.push(why_nothing_was_checked(tally).to_owned());
         (Verdict::Inconclusive, "NOTHING CHECKED")
     } else if undecided > 0 {
-        reasons.push(format!("{} could not be decided on the wire.", counted(undecided, "group")));
+        reasons.push(format!(
+            "{} could not be decided on the wire.",
+            counted(undecided, "group")
+        ));
         (Verdict::Inconclusive, "NO FAILURE")
     } else {
-        reasons.push(format!("{} made.", counted(tally.results.values().sum(), "check")));
+        reasons.push(format!(
+            "{} made.",
+            counted(tally.results.values().sum(), "check")
+        ));
         (Verdict::Pass, "NO FAILURE")
     };
     if tally.waived_failures > 0 {
-        reasons.push(format!("{} waived.", counted(tally.waived_failures, "failure")));
+        reasons.push(format!(
+            "{} waived.",
+            counted(tally.waived_failures, "failure")
+        ));
     }
-    let word = if word == "NO FAILURE" && tally.waived_failures > 0 { "ACCEPTED" } else { word };
-    Conclusion { verdict, word, reason: reasons.join(" ") }
+    let word = if word == "NO FAILURE" && tally.waived_failures > 0 {
+        "ACCEPTED"
+    } else {
+        word
+    };
+    Conclusion {
+        verdict,
+        word,
+        reason: reasons.join(" "),
+    }
 }
 
 fn why_nothing_was_checked(tally: &Tally) -> &'static str {

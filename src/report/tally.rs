@@ -62,7 +62,9 @@ impl Tally {
     pub fn add_call(&mut self, call: &CallRecord) {
         add(&mut self.calls, call.verdict(), 1);
         add(&mut self.results, Verdict::Pass, call.unlisted_passes);
-        call.results.iter().for_each(|result| self.add_result(result));
+        call.results
+            .iter()
+            .for_each(|result| self.add_result(result));
         for group in &call.groups {
             let counts = self.group_counts(&group.semantics);
             add(&mut counts.statuses, group.status, 1);
@@ -91,7 +93,13 @@ impl Tally {
         if let Some(remark) = self.remarks.get_mut(&key) {
             remark.count += count;
         } else if self.remarks.len() < MAX_REMARKS {
-            self.remarks.insert(key, Remark { count, first_detail: detail.to_owned() });
+            self.remarks.insert(
+                key,
+                Remark {
+                    count,
+                    first_detail: detail.to_owned(),
+                },
+            );
         }
     }
 
@@ -99,7 +107,9 @@ impl Tally {
         let has_room = self.semantics.len() < MAX_SEMANTICS
             || self.semantics.contains_key(semantics)
             || WIRE_SEMANTICS.contains(&semantics);
-        self.semantics.entry(if has_room { semantics } else { OTHER_SEMANTICS }.into()).or_default()
+        self.semantics
+            .entry(if has_room { semantics } else { OTHER_SEMANTICS }.into())
+            .or_default()
     }
 
     pub fn add_capture(&mut self, capture: &CaptureRecord) {
@@ -114,8 +124,15 @@ impl Tally {
         self.packets = capture.packets;
         self.sip_messages = capture.sip_messages;
         self.rtp_packets = capture.rtp_packets;
-        capture.skipped.iter().for_each(|(reason, count)| self.skipped.add(reason, *count));
-        let judge = format!("mediaproof {} {}", capture.version, capture.options.join(" "));
+        capture
+            .skipped
+            .iter()
+            .for_each(|(reason, count)| self.skipped.add(reason, *count));
+        let judge = format!(
+            "mediaproof {} {}",
+            capture.version,
+            capture.options.join(" ")
+        );
         self.judged_by.insert(judge.trim_end().to_owned());
     }
 
@@ -159,8 +176,16 @@ impl Tally {
 
     /// The required semantics of which no group was proven.
     pub fn unmet<'a>(&self, required: &'a [String]) -> Vec<&'a str> {
-        let is_unmet = |name: &&str| self.semantics.get(*name).is_none_or(|counts| counts.proven == 0);
-        required.iter().map(String::as_str).filter(is_unmet).collect()
+        let is_unmet = |name: &&str| {
+            self.semantics
+                .get(*name)
+                .is_none_or(|counts| counts.proven == 0)
+        };
+        required
+            .iter()
+            .map(String::as_str)
+            .filter(is_unmet)
+            .collect()
     }
 }
 
@@ -169,12 +194,20 @@ pub const WIRE_SEMANTICS: [&str; 4] = ["LS", "FID", "BUNDLE", "DUP"];
 
 impl Examples {
     pub fn add(&mut self, example: String) {
-        self.merge(Self { count: 1, first: vec![example] });
+        self.merge(Self {
+            count: 1,
+            first: vec![example],
+        });
     }
 
     fn merge(&mut self, other: Self) {
         self.count += other.count;
-        self.first.extend(other.first.into_iter().take(MAX_NAMED_FILES - self.first.len()));
+        self.first.extend(
+            other
+                .first
+                .into_iter()
+                .take(MAX_NAMED_FILES - self.first.len()),
+        );
     }
 }
 
@@ -185,5 +218,6 @@ pub fn add<K: Ord>(counts: &mut Counts<K>, kind: K, count: u64) {
 }
 
 pub fn merge<K: Ord>(counts: &mut Counts<K>, more: Counts<K>) {
-    more.into_iter().for_each(|(kind, count)| add(counts, kind, count));
+    more.into_iter()
+        .for_each(|(kind, count)| add(counts, kind, count));
 }

@@ -38,15 +38,27 @@ fn failure(call: &CallRecord, result: &ResultRecord, out: &mut Vec<u8>) {
         Some(_) => ("WAIVED", style(Verdict::Warn)),
         None => ("FAIL", style(Verdict::Fail)),
     };
-    let group = call.group_of(result).map(|group| format!("  {group}")).unwrap_or_default();
+    let group = call
+        .group_of(result)
+        .map(|group| format!("  {group}"))
+        .unwrap_or_default();
     let place = format!("{}  call {}{group}", call.capture, call.call_id);
-    put!(out, "{style}{word}{style:#} {BOLD}{}{BOLD:#}  {}", printable(&result.rule), printable(&place));
+    put!(
+        out,
+        "{style}{word}{style:#} {BOLD}{}{BOLD:#}  {}",
+        printable(&result.rule),
+        printable(&place)
+    );
     paragraph(&result.detail, 2, out);
     let culprit = device(&result.party, &result.party_agent);
     let source = format!("{}; frame {}; {culprit}", result.reference, result.frame);
     put!(out, "  {DIM}{}{DIM:#}", printable(&source));
     if !result.wireshark_filter.is_empty() {
-        put!(out, "  Wireshark filter: {}", printable(&result.wireshark_filter));
+        put!(
+            out,
+            "  Wireshark filter: {}",
+            printable(&result.wireshark_filter)
+        );
     }
     if let Some(reason) = &result.waiver {
         put!(out, "  Waiver: {}", printable(reason));
@@ -57,18 +69,31 @@ fn failure(call: &CallRecord, result: &ResultRecord, out: &mut Vec<u8>) {
 /// One line for a call that has just ended on a pipe or an interface.
 pub fn verdict_line(call: &CallRecord, out: &mut Vec<u8>) {
     let verdict = call.verdict();
-    let (word, style) = verdict.map_or(("no grouping", DIM), |verdict| (verdict.name(), style(verdict)));
+    let (word, style) = verdict.map_or(("no grouping", DIM), |verdict| {
+        (verdict.name(), style(verdict))
+    });
     let mut line = format!("call {}", call.call_id);
     for group in &call.groups {
-        line += &format!("  {group}: {}", group.wire.map_or(group.status.name(), Verdict::name));
+        line += &format!(
+            "  {group}: {}",
+            group.wire.map_or(group.status.name(), Verdict::name)
+        );
     }
-    let waived = call.results.iter().filter(|result| result.waiver.is_some()).count();
+    let waived = call
+        .results
+        .iter()
+        .filter(|result| result.waiver.is_some())
+        .count();
     if waived > 0 {
         line += &format!("  ({} waived)", counted(waived as u64, "result"));
     }
     let end = call.end.map(|end| end.to_string()).unwrap_or_default();
     let clock = end.get(11..19).unwrap_or_default();
-    put!(out, "{DIM}{clock}Z{DIM:#} {style}{word:12}{style:#} {}", printable(&line));
+    put!(
+        out,
+        "{DIM}{clock}Z{DIM:#} {style}{word:12}{style:#} {}",
+        printable(&line)
+    );
 }
 
 /// Wraps at a fixed width, so that the bytes do not depend on the terminal.

@@ -13,7 +13,9 @@ pub fn is_hazard(character: char) -> bool {
 /// The text on one line, with each hazard spelled out as an escape such as `\u{1b}`.
 pub fn printable(text: &str) -> Cow<'_, str> {
     // No early exit, so that the usual case is vectorised.
-    let is_plain = text.bytes().fold(true, |is_plain, byte| is_plain & (b' '..=b'~').contains(&byte));
+    let is_plain = text.bytes().fold(true, |is_plain, byte| {
+        is_plain & (b' '..=b'~').contains(&byte)
+    });
     if is_plain || !text.contains(is_hazard) {
         return text.into();
     }
@@ -38,7 +40,11 @@ pub fn grouped(number: u64) -> String {
 
 /// `1 call`, `2,000 calls`.
 pub fn counted(number: u64, noun: &str) -> String {
-    format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
+    format!(
+        "{} {noun}{}",
+        grouped(number),
+        if number == 1 { "" } else { "s" }
+    )
 }
 
 /// `192.0.2.20 (Acme Phone 4.2)`, or as much of it as is known.
@@ -52,18 +58,29 @@ pub fn device(address: &str, agent: &str) -> String {
 
 /// `192.0.2.1:5004` or `[2001:db8::1]:5004`.
 pub fn endpoint(address: &str, port: u16) -> String {
-    if address.contains(':') { format!("[{address}]:{port}") } else { format!("{address}:{port}") }
+    if address.contains(':') {
+        format!("[{address}]:{port}")
+    } else {
+        format!("{address}:{port}")
+    }
 }
 
 /// The cause of an I/O error without its `(os error 2)`.
 pub fn cause(error: &dyn Display) -> String {
     let text = error.to_string();
-    text.split(" (os error ").next().unwrap_or_default().to_owned()
+    text.split(" (os error ")
+        .next()
+        .unwrap_or_default()
+        .to_owned()
 }
 
 /// Writes to standard error. If that is closed, there is nobody left to tell.
 pub fn notice(message: impl Display) {
-    let _ = writeln!(io::stderr(), "mediaproof: {}", printable(&message.to_string()));
+    let _ = writeln!(
+        io::stderr(),
+        "mediaproof: {}",
+        printable(&message.to_string())
+    );
 }
 
 /// `writeln!` to a `Vec<u8>`, which cannot fail.
@@ -81,12 +98,18 @@ mod tests {
 
     #[test]
     fn hazards_are_spelled_out_and_names_survive() {
-        assert_eq!(printable("a\u{1b}[2J\r\n\u{9b}\u{202e}"), r"a\u{1b}[2J\r\n\u{9b}\u{202e}");
+        assert_eq!(
+            printable("a\u{1b}[2J\r\n\u{9b}\u{202e}"),
+            r"a\u{1b}[2J\r\n\u{9b}\u{202e}"
+        );
         assert_eq!(printable("Téléphone 電話"), "Téléphone 電話");
     }
 
     #[test]
     fn numbers_are_grouped_by_thousands() {
-        assert_eq!([0, 999, 1000, 1_002_030].map(grouped), ["0", "999", "1,000", "1,002,030"]);
+        assert_eq!(
+            [0, 999, 1000, 1_002_030].map(grouped),
+            ["0", "999", "1,000", "1,002,030"]
+        );
     }
 }

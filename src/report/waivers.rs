@@ -67,11 +67,20 @@ impl Waivers {
         };
         let version: Version = toml::from_str(text).map_err(syntax)?;
         if let Some(schema) = version.schema.filter(|schema| *schema.get_ref() > SCHEMA) {
-            let cause = format!("schema {schema} is newer than this version reads; upgrade mediaproof");
-            return Err(WaiverError { line: line_at(text, schema.span().start), cause });
+            let cause =
+                format!("schema {schema} is newer than this version reads; upgrade mediaproof");
+            return Err(WaiverError {
+                line: line_at(text, schema.span().start),
+                cause,
+            });
         }
         let document: Document = toml::from_str(text).map_err(syntax)?;
-        document.waiver.iter().map(|entry| entry.validate(text)).collect::<Result<_, _>>().map(Self)
+        document
+            .waiver
+            .iter()
+            .map(|entry| entry.validate(text))
+            .collect::<Result<_, _>>()
+            .map(Self)
     }
 
     /// Sets the waiver of every result, in place of any that it was saved with.
@@ -87,14 +96,19 @@ impl Waivers {
     }
 
     pub fn unused(&self) -> impl Iterator<Item = &Waiver> {
-        self.0.iter().filter(|waiver| !waiver.is_used.load(Ordering::Relaxed))
+        self.0
+            .iter()
+            .filter(|waiver| !waiver.is_used.load(Ordering::Relaxed))
     }
 }
 
 impl Entry {
     fn validate(&self, text: &str) -> Result<Waiver, WaiverError> {
         let line = |value: &Spanned<String>| line_at(text, value.span().start);
-        let error = |value, cause| WaiverError { line: line(value), cause };
+        let error = |value, cause| WaiverError {
+            line: line(value),
+            cause,
+        };
         let filled = |value, key| match Spanned::<String>::get_ref(value).trim() {
             "" => Err(error(value, format!("the {key} is empty"))),
             filled => Ok(filled),
@@ -107,10 +121,16 @@ impl Entry {
                 Err(_) => Err(error(value, format!("`{address}` is not an IP address"))),
             }
         };
-        let agent = self.user_agent.as_ref().map(|agent| filled(agent, "user_agent")).transpose()?;
+        let agent = self
+            .user_agent
+            .as_ref()
+            .map(|agent| filled(agent, "user_agent"))
+            .transpose()?;
         Ok(Waiver {
             line: line(&self.rule),
-            rule: find_rule(self.rule.get_ref()).map_err(|cause| error(&self.rule, cause))?.name,
+            rule: find_rule(self.rule.get_ref())
+                .map_err(|cause| error(&self.rule, cause))?
+                .name,
             user_agent: agent.map(folded),
             address: self.address.as_ref().map(address).transpose()?,
             reason: filled(&self.reason, "reason")?.to_owned(),
@@ -121,10 +141,18 @@ impl Entry {
 
 impl Waiver {
     fn covers(&self, result: &ResultRecord) -> bool {
-        matches!(result.verdict, Verdict::Fail | Verdict::Warn | Verdict::Tolerated)
-            && result.rule == self.rule
-            && self.address.as_ref().is_none_or(|address| result.party == *address)
-            && self.user_agent.as_ref().is_none_or(|part| folded(&result.party_agent).contains(part))
+        matches!(
+            result.verdict,
+            Verdict::Fail | Verdict::Warn | Verdict::Tolerated
+        ) && result.rule == self.rule
+            && self
+                .address
+                .as_ref()
+                .is_none_or(|address| result.party == *address)
+            && self
+                .user_agent
+                .as_ref()
+                .is_none_or(|part| folded(&result.party_agent).contains(part))
     }
 }
 
@@ -139,17 +167,28 @@ pub fn find_rule(name: &str) -> Result<&'static rules::Rule, String> {
     let wanted = name.trim().to_lowercase();
     rules::rule_named(&wanted).ok_or_else(|| {
         let likeness = |rule: &rules::Rule| strsim::sorensen_dice(&wanted, rule.name);
-        let nearest = rules::all_rules().max_by(|one, other| likeness(one).total_cmp(&likeness(other)));
-        let hint = nearest.map(|rule| format!("; the nearest is `{}`", rule.name)).unwrap_or_default();
+        let nearest =
+            rules::all_rules().max_by(|one, other| likeness(one).total_cmp(&likeness(other)));
+        let hint = nearest
+            .map(|rule| format!("; the nearest is `{}`", rule.name))
+            .unwrap_or_default();
         format!("there is no rule `{name}`{hint}")
     })
 }
 
 /// Without the differences of case and spacing that copying from a report can bring.
 fn folded(agent: &str) -> String {
-    agent.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
+    agent
+        .split_whitespace()
+        .collect::<Vec<_>>()
+        .join(" ")
+        .to_lowercase()
 }
 
 fn line_at(text: &str, offset: usize) -> usize {
-    text.bytes().take(offset).filter(|byte| *byte == b'\n').count() + 1
+    text.bytes()
+        .take(offset)
+        .filter(|byte| *byte == b'\n')
+        .count()
+        + 1
 }

@@ -16,9 +16,18 @@ struct Sighting<'a> {
 
 impl<'a> Sighting<'a> {
     fn of(call: &'a Call, session: usize, origin: Origin) -> Option<Self> {
-        let exchange = call.sessions.get(session)?.dialog.exchanges.get(origin.exchange)?;
+        let exchange = call
+            .sessions
+            .get(session)?
+            .dialog
+            .exchanges
+            .get(origin.exchange)?;
         let counterpart = exchange.sent_by(origin.side.other());
-        Some(Self { session, sent: exchange.sent_by(origin.side)?, counterpart })
+        Some(Self {
+            session,
+            sent: exchange.sent_by(origin.side)?,
+            counterpart,
+        })
     }
 
     /// Least for the leg of the device that wrote the SDP: its text has not been rewritten yet,
@@ -33,14 +42,20 @@ impl<'a> Sighting<'a> {
 
     /// The same for legs that carried this text in reply to one message, or got one reply to it.
     fn text_and_reply(&self) -> Option<(MessageId, u8, MessageId)> {
-        Some((self.sent.message, self.sent.rewrites, self.counterpart?.message))
+        Some((
+            self.sent.message,
+            self.sent.rewrites,
+            self.counterpart?.message,
+        ))
     }
 }
 
 pub fn settle(call: &Call, findings: Findings) -> Vec<Finding> {
     let (mut rows, origins) = findings.into_rows();
-    for (row, origin) in
-        rows.iter_mut().zip(&origins).filter(|(row, _)| matches!(row.verdict, Verdict::Fail | Verdict::Warn))
+    for (row, origin) in rows
+        .iter_mut()
+        .zip(&origins)
+        .filter(|(row, _)| matches!(row.verdict, Verdict::Fail | Verdict::Warn))
     {
         if let Some(sighting) = origin
             .and_then(|origin| Sighting::of(call, row.session, origin))
@@ -62,7 +77,9 @@ pub fn settle(call: &Call, findings: Findings) -> Vec<Finding> {
 /// A relay that gets faulty media can only pass it on, which shows nothing about the relay.
 fn absolve_media_relays(call: &Call, rows: &mut [Finding]) {
     let failures: Vec<(usize, Host)> = (0..rows.len())
-        .filter(|index| rows[*index].verdict == Verdict::Fail && rows[*index].rule.layer == Layer::Wire)
+        .filter(|index| {
+            rows[*index].verdict == Verdict::Fail && rows[*index].rule.layer == Layer::Wire
+        })
         .filter_map(|index| match rows[index].party.as_ref()?.name {
             PartyName::Address(host) => Some((index, host)),
             PartyName::Role(_) => None,
@@ -79,8 +96,8 @@ fn absolve_media_relays(call: &Call, rows: &mut [Finding]) {
     for (index, relay) in failures.iter().copied() {
         let session = rows[index].session;
         let is_upstream = |(other, source): &&(usize, Host)| {
-            let mut received =
-                sent(rows[*other].session, *source).filter(|stream| stream.flow.destination.host == relay);
+            let mut received = sent(rows[*other].session, *source)
+                .filter(|stream| stream.flow.destination.host == relay);
             std::ptr::eq(rows[*other].rule, rows[index].rule)
                 && rows[*other].session != session
                 && received.any(|original| {
@@ -90,33 +107,53 @@ fn absolve_media_relays(call: &Call, rows: &mut [Finding]) {
         };
         if let Some((_, source)) = failures.iter().find(is_upstream) {
             rows[index].verdict = Verdict::Inconclusive;
-            rows[index].detail += &format!(" It relays the media of {source}, which has the same fault.");
+            rows[index].detail +=
+                &format!(" It relays the media of {source}, which has the same fault.");
         }
     }
 }
 
 /// Keeps one row for a result that a message has in several sessions: that of its first author.
-fn keep_first_authors(call: &Call, rows: Vec<Finding>, origins: Vec<Option<Origin>>) -> Vec<Finding> {
-    let sightings: Vec<_> =
-        rows.iter().zip(origins).map(|(row, origin)| Sighting::of(call, row.session, origin?)).collect();
-    let result = |row: &Finding, sighting: &Sighting<'_>| (row.rule.name, row.verdict, sighting.sent.message);
+fn keep_first_authors(
+    call: &Call,
+    rows: Vec<Finding>,
+    origins: Vec<Option<Origin>>,
+) -> Vec<Finding> {
+    let sightings: Vec<_> = rows
+        .iter()
+        .zip(origins)
+        .map(|(row, origin)| Sighting::of(call, row.session, origin?))
+        .collect();
+    let result = |row: &Finding, sighting: &Sighting<'_>| {
+        (row.rule.name, row.verdict, sighting.sent.message)
+    };
     let mut nearest = Map::default();
-    for (row, sighting) in rows.iter().zip(&sightings).filter_map(|(row, sighting)| Some((row, (*sighting)?)))
+    for (row, sighting) in rows
+        .iter()
+        .zip(&sightings)
+        .filter_map(|(row, sighting)| Some((row, (*sighting)?)))
     {
-        let distance = nearest.entry(result(row, &sighting)).or_insert(sighting.distance());
+        let distance = nearest
+            .entry(result(row, &sighting))
+            .or_insert(sighting.distance());
         *distance = sighting.distance().min(*distance);
     }
     let homes = homes(call);
-    let settled = rows.into_iter().zip(sightings).filter_map(|(mut row, sighting)| {
-        let Some(sighting) = sighting else { return Some(row) };
-        if nearest.get(&result(&row, &sighting)) != Some(&sighting.distance()) {
-            return None;
-        }
-        if row.verdict != Verdict::Pass {
-            blame_rewriter(&mut row, &sighting, &homes);
-        }
-        Some(row)
-    });
+    let settled = rows
+        .into_iter()
+        .zip(sightings)
+        .filter_map(|(mut row, sighting)| {
+            let Some(sighting) = sighting else {
+                return Some(row);
+            };
+            if nearest.get(&result(&row, &sighting)) != Some(&sighting.distance()) {
+                return None;
+            }
+            if row.verdict != Verdict::Pass {
+                blame_rewriter(&mut row, &sighting, &homes);
+            }
+            Some(row)
+        });
     settled.collect()
 }
 
@@ -126,10 +163,21 @@ type Homes<'a> = Map<(MessageId, u8, MessageId), Sighting<'a>>;
 fn homes(call: &Call) -> Homes<'_> {
     let mut homes = Homes::default();
     for (index, session) in call.sessions.iter().enumerate() {
-        for (offer, answer) in session.dialog.exchanges.iter().filter_map(|exchange| exchange.pair()) {
+        for (offer, answer) in session
+            .dialog
+            .exchanges
+            .iter()
+            .filter_map(|exchange| exchange.pair())
+        {
             for (sent, counterpart) in [(offer, answer), (answer, offer)] {
-                let sighting = Sighting { session: index, sent, counterpart: Some(counterpart) };
-                let Some(key) = sighting.text_and_reply() else { continue };
+                let sighting = Sighting {
+                    session: index,
+                    sent,
+                    counterpart: Some(counterpart),
+                };
+                let Some(key) = sighting.text_and_reply() else {
+                    continue;
+                };
                 let home = homes.entry(key).or_insert(sighting);
                 if sighting.distance() < home.distance() {
                     *home = sighting;
@@ -144,7 +192,10 @@ fn homes(call: &Call) -> Homes<'_> {
 /// that rewrote the other direction and passed this one on as it was.
 fn blame_rewriter(row: &mut Finding, sighting: &Sighting<'_>, homes: &Homes<'_>) {
     let home = sighting.text_and_reply().and_then(|key| homes.get(&key));
-    let Some((rewritten, original)) = home.and_then(|home| home.counterpart).zip(sighting.counterpart) else {
+    let Some((rewritten, original)) = home
+        .and_then(|home| home.counterpart)
+        .zip(sighting.counterpart)
+    else {
         return;
     };
     if rewritten.rewrites > original.rewrites {

@@ -39,14 +39,21 @@ pub struct Subject<'a> {
 /// The few parties of a session are left out, which makes this a multiplication.
 fn hash(rule: &Rule, group: Option<usize>) -> u64 {
     const ODD_MIXER: u64 = 0x9e37_79b9_7f4a_7c15;
-    let key = std::ptr::from_ref(rule).addr() as u64 ^ (group.map_or(0, |group| group as u64 + 1) << 20);
+    let key =
+        std::ptr::from_ref(rule).addr() as u64 ^ (group.map_or(0, |group| group as u64 + 1) << 20);
     let mixed = key.wrapping_mul(ODD_MIXER);
     mixed ^ (mixed >> 32)
 }
 
 impl Findings {
     pub fn new(policy: Policy) -> Self {
-        Self { policy, session: 0, rows: Vec::new(), origins: Vec::new(), index: HashTable::new() }
+        Self {
+            policy,
+            session: 0,
+            rows: Vec::new(),
+            origins: Vec::new(),
+            index: HashTable::new(),
+        }
     }
 
     pub fn enter(&mut self, session: usize) {
@@ -75,8 +82,11 @@ impl Findings {
         subject: Subject<'_>,
         detail: &dyn fmt::Display,
     ) -> Option<&mut Finding> {
-        let verdict =
-            if self.policy.strict && verdict == Verdict::Tolerated { Verdict::Fail } else { verdict };
+        let verdict = if self.policy.strict && verdict == Verdict::Tolerated {
+            Verdict::Fail
+        } else {
+            verdict
+        };
         if self.rows.is_empty() {
             self.rows.reserve(USUAL_ROWS);
             self.origins.reserve(USUAL_ROWS);
@@ -87,11 +97,20 @@ impl Findings {
             let row = &rows[*index];
             std::ptr::eq(row.rule, rule)
                 && row.group == subject.group
-                && row.party.as_ref().map(|party| &party.name) == subject.party.map(|party| &party.name)
+                && row.party.as_ref().map(|party| &party.name)
+                    == subject.party.map(|party| &party.name)
         };
         let rehash = |index: &usize| hash(rows[*index].rule, rows[*index].group);
-        let index = *self.index.entry(hash(rule, subject.group), is_same, rehash).or_insert(rows.len()).get();
-        if self.rows.get(index).is_some_and(|earlier| earlier.verdict >= verdict) {
+        let index = *self
+            .index
+            .entry(hash(rule, subject.group), is_same, rehash)
+            .or_insert(rows.len())
+            .get();
+        if self
+            .rows
+            .get(index)
+            .is_some_and(|earlier| earlier.verdict >= verdict)
+        {
             return None;
         }
         let has_text = verdict != Verdict::Pass || rule.is_headline || !self.policy.terse_passes;
@@ -102,10 +121,21 @@ impl Findings {
             group: subject.group,
             stamp: subject.stamp,
             party: subject.party.map(|party| {
-                if has_text { party.clone() } else { Party { name: party.name, agent: Default::default() } }
+                if has_text {
+                    party.clone()
+                } else {
+                    Party {
+                        name: party.name,
+                        agent: Default::default(),
+                    }
+                }
             }),
             reference: rule.reference,
-            detail: if has_text { written_out(detail) } else { String::new() },
+            detail: if has_text {
+                written_out(detail)
+            } else {
+                String::new()
+            },
             filter: String::new(),
             highlights: Default::default(),
         };

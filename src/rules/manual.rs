@@ -4,7 +4,10 @@ use super::{Layer, Rule, all_rules};
 
 const WIDTH: usize = 96;
 
-const LAYERS: [(Layer, &str); 2] = [(Layer::Signalling, "Signalling rules"), (Layer::Wire, "Wire rules")];
+const LAYERS: [(Layer, &str); 2] = [
+    (Layer::Signalling, "Signalling rules"),
+    (Layer::Wire, "Wire rules"),
+];
 
 /// Every rule, one a line.
 pub fn list() -> String {
@@ -12,7 +15,9 @@ pub fn list() -> String {
     let mut text = String::new();
     for (layer, title) in LAYERS {
         text += &format!("{title}\n");
-        text.extend(rules_of(layer).map(|rule| format!("  {:width$}  {}\n", rule.name, rule.summary)));
+        text.extend(
+            rules_of(layer).map(|rule| format!("  {:width$}  {}\n", rule.name, rule.summary)),
+        );
         text.push('\n');
     }
     text + "`mediaproof rules NAME` explains one.\n"
@@ -40,7 +45,9 @@ fn wrap(text: &str, indent: &str) -> String {
     let mut wrapped = String::new();
     for mut line in text.lines() {
         while let Some((limit, _)) = line.char_indices().nth(WIDTH - indent.len()) {
-            let Some(space) = line[..limit].rfind(' ') else { break };
+            let Some(space) = line[..limit].rfind(' ') else {
+                break;
+            };
             wrapped.extend([indent, line[..space].trim_end(), "\n"]);
             line = &line[space + 1..];
         }
@@ -106,7 +113,8 @@ No rule gives a verdict on these. Test them on the device itself.
         for (layer, title) in LAYERS {
             page += &format!("\n## {title}\n\n| Rule | Checks that |\n|---|---|\n");
             page.extend(
-                rules_of(layer).map(|rule| format!("| [`{0}`](#{0}) | {1} |\n", rule.name, rule.summary)),
+                rules_of(layer)
+                    .map(|rule| format!("| [`{0}`](#{0}) | {1} |\n", rule.name, rule.summary)),
             );
             for rule in rules_of(layer) {
                 page += &format!(
@@ -129,23 +137,38 @@ No rule gives a verdict on these. Test them on the device itself.
             std::fs::write(path, page()).unwrap();
         }
         let saved = std::fs::read_to_string(path).unwrap().replace("\r\n", "\n");
-        assert!(saved == page(), "docs/rules.md is stale: run `UPDATE_DOCS=1 cargo test`");
+        assert!(
+            saved == page(),
+            "docs/rules.md is stale: run `UPDATE_DOCS=1 cargo test`"
+        );
     }
 
     #[test]
     fn every_rule_has_its_own_name_and_a_whole_entry() {
         let list = list();
         for rule in all_rules() {
-            assert_eq!(all_rules().filter(|other| other.name == rule.name).count(), 1, "{}", rule.name);
+            assert_eq!(
+                all_rules().filter(|other| other.name == rule.name).count(),
+                1,
+                "{}",
+                rule.name
+            );
             assert!(list.contains(rule.summary), "{}", rule.name);
             assert!(explain(rule).contains("RFC "), "{}", rule.name);
-            assert!(![rule.summary, rule.requirement, rule.example, rule.fix].contains(&""), "{}", rule.name);
+            assert!(
+                ![rule.summary, rule.requirement, rule.example, rule.fix].contains(&""),
+                "{}",
+                rule.name
+            );
         }
     }
 
     #[test]
     fn wrapping_keeps_words_and_line_breaks() {
-        let wrapped = wrap(&format!("a=mid:1\n\n{}", "wörd ".repeat(30).trim_end()), "  ");
+        let wrapped = wrap(
+            &format!("a=mid:1\n\n{}", "wörd ".repeat(30).trim_end()),
+            "  ",
+        );
         assert!(wrapped.starts_with("  a=mid:1\n\n  wörd"));
         assert_eq!(wrapped.matches("wörd").count(), 30);
         assert!(wrapped.lines().all(|line| line.chars().count() <= WIDTH));

@@ -19,16 +19,24 @@ pub enum Address<'a> {
 }
 
 impl<'a> Address<'a> {
-    fn new(host: Option<Host>, connection: impl FnOnce() -> Option<&'a str>, port: u16) -> Option<Self> {
+    fn new(
+        host: Option<Host>,
+        connection: impl FnOnce() -> Option<&'a str>,
+        port: u16,
+    ) -> Option<Self> {
         if matches!(port, 0 | PLACEHOLDER_PORT) {
             return None;
         }
         match host {
-            Some(host) => (!host.ip().is_unspecified()).then_some(Self::Ip(Endpoint::new(host, port))),
+            Some(host) => {
+                (!host.ip().is_unspecified()).then_some(Self::Ip(Endpoint::new(host, port)))
+            }
             None => {
                 let name = connection()?.split_ascii_whitespace().nth(2)?;
                 let is_name = name.len() < 256
-                    && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-".contains(&byte));
+                    && name
+                        .bytes()
+                        .all(|byte| byte.is_ascii_alphanumeric() || b".-".contains(&byte));
                 // An IPv6 host that is on hold names a domain in .invalid (RFC 6157 §4.1).
                 (is_name && !name.ends_with("invalid")).then_some(Self::Name(name, port))
             }
@@ -68,8 +76,9 @@ pub fn pairs_sharing<'a, A: Ord + Copy>(
     sections: impl Iterator<Item = Section<'a>>,
     value_of: impl Fn(Section<'a>) -> Option<A>,
 ) -> impl Iterator<Item = (Section<'a>, Section<'a>, A)> {
-    let mut sorted: SmallVec<[_; 4]> =
-        sections.filter_map(|section| Some((value_of(section)?, section))).collect();
+    let mut sorted: SmallVec<[_; 4]> = sections
+        .filter_map(|section| Some((value_of(section)?, section)))
+        .collect();
     sorted.sort_unstable_by_key(|(address, section)| (*address, section.index));
     (1..sorted.len()).filter_map(move |index| {
         let ((address, first), (next, second)) = (sorted[index - 1], sorted[index]);

@@ -40,7 +40,12 @@ pub fn with_declared_parameters(sections: &[Section<'_>]) -> Option<Description>
     for section in sections {
         let mut change = Change::default();
         for line in section.attributes_named("cpar").map(|line| line.value) {
-            let name = line.get(2..).unwrap_or_default().split(':').next().unwrap_or_default();
+            let name = line
+                .get(2..)
+                .unwrap_or_default()
+                .split(':')
+                .next()
+                .unwrap_or_default();
             let is_per_format =
                 Category::of_line(Key::of(name), name) == Some(Category::IdenticalPerPayloadType);
             if (line.starts_with("a=") || line.starts_with("b=")) && !is_per_format {
@@ -60,7 +65,12 @@ impl<'a> Capabilities<'a> {
         let mut table: Map<_, Vec<_>> = Map::default();
         for attribute in attributes {
             let (list, value) = first_word(attribute.value);
-            let mut define = |number, value| table.entry((attribute.name, number)).or_default().push(value);
+            let mut define = |number, value| {
+                table
+                    .entry((attribute.name, number))
+                    .or_default()
+                    .push(value)
+            };
             match attribute.name {
                 // One line numbers several protocols, from its own number upwards.
                 "tcap" => numbers(list)
@@ -97,8 +107,13 @@ pub fn has_overlong_capability_list(sdp: &Description) -> bool {
     let defining = ["acap", "bcap", "rmcap", "omcap", "mfcap", "mscap"]
         .into_iter()
         .flat_map(|name| sdp.all_attributes(name));
-    let using = sdp.all_attributes("pcfg").flat_map(|line| line.value.split([' ', '=', ':', '|', '[']));
-    defining.map(|line| first_word(line.value).0).chain(using).any(|list| numbers(list).count() > MAX_NUMBERS)
+    let using = sdp
+        .all_attributes("pcfg")
+        .flat_map(|line| line.value.split([' ', '=', ':', '|', '[']));
+    defining
+        .map(|line| first_word(line.value).0)
+        .chain(using)
+        .any(|list| numbers(list).count() > MAX_NUMBERS)
 }
 
 /// What a configuration does to its section.
@@ -112,10 +127,16 @@ struct Change<'a> {
 }
 
 impl<'a> Change<'a> {
-    fn of(parameters: &'a str, find: impl Fn(&'a str, u32) -> Option<&'a [&'a str]>) -> Option<Self> {
+    fn of(
+        parameters: &'a str,
+        find: impl Fn(&'a str, u32) -> Option<&'a [&'a str]>,
+    ) -> Option<Self> {
         let parameter = |wanted: &str| {
-            let mut pairs = parameters.split_ascii_whitespace().filter_map(|part| part.split_once('='));
-            let (_, alternatives) = pairs.find(|(name, _)| name.trim_start_matches('+') == wanted)?;
+            let mut pairs = parameters
+                .split_ascii_whitespace()
+                .filter_map(|part| part.split_once('='));
+            let (_, alternatives) =
+                pairs.find(|(name, _)| name.trim_start_matches('+') == wanted)?;
             alternatives.split(['|', '[']).next()
         };
         let mut change = Self::default();
@@ -125,22 +146,39 @@ impl<'a> Change<'a> {
         let attributes = parameter("a").unwrap_or_default();
         change.drops_attributes = attributes.starts_with("-m");
         for number in numbers(attributes.rsplit(':').next()?) {
-            change.add(format_args!("a={}", find("acap", number)?.first()?.trim_start_matches("a=")))?;
+            change.add(format_args!(
+                "a={}",
+                find("acap", number)?.first()?.trim_start_matches("a=")
+            ))?;
         }
         for number in numbers(parameter("b").unwrap_or_default()) {
             change.add(format_args!("b={}", find("bcap", number)?.first()?))?;
         }
         for number in numbers(parameter("m").unwrap_or_default()) {
-            let Some(encoding) = find("rmcap", number) else { continue };
-            let mut mappings = parameter("pt")?.split(',').filter_map(|mapping| mapping.split_once(':'));
-            let (_, payload_type) = mappings.find(|(capability, _)| capability.parse() == Ok(number))?;
-            change.formats.get_or_insert_default().extend([" ", payload_type]);
-            change.add(format_args!("a=rtpmap:{payload_type} {}", encoding.first()?.rsplit(' ').next()?))?;
+            let Some(encoding) = find("rmcap", number) else {
+                continue;
+            };
+            let mut mappings = parameter("pt")?
+                .split(',')
+                .filter_map(|mapping| mapping.split_once(':'));
+            let (_, payload_type) =
+                mappings.find(|(capability, _)| capability.parse() == Ok(number))?;
+            change
+                .formats
+                .get_or_insert_default()
+                .extend([" ", payload_type]);
+            change.add(format_args!(
+                "a=rtpmap:{payload_type} {}",
+                encoding.first()?.rsplit(' ').next()?
+            ))?;
             change.add(format_args!(
                 "a=fmtp:{payload_type} {}",
                 find("mfcap", number).unwrap_or_default().join(";")
             ))?;
-            for (name, value) in find("mscap", number).unwrap_or_default().iter().map(|line| first_word(line))
+            for (name, value) in find("mscap", number)
+                .unwrap_or_default()
+                .iter()
+                .map(|line| first_word(line))
             {
                 change.add(format_args!("a={name}:{payload_type} {value}"))?;
             }
@@ -149,16 +187,28 @@ impl<'a> Change<'a> {
     }
 
     fn add(&mut self, line: std::fmt::Arguments<'_>) -> Option<()> {
-        writeln!(self.added, "{line}").ok().filter(|()| self.added.len() < MAX_ADDED_BYTES)
+        writeln!(self.added, "{line}")
+            .ok()
+            .filter(|()| self.added.len() < MAX_ADDED_BYTES)
     }
 
     fn write(&self, section: Section<'_>, text: &mut String) -> Option<()> {
-        let formats = self.formats.as_deref().unwrap_or(section.sdp.piece(section.data.formats));
+        let formats = self
+            .formats
+            .as_deref()
+            .unwrap_or(section.sdp.piece(section.data.formats));
         let protocol = self.protocol.unwrap_or(section.protocol());
-        writeln!(text, "m={} {} {protocol} {formats}", section.media(), section.port()).ok()?;
+        writeln!(
+            text,
+            "m={} {} {protocol} {formats}",
+            section.media(),
+            section.port()
+        )
+        .ok()?;
         text.push_str(&self.added);
         for (key, line) in section.all_lines() {
-            if !self.drops_attributes || matches!(key, Key::Mid | Key::BundleOnly | Key::Bandwidth) {
+            if !self.drops_attributes || matches!(key, Key::Mid | Key::BundleOnly | Key::Bandwidth)
+            {
                 copy_line(key, line, text);
             }
         }
@@ -168,13 +218,20 @@ impl<'a> Change<'a> {
 
 fn session_text(sdp: &Description) -> String {
     let mut text = String::new();
-    sdp.all_session_lines().for_each(|(key, line)| copy_line(key, line, &mut text));
+    sdp.all_session_lines()
+        .for_each(|(key, line)| copy_line(key, line, &mut text));
     text
 }
 
 /// Copies `a=` and `b=` lines, which are all that the multiplexing rules compare.
 fn copy_line(key: Key, line: Attribute<'_>, text: &mut String) {
     if !line.name.is_empty() {
-        text.extend([if key == Key::Bandwidth { "b=" } else { "a=" }, line.name, ":", line.value, "\n"]);
+        text.extend([
+            if key == Key::Bandwidth { "b=" } else { "a=" },
+            line.name,
+            ":",
+            line.value,
+            "\n",
+        ]);
     }
 }

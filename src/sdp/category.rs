@@ -72,7 +72,11 @@ const TABLE: &[(Registry, Category, &str)] = &[
         "altc candidate connection cryptex crypto fingerprint ice-pwd ice-ufrag qos-mech-recv \
          qos-mech-send remote-candidates rtcp secondary-realm setup visited-realm zrtp-hash",
     ),
-    (Registry::Attribute, Category::Inherit, "acap bcap cpar mscap tcap"),
+    (
+        Registry::Attribute,
+        Category::Inherit,
+        "acap bcap cpar mscap tcap",
+    ),
     (
         Registry::Attribute,
         Category::IdenticalPerPayloadType,
@@ -107,25 +111,45 @@ const TABLE: &[(Registry, Category, &str)] = &[
     ),
     (Registry::Feedback, Category::Special, "app"),
     (Registry::AckNack, Category::Identical, "ecn"),
-    (Registry::AckNack, Category::IdenticalPerPayloadType, "ccfb pli pslei rai rpsi sli tllei"),
+    (
+        Registry::AckNack,
+        Category::IdenticalPerPayloadType,
+        "ccfb pli pslei rai rpsi sli tllei",
+    ),
     (Registry::AckNack, Category::Special, "app"),
-    (Registry::CodecControl, Category::IdenticalPerPayloadType, "fir lrr tmmbr tstr vbcm"),
+    (
+        Registry::CodecControl,
+        Category::IdenticalPerPayloadType,
+        "fir lrr tmmbr tstr vbcm",
+    ),
     (Registry::CodecControl, Category::Tbd, "pause"),
-    (Registry::Group, Category::Normal, "BUNDLE CLUE CS DDP DUP FEC FEC-FR FID LS SRF V3C"),
+    (
+        Registry::Group,
+        Category::Normal,
+        "BUNDLE CLUE CS DDP DUP FEC FEC-FR FID LS SRF V3C",
+    ),
     (Registry::Group, Category::Caution, "ANAT"),
     (Registry::Group, Category::Tbd, "SPLICE"),
-    (Registry::SourceGroup, Category::Normal, "DUP FEC FEC-FR FID"),
+    (
+        Registry::SourceGroup,
+        Category::Normal,
+        "DUP FEC FEC-FR FID",
+    ),
 ];
 
 static BY_NAME: LazyLock<Map<(Registry, &str), Category>> = LazyLock::new(|| {
-    let rows = TABLE
-        .iter()
-        .flat_map(|(registry, category, names)| names.split(' ').map(|name| ((*registry, name), *category)));
+    let rows = TABLE.iter().flat_map(|(registry, category, names)| {
+        names.split(' ').map(|name| ((*registry, name), *category))
+    });
     rows.collect()
 });
 
-static BY_KEY: LazyLock<Vec<Option<Category>>> =
-    LazyLock::new(|| Key::NAMED.iter().map(|key| Category::of(Registry::Attribute, key.name())).collect());
+static BY_KEY: LazyLock<Vec<Option<Category>>> = LazyLock::new(|| {
+    Key::NAMED
+        .iter()
+        .map(|key| Category::of(Registry::Attribute, key.name()))
+        .collect()
+});
 
 impl Category {
     /// `None` for an unregistered name. Case counts: `fec` and `FEC` are different attributes.
@@ -149,7 +173,9 @@ impl Category {
     pub fn of_feedback(value: &str) -> Option<Self> {
         let (kind, rest) = first_word(value);
         match (kind, first_word(rest).0) {
-            ("ack" | "nack", parameter) if !parameter.is_empty() => Self::of(Registry::AckNack, parameter),
+            ("ack" | "nack", parameter) if !parameter.is_empty() => {
+                Self::of(Registry::AckNack, parameter)
+            }
             ("ccm", parameter) => Self::of(Registry::CodecControl, parameter),
             _ => Self::of(Registry::Feedback, kind),
         }

@@ -52,8 +52,13 @@ impl Codec<'_> {
     /// The same name, clock rate and channels. The parameters may differ.
     pub fn is_same_encoding(&self, other: &Codec<'_>) -> bool {
         let singular = |name: &'_ str| name.eq_ignore_ascii_case("telephone-events");
-        let [ours, theirs] =
-            [self.name, other.name].map(|name| if singular(name) { "telephone-event" } else { name });
+        let [ours, theirs] = [self.name, other.name].map(|name| {
+            if singular(name) {
+                "telephone-event"
+            } else {
+                name
+            }
+        });
         ours.eq_ignore_ascii_case(theirs)
             && self.clock_rate == other.clock_rate
             && self.channels == other.channels
@@ -87,7 +92,12 @@ impl Codec<'_> {
             34 => ("H263", 90000),
             _ => return None,
         };
-        Some(Self { name, clock_rate, channels: if payload_type == 10 { 2 } else { 1 }, parameters: "" })
+        Some(Self {
+            name,
+            clock_rate,
+            channels: if payload_type == 10 { 2 } else { 1 },
+            parameters: "",
+        })
     }
 }
 
@@ -98,7 +108,10 @@ impl<'a> Codec<'a> {
         Self {
             name: parts.next().unwrap_or_default(),
             clock_rate: parts.next().and_then(|rate| rate.parse().ok()).unwrap_or(0),
-            channels: parts.next().and_then(|channels| channels.parse().ok()).unwrap_or(1),
+            channels: parts
+                .next()
+                .and_then(|channels| channels.parse().ok())
+                .unwrap_or(1),
             parameters: "",
         }
     }
@@ -107,7 +120,11 @@ impl<'a> Codec<'a> {
 impl fmt::Display for Codec<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}/{}", self.name, self.clock_rate)?;
-        if self.channels == 1 { Ok(()) } else { write!(f, "/{}", self.channels) }
+        if self.channels == 1 {
+            Ok(())
+        } else {
+            write!(f, "/{}", self.channels)
+        }
     }
 }
 
@@ -118,45 +135,69 @@ impl<'a> Section<'a> {
 
     /// From `a=rtpmap` or the static table, whether or not the m-line lists the type.
     pub fn codec(self, payload_type: u8) -> Option<Codec<'a>> {
-        let mapped = self.format_line(Key::Rtpmap, payload_type).map(|line| Codec::parse(line.value));
+        let mapped = self
+            .format_line(Key::Rtpmap, payload_type)
+            .map(|line| Codec::parse(line.value));
         let codec = mapped.or_else(|| Codec::of_static_type(payload_type))?;
-        let parameters = self.format_line(Key::Fmtp, payload_type).map_or("", |line| line.value);
-        Some(Codec { parameters, ..codec })
+        let parameters = self
+            .format_line(Key::Fmtp, payload_type)
+            .map_or("", |line| line.value);
+        Some(Codec {
+            parameters,
+            ..codec
+        })
     }
 
     /// The listed payload types that have a known meaning.
     pub fn codecs(self) -> impl Iterator<Item = (u8, Codec<'a>)> + Clone {
-        self.payload_types().filter_map(move |number| Some((number, self.codec(number)?)))
+        self.payload_types()
+            .filter_map(move |number| Some((number, self.codec(number)?)))
     }
 
     /// The `a=rtpmap` or `a=fmtp` line of a payload type, with the number taken off its value.
     pub fn format_line(self, key: Key, payload_type: u8) -> Option<Attribute<'a>> {
         let mut lines = self.sdp.raw_lines(key, &self.data.block);
-        let line = self.sdp.view(lines.find(|line| line.payload_type == Some(payload_type))?);
-        Some(Attribute { value: first_word(line.value).1, ..line })
+        let line = self
+            .sdp
+            .view(lines.find(|line| line.payload_type == Some(payload_type))?);
+        Some(Attribute {
+            value: first_word(line.value).1,
+            ..line
+        })
     }
 
     /// Each `a=rtcp-fb` line: the listed payload types that it is for, and its value without them.
     pub fn feedback(self) -> impl Iterator<Item = (PayloadTypes, Attribute<'a>)> {
-        self.sdp.raw_lines(Key::RtcpFeedback, &self.data.block).map(move |raw| {
-            let line = self.sdp.view(raw);
-            let (target, value) = first_word(line.value);
-            let listed = self.payload_type_set();
-            let types =
-                if target == "*" { listed } else { listed.and(raw.payload_type.into_iter().collect()) };
-            (types, Attribute { value, ..line })
-        })
+        self.sdp
+            .raw_lines(Key::RtcpFeedback, &self.data.block)
+            .map(move |raw| {
+                let line = self.sdp.view(raw);
+                let (target, value) = first_word(line.value);
+                let listed = self.payload_type_set();
+                let types = if target == "*" {
+                    listed
+                } else {
+                    listed.and(raw.payload_type.into_iter().collect())
+                };
+                (types, Attribute { value, ..line })
+            })
     }
 
     /// The payload types that have an `a=rtpmap` line here.
     pub fn mapped_payload_types(self) -> PayloadTypes {
-        self.sdp.raw_lines(Key::Rtpmap, &self.data.block).filter_map(|line| line.payload_type).collect()
+        self.sdp
+            .raw_lines(Key::Rtpmap, &self.data.block)
+            .filter_map(|line| line.payload_type)
+            .collect()
     }
 
     /// Whether it lists nothing but `rtx`, and so is the retransmission session of another m-line.
     pub fn is_retransmission_only(self) -> bool {
         let listed = self.payload_type_set();
-        let is_rtx = |number| self.codec(number).is_some_and(|codec| codec.name.eq_ignore_ascii_case("rtx"));
+        let is_rtx = |number| {
+            self.codec(number)
+                .is_some_and(|codec| codec.name.eq_ignore_ascii_case("rtx"))
+        };
         !listed.is_empty()
             && listed.without(self.mapped_payload_types()).is_empty()
             && listed.iter().all(is_rtx)

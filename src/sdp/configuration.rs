@@ -79,25 +79,39 @@ impl Codec<'_> {
         if self.parameters.len().max(other.parameters.len()) > MAX_PARAMETER_BYTES {
             return Sameness::UnknownEffect;
         }
-        let [ours, theirs] = [self.parameters, other.parameters]
-            .map(|text| parameters(text).take(MAX_PARAMETERS + 1).collect::<SmallVec<[_; 8]>>());
+        let [ours, theirs] = [self.parameters, other.parameters].map(|text| {
+            parameters(text)
+                .take(MAX_PARAMETERS + 1)
+                .collect::<SmallVec<[_; 8]>>()
+        });
         if ours.len().max(theirs.len()) > MAX_PARAMETERS {
             return Sameness::UnknownEffect;
         }
         let compare = |(name, _): &(&str, &str)| {
-            self.compare_parameter(name, [&ours, &theirs].map(|list| value_of(list.iter().copied(), name)))
+            self.compare_parameter(
+                name,
+                [&ours, &theirs].map(|list| value_of(list.iter().copied(), name)),
+            )
         };
-        ours.iter().chain(&theirs).map(compare).max().unwrap_or(Sameness::Same)
+        ours.iter()
+            .chain(&theirs)
+            .map(compare)
+            .max()
+            .unwrap_or(Sameness::Same)
     }
 
     fn compare_parameter(&self, name: &str, [ours, theirs]: [Option<&str>; 2]) -> Sameness {
         let default_in = |table: &[(&str, &str, &'static str)]| {
             let mut rows = table.iter();
-            rows.find(|row| row.0.eq_ignore_ascii_case(self.name) && row.1.eq_ignore_ascii_case(name))
-                .map(|row| row.2)
+            rows.find(|row| {
+                row.0.eq_ignore_ascii_case(self.name) && row.1.eq_ignore_ascii_case(name)
+            })
+            .map(|row| row.2)
         };
         let defining = default_in(DEFINING);
-        let default = defining.or_else(|| default_in(DEFAULTS)).filter(|default| !default.is_empty());
+        let default = defining
+            .or_else(|| default_in(DEFAULTS))
+            .filter(|default| !default.is_empty());
         let (Some(ours), Some(theirs)) = (ours.or(default), theirs.or(default)) else {
             return Sameness::UnknownEffect;
         };
@@ -109,7 +123,11 @@ impl Codec<'_> {
             // The level is a limit, not a format.
             let profiles = h264_profile(ours).zip(h264_profile(theirs));
             let differs = profiles.is_some_and(|(ours, theirs)| ours != theirs);
-            if differs { Sameness::Differs } else { Sameness::UnknownEffect }
+            if differs {
+                Sameness::Differs
+            } else {
+                Sameness::UnknownEffect
+            }
         } else {
             Sameness::Differs
         }
@@ -118,20 +136,30 @@ impl Codec<'_> {
 
 /// Text that is not `name=value` has the empty name.
 fn parameters(text: &str) -> impl Iterator<Item = (&str, &str)> {
-    text.split(';').map(str::trim_ascii).filter(|part| !part.is_empty()).map(|part| {
-        let (name, value) = part.split_once('=').unwrap_or(("", part));
-        (name.trim_ascii(), value.trim_ascii())
-    })
+    text.split(';')
+        .map(str::trim_ascii)
+        .filter(|part| !part.is_empty())
+        .map(|part| {
+            let (name, value) = part.split_once('=').unwrap_or(("", part));
+            (name.trim_ascii(), value.trim_ascii())
+        })
 }
 
-fn value_of<'a>(mut parameters: impl Iterator<Item = (&'a str, &'a str)>, name: &str) -> Option<&'a str> {
-    parameters.find(|(found, _)| found.eq_ignore_ascii_case(name)).map(|(_, value)| value)
+fn value_of<'a>(
+    mut parameters: impl Iterator<Item = (&'a str, &'a str)>,
+    name: &str,
+) -> Option<&'a str> {
+    parameters
+        .find(|(found, _)| found.eq_ignore_ascii_case(name))
+        .map(|(_, value)| value)
 }
 
 /// The profile number, and whether it is the constrained one. Several spellings name one profile.
 fn h264_profile(profile_level_id: &str) -> Option<(u8, bool)> {
     const BASELINE: u8 = 0x42;
-    let [profile, constraints] = u16::from_str_radix(profile_level_id.get(..4)?, 16).ok()?.to_be_bytes();
+    let [profile, constraints] = u16::from_str_radix(profile_level_id.get(..4)?, 16)
+        .ok()?
+        .to_be_bytes();
     let has = |flags: u8| constraints & flags == flags;
     Some(match profile {
         BASELINE => (BASELINE, has(0x40)),
@@ -144,7 +172,9 @@ fn h264_profile(profile_level_id: &str) -> Option<(u8, bool)> {
 
 fn is_same_value(ours: &str, theirs: &str) -> bool {
     ours.eq_ignore_ascii_case(theirs)
-        || ours.parse::<u64>().is_ok_and(|number| theirs.parse() == Ok(number))
+        || ours
+            .parse::<u64>()
+            .is_ok_and(|number| theirs.parse() == Ok(number))
         || number_set(ours).is_some_and(|set| number_set(theirs) == Some(set))
 }
 
@@ -153,7 +183,8 @@ fn number_set(text: &str) -> Option<[bool; 256]> {
     let mut set = [false; 256];
     for part in text.split(',') {
         let (first, last) = part.split_once('-').unwrap_or((part, part));
-        let [first, last] = [first, last].map(|end| end.trim_ascii().parse::<u8>().ok().map(usize::from));
+        let [first, last] =
+            [first, last].map(|end| end.trim_ascii().parse::<u8>().ok().map(usize::from));
         set.get_mut(first?..=last?)?.fill(true);
     }
     Some(set)

@@ -147,33 +147,55 @@ impl Description {
     }
 
     pub fn sections(&self) -> impl ExactSizeIterator<Item = Section<'_>> + Clone {
-        self.sections.iter().enumerate().map(|(index, data)| Section { sdp: self, data, index })
+        self.sections
+            .iter()
+            .enumerate()
+            .map(|(index, data)| Section {
+                sdp: self,
+                data,
+                index,
+            })
     }
 
     pub fn section(&self, index: usize) -> Option<Section<'_>> {
-        self.sections.get(index).map(|data| Section { sdp: self, data, index })
+        self.sections.get(index).map(|data| Section {
+            sdp: self,
+            data,
+            index,
+        })
     }
 
     pub fn section_by_mid(&self, mid: &str) -> Option<Section<'_>> {
-        let first = self.by_mid.partition_point(|position| self.mid_at(*position) < mid);
-        let position = *self.by_mid.get(first).filter(|position| self.mid_at(**position) == mid)?;
+        let first = self
+            .by_mid
+            .partition_point(|position| self.mid_at(*position) < mid);
+        let position = *self
+            .by_mid
+            .get(first)
+            .filter(|position| self.mid_at(**position) == mid)?;
         self.section(position.into())
     }
 
     /// Two sections that have the same mid.
     pub fn duplicate_mid(&self) -> Option<(Section<'_>, Section<'_>)> {
         let pair = self.twins?;
-        self.section(pair[0].into()).zip(self.section(pair[1].into()))
+        self.section(pair[0].into())
+            .zip(self.section(pair[1].into()))
     }
 
     /// The sections that a group line of this SDP names, in tag order.
     pub fn members<'a>(&'a self, group: &'a Group) -> impl Iterator<Item = Section<'a>> + Clone {
-        group.members.iter().filter_map(|position| self.section((*position).into()))
+        group
+            .members
+            .iter()
+            .filter_map(|position| self.section((*position).into()))
     }
 
     /// The group lines of this semantics that have tags and are not disregarded.
     pub fn groups_of(&self, semantics: Semantics) -> impl Iterator<Item = &Group> + Clone {
-        self.groups.iter().filter(move |group| group.semantics == semantics && group.is_usable())
+        self.groups
+            .iter()
+            .filter(move |group| group.semantics == semantics && group.is_usable())
     }
 
     /// Whether there is a group line with tags.
@@ -183,7 +205,11 @@ impl Description {
 
     /// Whether each live m-line has a mid of its own, without which nothing is grouped.
     pub fn identifies_its_lines(&self) -> bool {
-        self.twins.is_none() && self.sections.iter().all(|section| section.mid.is_some() || section.port == 0)
+        self.twins.is_none()
+            && self
+                .sections
+                .iter()
+                .all(|section| section.mid.is_some() || section.port == 0)
     }
 
     pub fn groups(&self) -> &[Group] {
@@ -221,15 +247,23 @@ impl Description {
     /// The number of the first line with this key that has white space where its grammar has none.
     pub fn padded_line(&self, key: Key) -> Option<u32> {
         let is_padded = |line: &&Line| {
-            let before = self.text.as_bytes().get((line.name.start as usize).wrapping_sub(1));
+            let before = self
+                .text
+                .as_bytes()
+                .get((line.name.start as usize).wrapping_sub(1));
             let after = self.text.as_bytes().get(line.value.end as usize);
             let value = self.piece(line.value).as_bytes();
             before != Some(&b'=')
                 || line.value.start > line.name.end + 1
                 || matches!(after, Some(b' ' | b'\t'))
-                || value.windows(2).any(|pair| pair == b"  " || pair[0] == b'\t')
+                || value
+                    .windows(2)
+                    .any(|pair| pair == b"  " || pair[0] == b'\t')
         };
-        self.blocks().flat_map(|block| self.raw_lines(key, block)).find(is_padded).map(|line| line.number)
+        self.blocks()
+            .flat_map(|block| self.raw_lines(key, block))
+            .find(is_padded)
+            .map(|line| line.number)
     }
 
     pub fn session_bandwidth(&self, kind: &str) -> Option<u64> {
@@ -247,7 +281,9 @@ impl Description {
 
     #[inline]
     pub(super) fn piece(&self, piece: Piece) -> &str {
-        self.text.get(piece.start as usize..piece.end as usize).unwrap_or_default()
+        self.text
+            .get(piece.start as usize..piece.end as usize)
+            .unwrap_or_default()
     }
 
     fn blocks(&self) -> impl Iterator<Item = &Block> {
@@ -255,7 +291,9 @@ impl Description {
     }
 
     pub(super) fn mid_at(&self, position: u16) -> &str {
-        self.sections[usize::from(position)].mid.map_or("", |mid| self.piece(mid))
+        self.sections[usize::from(position)]
+            .mid
+            .map_or("", |mid| self.piece(mid))
     }
 
     pub(super) fn lines_of<'a>(
@@ -273,7 +311,9 @@ impl Description {
         &'a self,
         block: &Block,
     ) -> impl Iterator<Item = (Key, Attribute<'a>)> + Clone + use<'a> {
-        self.lines[block.lines.clone()].iter().map(|line| (line.key, self.view(line)))
+        self.lines[block.lines.clone()]
+            .iter()
+            .map(|line| (line.key, self.view(line)))
     }
 
     #[inline]
@@ -282,7 +322,11 @@ impl Description {
         key: Key,
         block: &Block,
     ) -> impl Iterator<Item = &'a Line> + Clone + use<'a> {
-        let lines = if block.keys.contains(key) { &self.lines[block.lines.clone()] } else { &[] };
+        let lines = if block.keys.contains(key) {
+            &self.lines[block.lines.clone()]
+        } else {
+            &[]
+        };
         lines.iter().filter(move |line| line.key == key)
     }
 
@@ -302,7 +346,8 @@ impl Description {
         block: &Block,
     ) -> impl Iterator<Item = Attribute<'a>> + Clone + use<'a, 'n> {
         let key = Key::of(name);
-        self.keyed(key, block).filter(move |line| key != Key::Other || line.name.eq_ignore_ascii_case(name))
+        self.keyed(key, block)
+            .filter(move |line| key != Key::Other || line.name.eq_ignore_ascii_case(name))
     }
 
     pub(super) fn bandwidth(&self, kind: &str, block: &Block) -> Option<u64> {
@@ -315,6 +360,10 @@ impl Description {
 
     #[inline]
     pub(super) fn view(&self, line: &Line) -> Attribute<'_> {
-        Attribute { line: line.number, name: self.piece(line.name), value: self.piece(line.value) }
+        Attribute {
+            line: line.number,
+            name: self.piece(line.name),
+            value: self.piece(line.value),
+        }
     }
 }

@@ -56,14 +56,20 @@ impl Key {
     #[inline]
     pub fn of(name: &str) -> Self {
         match Self::of_lower_case(name) {
-            Self::Other if name.bytes().any(|byte| byte.is_ascii_uppercase()) => Self::of_any_case(name),
+            Self::Other if name.bytes().any(|byte| byte.is_ascii_uppercase()) => {
+                Self::of_any_case(name)
+            }
             key => key,
         }
     }
 
     #[cold]
     fn of_any_case(name: &str) -> Self {
-        Self::NAMED.iter().copied().find(|key| key.name().eq_ignore_ascii_case(name)).unwrap_or(Self::Other)
+        Self::NAMED
+            .iter()
+            .copied()
+            .find(|key| key.name().eq_ignore_ascii_case(name))
+            .unwrap_or(Self::Other)
     }
 }
 

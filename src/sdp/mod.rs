@@ -18,7 +18,8 @@ mod tests;
 
 pub use address::{Address, pairs_sharing};
 pub use capabilities::{
-    configuration_numbers, has_overlong_capability_list, with_configuration, with_declared_parameters,
+    configuration_numbers, has_overlong_capability_list, with_configuration,
+    with_declared_parameters,
 };
 pub use category::{Category, Registry};
 pub use codec::{Codec, CodecKind};

@@ -53,13 +53,20 @@ impl Pairing {
             && offer.identifies_its_lines()
             && (answer.identifies_its_lines() || !answer.forms_groups())
             && paired_sections(offer, answer).all(|(offered, answered)| {
-                !changes_mid(offered, answered) && (offered.has_media_of(answered) || !answered.is_live())
+                !changes_mid(offered, answered)
+                    && (offered.has_media_of(answered) || !answered.is_live())
             });
         let mut taken = Positions::default();
-        let mut answers: SmallVec<_> = answer.groups.iter().map(|_| GroupAnswer::Capability).collect();
+        let mut answers: SmallVec<_> = answer
+            .groups
+            .iter()
+            .map(|_| GroupAnswer::Capability)
+            .collect();
         // Large groups choose first, so that a small one does not take the only line that holds them.
         let mut order: SmallVec<[usize; 4]> = (0..answers.len()).collect();
-        order.sort_unstable_by_key(|line| (std::cmp::Reverse(answer.groups[*line].members.len()), *line));
+        order.sort_unstable_by_key(|line| {
+            (std::cmp::Reverse(answer.groups[*line].members.len()), *line)
+        });
         for line in order {
             answers[line] = classify(&answer.groups[line], offer, &mut taken);
         }
@@ -82,7 +89,10 @@ pub fn paired_sections<'a>(
 
 /// Whether both sections have a mid, and not the same one.
 pub fn changes_mid(before: Section<'_>, after: Section<'_>) -> bool {
-    before.mid().zip(after.mid()).is_some_and(|(before, after)| before != after)
+    before
+        .mid()
+        .zip(after.mid())
+        .is_some_and(|(before, after)| before != after)
 }
 
 fn classify(group: &Group, offer: &Description, taken: &mut Positions) -> GroupAnswer {
@@ -94,9 +104,16 @@ fn classify(group: &Group, offer: &Description, taken: &mut Positions) -> GroupA
         .max_by_key(|(line, offered)| {
             let is_valid = offered.unknown_tag.is_none() == group.unknown_tag.is_none();
             let overlap = offered.positions.overlap(&group.positions);
-            (overlap, is_valid, !taken.contains(*line), std::cmp::Reverse(offered.members.len()))
+            (
+                overlap,
+                is_valid,
+                !taken.contains(*line),
+                std::cmp::Reverse(offered.members.len()),
+            )
         });
-    let Some((line, offered)) = closest else { return GroupAnswer::Unoffered };
+    let Some((line, offered)) = closest else {
+        return GroupAnswer::Unoffered;
+    };
     if offered.unknown_tag.is_some() || group.unknown_tag.is_some() {
         GroupAnswer::Disregarded(line)
     } else if offered.positions.overlap(&group.positions) < group.positions.count() {

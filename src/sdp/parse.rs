@@ -27,7 +27,9 @@ pub enum SdpError {
     TooManyGroups,
     #[error("over the limit of {MAX_TAGS} group tags")]
     TooManyTags,
-    #[error("over the limit of {MAX_SESSION_LINES} lines or {MAX_SESSION_BYTES} bytes at session level")]
+    #[error(
+        "over the limit of {MAX_SESSION_LINES} lines or {MAX_SESSION_BYTES} bytes at session level"
+    )]
     SessionTooLong,
     #[error("with an unreadable m-line")]
     BadMediaLine { line: u32 },
@@ -51,7 +53,10 @@ impl Description {
         let lines = split_lines(&text);
         let session = digest(&lines, 0, 0);
         let session_lines = &lines[session.block.lines.clone()];
-        let session_bytes: u32 = session_lines.iter().map(|line| line.value.end - line.name.start).sum();
+        let session_bytes: u32 = session_lines
+            .iter()
+            .map(|line| line.value.end - line.name.start)
+            .sum();
         if session_lines.len() > MAX_SESSION_LINES || session_bytes > MAX_SESSION_BYTES {
             return Err(SdpError::SessionTooLong);
         }
@@ -74,8 +79,10 @@ impl Description {
     }
 
     fn order_by_mid(&self) -> SmallVec<[u16; 8]> {
-        let mut positions: SmallVec<_> =
-            (0..).zip(&self.sections).filter_map(|(position, data)| data.mid.and(Some(position))).collect();
+        let mut positions: SmallVec<_> = (0..)
+            .zip(&self.sections)
+            .filter_map(|(position, data)| data.mid.and(Some(position)))
+            .collect();
         positions.sort_unstable_by_key(|position| (self.mid_at(*position), *position));
         positions
     }
@@ -88,7 +95,9 @@ impl Description {
                 return Err(SdpError::TooManyGroups);
             }
             let mut words = attribute.value.split_ascii_whitespace();
-            let Some(semantics) = words.next().map(Semantics::parse) else { continue };
+            let Some(semantics) = words.next().map(Semantics::parse) else {
+                continue;
+            };
             let mut group = Group {
                 line: attribute.line,
                 semantics,
@@ -117,11 +126,14 @@ impl Description {
     }
 
     fn note_bundles(&mut self) {
-        for (index, group) in
-            (0..).zip(&self.groups).filter(|(_, group)| group.semantics == Semantics::Bundle)
+        for (index, group) in (0..)
+            .zip(&self.groups)
+            .filter(|(_, group)| group.semantics == Semantics::Bundle)
         {
             for position in &group.members {
-                self.sections[usize::from(*position)].bundle.get_or_insert(index);
+                self.sections[usize::from(*position)]
+                    .bundle
+                    .get_or_insert(index);
             }
         }
     }
@@ -144,7 +156,11 @@ fn digest(lines: &[Line], start: usize, body: usize) -> Digest {
     digest
 }
 
-fn read_sections(text: &str, lines: &[Line], session: &Digest) -> Result<Vec<SectionData>, SdpError> {
+fn read_sections(
+    text: &str,
+    lines: &[Line],
+    session: &Digest,
+) -> Result<Vec<SectionData>, SdpError> {
     let count = lines.iter().filter(|line| line.kind == b'm').count();
     if count > MAX_SECTIONS {
         return Err(SdpError::TooManySections);
@@ -159,18 +175,28 @@ fn read_sections(text: &str, lines: &[Line], session: &Digest) -> Result<Vec<Sec
         let (media, rest) = first_word(slice(line.value));
         let (ports, rest) = first_word(rest);
         let (protocol, formats) = first_word(rest);
-        let is_rtp = protocol.as_bytes().windows(4).any(|part| part.eq_ignore_ascii_case(b"RTP/"));
+        let is_rtp = protocol
+            .as_bytes()
+            .windows(4)
+            .any(|part| part.eq_ignore_ascii_case(b"RTP/"));
         let numbers = if is_rtp { formats } else { "" }.split_ascii_whitespace();
         sections.push(SectionData {
             media: piece_of(text, media),
-            port: before_slash(ports).parse().map_err(|_| SdpError::BadMediaLine { line: line.number })?,
+            port: before_slash(ports)
+                .parse()
+                .map_err(|_| SdpError::BadMediaLine { line: line.number })?,
             protocol: piece_of(text, protocol),
             formats: piece_of(text, formats),
             mid: own.mid,
-            host: own.connection.map_or(session_host, |connection| host_of(slice(connection))),
+            host: own
+                .connection
+                .map_or(session_host, |connection| host_of(slice(connection))),
             is_rtp,
             payload_types: numbers.filter_map(|format| format.parse().ok()).collect(),
-            direction: own.direction.or(session.direction).unwrap_or(Direction::SendReceive),
+            direction: own
+                .direction
+                .or(session.direction)
+                .unwrap_or(Direction::SendReceive),
             bundle: None,
             block: own.block,
         });
@@ -182,10 +208,13 @@ fn split_lines(text: &str) -> Vec<Line> {
     const TYPICAL_LINE: usize = 16;
     let mut lines = Vec::with_capacity((text.len() / TYPICAL_LINE + 4).min(256));
     let mut start = 0;
-    for (number, end) in (1..).zip(memchr::memchr_iter(b'\n', text.as_bytes()).chain([text.len()])) {
+    for (number, end) in (1..).zip(memchr::memchr_iter(b'\n', text.as_bytes()).chain([text.len()]))
+    {
         let line = text[start..end].trim_ascii();
         start = end + 1;
-        let [kind @ b'a'..=b'z', b'=', ..] = *line.as_bytes() else { continue };
+        let [kind @ b'a'..=b'z', b'=', ..] = *line.as_bytes() else {
+            continue;
+        };
         let rest = &line[2..];
         let (name, value) = match kind {
             b'a' | b'b' => match rest.bytes().position(|byte| byte == b':') {
@@ -219,13 +248,19 @@ fn split_lines(text: &str) -> Vec<Line> {
 }
 
 pub(super) fn before_slash(text: &str) -> &str {
-    &text[..text.bytes().position(|byte| byte == b'/').unwrap_or(text.len())]
+    &text[..text
+        .bytes()
+        .position(|byte| byte == b'/')
+        .unwrap_or(text.len())]
 }
 
 /// `part` must be a slice of `text`.
 fn piece_of(text: &str, part: &str) -> Piece {
     let start = (part.as_ptr().addr() - text.as_ptr().addr()) as u32;
-    Piece { start, end: start + part.len() as u32 }
+    Piece {
+        start,
+        end: start + part.len() as u32,
+    }
 }
 
 /// The address in `IN IP4 233.252.0.1/127`, unless it is a name.
@@ -234,5 +269,9 @@ pub(super) fn host_of(connection: &str) -> Option<Host> {
 }
 
 pub(super) fn parse_host(address: &str) -> Option<Host> {
-    address.trim_matches(['[', ']']).parse::<IpAddr>().ok().map(Host::from)
+    address
+        .trim_matches(['[', ']'])
+        .parse::<IpAddr>()
+        .ok()
+        .map(Host::from)
 }

@@ -24,7 +24,16 @@ const MARKERS: [&str; 14] = [
 ];
 
 /// A secret is the value of an attribute whose name has one of these, private attributes included.
-const NAME_PARTS: [&str; 8] = ["key", "pwd", "pass", "secret", "token", "auth", "credential", "identity"];
+const NAME_PARTS: [&str; 8] = [
+    "key",
+    "pwd",
+    "pass",
+    "secret",
+    "token",
+    "auth",
+    "credential",
+    "identity",
+];
 
 /// The text with every key and password hidden. Each line keeps its number, and ends in LF alone.
 pub fn redacted(sdp: &Description) -> String {
@@ -48,12 +57,25 @@ fn secret_start(line: &str) -> Option<usize> {
     let lower = line.to_ascii_lowercase();
     let marked = MARKERS.iter().filter_map(|marker| {
         let end = lower.find(marker)? + marker.len();
-        Some(if *marker == "crypto" { after_crypto_suite(line, end) } else { after_colon(line, end) })
+        Some(if *marker == "crypto" {
+            after_crypto_suite(line, end)
+        } else {
+            after_colon(line, end)
+        })
     });
     // A bare CR may have joined the next line to this one.
     let joined = lower.find('\r');
-    let login = lower.find("://").map(|scheme| scheme + 3).filter(|start| lower[*start..].contains('@'));
-    marked.chain([key_line(&lower), secret_attribute(&lower), joined, login].into_iter().flatten()).min()
+    let login = lower
+        .find("://")
+        .map(|scheme| scheme + 3)
+        .filter(|start| lower[*start..].contains('@'));
+    marked
+        .chain(
+            [key_line(&lower), secret_attribute(&lower), joined, login]
+                .into_iter()
+                .flatten(),
+        )
+        .min()
 }
 
 /// After `k=`, as a line of its own or inside another.
@@ -68,15 +90,22 @@ fn secret_attribute(lower: &str) -> Option<usize> {
     let is_wrapper = ["acap", "cpar", "mscap", "dcsa", "omr-", "tra-att"]
         .iter()
         .any(|name| lower[2..].trim_ascii_start().starts_with(name));
-    let is_name = |letter: char| letter.is_ascii_alphanumeric() || matches!(letter, '-' | '_' | '.');
+    let is_name =
+        |letter: char| letter.is_ascii_alphanumeric() || matches!(letter, '-' | '_' | '.');
     let mut end = 2;
-    let words = lower.strip_prefix("a=")?.split_inclusive(|letter| !is_name(letter)).map(|word| {
-        end += word.len();
-        (word, end)
-    });
-    let mut names =
-        words.filter(|(word, _)| word.starts_with(is_name)).take(if is_wrapper { usize::MAX } else { 1 });
-    names.find(|(name, _)| NAME_PARTS.iter().any(|part| name.contains(part))).map(|(_, end)| end)
+    let words = lower
+        .strip_prefix("a=")?
+        .split_inclusive(|letter| !is_name(letter))
+        .map(|word| {
+            end += word.len();
+            (word, end)
+        });
+    let mut names = words
+        .filter(|(word, _)| word.starts_with(is_name))
+        .take(if is_wrapper { usize::MAX } else { 1 });
+    names
+        .find(|(name, _)| NAME_PARTS.iter().any(|part| name.contains(part)))
+        .map(|(_, end)| end)
 }
 
 fn after_colon(line: &str, end: usize) -> usize {
@@ -90,6 +119,12 @@ fn after_crypto_suite(line: &str, end: usize) -> usize {
     let (suite, keys) = first_word(rest);
     let is_tag = tag.len() < 10 && tag.bytes().all(|byte| byte.is_ascii_digit());
     let is_suite = suite.contains('_')
-        && suite.bytes().all(|byte| byte.is_ascii_uppercase() || byte.is_ascii_digit() || byte == b'_');
-    if is_tag && is_suite { line.len() - keys.len() } else { start }
+        && suite
+            .bytes()
+            .all(|byte| byte.is_ascii_uppercase() || byte.is_ascii_digit() || byte == b'_');
+    if is_tag && is_suite {
+        line.len() - keys.len()
+    } else {
+        start
+    }
 }

@@ -42,7 +42,11 @@ pub fn read_saved(text: &str) -> Result<Description, SavedError> {
         return Err(SavedError::Empty);
     }
     let text = unescape(text)?;
-    let line_end = if text.trim_end().contains('\n') { '\n' } else { '\r' };
+    let line_end = if text.trim_end().contains('\n') {
+        '\n'
+    } else {
+        '\r'
+    };
     Description::parse(isolate(text.split(line_end))?).map_err(|error| match error {
         SdpError::BadMediaLine { line } => SavedError::BadMediaLine(line),
         limit => SavedError::Limit(limit),
@@ -52,7 +56,9 @@ pub fn read_saved(text: &str) -> Result<Description, SavedError> {
 /// The SDP out of JSON, or out of a string that a console or a log printed with `\r\n` spelt out.
 fn unescape(text: &str) -> Result<Cow<'_, str>, SavedError> {
     let trimmed = text.trim();
-    let is_json = trimmed.strip_prefix('{').is_some_and(|rest| rest.trim_start().starts_with('"'));
+    let is_json = trimmed
+        .strip_prefix('{')
+        .is_some_and(|rest| rest.trim_start().starts_with('"'));
     match serde_json::from_str(trimmed) {
         Ok(json @ (Value::Object(_) | Value::Array(_) | Value::String(_))) => {
             return sdp_in_json(&json).map(Cow::Owned);
@@ -62,17 +68,33 @@ fn unescape(text: &str) -> Result<Cow<'_, str>, SavedError> {
         }
         _ => {}
     }
-    let mut starts = ["v=0\\r\\n", "v=0\\n"].into_iter().flat_map(|start| text.match_indices(start));
-    let Some((start, _)) = starts.next() else { return Ok(Cow::Borrowed(text)) };
+    let mut starts = ["v=0\\r\\n", "v=0\\n"]
+        .into_iter()
+        .flat_map(|start| text.match_indices(start));
+    let Some((start, _)) = starts.next() else {
+        return Ok(Cow::Borrowed(text));
+    };
     if let Some((second, _)) = starts.next() {
-        return Err(SavedError::Several(text[..second].matches('\n').count() + 1));
+        return Err(SavedError::Several(
+            text[..second].matches('\n').count() + 1,
+        ));
     }
     let mut sdp = String::new();
-    for line in text[start..].lines().take_while(|line| line.contains("\\n")) {
+    for line in text[start..]
+        .lines()
+        .take_while(|line| line.contains("\\n"))
+    {
         // A console breaks a long string into quoted pieces that are joined by plus signs.
         let piece = line.trim_matches([' ', '\t', '+', '"', '\'', '`']);
-        let end = piece.rfind("\\n").map(|last| last + 2).filter(|end| !is_sdp_line(&piece[*end..]));
-        sdp.push_str(&piece[..end.unwrap_or(piece.len())].replace("\\r", "").replace("\\n", "\n"));
+        let end = piece
+            .rfind("\\n")
+            .map(|last| last + 2)
+            .filter(|end| !is_sdp_line(&piece[*end..]));
+        sdp.push_str(
+            &piece[..end.unwrap_or(piece.len())]
+                .replace("\\r", "")
+                .replace("\\n", "\n"),
+        );
     }
     Ok(Cow::Owned(sdp))
 }
@@ -81,7 +103,9 @@ fn sdp_in_json(json: &Value) -> Result<String, SavedError> {
     let (mut pending, mut found) = (vec![json], Vec::new());
     while let Some(value) = pending.pop() {
         match value {
-            Value::String(text) if text.contains("v=0") || text.contains("\nm=") => found.push(text),
+            Value::String(text) if text.contains("v=0") || text.contains("\nm=") => {
+                found.push(text)
+            }
             Value::Array(items) => pending.extend(items),
             Value::Object(fields) => pending.extend(fields.values()),
             _ => {}
@@ -100,22 +124,32 @@ fn isolate<'a>(lines: impl Iterator<Item = &'a str>) -> Result<String, SavedErro
         |letter: char| letter.is_whitespace() || matches!(letter, '\u{feff}' | '\u{200b}' | '\0');
     let lines: Vec<&str> = lines
         .map(|line| {
-            line.trim_start_matches(|letter| letter == '>' || is_padding(letter)).trim_end_matches(is_padding)
+            line.trim_start_matches(|letter| letter == '>' || is_padding(letter))
+                .trim_end_matches(is_padding)
         })
         .collect();
     let start = find_start(&lines)?;
     let mut sdp = "\n".repeat(start);
     let mut stray = None;
     for (index, line) in lines.iter().enumerate().skip(start) {
-        let line = if index == start && ends_with_version(line) { "v=0" } else { line };
-        if index > start && (line.starts_with("--") || line.contains("SIP/2.0") || ends_with_version(line)) {
+        let line = if index == start && ends_with_version(line) {
+            "v=0"
+        } else {
+            line
+        };
+        if index > start
+            && (line.starts_with("--") || line.contains("SIP/2.0") || ends_with_version(line))
+        {
             break;
         }
         if is_sdp_line(line) {
             if let Some(stray) = stray {
                 return Err(stray);
             }
-            sdp.extend(line.chars().map(|letter| if letter == '\u{a0}' { ' ' } else { letter }));
+            sdp.extend(
+                line.chars()
+                    .map(|letter| if letter == '\u{a0}' { ' ' } else { letter }),
+            );
         } else if has_capital_type(line) {
             return Err(SavedError::CapitalType(index + 1));
         } else if !line.is_empty() && !line.starts_with(['#', ';']) && !line.starts_with("//") {
@@ -134,17 +168,21 @@ fn find_start(lines: &[&str]) -> Result<usize, SavedError> {
             starts.push(index);
         }
         let line = line.to_ascii_lowercase();
-        is_early_session |= line.starts_with("content-disposition") && line.contains("early-session");
+        is_early_session |=
+            line.starts_with("content-disposition") && line.contains("early-session");
     }
     match starts[..] {
         [start] => Ok(start),
         [_, second, ..] => Err(SavedError::Several(second + 1)),
-        [] if lines.iter().any(|line| line.starts_with("m=")) => {
-            lines.iter().position(|line| is_sdp_line(line)).ok_or(SavedError::NoSdp)
-        }
+        [] if lines.iter().any(|line| line.starts_with("m=")) => lines
+            .iter()
+            .position(|line| is_sdp_line(line))
+            .ok_or(SavedError::NoSdp),
         [] => {
             let capital = lines.iter().position(|line| line.starts_with("V=0"));
-            Err(capital.map_or(SavedError::NoSdp, |index| SavedError::CapitalType(index + 1)))
+            Err(capital.map_or(SavedError::NoSdp, |index| {
+                SavedError::CapitalType(index + 1)
+            }))
         }
     }
 }
@@ -152,7 +190,8 @@ fn find_start(lines: &[&str]) -> Result<usize, SavedError> {
 /// `v=0`, perhaps after a label such as `type: offer, sdp:`.
 fn ends_with_version(line: &str) -> bool {
     line.strip_suffix("v=0").is_some_and(|label| {
-        !is_sdp_line(label) && !label.ends_with(|letter: char| letter.is_alphanumeric() || letter == ';')
+        !is_sdp_line(label)
+            && !label.ends_with(|letter: char| letter.is_alphanumeric() || letter == ';')
     })
 }
 

@@ -71,8 +71,18 @@ impl<'a> Extmap<'a> {
         let (id, rest) = first_word(attribute.value);
         let (uri, rest) = first_word(rest);
         let is_encrypted = uri == ENCRYPTED_EXTENSION;
-        let (uri, attributes) = if is_encrypted { first_word(rest) } else { (uri, rest) };
-        Some(Self { line: attribute.line, id: before_slash(id).parse().ok()?, uri, is_encrypted, attributes })
+        let (uri, attributes) = if is_encrypted {
+            first_word(rest)
+        } else {
+            (uri, rest)
+        };
+        Some(Self {
+            line: attribute.line,
+            id: before_slash(id).parse().ok()?,
+            uri,
+            is_encrypted,
+            attributes,
+        })
     }
 }
 
@@ -91,7 +101,11 @@ impl Candidate {
         let component = fields.nth(1)?.parse().ok()?;
         let host = parse_host(fields.nth(2)?);
         let port = fields.next()?.parse().ok()?;
-        Some(Self { line: attribute.line, component, endpoint: host.map(|host| Endpoint::new(host, port)) })
+        Some(Self {
+            line: attribute.line,
+            component,
+            endpoint: host.map(|host| Endpoint::new(host, port)),
+        })
     }
 }
 
@@ -163,7 +177,11 @@ impl<'a> Section<'a> {
 
     /// In the order of the m-line, each once.
     pub fn payload_types(self) -> impl Iterator<Item = u8> + Clone + 'a {
-        let formats = if self.is_rtp() { self.sdp.piece(self.data.formats) } else { "" };
+        let formats = if self.is_rtp() {
+            self.sdp.piece(self.data.formats)
+        } else {
+            ""
+        };
         let mut seen = PayloadTypes::default();
         formats
             .split_ascii_whitespace()
@@ -199,7 +217,8 @@ impl<'a> Section<'a> {
 
     /// The first media-level line with this key, or else the session-level one.
     pub fn first_effective(self, key: Key) -> Option<Attribute<'a>> {
-        self.first(key).or_else(|| self.sdp.session_lines(key).next())
+        self.first(key)
+            .or_else(|| self.sdp.session_lines(key).next())
     }
 
     /// Every line of the section, with its key.
@@ -208,9 +227,14 @@ impl<'a> Section<'a> {
     }
 
     /// The lines whose keys are wanted. The others cost nothing.
-    pub fn lines_where(self, is_wanted: impl Fn(Key) -> bool) -> impl Iterator<Item = (Key, Attribute<'a>)> {
+    pub fn lines_where(
+        self,
+        is_wanted: impl Fn(Key) -> bool,
+    ) -> impl Iterator<Item = (Key, Attribute<'a>)> {
         let lines = self.sdp.lines[self.data.block.lines.clone()].iter();
-        lines.filter(move |line| is_wanted(line.key)).map(move |line| (line.key, self.sdp.view(line)))
+        lines
+            .filter(move |line| is_wanted(line.key))
+            .map(move |line| (line.key, self.sdp.view(line)))
     }
 
     /// The `c=` line in force.
@@ -257,7 +281,8 @@ impl<'a> Section<'a> {
 
     /// The media-level attribute, or else the session-level one.
     pub fn effective(self, name: &str) -> Option<Attribute<'a>> {
-        self.attribute(name).or_else(|| self.sdp.session_attribute(name))
+        self.attribute(name)
+            .or_else(|| self.sdp.session_attribute(name))
     }
 
     /// The media-level `b=` value of this type.
@@ -271,7 +296,9 @@ impl<'a> Section<'a> {
 
     /// Media-level mappings, then session-level ones.
     pub fn extmaps(self) -> impl Iterator<Item = Extmap<'a>> {
-        self.lines(Key::Extmap).chain(self.sdp.session_lines(Key::Extmap)).filter_map(Extmap::parse)
+        self.lines(Key::Extmap)
+            .chain(self.sdp.session_lines(Key::Extmap))
+            .filter_map(Extmap::parse)
     }
 
     pub fn candidates(self) -> impl Iterator<Item = Candidate> + 'a {
@@ -283,7 +310,12 @@ impl<'a> Section<'a> {
             line.value.split(';').filter_map(move |entry| {
                 let (format, rest) = first_word(entry.trim_ascii());
                 let (kind, bases) = first_word(rest);
-                (!kind.is_empty()).then_some(Dependency { line: line.line, format, kind, bases })
+                (!kind.is_empty()).then_some(Dependency {
+                    line: line.line,
+                    format,
+                    kind,
+                    bases,
+                })
             })
         });
         entries.take(MAX_DEPENDENCIES)
@@ -294,13 +326,23 @@ impl<'a> Section<'a> {
         self.lines(Key::Ssrc).filter_map(|attribute| {
             let (ssrc, rest) = first_word(attribute.value);
             let (name, value) = rest.split_once(':').unwrap_or((rest, ""));
-            Some((ssrc.parse().ok()?, Attribute { line: attribute.line, name, value }))
+            Some((
+                ssrc.parse().ok()?,
+                Attribute {
+                    line: attribute.line,
+                    name,
+                    value,
+                },
+            ))
         })
     }
 }
 
 /// The total of a `b=` type over bundled sections (RFC 8859 §4.4). There is none if a section lacks it.
-pub fn bundle_bandwidth<'a>(sections: impl IntoIterator<Item = Section<'a>>, kind: &str) -> Option<u64> {
+pub fn bundle_bandwidth<'a>(
+    sections: impl IntoIterator<Item = Section<'a>>,
+    kind: &str,
+) -> Option<u64> {
     let mut values = sections.into_iter().map(|section| section.bandwidth(kind));
     let first = values.next()??;
     values.try_fold(first, |total, value| Some(total.saturating_add(value?)))
@@ -308,6 +350,9 @@ pub fn bundle_bandwidth<'a>(sections: impl IntoIterator<Item = Section<'a>>, kin
 
 /// The first word, and the rest without leading space.
 pub fn first_word(text: &str) -> (&str, &str) {
-    let end = text.bytes().position(|byte| byte.is_ascii_whitespace()).unwrap_or(text.len());
+    let end = text
+        .bytes()
+        .position(|byte| byte.is_ascii_whitespace())
+        .unwrap_or(text.len());
     (&text[..end], text[end..].trim_ascii_start())
 }

@@ -18,7 +18,9 @@ impl Positions {
     }
 
     pub fn contains(&self, position: usize) -> bool {
-        self.0.get(position / 64).is_some_and(|word| word & (1 << (position % 64)) != 0)
+        self.0
+            .get(position / 64)
+            .is_some_and(|word| word & (1 << (position % 64)) != 0)
     }
 
     pub fn count(&self) -> u32 {
@@ -27,7 +29,11 @@ impl Positions {
 
     /// How many positions are in both sets.
     pub fn overlap(&self, other: &Self) -> u32 {
-        self.0.iter().zip(&other.0).map(|(ours, theirs)| (ours & theirs).count_ones()).sum()
+        self.0
+            .iter()
+            .zip(&other.0)
+            .map(|(ours, theirs)| (ours & theirs).count_ones())
+            .sum()
     }
 }
 
@@ -80,6 +86,11 @@ impl PayloadTypes {
 
 impl FromIterator<u8> for PayloadTypes {
     fn from_iter<I: IntoIterator<Item = u8>>(numbers: I) -> Self {
-        Self(numbers.into_iter().filter(|number| *number < 128).fold(0, |set, number| set | 1 << number))
+        Self(
+            numbers
+                .into_iter()
+                .filter(|number| *number < 128)
+                .fold(0, |set, number| set | 1 << number),
+        )
     }
 }

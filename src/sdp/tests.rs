@@ -15,7 +15,10 @@ fn sections_take_the_session_defaults_that_they_do_not_override() {
          IP6 [2001:db8::1]\na=INACTIVE\na=RtpMap: 96 VP8/90000",
     );
     let [audio, video] = [0, 1].map(|index| sdp.section(index).unwrap());
-    assert_eq!((audio.direction(), video.direction()), (Direction::SendOnly, Direction::Inactive));
+    assert_eq!(
+        (audio.direction(), video.direction()),
+        (Direction::SendOnly, Direction::Inactive)
+    );
     assert_eq!(
         [audio, video].map(|section| section.endpoint().unwrap().to_string()),
         ["192.0.2.10:5000", "[2001:db8::1]:5002"]
@@ -27,51 +30,108 @@ fn sections_take_the_session_defaults_that_they_do_not_override() {
 #[test]
 fn tags_are_resolved_in_their_own_order() {
     let sdp = parse(&OFFER.replace("LS 2 1", "LS 2 x 1 2"));
-    assert_eq!((&sdp.groups()[0].members[..], sdp.groups()[0].unknown_tag), (&[1, 0][..], Some(1)));
+    assert_eq!(
+        (&sdp.groups()[0].members[..], sdp.groups()[0].unknown_tag),
+        (&[1, 0][..], Some(1))
+    );
 }
 
 #[test]
 fn each_limit_is_refused_by_name() {
     let error = |text: String| Description::parse(text).unwrap_err();
     assert_eq!(error(" ".repeat((1 << 20) + 1)), SdpError::TooLong);
-    assert_eq!(error("m=audio 9 RTP/AVP 0\n".repeat(1025)), SdpError::TooManySections);
+    assert_eq!(
+        error("m=audio 9 RTP/AVP 0\n".repeat(1025)),
+        SdpError::TooManySections
+    );
     assert_eq!(error("a=group:LS\n".repeat(257)), SdpError::TooManyGroups);
-    assert_eq!(error(format!("a=group:LS{}", " 1".repeat(4097))), SdpError::TooManyTags);
+    assert_eq!(
+        error(format!("a=group:LS{}", " 1".repeat(4097))),
+        SdpError::TooManyTags
+    );
     assert_eq!(error("a=tool:x\n".repeat(513)), SdpError::SessionTooLong);
-    assert_eq!(error(format!("i={}", "x".repeat(70_000))), SdpError::SessionTooLong);
-    assert_eq!(error("v=0\nm=audio 70000 RTP/AVP 0".into()), SdpError::BadMediaLine { line: 2 });
+    assert_eq!(
+        error(format!("i={}", "x".repeat(70_000))),
+        SdpError::SessionTooLong
+    );
+    assert_eq!(
+        error("v=0\nm=audio 70000 RTP/AVP 0".into()),
+        SdpError::BadMediaLine { line: 2 }
+    );
 }
 
 #[test]
 fn lists_of_events_are_compared_as_sets() {
-    let events = |parameters| Codec { parameters, ..Codec::parse("telephone-event/8000") };
-    assert_eq!(events("").same_configuration(&events("10-15, 0-9")), Sameness::Same);
-    assert_eq!(events("0-15").same_configuration(&events("0-16")), Sameness::UnknownEffect);
-    assert_eq!(events("").same_configuration(&Codec::parse("telephone-event/16000")), Sameness::Differs);
+    let events = |parameters| Codec {
+        parameters,
+        ..Codec::parse("telephone-event/8000")
+    };
+    assert_eq!(
+        events("").same_configuration(&events("10-15, 0-9")),
+        Sameness::Same
+    );
+    assert_eq!(
+        events("0-15").same_configuration(&events("0-16")),
+        Sameness::UnknownEffect
+    );
+    assert_eq!(
+        events("").same_configuration(&Codec::parse("telephone-event/16000")),
+        Sameness::Differs
+    );
 }
 
 #[test]
 fn feedback_has_the_category_of_its_parameter() {
-    let categories =
-        ["nack", "nack ecn", "ack app", "ccm pause", "trr-int 100", "goog-remb"].map(Category::of_feedback);
+    let categories = [
+        "nack",
+        "nack ecn",
+        "ack app",
+        "ccm pause",
+        "trr-int 100",
+        "goog-remb",
+    ]
+    .map(Category::of_feedback);
     let per_type = Some(Category::IdenticalPerPayloadType);
     assert_eq!(
         categories,
-        [per_type, Some(Category::Identical), Some(Category::Special), Some(Category::Tbd), per_type, None]
+        [
+            per_type,
+            Some(Category::Identical),
+            Some(Category::Special),
+            Some(Category::Tbd),
+            per_type,
+            None
+        ]
     );
 }
 
 /// The number of the group line, once the text has given the same lines as the clean offer.
 fn group_line_in(saved: &str) -> u32 {
     let sdp = read_saved(saved).unwrap();
-    assert!(sdp.text().lines().filter(|line| !line.is_empty()).eq(OFFER.lines()), "{saved}");
+    assert!(
+        sdp.text()
+            .lines()
+            .filter(|line| !line.is_empty())
+            .eq(OFFER.lines()),
+        "{saved}"
+    );
     sdp.groups()[0].line
 }
 
 #[test]
 fn saved_text_keeps_its_line_numbers() {
-    assert_eq!(group_line_in(&format!("\u{feff}{}", OFFER.replace("\r\n", "\r"))), 6);
-    assert_eq!(group_line_in(&OFFER.replace("\r\n", " \n\n\t>  ").replace("LS ", "LS\u{a0}")), 11);
+    assert_eq!(
+        group_line_in(&format!("\u{feff}{}", OFFER.replace("\r\n", "\r"))),
+        6
+    );
+    assert_eq!(
+        group_line_in(
+            &OFFER
+                .replace("\r\n", " \n\n\t>  ")
+                .replace("LS ", "LS\u{a0}")
+        ),
+        11
+    );
     assert_eq!(
         group_line_in(&format!(
             "12:00:01 received\nINVITE sip:bob@example.com SIP/2.0\nl: 170\n\n{OFFER}\n12:00:02 done"
@@ -106,11 +166,20 @@ fn text_that_is_not_one_sdp_gets_its_cause() {
     assert_eq!(error(" \n"), SavedError::Empty);
     assert_eq!(error("Dear vendor,\nx=1"), SavedError::NoSdp);
     assert_eq!(error(r#"{"type": "offer"}"#), SavedError::JsonWithoutSdp);
-    assert!(matches!(error(r#"{"sdp": "v=0\r\no=-"#), SavedError::BadJson(_)));
+    assert!(matches!(
+        error(r#"{"sdp": "v=0\r\no=-"#),
+        SavedError::BadJson(_)
+    ));
     assert_eq!(error(&OFFER.repeat(2)), SavedError::Several(11));
     assert_eq!(error(&OFFER.to_uppercase()), SavedError::CapitalType(1));
-    assert_eq!(error(&OFFER.replace("LS 2 1", "LS 2\n1")), SavedError::StrayLine(7));
-    assert_eq!(error(&OFFER.replace("5002", "port")), SavedError::BadMediaLine(9));
+    assert_eq!(
+        error(&OFFER.replace("LS 2 1", "LS 2\n1")),
+        SavedError::StrayLine(7)
+    );
+    assert_eq!(
+        error(&OFFER.replace("5002", "port")),
+        SavedError::BadMediaLine(9)
+    );
 }
 
 #[test]

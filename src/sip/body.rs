@@ -31,7 +31,13 @@ pub fn find_sdp(content: Content<'_>) -> Found<'_> {
     let Some(bytes) = inflate(content) else {
         return Found::Hidden("SIP bodies in an unreadable content encoding");
     };
-    match search(Content { bytes: &bytes, ..content }, 0) {
+    match search(
+        Content {
+            bytes: &bytes,
+            ..content
+        },
+        0,
+    ) {
         Found::Sdp(sdp) => Found::Sdp(sdp.into_owned().into()),
         Found::Fragment(sdp) => Found::Fragment(sdp.into_owned().into()),
         Found::Hidden(reason) => Found::Hidden(reason),
@@ -46,19 +52,31 @@ fn inflate(content: Content<'_>) -> Option<Vec<u8>> {
         _ => return None,
     };
     let mut bytes = Vec::new();
-    let length = reader.take(MAX_INFLATED_BYTES).read_to_end(&mut bytes).ok()?;
+    let length = reader
+        .take(MAX_INFLATED_BYTES)
+        .read_to_end(&mut bytes)
+        .ok()?;
     ((length as u64) < MAX_INFLATED_BYTES).then_some(bytes)
 }
 
 fn search(content: Content<'_>, depth: usize) -> Found<'_> {
-    let Content { media_type, disposition, bytes, .. } = content;
+    let Content {
+        media_type,
+        disposition,
+        bytes,
+        ..
+    } = content;
     if is(media_type, "application/sdp")
         || (media_type.is_empty() && bytes.trim_ascii_start().starts_with(b"v=0"))
     {
         // Any other disposition, such as early-session, is a negotiation of its own.
-        let is_session =
-            (disposition.is_empty() || is(disposition, "session")) && !bytes.trim_ascii().is_empty();
-        return if is_session { Found::Sdp(bytes.into()) } else { Found::Nothing };
+        let is_session = (disposition.is_empty() || is(disposition, "session"))
+            && !bytes.trim_ascii().is_empty();
+        return if is_session {
+            Found::Sdp(bytes.into())
+        } else {
+            Found::Nothing
+        };
     }
     if is(media_type, "application/trickle-ice-sdpfrag") {
         return Found::Fragment(bytes.into());
@@ -66,7 +84,9 @@ fn search(content: Content<'_>, depth: usize) -> Found<'_> {
     if is(media_type, "application/pkcs7-mime") {
         return Found::Hidden("SIP bodies encrypted with S/MIME");
     }
-    let is_multipart = media_type.get(..10).is_some_and(|start| start.eq_ignore_ascii_case(b"multipart/"));
+    let is_multipart = media_type
+        .get(..10)
+        .is_some_and(|start| start.eq_ignore_ascii_case(b"multipart/"));
     match parameter(media_type, "boundary").filter(|_| is_multipart) {
         Some(_) if depth == MAX_MULTIPART_DEPTH => {
             Found::Hidden("SIP bodies over the limit of 8 nested multiparts")
@@ -82,14 +102,21 @@ fn search(content: Content<'_>, depth: usize) -> Found<'_> {
 fn parts<'a>(body: &'a [u8], boundary: &[u8]) -> impl Iterator<Item = Content<'a>> + use<'a> {
     let delimiter = [b"--", boundary].concat();
     let starts_line = |at: &usize| *at == 0 || body[at - 1] == b'\n';
-    let edges: Vec<usize> =
-        memmem::find_iter(body, &delimiter).filter(starts_line).chain([body.len()]).collect();
+    let edges: Vec<usize> = memmem::find_iter(body, &delimiter)
+        .filter(starts_line)
+        .chain([body.len()])
+        .collect();
     (1..edges.len()).filter_map(move |next| {
         let part = &body[edges[next - 1]..edges[next]];
         let mut headers = Headers::new(&part[memchr::memchr(b'\n', part)? + 1..]);
         let mut content = Content::default();
-        headers.by_ref().for_each(|header| content.read_header(header));
-        Some(Content { bytes: headers.body?, ..content })
+        headers
+            .by_ref()
+            .for_each(|header| content.read_header(header));
+        Some(Content {
+            bytes: headers.body?,
+            ..content
+        })
     })
 }
 
@@ -108,7 +135,11 @@ mod tests {
     use super::*;
 
     fn content<'a>(media_type: &'a str, bytes: &'a str) -> Content<'a> {
-        Content { media_type: media_type.as_bytes(), bytes: bytes.as_bytes(), ..Content::default() }
+        Content {
+            media_type: media_type.as_bytes(),
+            bytes: bytes.as_bytes(),
+            ..Content::default()
+        }
     }
 
     #[test]
@@ -134,8 +165,18 @@ mod tests {
         let mut encoder = flate2::write::ZlibEncoder::new(Vec::new(), flate2::Compression::fast());
         encoder.write_all(b"v=0\n").unwrap();
         let bytes = encoder.finish().unwrap();
-        let deflated = Content { encoding: b"deflate", bytes: &bytes, ..content("application/sdp", "") };
+        let deflated = Content {
+            encoding: b"deflate",
+            bytes: &bytes,
+            ..content("application/sdp", "")
+        };
         assert_eq!(find_sdp(deflated), Found::Sdp(b"v=0\n".into()));
-        assert!(matches!(find_sdp(Content { encoding: b"br", ..deflated }), Found::Hidden(_)));
+        assert!(matches!(
+            find_sdp(Content {
+                encoding: b"br",
+                ..deflated
+            }),
+            Found::Hidden(_)
+        ));
     }
 }

@@ -23,14 +23,18 @@ impl Log {
         for leg in legs::split(&sorted) {
             let first = dialogs.len();
             dialogs.extend(
-                identities(&leg).into_iter().filter_map(|tags| self.dialog(&leg, tags, lost, last_seen)),
+                identities(&leg)
+                    .into_iter()
+                    .filter_map(|tags| self.dialog(&leg, tags, lost, last_seen)),
             );
             // A fork that only rang adds nothing to the fork that answered.
             let has_replied = |dialog: &Dialog| {
-                dialog
-                    .exchanges
-                    .iter()
-                    .any(|exchange| exchange.sent_by(Side::Callee).or(exchange.preview.as_ref()).is_some())
+                dialog.exchanges.iter().any(|exchange| {
+                    exchange
+                        .sent_by(Side::Callee)
+                        .or(exchange.preview.as_ref())
+                        .is_some()
+                })
             };
             let any_replied = dialogs[first..].iter().any(has_replied);
             let mut position = 0;
@@ -47,12 +51,20 @@ impl Log {
 
     fn dialog(&self, leg: &Leg<'_>, tags: Tags, lost: &[Span], last_seen: Time) -> Option<Dialog> {
         let messages = members(leg, tags);
-        let mut exchanges = Pairing { messages: &messages, caller: tags[0] }.exchanges();
-        let began_in_capture = messages.iter().any(|message| is_initial_invite(message.key()));
+        let mut exchanges = Pairing {
+            messages: &messages,
+            caller: tags[0],
+        }
+        .exchanges();
+        let began_in_capture = messages
+            .iter()
+            .any(|message| is_initial_invite(message.key()));
         exchanges.first_mut()?.follows_gap = !began_in_capture;
         let holes = gaps::cseq_holes(&leg.messages, tags).chain(lost.iter().copied());
-        let gap_from =
-            gaps::mark(&mut exchanges, holes.chain(self.full_since.map(|since| Span::new(since, Time::MAX))));
+        let gap_from = gaps::mark(
+            &mut exchanges,
+            holes.chain(self.full_since.map(|since| Span::new(since, Time::MAX))),
+        );
 
         let mut label = [self.tag_text(tags[0]), self.tag_text(tags[1])].join(";");
         if let Some(hop) = leg.hop {
@@ -65,20 +77,33 @@ impl Log {
                 Side::Callee
             }
         };
-        let is_paired =
-            |sdp| exchanges.iter().flat_map(Exchange::sent).any(|sent| Arc::ptr_eq(&sent.sdp, sdp));
+        let is_paired = |sdp| {
+            exchanges
+                .iter()
+                .flat_map(Exchange::sent)
+                .any(|sent| Arc::ptr_eq(&sent.sdp, sdp))
+        };
         let is_whole = exchanges.iter().all(|exchange| exchange.offer.is_some());
         let fragments = messages.iter().filter_map(|message| match message.body() {
             Body::Sdp(sdp) if is_whole || is_paired(sdp) => None,
             body => Some((sender(message), Arc::clone(body.description()?))),
         });
         let party = |side| {
-            let author =
-                exchanges.iter().find_map(|exchange| exchange.sent_by(side)).map(|sent| sent.party.clone());
+            let author = exchanges
+                .iter()
+                .find_map(|exchange| exchange.sent_by(side))
+                .map(|sent| sent.party.clone());
             author.unwrap_or_else(|| {
                 let flow = messages[0].flow();
-                let end = if sender(&messages[0]) == side { flow.source } else { flow.destination };
-                Party { name: PartyName::Address(end.host), agent: Text::default() }
+                let end = if sender(&messages[0]) == side {
+                    flow.source
+                } else {
+                    flow.destination
+                };
+                Party {
+                    name: PartyName::Address(end.host),
+                    agent: Text::default(),
+                }
             })
         };
         Some(Dialog {
@@ -104,15 +129,21 @@ fn is_between(key: &Key, [caller, callee]: Tags) -> bool {
 /// The dialogs of a leg, in the order in which they appear. An INVITE that created none comes last.
 fn identities(leg: &Leg<'_>) -> SmallVec<[Tags; 2]> {
     const MAX_DIALOGS: usize = 128;
-    let mut callers: SmallVec<[Tag; 2]> =
-        leg.messages.iter().map(View::key).filter(|key| is_initial_invite(key)).map(|key| key.from).collect();
+    let mut callers: SmallVec<[Tag; 2]> = leg
+        .messages
+        .iter()
+        .map(View::key)
+        .filter(|key| is_initial_invite(key))
+        .map(|key| key.from)
+        .collect();
     callers.dedup();
     let mut creating: SmallVec<[&View<'_>; 8]> = leg
         .messages
         .iter()
         .filter(|message| {
             let key = message.key();
-            let is_tagged = key.to != Tag::NONE || (key.status.is_some() && message.body().negotiates());
+            let is_tagged =
+                key.to != Tag::NONE || (key.status.is_some() && message.body().negotiates());
             is_tagged
                 && matches!(key.method, Method::Invite | Method::Update | Method::Prack)
                 && matches!(key.status, None | Some(101..=299))
@@ -123,7 +154,11 @@ fn identities(leg: &Leg<'_>) -> SmallVec<[Tags; 2]> {
     let mut found = SmallVec::<[Tags; 2]>::new();
     for key in creating.iter().map(|message| message.key()) {
         if found.len() < MAX_DIALOGS && !found.iter().any(|tags| is_between(key, *tags)) {
-            found.push(if callers.contains(&key.to) { [key.to, key.from] } else { [key.from, key.to] });
+            found.push(if callers.contains(&key.to) {
+                [key.to, key.from]
+            } else {
+                [key.from, key.to]
+            });
         }
     }
     callers.retain(|caller| found.iter().all(|tags| tags[0] != *caller));
@@ -135,7 +170,9 @@ fn identities(leg: &Leg<'_>) -> SmallVec<[Tags; 2]> {
 fn members<'a>(leg: &Leg<'a>, tags: Tags) -> SmallVec<[View<'a>; 8]> {
     let mut messages = SmallVec::<[View<'a>; 8]>::new();
     let mut spare_invite = None;
-    for request in leg.messages.chunk_by(|a, b| (a.key().from, a.key().cseq) == (b.key().from, b.key().cseq))
+    for request in leg
+        .messages
+        .chunk_by(|a, b| (a.key().from, a.key().cseq) == (b.key().from, b.key().cseq))
     {
         let is_own = |message: &View<'_>| is_between(message.key(), tags);
         if request[0].key().from != tags[0] || !is_initial_invite(request[0].key()) {
@@ -146,7 +183,12 @@ fn members<'a>(leg: &Leg<'a>, tags: Tags) -> SmallVec<[View<'a>; 8]> {
             let is_shared = |message: &View<'_>| {
                 is_initial_invite(message.key()) || (!is_accepted && is_refusal(message))
             };
-            messages.extend(request.iter().copied().filter(|message| is_own(message) || is_shared(message)));
+            messages.extend(
+                request
+                    .iter()
+                    .copied()
+                    .filter(|message| is_own(message) || is_shared(message)),
+            );
             spare_invite = Some(None);
         } else if !matches!(spare_invite, Some(None)) && !request.iter().any(is_refusal) {
             spare_invite = Some(Some(request[0]));
@@ -174,17 +216,34 @@ fn end_of(leg: &Leg<'_>, messages: &[View<'_>], tags: Tags) -> Option<Time> {
         Method::Invite | Method::Update => matches!(message.key().status, Some(408 | 481)),
         _ => false,
     };
-    let hung_up = messages.iter().filter(ends_dialog).map(|message| message.stamp().time).min();
-    if messages.iter().any(is_success) || !messages.iter().any(|message| is_initial_invite(message.key())) {
+    let hung_up = messages
+        .iter()
+        .filter(ends_dialog)
+        .map(|message| message.stamp().time)
+        .min();
+    if messages.iter().any(is_success)
+        || !messages
+            .iter()
+            .any(|message| is_initial_invite(message.key()))
+    {
         return hung_up;
     }
     // An early dialog also ends when the INVITE is refused, or another fork takes the call.
-    let is_confirmed = messages.iter().any(|message| message.key().method == Method::Ack)
+    let is_confirmed = messages
+        .iter()
+        .any(|message| message.key().method == Method::Ack)
         && !messages.iter().any(is_refusal);
     let taken = leg
         .messages
         .iter()
         .filter(|message| is_success(message) && message.key().from == tags[0] && !is_confirmed);
-    let refused = messages.iter().filter(|message| is_refusal(message)).max_by_key(|message| message.stamp());
-    taken.chain(refused).map(|message| message.stamp().time).chain(hung_up).min()
+    let refused = messages
+        .iter()
+        .filter(|message| is_refusal(message))
+        .max_by_key(|message| message.stamp());
+    taken
+        .chain(refused)
+        .map(|message| message.stamp().time)
+        .chain(hung_up)
+        .min()
 }

@@ -23,7 +23,9 @@ struct Transaction<'a> {
 
 impl<'a> Transaction<'a> {
     fn request(self, method: &Method) -> Option<&'a View<'a>> {
-        self.messages.iter().find(|message| message.key().status.is_none() && message.key().method == *method)
+        self.messages
+            .iter()
+            .find(|message| message.key().status.is_none() && message.key().method == *method)
     }
 
     fn responses(
@@ -33,7 +35,10 @@ impl<'a> Transaction<'a> {
     ) -> impl Iterator<Item = &'a View<'a>> {
         self.messages.iter().filter(move |message| {
             message.key().method == *method
-                && message.key().status.is_some_and(|status| statuses.contains(&status))
+                && message
+                    .key()
+                    .status
+                    .is_some_and(|status| statuses.contains(&status))
         })
     }
 
@@ -48,7 +53,11 @@ impl<'a> Transaction<'a> {
     }
 
     fn first_stamp(self) -> Stamp {
-        self.messages.iter().map(View::stamp).min().unwrap_or_default()
+        self.messages
+            .iter()
+            .map(View::stamp)
+            .min()
+            .unwrap_or_default()
     }
 }
 
@@ -82,7 +91,9 @@ impl<'a> Pairing<'a> {
                 Method::Prack => self.of_prack(transaction),
                 _ => of_request(transaction, method),
             };
-            let Some(mut exchange) = exchange else { continue };
+            let Some(mut exchange) = exchange else {
+                continue;
+            };
             if let Some((refusal, status)) =
                 refusal.and_then(|refusal| Some((refusal.stamp(), refusal.key().status?)))
             {
@@ -95,7 +106,10 @@ impl<'a> Pairing<'a> {
         }
         // A failed INVITE takes back the exchanges completed inside it (RFC 6337 §3.4).
         for (start, end, status) in undone {
-            for inner in exchanges.iter_mut().filter(|inner| start < inner.start && inner.start < end) {
+            for inner in exchanges
+                .iter_mut()
+                .filter(|inner| start < inner.start && inner.start < end)
+            {
                 inner.outcome = Outcome::Refused(status);
             }
         }
@@ -106,12 +120,26 @@ impl<'a> Pairing<'a> {
     fn transactions(&self) -> impl Iterator<Item = Transaction<'a>> {
         let family = |message: &View<'a>| {
             let key = message.key();
-            (key.from, key.cseq, if key.method == Method::Ack { &Method::Invite } else { &key.method })
+            (
+                key.from,
+                key.cseq,
+                if key.method == Method::Ack {
+                    &Method::Invite
+                } else {
+                    &key.method
+                },
+            )
         };
-        self.messages.chunk_by(move |a, b| family(a) == family(b)).map(|messages| Transaction {
-            messages,
-            client: if messages[0].key().from == self.caller { Side::Caller } else { Side::Callee },
-        })
+        self.messages
+            .chunk_by(move |a, b| family(a) == family(b))
+            .map(|messages| Transaction {
+                messages,
+                client: if messages[0].key().from == self.caller {
+                    Side::Caller
+                } else {
+                    Side::Callee
+                },
+            })
     }
 
     /// The messages of the few requests that the same client sent next.
@@ -120,36 +148,61 @@ impl<'a> Pairing<'a> {
         let next = self
             .messages
             .partition_point(|other| (other.key().from, other.key().cseq) <= (key.from, key.cseq));
-        self.messages[next..].iter().take(64).take_while(move |other| other.key().from == key.from)
+        self.messages[next..]
+            .iter()
+            .take(64)
+            .take_while(move |other| other.key().from == key.from)
     }
 
     fn is_retried(&self, transaction: Transaction<'a>) -> bool {
-        self.after(transaction).any(|later| later.key().method == transaction.messages[0].key().method)
+        self.after(transaction)
+            .any(|later| later.key().method == transaction.messages[0].key().method)
     }
 
     fn of_invite(&self, transaction: Transaction<'a>) -> Option<Exchange> {
         let client = transaction.client;
         let invite = transaction.request(&Method::Invite);
-        let ack =
-            transaction.request(&Method::Ack).filter(|_| transaction.refusal(&Method::Invite).is_none());
+        let ack = transaction
+            .request(&Method::Ack)
+            .filter(|_| transaction.refusal(&Method::Invite).is_none());
         let success = transaction.success(&Method::Invite);
-        let provisional =
-            || transaction.responses(&Method::Invite, 101..=199).filter(|early| early.body().negotiates());
-        let reliable =
-            provisional().filter(|early| early.key().rseq.is_some()).min_by_key(|early| early.key().rseq);
+        let provisional = || {
+            transaction
+                .responses(&Method::Invite, 101..=199)
+                .filter(|early| early.body().negotiates())
+        };
+        let reliable = provisional()
+            .filter(|early| early.key().rseq.is_some())
+            .min_by_key(|early| early.key().rseq);
         let reply = reliable.or(with_sdp(success));
 
         if let Some(offer) = with_sdp(invite) {
-            let unreliable =
-                provisional().filter(|early| early.key().rseq.is_none()).max_by_key(|early| early.stamp());
+            let unreliable = provisional()
+                .filter(|early| early.key().rseq.is_none())
+                .max_by_key(|early| early.stamp());
             // Some devices answer in a 183 and never repeat it in the 200.
-            let answer = reply
-                .or(unreliable.filter(|_| success.is_some() && !self.lacks_reliable_response(transaction)));
-            let mut exchange = pair(client, Some(offer), answer, success.or(ack).is_some(), transaction);
-            let other = if reliable.is_some() { with_sdp(success) } else { unreliable };
-            exchange.preview = other.and_then(|other| other.sent(client.other())).filter(|other| {
-                exchange.answer.as_ref().is_none_or(|answer| answer.sdp.text() != other.sdp.text())
-            });
+            let answer = reply.or(unreliable
+                .filter(|_| success.is_some() && !self.lacks_reliable_response(transaction)));
+            let mut exchange = pair(
+                client,
+                Some(offer),
+                answer,
+                success.or(ack).is_some(),
+                transaction,
+            );
+            let other = if reliable.is_some() {
+                with_sdp(success)
+            } else {
+                unreliable
+            };
+            exchange.preview = other
+                .and_then(|other| other.sent(client.other()))
+                .filter(|other| {
+                    exchange
+                        .answer
+                        .as_ref()
+                        .is_none_or(|answer| answer.sdp.text() != other.sdp.text())
+                });
             return Some(exchange);
         }
         let acknowledgement = reliable.map_or(ack, |reliable| self.prack_of(transaction, reliable));
@@ -157,9 +210,13 @@ impl<'a> Pairing<'a> {
             (None, None, None) if success.is_none() && ack.is_none() => None,
             (Some(_), None, None) => None,
             // Without the INVITE, a PRACK with SDP may be an answer or a second offer.
-            (None, _, Some(_)) if reliable.is_some() => Some(pair(client, None, None, true, transaction)),
+            (None, _, Some(_)) if reliable.is_some() => {
+                Some(pair(client, None, None, true, transaction))
+            }
             // SDP in a 200 after a PRACK may only repeat the offer of a lost reliable 1xx.
-            (Some(_), _, None) if reliable.is_none() && self.lacks_reliable_response(transaction) => {
+            (Some(_), _, None)
+                if reliable.is_none() && self.lacks_reliable_response(transaction) =>
+            {
                 Some(pair(client.other(), None, None, true, transaction))
             }
             (Some(_), ..) | (_, _, Some(_)) => Some(pair(
@@ -170,26 +227,36 @@ impl<'a> Pairing<'a> {
                 transaction,
             )),
             // The reply is an answer only if it was acknowledged with no SDP.
-            (None, _, None) => {
-                Some(pair(client, None, reply.filter(|_| acknowledgement.is_some()), true, transaction))
-            }
+            (None, _, None) => Some(pair(
+                client,
+                None,
+                reply.filter(|_| acknowledgement.is_some()),
+                true,
+                transaction,
+            )),
         }
     }
 
     fn pracks(&self, invite: Transaction<'a>) -> impl Iterator<Item = &'a View<'a>> + use<'a> {
-        let same_invite = self.after(invite).take_while(|later| later.key().method != Method::Invite);
-        same_invite.filter(|later| later.key().method == Method::Prack && later.key().status.is_none())
+        let same_invite = self
+            .after(invite)
+            .take_while(|later| later.key().method != Method::Invite);
+        same_invite
+            .filter(|later| later.key().method == Method::Prack && later.key().status.is_none())
     }
 
     /// Whether a PRACK shows a reliable 1xx that was not captured.
     fn lacks_reliable_response(&self, invite: Transaction<'a>) -> bool {
         self.pracks(invite).any(|prack| {
-            invite.responses(&Method::Invite, 101..=199).all(|early| early.key().rseq != prack.key().rseq)
+            invite
+                .responses(&Method::Invite, 101..=199)
+                .all(|early| early.key().rseq != prack.key().rseq)
         })
     }
 
     fn prack_of(&self, invite: Transaction<'a>, reliable: &View<'a>) -> Option<&'a View<'a>> {
-        self.pracks(invite).find(|prack| prack.key().rseq == reliable.key().rseq)
+        self.pracks(invite)
+            .find(|prack| prack.key().rseq == reliable.key().rseq)
     }
 
     /// SDP in a PRACK is an offer only if the INVITE carried one, or the PRACK's 2xx answers it.
@@ -203,7 +270,9 @@ impl<'a> Pairing<'a> {
             .rev()
             .filter(|other| other.key().from == key.from && other.key().status.is_none());
         let invite = requests.find(|other| other.key().method == Method::Invite);
-        let is_offer = with_sdp(invite).or(with_sdp(transaction.success(&Method::Prack))).is_some();
+        let is_offer = with_sdp(invite)
+            .or(with_sdp(transaction.success(&Method::Prack)))
+            .is_some();
         of_request(transaction, &Method::Prack).filter(|_| is_offer)
     }
 }
@@ -211,8 +280,18 @@ impl<'a> Pairing<'a> {
 /// An offer in an UPDATE or a PRACK.
 fn of_request(transaction: Transaction<'_>, method: &Method) -> Option<Exchange> {
     let (request, success) = (transaction.request(method), transaction.success(method));
-    let is_exchange = request.map_or(with_sdp(success).is_some(), |request| request.body().negotiates());
-    is_exchange.then(|| pair(transaction.client, request, with_sdp(success), success.is_some(), transaction))
+    let is_exchange = request.map_or(with_sdp(success).is_some(), |request| {
+        request.body().negotiates()
+    });
+    is_exchange.then(|| {
+        pair(
+            transaction.client,
+            request,
+            with_sdp(success),
+            success.is_some(),
+            transaction,
+        )
+    })
 }
 
 /// `was_accepted`: some message shows that an answer was sent, whether or not it was captured.

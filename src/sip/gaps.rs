@@ -10,20 +10,26 @@ use crate::base::{Span, Time};
 /// requests are looked at.
 pub fn cseq_holes<'a>(messages: &'a [View<'a>], tags: [Tag; 2]) -> impl Iterator<Item = Span> {
     let senders = messages.chunk_by(|a, b| a.key().from == b.key().from);
-    senders.filter(move |sent| tags.contains(&sent[0].key().from)).flat_map(|sent| {
-        let requests = sent.chunk_by(|a, b| a.key().cseq == b.key().cseq);
-        let began = |request: &[View<'_>]| {
-            request.iter().map(|message| message.stamp().time).min().unwrap_or_default()
-        };
-        let mut previous: Option<&[View<'_>]> = None;
-        requests.filter_map(move |request| {
-            let earlier = previous.replace(request)?;
-            // A new attempt at the call owes the last one no count.
-            let is_in_dialog = request[0].key().to != Tag::NONE;
-            (is_in_dialog && request[0].key().cseq - earlier[0].key().cseq > 1)
-                .then(|| Span::new(began(earlier), began(request)))
+    senders
+        .filter(move |sent| tags.contains(&sent[0].key().from))
+        .flat_map(|sent| {
+            let requests = sent.chunk_by(|a, b| a.key().cseq == b.key().cseq);
+            let began = |request: &[View<'_>]| {
+                request
+                    .iter()
+                    .map(|message| message.stamp().time)
+                    .min()
+                    .unwrap_or_default()
+            };
+            let mut previous: Option<&[View<'_>]> = None;
+            requests.filter_map(move |request| {
+                let earlier = previous.replace(request)?;
+                // A new attempt at the call owes the last one no count.
+                let is_in_dialog = request[0].key().to != Tag::NONE;
+                (is_in_dialog && request[0].key().cseq - earlier[0].key().cseq > 1)
+                    .then(|| Span::new(began(earlier), began(request)))
+            })
         })
-    })
 }
 
 /// Marks each exchange that a lost one could precede. Returns the time from which one could
@@ -31,7 +37,9 @@ pub fn cseq_holes<'a>(messages: &'a [View<'a>], tags: [Tag; 2]) -> impl Iterator
 pub fn mark(exchanges: &mut [Exchange], holes: impl Iterator<Item = Span>) -> Option<Time> {
     let mut open_from: Option<Time> = None;
     for hole in holes {
-        let inside = exchanges.partition_point(|exchange| exchange.start.time <= hole.start).max(1);
+        let inside = exchanges
+            .partition_point(|exchange| exchange.start.time <= hole.start)
+            .max(1);
         let after = exchanges.partition_point(|exchange| exchange.start.time < hole.end);
         for exchange in exchanges.iter_mut().take(after + 1).skip(inside) {
             exchange.follows_gap = true;

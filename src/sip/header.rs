@@ -7,9 +7,9 @@ use crate::base::Text;
 /// The number at the start, and what follows it.
 pub fn leading_number(text: &[u8]) -> Option<(u32, &[u8])> {
     let digits = text.iter().take_while(|byte| byte.is_ascii_digit()).count();
-    let number = text[..digits]
-        .iter()
-        .try_fold(0u32, |sum, digit| sum.checked_mul(10)?.checked_add(u32::from(digit - b'0')))?;
+    let number = text[..digits].iter().try_fold(0u32, |sum, digit| {
+        sum.checked_mul(10)?.checked_add(u32::from(digit - b'0'))
+    })?;
     (digits > 0).then(|| (number, text[digits..].trim_ascii()))
 }
 
@@ -18,7 +18,9 @@ pub fn tag_of(address: &[u8]) -> &[u8] {
     let end_of_uri = address.iter().rposition(|byte| *byte == b'>');
     match &address[end_of_uri.map_or(0, |end| end + 1)..] {
         [b';', b't', b'a', b'g', b'=', tag @ ..]
-            if tag.iter().all(|byte| !matches!(byte, b';' | b'"' | ..=b' ')) =>
+            if tag
+                .iter()
+                .all(|byte| !matches!(byte, b';' | b'"' | ..=b' ')) =>
         {
             tag
         }
@@ -35,13 +37,21 @@ pub fn parameter<'a>(header: &'a [u8], name: &str) -> Option<&'a [u8]> {
             .strip_prefix(b"=")
             .filter(|_| key.eq_ignore_ascii_case(name.as_bytes()))?;
         let value = value.trim_ascii();
-        Some(value.strip_prefix(b"\"").and_then(|value| value.strip_suffix(b"\"")).unwrap_or(value))
+        Some(
+            value
+                .strip_prefix(b"\"")
+                .and_then(|value| value.strip_suffix(b"\""))
+                .unwrap_or(value),
+        )
     })
 }
 
 /// UTF-8 if it is that, and otherwise Latin-1, which is what older devices send.
 pub fn decode(bytes: &[u8]) -> std::borrow::Cow<'_, str> {
-    str::from_utf8(bytes).map_or_else(|_| bytes.iter().map(|byte| char::from(*byte)).collect(), Into::into)
+    str::from_utf8(bytes).map_or_else(
+        |_| bytes.iter().map(|byte| char::from(*byte)).collect(),
+        Into::into,
+    )
 }
 
 /// A header value that is kept: unfolded, and no longer than any real one.
@@ -51,7 +61,12 @@ pub fn short_text(bytes: &[u8]) -> Text {
     if text.len() <= MAX_CHARACTERS && memchr(b'\n', bytes).is_none() {
         return text.into();
     }
-    text.split_whitespace().collect::<Vec<_>>().join(" ").chars().take(MAX_CHARACTERS).collect()
+    text.split_whitespace()
+        .collect::<Vec<_>>()
+        .join(" ")
+        .chars()
+        .take(MAX_CHARACTERS)
+        .collect()
 }
 
 /// One header. A folded one keeps its line ends.
@@ -71,7 +86,11 @@ impl<'a> Header<'a> {
     #[inline(always)]
     pub fn value<const N: usize>(self, name: &[u8; N]) -> Option<&'a [u8]> {
         let (own, rest) = self.0.split_first_chunk::<N>()?;
-        if own.iter().zip(name).any(|(own, wanted)| own | Self::LOWER != *wanted) {
+        if own
+            .iter()
+            .zip(name)
+            .any(|(own, wanted)| own | Self::LOWER != *wanted)
+        {
             return None;
         }
         Some(rest.trim_ascii_start().strip_prefix(b":")?.trim_ascii())
@@ -87,7 +106,10 @@ pub struct Headers<'a> {
 
 impl<'a> Headers<'a> {
     pub fn new(block: &'a [u8]) -> Self {
-        Self { rest: block, body: None }
+        Self {
+            rest: block,
+            body: None,
+        }
     }
 }
 
@@ -123,5 +145,7 @@ fn line_end(text: &[u8]) -> Option<usize> {
             return Some(8 * index + line_feeds.trailing_zeros() as usize / 8);
         }
     }
-    rest.iter().position(|byte| *byte == b'\n').map(|position| 8 * words.len() + position)
+    rest.iter()
+        .position(|byte| *byte == b'\n')
+        .map(|position| 8 * words.len() + position)
 }

@@ -38,7 +38,11 @@ impl<'a> View<'a> {
     }
 
     pub fn body(&self) -> &'a Body {
-        if self.is_foreign { &Body::Unreadable(None) } else { &self.entry.body }
+        if self.is_foreign {
+            &Body::Unreadable(None)
+        } else {
+            &self.entry.body
+        }
     }
 
     /// The offer or answer that the message carries, if it could be read.
@@ -57,12 +61,19 @@ impl<'a> View<'a> {
             sdp: Arc::clone(sdp),
             stamp: author.stamp,
             side,
-            party: Party { name: PartyName::Address(author.flow.source.host), agent: author.agent.clone() },
+            party: Party {
+                name: PartyName::Address(author.flow.source.host),
+                agent: author.agent.clone(),
+            },
             message: self.id,
             rewritten_from: upstream.last().map(|sdp| Arc::clone(sdp)),
             rewrites: upstream.len().try_into().unwrap_or(u8::MAX),
             hides_author: author.is_forwarded && upstream.is_empty(),
-            carrier: if author.key.status.is_some() { Carrier::Response } else { Carrier::Request },
+            carrier: if author.key.status.is_some() {
+                Carrier::Response
+            } else {
+                Carrier::Request
+            },
             require: author.require.clone(),
         })
     }
@@ -89,35 +100,60 @@ pub struct Leg<'a> {
 pub fn sort(entries: &[Entry]) -> SmallVec<[&Entry; 8]> {
     let mut sorted: SmallVec<[&Entry; 8]> = entries.iter().collect();
     sorted.sort_unstable_by(|a, b| {
-        a.key.cmp(&b.key).then((a.stamp.time, a.stamp.frame).cmp(&(b.stamp.time, b.stamp.frame)))
+        a.key
+            .cmp(&b.key)
+            .then((a.stamp.time, a.stamp.frame).cmp(&(b.stamp.time, b.stamp.frame)))
     });
     for copies in sorted.chunk_by_mut(|a, b| a.key == b.key) {
         // The clocks of two capture points may disagree; Via headers do not, unless an SBC hid some.
         if copies.len() > 1 && copies.iter().all(|copy| copy.origin == copies[0].origin) {
-            copies
-                .sort_by_key(|copy| if copy.key.status.is_some() { !copy.via_count } else { copy.via_count });
+            copies.sort_by_key(|copy| {
+                if copy.key.status.is_some() {
+                    !copy.via_count
+                } else {
+                    copy.via_count
+                }
+            });
         }
     }
     sorted
 }
 
 pub fn split<'a>(sorted: &'a [&'a Entry]) -> SmallVec<[Leg<'a>; 1]> {
-    let messages = || (0..).map(MessageId).zip(sorted.chunk_by(|a, b| a.key == b.key));
+    let messages = || {
+        (0..)
+            .map(MessageId)
+            .zip(sorted.chunk_by(|a, b| a.key == b.key))
+    };
     let leg = |hops: Option<&Cluster<'_>>| {
         let views = messages().map(|(id, copies)| {
-            let here = || copies.iter().filter(|copy| hops.is_none_or(|cluster| cluster.has(copy.flow)));
+            let here = || {
+                copies
+                    .iter()
+                    .filter(|copy| hops.is_none_or(|cluster| cluster.has(copy.flow)))
+            };
             // A later 183 can bring SDP that the first one lacked.
             let own = here().find(|copy| copy.body.sdp().is_some()).or_else(|| {
                 here().max_by_key(|copy| (copy.body.negotiates(), std::cmp::Reverse(copy.stamp)))
             });
             let entry = own.unwrap_or(&copies[0]);
-            View { id, copies, entry, is_foreign: own.is_none() && entry.body.negotiates() }
+            View {
+                id,
+                copies,
+                entry,
+                is_foreign: own.is_none() && entry.body.negotiates(),
+            }
         });
-        Leg { messages: views.collect(), hop: hops.map(|cluster| cluster.hops[0]) }
+        Leg {
+            messages: views.collect(),
+            hop: hops.map(|cluster| cluster.hops[0]),
+        }
     };
     let is_rewritten = |copies: &[&Entry]| {
         let mut texts = copies.iter().filter_map(|copy| copy.body.sdp());
-        texts.next().is_some_and(|first| texts.any(|other| !is_same(first, other)))
+        texts
+            .next()
+            .is_some_and(|first| texts.any(|other| !is_same(first, other)))
     };
     if !messages().any(|(_, copies)| is_rewritten(copies)) {
         return smallvec![leg(None)];
@@ -145,16 +181,27 @@ impl Cluster<'_> {
     fn kinship(&self, hop: &Self) -> Option<(bool, bool)> {
         let mut shares_text = false;
         for (message, text) in &hop.texts {
-            if let Ok(index) = self.texts.binary_search_by_key(message, |(message, _)| *message) {
+            if let Ok(index) = self
+                .texts
+                .binary_search_by_key(message, |(message, _)| *message)
+            {
                 shares_text = is_same(self.texts[index].1, text).then_some(true)?;
             }
         }
-        Some((shares_text, self.hops.iter().any(|own| hosts(*own) == hosts(hop.hops[0]))))
+        Some((
+            shares_text,
+            self.hops
+                .iter()
+                .any(|own| hosts(*own) == hosts(hop.hops[0])),
+        ))
     }
 }
 
 fn ends(flow: Flow) -> [Endpoint; 2] {
-    [flow.source.min(flow.destination), flow.source.max(flow.destination)]
+    [
+        flow.source.min(flow.destination),
+        flow.source.max(flow.destination),
+    ]
 }
 
 fn hosts(flow: Flow) -> [Host; 2] {
@@ -164,7 +211,10 @@ fn hosts(flow: Flow) -> [Host; 2] {
 fn cluster<'a>(messages: impl Iterator<Item = (MessageId, &'a [&'a Entry])>) -> Vec<Cluster<'a>> {
     let mut hops: Vec<Cluster<'a>> = Vec::new();
     for (MessageId(message), copies) in messages {
-        for (copy, sdp) in copies.iter().filter_map(|copy| Some((copy, copy.body.sdp()?))) {
+        for (copy, sdp) in copies
+            .iter()
+            .filter_map(|copy| Some((copy, copy.body.sdp()?)))
+        {
             let count = hops.len();
             match hops.iter_mut().find(|hop| hop.has(copy.flow)) {
                 Some(hop) if hop.texts.last().is_some_and(|(last, _)| *last == message) => {}

@@ -46,7 +46,8 @@ impl Life {
 
     pub(super) fn follow(&mut self, key: &Key, flow: Flow, time: Time) {
         self.last_message = time;
-        self.is_goodbye_answered = key.method == Method::Bye && matches!(key.status, Some(200..=299));
+        self.is_goodbye_answered =
+            key.method == Method::Bye && matches!(key.status, Some(200..=299));
         let tags = [key.from.min(key.to), key.from.max(key.to)];
         match (&key.method, key.status) {
             (Method::Invite, None) if key.to == Tag::NONE => {
@@ -64,7 +65,8 @@ impl Life {
             }
             (Method::Invite, Some(status @ 300..)) => {
                 let attempt = (key.cseq, flow.destination.host, flow.source.host);
-                self.ringing.retain(|other| *other != attempt && other.0 >= key.cseq);
+                self.ringing
+                    .retain(|other| *other != attempt && other.0 >= key.cseq);
                 self.refusal = self.refusal.max(Some((key.cseq, status)));
             }
             (Method::Bye, None | Some(200..=299)) => self.set_dialog(tags, false),

@@ -18,7 +18,8 @@ use crate::sdp::Description;
 const MAX_MESSAGES: usize = 4096;
 const MAX_SDP_BYTES: usize = 16 << 20;
 const MAX_TAGS: usize = 128;
-const OVER_LIMIT: &str = "SIP messages over a call's limit of 4096 messages, 128 tags or 16 MiB of SDP";
+const OVER_LIMIT: &str =
+    "SIP messages over a call's limit of 4096 messages, 128 tags or 16 MiB of SDP";
 /// Responses to INFO, OPTIONS and the like only adorn the ladder, so they give way first.
 const MAX_MESSAGES_WITH_CHATTER: usize = 512;
 /// How far back a retransmission, or the same SDP on another hop, is looked for.
@@ -132,12 +133,20 @@ impl Log {
         }
         let body = self.read_body(message, skipped);
         let address = |body: &Body| body.description().map(Arc::as_ptr);
-        if self.recent().any(|old| old.key == key && old.flow == flow && address(&old.body) == address(&body))
+        if self
+            .recent()
+            .any(|old| old.key == key && old.flow == flow && address(&old.body) == address(&body))
         {
             return None;
         }
         let sdp = body.description().cloned();
-        let kept = |header| if body.negotiates() { short_text(header) } else { Text::default() };
+        let kept = |header| {
+            if body.negotiates() {
+                short_text(header)
+            } else {
+                Text::default()
+            }
+        };
         if self.entries.is_empty() {
             self.entries.reserve_exact(7);
         }
@@ -146,7 +155,11 @@ impl Log {
             stamp,
             flow,
             via_count: message.via_count,
-            origin: if sdp.is_some() { origin_of(message.last_via) } else { 0 },
+            origin: if sdp.is_some() {
+                origin_of(message.last_via)
+            } else {
+                0
+            },
             is_forwarded: sdp.is_some() && message.is_forwarded_by(flow.source.host),
             agent: kept(message.agent),
             require: kept(message.require),
@@ -176,7 +189,10 @@ impl Log {
     }
 
     pub(super) fn tag_text(&self, tag: Tag) -> &str {
-        usize::from(tag.0).checked_sub(1).and_then(|index| self.tags.get(index)).map_or("", Text::as_str)
+        usize::from(tag.0)
+            .checked_sub(1)
+            .and_then(|index| self.tags.get(index))
+            .map_or("", Text::as_str)
     }
 
     fn recent(&self) -> impl Iterator<Item = &Entry> {
@@ -187,8 +203,11 @@ impl Log {
         if bytes.is_empty() {
             return Some(Tag::NONE);
         }
-        let position =
-            |text: &[u8]| self.tags.iter().position(|known| known.as_bytes().eq_ignore_ascii_case(text));
+        let position = |text: &[u8]| {
+            self.tags
+                .iter()
+                .position(|known| known.as_bytes().eq_ignore_ascii_case(text))
+        };
         let index = match self.tags.iter().position(|known| known.as_bytes() == bytes) {
             Some(index) => index,
             None => {
@@ -208,21 +227,26 @@ impl Log {
 
     fn read_body(&mut self, message: &Message<'_>, skipped: &mut Skipped) -> Body {
         // SDP in OPTIONS or in a refusal states capabilities, and negotiates nothing.
-        let negotiates = message.method.negotiates() && matches!(message.status, None | Some(101..=299));
+        let negotiates =
+            message.method.negotiates() && matches!(message.status, None | Some(101..=299));
         if !negotiates && (message.method.name() != "INFO" || message.is_cut) {
             return Body::None;
         }
         match find_sdp(message.content) {
             found if message.is_cut => {
                 skipped.count("SIP messages cut short, so that their SDP is unknown");
-                let Found::Sdp(head) = found else { return Body::Unreadable(None) };
+                let Found::Sdp(head) = found else {
+                    return Body::Unreadable(None);
+                };
                 let whole_lines = memchr::memrchr(b'\n', &head).unwrap_or(0);
                 Body::Unreadable(self.parse(&head[..whole_lines], skipped))
             }
-            Found::Sdp(text) if negotiates => {
-                self.parse(&text, skipped).map_or(Body::Unreadable(None), Body::Sdp)
-            }
-            Found::Fragment(text) => self.parse(&text, skipped).map_or(Body::None, Body::Fragment),
+            Found::Sdp(text) if negotiates => self
+                .parse(&text, skipped)
+                .map_or(Body::Unreadable(None), Body::Sdp),
+            Found::Fragment(text) => self
+                .parse(&text, skipped)
+                .map_or(Body::None, Body::Fragment),
             Found::Hidden(reason) if negotiates => {
                 skipped.count(reason);
                 Body::Unreadable(None)
@@ -234,8 +258,13 @@ impl Log {
     /// Equal texts share one description, so that later code can compare pointers.
     fn parse(&mut self, bytes: &[u8], skipped: &mut Skipped) -> Option<Arc<Description>> {
         let text = decode(bytes);
-        let is_same = |sdp: &&Arc<Description>| sdp.text().trim_ascii_end() == text.trim_ascii_end();
-        if let Some(known) = self.recent().filter_map(|entry| entry.body.description()).find(is_same) {
+        let is_same =
+            |sdp: &&Arc<Description>| sdp.text().trim_ascii_end() == text.trim_ascii_end();
+        if let Some(known) = self
+            .recent()
+            .filter_map(|entry| entry.body.description())
+            .find(is_same)
+        {
             return Some(Arc::clone(known));
         }
         self.sdp_bytes += text.len();

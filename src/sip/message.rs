@@ -88,7 +88,10 @@ impl<'a> Content<'a> {
             self.media_type = value;
         } else if let Some(value) = header.value(b"content-disposition") {
             self.disposition = value;
-        } else if let Some(value) = header.value(b"content-encoding").or_else(|| header.value(b"e")) {
+        } else if let Some(value) = header
+            .value(b"content-encoding")
+            .or_else(|| header.value(b"e"))
+        {
             self.encoding = value;
         }
     }
@@ -98,7 +101,10 @@ impl<'a> Message<'a> {
     /// `None` without a Call-ID and a CSeq.
     pub fn parse(bytes: &'a [u8], is_truncated: bool) -> Option<Self> {
         let bytes = bytes.trim_ascii_start();
-        let mut message = Self { status: status_of(bytes), ..Self::default() };
+        let mut message = Self {
+            status: status_of(bytes),
+            ..Self::default()
+        };
         let mut headers = Headers::new(&bytes[memchr(b'\n', bytes)? + 1..]);
         let [mut from, mut to, mut call_id, mut cseq, mut length] = [None; 5];
         for header in headers.by_ref() {
@@ -108,7 +114,12 @@ impl<'a> Message<'a> {
                     .or_else(|| header.value(b"v"))
                     .into_iter()
                     .for_each(|via| message.add_via(via)),
-                b'f' => from = header.value(b"from").or_else(|| header.value(b"f")).or(from),
+                b'f' => {
+                    from = header
+                        .value(b"from")
+                        .or_else(|| header.value(b"f"))
+                        .or(from)
+                }
                 b't' => to = header.value(b"to").or_else(|| header.value(b"t")).or(to),
                 b'i' => call_id = header.value(b"i").or(call_id),
                 b'l' => length = header.value(b"l").or(length),
@@ -142,7 +153,9 @@ impl<'a> Message<'a> {
         (message.from, message.to) = (from.unwrap_or_default(), to.unwrap_or_default());
         message.take_body(
             headers.body,
-            length.and_then(leading_number).map(|(length, _)| length as usize),
+            length
+                .and_then(leading_number)
+                .map(|(length, _)| length as usize),
             is_truncated,
         );
         Some(message)
@@ -155,11 +168,16 @@ impl<'a> Message<'a> {
 
     fn read_rarer_header(&mut self, header: Header<'a>) {
         if let Some(route) = header.value(b"record-route") {
-            self.routes.iter_mut().filter(|free| free.is_empty()).take(1).for_each(|free| *free = route);
+            self.routes
+                .iter_mut()
+                .filter(|free| free.is_empty())
+                .take(1)
+                .for_each(|free| *free = route);
         } else if let Some(rseq) = header.value(b"rseq").or_else(|| header.value(b"rack")) {
             self.rseq = leading_number(rseq).map(|(number, _)| number);
-        } else if let Some(tags) =
-            header.value(b"require").filter(|tags| self.require.is_empty() || mentions_sdp(tags))
+        } else if let Some(tags) = header
+            .value(b"require")
+            .filter(|tags| self.require.is_empty() || mentions_sdp(tags))
         {
             self.require = tags;
         }
@@ -194,10 +212,17 @@ impl<'a> Message<'a> {
             return self.is_request() && self.via_count > 1;
         }
         let address = sender.to_string();
-        let mut words = self.routes.iter().flat_map(|route| route.split(|byte| b"@[];>, ".contains(byte)));
+        let mut words = self
+            .routes
+            .iter()
+            .flat_map(|route| route.split(|byte| b"@[];>, ".contains(byte)));
         words.any(|word| {
-            let host = word.strip_prefix(b"<sip:").or(word.strip_prefix(b"<sips:")).unwrap_or(word);
-            host.strip_prefix(address.as_bytes()).is_some_and(|port| matches!(port, [] | [b':', ..]))
+            let host = word
+                .strip_prefix(b"<sip:")
+                .or(word.strip_prefix(b"<sips:"))
+                .unwrap_or(word);
+            host.strip_prefix(address.as_bytes())
+                .is_some_and(|port| matches!(port, [] | [b':', ..]))
         })
     }
 
@@ -207,13 +232,15 @@ impl<'a> Message<'a> {
 }
 
 fn mentions_sdp(require: &[u8]) -> bool {
-    require.windows(4).any(|part| part.eq_ignore_ascii_case(b"sdp-"))
+    require
+        .windows(4)
+        .any(|part| part.eq_ignore_ascii_case(b"sdp-"))
 }
 
 fn status_of(message: &[u8]) -> Option<u16> {
     let (version, rest) = message.split_at_checked(7)?;
-    let (status, _) =
-        leading_number(rest.trim_ascii_start()).filter(|_| version.eq_ignore_ascii_case(b"SIP/2.0"))?;
+    let (status, _) = leading_number(rest.trim_ascii_start())
+        .filter(|_| version.eq_ignore_ascii_case(b"SIP/2.0"))?;
     status.try_into().ok()
 }
 
@@ -226,10 +253,19 @@ mod tests {
         let text = b"INVITE sip:b@x SIP/2.0\nv: SIP/2.0/UDP a, SIP/2.0/UDP b\nf: \"J\xfcrg;tag=no\" <sip:a@x;tag=uri>\n\t;TAG = one\n\
                      t: sip:b@x;tag=two\ni: id\ncSeQ :  7\n  invite\nUSER-AGENT: T\xe9l\n 2\nl: 4\n\nv=0\n";
         let message = Message::parse(text, false).unwrap();
-        assert_eq!((message.tags(), message.call_id), ([&b"one"[..], b"two"], &b"id"[..]));
-        assert_eq!((message.cseq, &message.method, message.via_count), (7, &Method::Invite, 2));
+        assert_eq!(
+            (message.tags(), message.call_id),
+            ([&b"one"[..], b"two"], &b"id"[..])
+        );
+        assert_eq!(
+            (message.cseq, &message.method, message.via_count),
+            (7, &Method::Invite, 2)
+        );
         assert_eq!(short_text(message.agent), "Tél 2");
-        assert_eq!((message.content.bytes, message.is_cut), (&b"v=0\n"[..], false));
+        assert_eq!(
+            (message.content.bytes, message.is_cut),
+            (&b"v=0\n"[..], false)
+        );
     }
 
     #[test]
@@ -238,17 +274,25 @@ mod tests {
             let text = format!(
                 "SIP/2.0 200 OK\r\nf: a\r\nt: b\r\ni: x\r\nCSeq: 1 INVITE\r\nl: {length}\r\n\r\nv=0\r\ns=-\r\n"
             );
-            Message::parse(text.as_bytes(), is_truncated).unwrap().is_cut
+            Message::parse(text.as_bytes(), is_truncated)
+                .unwrap()
+                .is_cut
         };
-        assert_eq!([6, 10, 12, 19].map(|length| is_cut(length, false)), [false, false, false, true]);
+        assert_eq!(
+            [6, 10, 12, 19].map(|length| is_cut(length, false)),
+            [false, false, false, true]
+        );
         assert!(is_cut(12, true));
     }
 
     #[test]
     fn headers_cut_before_the_tags_give_no_message() {
         assert!(
-            Message::parse(b"INVITE sip:b SIP/2.0\r\ni: x\r\nCSeq: 2 INVITE\r\nf: a\r\nTo: <sip:b>;ta", true)
-                .is_none()
+            Message::parse(
+                b"INVITE sip:b SIP/2.0\r\ni: x\r\nCSeq: 2 INVITE\r\nf: a\r\nTo: <sip:b>;ta",
+                true
+            )
+            .is_none()
         );
     }
 }

@@ -15,4 +15,6 @@ pub use header::short_text;
 pub use life::{Life, Phase};
 pub use log::Log;
 pub use message::{Message, Method};
-pub use model::{Carrier, Dialog, Exchange, MessageId, Outcome, Party, PartyName, Rung, Sent, Side};
+pub use model::{
+    Carrier, Dialog, Exchange, MessageId, Outcome, Party, PartyName, Rung, Sent, Side,
+};

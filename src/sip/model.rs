@@ -152,7 +152,11 @@ impl Exchange {
     }
 
     pub fn sent_by(&self, side: Side) -> Option<&Sent> {
-        if side == self.offerer { self.offer.as_ref() } else { self.answer.as_ref() }
+        if side == self.offerer {
+            self.offer.as_ref()
+        } else {
+            self.answer.as_ref()
+        }
     }
 }
 
@@ -179,7 +183,12 @@ pub struct Dialog {
 impl Dialog {
     /// Rules apply only to such dialogs.
     pub fn uses_grouping(&self) -> bool {
-        let sent = self.exchanges.iter().flat_map(Exchange::sent).map(|sent| &sent.sdp);
-        sent.chain(self.fragments.iter().map(|(_, sdp)| sdp)).any(|sdp| sdp.uses_grouping())
+        let sent = self
+            .exchanges
+            .iter()
+            .flat_map(Exchange::sent)
+            .map(|sent| &sent.sdp);
+        sent.chain(self.fragments.iter().map(|(_, sdp)| sdp))
+            .any(|sdp| sdp.uses_grouping())
     }
 }

@@ -9,11 +9,18 @@ fn good(device: Device) -> String {
 }
 
 fn swapped(device: Device) -> String {
-    good(device).replace("mid:1", "mid:x").replace("mid:2", "mid:1").replace("mid:x", "mid:2")
+    good(device)
+        .replace("mid:1", "mid:x")
+        .replace("mid:2", "mid:1")
+        .replace("mid:x", "mid:2")
 }
 
 fn play(messages: impl IntoIterator<Item = Sip>) -> Results {
-    messages.into_iter().fold(Scenario::new(), Scenario::sip).hang_up().check()
+    messages
+        .into_iter()
+        .fold(Scenario::new(), Scenario::sip)
+        .hang_up()
+        .check()
 }
 
 fn invite() -> Sip {
@@ -21,7 +28,10 @@ fn invite() -> Sip {
 }
 
 fn reliable(status: u16) -> Sip {
-    invite().response(status).header("Require: 100rel").header("RSeq: 7")
+    invite()
+        .response(status)
+        .header("Require: 100rel")
+        .header("RSeq: 7")
 }
 
 fn prack() -> Sip {
@@ -29,7 +39,12 @@ fn prack() -> Sip {
 }
 
 fn early_dialog() -> Vec<Sip> {
-    vec![invite().sdp(&good(ALICE)), reliable(183).sdp(&good(BOB)), prack(), prack().response(200)]
+    vec![
+        invite().sdp(&good(ALICE)),
+        reliable(183).sdp(&good(BOB)),
+        prack(),
+        prack().response(200),
+    ]
 }
 
 fn exchanges(results: &Results) -> usize {
@@ -37,11 +52,13 @@ fn exchanges(results: &Results) -> usize {
         match value {
             serde_json::Value::Object(fields) => fields
                 .iter()
-                .map(
-                    |(name, value)| {
-                        if name == "exchanges" { value.as_array().unwrap().len() } else { count(value) }
-                    },
-                )
+                .map(|(name, value)| {
+                    if name == "exchanges" {
+                        value.as_array().unwrap().len()
+                    } else {
+                        count(value)
+                    }
+                })
                 .sum(),
             serde_json::Value::Array(items) => items.iter().map(count).sum(),
             _ => 0,
@@ -52,14 +69,22 @@ fn exchanges(results: &Results) -> usize {
 
 #[test]
 fn offer_in_the_invite() {
-    play([invite().sdp(&good(ALICE)), invite().response(200).sdp(&swapped(BOB)), invite().ack()])
-        .assert_fails(PRESERVED, BOB);
+    play([
+        invite().sdp(&good(ALICE)),
+        invite().response(200).sdp(&swapped(BOB)),
+        invite().ack(),
+    ])
+    .assert_fails(PRESERVED, BOB);
 }
 
 #[test]
 fn offer_in_the_200_and_answer_in_the_ack() {
-    play([invite(), invite().response(200).sdp(&good(BOB)), invite().ack().sdp(&swapped(ALICE))])
-        .assert_fails(PRESERVED, ALICE);
+    play([
+        invite(),
+        invite().response(200).sdp(&good(BOB)),
+        invite().ack().sdp(&swapped(ALICE)),
+    ])
+    .assert_fails(PRESERVED, ALICE);
 }
 
 #[test]
@@ -114,7 +139,10 @@ fn offer_in_an_update_or_a_reinvite_from_the_callee() {
 
 #[test]
 fn previews_retransmissions_challenges_and_capabilities_are_no_exchanges() {
-    let (retry, options) = (Sip::invite(ALICE, BOB, 2), Sip::request(ALICE, BOB, "OPTIONS", 3));
+    let (retry, options) = (
+        Sip::invite(ALICE, BOB, 2),
+        Sip::request(ALICE, BOB, "OPTIONS", 3),
+    );
     let results = play([
         invite().sdp(&good(ALICE)),
         invite().response(407),
@@ -129,7 +157,10 @@ fn previews_retransmissions_challenges_and_capabilities_are_no_exchanges() {
         options.response(200).sdp(&swapped(BOB)),
     ]);
     results.assert_only(PRESERVED, "pass", BOB);
-    assert_eq!((exchanges(&results), &results.totals["invite_call_ids"]), (1, &1.into()));
+    assert_eq!(
+        (exchanges(&results), &results.totals["invite_call_ids"]),
+        (1, &1.into())
+    );
 }
 
 #[test]
@@ -145,13 +176,23 @@ fn sdp_in_a_488_is_no_answer() {
 
 #[test]
 fn a_retry_a_minute_after_a_challenge_is_the_same_call() {
-    let challenged =
-        Scenario::new().sip(invite().sdp(&good(ALICE))).sip(invite().response(401)).sip(invite().ack());
+    let challenged = Scenario::new()
+        .sip(invite().sdp(&good(ALICE)))
+        .sip(invite().response(401))
+        .sip(invite().ack());
     let retry = Sip::invite(ALICE, BOB, 2);
-    let call =
-        challenged.at(61.0).sip(retry.clone().sdp(&good(ALICE))).sip(retry.response(200).sdp(&good(BOB)));
-    let results = call.send(rtp(PROXY.port(1000), PROXY.port(2000)), 0.0..62.0).hang_up().check();
-    assert_eq!((results.calls.len(), &results.totals["invite_call_ids"]), (1, &1.into()));
+    let call = challenged
+        .at(61.0)
+        .sip(retry.clone().sdp(&good(ALICE)))
+        .sip(retry.response(200).sdp(&good(BOB)));
+    let results = call
+        .send(rtp(PROXY.port(1000), PROXY.port(2000)), 0.0..62.0)
+        .hang_up()
+        .check();
+    assert_eq!(
+        (results.calls.len(), &results.totals["invite_call_ids"]),
+        (1, &1.into())
+    );
 }
 
 #[test]
@@ -159,21 +200,29 @@ fn a_refused_offer_leaves_no_trace_in_the_next() {
     let third_line = format!("{LS_OFFER}|m=audio 5004 RTP/AVP 0|a=mid:3");
     let added = |call: Scenario| call.offer(LS_OFFER).answer(LS_ANSWER).hang_up().check();
     added(ls_call().offer(&third_line).refuse(491)).assert_no_failure();
-    added(ls_call().offer(&third_line).answer(&format!("{LS_ANSWER}|m=audio 6004 RTP/AVP 0|a=mid:3")))
-        .assert_fails("reoffer-media-kept", ALICE);
+    added(
+        ls_call()
+            .offer(&third_line)
+            .answer(&format!("{LS_ANSWER}|m=audio 6004 RTP/AVP 0|a=mid:3")),
+    )
+    .assert_fails("reoffer-media-kept", ALICE);
 }
 
 #[test]
 fn a_200_that_repeats_the_183_does_not_undo_an_update() {
-    let (update, ungrouped) =
-        (Sip::request(ALICE, BOB, "UPDATE", 3), |device| good(device).replace("a=group:LS 1 2\r\n", ""));
+    let (update, ungrouped) = (Sip::request(ALICE, BOB, "UPDATE", 3), |device| {
+        good(device).replace("a=group:LS 1 2\r\n", "")
+    });
     let rest = [
         update.clone().sdp(&ungrouped(ALICE)),
         update.response(200).sdp(&ungrouped(BOB)),
         invite().response(200).sdp(&good(BOB)),
         invite().ack(),
     ];
-    let call = early_dialog().into_iter().chain(rest).fold(Scenario::new(), Scenario::sip);
+    let call = early_dialog()
+        .into_iter()
+        .chain(rest)
+        .fold(Scenario::new(), Scenario::sip);
     call.send(bobs_audio().with_reports(), 0.0..20.0)
         .send(bobs_video(), 0.0..20.0)
         .hang_up()
@@ -184,24 +233,46 @@ fn a_200_that_repeats_the_183_does_not_undo_an_update() {
 #[test]
 fn forks_are_separate_dialogs_with_their_own_media() {
     let carol = invite().fork(RECORDER);
-    let early = Scenario::new()
-        .sip(invite().sdp(&good(ALICE)))
-        .sip(carol.response(183).header("RSeq: 1").sdp(&sdp(RECORDER, LS_ANSWER)));
-    let early = early.send(bobs_video().path(RECORDER.port(6002), ALICE.port(5002)).ssrc(3), 0.0..5.0);
-    let call = early.at(5.0).sip(invite().response(200).sdp(&good(BOB))).sip(invite().ack());
+    let early = Scenario::new().sip(invite().sdp(&good(ALICE))).sip(
+        carol
+            .response(183)
+            .header("RSeq: 1")
+            .sdp(&sdp(RECORDER, LS_ANSWER)),
+    );
+    let early = early.send(
+        bobs_video()
+            .path(RECORDER.port(6002), ALICE.port(5002))
+            .ssrc(3),
+        0.0..5.0,
+    );
+    let call = early
+        .at(5.0)
+        .sip(invite().response(200).sdp(&good(BOB)))
+        .sip(invite().ack());
     let results = call
         .send(bobs_audio().with_reports(), 5.0..25.0)
         .send(bobs_video().with_reports(), 5.0..25.0)
         .hang_up()
         .check();
-    let groups: Vec<_> = results.groups.iter().map(|group| (&*group["dialog"], &*group["wire"])).collect();
-    assert_eq!(groups, [("alice;recorder", "inconclusive"), ("alice;bob", "pass")]);
+    let groups: Vec<_> = results
+        .groups
+        .iter()
+        .map(|group| (&*group["dialog"], &*group["wire"]))
+        .collect();
+    assert_eq!(
+        groups,
+        [("alice;recorder", "inconclusive"), ("alice;bob", "pass")]
+    );
 }
 
 #[test]
 fn an_answer_that_is_captured_before_its_offer_is_still_paired() {
-    play([invite().response(200).sdp(&swapped(BOB)), invite().sdp(&good(ALICE)), invite().ack()])
-        .assert_fails(PRESERVED, BOB);
+    play([
+        invite().response(200).sdp(&swapped(BOB)),
+        invite().sdp(&good(ALICE)),
+        invite().ack(),
+    ])
+    .assert_fails(PRESERVED, BOB);
 }
 
 #[test]
@@ -212,7 +283,10 @@ fn sdp_is_found_in_a_multipart_body() {
     );
     play([
         invite().sdp(&good(ALICE)),
-        invite().response(200).header("Content-Type: multipart/mixed;boundary=b").sdp(&body),
+        invite()
+            .response(200)
+            .header("Content-Type: multipart/mixed;boundary=b")
+            .sdp(&body),
     ])
     .assert_fails(PRESERVED, BOB);
 }

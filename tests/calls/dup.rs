@@ -4,9 +4,15 @@ const DUP: &str = "dup-copy-delivered";
 
 fn dup_call() -> Scenario {
     let lines = |port: u16| {
-        format!("a=group:DUP p s|m=audio {port} RTP/AVP 0|a=mid:p|m=audio {} RTP/AVP 0|a=mid:s", port + 2)
+        format!(
+            "a=group:DUP p s|m=audio {port} RTP/AVP 0|a=mid:p|m=audio {} RTP/AVP 0|a=mid:s",
+            port + 2
+        )
     };
-    Scenario::new().offer(&lines(5000)).answer(&lines(6000)).send(bobs_audio(), 0.0..20.0)
+    Scenario::new()
+        .offer(&lines(5000))
+        .answer(&lines(6000))
+        .send(bobs_audio(), 0.0..20.0)
 }
 
 fn duplicate() -> Stream {
@@ -19,17 +25,31 @@ fn equal_legs_pass_with_their_loss_and_delay() {
     let slow_and_lossy = |datagram: Datagram| {
         let is_second = datagram.to.port() == 5002;
         count += usize::from(is_second);
-        (!is_second || count % 50 != 25)
-            .then_some(Datagram { time: datagram.time + if is_second { 0.05 } else { 0.0 }, ..datagram })
+        (!is_second || count % 50 != 25).then_some(Datagram {
+            time: datagram.time + if is_second { 0.05 } else { 0.0 },
+            ..datagram
+        })
     };
-    let results = dup_call().send(duplicate(), 0.0..20.0).map(slow_and_lossy).hang_up().check();
+    let results = dup_call()
+        .send(duplicate(), 0.0..20.0)
+        .map(slow_and_lossy)
+        .hang_up()
+        .check();
     let detail = results.assert_wire("pass").assert_verdict(DUP, "pass", BOB);
-    assert!(detail.contains("They lost 0.0% and 2.0%, and the second is 50.0 ms behind"), "{detail}");
+    assert!(
+        detail.contains("They lost 0.0% and 2.0%, and the second is 50.0 ms behind"),
+        "{detail}"
+    );
 }
 
 #[test]
 fn legs_that_differ_warn() {
-    let finding = |call: Scenario| call.hang_up().check().assert_only(DUP, "warn", BOB).to_owned();
+    let finding = |call: Scenario| {
+        call.hang_up()
+            .check()
+            .assert_only(DUP, "warn", BOB)
+            .to_owned()
+    };
     let renumbered = duplicate().first_sequence((bobs_audio().ssrc as u16).wrapping_add(20_000));
     assert!(finding(dup_call().send(renumbered, 0.0..20.0)).contains("different sequence numbers"));
     assert!(
@@ -42,11 +62,16 @@ fn legs_that_differ_warn() {
 
 #[test]
 fn duplicates_in_one_m_line_are_paired_by_their_ssrc_group() {
-    let answer = "m=audio 6000 RTP/AVP 0|a=mid:1|a=ssrc-group:DUP 1 2|a=ssrc:1 cname:x|a=ssrc:2 cname:x";
+    let answer =
+        "m=audio 6000 RTP/AVP 0|a=mid:1|a=ssrc-group:DUP 1 2|a=ssrc:1 cname:x|a=ssrc:2 cname:x";
     let call = Scenario::new()
         .offer("m=audio 5000 RTP/AVP 0|a=mid:1")
         .answer(answer)
         .send(bobs_audio().ssrc(1), 0.0..10.0);
-    call.clone().send(bobs_audio().ssrc(2), 0.0..10.0).hang_up().check().assert_only(DUP, "pass", BOB);
+    call.clone()
+        .send(bobs_audio().ssrc(2), 0.0..10.0)
+        .hang_up()
+        .check()
+        .assert_only(DUP, "pass", BOB);
     call.hang_up().check().assert_only(DUP, "warn", BOB);
 }

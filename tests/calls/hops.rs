@@ -6,7 +6,9 @@ use crate::support::*;
 fn through_proxy(texts: [String; 4]) -> Scenario {
     let invite = Sip::invite(ALICE, BOB, 1);
     let (near, far) = (invite.hop(ALICE, PROXY, 0), invite.hop(PROXY, BOB, 1));
-    let offers = Scenario::new().sip(near.clone().sdp(&texts[0])).sip(far.clone().sdp(&texts[1]));
+    let offers = Scenario::new()
+        .sip(near.clone().sdp(&texts[0]))
+        .sip(far.clone().sdp(&texts[1]));
     offers
         .sip(far.response(200).sdp(&texts[2]))
         .sip(near.response(200).sdp(&texts[3]))
@@ -20,13 +22,18 @@ fn relayed(lines: &str) -> String {
 }
 
 fn swapped_answer() -> String {
-    LS_ANSWER.replace("mid:1", "mid:x").replace("mid:2", "mid:1").replace("mid:x", "mid:2")
+    LS_ANSWER
+        .replace("mid:1", "mid:x")
+        .replace("mid:2", "mid:1")
+        .replace("mid:x", "mid:2")
 }
 
 #[test]
 fn a_call_that_a_proxy_leaves_alone_is_one_dialog_and_blames_the_author() {
     let (offer, answer) = (sdp(ALICE, LS_OFFER), sdp(BOB, &swapped_answer()));
-    let results = through_proxy([offer.clone(), offer, answer.clone(), answer]).hang_up().check();
+    let results = through_proxy([offer.clone(), offer, answer.clone(), answer])
+        .hang_up()
+        .check();
     results.assert_fails("mid-preserved", BOB);
     assert_eq!(results.groups.len(), 1);
 }
@@ -34,9 +41,14 @@ fn a_call_that_a_proxy_leaves_alone_is_one_dialog_and_blames_the_author() {
 #[test]
 fn a_relay_is_blamed_only_for_what_it_introduces() {
     let relay = |bobs: &str, passed_on: &str| {
-        through_proxy([sdp(ALICE, LS_OFFER), relayed(LS_OFFER), sdp(BOB, bobs), relayed(passed_on)])
-            .hang_up()
-            .check()
+        through_proxy([
+            sdp(ALICE, LS_OFFER),
+            relayed(LS_OFFER),
+            sdp(BOB, bobs),
+            relayed(passed_on),
+        ])
+        .hang_up()
+        .check()
     };
     relay(&swapped_answer(), &swapped_answer()).assert_fails("mid-preserved", BOB);
     relay(LS_ANSWER, &swapped_answer()).assert_fails("mid-preserved", PROXY);
@@ -44,12 +56,31 @@ fn a_relay_is_blamed_only_for_what_it_introduces() {
 
 #[test]
 fn each_leg_of_a_relay_is_judged_with_its_own_media() {
-    let mut call =
-        through_proxy([sdp(ALICE, LS_OFFER), relayed(LS_OFFER), sdp(BOB, LS_ANSWER), relayed(LS_ANSWER)]);
-    for (stream, offset) in [(bobs_audio().with_reports(), 0), (bobs_video().with_reports(), 2)] {
-        call = call.send(stream.clone().path(BOB.port(6000 + offset), PROXY.port(7000 + offset)), 0.0..20.0);
-        let passed_on = if offset == 0 { stream } else { stream.without_reports() };
-        call = call.send(passed_on.path(PROXY.port(8000 + offset), ALICE.port(5000 + offset)), 0.0..20.0);
+    let mut call = through_proxy([
+        sdp(ALICE, LS_OFFER),
+        relayed(LS_OFFER),
+        sdp(BOB, LS_ANSWER),
+        relayed(LS_ANSWER),
+    ]);
+    for (stream, offset) in [
+        (bobs_audio().with_reports(), 0),
+        (bobs_video().with_reports(), 2),
+    ] {
+        call = call.send(
+            stream
+                .clone()
+                .path(BOB.port(6000 + offset), PROXY.port(7000 + offset)),
+            0.0..20.0,
+        );
+        let passed_on = if offset == 0 {
+            stream
+        } else {
+            stream.without_reports()
+        };
+        call = call.send(
+            passed_on.path(PROXY.port(8000 + offset), ALICE.port(5000 + offset)),
+            0.0..20.0,
+        );
     }
     let results = call.hang_up().check();
     results.assert_fails("ls-sender-reports", PROXY);
@@ -58,13 +89,27 @@ fn each_leg_of_a_relay_is_judged_with_its_own_media() {
 
 #[test]
 fn a_relay_that_passes_a_wire_fault_on_is_not_blamed() {
-    let mut call =
-        through_proxy([sdp(ALICE, LS_OFFER), relayed(LS_OFFER), sdp(BOB, LS_ANSWER), relayed(LS_ANSWER)]);
+    let mut call = through_proxy([
+        sdp(ALICE, LS_OFFER),
+        relayed(LS_OFFER),
+        sdp(BOB, LS_ANSWER),
+        relayed(LS_ANSWER),
+    ]);
     for (stream, offset) in [(bobs_audio().with_reports(), 0), (bobs_video(), 2)] {
-        call = call.send(stream.clone().path(BOB.port(6000 + offset), PROXY.port(7000 + offset)), 0.0..20.0);
-        call = call.send(stream.path(PROXY.port(8000 + offset), ALICE.port(5000 + offset)), 0.0..20.0);
+        call = call.send(
+            stream
+                .clone()
+                .path(BOB.port(6000 + offset), PROXY.port(7000 + offset)),
+            0.0..20.0,
+        );
+        call = call.send(
+            stream.path(PROXY.port(8000 + offset), ALICE.port(5000 + offset)),
+            0.0..20.0,
+        );
     }
-    call.hang_up().check().assert_fails("ls-sender-reports", BOB);
+    call.hang_up()
+        .check()
+        .assert_fails("ls-sender-reports", BOB);
 }
 
 #[test]
@@ -82,7 +127,14 @@ fn both_legs_of_a_b2bua_see_media_that_bypasses_it() {
         .send(bobs_audio().with_reports(), 0.0..10.0)
         .send(bobs_video().with_reports(), 0.0..10.0)
         .check();
-    assert_eq!(results.groups.iter().map(|group| &*group["wire"]).collect::<Vec<_>>(), ["pass", "pass"]);
+    assert_eq!(
+        results
+            .groups
+            .iter()
+            .map(|group| &*group["wire"])
+            .collect::<Vec<_>>(),
+        ["pass", "pass"]
+    );
     assert_eq!(results.totals["rtp_packets"], 750);
 }
 
@@ -90,7 +142,10 @@ fn both_legs_of_a_b2bua_see_media_that_bypasses_it() {
 fn a_result_says_so_when_only_the_proxy_is_seen() {
     let detail = |route: &str| {
         let invite = Sip::invite(ALICE, BOB, 1).hop(ALICE, PROXY, 0);
-        let answer = invite.response(200).header(route).sdp(&sdp(BOB, &swapped_answer()));
+        let answer = invite
+            .response(200)
+            .header(route)
+            .sdp(&sdp(BOB, &swapped_answer()));
         Scenario::new()
             .sip(invite.sdp(&sdp(ALICE, LS_OFFER)))
             .sip(answer)

@@ -4,8 +4,14 @@ use std::net::SocketAddr;
 
 use crate::support::*;
 
-const NAT: Device = Device { name: "nat", ip: "198.51.100.1" };
-const TURN: Device = Device { name: "turn", ip: "198.51.100.3" };
+const NAT: Device = Device {
+    name: "nat",
+    ip: "198.51.100.1",
+};
+const TURN: Device = Device {
+    name: "turn",
+    ip: "198.51.100.3",
+};
 
 /// Only placeholders and an mDNS name.
 fn hidden(ufrag: &str) -> String {
@@ -16,19 +22,30 @@ fn hidden(ufrag: &str) -> String {
 }
 
 fn ice_call() -> Scenario {
-    Scenario::new().offer(&hidden("alic")).answer(&hidden("bobb"))
+    Scenario::new()
+        .offer(&hidden("alic"))
+        .answer(&hidden("bobb"))
 }
 
-fn on_path(call: Scenario, to: SocketAddr, username: &str, seconds: std::ops::Range<f64>) -> Scenario {
+fn on_path(
+    call: Scenario,
+    to: SocketAddr,
+    username: &str,
+    seconds: std::ops::Range<f64>,
+) -> Scenario {
     let call = call.ice_check(seconds.start + 0.005, BOB.port(50000), to, username);
     [bundled_audio(), bundled_video()]
         .into_iter()
-        .fold(call, |call, stream| call.send(stream.path(BOB.port(50000), to), seconds.clone()))
+        .fold(call, |call, stream| {
+            call.send(stream.path(BOB.port(50000), to), seconds.clone())
+        })
 }
 
 #[test]
 fn the_stun_username_ties_a_path_to_the_call() {
-    let results = on_path(ice_call(), NAT.port(17000), "alic:bobb", 0.0..10.0).hang_up().check();
+    let results = on_path(ice_call(), NAT.port(17000), "alic:bobb", 0.0..10.0)
+        .hang_up()
+        .check();
     assert_eq!(results.assert_wire("pass").totals["rtp_packets"], 750);
     on_path(ice_call(), NAT.port(17000), "else:else", 0.0..10.0)
         .hang_up()
@@ -39,25 +56,35 @@ fn the_stun_username_ties_a_path_to_the_call() {
 #[test]
 fn a_pair_switch_and_a_restart_pass() {
     let first = on_path(ice_call(), NAT.port(17000), "alic:bobb", 0.0..10.0);
-    on_path(first.clone(), NAT.port(17002), "alic:bobb", 10.0..20.0).hang_up().check().assert_wire("pass");
+    on_path(first.clone(), NAT.port(17002), "alic:bobb", 10.0..20.0)
+        .hang_up()
+        .check()
+        .assert_wire("pass");
     let restarted = first.at(6.0).offer(&hidden("ali2")).answer(&hidden("bob2"));
-    let results = on_path(restarted, NAT.port(17002), "ali2:bob2", 10.0..20.0).hang_up().check();
+    let results = on_path(restarted, NAT.port(17002), "ali2:bob2", 10.0..20.0)
+        .hang_up()
+        .check();
     assert_eq!(results.assert_wire("pass").totals["rtp_packets"], 1500);
 }
 
 #[test]
 fn a_split_fails_although_no_sdp_names_either_path() {
     let members = [(bundled_audio(), 17000), (bundled_video(), 17002)];
-    let call = members.into_iter().fold(ice_call(), |call, (stream, port)| {
-        call.ice_check(0.005, NAT.port(port), BOB.port(50000), "bobb:alic")
-            .send(stream.path(BOB.port(50000), NAT.port(port)), 0.0..10.0)
-    });
-    call.hang_up().check().assert_fails("bundle-one-transport", BOB);
+    let call = members
+        .into_iter()
+        .fold(ice_call(), |call, (stream, port)| {
+            call.ice_check(0.005, NAT.port(port), BOB.port(50000), "bobb:alic")
+                .send(stream.path(BOB.port(50000), NAT.port(port)), 0.0..10.0)
+        });
+    call.hang_up()
+        .check()
+        .assert_fails("bundle-one-transport", BOB);
 }
 
 #[test]
 fn a_trickled_candidate_claims_its_address() {
-    let info = Sip::request(ALICE, BOB, "INFO", 2).header("Content-Type: application/trickle-ice-sdpfrag");
+    let info =
+        Sip::request(ALICE, BOB, "INFO", 2).header("Content-Type: application/trickle-ice-sdpfrag");
     let call = ice_call().sip(info.sdp("a=ice-ufrag:alic\r\nm=audio 9 RTP/AVP 0\r\na=mid:a\r\na=candidate:2 1 udp 1 192.0.2.10 5000 typ host\r\n"));
     call.send(bundled_audio(), 0.0..5.0)
         .send(bundled_video(), 0.0..5.0)
@@ -68,8 +95,12 @@ fn a_trickled_candidate_claims_its_address() {
 
 #[test]
 fn both_legs_of_a_turn_relay_are_one_path() {
-    let (client, server, relayed, peer) =
-        (BOB.port(50000), TURN.port(3478), TURN.port(61000), NAT.port(17000));
+    let (client, server, relayed, peer) = (
+        BOB.port(50000),
+        TURN.port(3478),
+        TURN.port(61000),
+        NAT.port(17000),
+    );
     let mut count = 0;
     let relay = |datagram: Datagram| {
         if datagram.is_sip {
@@ -77,27 +108,55 @@ fn both_legs_of_a_turn_relay_are_one_path() {
         }
         count += 1;
         let wrapped = match count % 3 {
-            1 => stun(0x0016, &[(0x0012, &xor_address(peer)), (0x0013, &datagram.payload)]),
-            _ => [&[0x40, 0][..], &(datagram.payload.len() as u16).to_be_bytes(), &datagram.payload].concat(),
+            1 => stun(
+                0x0016,
+                &[(0x0012, &xor_address(peer)), (0x0013, &datagram.payload)],
+            ),
+            _ => [
+                &[0x40, 0][..],
+                &(datagram.payload.len() as u16).to_be_bytes(),
+                &datagram.payload,
+            ]
+            .concat(),
         };
         vec![
-            Datagram { to: server, payload: wrapped, ..datagram.clone() },
-            Datagram { from: relayed, ..datagram },
+            Datagram {
+                to: server,
+                payload: wrapped,
+                ..datagram.clone()
+            },
+            Datagram {
+                from: relayed,
+                ..datagram
+            },
         ]
     };
     let call = on_path(ice_call(), peer, "alic:bobb", 0.0..10.0).map(relay);
-    let call = call.datagram(0.001, server, client, stun(0x0103, &[(0x0016, &xor_address(relayed))]));
+    let call = call.datagram(
+        0.001,
+        server,
+        client,
+        stun(0x0103, &[(0x0016, &xor_address(relayed))]),
+    );
     let results = call
         .datagram(
             0.002,
             client,
             server,
-            stun(0x0009, &[(0x000c, &[0x40, 0, 0, 0]), (0x0012, &xor_address(peer))]),
+            stun(
+                0x0009,
+                &[(0x000c, &[0x40, 0, 0, 0]), (0x0012, &xor_address(peer))],
+            ),
         )
         .hang_up()
         .check();
-    results.assert_wire("pass").assert_verdict("bundle-one-transport", "pass", BOB);
-    assert_eq!((results.streams.len(), &results.totals["rtp_packets"]), (2, &750.into()));
+    results
+        .assert_wire("pass")
+        .assert_verdict("bundle-one-transport", "pass", BOB);
+    assert_eq!(
+        (results.streams.len(), &results.totals["rtp_packets"]),
+        (2, &750.into())
+    );
 }
 
 #[test]
@@ -105,8 +164,12 @@ fn a_channel_bound_before_the_capture_is_found_by_a_later_check() {
     let wrap = |datagram: Datagram| match datagram.is_sip {
         true => [datagram],
         false => [Datagram {
-            payload: [&[0x40, 1][..], &(datagram.payload.len() as u16).to_be_bytes(), &datagram.payload]
-                .concat(),
+            payload: [
+                &[0x40, 1][..],
+                &(datagram.payload.len() as u16).to_be_bytes(),
+                &datagram.payload,
+            ]
+            .concat(),
             ..datagram
         }],
     };
@@ -116,5 +179,8 @@ fn a_channel_bound_before_the_capture_is_found_by_a_later_check() {
         TURN.port(3478),
         "alic:bobb",
     );
-    assert_eq!(call.map(wrap).hang_up().check().assert_wire("pass").totals["rtp_packets"], 750);
+    assert_eq!(
+        call.map(wrap).hang_up().check().assert_wire("pass").totals["rtp_packets"],
+        750
+    );
 }

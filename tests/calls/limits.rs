@@ -17,19 +17,27 @@ fn skipped_beside_a_faulty_call(excess: Scenario, reason: &str) -> u64 {
 }
 
 fn other_call() -> Scenario {
-    Scenario::named("other").offer("m=audio 7000 RTP/AVP 0|a=mid:1").answer("m=audio 8000 RTP/AVP 0|a=mid:1")
+    Scenario::named("other")
+        .offer("m=audio 7000 RTP/AVP 0|a=mid:1")
+        .answer("m=audio 8000 RTP/AVP 0|a=mid:1")
 }
 
 #[test]
 fn too_many_m_lines() {
     let lines = vec!["m=audio 0 RTP/AVP 0"; 1025].join("|");
-    assert_eq!(skipped_beside_a_faulty_call(Scenario::named("other").offer(&lines), "1024 m-lines"), 1);
+    assert_eq!(
+        skipped_beside_a_faulty_call(Scenario::named("other").offer(&lines), "1024 m-lines"),
+        1
+    );
 }
 
 #[test]
 fn too_many_groups() {
     let lines = vec!["a=group:LS"; 257].join("|");
-    assert_eq!(skipped_beside_a_faulty_call(Scenario::named("other").offer(&lines), "256 groups"), 1);
+    assert_eq!(
+        skipped_beside_a_faulty_call(Scenario::named("other").offer(&lines), "256 groups"),
+        1
+    );
 }
 
 #[test]
@@ -43,29 +51,45 @@ fn too_many_streams_in_a_call() {
 #[test]
 fn too_many_rtcp_sources_in_a_call() {
     let call = (0..600).fold(other_call(), |call, ssrc| {
-        call.datagram(1.0, BOB.port(8001), ALICE.port(7001), sender_report(ssrc, 1.0, 1))
+        call.datagram(
+            1.0,
+            BOB.port(8001),
+            ALICE.port(7001),
+            sender_report(ssrc, 1.0, 1),
+        )
     });
     assert_eq!(skipped_beside_a_faulty_call(call, "512 sources"), 88);
 }
 
 #[test]
 fn too_many_messages_in_a_call() {
-    let call = (2..4200).fold(other_call(), |call, cseq| call.sip(Sip::request(ALICE, BOB, "INFO", cseq)));
+    let call = (2..4200).fold(other_call(), |call, cseq| {
+        call.sip(Sip::request(ALICE, BOB, "INFO", cseq))
+    });
     assert_eq!(skipped_beside_a_faulty_call(call, "4096 messages"), 105);
 }
 
 #[test]
 fn too_many_streams_with_no_call() {
     let strays = (0..17_000).fold(Scenario::new(), |call, ssrc| {
-        call.send(rtp(BOB.port(8000), ALICE.port(7000)).ssrc(ssrc).content(0), 1.0..1.02)
+        call.send(
+            rtp(BOB.port(8000), ALICE.port(7000)).ssrc(ssrc).content(0),
+            1.0..1.02,
+        )
     });
-    assert_eq!(skipped_beside_a_faulty_call(strays, "16384 streams with no call"), 616);
+    assert_eq!(
+        skipped_beside_a_faulty_call(strays, "16384 streams with no call"),
+        616
+    );
 }
 
 #[test]
 fn too_many_streams_under_too_many_exchanges() {
     let streams = (0..400).fold(bundle_call(), |call, ssrc| {
-        call.send(bundled_audio().ssrc(ssrc).packet_milliseconds(1000), 0.0..2.0)
+        call.send(
+            bundled_audio().ssrc(ssrc).packet_milliseconds(1000),
+            0.0..2.0,
+        )
     });
     let call = (1..30).fold(streams, |call, round| {
         call.at(f64::from(round) * 0.02)
@@ -81,7 +105,10 @@ fn too_many_members_in_a_fid_group() {
     let lines = |port: u16| {
         let tags: String = (0..65).map(|member| format!(" {member}")).collect();
         (0..65).fold(format!("a=group:FID{tags}"), |lines, member| {
-            format!("{lines}|m=audio {} RTP/AVP 0|a=mid:{member}", port + 2 * member)
+            format!(
+                "{lines}|m=audio {} RTP/AVP 0|a=mid:{member}",
+                port + 2 * member
+            )
         })
     };
     let results = Scenario::new()
@@ -90,5 +117,9 @@ fn too_many_members_in_a_fid_group() {
         .send(bobs_audio(), 0.0..10.0)
         .hang_up()
         .check();
-    assert!(results.assert_only("fid-copy-delivered", "inconclusive", BOB).contains("limit of 64"));
+    assert!(
+        results
+            .assert_only("fid-copy-delivered", "inconclusive", BOB)
+            .contains("limit of 64")
+    );
 }

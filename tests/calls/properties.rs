@@ -18,21 +18,45 @@ struct Phase {
 }
 
 fn phases() -> impl Strategy<Value = Vec<Phase>> {
-    let phase = (any::<[bool; 4]>(), 0.2..28.0, prop::sample::select(vec![40, 60, 120]));
-    let phase =
-        phase.prop_map(|([by_callee, is_refused, is_relaxed, is_pcma], seconds, packet_milliseconds)| {
-            Phase { by_callee, is_refused, is_relaxed, seconds, is_pcma, packet_milliseconds }
-        });
+    let phase = (
+        any::<[bool; 4]>(),
+        0.2..28.0,
+        prop::sample::select(vec![40, 60, 120]),
+    );
+    let phase = phase.prop_map(
+        |([by_callee, is_refused, is_relaxed, is_pcma], seconds, packet_milliseconds)| Phase {
+            by_callee,
+            is_refused,
+            is_relaxed,
+            seconds,
+            is_pcma,
+            packet_milliseconds,
+        },
+    );
     prop::collection::vec(phase, 1..5)
 }
 
 /// Alice's SDP and Bob's, and the streams that they call for.
-fn terms(semantics: usize, phase: &Phase, is_relaxed: bool, is_first: bool) -> ([String; 2], Vec<Stream>) {
-    let relax =
-        |sdp: &str, from: &str, to: &str| if is_relaxed { sdp.replace(from, to) } else { sdp.to_owned() };
+fn terms(
+    semantics: usize,
+    phase: &Phase,
+    is_relaxed: bool,
+    is_first: bool,
+) -> ([String; 2], Vec<Stream>) {
+    let relax = |sdp: &str, from: &str, to: &str| {
+        if is_relaxed {
+            sdp.replace(from, to)
+        } else {
+            sdp.to_owned()
+        }
+    };
     match semantics {
         0 => {
-            let video = if is_relaxed { bobs_video() } else { bobs_video().with_reports() };
+            let video = if is_relaxed {
+                bobs_video()
+            } else {
+                bobs_video().with_reports()
+            };
             (
                 [LS_OFFER, LS_ANSWER].map(|sdp| relax(sdp, "a=group:LS 1 2|", "")),
                 vec![bobs_audio().with_reports(), video],
@@ -40,13 +64,20 @@ fn terms(semantics: usize, phase: &Phase, is_relaxed: bool, is_first: bool) -> (
         }
         1 => {
             let payload_type = if phase.is_pcma { 8 } else { 0 };
-            let main = if phase.is_pcma { rtp(BOB.port(6002), ALICE.port(5002)) } else { bobs_audio() };
+            let main = if phase.is_pcma {
+                rtp(BOB.port(6002), ALICE.port(5002))
+            } else {
+                bobs_audio()
+            };
             let streams = [main]
                 .into_iter()
                 .chain((!is_relaxed).then(recorders_copy))
                 .map(|stream| stream.payload_type(payload_type));
             (
-                [relax(FID_OFFER, "recvonly", "inactive"), relax(FID_ANSWER, "sendonly", "inactive")],
+                [
+                    relax(FID_OFFER, "recvonly", "inactive"),
+                    relax(FID_ANSWER, "sendonly", "inactive"),
+                ],
                 streams.collect(),
             )
         }
@@ -55,7 +86,10 @@ fn terms(semantics: usize, phase: &Phase, is_relaxed: bool, is_first: bool) -> (
             let streams = [bundled_audio(), bundled_video()]
                 .map(|stream| stream.path(BOB.port(6000), ALICE.port(port)));
             (
-                [bundle_sdp(port, if is_first { port + 2 } else { port }, ""), bundle_sdp(6000, 6000, "")],
+                [
+                    bundle_sdp(port, if is_first { port + 2 } else { port }, ""),
+                    bundle_sdp(6000, 6000, ""),
+                ],
                 streams.into(),
             )
         }
@@ -67,8 +101,11 @@ fn conforming_call(semantics: usize, phases: &[Phase]) -> Scenario {
     for (position, phase) in phases.iter().enumerate() {
         let is_first = position == 0;
         let ([alices, bobs], _) = terms(semantics, phase, phase.is_relaxed && !is_first, is_first);
-        let (offerer, offer, answer) =
-            if phase.by_callee && !is_first { (BOB, bobs, alices) } else { (ALICE, alices, bobs) };
+        let (offerer, offer, answer) = if phase.by_callee && !is_first {
+            (BOB, bobs, alices)
+        } else {
+            (ALICE, alices, bobs)
+        };
         call = call.at(now).offer_from(offerer, &offer);
         if phase.is_refused && !is_first {
             call = call.refuse(488);
@@ -76,7 +113,10 @@ fn conforming_call(semantics: usize, phases: &[Phase]) -> Scenario {
             (call, is_relaxed) = (call.answer(&answer), phase.is_relaxed && !is_first);
         }
         for stream in terms(semantics, phase, is_relaxed, is_first).1 {
-            call = call.send(stream.packet_milliseconds(phase.packet_milliseconds), now..now + phase.seconds);
+            call = call.send(
+                stream.packet_milliseconds(phase.packet_milliseconds),
+                now..now + phase.seconds,
+            );
         }
         now += phase.seconds;
     }
@@ -134,5 +174,9 @@ proptest! {
 }
 
 fn details(results: &Results) -> Vec<[String; 3]> {
-    results.rows.iter().map(|row| ["rule", "verdict", "detail"].map(|column| row[column].clone())).collect()
+    results
+        .rows
+        .iter()
+        .map(|row| ["rule", "verdict", "detail"].map(|column| row[column].clone()))
+        .collect()
 }

@@ -5,7 +5,9 @@ use crate::support::*;
 /// The LS call without its group, with more lines in each video section.
 fn ungrouped(alices: &str, bobs: &str) -> Scenario {
     let lines = |sdp: &str, more: &str| format!("{}|{more}", sdp.replace("a=group:LS 1 2|", ""));
-    Scenario::new().offer(&lines(LS_OFFER, alices)).answer(&lines(LS_ANSWER, bobs))
+    Scenario::new()
+        .offer(&lines(LS_OFFER, alices))
+        .answer(&lines(LS_ANSWER, bobs))
 }
 
 fn plain() -> Scenario {
@@ -14,15 +16,25 @@ fn plain() -> Scenario {
 
 #[test]
 fn a_call_with_no_mids_is_listed_and_not_judged() {
-    let call = Scenario::new().offer("m=audio 5000 RTP/AVP 0").answer("m=audio 6000 RTP/AVP 0");
-    let results = call.send(bobs_audio().payload_type(8), 0.0..10.0).hang_up().check();
-    assert_eq!((results.rows.len(), results.streams.len(), results.status), (0, 1, 0));
+    let call = Scenario::new()
+        .offer("m=audio 5000 RTP/AVP 0")
+        .answer("m=audio 6000 RTP/AVP 0");
+    let results = call
+        .send(bobs_audio().payload_type(8), 0.0..10.0)
+        .hang_up()
+        .check();
+    assert_eq!(
+        (results.rows.len(), results.streams.len(), results.status),
+        (0, 1, 0)
+    );
     assert_eq!(results.streams[0]["packets"], "500");
 }
 
 #[test]
 fn a_payload_type_that_nothing_names_is_one_word_in_the_list_of_codecs() {
-    let call = plain().send(bobs_audio(), 0.0..1.0).send(bobs_audio().payload_type(102), 1.0..2.0);
+    let call = plain()
+        .send(bobs_audio(), 0.0..1.0)
+        .send(bobs_audio().payload_type(102), 1.0..2.0);
     assert_eq!(call.hang_up().check().streams[0]["codecs"], "PCMU PT102");
 }
 
@@ -32,7 +44,11 @@ fn an_unlisted_payload_type_fails_once_it_lasts() {
     sent(bobs_video(), 10.0).assert_only("rtp-payload-type", "pass", BOB);
     sent(bobs_video().payload_type(102), 10.0).assert_fails("rtp-payload-type", BOB);
     sent(bobs_video().payload_type(102), 3.0).assert_only("rtp-payload-type", "warn", BOB);
-    sent(bobs_video().payload_type(20).packet_milliseconds(1000), 60.0).assert_no_failure();
+    sent(
+        bobs_video().payload_type(20).packet_milliseconds(1000),
+        60.0,
+    )
+    .assert_no_failure();
 }
 
 #[test]
@@ -57,9 +73,16 @@ fn media_for_a_removed_line_fails() {
 fn retransmissions_on_the_originals_line_need_their_own_ssrc() {
     let [offer, answer] = [LS_OFFER, LS_ANSWER]
         .map(|sdp| sdp.replace("AVP 96", "AVP 96 97") + "|a=rtpmap:97 rtx/90000|a=fmtp:97 apt=96");
-    let call = Scenario::new().offer(&offer).answer(&answer).send(bobs_video(), 0.0..3.0);
-    let repaired =
-        |ssrc| call.clone().send(bobs_video().payload_type(97).ssrc(ssrc), 3.0..3.2).hang_up().check();
+    let call = Scenario::new()
+        .offer(&offer)
+        .answer(&answer)
+        .send(bobs_video(), 0.0..3.0);
+    let repaired = |ssrc| {
+        call.clone()
+            .send(bobs_video().payload_type(97).ssrc(ssrc), 3.0..3.2)
+            .hang_up()
+            .check()
+    };
     repaired(5).assert_only("rtx-ssrc", "pass", BOB);
     repaired(bobs_video().ssrc).assert_only("rtx-ssrc", "warn", BOB);
 }
@@ -81,11 +104,11 @@ fn a_sender_or_a_receiver_with_no_rtcp_warns() {
 
 #[test]
 fn rtcp_that_is_never_compound_fails_and_a_lone_packet_warns() {
-    plain().send(bobs_audio().with_reports(), 0.0..20.0).hang_up().check().assert_only(
-        "rtcp-compound",
-        "pass",
-        BOB,
-    );
+    plain()
+        .send(bobs_audio().with_reports(), 0.0..20.0)
+        .hang_up()
+        .check()
+        .assert_only("rtcp-compound", "pass", BOB);
     plain()
         .send(bobs_audio().with_reports().cname(None), 0.0..20.0)
         .hang_up()
@@ -99,13 +122,19 @@ fn rtcp_that_is_never_compound_fails_and_a_lone_packet_warns() {
             .check()
     };
     with_feedback(plain()).assert_only("rtcp-compound", "warn", BOB);
-    with_feedback(ungrouped("a=rtcp-rsize", "a=rtcp-rsize")).assert_only("rtcp-compound", "pass", BOB);
+    with_feedback(ungrouped("a=rtcp-rsize", "a=rtcp-rsize")).assert_only(
+        "rtcp-compound",
+        "pass",
+        BOB,
+    );
 }
 
 #[test]
 fn rtcp_is_muxed_exactly_when_that_was_agreed() {
     let sent = |call: Scenario, offset| {
-        call.send(bobs_video().with_reports().rtcp_offset(offset), 0.0..12.0).hang_up().check()
+        call.send(bobs_video().with_reports().rtcp_offset(offset), 0.0..12.0)
+            .hang_up()
+            .check()
     };
     sent(ungrouped("a=rtcp-mux", "a=rtcp-mux"), 0).assert_only("rtcp-destination", "pass", BOB);
     sent(ungrouped("a=rtcp-mux", "a=rtcp-mux"), 1).assert_fails("rtcp-destination", BOB);
@@ -117,7 +146,9 @@ fn rtcp_is_muxed_exactly_when_that_was_agreed() {
 fn a_cname_other_than_the_signalled_one_warns() {
     let signalled = |cname: &str| {
         let call = ungrouped("a=sendrecv", &format!("a=ssrc:7 cname:{cname}"));
-        call.send(bobs_video().ssrc(7).with_reports(), 0.0..3.0).hang_up().check()
+        call.send(bobs_video().ssrc(7).with_reports(), 0.0..3.0)
+            .hang_up()
+            .check()
     };
     signalled("device@example.com").assert_only("ssrc-cname-sent", "pass", BOB);
     signalled("other").assert_only("ssrc-cname-sent", "warn", BOB);

@@ -34,7 +34,12 @@ fn record(kind: u8, message: &[u8], part: std::ops::Range<usize>) -> Vec<u8> {
         message[part].to_vec(),
     ]
     .concat();
-    [&[22, 0xfe, 0xfd, 0, 0, 0, 0, 0, 0, 0, 0][..], &(body.len() as u16).to_be_bytes(), &body].concat()
+    [
+        &[22, 0xfe, 0xfd, 0, 0, 0, 0, 0, 0, 0, 0][..],
+        &(body.len() as u16).to_be_bytes(),
+        &body,
+    ]
+    .concat()
 }
 
 /// Bob's hello in two fragments, and Alice's reply.
@@ -47,12 +52,9 @@ fn handshake(call: Scenario, alices_port: u16, random: u8, extension: u8) -> Sce
     ]
     .concat();
     let (client, server) = (BOB.port(6000), ALICE.port(alices_port));
-    let call = call.datagram(0.002, client, server, record(1, &hello, 0..40)).datagram(
-        0.003,
-        client,
-        server,
-        record(1, &hello, 40..hello.len()),
-    );
+    let call = call
+        .datagram(0.002, client, server, record(1, &hello, 0..40))
+        .datagram(0.003, client, server, record(1, &hello, 40..hello.len()));
     call.datagram(0.004, server, client, record(2, &[0; 40], 0..40))
 }
 
@@ -61,23 +63,41 @@ const USE_SRTP: u8 = 14;
 #[test]
 fn a_hello_needs_use_srtp() {
     let results = handshake(dtls_call(), 5000, 1, USE_SRTP).hang_up().check();
-    for rule in ["bundle-dtls-srtp", "bundle-dtls-association", "mux-transport-used"] {
+    for rule in [
+        "bundle-dtls-srtp",
+        "bundle-dtls-association",
+        "mux-transport-used",
+    ] {
         results.assert_only(rule, "pass", BOB);
     }
-    handshake(dtls_call(), 5000, 1, 10).hang_up().check().assert_fails("bundle-dtls-srtp", BOB);
+    handshake(dtls_call(), 5000, 1, 10)
+        .hang_up()
+        .check()
+        .assert_fails("bundle-dtls-srtp", BOB);
 }
 
 #[test]
 fn a_hello_with_a_missing_fragment_is_not_judged() {
-    let results =
-        handshake(dtls_call(), 5000, 1, 10).without(|datagram| datagram.time == 0.003).hang_up().check();
-    results.assert_wire("pass").assert_no_row("bundle-dtls-srtp");
+    let results = handshake(dtls_call(), 5000, 1, 10)
+        .without(|datagram| datagram.time == 0.003)
+        .hang_up()
+        .check();
+    results
+        .assert_wire("pass")
+        .assert_no_row("bundle-dtls-srtp");
 }
 
 #[test]
 fn a_second_handshake_warns_and_one_handshake_on_two_paths_does_not() {
     let second = |random| {
-        handshake(handshake(dtls_call(), 5000, 1, USE_SRTP), 5002, random, USE_SRTP).hang_up().check()
+        handshake(
+            handshake(dtls_call(), 5000, 1, USE_SRTP),
+            5002,
+            random,
+            USE_SRTP,
+        )
+        .hang_up()
+        .check()
     };
     second(2).assert_only("bundle-dtls-association", "warn", BOB);
     second(1).assert_only("bundle-dtls-association", "pass", BOB);
@@ -87,7 +107,9 @@ fn a_second_handshake_warns_and_one_handshake_on_two_paths_does_not() {
 fn the_username_of_an_untagged_section_warns() {
     let checked = |username| {
         let call = dtls_call().send(rtp(ALICE.port(5000), BOB.port(6000)).mid("a"), 0.0..5.0);
-        call.ice_check(0.5, ALICE.port(5000), BOB.port(6000), username).hang_up().check()
+        call.ice_check(0.5, ALICE.port(5000), BOB.port(6000), username)
+            .hang_up()
+            .check()
     };
     checked("bobb:ali1").assert_only("mux-transport-used", "pass", ALICE);
     checked("bobb:alic").assert_only("mux-transport-used", "warn", ALICE);

@@ -28,7 +28,10 @@ fn references() -> [Reference; 2] {
             to: datagram.to,
             payload: datagram.payload,
         };
-        Reference { messages: call.datagrams().into_iter().map(message).collect(), results: call.check() }
+        Reference {
+            messages: call.datagrams().into_iter().map(message).collect(),
+            results: call.check(),
+        }
     });
     references[0].results.assert_wire("pass");
     references[1].results.assert_fails(rule, support::BOB);
@@ -47,8 +50,8 @@ impl Reference {
     #[track_caller]
     fn assert_same(&self, way: &str, capture: &[u8], options: &[&str]) -> Results {
         let outcome = |results: &Results| {
-            let counts =
-                ["sip_messages", "invite_call_ids", "rtp_packets"].map(|name| results.totals[name].as_u64());
+            let counts = ["sip_messages", "invite_call_ids", "rtp_packets"]
+                .map(|name| results.totals[name].as_u64());
             (results.verdicts(), results.status, counts)
         };
         let results = check_bytes(capture, options);
@@ -59,14 +62,21 @@ impl Reference {
 
 fn skipped(results: &Results, words: &str) -> u64 {
     let reasons = results.totals["skipped"].as_object().unwrap().iter();
-    reasons.filter(|(reason, _)| reason.contains(words)).filter_map(|(_, count)| count.as_u64()).sum()
+    reasons
+        .filter(|(reason, _)| reason.contains(words))
+        .filter_map(|(_, count)| count.as_u64())
+        .sum()
 }
 
 #[test]
 fn in_every_kind_of_file() {
     for call in references() {
         for (name, file) in files::all(&call.in_ethernet()) {
-            assert_eq!(call.assert_same(name, &file, &[]).rows, call.results.rows, "{name}");
+            assert_eq!(
+                call.assert_same(name, &file, &[]).rows,
+                call.results.rows,
+                "{name}"
+            );
         }
     }
 }
@@ -75,7 +85,11 @@ fn in_every_kind_of_file() {
 fn on_every_link_and_in_every_tunnel() {
     for call in references() {
         for wrapping in wrappings::ALL {
-            let results = call.assert_same(wrapping.name, &files::pcap(&wrapping.apply(&call.in_ip())), &[]);
+            let results = call.assert_same(
+                wrapping.name,
+                &files::pcap(&wrapping.apply(&call.in_ip())),
+                &[],
+            );
             assert_eq!(results.rows, call.results.rows, "{}", wrapping.name);
         }
     }
@@ -85,9 +99,17 @@ fn on_every_link_and_in_every_tunnel() {
 fn over_every_transport() {
     for call in references() {
         for way in carriers::all(&call.messages) {
-            let results =
-                call.assert_same(&way.name, &files::pcapng(&way.items, Order::Little, &way.key_log), &[]);
-            assert_eq!(skipped(&results, ""), skipped(&call.results, ""), "{}", way.name);
+            let results = call.assert_same(
+                &way.name,
+                &files::pcapng(&way.items, Order::Little, &way.key_log),
+                &[],
+            );
+            assert_eq!(
+                skipped(&results, ""),
+                skipped(&call.results, ""),
+                "{}",
+                way.name
+            );
         }
     }
 }
@@ -96,7 +118,12 @@ fn over_every_transport() {
 fn seen_on_both_sides_of_a_tunnel() {
     for call in references() {
         let tunnelled = wrappings::named("GTP-U").apply(&call.in_ip());
-        let frames: Vec<_> = call.in_ethernet().into_iter().zip(tunnelled).flat_map(<[_; 2]>::from).collect();
+        let frames: Vec<_> = call
+            .in_ethernet()
+            .into_iter()
+            .zip(tunnelled)
+            .flat_map(<[_; 2]>::from)
+            .collect();
         let results = call.assert_same("twice", &files::pcapng(&frames, Order::Little, ""), &[]);
         assert!(skipped(&results, "duplicate") >= results.totals["rtp_packets"].as_u64().unwrap());
     }
@@ -108,9 +135,17 @@ fn joined_from_a_ring_buffer() {
         let (folder, frames) = (tempfile::tempdir().unwrap(), call.in_ethernet());
         let (earlier, last) = frames.split_at(frames.len() - 100);
         for (index, part) in earlier.chunks(250).enumerate() {
-            fs::write(folder.path().join(format!("ring{}", 99 - index)), files::pcap(part)).unwrap();
+            fs::write(
+                folder.path().join(format!("ring{}", 99 - index)),
+                files::pcap(part),
+            )
+            .unwrap();
         }
-        call.assert_same("ring buffer", &files::pcap(last), &["--join", folder.path().to_str().unwrap()]);
+        call.assert_same(
+            "ring buffer",
+            &files::pcap(last),
+            &["--join", folder.path().to_str().unwrap()],
+        );
     }
 }
 
@@ -119,11 +154,21 @@ fn over_tls_with_a_key_log_and_not_without() {
     let (tls, key_log) = (Tls(SUITES[3]), tempfile::NamedTempFile::new().unwrap());
     fs::write(&key_log, tls.key_log()).unwrap();
     for call in references() {
-        let way = carriers::all(&call.messages).into_iter().find(|way| way.key_log == tls.key_log()).unwrap();
+        let way = carriers::all(&call.messages)
+            .into_iter()
+            .find(|way| way.key_log == tls.key_log())
+            .unwrap();
         let capture = files::pcap(&way.items);
-        call.assert_same(&way.name, &capture, &["--keylog", key_log.path().to_str().unwrap()]);
+        call.assert_same(
+            &way.name,
+            &capture,
+            &["--keylog", key_log.path().to_str().unwrap()],
+        );
 
         let blind = check_bytes(&capture, &[]);
-        assert_eq!((blind.rows.len(), blind.status, skipped(&blind, "--keylog")), (0, 0, 1));
+        assert_eq!(
+            (blind.rows.len(), blind.status, skipped(&blind, "--keylog")),
+            (0, 0, 1)
+        );
     }
 }

@@ -9,9 +9,16 @@ use crate::sandbox::{Sandbox, assert_has, column};
 fn each_failing_call_gets_a_file_of_its_own_that_fails_in_the_same_way() {
     let sandbox = Sandbox::new();
     sandbox.write("lab/faulty.pcap", calls::many(3));
-    sandbox.run("check good.pcap faulty.pcap lab --evidence out/evidence --csv first.csv", 1);
-    let files =
-        ["faulty-3-call1.pcapng", "faulty-3-call2.pcapng", "faulty-3-call3.pcapng", "faulty-call1.pcapng"];
+    sandbox.run(
+        "check good.pcap faulty.pcap lab --evidence out/evidence --csv first.csv",
+        1,
+    );
+    let files = [
+        "faulty-3-call1.pcapng",
+        "faulty-3-call2.pcapng",
+        "faulty-3-call3.pcapng",
+        "faulty-call1.pcapng",
+    ];
     assert_eq!(sandbox.list("out/evidence"), files);
 
     let summary = sandbox.run("check out/evidence --csv second.csv", 1).stdout;
@@ -32,7 +39,11 @@ fn each_failing_call_gets_a_file_of_its_own_that_fails_in_the_same_way() {
 fn the_evidence_of_every_faulty_sample_fails_as_the_sample_does() {
     let sandbox = Sandbox::new();
     let samples = concat!(env!("CARGO_MANIFEST_DIR"), "/samples/faulty");
-    let first = sandbox.command("check --evidence evidence --csv first.csv").arg(samples).output().unwrap();
+    let first = sandbox
+        .command("check --evidence evidence --csv first.csv")
+        .arg(samples)
+        .output()
+        .unwrap();
     assert_eq!(first.status.code(), Some(1));
     sandbox.run("check evidence --csv second.csv", 1);
     let [first, second] = ["first.csv", "second.csv"].map(|name| sandbox.failures(name));
@@ -54,8 +65,16 @@ fn evidence_never_replaces_an_input() {
     let sandbox = Sandbox::new();
     sandbox.write("faulty-call1.pcapng", calls::good());
     sandbox.run("check . --evidence .", 1);
-    assert_eq!(fs::read(sandbox.path("faulty-call1.pcapng")).unwrap(), calls::good());
-    assert_has(&sandbox.run("check faulty.pcap --evidence good.pcap", 2).stderr, &["cannot write good.pcap"]);
+    assert_eq!(
+        fs::read(sandbox.path("faulty-call1.pcapng")).unwrap(),
+        calls::good()
+    );
+    assert_has(
+        &sandbox
+            .run("check faulty.pcap --evidence good.pcap", 2)
+            .stderr,
+        &["cannot write good.pcap"],
+    );
 }
 
 #[test]
@@ -64,10 +83,12 @@ fn tshark_shows_the_failure_on_the_frame_that_the_report_names() {
     let sandbox = Sandbox::new();
     sandbox.run("check faulty.pcap --evidence . --csv results.csv", 1);
     let failure = &sandbox.failures("results.csv")[0];
-    let script =
-        "tshark -r faulty-call1.pcapng -Y 'frame.comment matches \"^FAIL\"' -T fields -e frame.comment";
+    let script = "tshark -r faulty-call1.pcapng -Y 'frame.comment matches \"^FAIL\"' -T fields -e frame.comment";
     let comments = sandbox.shell(script, 0).stdout;
     assert_eq!(comments.lines().count(), 1, "{comments}");
     let frame = format!("Original frame {}\n", failure["frame"]);
-    assert_has(&comments, &["FAIL ls-sender-reports", &failure["detail"], &frame]);
+    assert_has(
+        &comments,
+        &["FAIL ls-sender-reports", &failure["detail"], &frame],
+    );
 }

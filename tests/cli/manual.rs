@@ -5,16 +5,28 @@ use crate::sandbox::{Sandbox, assert_has};
 #[test]
 fn rules_are_listed_and_explained_and_a_misspelling_gets_a_hint() {
     let sandbox = Sandbox::new();
-    assert_has(&sandbox.run("rules", 0).stdout, &["mid-unique", "bundle-one-transport"]);
-    assert_has(&sandbox.run("rules FID-one-codec", 0).stdout, &["fid-one-codec", "RFC 5888"]);
-    assert_has(&sandbox.run("rules fid-copy", 2).stderr, &["the nearest is `fid-copy-delivered`"]);
+    assert_has(
+        &sandbox.run("rules", 0).stdout,
+        &["mid-unique", "bundle-one-transport"],
+    );
+    assert_has(
+        &sandbox.run("rules FID-one-codec", 0).stdout,
+        &["fid-one-codec", "RFC 5888"],
+    );
+    assert_has(
+        &sandbox.run("rules fid-copy", 2).stderr,
+        &["the nearest is `fid-copy-delivered`"],
+    );
 }
 
 #[test]
 fn man_pages_and_completions_cover_the_commands() {
     let sandbox = Sandbox::new();
     sandbox.run("generate out", 0);
-    assert_has(&sandbox.read("out/mediaproof.1"), &["mediaproof\\-check(1)", "Exit status"]);
+    assert_has(
+        &sandbox.read("out/mediaproof.1"),
+        &["mediaproof\\-check(1)", "Exit status"],
+    );
     assert_has(&sandbox.read("out/mediaproof-live.1"), &["\\-\\-duration"]);
     for script in ["mediaproof.bash", "_mediaproof", "mediaproof.fish"] {
         assert_has(&sandbox.read(&format!("out/{script}")), &["groups-csv"]);
@@ -24,5 +36,8 @@ fn man_pages_and_completions_cover_the_commands() {
 #[test]
 #[cfg(not(feature = "live"))]
 fn a_build_without_live_capture_gives_both_ways_out() {
-    assert_has(&Sandbox::new().run("live -i eth1", 2).stderr, &["--features live", "dumpcap -i eth1 -w -"]);
+    assert_has(
+        &Sandbox::new().run("live -i eth1", 2).stderr,
+        &["--features live", "dumpcap -i eth1 -w -"],
+    );
 }

@@ -54,8 +54,9 @@ impl Sandbox {
 
     pub fn list(&self, folder: &str) -> Vec<String> {
         let entries = fs::read_dir(self.path(folder)).unwrap();
-        let mut names: Vec<_> =
-            entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        let mut names: Vec<_> = entries
+            .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+            .collect();
         names.sort();
         names
     }
@@ -65,7 +66,9 @@ impl Sandbox {
         let mut command = Command::new(name);
         command.current_dir(self.0.path()).stdin(Stdio::null());
         command.env("MEDIAPROOF", env!("CARGO_BIN_EXE_mediaproof"));
-        command.env_remove("SSLKEYLOGFILE").env_remove("CLICOLOR_FORCE");
+        command
+            .env_remove("SSLKEYLOGFILE")
+            .env_remove("CLICOLOR_FORCE");
         command
     }
 
@@ -85,35 +88,59 @@ impl Sandbox {
     /// Runs a shell script, in which `$MEDIAPROOF` is the binary.
     #[track_caller]
     pub fn shell(&self, script: &str, status: i32) -> Ran {
-        Ran::expect(self.program("sh").args(["-c", script]).output().unwrap(), status)
+        Ran::expect(
+            self.program("sh").args(["-c", script]).output().unwrap(),
+            status,
+        )
     }
 
     /// Runs mediaproof with every report, and returns their texts and then the summary.
     #[track_caller]
     pub fn all_reports(&self, arguments: &str, status: i32) -> Vec<String> {
-        let flags = ALL_REPORTS.map(|(flag, name)| format!("{flag} {name}")).join(" ");
+        let flags = ALL_REPORTS
+            .map(|(flag, name)| format!("{flag} {name}"))
+            .join(" ");
         let summary = self.run(&format!("{arguments} {flags}"), status).stdout;
-        ALL_REPORTS.iter().map(|(_, name)| self.read(name)).chain([summary]).collect()
+        ALL_REPORTS
+            .iter()
+            .map(|(_, name)| self.read(name))
+            .chain([summary])
+            .collect()
     }
 
     pub fn table(&self, name: &str) -> Vec<Row> {
-        csv::Reader::from_path(self.path(name)).unwrap().deserialize().map(Result::unwrap).collect()
+        csv::Reader::from_path(self.path(name))
+            .unwrap()
+            .deserialize()
+            .map(Result::unwrap)
+            .collect()
     }
 
     pub fn failures(&self, name: &str) -> Vec<Row> {
-        self.table(name).into_iter().filter(|row| row["verdict"] == "fail").collect()
+        self.table(name)
+            .into_iter()
+            .filter(|row| row["verdict"] == "fail")
+            .collect()
     }
 
     pub fn records(&self, name: &str) -> Vec<Value> {
-        self.read(name).lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+        self.read(name)
+            .lines()
+            .map(|line| serde_json::from_str(line).unwrap())
+            .collect()
     }
 }
 
 impl Ran {
     #[track_caller]
     pub fn expect(output: Output, status: i32) -> Self {
-        let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        let ran = Self { status: output.status.code().unwrap_or(-1), stdout, stderr };
+        let [stdout, stderr] =
+            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        let ran = Self {
+            status: output.status.code().unwrap_or(-1),
+            stdout,
+            stderr,
+        };
         assert_eq!(ran.status, status, "{ran:#?}");
         ran
     }

@@ -15,22 +15,49 @@ fn with_texts() -> Sandbox {
 #[test]
 fn a_fault_is_pointed_at_as_by_a_compiler() {
     let sandbox = with_texts();
-    let line = sandbox.read("renamed.sdp").lines().position(|line| line == "a=mid:video").unwrap() + 1;
+    let line = sandbox
+        .read("renamed.sdp")
+        .lines()
+        .position(|line| line == "a=mid:video")
+        .unwrap()
+        + 1;
     let ran = sandbox.run("sdp offer.sdp renamed.sdp --csv results.csv", 1);
     let place = format!("--> renamed.sdp:{line}:1");
-    assert_has(&ran.stdout, &["fail[mid-preserved]", &place, "| a=mid:video\n", "| ^^^^^^^^^^^", "RFC 5888"]);
+    assert_has(
+        &ran.stdout,
+        &[
+            "fail[mid-preserved]",
+            &place,
+            "| a=mid:video\n",
+            "| ^^^^^^^^^^^",
+            "RFC 5888",
+        ],
+    );
     let failure = &sandbox.failures("results.csv")[0];
-    assert_eq!(["party", "frame", "time"].map(|name| &failure[name]), ["answerer", "2", ""]);
+    assert_eq!(
+        ["party", "frame", "time"].map(|name| &failure[name]),
+        ["answerer", "2", ""]
+    );
 }
 
 #[test]
 fn good_texts_pass_and_claim_nothing_about_the_wire() {
     let sandbox = with_texts();
     let direct = sandbox.all_reports("sdp offer.sdp answer.sdp offer.sdp --require LS", 0);
-    assert!(column(&sandbox.table("results.csv"), "layer").iter().all(|layer| *layer == "signalling"));
-    assert_eq!(column(&sandbox.table("groups.csv"), "wire"), ["inconclusive"]);
+    assert!(
+        column(&sandbox.table("results.csv"), "layer")
+            .iter()
+            .all(|layer| *layer == "signalling")
+    );
+    assert_eq!(
+        column(&sandbox.table("groups.csv"), "wire"),
+        ["inconclusive"]
+    );
     sandbox.write("saved.jsonl", &direct[3]);
-    assert_eq!(sandbox.all_reports("report saved.jsonl --require LS", 0), direct);
+    assert_eq!(
+        sandbox.all_reports("report saved.jsonl --require LS", 0),
+        direct
+    );
     sandbox.run("sdp offer.sdp --require LS", 1);
 }
 
@@ -39,5 +66,12 @@ fn every_text_that_is_no_sdp_is_named() {
     let sandbox = with_texts();
     sandbox.write("letter.txt", "Dear vendor,");
     let ran = sandbox.run("sdp letter.txt good.pcap missing.sdp offer.sdp", 2);
-    assert_has(&ran.stderr, &["letter.txt: it holds no SDP", "good.pcap: ", "missing.sdp: "]);
+    assert_has(
+        &ran.stderr,
+        &[
+            "letter.txt: it holds no SDP",
+            "good.pcap: ",
+            "missing.sdp: ",
+        ],
+    );
 }

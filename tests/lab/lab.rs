@@ -24,9 +24,21 @@ pub struct Process(pub Child);
 
 impl Lab {
     pub fn new() -> Self {
-        let folder = tempfile::Builder::new().prefix("mediaproof-lab-").tempdir().unwrap();
-        let namespace = folder.path().file_name().unwrap().to_str().unwrap().to_owned();
-        let status = Command::new("ip").args(["netns", "add", &namespace]).status().expect("iproute2");
+        let folder = tempfile::Builder::new()
+            .prefix("mediaproof-lab-")
+            .tempdir()
+            .unwrap();
+        let namespace = folder
+            .path()
+            .file_name()
+            .unwrap()
+            .to_str()
+            .unwrap()
+            .to_owned();
+        let status = Command::new("ip")
+            .args(["netns", "add", &namespace])
+            .status()
+            .expect("iproute2");
         assert!(status.success(), "making a network namespace needs root");
         let lab = Self { namespace, folder };
         lab.run("ip link set lo up");
@@ -42,7 +54,11 @@ impl Lab {
 
     /// Copies a file of the project into the lab's folder.
     pub fn import(&self, source: impl AsRef<Path>, name: &str) {
-        fs::copy(Path::new(env!("CARGO_MANIFEST_DIR")).join(source), self.path(name)).unwrap();
+        fs::copy(
+            Path::new(env!("CARGO_MANIFEST_DIR")).join(source),
+            self.path(name),
+        )
+        .unwrap();
     }
 
     /// Empty if it does not exist yet.
@@ -52,11 +68,24 @@ impl Lab {
 
     /// The words of `line` as a command in the namespace, whose output goes to the file `log`.
     pub fn command(&self, line: &str, log: &str) -> Command {
-        let words = line.split_whitespace().map(|word| if word == "mediaproof" { MEDIAPROOF } else { word });
+        let words = line.split_whitespace().map(|word| {
+            if word == "mediaproof" {
+                MEDIAPROOF
+            } else {
+                word
+            }
+        });
         let log = File::create(self.path(log)).unwrap();
         let mut command = Command::new("ip");
-        command.args(["netns", "exec", &self.namespace]).args(words).current_dir(self.folder.path());
-        command.env_remove("SSLKEYLOGFILE").stdin(Stdio::null()).stdout(log.try_clone().unwrap()).stderr(log);
+        command
+            .args(["netns", "exec", &self.namespace])
+            .args(words)
+            .current_dir(self.folder.path());
+        command
+            .env_remove("SSLKEYLOGFILE")
+            .stdin(Stdio::null())
+            .stdout(log.try_clone().unwrap())
+            .stderr(log);
         command
     }
 
@@ -76,42 +105,65 @@ impl Lab {
 
     /// Starts `mediaproof live`, and returns once it captures.
     pub fn listen(&self, options: &str) -> Process {
-        let line = format!("mediaproof live --duration 10m --json live.jsonl --csv live.csv {options}");
+        let line =
+            format!("mediaproof live --duration 10m --json live.jsonl --csv live.csv {options}");
         let process = self.start(&line, "live.log");
         self.wait_for("live.log", "listening on");
         process
     }
 
     pub fn wait_for(&self, name: &str, text: &str) {
-        wait_until(|| self.read(name).contains(text), || format!("{text:?} in {name}:\n{}", self.read(name)));
+        wait_until(
+            || self.read(name).contains(text),
+            || format!("{text:?} in {name}:\n{}", self.read(name)),
+        );
     }
 
     pub fn records(&self, name: &str) -> Vec<Value> {
-        self.read(name).lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+        self.read(name)
+            .lines()
+            .map(|line| serde_json::from_str(line).unwrap())
+            .collect()
     }
 
     /// Each group of a JSON report with its wire verdict, and each failure with its party.
     pub fn verdicts(&self, name: &str) -> Vec<String> {
         let records = self.records(name);
-        let all = |key| records.iter().filter_map(move |record| record[key].as_array()).flatten();
-        let pair =
-            |item: &Value, keys: [&str; 2]| keys.map(|key| item[key].as_str().unwrap_or("-")).join(" ");
+        let all = |key| {
+            records
+                .iter()
+                .filter_map(move |record| record[key].as_array())
+                .flatten()
+        };
+        let pair = |item: &Value, keys: [&str; 2]| {
+            keys.map(|key| item[key].as_str().unwrap_or("-")).join(" ")
+        };
         let groups = all("groups").map(|group| pair(group, ["semantics", "wire"]));
         let failures = all("results").filter(|result| result["verdict"] == "fail");
-        groups.chain(failures.map(|failure| pair(failure, ["rule", "party"]))).collect()
+        groups
+            .chain(failures.map(|failure| pair(failure, ["rule", "party"])))
+            .collect()
     }
 }
 
 impl Drop for Lab {
     fn drop(&mut self) {
-        let _ = Command::new("ip").args(["netns", "delete", &self.namespace]).status();
+        let _ = Command::new("ip")
+            .args(["netns", "delete", &self.namespace])
+            .status();
     }
 }
 
 impl Process {
     pub fn signal(&self, name: &str) {
         let line = format!("kill -{name} {}", self.0.id());
-        assert!(Command::new("sh").args(["-c", &line]).status().unwrap().success());
+        assert!(
+            Command::new("sh")
+                .args(["-c", &line])
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 
     pub fn is_running(&mut self) -> bool {
@@ -121,7 +173,11 @@ impl Process {
     /// The exit status.
     pub fn wait(mut self) -> i32 {
         wait_until(|| !self.is_running(), || "a process to end".to_owned());
-        self.0.wait().unwrap().code().expect("an exit, and not death by a signal")
+        self.0
+            .wait()
+            .unwrap()
+            .code()
+            .expect("an exit, and not death by a signal")
     }
 }
 

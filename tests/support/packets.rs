@@ -42,8 +42,16 @@ impl Datagram {
             .concat(),
             _ => panic!("mixed address families"),
         };
-        let udp = [self.from.port(), self.to.port(), udp_length, 0].map(u16::to_be_bytes).concat();
-        [&[2, 0, 0, 0, 0, 2, 2, 0, 0, 0, 0, 1][..], &header, &udp, &self.payload].concat()
+        let udp = [self.from.port(), self.to.port(), udp_length, 0]
+            .map(u16::to_be_bytes)
+            .concat();
+        [
+            &[2, 0, 0, 0, 0, 2, 2, 0, 0, 0, 0, 1][..],
+            &header,
+            &udp,
+            &self.payload,
+        ]
+        .concat()
     }
 }
 
@@ -58,7 +66,9 @@ pub fn pcap(datagrams: &[Datagram]) -> Vec<u8> {
 
 /// Ethernet frames, each with its time and the snap length that cuts it.
 pub fn pcap_of_frames(frames: impl IntoIterator<Item = (f64, Vec<u8>, usize)>) -> Vec<u8> {
-    let mut file = [0xa1b2_c3d4, 0x0004_0002, 0, 0, 262_144, 1].map(u32::to_le_bytes).concat();
+    let mut file = [0xa1b2_c3d4, 0x0004_0002, 0, 0, 262_144, 1]
+        .map(u32::to_le_bytes)
+        .concat();
     for (time, frame, snap_length) in frames {
         let microseconds = (EPOCH * 1e6) as i64 + (time * 1e6).round() as i64;
         let kept = frame.len().min(snap_length);
@@ -80,15 +90,36 @@ const MAGIC_COOKIE: [u8; 4] = [0x21, 0x12, 0xa4, 0x42];
 pub fn stun(kind: u16, attributes: &[(u16, &[u8])]) -> Vec<u8> {
     let mut body = Vec::new();
     for (attribute, value) in attributes {
-        body.extend([&attribute.to_be_bytes()[..], &(value.len() as u16).to_be_bytes(), value].concat());
+        body.extend(
+            [
+                &attribute.to_be_bytes()[..],
+                &(value.len() as u16).to_be_bytes(),
+                value,
+            ]
+            .concat(),
+        );
         body.resize(body.len().next_multiple_of(4), 0);
     }
-    [&kind.to_be_bytes()[..], &(body.len() as u16).to_be_bytes(), &MAGIC_COOKIE, &[0; 12], &body].concat()
+    [
+        &kind.to_be_bytes()[..],
+        &(body.len() as u16).to_be_bytes(),
+        &MAGIC_COOKIE,
+        &[0; 12],
+        &body,
+    ]
+    .concat()
 }
 
 /// The value of an XOR-…-ADDRESS attribute, for IPv4.
 pub fn xor_address(address: SocketAddr) -> Vec<u8> {
-    let IpAddr::V4(host) = address.ip() else { panic!("IPv4 only") };
+    let IpAddr::V4(host) = address.ip() else {
+        panic!("IPv4 only")
+    };
     let host = u32::from(host) ^ u32::from_be_bytes(MAGIC_COOKIE);
-    [&[0, 1][..], &(address.port() ^ 0x2112).to_be_bytes(), &host.to_be_bytes()].concat()
+    [
+        &[0, 1][..],
+        &(address.port() ^ 0x2112).to_be_bytes(),
+        &host.to_be_bytes(),
+    ]
+    .concat()
 }

@@ -45,19 +45,30 @@ pub fn check_bytes(capture: &[u8], options: &[&str]) -> Results {
     let status = status.unwrap_or_else(|| panic!("{}", String::from_utf8_lossy(&output.stderr)));
     let table = |name: &str| read_table(&folder.path().join(name));
     let json = std::fs::read_to_string(folder.path().join("json")).unwrap();
-    let records = || json.lines().map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap());
+    let records = || {
+        json.lines()
+            .map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap())
+    };
     Results {
         rows: table("rows"),
         groups: table("groups"),
         streams: table("streams"),
-        calls: records().filter(|record| record["type"] == "call").collect(),
-        totals: records().find(|record| record["type"] == "capture").unwrap(),
+        calls: records()
+            .filter(|record| record["type"] == "call")
+            .collect(),
+        totals: records()
+            .find(|record| record["type"] == "capture")
+            .unwrap(),
         status,
     }
 }
 
 fn read_table(path: &Path) -> Vec<Row> {
-    csv::Reader::from_path(path).unwrap().deserialize().map(Result::unwrap).collect()
+    csv::Reader::from_path(path)
+        .unwrap()
+        .deserialize()
+        .map(Result::unwrap)
+        .collect()
 }
 
 impl Results {
@@ -84,14 +95,22 @@ impl Results {
     fn listing(&self) -> String {
         self.rows
             .iter()
-            .map(|row| format!("\n{} {} {}: {}", row["rule"], row["verdict"], row["party"], row["detail"]))
+            .map(|row| {
+                format!(
+                    "\n{} {} {}: {}",
+                    row["rule"], row["verdict"], row["party"], row["detail"]
+                )
+            })
             .collect()
     }
 
     /// Asserts the device's verdict under a rule, and returns the detail.
     #[track_caller]
     pub fn assert_verdict(&self, rule: &str, verdict: &str, device: Device) -> &str {
-        let row = self.rows.iter().find(|row| row["rule"] == rule && row["party"] == device.ip);
+        let row = self
+            .rows
+            .iter()
+            .find(|row| row["rule"] == rule && row["party"] == device.ip);
         &row.filter(|row| row["verdict"] == verdict)
             .unwrap_or_else(|| panic!("no {rule} {verdict} {}:{}", device.ip, self.listing()))["detail"]
     }
@@ -99,7 +118,12 @@ impl Results {
     /// Asserts that this is the one and only failure, and returns its detail.
     #[track_caller]
     pub fn assert_fails(&self, rule: &str, device: Device) -> &str {
-        assert_eq!(self.failures(), [format!("{rule} {}", device.ip)], "{}", self.listing());
+        assert_eq!(
+            self.failures(),
+            [format!("{rule} {}", device.ip)],
+            "{}",
+            self.listing()
+        );
         assert_eq!(self.status, 1);
         self.assert_verdict(rule, "fail", device)
     }
@@ -113,14 +137,21 @@ impl Results {
 
     #[track_caller]
     pub fn assert_no_failure(&self) {
-        assert!(self.failures().is_empty() && self.status == 0, "{}", self.listing());
+        assert!(
+            self.failures().is_empty() && self.status == 0,
+            "{}",
+            self.listing()
+        );
     }
 
     /// Asserts the `wire` column of the only group; unless that is `fail`, nothing may fail.
     #[track_caller]
     pub fn assert_wire(&self, verdict: &str) -> &Self {
         assert_eq!(
-            self.groups.iter().map(|group| &group["wire"]).collect::<Vec<_>>(),
+            self.groups
+                .iter()
+                .map(|group| &group["wire"])
+                .collect::<Vec<_>>(),
             [verdict],
             "{}",
             self.listing()
@@ -133,6 +164,10 @@ impl Results {
 
     #[track_caller]
     pub fn assert_no_row(&self, rule: &str) {
-        assert!(self.rows.iter().all(|row| row["rule"] != rule), "{}", self.listing());
+        assert!(
+            self.rows.iter().all(|row| row["rule"] != rule),
+            "{}",
+            self.listing()
+        );
     }
 }

@@ -12,10 +12,22 @@ pub struct Device {
     pub ip: &'static str,
 }
 
-pub const ALICE: Device = Device { name: "alice", ip: "192.0.2.10" };
-pub const BOB: Device = Device { name: "bob", ip: "192.0.2.20" };
-pub const RECORDER: Device = Device { name: "recorder", ip: "192.0.2.30" };
-pub const PROXY: Device = Device { name: "proxy", ip: "192.0.2.1" };
+pub const ALICE: Device = Device {
+    name: "alice",
+    ip: "192.0.2.10",
+};
+pub const BOB: Device = Device {
+    name: "bob",
+    ip: "192.0.2.20",
+};
+pub const RECORDER: Device = Device {
+    name: "recorder",
+    ip: "192.0.2.30",
+};
+pub const PROXY: Device = Device {
+    name: "proxy",
+    ip: "192.0.2.1",
+};
 
 impl Device {
     pub fn port(self, port: u16) -> SocketAddr {
@@ -25,7 +37,10 @@ impl Device {
 
 /// The SDP of a device, from its lines after `t=`, separated by `|`.
 pub fn sdp(device: Device, lines: &str) -> String {
-    let lines: String = lines.split('|').map(|line| format!("{}\r\n", line.trim())).collect();
+    let lines: String = lines
+        .split('|')
+        .map(|line| format!("{}\r\n", line.trim()))
+        .collect();
     format!(
         "v=0\r\no={} 1 1 IN IP4 {ip}\r\ns=-\r\nc=IN IP4 {ip}\r\nt=0 0\r\n{lines}",
         device.name,
@@ -65,7 +80,10 @@ impl Sip {
 
     /// An INVITE that begins a call.
     pub fn invite(client: Device, server: Device, cseq: u32) -> Self {
-        Self { has_to_tag: false, ..Self::request(client, server, "INVITE", cseq) }
+        Self {
+            has_to_tag: false,
+            ..Self::request(client, server, "INVITE", cseq)
+        }
     }
 
     pub fn response(&self, status: u16) -> Self {
@@ -79,42 +97,77 @@ impl Sip {
     }
 
     pub fn ack(&self) -> Self {
-        Self { hop: self.hop, ..Self::request(self.client, self.server, "ACK", self.cseq) }
+        Self {
+            hop: self.hop,
+            ..Self::request(self.client, self.server, "ACK", self.cseq)
+        }
     }
 
     /// The same request, as another fork takes it.
     pub fn fork(&self, server: Device) -> Self {
-        Self { server, ..self.clone() }
+        Self {
+            server,
+            ..self.clone()
+        }
     }
 
     pub fn header(self, header: &str) -> Self {
-        Self { headers: format!("{}{header}\r\n", self.headers), ..self }
+        Self {
+            headers: format!("{}{header}\r\n", self.headers),
+            ..self
+        }
     }
 
     pub fn sdp(self, sdp: &str) -> Self {
-        Self { body: sdp.to_owned(), ..self }
+        Self {
+            body: sdp.to_owned(),
+            ..self
+        }
     }
 
     /// As seen between these two, named in the direction of the request.
     pub fn hop(&self, from: Device, to: Device, proxies_passed: usize) -> Self {
-        Self { hop: Some((from, to, proxies_passed)), ..self.clone() }
+        Self {
+            hop: Some((from, to, proxies_passed)),
+            ..self.clone()
+        }
     }
 
     fn datagram(&self, call_id: &str, time: f64) -> Datagram {
-        let Self { client, server, method, cseq, headers, body, .. } = self;
+        let Self {
+            client,
+            server,
+            method,
+            cseq,
+            headers,
+            body,
+            ..
+        } = self;
         let (mut from, mut to, proxies) = self.hop.unwrap_or((*client, *server, 0));
         let (start, author) = match self.status {
             Some(status) => {
                 std::mem::swap(&mut from, &mut to);
                 (format!("SIP/2.0 {status} Reason"), server)
             }
-            None => (format!("{method} sip:{}@example.com SIP/2.0", server.name), client),
+            None => (
+                format!("{method} sip:{}@example.com SIP/2.0", server.name),
+                client,
+            ),
         };
         let vias: String = (0..=proxies)
             .rev()
-            .map(|hop| format!("Via: SIP/2.0/UDP example.com;branch=z9hG4bK{hop}{}{cseq}\r\n", client.name))
+            .map(|hop| {
+                format!(
+                    "Via: SIP/2.0/UDP example.com;branch=z9hG4bK{hop}{}{cseq}\r\n",
+                    client.name
+                )
+            })
             .collect();
-        let to_tag = if self.has_to_tag { format!(";tag={}", server.name) } else { String::new() };
+        let to_tag = if self.has_to_tag {
+            format!(";tag={}", server.name)
+        } else {
+            String::new()
+        };
         let content_type = if body.is_empty() || headers.contains("Content-Type") {
             ""
         } else {
@@ -128,7 +181,13 @@ impl Sip {
             author.name,
             body.len()
         );
-        Datagram { time, from: from.port(5060), to: to.port(5060), payload: text.into_bytes(), is_sip: true }
+        Datagram {
+            time,
+            from: from.port(5060),
+            to: to.port(5060),
+            payload: text.into_bytes(),
+            is_sip: true,
+        }
     }
 }
 
@@ -172,7 +231,8 @@ impl Scenario {
     pub fn sip(mut self, message: Sip) -> Self {
         let cseq = self.cseqs.entry(message.client.name).or_default();
         *cseq = message.cseq.max(*cseq);
-        self.datagrams.push(message.datagram(&self.call_id, self.now));
+        self.datagrams
+            .push(message.datagram(&self.call_id, self.now));
         self.now += 0.000_2;
         self
     }
@@ -187,18 +247,26 @@ impl Scenario {
     }
 
     pub fn offer_from(self, device: Device, lines: &str) -> Self {
-        let (peer, cseq) = (if device == ALICE { BOB } else { ALICE }, self.next_cseq(device));
+        let (peer, cseq) = (
+            if device == ALICE { BOB } else { ALICE },
+            self.next_cseq(device),
+        );
         let invite = if self.cseqs.is_empty() {
             Sip::invite(device, peer, cseq)
         } else {
             Sip::request(device, peer, "INVITE", cseq)
         };
-        Self { pending: Some(invite.clone()), ..self }.sip(invite.sdp(&sdp(device, lines)))
+        Self {
+            pending: Some(invite.clone()),
+            ..self
+        }
+        .sip(invite.sdp(&sdp(device, lines)))
     }
 
     pub fn answer(mut self, lines: &str) -> Self {
         let invite = self.pending.take().expect("an offer");
-        self.sip(invite.response(200).sdp(&sdp(invite.server, lines))).sip(invite.ack())
+        self.sip(invite.response(200).sdp(&sdp(invite.server, lines)))
+            .sip(invite.ack())
     }
 
     pub fn refuse(mut self, status: u16) -> Self {
@@ -213,19 +281,40 @@ impl Scenario {
         self
     }
 
-    pub fn datagram(mut self, time: f64, from: SocketAddr, to: SocketAddr, payload: Vec<u8>) -> Self {
-        self.datagrams.push(Datagram { time, from, to, payload, is_sip: false });
+    pub fn datagram(
+        mut self,
+        time: f64,
+        from: SocketAddr,
+        to: SocketAddr,
+        payload: Vec<u8>,
+    ) -> Self {
+        self.datagrams.push(Datagram {
+            time,
+            from,
+            to,
+            payload,
+            is_sip: false,
+        });
         self
     }
 
     /// `username` is `receiver's ufrag:sender's ufrag`.
     pub fn ice_check(self, time: f64, from: SocketAddr, to: SocketAddr, username: &str) -> Self {
-        self.datagram(time, from, to, stun(0x0001, &[(0x0006, username.as_bytes())]))
+        self.datagram(
+            time,
+            from,
+            to,
+            stun(0x0001, &[(0x0006, username.as_bytes())]),
+        )
     }
 
     /// Alice hangs up after the last packet.
     pub fn hang_up(self) -> Self {
-        let end = self.datagrams.iter().map(|datagram| datagram.time).fold(self.now, f64::max);
+        let end = self
+            .datagrams
+            .iter()
+            .map(|datagram| datagram.time)
+            .fold(self.now, f64::max);
         let bye = Sip::request(ALICE, BOB, "BYE", self.next_cseq(ALICE));
         self.at(end + 0.01).sip(bye.clone()).sip(bye.response(200))
     }
@@ -238,7 +327,10 @@ impl Scenario {
 
     /// Changes, drops or multiplies each datagram so far.
     pub fn map<I: IntoIterator<Item = Datagram>>(self, change: impl FnMut(Datagram) -> I) -> Self {
-        Self { datagrams: self.datagrams().into_iter().flat_map(change).collect(), ..self }
+        Self {
+            datagrams: self.datagrams().into_iter().flat_map(change).collect(),
+            ..self
+        }
     }
 
     pub fn without(self, mut is_lost: impl FnMut(&Datagram) -> bool) -> Self {

@@ -28,7 +28,10 @@ fn every_kind_of_file_gives_the_same_frames() {
         let mut ahead = Seen::default();
         read_ahead(&file[..], &mut ahead).unwrap();
         for (seen, result) in [see(&file[..]), see(Trickle(&file)), (ahead, Ok(()))] {
-            assert!(result.is_ok() && seen.frames == frames, "{name}: {result:?}");
+            assert!(
+                result.is_ok() && seen.frames == frames,
+                "{name}: {result:?}"
+            );
             assert!(seen.numbers.into_iter().eq(1..=400), "{name}");
         }
     }
@@ -49,7 +52,11 @@ fn what_comes_before_a_cut_is_delivered() {
         assert!(
             matches!(result, Err(CaptureError::CutShort { frames }) if frames == seen.frames.len() as u64)
         );
-        assert!(seen.frames.len() > 300 && frames.starts_with(&seen.frames), "{}", seen.frames.len());
+        assert!(
+            seen.frames.len() > 300 && frames.starts_with(&seen.frames),
+            "{}",
+            seen.frames.len()
+        );
     }
 }
 
@@ -58,14 +65,24 @@ fn other_files_are_told_apart() {
     let error = |file: &[u8]| see(file).1.unwrap_err();
     assert!(matches!(error(b""), CaptureError::Empty));
     assert!(matches!(error(b"v=0"), CaptureError::NotACapture));
-    assert!(matches!(error(b"\n\r\r\nthat was not a section header"), CaptureError::NotACapture));
+    assert!(matches!(
+        error(b"\n\r\r\nthat was not a section header"),
+        CaptureError::NotACapture
+    ));
     assert!(matches!(
         error(&forged::gzip(b"Notes on the captures in this folder")),
         CaptureError::NotACapture
     ));
-    assert!(matches!(error(&forged::pcap(&frames(1))[..10]), CaptureError::CutShort { frames: 0 }));
+    assert!(matches!(
+        error(&forged::pcap(&frames(1))[..10]),
+        CaptureError::CutShort { frames: 0 }
+    ));
     assert!(error(b"\xfd7zXZ\0\0").to_string().contains("xz -dc"));
-    assert!(error(b"snoop\0\0\0\0\0\0\x02").to_string().contains("editcap -F pcapng"));
+    assert!(
+        error(b"snoop\0\0\0\0\0\0\x02")
+            .to_string()
+            .contains("editcap -F pcapng")
+    );
 }
 
 #[test]
@@ -80,12 +97,18 @@ fn a_pcap_with_a_vendors_longer_records_is_not_misread() {
 fn damage_is_reported_with_its_place() {
     let mut file = forged::pcapng(&frames(5), ORDER, "");
     *file.last_mut().unwrap() = 9;
-    assert!(matches!(see(&file[..]).1, Err(CaptureError::Corrupt { frames: 4, .. })));
+    assert!(matches!(
+        see(&file[..]).1,
+        Err(CaptureError::Corrupt { frames: 4, .. })
+    ));
 
     for compress in [forged::gzip, forged::zstd] {
         let mut file = compress(&forged::pcap(&frames(5)));
         *file.last_mut().unwrap() ^= 1;
-        assert!(matches!(see(&file[..]).1, Err(CaptureError::Corrupt { .. })));
+        assert!(matches!(
+            see(&file[..]).1,
+            Err(CaptureError::Corrupt { .. })
+        ));
     }
 }
 
@@ -93,10 +116,15 @@ fn damage_is_reported_with_its_place() {
 fn a_block_over_the_limit_is_reported_and_pcapng_is_read_on() {
     let mut frames = frames(3);
     frames[1].data = vec![0; MAX_BLOCK_BYTES + 1];
-    for (file, numbers) in [(forged::pcap(&frames), &[1][..]), (forged::pcapng(&frames, ORDER, ""), &[1, 3])]
-    {
+    for (file, numbers) in [
+        (forged::pcap(&frames), &[1][..]),
+        (forged::pcapng(&frames, ORDER, ""), &[1, 3]),
+    ] {
         let (seen, result) = see(&file[..]);
-        assert!(matches!(result, Err(CaptureError::BlockTooLarge { frames: 1, .. })));
+        assert!(matches!(
+            result,
+            Err(CaptureError::BlockTooLarge { frames: 1, .. })
+        ));
         assert_eq!(seen.numbers, numbers);
     }
 }
@@ -115,14 +143,19 @@ fn frames_are_numbered_as_in_wireshark_whatever_their_block() {
     ];
     let (seen, _) = see(&blocks.concat()[..]);
     assert_eq!((seen.numbers, seen.skipped.iter().count()), (vec![1, 4], 2));
-    assert!(seen.frames.iter().all(|seen| seen.data == frame.data && seen.micros == 5));
+    assert!(
+        seen.frames
+            .iter()
+            .all(|seen| seen.data == frame.data && seen.micros == 5)
+    );
 }
 
 #[test]
 fn drop_counts_are_reported_once_for_the_span_that_they_cover() {
     let frames = frames(4);
-    let packet =
-        |index: usize, options: &[u8]| ORDER.packet(0, frames[index].micros, &frames[index], options);
+    let packet = |index: usize, options: &[u8]| {
+        ORDER.packet(0, frames[index].micros, &frames[index], options)
+    };
     let blocks = [
         ORDER.section(),
         ORDER.interface(1, &[]),
@@ -133,12 +166,20 @@ fn drop_counts_are_reported_once_for_the_span_that_they_cover() {
         ORDER.block(5, &[0, 0, 0], &ORDER.option(5, &10u64.to_le_bytes())),
     ];
     let span = |first: usize, last: usize| Span::new(time(&frames[first]), time(&frames[last]));
-    assert_eq!(see(&blocks.concat()[..]).0.drops, [(3, span(1, 2)), (7, span(0, 3))]);
+    assert_eq!(
+        see(&blocks.concat()[..]).0.drops,
+        [(3, span(1, 2)), (7, span(0, 3))]
+    );
 }
 
 #[test]
 fn embedded_secrets_are_passed_on() {
-    assert_eq!(see(&forged::pcapng(&frames(1), Order::Big, "# keys\n")[..]).0.secrets, b"# keys\n");
+    assert_eq!(
+        see(&forged::pcapng(&frames(1), Order::Big, "# keys\n")[..])
+            .0
+            .secrets,
+        b"# keys\n"
+    );
 }
 
 #[test]
@@ -148,14 +189,25 @@ fn what_is_written_is_read_back() {
     let loss = Span::new(time(&frames[4]), time(&frames[7]));
     let mut writer = Writer::new(Vec::new()).unwrap();
     for (frame, number) in frames.iter().zip(1..) {
-        let (stamp, wire_length) =
-            (Stamp { frame: number, time: time(frame) }, frame.data.len() + frame.missing);
+        let (stamp, wire_length) = (
+            Stamp {
+                frame: number,
+                time: time(frame),
+            },
+            frame.data.len() + frame.missing,
+        );
         if number == 2 {
             writer.dropped(5, loss);
         }
-        let frame =
-            Frame { stamp, link: LinkType(frame.link), data: &frame.data, wire_length: wire_length as u32 };
-        writer.frame(&frame, &["first", &"é".repeat(40_000)]).unwrap();
+        let frame = Frame {
+            stamp,
+            link: LinkType(frame.link),
+            data: &frame.data,
+            wire_length: wire_length as u32,
+        };
+        writer
+            .frame(&frame, &["first", &"é".repeat(40_000)])
+            .unwrap();
     }
     let (seen, result) = see(&writer.finish().unwrap()[..]);
     assert!(result.is_ok() && seen.frames == frames);

@@ -18,8 +18,15 @@ fn join(files: impl IntoIterator<Item = Vec<u8>>) -> (Seen, Vec<(usize, CaptureE
 
 /// Every `count`th frame goes to the same file.
 fn dealt(frames: &[Forged], count: usize) -> impl Iterator<Item = Vec<u8>> {
-    (0..count)
-        .map(move |first| forged::pcap(&frames[first..].iter().step_by(count).cloned().collect::<Vec<_>>()))
+    (0..count).map(move |first| {
+        forged::pcap(
+            &frames[first..]
+                .iter()
+                .step_by(count)
+                .cloned()
+                .collect::<Vec<_>>(),
+        )
+    })
 }
 
 #[test]
@@ -34,7 +41,10 @@ fn captures_from_several_points_are_merged_by_time() {
 fn a_long_ring_buffer_keeps_its_order_however_it_is_named() {
     let mut frames = frames(4 * MAX_OPEN_FILES as u64);
     // Each file ends at the very time that the next begins.
-    frames.iter_mut().zip(1..).for_each(|(frame, index)| frame.micros = START + index / 2);
+    frames
+        .iter_mut()
+        .zip(1..)
+        .for_each(|(frame, index)| frame.micros = START + index / 2);
     let (seen, errors) = join(frames.chunks(2).rev().map(forged::pcap));
     assert!(errors.is_empty() && seen.frames == frames);
     assert_eq!(seen.skipped.iter().count(), 0);
@@ -55,10 +65,17 @@ fn a_faulty_file_does_not_stop_the_others() {
     let frames = frames(9);
     let mut cut = forged::pcap(&frames[..5]);
     cut.pop();
-    let (seen, errors) = join([cut, forged::gzip(&forged::pcap(&frames[4..])), b"notes".to_vec()]);
+    let (seen, errors) = join([
+        cut,
+        forged::gzip(&forged::pcap(&frames[4..])),
+        b"notes".to_vec(),
+    ]);
     assert!(matches!(
         errors[..],
-        [(0, CaptureError::CutShort { frames: 4 }), (2, CaptureError::NotACapture)]
+        [
+            (0, CaptureError::CutShort { frames: 4 }),
+            (2, CaptureError::NotACapture)
+        ]
     ));
     assert!(seen.frames == frames);
 }

@@ -18,7 +18,9 @@ fn frames(count: u64) -> Vec<Forged> {
     let frame = |index: u64| Forged {
         micros: START + index * 1001,
         link: 1,
-        data: (0..index * 37 % 1500).map(|at| (index * at * at % 251) as u8).collect(),
+        data: (0..index * 37 % 1500)
+            .map(|at| (index * at * at % 251) as u8)
+            .collect(),
         missing: index as usize % 3,
     };
     (0..count).map(frame).collect()
@@ -39,7 +41,12 @@ impl FrameSink for Seen {
     fn frame(&mut self, frame: &Frame<'_>) -> ControlFlow<()> {
         let missing = (frame.wire_length as usize).saturating_sub(frame.data.len());
         let micros = frame.stamp.time.0 / 1000;
-        self.frames.push(Forged { micros, link: frame.link.0, data: frame.data.to_vec(), missing });
+        self.frames.push(Forged {
+            micros,
+            link: frame.link.0,
+            data: frame.data.to_vec(),
+            missing,
+        });
         self.numbers.push(frame.stamp.frame);
         ControlFlow::Continue(())
     }

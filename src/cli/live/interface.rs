@@ -19,12 +19,22 @@ use crate::report::file_stems;
 use crate::report::text::{notice, printable, put};
 
 pub fn run(args: &LiveArgs) -> Outcome {
-    let Some(interface) = &args.interface else { return list() };
+    let Some(interface) = &args.interface else {
+        return list();
+    };
     let destinations = Destinations::new(&args.reports, args.write.as_deref())?;
     let analysis = Analysis::new(&args.analysis)?;
-    let run = Run::start(&args.reports, &destinations, analysis.key_files(), Progress::status_line())?;
-    let packet_file =
-        args.write.as_deref().map(|path| PacketFile::create(path, &destinations)).transpose()?;
+    let run = Run::start(
+        &args.reports,
+        &destinations,
+        analysis.key_files(),
+        Progress::status_line(),
+    )?;
+    let packet_file = args
+        .write
+        .as_deref()
+        .map(|path| PacketFile::create(path, &destinations))
+        .transpose()?;
     let live = Live::open(interface, args.filter.as_deref()).map_err(|error| error.to_string())?;
     let signals = Signals::listen()?;
     if let Some(duration) = args.duration {
@@ -34,19 +44,42 @@ pub fn run(args: &LiveArgs) -> Outcome {
             stop.store(true, Ordering::Relaxed);
         });
     }
-    notice(format_args!("listening on {interface}; Ctrl-C judges the open calls and finishes the reports"));
+    notice(format_args!(
+        "listening on {interface}; Ctrl-C judges the open calls and finishes the reports"
+    ));
 
     // Call numbers begin at 1 in every run, so the time keeps the evidence of earlier runs safe.
-    let stem = format!("{interface}-{}.live", jiff::Timestamp::now().strftime("%Y%m%dT%H%M%SZ"));
+    let stem = format!(
+        "{interface}-{}.live",
+        jiff::Timestamp::now().strftime("%Y%m%dT%H%M%SZ")
+    );
     let evidence_stem = &file_stems([stem.as_ref()].into_iter())[0];
-    let pace = Pace::Watched { call_limit: args.calls.map(NonZeroU64::get) };
-    analysis.examine(&run, Source { position: 0, name: interface, evidence_stem, pace }, |engine| {
-        let watch = Watch::new(engine, &run.progress, &analysis.keys.files);
-        let mut tee = Tee { sink: watch, file: packet_file, run: &run };
-        let captured = live.run(&signals.stop, &mut tee);
-        tee.finish();
-        captured.map_or_else(|error| Reading::Failed(error.to_string()), |()| Reading::Complete)
-    });
+    let pace = Pace::Watched {
+        call_limit: args.calls.map(NonZeroU64::get),
+    };
+    analysis.examine(
+        &run,
+        Source {
+            position: 0,
+            name: interface,
+            evidence_stem,
+            pace,
+        },
+        |engine| {
+            let watch = Watch::new(engine, &run.progress, &analysis.keys.files);
+            let mut tee = Tee {
+                sink: watch,
+                file: packet_file,
+                run: &run,
+            };
+            let captured = live.run(&signals.stop, &mut tee);
+            tee.finish();
+            captured.map_or_else(
+                |error| Reading::Failed(error.to_string()),
+                |()| Reading::Complete,
+            )
+        },
+    );
     Ok(run.finish())
 }
 

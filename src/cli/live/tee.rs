@@ -22,11 +22,18 @@ pub struct PacketFile<'a> {
 impl<'a> PacketFile<'a> {
     pub fn create(path: &'a Path, destinations: &Destinations<'_>) -> Result<Self, String> {
         let create = || {
-            let (output, staged): (Box<dyn Write>, _) = match destinations.is_standard_output(path) {
+            let (output, staged): (Box<dyn Write>, _) = match destinations.is_standard_output(path)
+            {
                 true => (Box::new(io::stdout()), None),
-                false => output::create(path).map(|(file, staged)| (Box::new(file) as _, staged))?,
+                false => {
+                    output::create(path).map(|(file, staged)| (Box::new(file) as _, staged))?
+                }
             };
-            Ok(Self { path, writer: Writer::new(BufWriter::with_capacity(BUFFER_BYTES, output))?, staged })
+            Ok(Self {
+                path,
+                writer: Writer::new(BufWriter::with_capacity(BUFFER_BYTES, output))?,
+                staged,
+            })
         };
         create().map_err(|error| cannot_write(path, &error))
     }
@@ -54,8 +61,14 @@ impl<'a, S> Tee<'a, S> {
     }
 
     pub fn finish(self) {
-        if let Some(PacketFile { path, writer, staged }) = self.file
-            && let Err(error) = writer.finish().and_then(|_| staged.map_or(Ok(()), Staged::publish))
+        if let Some(PacketFile {
+            path,
+            writer,
+            staged,
+        }) = self.file
+            && let Err(error) = writer
+                .finish()
+                .and_then(|_| staged.map_or(Ok(()), Staged::publish))
         {
             self.run.complain(cannot_write(path, &error));
         }
@@ -73,7 +86,9 @@ impl<S: FrameSink> FrameSink for Tee<'_, S> {
     }
 
     fn dropped(&mut self, count: u64, span: Span) {
-        self.file.iter_mut().for_each(|file| file.writer.dropped(count, span));
+        self.file
+            .iter_mut()
+            .for_each(|file| file.writer.dropped(count, span));
         self.sink.dropped(count, span);
     }
 

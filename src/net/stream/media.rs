@@ -6,9 +6,14 @@ use super::search::Protocol;
 use super::{Context, Framing, Measure};
 use crate::net::bytes::{Bytes, Match};
 
-pub const TURN: Protocol = Protocol { begins: begins_turn, framing: || Box::new(Turn) };
-pub const RFC_4571: Protocol =
-    Protocol { begins: |bytes, _| begins_prefixed(bytes), framing: || Box::new(Prefixed) };
+pub const TURN: Protocol = Protocol {
+    begins: begins_turn,
+    framing: || Box::new(Turn),
+};
+pub const RFC_4571: Protocol = Protocol {
+    begins: |bytes, _| begins_prefixed(bytes),
+    framing: || Box::new(Prefixed),
+};
 
 pub const STUN_COOKIE: u32 = 0x2112_a442;
 const STUN_HEADER_BYTES: usize = 20;
@@ -21,12 +26,14 @@ const MAX_WITNESSES: usize = 8;
 
 /// Knows a segment that a snap length has cut by this: one RTP packet would fill it.
 pub fn recognise_cut_segment(segment: Bytes<'_>) -> Option<Box<dyn Framing>> {
-    let fills = |measure| matches!(measure, Measure::Length(length) if length == segment.wire_length());
+    let fills =
+        |measure| matches!(measure, Measure::Length(length) if length == segment.wire_length());
     let has_rtp_at = |at| segment.u8(at).is_some_and(is_rtp);
     if has_rtp_at(CHANNEL_HEADER_BYTES) && fills(Turn.measure(segment.data)) {
         return Some(Box::new(Turn));
     }
-    (has_rtp_at(PREFIX_BYTES) && fills(Prefixed.measure(segment.data))).then(|| Box::new(Prefixed) as _)
+    (has_rtp_at(PREFIX_BYTES) && fills(Prefixed.measure(segment.data)))
+        .then(|| Box::new(Prefixed) as _)
 }
 
 fn is_rtp(first: u8) -> bool {
@@ -94,9 +101,9 @@ impl Framing for Turn {
     fn measure(&mut self, data: &[u8]) -> Measure {
         let bytes = Bytes::whole(data);
         if bytes.u8(0).is_some_and(is_channel) {
-            return bytes
-                .length(2)
-                .map_or(Measure::Unknown, |length| Measure::Length(channel_frame_length(length)));
+            return bytes.length(2).map_or(Measure::Unknown, |length| {
+                Measure::Length(channel_frame_length(length))
+            });
         }
         match (begins_stun(bytes), bytes.length(2)) {
             (Match::No, _) => Measure::Invalid,
@@ -106,8 +113,13 @@ impl Framing for Turn {
     }
 
     fn deliver(&mut self, unit: Bytes<'_>, context: &mut Context<'_, '_>) {
-        let data_length = unit.length(2).filter(|_| unit.u8(0).is_some_and(is_channel));
-        deliver(data_length.map_or(unit, |length| unit.first(CHANNEL_HEADER_BYTES + length)), context);
+        let data_length = unit
+            .length(2)
+            .filter(|_| unit.u8(0).is_some_and(is_channel));
+        deliver(
+            data_length.map_or(unit, |length| unit.first(CHANNEL_HEADER_BYTES + length)),
+            context,
+        );
     }
 
     fn resumes(&self, data: &[u8], starts_segment: bool) -> Match {
@@ -123,12 +135,17 @@ fn begins_prefixed(data: &[u8]) -> Match {
     let mut rest = Bytes::whole(data);
     let mut sources = SmallVec::<[u32; MAX_WITNESSES]>::new();
     for _ in 0..MAX_WITNESSES {
-        let (stun, media) = (carries_stun(rest, PREFIX_BYTES), carries_media(rest, PREFIX_BYTES));
+        let (stun, media) = (
+            carries_stun(rest, PREFIX_BYTES),
+            carries_media(rest, PREFIX_BYTES),
+        );
         if stun == Match::Yes || media != Match::Yes {
             return stun.or(|| media);
         }
         let is_rtcp = matches!(rest.u8(PREFIX_BYTES + 1), Some(192..=223));
-        let Some(source) = rest.u32(PREFIX_BYTES + if is_rtcp { 4 } else { 8 }) else { return Match::Maybe };
+        let Some(source) = rest.u32(PREFIX_BYTES + if is_rtcp { 4 } else { 8 }) else {
+            return Match::Maybe;
+        };
         if sources.contains(&source) {
             return Match::Yes;
         }
@@ -144,7 +161,9 @@ impl Framing for Prefixed {
         match (bytes.length(0), bytes.u8(PREFIX_BYTES)) {
             (Some(0), _) => Measure::Length(PREFIX_BYTES),
             // The first bytes of STUN, ZRTP, DTLS, ChannelData and RTP, as RFC 7983 has them.
-            (Some(length), Some(0..=3 | 16..=79 | 128..=191)) => Measure::Length(PREFIX_BYTES + length),
+            (Some(length), Some(0..=3 | 16..=79 | 128..=191)) => {
+                Measure::Length(PREFIX_BYTES + length)
+            }
             (_, Some(_)) => Measure::Invalid,
             (_, None) => Measure::Unknown,
         }
@@ -161,6 +180,8 @@ impl Framing for Prefixed {
 
 fn deliver(packet: Bytes<'_>, context: &mut Context<'_, '_>) {
     if !packet.data.is_empty() {
-        context.output.datagram(context.arrival(), context.flow, packet);
+        context
+            .output
+            .datagram(context.arrival(), context.flow, packet);
     }
 }

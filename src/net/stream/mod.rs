@@ -55,7 +55,11 @@ pub struct Shared {
 impl Shared {
     /// Whether forgetting the connection could cost signalling.
     pub fn is_worth_keeping(&self) -> bool {
-        self.carries_sip || self.tls.as_ref().is_some_and(|session| session.is_readable())
+        self.carries_sip
+            || self
+                .tls
+                .as_ref()
+                .is_some_and(|session| session.is_readable())
     }
 
     pub fn finish(self, output: &mut Output<'_>) {
@@ -77,8 +81,20 @@ pub struct Context<'a, 'b> {
 }
 
 impl<'a, 'b> Context<'a, 'b> {
-    pub fn new(flow: Flow, stamp: Stamp, shared: &'a mut Shared, output: &'a mut Output<'b>) -> Self {
-        Self { flow, stamp, shared, output, is_inside_tls: false, has_lost_messages: false }
+    pub fn new(
+        flow: Flow,
+        stamp: Stamp,
+        shared: &'a mut Shared,
+        output: &'a mut Output<'b>,
+    ) -> Self {
+        Self {
+            flow,
+            stamp,
+            shared,
+            output,
+            is_inside_tls: false,
+            has_lost_messages: false,
+        }
     }
 
     pub fn skip(&mut self, reason: &str) {
@@ -91,7 +107,11 @@ impl<'a, 'b> Context<'a, 'b> {
     }
 
     fn arrival(&self) -> Arrival {
-        Arrival { stamp: self.stamp, transmission: Transmission::Streamed, reassembled: true }
+        Arrival {
+            stamp: self.stamp,
+            transmission: Transmission::Streamed,
+            reassembled: true,
+        }
     }
 
     /// Delivers the bytes if they are a SIP message, and says whether they are.
@@ -120,7 +140,10 @@ pub struct Stream {
 impl Stream {
     /// The default is for a stream that may begin anywhere.
     pub fn from_start() -> Self {
-        Self { search: Search::from_start(), ..Self::default() }
+        Self {
+            search: Search::from_start(),
+            ..Self::default()
+        }
     }
 
     pub fn data(&mut self, data: &[u8], context: &mut Context<'_, '_>) {
@@ -136,20 +159,31 @@ impl Stream {
         let segment_start = buffer.len();
         buffer.extend_from_slice(data);
         let used = self.consume(&buffer, segment_start, context);
-        self.buffer = if used == 0 { buffer } else { buffer[used..].to_vec() };
+        self.buffer = if used == 0 {
+            buffer
+        } else {
+            buffer[used..].to_vec()
+        };
     }
 
     /// Bytes are missing, and how many if that is known. An unfinished unit is delivered as far as it goes.
     pub fn gap(&mut self, length: Option<usize>, context: &mut Context<'_, '_>) {
         let buffer = std::mem::take(&mut self.buffer);
-        let head = Bytes { data: &buffer, missing: length.unwrap_or(1) };
+        let head = Bytes {
+            data: &buffer,
+            missing: length.unwrap_or(1),
+        };
         if !self.is_in_step && !buffer.is_empty() && self.search.has_kept_segment_start() {
             match length.and_then(|_| media::recognise_cut_segment(head)) {
                 Some(framing) => (self.framing, self.is_in_step) = (Some(framing), true),
                 None => context.skip("TCP segments with too few bytes to tell what they carry"),
             }
         }
-        if let Some(framing) = self.framing.as_mut().filter(|_| self.is_in_step && !buffer.is_empty()) {
+        if let Some(framing) = self
+            .framing
+            .as_mut()
+            .filter(|_| self.is_in_step && !buffer.is_empty())
+        {
             match framing.measure(&buffer) {
                 Measure::Length(total) => {
                     self.to_skip = total.saturating_sub(buffer.len());
@@ -170,7 +204,11 @@ impl Stream {
     }
 
     pub fn held_bytes(&self) -> usize {
-        self.buffer.capacity() + self.framing.as_ref().map_or(0, |framing| framing.held_bytes())
+        self.buffer.capacity()
+            + self
+                .framing
+                .as_ref()
+                .map_or(0, |framing| framing.held_bytes())
     }
 
     fn lose_step(&mut self, context: &mut Context<'_, '_>) {
@@ -182,7 +220,12 @@ impl Stream {
     }
 
     /// Returns how many of the bytes are done with.
-    fn consume(&mut self, bytes: &[u8], segment_start: usize, context: &mut Context<'_, '_>) -> usize {
+    fn consume(
+        &mut self,
+        bytes: &[u8],
+        segment_start: usize,
+        context: &mut Context<'_, '_>,
+    ) -> usize {
         let mut at = 0;
         let mut found_at = None;
         while at < bytes.len() {
@@ -190,10 +233,16 @@ impl Stream {
                 at += self.find_step(&bytes[at..], segment_start.checked_sub(at), context);
                 found_at = Some(at);
             }
-            let Some(framing) = self.framing.as_mut().filter(|_| self.is_in_step) else { break };
+            let Some(framing) = self.framing.as_mut().filter(|_| self.is_in_step) else {
+                break;
+            };
             let rest = Bytes::whole(&bytes[at..]);
             let length = match framing.measure(rest.data) {
-                Measure::Length(length) if length <= rest.data.len() || length > MAX_MESSAGE_BYTES => length,
+                Measure::Length(length)
+                    if length <= rest.data.len() || length > MAX_MESSAGE_BYTES =>
+                {
+                    length
+                }
                 Measure::Unknown if rest.data.len() > MAX_MESSAGE_BYTES => rest.data.len(),
                 Measure::Length(_) | Measure::Unknown => break,
                 Measure::Invalid => {
@@ -206,7 +255,9 @@ impl Stream {
             (at, self.to_skip) = (at + unit.data.len(), unit.missing);
             if length > MAX_MESSAGE_BYTES {
                 context.skip("messages cut at the limit on message size");
-                unit = unit.first(unit.data.len().min(MAX_MESSAGE_BYTES)).first(length);
+                unit = unit
+                    .first(unit.data.len().min(MAX_MESSAGE_BYTES))
+                    .first(length);
             }
             framing.deliver(unit, context);
             self.has_delivered = true;
@@ -221,13 +272,20 @@ impl Stream {
         segment_start: Option<usize>,
         context: &mut Context<'_, '_>,
     ) -> usize {
-        let (offset, found) =
-            self.search.run(bytes, segment_start, self.framing.as_deref(), context.is_inside_tls);
+        let (offset, found) = self.search.run(
+            bytes,
+            segment_start,
+            self.framing.as_deref(),
+            context.is_inside_tls,
+        );
         self.is_in_step = found.is_some();
         if let Some(Found::Other(framing)) = found {
             self.framing = Some(framing);
         }
-        if !bytes[..offset].iter().all(|byte| matches!(byte, b'\r' | b'\n' | 0)) {
+        if !bytes[..offset]
+            .iter()
+            .all(|byte| matches!(byte, b'\r' | b'\n' | 0))
+        {
             context.skip(if self.framing.is_some() {
                 "TCP segments with part of a message whose start was not captured"
             } else {

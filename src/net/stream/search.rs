@@ -22,8 +22,14 @@ pub struct Protocol {
 }
 
 /// TLS is last, so that it can be left out.
-const PROTOCOLS: [Protocol; 6] =
-    [sip::PROTOCOL, websocket::PROTOCOL, hep::PROTOCOL, media::TURN, media::RFC_4571, tls::PROTOCOL];
+const PROTOCOLS: [Protocol; 6] = [
+    sip::PROTOCOL,
+    websocket::PROTOCOL,
+    hep::PROTOCOL,
+    media::TURN,
+    media::RFC_4571,
+    tls::PROTOCOL,
+];
 
 pub enum Found {
     /// The protocol that the stream spoke before.
@@ -39,13 +45,19 @@ pub struct Search {
 
 impl Default for Search {
     fn default() -> Self {
-        Self { effort_left: FIRST_EFFORT, kept_segment_start: false }
+        Self {
+            effort_left: FIRST_EFFORT,
+            kept_segment_start: false,
+        }
     }
 }
 
 impl Search {
     pub fn from_start() -> Self {
-        Self { effort_left: EFFORT_FROM_START, kept_segment_start: false }
+        Self {
+            effort_left: EFFORT_FROM_START,
+            kept_segment_start: false,
+        }
     }
 
     pub fn has_kept_segment_start(&self) -> bool {
@@ -70,8 +82,11 @@ impl Search {
     ) -> (usize, Option<Found>) {
         let protocols = &PROTOCOLS[..PROTOCOLS.len() - usize::from(is_inside_tls)];
         let kept_segment_start = self.kept_segment_start;
-        let starts_segment = |offset| segment_start == Some(offset) || offset == 0 && kept_segment_start;
-        let new_from = segment_start.unwrap_or(0).saturating_sub(sip_text::VERSION.len());
+        let starts_segment =
+            |offset| segment_start == Some(offset) || offset == 0 && kept_segment_start;
+        let new_from = segment_start
+            .unwrap_or(0)
+            .saturating_sub(sip_text::VERSION.len());
         let mentions_sip = memmem::find(&bytes[new_from..], sip_text::VERSION).is_some();
         let mut undecided = None;
         let mut offset = 0;
@@ -82,16 +97,26 @@ impl Search {
             if outcome == Match::Yes {
                 return (offset, Some(Found::Same));
             }
-            for protocol in protocols.iter().filter(|_| !hep::ends_with_payload_header(&bytes[..offset])) {
+            for protocol in protocols
+                .iter()
+                .filter(|_| !hep::ends_with_payload_header(&bytes[..offset]))
+            {
                 outcome = outcome.or(|| (protocol.begins)(rest, is_start));
                 if outcome == Match::Yes {
                     return (offset, Some(Found::Other((protocol.framing)())));
                 }
             }
-            undecided =
-                undecided.or((outcome == Match::Maybe && rest.len() < MAX_UNDECIDED_BYTES).then_some(offset));
-            let next_segment = segment_start.filter(|&start| start > offset).unwrap_or(bytes.len());
-            offset = if self.effort_left > 0 || mentions_sip { offset + 1 } else { next_segment };
+            undecided = undecided.or(
+                (outcome == Match::Maybe && rest.len() < MAX_UNDECIDED_BYTES).then_some(offset),
+            );
+            let next_segment = segment_start
+                .filter(|&start| start > offset)
+                .unwrap_or(bytes.len());
+            offset = if self.effort_left > 0 || mentions_sip {
+                offset + 1
+            } else {
+                next_segment
+            };
         }
         self.kept_segment_start = undecided.is_some_and(starts_segment);
         (undecided.unwrap_or(bytes.len()), None)

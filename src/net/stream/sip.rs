@@ -7,8 +7,10 @@ use super::{Context, Framing, Measure};
 use crate::net::bytes::{Bytes, Match};
 use crate::net::sip_text;
 
-pub const PROTOCOL: Protocol =
-    Protocol { begins: |bytes, _| sip_text::message_start(bytes), framing: || Box::<Sip>::default() };
+pub const PROTOCOL: Protocol = Protocol {
+    begins: |bytes, _| sip_text::message_start(bytes),
+    framing: || Box::<Sip>::default(),
+};
 
 /// What is known of the unfinished message, so that no byte is looked at twice.
 #[derive(Default)]
@@ -32,7 +34,8 @@ impl Framing for Sip {
             }
         }
         while self.total.is_none() {
-            let Some(line_feed) = memchr(b'\n', &bytes[self.scanned..]).map(|at| self.scanned + at) else {
+            let Some(line_feed) = memchr(b'\n', &bytes[self.scanned..]).map(|at| self.scanned + at)
+            else {
                 self.scanned = bytes.len();
                 return Measure::Unknown;
             };
@@ -41,8 +44,10 @@ impl Framing for Sip {
             if matches!(line, b"" | b"\r") {
                 let (head, rest) = bytes.split_at(line_feed + 1);
                 let stated = self.length_at.and_then(|at| number(&head[at..]));
-                self.total =
-                    Some(head.len().saturating_add(stated.unwrap_or_else(|| unannounced_body(rest))));
+                self.total = Some(
+                    head.len()
+                        .saturating_add(stated.unwrap_or_else(|| unannounced_body(rest))),
+                );
             } else if let Some(value) = sip_text::header_value(line, b"content-length", b'l') {
                 self.length_at.get_or_insert(line_feed - value.len());
             }
@@ -63,7 +68,10 @@ impl Framing for Sip {
 }
 
 fn number(value: &[u8]) -> Option<usize> {
-    let digits = value.trim_ascii_start().iter().take_while(|byte| byte.is_ascii_digit());
+    let digits = value
+        .trim_ascii_start()
+        .iter()
+        .take_while(|byte| byte.is_ascii_digit());
     let digits = digits.map(|digit| usize::from(digit - b'0'));
     digits.reduce(|number, digit| number.saturating_mul(10).saturating_add(digit))
 }
@@ -74,5 +82,7 @@ fn unannounced_body(rest: &[u8]) -> usize {
         return 0;
     }
     let mut line_starts = memchr_iter(b'\n', rest).map(|line_feed| line_feed + 1);
-    line_starts.find(|&at| sip_text::message_start(&rest[at..]) == Match::Yes).unwrap_or(rest.len())
+    line_starts
+        .find(|&at| sip_text::message_start(&rest[at..]) == Match::Yes)
+        .unwrap_or(rest.len())
 }

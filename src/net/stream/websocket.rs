@@ -9,7 +9,10 @@ use crate::net::bytes::{Bytes, Match};
 use crate::net::limits::MAX_MESSAGE_BYTES;
 use crate::net::sip_text;
 
-pub const PROTOCOL: Protocol = Protocol { begins, framing: || Box::<WebSocket>::default() };
+pub const PROTOCOL: Protocol = Protocol {
+    begins,
+    framing: || Box::<WebSocket>::default(),
+};
 
 const CONTINUATION: u8 = 0;
 const TEXT: u8 = 1;
@@ -53,7 +56,11 @@ impl Header {
             is_final: first & 0x80 != 0,
             is_compressed: first & 0x40 != 0,
             opcode: first & 0x0f,
-            mask: if is_masked { bytes.array(mask_at).ok_or(Match::Maybe)? } else { [0; 4] },
+            mask: if is_masked {
+                bytes.array(mask_at).ok_or(Match::Maybe)?
+            } else {
+                [0; 4]
+            },
             length: mask_at + if is_masked { 4 } else { 0 },
             payload_length: payload_length.ok_or(Match::Maybe)? as usize,
         })
@@ -66,7 +73,9 @@ impl Header {
     /// The unmasked payload, as far as `frame` holds it.
     fn payload<'a>(&self, frame: &'a [u8]) -> impl Iterator<Item = u8> + use<'a> {
         let masked = frame[self.length..].iter().take(self.payload_length);
-        masked.zip(self.mask.into_iter().cycle()).map(|(byte, mask)| byte ^ mask)
+        masked
+            .zip(self.mask.into_iter().cycle())
+            .map(|(byte, mask)| byte ^ mask)
     }
 }
 
@@ -77,7 +86,9 @@ fn begins(bytes: &[u8], starts_segment: bool) -> Match {
         }
         Err(undecided) => undecided,
     };
-    Match::when(starts_segment).and(is_upgrade).or(|| begins_sip(bytes, starts_segment))
+    Match::when(starts_segment)
+        .and(is_upgrade)
+        .or(|| begins_sip(bytes, starts_segment))
 }
 
 /// The length of the HTTP request or response that would open a WebSocket.
@@ -87,7 +98,12 @@ fn upgrade_length(bytes: &[u8]) -> Result<usize, Match> {
         other => return Err(other),
     }
     let end = memmem::find(&bytes[..bytes.len().min(MAX_UPGRADE_BYTES)], b"\r\n\r\n");
-    end.map(|at| at + 4).ok_or(if bytes.len() < MAX_UPGRADE_BYTES { Match::Maybe } else { Match::No })
+    end.map(|at| at + 4)
+        .ok_or(if bytes.len() < MAX_UPGRADE_BYTES {
+            Match::Maybe
+        } else {
+            Match::No
+        })
 }
 
 /// Whether the frames here begin a SIP message. Inflating is costly, so it is tried only at a segment's start.
@@ -97,27 +113,44 @@ fn begins_sip(mut bytes: &[u8], starts_segment: bool) -> Match {
         Err(undecided) => return undecided,
     };
     let is_compressed = first.is_compressed;
-    let may_be_text = || first.payload(bytes).take(3).all(|byte| byte.is_ascii_uppercase());
-    let is_worth_reading = || if is_compressed { starts_segment } else { may_be_text() };
+    let may_be_text = || {
+        first
+            .payload(bytes)
+            .take(3)
+            .all(|byte| byte.is_ascii_uppercase())
+    };
+    let is_worth_reading = || {
+        if is_compressed {
+            starts_segment
+        } else {
+            may_be_text()
+        }
+    };
     if !(first.starts_message() && first.payload_length > 0 && is_worth_reading()) {
         return Match::No;
     }
     let (mut sample, mut is_all) = (Vec::new(), false);
     for _ in 0..SAMPLE_FRAMES {
-        let Ok(header) = Header::parse(bytes) else { break };
+        let Ok(header) = Header::parse(bytes) else {
+            break;
+        };
         if header.opcode <= BINARY {
             sample.extend(header.payload(bytes).take(SAMPLE_BYTES - sample.len()));
         }
         let rest = bytes.get(header.length.saturating_add(header.payload_length)..);
-        is_all = sample.len() == SAMPLE_BYTES || rest.is_some() && header.is_final && header.opcode <= BINARY;
+        is_all = sample.len() == SAMPLE_BYTES
+            || rest.is_some() && header.is_final && header.opcode <= BINARY;
         bytes = rest.unwrap_or_default();
         if is_all || !is_compressed && sip_text::message_start(&sample) == Match::No {
             break;
         }
-        is_all = !bytes.is_empty() && Header::parse(bytes).is_err_and(|outcome| outcome == Match::No);
+        is_all =
+            !bytes.is_empty() && Header::parse(bytes).is_err_and(|outcome| outcome == Match::No);
     }
     if is_compressed {
-        let Ok(text) = inflate(&mut new_inflater(), &sample, SAMPLE_BYTES) else { return Match::No };
+        let Ok(text) = inflate(&mut new_inflater(), &sample, SAMPLE_BYTES) else {
+            return Match::No;
+        };
         sample = text;
     }
     match sip_text::message_start(&sample) {
@@ -172,8 +205,15 @@ struct WebSocket {
 
 impl WebSocket {
     fn finish_message(&mut self, missing: usize, context: &mut Context<'_, '_>) {
-        let Some(Message { mut payload, is_compressed }) = self.message.take() else { return };
-        let is_foreign = self.foreign_messages >= MAX_FOREIGN_MESSAGES && !context.shared.carries_sip;
+        let Some(Message {
+            mut payload,
+            is_compressed,
+        }) = self.message.take()
+        else {
+            return;
+        };
+        let is_foreign =
+            self.foreign_messages >= MAX_FOREIGN_MESSAGES && !context.shared.carries_sip;
         if is_compressed && !is_foreign {
             match self.decompress(payload, missing == 0) {
                 Ok(inflated) => payload = inflated,
@@ -186,15 +226,23 @@ impl WebSocket {
         if missing > 0 || is_foreign {
             self.inflater = None;
         }
-        let message = Bytes { data: &payload, missing };
+        let message = Bytes {
+            data: &payload,
+            missing,
+        };
         if !context.sip(message) && !sip_text::is_keep_alive(message) {
             self.foreign_messages = self.foreign_messages.saturating_add(1);
             context.skip("WebSocket messages that are not SIP");
         }
     }
 
-    fn decompress(&mut self, mut payload: Vec<u8>, is_whole: bool) -> Result<Vec<u8>, &'static str> {
-        const NO_HISTORY: &str = "compressed WebSocket messages that build on data that was not captured";
+    fn decompress(
+        &mut self,
+        mut payload: Vec<u8>,
+        is_whole: bool,
+    ) -> Result<Vec<u8>, &'static str> {
+        const NO_HISTORY: &str =
+            "compressed WebSocket messages that build on data that was not captured";
         if is_whole {
             // RFC 7692 has the sender strip this empty block.
             payload.extend([0, 0, 0xff, 0xff]);
@@ -206,15 +254,25 @@ impl WebSocket {
         }
         // An inflater that does not fail on a reference before its start copies zeros, and headers hold none.
         let headers_end = memmem::find(&inflated, b"\r\n\r\n").unwrap_or(inflated.len());
-        if memchr(0, &inflated[..headers_end]).is_some() { Err(NO_HISTORY) } else { Ok(inflated) }
+        if memchr(0, &inflated[..headers_end]).is_some() {
+            Err(NO_HISTORY)
+        } else {
+            Ok(inflated)
+        }
     }
 }
 
 impl Framing for WebSocket {
     fn measure(&mut self, bytes: &[u8]) -> Measure {
-        let frame = Header::parse(bytes).map(|header| header.length.saturating_add(header.payload_length));
-        match frame.or_else(|outcome| if outcome == Match::No { upgrade_length(bytes) } else { Err(outcome) })
-        {
+        let frame =
+            Header::parse(bytes).map(|header| header.length.saturating_add(header.payload_length));
+        match frame.or_else(|outcome| {
+            if outcome == Match::No {
+                upgrade_length(bytes)
+            } else {
+                Err(outcome)
+            }
+        }) {
             Ok(length) => Measure::Length(length),
             Err(Match::No) => Measure::Invalid,
             Err(_) => Measure::Unknown,
@@ -222,10 +280,15 @@ impl Framing for WebSocket {
     }
 
     fn deliver(&mut self, unit: Bytes<'_>, context: &mut Context<'_, '_>) {
-        let Ok(header) = Header::parse(unit.data) else { return };
+        let Ok(header) = Header::parse(unit.data) else {
+            return;
+        };
         if header.starts_message() {
             self.finish_message(1, context);
-            self.message = Some(Message { payload: Vec::new(), is_compressed: header.is_compressed });
+            self.message = Some(Message {
+                payload: Vec::new(),
+                is_compressed: header.is_compressed,
+            });
         } else if header.opcode != CONTINUATION {
             return;
         }
@@ -243,7 +306,8 @@ impl Framing for WebSocket {
 
     fn resumes(&self, bytes: &[u8], starts_segment: bool) -> Match {
         let fills_segment = |header: Header| {
-            header.starts_message() && header.length.saturating_add(header.payload_length) == bytes.len()
+            header.starts_message()
+                && header.length.saturating_add(header.payload_length) == bytes.len()
         };
         Match::when(starts_segment && Header::parse(bytes).is_ok_and(fills_segment))
     }
@@ -254,7 +318,10 @@ impl Framing for WebSocket {
     }
 
     fn held_bytes(&self) -> usize {
-        let message = self.message.as_ref().map_or(0, |message| message.payload.capacity());
+        let message = self
+            .message
+            .as_ref()
+            .map_or(0, |message| message.payload.capacity());
         message + self.inflater.as_ref().map_or(0, |_| INFLATER_BYTES)
     }
 }

@@ -54,7 +54,12 @@ impl Connection {
     pub fn new(flow: Flow) -> Self {
         let direction = |flow| Direction {
             reassembly: None,
-            reader: Reader { flow, stream: Stream::default(), last: Stamp::default(), unreported_gap: None },
+            reader: Reader {
+                flow,
+                stream: Stream::default(),
+                last: Stamp::default(),
+                unreported_gap: None,
+            },
             opened_at: Time::default(),
         };
         Self {
@@ -67,12 +72,18 @@ impl Connection {
     /// Whether the segment belongs to a new connection between the same endpoints.
     pub fn is_replaced_by(&self, segment: &Segment<'_>) -> bool {
         let direction = &self.directions[self.index(segment.flow)];
-        let Some(reassembly) = &direction.reassembly else { return segment.opens && self.is_closed() };
+        let Some(reassembly) = &direction.reassembly else {
+            return segment.opens && self.is_closed();
+        };
         if !segment.syn {
             return segment.payload.wire_length() > 0 && !reassembly.is_near(segment.sequence);
         }
-        let is_fresh = direction.opened_at.is_within(HOLE_TIMEOUT, segment.stamp.time) && !self.is_closed();
-        !reassembly.may_begin_at(segment.first_byte()) || segment.opens && !is_fresh && reassembly.has_data()
+        let is_fresh = direction
+            .opened_at
+            .is_within(HOLE_TIMEOUT, segment.stamp.time)
+            && !self.is_closed();
+        !reassembly.may_begin_at(segment.first_byte())
+            || segment.opens && !is_fresh && reassembly.has_data()
     }
 
     pub fn segment(&mut self, segment: &Segment<'_>, output: &mut Output<'_>) {
@@ -98,13 +109,21 @@ impl Connection {
             }
         }
         self.drive(index, output, |reassembly, emit| {
-            reassembly.segment(segment.first_byte(), segment.payload, segment.fin, segment.stamp, emit);
+            reassembly.segment(
+                segment.first_byte(),
+                segment.payload,
+                segment.fin,
+                segment.stamp,
+                emit,
+            );
         });
     }
 
     pub fn expire(&mut self, now: Time, output: &mut Output<'_>) {
         for index in 0..2 {
-            self.drive(index, output, |reassembly, emit| reassembly.expire(now, emit));
+            self.drive(index, output, |reassembly, emit| {
+                reassembly.expire(now, emit)
+            });
         }
     }
 
@@ -116,7 +135,10 @@ impl Connection {
     }
 
     pub fn next_sequence(&self, flow: Flow) -> Option<u32> {
-        self.directions[self.index(flow)].reassembly.as_ref().map(Reassembly::next_sequence)
+        self.directions[self.index(flow)]
+            .reassembly
+            .as_ref()
+            .map(Reassembly::next_sequence)
     }
 
     pub fn has_hole(&self) -> bool {
@@ -132,9 +154,16 @@ impl Connection {
     }
 
     pub fn held_bytes(&self) -> usize {
-        let streams: usize =
-            self.directions.iter().map(|direction| direction.reader.stream.held_bytes()).sum();
-        streams + self.reassemblies().map(Reassembly::held_bytes).sum::<usize>()
+        let streams: usize = self
+            .directions
+            .iter()
+            .map(|direction| direction.reader.stream.held_bytes())
+            .sum();
+        streams
+            + self
+                .reassemblies()
+                .map(Reassembly::held_bytes)
+                .sum::<usize>()
     }
 
     fn index(&self, flow: Flow) -> usize {
@@ -142,7 +171,9 @@ impl Connection {
     }
 
     fn reassemblies(&self) -> impl Iterator<Item = &Reassembly> {
-        self.directions.iter().filter_map(|direction| direction.reassembly.as_ref())
+        self.directions
+            .iter()
+            .filter_map(|direction| direction.reassembly.as_ref())
     }
 
     fn drive(
@@ -151,10 +182,17 @@ impl Connection {
         output: &mut Output<'_>,
         step: impl FnOnce(&mut Reassembly, &mut dyn FnMut(Event<'_>)),
     ) {
-        let Direction { reassembly: Some(reassembly), reader, .. } = &mut self.directions[index] else {
+        let Direction {
+            reassembly: Some(reassembly),
+            reader,
+            ..
+        } = &mut self.directions[index]
+        else {
             return;
         };
-        step(reassembly, &mut |event| reader.take(event, &mut self.shared, output));
+        step(reassembly, &mut |event| {
+            reader.take(event, &mut self.shared, output)
+        });
         if reader.stream.has_delivered() {
             reassembly.fix_start();
         }
@@ -191,14 +229,19 @@ impl Reader {
                 apart.gap(None, &mut context);
             }
             Event::Repeated => context.skip("duplicate or retransmitted TCP segments"),
-            Event::Overflow => context.skip("holes in TCP streams given up at the limit on waiting bytes"),
+            Event::Overflow => {
+                context.skip("holes in TCP streams given up at the limit on waiting bytes")
+            }
             Event::Restart => self.stream = Stream::default(),
             Event::End => self.stream.gap(None, &mut context),
         }
         if let Some(until) = lost_until.or(context.has_lost_messages.then_some(self.last.time)) {
             let gap = Span::new(self.last.time.min(until), until);
             let known = self.unreported_gap.unwrap_or(gap);
-            self.unreported_gap = Some(Span::new(known.start.min(gap.start), known.end.max(gap.end)));
+            self.unreported_gap = Some(Span::new(
+                known.start.min(gap.start),
+                known.end.max(gap.end),
+            ));
         }
         if shared.carries_sip {
             self.report_gap(output);

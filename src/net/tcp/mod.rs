@@ -54,12 +54,30 @@ impl Tcp {
     }
 
     /// Takes the next bytes of a stream that another program has put in order.
-    pub fn ordered(&mut self, stamp: Stamp, flow: Flow, payload: Bytes<'_>, output: &mut Output<'_>) {
+    pub fn ordered(
+        &mut self,
+        stamp: Stamp,
+        flow: Flow,
+        payload: Bytes<'_>,
+        output: &mut Output<'_>,
+    ) {
         let entry = self.entries.get(&flow.min(flow.reversed()));
-        let sequence = entry.and_then(|entry| entry.connection.next_sequence(flow)).unwrap_or(0);
+        let sequence = entry
+            .and_then(|entry| entry.connection.next_sequence(flow))
+            .unwrap_or(0);
         let (syn, opens, fin, reset) = Default::default();
         self.take(
-            &Segment { stamp, flow, sequence, acknowledged: None, syn, opens, fin, reset, payload },
+            &Segment {
+                stamp,
+                flow,
+                sequence,
+                acknowledged: None,
+                syn,
+                opens,
+                fin,
+                reset,
+                payload,
+            },
             output,
         );
     }
@@ -74,7 +92,11 @@ impl Tcp {
             None => self.make_room(output),
         }
         let entry = self.entries.entry(key).or_insert_with(|| {
-            Box::new(Entry { connection: Connection::new(key), last_used: Duration::ZERO, last_frame: 0 })
+            Box::new(Entry {
+                connection: Connection::new(key),
+                last_used: Duration::ZERO,
+                last_frame: 0,
+            })
         });
         (entry.last_used, entry.last_frame) = (self.clock, stamp.frame);
         self.held_bytes -= entry.connection.held_bytes();
@@ -89,7 +111,9 @@ impl Tcp {
     }
 
     pub fn expire(&mut self, now: Time, output: &mut Output<'_>) {
-        self.clock = self.clock.saturating_add(now.since(self.clock_read_at).min(MAX_CLOCK_STEP));
+        self.clock = self
+            .clock
+            .saturating_add(now.since(self.clock_read_at).min(MAX_CLOCK_STEP));
         self.clock_read_at = now;
         let mut watched = std::mem::take(&mut self.watched);
         watched.retain(|&key| self.look_after(key, now, output));
@@ -99,7 +123,12 @@ impl Tcp {
             let clock = self.clock;
             let is_idle = |entry: &Entry| {
                 let is_precious = entry.connection.carries_signalling();
-                clock - entry.last_used > if is_precious { SIGNALLING_IDLE_TIMEOUT } else { IDLE_TIMEOUT }
+                clock - entry.last_used
+                    > if is_precious {
+                        SIGNALLING_IDLE_TIMEOUT
+                    } else {
+                        IDLE_TIMEOUT
+                    }
             };
             for key in self.ranked(|entry| is_idle(entry).then_some(())) {
                 self.remove(key, output);
@@ -115,7 +144,9 @@ impl Tcp {
 
     /// Whether the connection must still be watched.
     fn look_after(&mut self, key: Flow, now: Time, output: &mut Output<'_>) -> bool {
-        let Some(entry) = self.entries.get_mut(&key) else { return false };
+        let Some(entry) = self.entries.get_mut(&key) else {
+            return false;
+        };
         self.held_bytes -= entry.connection.held_bytes();
         entry.connection.expire(now, output);
         self.held_bytes += entry.connection.held_bytes();
@@ -131,10 +162,18 @@ impl Tcp {
         if self.entries.len() < MAX_TCP_CONNECTIONS {
             return;
         }
-        let worth =
-            |entry: &Entry| Some((!entry.connection.is_closed(), entry.connection.carries_signalling()));
+        let worth = |entry: &Entry| {
+            Some((
+                !entry.connection.is_closed(),
+                entry.connection.carries_signalling(),
+            ))
+        };
         for key in self.ranked(worth).into_iter().take(MAX_TCP_CONNECTIONS / 4) {
-            if self.entries.get(&key).is_some_and(|entry| !entry.connection.is_closed()) {
+            if self
+                .entries
+                .get(&key)
+                .is_some_and(|entry| !entry.connection.is_closed())
+            {
                 output.skip("TCP connections forgotten at the limit on connections");
             }
             self.remove(key, output);
@@ -154,8 +193,9 @@ impl Tcp {
     /// The connections that have a rank, lowest first, and the least recently used first among equals.
     fn ranked<R: Ord>(&self, rank: impl Fn(&Entry) -> Option<R>) -> Vec<Flow> {
         let entries = self.entries.iter();
-        let mut ranked: Vec<_> =
-            entries.filter_map(|(&key, entry)| Some((rank(entry)?, entry.last_frame, key))).collect();
+        let mut ranked: Vec<_> = entries
+            .filter_map(|(&key, entry)| Some((rank(entry)?, entry.last_frame, key)))
+            .collect();
         ranked.sort_unstable();
         ranked.into_iter().map(|(.., key)| key).collect()
     }
@@ -174,16 +214,19 @@ fn parse(stamp: Stamp, flow: Flow, bytes: Bytes<'_>) -> Option<Segment<'_>> {
     let mut fixed: [u8; HEADER_BYTES] = bytes.array(0)?;
     let length = usize::from(std::mem::replace(&mut fixed[12], 5 << 4) >> 4) * 4;
     let header = TcpHeaderSlice::from_slice(&fixed).ok()?;
-    (HEADER_BYTES..=bytes.wire_length()).contains(&length).then(|| Segment {
-        stamp,
-        flow,
-        sequence: header.sequence_number(),
-        // Tools that make up packets set the flag and leave the number at zero.
-        acknowledged: Some(header.acknowledgment_number()).filter(|&number| header.ack() && number != 0),
-        syn: header.syn(),
-        opens: header.syn() && !header.ack(),
-        fin: header.fin(),
-        reset: header.rst(),
-        payload: bytes.skip(length),
-    })
+    (HEADER_BYTES..=bytes.wire_length())
+        .contains(&length)
+        .then(|| Segment {
+            stamp,
+            flow,
+            sequence: header.sequence_number(),
+            // Tools that make up packets set the flag and leave the number at zero.
+            acknowledged: Some(header.acknowledgment_number())
+                .filter(|&number| header.ack() && number != 0),
+            syn: header.syn(),
+            opens: header.syn() && !header.ack(),
+            fin: header.fin(),
+            reset: header.rst(),
+            payload: bytes.skip(length),
+        })
 }

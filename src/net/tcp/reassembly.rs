@@ -56,16 +56,24 @@ impl Segments {
         }
         let kept = Kept::new(bytes);
         self.cost += kept.cost();
-        self.cost -= self.by_position.insert(position, (stamp, kept)).map_or(0, |(_, old)| old.cost());
+        self.cost -= self
+            .by_position
+            .insert(position, (stamp, kept))
+            .map_or(0, |(_, old)| old.cost());
         true
     }
 
     fn first(&self) -> Option<(Position, Time)> {
-        self.by_position.first_key_value().map(|(&position, (stamp, _))| (position, stamp.time))
+        self.by_position
+            .first_key_value()
+            .map(|(&position, (stamp, _))| (position, stamp.time))
     }
 
     fn pop_up_to(&mut self, limit: Position) -> Option<(Position, Stamp, Kept)> {
-        let entry = self.by_position.first_entry().filter(|entry| *entry.key() <= limit)?;
+        let entry = self
+            .by_position
+            .first_entry()
+            .filter(|entry| *entry.key() <= limit)?;
         let (position, (stamp, kept)) = entry.remove_entry();
         self.cost -= kept.cost();
         Some((position, stamp, kept))
@@ -116,7 +124,11 @@ impl Reassembly {
     }
 
     pub fn may_begin_at(&self, sequence: u32) -> bool {
-        let slack = if self.opening.is_some() { MAX_OPENING_BYTES } else { 0 };
+        let slack = if self.opening.is_some() {
+            MAX_OPENING_BYTES
+        } else {
+            0
+        };
         (self.start as u32).wrapping_sub(sequence) as usize <= slack
     }
 
@@ -141,7 +153,14 @@ impl Reassembly {
         self.opening = None;
     }
 
-    pub fn segment(&mut self, sequence: u32, bytes: Bytes<'_>, is_last: bool, stamp: Stamp, emit: Emit<'_>) {
+    pub fn segment(
+        &mut self,
+        sequence: u32,
+        bytes: Bytes<'_>,
+        is_last: bool,
+        stamp: Stamp,
+        emit: Emit<'_>,
+    ) {
         if !self.is_near(sequence) {
             return;
         }
@@ -185,11 +204,19 @@ impl Reassembly {
             return;
         }
         let position = self.position(number);
-        if self.acknowledged.is_none_or(|(highest, _)| position > highest) {
+        if self
+            .acknowledged
+            .is_none_or(|(highest, _)| position > highest)
+        {
             self.acknowledged = Some((position, time));
             self.update_owed();
         }
-        while is_reply && self.waiting.first().is_some_and(|(first, _)| first < position) {
+        while is_reply
+            && self
+                .waiting
+                .first()
+                .is_some_and(|(first, _)| first < position)
+        {
             self.give_up_hole(emit);
         }
     }
@@ -208,7 +235,10 @@ impl Reassembly {
             }
             self.give_up_hole(emit);
         }
-        if self.owed.is_some_and(|(_, since)| now.since(since) > ACKNOWLEDGED_HOLE_TIMEOUT) {
+        if self
+            .owed
+            .is_some_and(|(_, since)| now.since(since) > ACKNOWLEDGED_HOLE_TIMEOUT)
+        {
             self.write_off(emit);
         }
     }
@@ -222,7 +252,8 @@ impl Reassembly {
     }
 
     fn position(&self, sequence: u32) -> Position {
-        self.next.saturating_add_signed(self.distance(sequence).into())
+        self.next
+            .saturating_add_signed(self.distance(sequence).into())
     }
 
     fn distance(&self, sequence: u32) -> i32 {
@@ -230,9 +261,13 @@ impl Reassembly {
     }
 
     fn start_earlier(&mut self, position: Position, emit: Emit<'_>) {
-        let is_earlier =
-            self.start.checked_sub(position).is_some_and(|by| (1..=MAX_OPENING_BYTES as u64).contains(&by));
-        let Some(opening) = self.opening.as_mut().filter(|_| is_earlier) else { return };
+        let is_earlier = self
+            .start
+            .checked_sub(position)
+            .is_some_and(|by| (1..=MAX_OPENING_BYTES as u64).contains(&by));
+        let Some(opening) = self.opening.as_mut().filter(|_| is_earlier) else {
+            return;
+        };
         while let Some((position, stamp, kept)) = opening.pop_up_to(Position::MAX) {
             self.waiting.insert(position, stamp, kept.bytes());
         }
@@ -245,7 +280,9 @@ impl Reassembly {
     /// Forgets that part of the hole, so that a copy of the segment is only a repetition.
     fn fills_old_hole(&mut self, segment: Range<Position>) -> bool {
         let holds = |hole: &Range<Position>| hole.start <= segment.start && segment.end <= hole.end;
-        let Some(index) = self.passed_over.iter().position(holds) else { return false };
+        let Some(index) = self.passed_over.iter().position(holds) else {
+            return false;
+        };
         let hole = self.passed_over.remove(index);
         self.remember_hole(hole.start..segment.start);
         self.remember_hole(segment.end..hole.end);
@@ -253,7 +290,8 @@ impl Reassembly {
     }
 
     fn remember_hole(&mut self, hole: Range<Position>) {
-        self.passed_over.extend(Some(hole).filter(|hole| !hole.is_empty()));
+        self.passed_over
+            .extend(Some(hole).filter(|hole| !hole.is_empty()));
         if self.passed_over.len() > MAX_REMEMBERED_HOLES {
             self.passed_over.remove(0);
         }
@@ -267,7 +305,8 @@ impl Reassembly {
         if let Some(opening) = &mut self.opening {
             opening.insert(self.next, stamp, new);
         }
-        self.opening.take_if(|opening| opening.cost > MAX_OPENING_BYTES);
+        self.opening
+            .take_if(|opening| opening.cost > MAX_OPENING_BYTES);
         self.next += new.wire_length() as u64;
         emit(Event::Data(stamp, new));
     }
@@ -285,13 +324,21 @@ impl Reassembly {
         // One more than was seen is the FIN, which the capture may lack.
         let seen = self.next.max(self.written_off) + 1;
         let is_unseen = |&(position, _): &(Position, Time)| position > seen;
-        self.owed = self.owed.filter(is_unseen).or(self.acknowledged.filter(is_unseen));
+        self.owed = self
+            .owed
+            .filter(is_unseen)
+            .or(self.acknowledged.filter(is_unseen));
     }
 
     fn give_up_hole(&mut self, emit: Emit<'_>) {
-        let Some((first, until)) = self.waiting.first() else { return };
+        let Some((first, until)) = self.waiting.first() else {
+            return;
+        };
         if first > self.written_off {
-            emit(Event::Hole { length: Some((first - self.next) as usize), until });
+            emit(Event::Hole {
+                length: Some((first - self.next) as usize),
+                until,
+            });
         }
         self.remember_hole(self.next..first);
         self.next = first;
@@ -303,7 +350,10 @@ impl Reassembly {
     fn write_off(&mut self, emit: Emit<'_>) {
         if let Some((position, until)) = self.owed.take() {
             self.written_off = position;
-            emit(Event::Hole { length: None, until });
+            emit(Event::Hole {
+                length: None,
+                until,
+            });
             self.update_owed();
         }
     }

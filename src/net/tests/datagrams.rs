@@ -12,7 +12,11 @@ fn every_wrapping_yields_what_it_holds() {
         for wrapping in wrappings::ALL {
             for signalling in [udp(&sip), tcp(&sip, true)] {
                 let decoded = decode(&wrapping.apply(&[signalling, udp(&media)].concat()));
-                assert!(decoded.sip == sip && decoded.datagrams == media, "{}", wrapping.name);
+                assert!(
+                    decoded.sip == sip && decoded.datagrams == media,
+                    "{}",
+                    wrapping.name
+                );
                 assert_eq!(decoded.count(""), 0, "{}", wrapping.name);
             }
         }
@@ -27,7 +31,11 @@ fn every_carrier_yields_what_it_holds() {
             let mut decoded = decode_with(&way.items, &way.key_log);
             decoded.datagrams.sort_by_key(|packet| packet.payload[3]);
             assert!(decoded.sip == sip, "{}", way.name);
-            assert!(payloads(&decoded.datagrams) == payloads(&media), "{}", way.name);
+            assert!(
+                payloads(&decoded.datagrams) == payloads(&media),
+                "{}",
+                way.name
+            );
             assert_eq!(decoded.count(""), 0, "{}: {:?}", way.name, decoded.skipped);
         }
     }
@@ -76,13 +84,22 @@ fn what_is_not_understood_is_counted_by_name() {
     let message = &dialog(V4)[0];
     let noise: Vec<u8> = (0..200u8).map(|byte| byte.wrapping_mul(167)).collect();
     let decoded = decode(&[
-        Frame { link: 127, ..message.frame(17, 1, &noise) },
+        Frame {
+            link: 127,
+            ..message.frame(17, 1, &noise)
+        },
         message.frame(47, 1, &[0, 0, 0x12, 0x34, 0]),
         message.frame(50, 1, &noise),
         message.frame(108, 1, &noise),
         message.frame(17, 1, &[0; 3]),
     ]);
-    for name in ["radiotap", "GRE packets of protocol 0x1234", "encrypted IPsec", "IPComp", "malformed"] {
+    for name in [
+        "radiotap",
+        "GRE packets of protocol 0x1234",
+        "encrypted IPsec",
+        "IPComp",
+        "malformed",
+    ] {
         assert_eq!(decoded.count(name), 1, "{name}");
     }
 }
@@ -91,7 +108,11 @@ fn what_is_not_understood_is_counted_by_name() {
 fn a_packet_seen_inside_and_outside_a_tunnel_or_in_hep_counts_once() {
     for hosts in [V4, V6] {
         let sip = dialog(hosts);
-        let copies = [udp(&sip), wrappings::named("GTP-U").apply(&udp(&sip)), udp(&streams::hep(&sip, 17))];
+        let copies = [
+            udp(&sip),
+            wrappings::named("GTP-U").apply(&udp(&sip)),
+            udp(&streams::hep(&sip, 17)),
+        ];
         let mut frames = copies.concat();
         frames.sort_by_key(|frame| frame.micros);
         let decoded = decode(&frames);
@@ -103,8 +124,14 @@ fn a_packet_seen_inside_and_outside_a_tunnel_or_in_hep_counts_once() {
 fn retransmissions_and_other_hops_are_not_duplicates() {
     for (hosts, delay) in [(V4, 1), (V6, 30_000)] {
         let invite = dialog(hosts).remove(0);
-        let again = Message { micros: invite.micros + delay, ..invite.clone() };
-        let onward = Message { to: SocketAddr::new(invite.to.ip(), 5062), ..again.clone() };
+        let again = Message {
+            micros: invite.micros + delay,
+            ..invite.clone()
+        };
+        let onward = Message {
+            to: SocketAddr::new(invite.to.ip(), 5062),
+            ..again.clone()
+        };
         let sent = [invite, again, onward];
         assert_eq!(decode(&udp(&sent)).sip, sent);
     }
@@ -112,9 +139,18 @@ fn retransmissions_and_other_hops_are_not_duplicates() {
 
 #[test]
 fn packets_that_share_an_identification_stay_apart() {
-    let sip: Vec<_> =
-        dialog(V4).into_iter().step_by(2).map(|message| Message { micros: 5, ..message }).collect();
-    let frames: Vec<_> = udp(&sip).iter().flat_map(|frame| fragments(frame, 1, 64)).collect();
+    let sip: Vec<_> = dialog(V4)
+        .into_iter()
+        .step_by(2)
+        .map(|message| Message {
+            micros: 5,
+            ..message
+        })
+        .collect();
+    let frames: Vec<_> = udp(&sip)
+        .iter()
+        .flat_map(|frame| fragments(frame, 1, 64))
+        .collect();
     assert_eq!(decode(&frames).sip, sip);
 }
 
@@ -124,7 +160,10 @@ fn a_head_whose_rest_never_comes_is_delivered_in_time() {
         let sip = dialog(hosts);
         let (mut decoder, mut decoded) = feed(&fragments(&udp(&sip)[0], 1, 256)[..1], "");
         decoder.expire(time(sip[0].micros + SECOND + 1), &mut decoded);
-        assert_eq!(decoded.truncated, [(sip[0].with(&sip[0].payload[..248]), sip[0].payload.len())]);
+        assert_eq!(
+            decoded.truncated,
+            [(sip[0].with(&sip[0].payload[..248]), sip[0].payload.len())]
+        );
         assert_eq!(
             decoder.finish(&mut decoded).iter().collect::<Vec<_>>(),
             [("IP packets with a missing fragment", 1)]
@@ -135,7 +174,10 @@ fn a_head_whose_rest_never_comes_is_delivered_in_time() {
 #[test]
 fn a_head_is_delivered_as_soon_as_it_is_answered() {
     let frames = udp(&dialog(V4));
-    let answer = Frame { micros: frames[0].micros + 5, ..frames[1].clone() };
+    let answer = Frame {
+        micros: frames[0].micros + 5,
+        ..frames[1].clone()
+    };
     let (_, decoded) = feed(&[fragments(&frames[0], 1, 256).remove(0), answer], "");
     assert_eq!((decoded.truncated.len(), decoded.sip.len()), (1, 1));
 }
@@ -144,7 +186,10 @@ fn a_head_is_delivered_as_soon_as_it_is_answered() {
 fn fragments_cut_by_a_snap_length_give_the_head() {
     let sip = dialog(V4);
     let decoded = decode(&snapped(&fragments(&udp(&sip)[0], 1, 256), 128));
-    assert_eq!(decoded.truncated, [(sip[0].with(&sip[0].payload[..100]), sip[0].payload.len())]);
+    assert_eq!(
+        decoded.truncated,
+        [(sip[0].with(&sip[0].payload[..100]), sip[0].payload.len())]
+    );
 }
 
 #[test]
@@ -169,17 +214,32 @@ fn an_exported_packet_is_read_back() {
                     transport,
                 };
                 let (payload, wire_length) = (&sent.payload[..], sent.payload.len());
-                let packet =
-                    Packet { stamp: Stamp::default(), flow, payload, wire_length, reassembled: true };
+                let packet = Packet {
+                    stamp: Stamp::default(),
+                    flow,
+                    payload,
+                    wire_length,
+                    reassembled: true,
+                };
                 let data = crate::net::exported_pdu(&packet, sent.is_sip());
                 assert_eq!(
-                    crate::net::exported::parse(crate::net::bytes::Bytes::whole(&data)).unwrap().flow,
+                    crate::net::exported::parse(crate::net::bytes::Bytes::whole(&data))
+                        .unwrap()
+                        .flow,
                     flow
                 );
-                let decoded =
-                    decode(&[Frame { micros: 0, link: LinkType::EXPORTED_PDU.0, data, missing: 0 }]);
+                let decoded = decode(&[Frame {
+                    micros: 0,
+                    link: LinkType::EXPORTED_PDU.0,
+                    data,
+                    missing: 0,
+                }]);
                 assert_eq!(
-                    payloads(if sent.is_sip() { &decoded.sip } else { &decoded.datagrams }),
+                    payloads(if sent.is_sip() {
+                        &decoded.sip
+                    } else {
+                        &decoded.datagrams
+                    }),
                     [payload]
                 );
             }

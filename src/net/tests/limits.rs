@@ -16,13 +16,19 @@ fn assert_limit(frames: &[Frame], reason: &str) -> Decoded {
 
 fn huge_message() -> Message {
     let body = "a".repeat(MAX_MESSAGE_BYTES);
-    dialog(V4)[0].with(format!("INFO sip:b SIP/2.0\r\nl: {}\r\n\r\n{body}", body.len()))
+    dialog(V4)[0].with(format!(
+        "INFO sip:b SIP/2.0\r\nl: {}\r\n\r\n{body}",
+        body.len()
+    ))
 }
 
 #[test]
 fn nested_tunnels() {
-    let nested =
-        |depth| (0..depth).fold(udp(&dialog(V4)), |frames, _| wrappings::named("VXLAN").apply(&frames));
+    let nested = |depth| {
+        (0..depth).fold(udp(&dialog(V4)), |frames, _| {
+            wrappings::named("VXLAN").apply(&frames)
+        })
+    };
     assert_eq!(decode(&nested(9)).sip, dialog(V4));
     assert_limit(&nested(MAX_NESTING), "limit on nested tunnels");
 }
@@ -30,24 +36,43 @@ fn nested_tunnels() {
 #[test]
 fn message_size() {
     let sip = [huge_message(), dialog(V4).remove(2)];
-    let fragmented = WebSocket { frame_size: 50_000, ..WebSocket::PLAIN };
-    for writes in [sip.to_vec(), WebSocket::PLAIN.writes(&sip), fragmented.writes(&sip)] {
-        let decoded = assert_limit(&tcp(&segmented(&writes, &[60_000]), true), "limit on message size");
+    let fragmented = WebSocket {
+        frame_size: 50_000,
+        ..WebSocket::PLAIN
+    };
+    for writes in [
+        sip.to_vec(),
+        WebSocket::PLAIN.writes(&sip),
+        fragmented.writes(&sip),
+    ] {
+        let decoded = assert_limit(
+            &tcp(&segmented(&writes, &[60_000]), true),
+            "limit on message size",
+        );
         assert_eq!((decoded.truncated.len(), &decoded.sip[0]), (1, &sip[1]));
     }
 }
 
 #[test]
 fn headers_that_never_end() {
-    let endless =
-        dialog(V4)[0].with(format!("INFO sip:b SIP/2.0\r\n{}", "X: y\r\n".repeat(MAX_MESSAGE_BYTES / 5)));
-    let decoded = assert_limit(&tcp(&segmented(&[endless], &[1400]), true), "limit on message size");
+    let endless = dialog(V4)[0].with(format!(
+        "INFO sip:b SIP/2.0\r\n{}",
+        "X: y\r\n".repeat(MAX_MESSAGE_BYTES / 5)
+    ));
+    let decoded = assert_limit(
+        &tcp(&segmented(&[endless], &[1400]), true),
+        "limit on message size",
+    );
     assert_eq!(decoded.truncated.len(), 1);
 }
 
 #[test]
 fn inflated_size() {
-    let writes = WebSocket { is_compressed: true, ..WebSocket::PLAIN }.writes(&[huge_message()]);
+    let writes = WebSocket {
+        is_compressed: true,
+        ..WebSocket::PLAIN
+    }
+    .writes(&[huge_message()]);
     assert_limit(&tcp(&writes, true), "limit on inflated size");
 }
 
@@ -55,18 +80,27 @@ fn inflated_size() {
 fn pending_fragments() {
     let large = [media(V4)[0].with(vec![0x80; 60_000])];
     let count = (MAX_FRAGMENT_BYTES / 50_000 + 10) as u32;
-    let heads: Vec<_> = (0..count).map(|id| fragments(&udp(&large)[0], id, 50_000).remove(0)).collect();
+    let heads: Vec<_> = (0..count)
+        .map(|id| fragments(&udp(&large)[0], id, 50_000).remove(0))
+        .collect();
     assert_limit(&heads, "limit on pending fragments");
 
-    let heads: Vec<_> =
-        carriers::sctp(&vec![large[0].clone(); count as usize], 50_000).into_iter().step_by(2).collect();
+    let heads: Vec<_> = carriers::sctp(&vec![large[0].clone(); count as usize], 50_000)
+        .into_iter()
+        .step_by(2)
+        .collect();
     assert_limit(&heads, "limit on pending fragments");
 }
 
 #[test]
 fn bytes_behind_a_hole() {
-    let mut frames =
-        tcp(&segmented(&[dialog(V4)[0].with(vec![b'x'; MAX_TCP_WAITING_BYTES + 200_000])], &[60_000]), true);
+    let mut frames = tcp(
+        &segmented(
+            &[dialog(V4)[0].with(vec![b'x'; MAX_TCP_WAITING_BYTES + 200_000])],
+            &[60_000],
+        ),
+        true,
+    );
     frames.remove(2);
     assert_limit(&frames, "limit on waiting bytes");
 }
@@ -75,7 +109,10 @@ fn bytes_behind_a_hole() {
 fn connections_that_carry_sip_outlast_a_flood_of_others() {
     let sip = dialog(V4);
     let halves = tcp(&segmented(&sip, &[400]), true);
-    let stranger = |port| Message { from: SocketAddr::new(sip[0].from.ip(), port), ..sip[1].with("?") };
+    let stranger = |port| Message {
+        from: SocketAddr::new(sip[0].from.ip(), port),
+        ..sip[1].with("?")
+    };
     let flood: Vec<_> = (10_000..).take(MAX_TCP_CONNECTIONS).map(stranger).collect();
     let frames = [&halves[..5], &tcp(&flood, false), &halves[5..]].concat();
     assert_eq!(assert_limit(&frames, "limit on connections").sip[..6], sip);
@@ -84,7 +121,8 @@ fn connections_that_carry_sip_outlast_a_flood_of_others() {
 #[test]
 fn remembered_packets() {
     let first = dialog(V4).remove(0);
-    let burst: Vec<_> =
-        (0..=MAX_REMEMBERED_PACKETS).map(|number| first.with(format!("SIP/2.0 200 {number}"))).collect();
+    let burst: Vec<_> = (0..=MAX_REMEMBERED_PACKETS)
+        .map(|number| first.with(format!("SIP/2.0 200 {number}")))
+        .collect();
     assert_limit(&udp(&burst), "limit of the duplicate check");
 }

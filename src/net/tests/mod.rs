@@ -34,29 +34,50 @@ fn dialog(hosts: [&str; 2]) -> Vec<Message> {
         text("SIP/2.0 200 OK", "7 UPDATE", &body),
         text("BYE sip:alice@example.com SIP/2.0", "8 BYE", ""),
     ];
-    texts.into_iter().zip(0..).map(|(text, index)| between(hosts, 5060, index, SECOND, text.into())).collect()
+    texts
+        .into_iter()
+        .zip(0..)
+        .map(|(text, index)| between(hosts, 5060, index, SECOND, text.into()))
+        .collect()
 }
 
 /// Twelve RTP packets of several lengths, from each side in turn, after the dialog.
 fn media(hosts: [&str; 2]) -> Vec<Message> {
     let packet = |index: u8| {
-        [&[0x80, 0, 0, index, 0, 0, 0, 0, 9, 9, 9, index % 2][..], &vec![0xff; 160 + usize::from(index)]]
-            .concat()
+        [
+            &[0x80, 0, 0, index, 0, 0, 0, 0, 9, 9, 9, index % 2][..],
+            &vec![0xff; 160 + usize::from(index)],
+        ]
+        .concat()
     };
-    let later = |message: Message| Message { micros: message.micros + 6 * SECOND, ..message };
-    (0..12).map(|index| later(between(hosts, 30_000, index.into(), 10_000, packet(index)))).collect()
+    let later = |message: Message| Message {
+        micros: message.micros + 6 * SECOND,
+        ..message
+    };
+    (0..12)
+        .map(|index| later(between(hosts, 30_000, index.into(), 10_000, packet(index))))
+        .collect()
 }
 
 fn between(hosts: [&str; 2], port: u16, index: u64, interval: u64, payload: Vec<u8>) -> Message {
-    let [from, to] =
-        [index, index + 1].map(|side| SocketAddr::new(hosts[side as usize % 2].parse().unwrap(), port));
-    Message { micros: 1000 * SECOND + index * interval, from, to, payload }
+    let [from, to] = [index, index + 1]
+        .map(|side| SocketAddr::new(hosts[side as usize % 2].parse().unwrap(), port));
+    Message {
+        micros: 1000 * SECOND + index * interval,
+        from,
+        to,
+        payload,
+    }
 }
 
 fn snapped(frames: &[Frame], length: usize) -> Vec<Frame> {
     let cut = |frame: &Frame| {
         let (data, rest) = frame.data.split_at(length.min(frame.data.len()));
-        Frame { data: data.to_vec(), missing: rest.len(), ..*frame }
+        Frame {
+            data: data.to_vec(),
+            missing: rest.len(),
+            ..*frame
+        }
     };
     frames.iter().map(cut).collect()
 }
@@ -74,14 +95,25 @@ struct Decoded {
 impl Decoded {
     /// The total of the reasons that mention `words`.
     fn count(&self, words: &str) -> u64 {
-        self.skipped.iter().filter(|(reason, _)| reason.contains(words)).map(|(_, count)| count).sum()
+        self.skipped
+            .iter()
+            .filter(|(reason, _)| reason.contains(words))
+            .map(|(_, count)| count)
+            .sum()
     }
 
     fn keep(&mut self, packet: &Packet<'_>, list: fn(&mut Self) -> &mut Vec<Message>) {
         let address = |endpoint: Endpoint| SocketAddr::new(endpoint.host.ip(), endpoint.port);
-        let (from, to) = (address(packet.flow.source), address(packet.flow.destination));
-        let message =
-            Message { micros: packet.stamp.time.0 / 1000, from, to, payload: packet.payload.to_vec() };
+        let (from, to) = (
+            address(packet.flow.source),
+            address(packet.flow.destination),
+        );
+        let message = Message {
+            micros: packet.stamp.time.0 / 1000,
+            from,
+            to,
+            payload: packet.payload.to_vec(),
+        };
         if packet.is_truncated() {
             self.truncated.push((message, packet.wire_length))
         } else {
@@ -110,17 +142,33 @@ fn time(micros: u64) -> Time {
 
 /// Without finishing, so that a test can see what is delivered in time.
 fn feed(frames: &[Frame], key_log: &str) -> (Decoder, Decoded) {
-    let (mut decoder, mut decoded) =
-        (Decoder::new(KeyLog::parse(key_log.as_bytes()).unwrap()), Decoded::default());
+    let (mut decoder, mut decoded) = (
+        Decoder::new(KeyLog::parse(key_log.as_bytes()).unwrap()),
+        Decoded::default(),
+    );
     let mut expired_at = Time::default();
     for (frame, number) in frames.iter().zip(1..) {
-        let stamp = Stamp { frame: number, time: time(frame.micros) };
+        let stamp = Stamp {
+            frame: number,
+            time: time(frame.micros),
+        };
         if !expired_at.is_within(Duration::from_millis(250), stamp.time) {
             expired_at = stamp.time;
             decoder.expire(expired_at, &mut decoded);
         }
-        let (link, wire_length) = (LinkType(frame.link), (frame.data.len() + frame.missing) as u32);
-        decoder.frame(&capture::Frame { stamp, link, data: &frame.data, wire_length }, &mut decoded);
+        let (link, wire_length) = (
+            LinkType(frame.link),
+            (frame.data.len() + frame.missing) as u32,
+        );
+        decoder.frame(
+            &capture::Frame {
+                stamp,
+                link,
+                data: &frame.data,
+                wire_length,
+            },
+            &mut decoded,
+        );
     }
     (decoder, decoded)
 }
@@ -136,5 +184,8 @@ fn decode(frames: &[Frame]) -> Decoded {
 }
 
 fn payloads(messages: &[Message]) -> Vec<&[u8]> {
-    messages.iter().map(|message| &message.payload[..]).collect()
+    messages
+        .iter()
+        .map(|message| &message.payload[..])
+        .collect()
 }

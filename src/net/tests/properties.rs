@@ -12,7 +12,8 @@ use super::forge::packets::{RAW_IP, fragments, segmented, tcp, udp};
 use super::forge::wrappings;
 use super::*;
 
-static STREAMS: LazyLock<Vec<Carried<Message>>> = LazyLock::new(|| carriers::sip_streams(&dialog(V4)));
+static STREAMS: LazyLock<Vec<Carried<Message>>> =
+    LazyLock::new(|| carriers::sip_streams(&dialog(V4)));
 static CALLS: LazyLock<Vec<Carried<Frame>>> =
     LazyLock::new(|| carriers::all(&[dialog(V4), media(V4)].concat()));
 
@@ -30,7 +31,12 @@ fn disturb(frames: &mut Vec<Frame>, swaps: &[Index], copies: &[Index]) {
         let at = index.index(frames.len());
         frames.insert(at, frames[at].clone());
     }
-    let sender = |frame: &Frame| (frame.micros, frame.data[if frame.data[0] >> 4 == 4 { 15 } else { 23 }]);
+    let sender = |frame: &Frame| {
+        (
+            frame.micros,
+            frame.data[if frame.data[0] >> 4 == 4 { 15 } else { 23 }],
+        )
+    };
     for index in swaps {
         let at = index.index(frames.len() - 1);
         if sender(&frames[at]) == sender(&frames[at + 1]) {

@@ -11,7 +11,9 @@ const MAX_TRAILER_BYTES: usize = 2 + 32 + 15;
 pub fn unwrap(bytes: Bytes<'_>) -> Unwrapped<'_> {
     let body = bytes.skip(8);
     let inner = if body.missing == 0 {
-        LAYOUTS.iter().find_map(|&(vector, check)| by_trailer(body.data.get(vector..)?, check))
+        LAYOUTS
+            .iter()
+            .find_map(|&(vector, check)| by_trailer(body.data.get(vector..)?, check))
     } else {
         without_trailer(body)
     };
@@ -31,7 +33,8 @@ fn by_trailer(body: &[u8], check_length: usize) -> Option<(Layer, Bytes<'_>)> {
         1 | 47 | 58 | 132 => padding.len() >= 2,
         _ => false,
     };
-    let counts_up = padding.iter().copied().eq(1..=padding_length) || padding.iter().all(|&byte| byte == 0);
+    let counts_up =
+        padding.iter().copied().eq(1..=padding_length) || padding.iter().all(|&byte| byte == 0);
     (is_plausible && counts_up).then_some((Layer::Protocol(protocol), payload))
 }
 
@@ -51,8 +54,9 @@ fn without_trailer(body: Bytes<'_>) -> Option<(Layer, Bytes<'_>)> {
 }
 
 fn is_tcp(segment: Bytes<'_>) -> bool {
-    let fits =
-        |offset: u8| offset & 0x0e == 0 && (20..=segment.data.len()).contains(&usize::from(offset >> 4 << 2));
+    let fits = |offset: u8| {
+        offset & 0x0e == 0 && (20..=segment.data.len()).contains(&usize::from(offset >> 4 << 2))
+    };
     let no_urgent_pointer = segment.u16(18) == Some(0);
     segment.u8(12).is_some_and(fits) && no_urgent_pointer
 }

@@ -16,7 +16,8 @@ pub fn unwrap(bytes: Bytes<'_>) -> Unwrapped<'_> {
     if flags & ROUTING != 0 {
         return Err(Skip::because("source-routed GRE packets"));
     }
-    let optional_fields = (flags & (CHECKSUM | KEY | SEQUENCE | ACKNOWLEDGEMENT)).count_ones() as usize;
+    let optional_fields =
+        (flags & (CHECKSUM | KEY | SEQUENCE | ACKNOWLEDGEMENT)).count_ones() as usize;
     let payload = need(bytes.after(4 + 4 * optional_fields))?;
     match protocol {
         _ if payload.wire_length() == 0 => Err(Skip::because("empty GRE packets")),
@@ -26,7 +27,9 @@ pub fn unwrap(bytes: Bytes<'_>) -> Unwrapped<'_> {
         0x88be if flags & SEQUENCE == 0 && !is_erspan_2(payload) => Ok((Layer::Ethernet, payload)),
         0x88be => inside(payload, 8, Layer::Ethernet),
         0x22eb => erspan_3(payload),
-        _ => Err(Skip::because(format!("GRE packets of protocol {protocol:#06x}"))),
+        _ => Err(Skip::because(format!(
+            "GRE packets of protocol {protocol:#06x}"
+        ))),
     }
 }
 
@@ -38,6 +41,10 @@ fn is_erspan_2(bytes: Bytes<'_>) -> bool {
 fn erspan_3(bytes: Bytes<'_>) -> Unwrapped<'_> {
     let flags = need(bytes.u16(10))?;
     let has_platform_header = flags & 1 == 1;
-    let layer = if flags >> 10 & 0x1f == 2 { Layer::Ip } else { Layer::Ethernet };
+    let layer = if flags >> 10 & 0x1f == 2 {
+        Layer::Ip
+    } else {
+        Layer::Ethernet
+    };
     inside(bytes, if has_platform_header { 20 } else { 12 }, layer)
 }

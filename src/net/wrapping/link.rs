@@ -36,7 +36,11 @@ pub fn ethernet(bytes: Bytes<'_>) -> Unwrapped<'_> {
 
 #[inline]
 fn typed(ether_type: u16) -> Layer {
-    if matches!(ether_type, IPV4 | IPV6) { Layer::Ip } else { Layer::EtherType(ether_type) }
+    if matches!(ether_type, IPV4 | IPV6) {
+        Layer::Ip
+    } else {
+        Layer::EtherType(ether_type)
+    }
 }
 
 fn cooked(bytes: Bytes<'_>, device_at: usize, protocol_at: usize, length: usize) -> Unwrapped<'_> {
@@ -64,11 +68,13 @@ pub fn ether_type(ether_type: u16, bytes: Bytes<'_>) -> Unwrapped<'_> {
         0x8864 => inside(bytes, 6, Layer::Ppp),
         BRIDGED_ETHERNET => Ok((Layer::Ethernet, bytes)),
         0..=1500 if bytes.array(0) == Some(SNAP) => tag(8),
-        0..=1500 | 0x0806 | 0x8035 | 0x8809 | 0x8863 | 0x888e | 0x88cc | 0x88f7 | 0x9000 => {
-            Err(Skip::because("link control frames (ARP, STP, LLDP and the like)"))
-        }
+        0..=1500 | 0x0806 | 0x8035 | 0x8809 | 0x8863 | 0x888e | 0x88cc | 0x88f7 | 0x9000 => Err(
+            Skip::because("link control frames (ARP, STP, LLDP and the like)"),
+        ),
         0x88e5 => Err(Skip::because("MACsec frames")),
-        _ => Err(Skip::because(format!("frames of EtherType {ether_type:#06x}"))),
+        _ => Err(Skip::because(format!(
+            "frames of EtherType {ether_type:#06x}"
+        ))),
     }
 }
 
@@ -90,15 +96,25 @@ fn mpls(bytes: Bytes<'_>) -> Unwrapped<'_> {
 
 /// The address and control bytes may be left out, and the protocol number cut to one byte.
 pub fn ppp(bytes: Bytes<'_>) -> Unwrapped<'_> {
-    let bytes = if bytes.u16(0) == Some(0xff03) { bytes.skip(2) } else { bytes };
+    let bytes = if bytes.u16(0) == Some(0xff03) {
+        bytes.skip(2)
+    } else {
+        bytes
+    };
     let first = need(bytes.u8(0))?;
-    let (protocol, length) = if first & 1 == 1 { (first.into(), 1) } else { (need(bytes.u16(0))?, 2) };
+    let (protocol, length) = if first & 1 == 1 {
+        (first.into(), 1)
+    } else {
+        (need(bytes.u16(0))?, 2)
+    };
     match protocol {
         0x21 | 0x57 => inside(bytes, length, Layer::Ip),
         0x281 => inside(bytes, length, Layer::EtherType(MPLS)),
         0xfd => Err(Skip::because("compressed or encrypted PPP packets")),
         0x8000.. => Err(Skip::because("PPP control packets")),
-        _ => Err(Skip::because(format!("packets of PPP protocol {protocol:#06x}"))),
+        _ => Err(Skip::because(format!(
+            "packets of PPP protocol {protocol:#06x}"
+        ))),
     }
 }
 
@@ -107,9 +123,18 @@ fn nflog(bytes: Bytes<'_>) -> Unwrapped<'_> {
     const PAYLOAD: u16 = 9;
     let mut rest = need(bytes.after(4))?;
     let is_little_endian = need(rest.u8(2))? != 0;
-    let native = |field: u16| if is_little_endian { field.swap_bytes() } else { field };
+    let native = |field: u16| {
+        if is_little_endian {
+            field.swap_bytes()
+        } else {
+            field
+        }
+    };
     loop {
-        let (length, kind) = (usize::from(native(need(rest.u16(0))?)), native(need(rest.u16(2))?));
+        let (length, kind) = (
+            usize::from(native(need(rest.u16(0))?)),
+            native(need(rest.u16(2))?),
+        );
         if kind == PAYLOAD {
             return inside(rest.first(length), 4, Layer::Ip);
         }
@@ -143,5 +168,7 @@ fn unknown_link(number: u16) -> Skip {
         258 => "Apple PKTAP",
         _ => return Skip::because(format!("packets of unsupported link type {number}")),
     };
-    Skip::because(format!("packets of unsupported link type {number} ({name})"))
+    Skip::because(format!(
+        "packets of unsupported link type {number} ({name})"
+    ))
 }

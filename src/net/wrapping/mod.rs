@@ -77,7 +77,9 @@ pub fn ip_protocol(protocol: u8, bytes: Bytes<'_>) -> Unwrapped<'_> {
         136 => "UDP-Lite",
         _ => return Err(Skip::because(format!("packets of IP protocol {protocol}"))),
     };
-    Err(Skip::because(format!("packets of IP protocol {protocol} ({name})")))
+    Err(Skip::because(format!(
+        "packets of IP protocol {protocol} ({name})"
+    )))
 }
 
 /// Whether an IP packet begins here, with at most `slack` bytes after it.
@@ -87,5 +89,7 @@ fn is_ip(bytes: Bytes<'_>, slack: usize) -> bool {
         Some(0x60..=0x6f) => bytes.length(4).map(|payload| payload + 40),
         _ => None,
     };
-    length.and_then(|length| bytes.wire_length().checked_sub(length)).is_some_and(|rest| rest <= slack)
+    length
+        .and_then(|length| bytes.wire_length().checked_sub(length))
+        .is_some_and(|rest| rest <= slack)
 }

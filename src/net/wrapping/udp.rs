@@ -13,13 +13,20 @@ const VXLAN_WITH_POLICY: u8 = 0x88;
 type Tunnel = fn(Bytes<'_>) -> Option<Inner<'_>>;
 
 /// Each with the ports where it is believed even if it holds no IP packet.
-const TUNNELS: [(Tunnel, &[u16]); 5] =
-    [(gtp, &[2152]), (vxlan, &[4789, 4790, 8472]), (geneve, &[6081]), (tzsp, &[37008]), (l2tp, &[1701])];
+const TUNNELS: [(Tunnel, &[u16]); 5] = [
+    (gtp, &[2152]),
+    (vxlan, &[4789, 4790, 8472]),
+    (geneve, &[6081]),
+    (tzsp, &[37008]),
+    (l2tp, &[1701]),
+];
 
 /// Whether the payload begins as RTP or RTCP does and as no tunnel can.
 #[inline(always)]
 pub fn is_surely_media(flow: Flow, payload: &[u8]) -> bool {
-    payload.first().is_some_and(|&first| first >> 6 == 2 && first != VXLAN_WITH_POLICY)
+    payload
+        .first()
+        .is_some_and(|&first| first >> 6 == 2 && first != VXLAN_WITH_POLICY)
         && !uses_port(flow, IPSEC_PORT)
 }
 
@@ -79,7 +86,9 @@ fn holds_ip(mut inner: Inner<'_>) -> bool {
 /// GTP-U version 1, with its chain of extension headers.
 fn gtp(bytes: Bytes<'_>) -> Option<Inner<'_>> {
     const USER_DATA: u8 = 0xff;
-    let [flags @ 0x30..=0x37, USER_DATA] = bytes.array(0)? else { return None };
+    let [flags @ 0x30..=0x37, USER_DATA] = bytes.array(0)? else {
+        return None;
+    };
     let mut length = if flags & 0x07 == 0 { 8 } else { 12 };
     while flags & 0x04 != 0 && bytes.u8(length - 1)? != 0 {
         length += 4 * usize::from(bytes.u8(length).filter(|&words| words > 0)?);
@@ -91,23 +100,34 @@ fn vxlan(bytes: Bytes<'_>) -> Option<Inner<'_>> {
     let layer = match bytes.array(0)? {
         // The generic protocol extension names what follows.
         [0x0c, 0, 0, 1 | 2, _, _, _, 0] => Layer::Ip,
-        [0x0c, 0, 0, 3, _, _, _, 0] | [0x08 | VXLAN_WITH_POLICY, _, _, _, _, _, _, 0] => Layer::Ethernet,
+        [0x0c, 0, 0, 3, _, _, _, 0] | [0x08 | VXLAN_WITH_POLICY, _, _, _, _, _, _, 0] => {
+            Layer::Ethernet
+        }
         _ => return None,
     };
     Some((layer, bytes.after(8)?))
 }
 
 fn geneve(bytes: Bytes<'_>) -> Option<Inner<'_>> {
-    let [option_words @ 0..=0x3f, 0 | 0x40 | 0x80 | 0xc0] = bytes.array(0)? else { return None };
-    let protocol = bytes.u16(2).filter(|protocol| [BRIDGED_ETHERNET, IPV4, IPV6, MPLS].contains(protocol))?;
-    Some((Layer::EtherType(protocol), bytes.after(8 + 4 * usize::from(option_words))?))
+    let [option_words @ 0..=0x3f, 0 | 0x40 | 0x80 | 0xc0] = bytes.array(0)? else {
+        return None;
+    };
+    let protocol = bytes
+        .u16(2)
+        .filter(|protocol| [BRIDGED_ETHERNET, IPV4, IPV6, MPLS].contains(protocol))?;
+    Some((
+        Layer::EtherType(protocol),
+        bytes.after(8 + 4 * usize::from(option_words))?,
+    ))
 }
 
 /// The sniffer stream of MikroTik routers.
 fn tzsp(bytes: Bytes<'_>) -> Option<Inner<'_>> {
     const PADDING: u8 = 0;
     const END: u8 = 1;
-    let [1, 0 | 1, 0, 1] = bytes.array(0)? else { return None };
+    let [1, 0 | 1, 0, 1] = bytes.array(0)? else {
+        return None;
+    };
     let mut at = 4;
     loop {
         at += match bytes.u8(at)? {

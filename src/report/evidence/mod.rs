@@ -37,7 +37,12 @@ impl Evidence {
     /// The packets wait in `folder` and not in the system's temporary folder, which may be memory.
     pub fn new(folder: &Path, stem: &str) -> io::Result<Self> {
         let spool = Spool::new(tempfile::tempfile_in(folder)?);
-        Ok(Self { folder: folder.to_owned(), stem: stem.to_owned(), spool, calls: Map::default() })
+        Ok(Self {
+            folder: folder.to_owned(),
+            stem: stem.to_owned(),
+            spool,
+            calls: Map::default(),
+        })
     }
 
     pub fn keep(
@@ -59,7 +64,12 @@ impl Evidence {
                 let data = &exported_pdu(packet, is_sip);
                 let wire_length =
                     (data.len() + packet.wire_length.saturating_sub(packet.payload.len())) as u32;
-                let frame = Frame { stamp: packet.stamp, link: LinkType::EXPORTED_PDU, data, wire_length };
+                let frame = Frame {
+                    stamp: packet.stamp,
+                    link: LinkType::EXPORTED_PDU,
+                    data,
+                    wire_length,
+                };
                 self.spool.push(&mut call.track, &frame)
             }
         }
@@ -67,9 +77,15 @@ impl Evidence {
 
     /// Writes the call's file if it failed, and forgets its packets.
     pub fn conclude(&mut self, call: &Call, record: &CallRecord) -> io::Result<()> {
-        let Some(open) = self.calls.remove(&call.number) else { return Ok(()) };
+        let Some(open) = self.calls.remove(&call.number) else {
+            return Ok(());
+        };
         let has_failed = record.verdict() == Some(Verdict::Fail);
-        let written = if has_failed { self.write(&open, call, record) } else { Ok(()) };
+        let written = if has_failed {
+            self.write(&open, call, record)
+        } else {
+            Ok(())
+        };
         self.spool.release(open.track);
         written
     }
@@ -78,22 +94,36 @@ impl Evidence {
         let name = format!("{}-call{}.pcapng", self.stem, record.number);
         let (file, staged) = Staged::create(&self.folder.join(name))?;
         let mut writer = Writer::new(BufWriter::new(file))?;
-        let mut failures: Vec<_> = record.results.iter().filter(|row| row.verdict == Verdict::Fail).collect();
+        let mut failures: Vec<_> = record
+            .results
+            .iter()
+            .filter(|row| row.verdict == Verdict::Fail)
+            .collect();
         let mut introduction = Some(introduce(record, &failures));
         let mut previous: Option<Time> = None;
         self.spool.replay(&open.track, |frame| {
             let number = frame.stamp.frame;
-            let is_due = |failure: &mut &ResultRecord| failure.frame.min(open.latest_frame) <= number;
+            let is_due =
+                |failure: &mut &ResultRecord| failure.frame.min(open.latest_frame) <= number;
             let mut comments: Vec<_> = failures.extract_if(.., is_due).map(comment).collect();
             comments.extend(introduction.take());
             comments.push(format!("Original frame {number}"));
 
             // Without this, packets that the capture lost would look like packets never sent.
-            let gap = previous.replace(frame.stamp.time).map(|start| Span::new(start, frame.stamp.time));
-            for lost in gap.map(|gap| call.blind.within(gap)).unwrap_or_default().iter() {
+            let gap = previous
+                .replace(frame.stamp.time)
+                .map(|start| Span::new(start, frame.stamp.time));
+            for lost in gap
+                .map(|gap| call.blind.within(gap))
+                .unwrap_or_default()
+                .iter()
+            {
                 writer.dropped(1, lost);
             }
-            writer.frame(frame, &comments.iter().map(String::as_str).collect::<Vec<_>>())
+            writer.frame(
+                frame,
+                &comments.iter().map(String::as_str).collect::<Vec<_>>(),
+            )
         })?;
         writer.finish()?;
         staged.publish()
@@ -106,14 +136,29 @@ fn introduce(call: &CallRecord, failures: &[&ResultRecord]) -> String {
          frame.comment matches \"^FAIL\". Frame numbers in comments are those of the original capture.",
         call.call_id,
         call.capture,
-        failures.iter().map(|failure| &*failure.rule).collect::<Vec<_>>().join(", "),
+        failures
+            .iter()
+            .map(|failure| &*failure.rule)
+            .collect::<Vec<_>>()
+            .join(", "),
     );
     printable(&text).into_owned()
 }
 
 fn comment(failure: &ResultRecord) -> String {
-    let ResultRecord { rule, reference, detail, party, party_agent, .. } = failure;
-    printable(&format!("FAIL {rule} ({reference}), {}: {detail}", device(party, party_agent))).into_owned()
+    let ResultRecord {
+        rule,
+        reference,
+        detail,
+        party,
+        party_agent,
+        ..
+    } = failure;
+    printable(&format!(
+        "FAIL {rule} ({reference}), {}: {detail}",
+        device(party, party_agent)
+    ))
+    .into_owned()
 }
 
 /// For each input, how the names of its evidence files begin: safe, and unlike all the others.
@@ -126,7 +171,10 @@ pub fn file_stems<'a>(inputs: impl Iterator<Item = &'a Path> + Clone) -> Vec<Str
             _ if character.is_alphanumeric() => character,
             _ => '_',
         };
-        stem.trim_start_matches(['.', '-']).chars().map(safe).collect()
+        stem.trim_start_matches(['.', '-'])
+            .chars()
+            .map(safe)
+            .collect()
     };
     let reserved = |input| Some(own_stem(input).rsplit_once("-call")?.0.to_lowercase());
     let mut taken: Set<String> = inputs.clone().filter_map(reserved).collect();
@@ -149,8 +197,18 @@ mod tests {
 
     #[test]
     fn stems_are_safe_and_distinct_and_spare_the_inputs() {
-        let inputs = ["a/lab.pcap", "b/LAB.pcapng", "-", "x/..a b;c.pcap", "old.pcap", "old-call1.pcapng"];
+        let inputs = [
+            "a/lab.pcap",
+            "b/LAB.pcapng",
+            "-",
+            "x/..a b;c.pcap",
+            "old.pcap",
+            "old-call1.pcapng",
+        ];
         let stems = file_stems(inputs.iter().map(Path::new));
-        assert_eq!(stems, ["lab", "LAB-2", "capture", "a_b_c", "old-5", "old-call1"]);
+        assert_eq!(
+            stems,
+            ["lab", "LAB-2", "capture", "a_b_c", "old-5", "old-call1"]
+        );
     }
 }

@@ -25,12 +25,27 @@ pub struct Track {
 
 impl Spool {
     pub fn new(file: File) -> Self {
-        Self { file, blocks: 0, free: Vec::new() }
+        Self {
+            file,
+            blocks: 0,
+            free: Vec::new(),
+        }
     }
 
     pub fn push(&mut self, track: &mut Track, frame: &Frame<'_>) -> io::Result<()> {
-        let Frame { stamp, link, data, wire_length } = *frame;
-        let header = [stamp.frame, stamp.time.0, link.0.into(), wire_length.into(), data.len() as u64];
+        let Frame {
+            stamp,
+            link,
+            data,
+            wire_length,
+        } = *frame;
+        let header = [
+            stamp.frame,
+            stamp.time.0,
+            link.0.into(),
+            wire_length.into(),
+            data.len() as u64,
+        ];
         track.frames += 1;
         self.append(track, header.map(u64::to_ne_bytes).as_flattened())?;
         self.append(track, data)
@@ -57,7 +72,10 @@ impl Spool {
         track: &Track,
         mut take: impl FnMut(&Frame<'_>) -> io::Result<()>,
     ) -> io::Result<()> {
-        let blocks = Blocks { spool: self, rest: &track.blocks };
+        let blocks = Blocks {
+            spool: self,
+            rest: &track.blocks,
+        };
         let mut input = io::BufReader::with_capacity(BLOCK_BYTES, blocks).chain(&track.tail[..]);
         let mut data = Vec::new();
         for _ in 0..track.frames {
@@ -66,7 +84,10 @@ impl Spool {
             let [frame, time, link, wire_length, length] = header.map(u64::from_ne_bytes);
             data.resize(length as usize, 0);
             input.read_exact(&mut data)?;
-            let stamp = Stamp { frame, time: Time(time) };
+            let stamp = Stamp {
+                frame,
+                time: Time(time),
+            };
             take(&Frame {
                 stamp,
                 link: LinkType(link as u16),
@@ -94,9 +115,15 @@ struct Blocks<'a> {
 
 impl Read for Blocks<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let Some(block) = self.rest.split_off_first() else { return Ok(0) };
+        let Some(block) = self.rest.split_off_first() else {
+            return Ok(0);
+        };
         self.spool.seek(*block)?;
-        (&self.spool.file).read_exact(buffer.get_mut(..BLOCK_BYTES).ok_or(io::ErrorKind::InvalidInput)?)?;
+        (&self.spool.file).read_exact(
+            buffer
+                .get_mut(..BLOCK_BYTES)
+                .ok_or(io::ErrorKind::InvalidInput)?,
+        )?;
         Ok(BLOCK_BYTES)
     }
 }
@@ -115,7 +142,12 @@ mod tests {
             for length in lengths {
                 for (fill, track) in (1..).zip(&mut tracks) {
                     let data = &vec![fill; length];
-                    let frame = Frame { stamp: Stamp::default(), link: LinkType(1), data, wire_length: 0 };
+                    let frame = Frame {
+                        stamp: Stamp::default(),
+                        link: LinkType(1),
+                        data,
+                        wire_length: 0,
+                    };
                     spool.push(track, &frame).unwrap();
                 }
             }

@@ -34,8 +34,10 @@ struct Detail<'a> {
 
 impl<'a> CallView<'a> {
     pub fn new(position: u64, call: &'a CallRecord, is_detailed: bool, is_open: bool) -> Self {
-        let (passes, mut problems): (Vec<_>, Vec<_>) =
-            call.results.iter().partition(|result| result.verdict == Verdict::Pass);
+        let (passes, mut problems): (Vec<_>, Vec<_>) = call
+            .results
+            .iter()
+            .partition(|result| result.verdict == Verdict::Pass);
         problems.sort_by_key(|result| Reverse(result.verdict));
         let detail = is_detailed.then(|| Detail {
             passes,
@@ -43,13 +45,28 @@ impl<'a> CallView<'a> {
             exchanges: Exchanges::new(call),
             ladder: Ladder::new(call),
         });
-        Self { position, call, badge: Badge::of_call(call.verdict()), is_open, problems, detail }
+        Self {
+            position,
+            call,
+            badge: Badge::of_call(call.verdict()),
+            is_open,
+            problems,
+            detail,
+        }
     }
 
     /// The groups, and the rules with the worst verdict.
     fn gist(&self) -> String {
-        let mut parts: Vec<_> = self.call.groups.iter().map(GroupRecord::to_string).collect();
-        let worst = self.problems.iter().take_while(|result| result.verdict == self.problems[0].verdict);
+        let mut parts: Vec<_> = self
+            .call
+            .groups
+            .iter()
+            .map(GroupRecord::to_string)
+            .collect();
+        let worst = self
+            .problems
+            .iter()
+            .take_while(|result| result.verdict == self.problems[0].verdict);
         parts.extend(worst.map(|result| result.rule.to_string()));
         let mut seen = Set::new();
         parts.retain(|part| seen.insert(part.clone()));
@@ -57,23 +74,39 @@ impl<'a> CallView<'a> {
     }
 
     fn subject(&self, result: &ResultRecord) -> String {
-        let group = self.call.group_of(result).map(|group| format!(" · {group}")).unwrap_or_default();
+        let group = self
+            .call
+            .group_of(result)
+            .map(|group| format!(" · {group}"))
+            .unwrap_or_default();
         device(&result.party, &result.party_agent) + &group
     }
 
     /// The frame, or for SDP texts the file.
     fn place(&self, result: &ResultRecord) -> String {
-        let file = self.call.sdp_in(result.frame).and_then(|sdp| sdp.file.clone());
+        let file = self
+            .call
+            .sdp_in(result.frame)
+            .and_then(|sdp| sdp.file.clone());
         file.unwrap_or_else(|| format!("frame {}", result.frame))
     }
 }
 
 /// SDP texts have no Call-ID.
 pub fn name(call: &CallRecord) -> &str {
-    if call.call_id.is_empty() { &call.capture } else { &call.call_id }
+    if call.call_id.is_empty() {
+        &call.capture
+    } else {
+        &call.call_id
+    }
 }
 
 fn fix(result: &ResultRecord) -> Option<Prose> {
-    let is_fault = matches!(result.verdict, Verdict::Fail | Verdict::Warn | Verdict::Tolerated);
-    rules::rule_named(&result.rule).filter(|_| is_fault).map(|rule| Prose(rule.fix))
+    let is_fault = matches!(
+        result.verdict,
+        Verdict::Fail | Verdict::Warn | Verdict::Tolerated
+    );
+    rules::rule_named(&result.rule)
+        .filter(|_| is_fault)
+        .map(|rule| Prose(rule.fix))
 }

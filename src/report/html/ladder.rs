@@ -47,22 +47,37 @@ impl Ladder {
     pub fn new(call: &CallRecord) -> Option<Self> {
         let start = call.start.filter(|_| !call.messages.is_empty())?;
         // Ports tell the ends apart only where they share an address, as on loopback.
-        let shows_ports = call.messages.iter().any(|message| message.source == message.destination);
+        let shows_ports = call
+            .messages
+            .iter()
+            .any(|message| message.source == message.destination);
         let (mut columns, mut rungs) = (Vec::<Column>::new(), Vec::new());
         let mut column = |address: &str, port| {
-            let name = if shows_ports { endpoint(address, port) } else { address.to_owned() };
-            let known = columns.iter().find(|column| column.name == name).map(|column| column.x);
+            let name = if shows_ports {
+                endpoint(address, port)
+            } else {
+                address.to_owned()
+            };
+            let known = columns
+                .iter()
+                .find(|column| column.name == name)
+                .map(|column| column.x);
             known.or_else(|| {
                 let x = MARGIN + COLUMN_WIDTH * columns.len() as u32;
                 (columns.len() < MAX_COLUMNS).then(|| {
-                    columns.push(Column { x, name, agent: agent_at(call, address) });
+                    columns.push(Column {
+                        x,
+                        name,
+                        agent: agent_at(call, address),
+                    });
                     x
                 })
             })
         };
         for message in call.messages.iter().take(MAX_RUNGS) {
             let from = column(&message.source, message.source_port);
-            let Some((from, to)) = from.zip(column(&message.destination, message.destination_port)) else {
+            let Some((from, to)) = from.zip(column(&message.destination, message.destination_port))
+            else {
                 continue;
             };
             rungs.push(Rung {
@@ -90,7 +105,11 @@ impl Ladder {
 }
 
 fn agent_at(call: &CallRecord, address: &str) -> String {
-    let sdp = call.exchanges.iter().flat_map(|exchange| exchange.texts()).find(|sdp| sdp.party == address);
+    let sdp = call
+        .exchanges
+        .iter()
+        .flat_map(|exchange| exchange.texts())
+        .find(|sdp| sdp.party == address);
     let agent = sdp.map_or("", |sdp| &sdp.party_agent);
     match agent.char_indices().nth(MAX_AGENT_CHARACTERS) {
         Some((end, _)) => format!("{}…", &agent[..end]),
@@ -105,8 +124,13 @@ fn label(call: &CallRecord, message: &MessageRecord) -> String {
     };
     let role = (1..).zip(&call.exchanges).find_map(|(number, exchange)| {
         let mut halves = [("offer", &exchange.offer), ("answer", &exchange.answer)].into_iter();
-        let (role, _) = halves.find(|(_, sdp)| sdp.as_ref().is_some_and(|sdp| sdp.frame == message.frame))?;
+        let (role, _) =
+            halves.find(|(_, sdp)| sdp.as_ref().is_some_and(|sdp| sdp.frame == message.frame))?;
         Some(format!("{role} {number}"))
     });
-    if message.has_sdp { format!("{name} + {}", role.as_deref().unwrap_or("SDP")) } else { name }
+    if message.has_sdp {
+        format!("{name} + {}", role.as_deref().unwrap_or("SDP"))
+    } else {
+        name
+    }
 }

@@ -30,10 +30,20 @@ pub struct Row {
 impl Matrix {
     pub fn add_call(&mut self, call: &CallRecord) {
         for (index, group) in call.groups.iter().enumerate() {
-            let column = WIRE_SEMANTICS.into_iter().find(|name| group.semantics == name);
-            let ends = [(&group.offerer_agent, &group.offerer), (&group.answerer_agent, &group.answerer)];
-            let judged = call.results_of(index).map(|result| (&result.party_agent, &result.party));
-            let mut devices: Vec<_> = judged.chain(ends).filter(|(_, address)| !address.is_empty()).collect();
+            let column = WIRE_SEMANTICS
+                .into_iter()
+                .find(|name| group.semantics == name);
+            let ends = [
+                (&group.offerer_agent, &group.offerer),
+                (&group.answerer_agent, &group.answerer),
+            ];
+            let judged = call
+                .results_of(index)
+                .map(|result| (&result.party_agent, &result.party));
+            let mut devices: Vec<_> = judged
+                .chain(ends)
+                .filter(|(_, address)| !address.is_empty())
+                .collect();
             devices.sort_unstable();
             devices.dedup();
             let is_partly_unjudged = call.results_of(index).any(|result| {
@@ -41,12 +51,16 @@ impl Matrix {
                     && (result.layer, result.verdict) == (Layer::Wire, Verdict::Inconclusive)
             });
             for (agent, address) in devices {
-                let own =
-                    call.results_of(index).filter(|row| (&row.party_agent, &row.party) == (agent, address));
+                let own = call
+                    .results_of(index)
+                    .filter(|row| (&row.party_agent, &row.party) == (agent, address));
                 let worst = own.clone().map(|result| result.verdict).max();
-                let is_shown = !is_partly_unjudged && own.clone().any(|result| result.layer == Layer::Wire);
+                let is_shown =
+                    !is_partly_unjudged && own.clone().any(|result| result.layer == Layer::Wire);
                 let verdict = match group.wire {
-                    _ if group.status != Status::Negotiated => worst.filter(|worst| *worst != Verdict::Pass),
+                    _ if group.status != Status::Negotiated => {
+                        worst.filter(|worst| *worst != Verdict::Pass)
+                    }
                     // Good signalling alone is no proof, where there was a wire to look at.
                     Some(Verdict::Inconclusive) if !is_shown && call.start.is_some() => {
                         worst.max(Some(Verdict::Inconclusive))
@@ -54,14 +68,30 @@ impl Matrix {
                     _ => worst.or(Some(Verdict::Inconclusive)),
                 };
                 let cells = self.cells(agent.clone(), address.clone());
-                tally::add(cells.entry(column.unwrap_or(OTHER_SEMANTICS)).or_default(), verdict, 1);
+                tally::add(
+                    cells.entry(column.unwrap_or(OTHER_SEMANTICS)).or_default(),
+                    verdict,
+                    1,
+                );
             }
         }
         // A dialog with mids and no group can still break a rule.
-        for result in call.results.iter().filter(|result| result.verdict == Verdict::Fail) {
-            if call.groups.iter().all(|group| group.dialog != result.dialog) {
+        for result in call
+            .results
+            .iter()
+            .filter(|result| result.verdict == Verdict::Fail)
+        {
+            if call
+                .groups
+                .iter()
+                .all(|group| group.dialog != result.dialog)
+            {
                 let cells = self.cells(result.party_agent.clone(), result.party.clone());
-                tally::add(cells.entry(OTHER_SEMANTICS).or_default(), Some(Verdict::Fail), 1);
+                tally::add(
+                    cells.entry(OTHER_SEMANTICS).or_default(),
+                    Some(Verdict::Fail),
+                    1,
+                );
             }
         }
     }
@@ -70,7 +100,9 @@ impl Matrix {
         let keys = [(agent.clone(), address), (agent, Text::default())];
         let mut fitting = keys.into_iter().zip([MAX_DEVICES, 2 * MAX_DEVICES]);
         let key = fitting.find(|(key, limit)| self.0.len() < *limit || self.0.contains_key(key));
-        self.0.entry(key.map_or(("Other devices".into(), Text::default()), |(key, _)| key)).or_default()
+        self.0
+            .entry(key.map_or(("Other devices".into(), Text::default()), |(key, _)| key))
+            .or_default()
     }
 
     pub fn merge(&mut self, other: Self) {
@@ -84,19 +116,29 @@ impl Matrix {
         let is_crowded = self.0.len() > MAX_ROWS;
         let mut rows: Vec<Row> = Vec::new();
         for ((agent, address), cells) in self.0 {
-            match rows.last_mut().filter(|row| is_crowded && row.agent == agent) {
+            match rows
+                .last_mut()
+                .filter(|row| is_crowded && row.agent == agent)
+            {
                 Some(row) => {
                     row.addresses.push(address);
                     merge_cells(&mut row.cells, cells);
                 }
-                None => rows.push(Row { agent, addresses: vec![address], cells }),
+                None => rows.push(Row {
+                    agent,
+                    addresses: vec![address],
+                    cells,
+                }),
             }
         }
-        rows.sort_by_key(|row| std::cmp::Reverse(row.cells.values().flat_map(Cell::keys).max().copied()));
+        rows.sort_by_key(|row| {
+            std::cmp::Reverse(row.cells.values().flat_map(Cell::keys).max().copied())
+        });
         rows
     }
 }
 
 fn merge_cells(cells: &mut Cells, more: Cells) {
-    more.into_iter().for_each(|(column, cell)| tally::merge(cells.entry(column).or_default(), cell));
+    more.into_iter()
+        .for_each(|(column, cell)| tally::merge(cells.entry(column).or_default(), cell));
 }

@@ -54,14 +54,25 @@ struct Shelf {
 /// A line for [`Page::hold`]: the digit of the call's shelf, and its JSON.
 pub fn set_aside(call: &CallRecord, out: &mut Vec<u8>) {
     let verdict = call.verdict();
-    out.push(b'0' + SHELVES.iter().take_while(|shelf| **shelf != verdict).count() as u8);
+    out.push(
+        b'0' + SHELVES
+            .iter()
+            .take_while(|shelf| **shelf != verdict)
+            .count() as u8,
+    );
     json::write(call, out);
 }
 
 impl Default for Page {
     fn default() -> Self {
-        let shelf = |_| Shelf { lines: BufWriter::new(SpooledTempFile::new(SHELF_MEMORY_BYTES)), calls: 0 };
-        Self { matrix: Matrix::default(), shelves: SHELVES.map(shelf) }
+        let shelf = |_| Shelf {
+            lines: BufWriter::new(SpooledTempFile::new(SHELF_MEMORY_BYTES)),
+            calls: 0,
+        };
+        Self {
+            matrix: Matrix::default(),
+            shelves: SHELVES.map(shelf),
+        }
     }
 }
 
@@ -80,13 +91,21 @@ impl Page {
         Ok(())
     }
 
-    pub fn write(mut self, tally: &Tally, required: &[String], out: &mut dyn Write) -> io::Result<()> {
+    pub fn write(
+        mut self,
+        tally: &Tally,
+        required: &[String],
+        out: &mut dyn Write,
+    ) -> io::Result<()> {
         let mut out = BufWriter::new(out);
         let mut failures = Failures::default();
         for (position, call) in (1..).zip(self.shelves[0].read()?) {
             failures.add(position, &call?);
         }
-        emit(&Overview::new(tally, required, self.matrix, &failures), &mut out)?;
+        emit(
+            &Overview::new(tally, required, self.matrix, &failures),
+            &mut out,
+        )?;
 
         let total: u64 = tally.calls.values().sum();
         let (mut listed, mut detailed, mut detail_bytes) = (0, 0, 0);
@@ -96,7 +115,10 @@ impl Page {
                 let is_detailed = failures.is_first_of_its_kind(listed)
                     || (detailed < MAX_DETAILED_CALLS && detail_bytes < MAX_DETAIL_BYTES);
                 let is_open = total == 1 || (index == 0 && listed <= MAX_UNFOLDED_CALLS);
-                let bytes = emit(&CallView::new(listed, &call?, is_detailed, is_open), &mut out)?;
+                let bytes = emit(
+                    &CallView::new(listed, &call?, is_detailed, is_open),
+                    &mut out,
+                )?;
                 if is_detailed {
                     detailed += 1;
                     detail_bytes += bytes;
@@ -111,14 +133,17 @@ impl Page {
 impl Shelf {
     fn read(&mut self) -> io::Result<impl Iterator<Item = io::Result<CallRecord>>> {
         self.lines.rewind()?;
-        Ok(BufReader::new(self.lines.get_mut()).lines().map(|line| Ok(serde_json::from_str(&line?)?)))
+        Ok(BufReader::new(self.lines.get_mut())
+            .lines()
+            .map(|line| Ok(serde_json::from_str(&line?)?)))
     }
 }
 
 /// Templates escape markup; this spells out the characters that could reorder the text around them.
 fn emit(part: &impl Template, out: &mut impl Write) -> io::Result<usize> {
     let html = part.render().map_err(io::Error::other)?;
-    html.lines().try_for_each(|line| writeln!(out, "{}", printable(line)))?;
+    html.lines()
+        .try_for_each(|line| writeln!(out, "{}", printable(line)))?;
     Ok(html.len())
 }
 
@@ -135,7 +160,10 @@ impl askama::filters::HtmlSafe for Prose {}
 
 /// A verdict as a sign and a word, so that it does not depend on colour.
 #[derive(Clone, Copy, Template)]
-#[template(source = r#"<span class="badge {{ class }}">{{ sign }}&nbsp;{{ word }}</span>"#, ext = "html")]
+#[template(
+    source = r#"<span class="badge {{ class }}">{{ sign }}&nbsp;{{ word }}</span>"#,
+    ext = "html"
+)]
 struct Badge {
     class: &'static str,
     sign: char,
@@ -153,11 +181,22 @@ impl Badge {
             Verdict::Inconclusive => '?',
             Verdict::Fail => '✕',
         };
-        Self { class: verdict.name(), sign, word: verdict.name() }
+        Self {
+            class: verdict.name(),
+            sign,
+            word: verdict.name(),
+        }
     }
 
     fn or_neutral(verdict: Option<Verdict>, word: &'static str) -> Self {
-        verdict.map_or(Self { class: "none", sign: '–', word }, Self::of)
+        verdict.map_or(
+            Self {
+                class: "none",
+                sign: '–',
+                word,
+            },
+            Self::of,
+        )
     }
 
     fn of_call(verdict: Option<Verdict>) -> Self {

@@ -51,8 +51,16 @@ impl Kind {
 
 impl Failures {
     pub fn add(&mut self, position: u64, call: &CallRecord) {
-        for result in call.results.iter().filter(|result| result.verdict == Verdict::Fail) {
-            let device = if result.party_agent.is_empty() { &result.party } else { &result.party_agent };
+        for result in call
+            .results
+            .iter()
+            .filter(|result| result.verdict == Verdict::Fail)
+        {
+            let device = if result.party_agent.is_empty() {
+                &result.party
+            } else {
+                &result.party_agent
+            };
             let key = (result.waiver.clone(), result.rule.clone(), device.clone());
             if self.kinds.len() == MAX_KINDS && !self.kinds.contains_key(&key) {
                 self.overflow += 1;
@@ -77,7 +85,8 @@ impl Failures {
             if std::mem::replace(&mut kind.last_call, position) != position {
                 kind.calls += 1;
                 if kind.examples.len() < MAX_EXAMPLES && position <= MAX_LISTED_CALLS {
-                    kind.examples.push((position, super::call::name(call).to_owned()));
+                    kind.examples
+                        .push((position, super::call::name(call).to_owned()));
                 }
             }
         }
@@ -106,12 +115,22 @@ impl<'a> Overview<'a> {
     pub fn new(tally: &Tally, required: &[String], matrix: Matrix, failures: &'a Failures) -> Self {
         let mut rows = matrix.into_rows();
         let is_used = |column: &&str| rows.iter().any(|row| row.cells.contains_key(column));
-        let columns =
-            ["LS", "FID", "BUNDLE"].into_iter().chain(["DUP", OTHER_SEMANTICS].into_iter().filter(is_used));
-        let filter = |verdict| Some((Badge::of_call(verdict), grouped(*tally.calls.get(&verdict)?)));
+        let columns = ["LS", "FID", "BUNDLE"]
+            .into_iter()
+            .chain(["DUP", OTHER_SEMANTICS].into_iter().filter(is_used));
+        let filter = |verdict| {
+            Some((
+                Badge::of_call(verdict),
+                grouped(*tally.calls.get(&verdict)?),
+            ))
+        };
         Self {
             conclusion: summary::conclude(tally, required),
-            inputs: if tally.captures > 0 { summary::inputs(tally) } else { String::new() },
+            inputs: if tally.captures > 0 {
+                summary::inputs(tally)
+            } else {
+                String::new()
+            },
             columns: columns.collect(),
             unlisted_rows: rows.drain(rows.len().min(MAX_ROWS)..).count() as u64,
             rows,
@@ -125,7 +144,14 @@ impl<'a> Overview<'a> {
 /// The worst first, each with its number of groups.
 fn cell(row: &Row, column: &str) -> Vec<(Badge, String)> {
     let counts = row.cells.get(column).into_iter().flatten().rev();
-    counts.map(|(verdict, count)| (Badge::or_neutral(*verdict, "not negotiated"), grouped(*count))).collect()
+    counts
+        .map(|(verdict, count)| {
+            (
+                Badge::or_neutral(*verdict, "not negotiated"),
+                grouped(*count),
+            )
+        })
+        .collect()
 }
 
 fn meaning(column: &str) -> &'static str {
@@ -139,8 +165,12 @@ fn meaning(column: &str) -> &'static str {
 }
 
 fn some_of(addresses: &[Text]) -> String {
-    let named: Vec<_> =
-        addresses.iter().filter(|address| !address.is_empty()).take(MAX_EXAMPLES).cloned().collect();
+    let named: Vec<_> = addresses
+        .iter()
+        .filter(|address| !address.is_empty())
+        .take(MAX_EXAMPLES)
+        .cloned()
+        .collect();
     let has_more = named.len() < addresses.len() && !named.is_empty();
     named.join(", ") + if has_more { " and others" } else { "" }
 }
@@ -155,6 +185,10 @@ pub struct Footer<'a> {
 
 impl<'a> Footer<'a> {
     pub fn new(tally: &'a Tally, brief_calls: u64) -> Self {
-        Self { tally, skipped: summary::skipped(tally), brief_calls }
+        Self {
+            tally,
+            skipped: summary::skipped(tally),
+            brief_calls,
+        }
     }
 }

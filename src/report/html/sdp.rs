@@ -51,9 +51,14 @@ struct Line<'a> {
 impl<'a> Exchanges<'a> {
     pub fn new(call: &'a CallRecord) -> Self {
         let is_marked = |exchange: &ExchangeRecord| {
-            let lines =
-                call.results.iter().filter(|row| row.verdict == Verdict::Fail).flat_map(|row| &row.lines);
-            exchange.texts().any(|sdp| lines.clone().any(|line| line.frame == sdp.frame))
+            let lines = call
+                .results
+                .iter()
+                .filter(|row| row.verdict == Verdict::Fail)
+                .flat_map(|row| &row.lines);
+            exchange
+                .texts()
+                .any(|sdp| lines.clone().any(|line| line.frame == sdp.frame))
         };
         let mut chosen: Vec<_> = call.exchanges.iter().map(is_marked).zip(0..).collect();
         chosen.sort_by_key(|&(is_marked, index)| (!is_marked, index));
@@ -63,7 +68,10 @@ impl<'a> Exchanges<'a> {
             .into_iter()
             .map(|(is_marked, index)| exchange(call, index, is_marked || index == 0))
             .collect();
-        Self { omitted: (call.exchanges.len() - shown.len()) as u64, shown }
+        Self {
+            omitted: (call.exchanges.len() - shown.len()) as u64,
+            shown,
+        }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -77,23 +85,39 @@ fn exchange(call: &CallRecord, index: usize, is_open: bool) -> Exchange<'_> {
     if let Some(status) = record.status {
         title += &format!(" with {status}");
     }
-    if call.exchanges.iter().any(|other| other.dialog != record.dialog) {
+    if call
+        .exchanges
+        .iter()
+        .any(|other| other.dialog != record.dialog)
+    {
         title += &format!(", dialog {}", record.dialog);
     }
     let (answer_word, answer) = match (&record.answer, &record.preview) {
         (None, Some(preview)) => ("Early answer", Some(preview)),
         (answer, _) => ("Answer", answer.as_ref()),
     };
-    let [offered, answered] =
-        [record.offer.as_ref(), answer].map(|sdp| sdp.map(|sdp| sections(call, sdp)).unwrap_or_default());
-    let hidden_lines = offered.iter().chain(&answered).flatten().filter(|line| line.class == "minor").count();
+    let [offered, answered] = [record.offer.as_ref(), answer]
+        .map(|sdp| sdp.map(|sdp| sections(call, sdp)).unwrap_or_default());
+    let hidden_lines = offered
+        .iter()
+        .chain(&answered)
+        .flatten()
+        .filter(|line| line.class == "minor")
+        .count();
     let row_count = offered.len().max(answered.len());
     let mut columns = [offered.into_iter(), answered.into_iter()];
     Exchange {
         title,
-        headings: [heading("Offer", record.offer.as_ref()), heading(answer_word, answer)],
+        headings: [
+            heading("Offer", record.offer.as_ref()),
+            heading(answer_word, answer),
+        ],
         rows: (0..row_count)
-            .map(|_| columns.each_mut().map(|column| column.next().unwrap_or_default()))
+            .map(|_| {
+                columns
+                    .each_mut()
+                    .map(|column| column.next().unwrap_or_default())
+            })
             .collect(),
         hidden_lines: hidden_lines as u64,
         is_open,
@@ -103,18 +127,32 @@ fn exchange(call: &CallRecord, index: usize, is_open: bool) -> Exchange<'_> {
 fn heading(word: &str, sdp: Option<&SdpRecord>) -> String {
     match sdp {
         None => format!("{word}: none was read"),
-        Some(SdpRecord { file: Some(file), .. }) => format!("{word}: {file}"),
-        Some(sdp) => format!("{word} from {}, frame {}", device(&sdp.party, &sdp.party_agent), sdp.frame),
+        Some(SdpRecord {
+            file: Some(file), ..
+        }) => format!("{word}: {file}"),
+        Some(sdp) => format!(
+            "{word} from {}, frame {}",
+            device(&sdp.party, &sdp.party_agent),
+            sdp.frame
+        ),
     }
 }
 
 fn sections<'a>(call: &'a CallRecord, sdp: &'a SdpRecord) -> Vec<Vec<Line<'a>>> {
     let is_long = sdp.sdp.lines().count() > MAX_UNFOLDED_LINES;
     let mut sections = vec![Vec::new()];
-    for (number, text) in (1..).zip(sdp.sdp.lines().map(str::trim)).filter(|(_, text)| !text.is_empty()) {
-        let place = LineRecord { frame: sdp.frame, line: number };
-        let marking =
-            call.results.iter().filter(|row| row.verdict != Verdict::Pass && row.lines.contains(&place));
+    for (number, text) in (1..)
+        .zip(sdp.sdp.lines().map(str::trim))
+        .filter(|(_, text)| !text.is_empty())
+    {
+        let place = LineRecord {
+            frame: sdp.frame,
+            line: number,
+        };
+        let marking = call
+            .results
+            .iter()
+            .filter(|row| row.verdict != Verdict::Pass && row.lines.contains(&place));
         let begins_with_any = |starts: &[&str]| starts.iter().any(|start| text.starts_with(start));
         let class = match marking.clone().map(|result| result.verdict).max() {
             Some(Verdict::Fail) => "marked fail",
@@ -123,8 +161,15 @@ fn sections<'a>(call: &'a CallRecord, sdp: &'a SdpRecord) -> Vec<Vec<Line<'a>>> 
             None if is_long && !begins_with_any(&CONTEXT_LINES) => "minor",
             None => "",
         };
-        let marks = marking.map(|result| (Badge::of(result.verdict), &*result.rule)).collect();
-        let line = Line { number, text, class, marks };
+        let marks = marking
+            .map(|result| (Badge::of(result.verdict), &*result.rule))
+            .collect();
+        let line = Line {
+            number,
+            text,
+            class,
+            marks,
+        };
         match sections.last_mut() {
             Some(section) if !text.starts_with("m=") => section.push(line),
             _ => sections.push(vec![line]),

@@ -47,11 +47,21 @@ pub fn check(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
         }
         out.pass(&NEGOTIATION, "The answer keeps no more than one member.");
     } else if turn.sent.carrier == Carrier::Request && live.nth(1).is_some() {
-        if !turn.sent.require.split(',').any(|tag| tag.trim().eq_ignore_ascii_case("sdp-anat")) {
-            out.at(&NEGOTIATION, group.line)
-                .warn(format_args!("The request offers {} without Require: sdp-anat.", spelt(group)));
+        if !turn
+            .sent
+            .require
+            .split(',')
+            .any(|tag| tag.trim().eq_ignore_ascii_case("sdp-anat"))
+        {
+            out.at(&NEGOTIATION, group.line).warn(format_args!(
+                "The request offers {} without Require: sdp-anat.",
+                spelt(group)
+            ));
         }
-        out.pass(&NEGOTIATION, "The request that offers ANAT has Require: sdp-anat.");
+        out.pass(
+            &NEGOTIATION,
+            "The request that offers ANAT has Require: sdp-anat.",
+        );
     }
 }
 
@@ -61,7 +71,11 @@ fn check_types(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
         .filter_map(|member| {
             let connection = member.connection()?;
             Some((
-                connection.value.split_ascii_whitespace().nth(1)?.to_ascii_uppercase(),
+                connection
+                    .value
+                    .split_ascii_whitespace()
+                    .nth(1)?
+                    .to_ascii_uppercase(),
                 member,
                 connection.line,
             ))
@@ -69,7 +83,8 @@ fn check_types(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
         .collect();
     types.sort_by(|one, other| one.0.cmp(&other.0));
     let role = turn.role();
-    if let Some([(kind, first, _), (_, second, line)]) = types.windows(2).find(|pair| pair[0].0 == pair[1].0)
+    if let Some([(kind, first, _), (_, second, line)]) =
+        types.windows(2).find(|pair| pair[0].0 == pair[1].0)
     {
         out.at(&ADDRESS_TYPES, *line).and(group.line).unless_mirrored().fail(format_args!(
             "In the {role}, both {} and {} of {} have an {} address. ANAT members must have different types.",
@@ -79,6 +94,9 @@ fn check_types(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
             quoted(kind)
         ));
     } else if types.len() > 1 {
-        out.pass(&ADDRESS_TYPES, format_args!("Each member has another address type in the {role}."));
+        out.pass(
+            &ADDRESS_TYPES,
+            format_args!("Each member has another address type in the {role}."),
+        );
     }
 }

@@ -23,7 +23,13 @@ pub static MEDIA_COUNT: Rule = Rule {
 pub fn check_media_count(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Recorder<'_>) -> bool {
     let (offered, answered) = (offer.sdp.sections().len(), answer.sdp.sections().len());
     if offered == answered {
-        out.pass(&MEDIA_COUNT, format_args!("The offer and the answer each have {}.", media_lines(offered)));
+        out.pass(
+            &MEDIA_COUNT,
+            format_args!(
+                "The offer and the answer each have {}.",
+                media_lines(offered)
+            ),
+        );
         return true;
     }
     let last = answer.sdp.section(offered).or(answer.sdp.sections().last());
@@ -57,8 +63,8 @@ pub static MEDIA_TYPE: Rule = Rule {
 /// Whether every live line has the offered type.
 pub fn check_media_types(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Recorder<'_>) -> bool {
     let mut live_lines_match = true;
-    for (offered, answered) in
-        paired_sections(offer.sdp, answer.sdp).filter(|(offered, answered)| !offered.has_media_of(*answered))
+    for (offered, answered) in paired_sections(offer.sdp, answer.sdp)
+        .filter(|(offered, answered)| !offered.has_media_of(*answered))
     {
         live_lines_match &= !answered.is_live();
         out.at(&MEDIA_TYPE, answered.line()).and_offered(offered.line()).fail(format_args!(
@@ -69,7 +75,10 @@ pub fn check_media_types(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Recorder
             quoted(offered.media())
         ));
     }
-    out.pass(&MEDIA_TYPE, "Each m-line of the answer has the offered media type.");
+    out.pass(
+        &MEDIA_TYPE,
+        "Each m-line of the answer has the offered media type.",
+    );
     live_lines_match
 }
 
@@ -110,7 +119,10 @@ pub fn check_streams(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Recorder<'_>
         }
     }
     if has_direction {
-        out.pass(&DIRECTION, "The direction of each answered stream fits the offered one.");
+        out.pass(
+            &DIRECTION,
+            "The direction of each answered stream fits the offered one.",
+        );
     }
     if has_port_zero {
         out.pass(
@@ -125,15 +137,27 @@ fn check_port_zero(offered: Section<'_>, answered: Section<'_>, out: &mut Record
         return;
     }
     // An answerer that does use BUNDLE is judged by `bundle-member-kept`.
-    if offered.is_live() && answered.sdp.groups().iter().any(|group| group.semantics == Semantics::Bundle) {
+    if offered.is_live()
+        && answered
+            .sdp
+            .groups()
+            .iter()
+            .any(|group| group.semantics == Semantics::Bundle)
+    {
         return out.excuse(&PORT_ZERO);
     }
-    out.at(&PORT_ZERO, answered.line()).and_offered(offered.line()).fail(format_args!(
-        "The answer gives {} port {}, but the offer has it with port 0{}.",
-        placed(answered),
-        answered.port(),
-        if offered.is_live() { " and a=bundle-only, and the answer bundles nothing" } else { "" }
-    ));
+    out.at(&PORT_ZERO, answered.line())
+        .and_offered(offered.line())
+        .fail(format_args!(
+            "The answer gives {} port {}, but the offer has it with port 0{}.",
+            placed(answered),
+            answered.port(),
+            if offered.is_live() {
+                " and a=bundle-only, and the answer bundles nothing"
+            } else {
+                ""
+            }
+        ));
 }
 
 fn check_direction(offered: Section<'_>, answered: Section<'_>, out: &mut Recorder<'_>) {
@@ -142,17 +166,21 @@ fn check_direction(offered: Section<'_>, answered: Section<'_>, out: &mut Record
         return;
     }
     let line = |section: Section<'_>| {
-        section.first_effective(Key::of(section.direction().name())).map_or(section.line(), |line| line.line)
+        section
+            .first_effective(Key::of(section.direction().name()))
+            .map_or(section.line(), |line| line.line)
     };
     let allowed = match (asked.sends(), asked.receives()) {
         (true, _) => "recvonly or inactive",
         (_, true) => "sendonly or inactive",
         _ => "inactive",
     };
-    out.at(&DIRECTION, line(answered)).and_offered(line(offered)).fail(format_args!(
-        "The offer has {} as {}, so the answer must be {allowed}. It is {}.",
-        placed(offered),
-        asked.name(),
-        given.name()
-    ));
+    out.at(&DIRECTION, line(answered))
+        .and_offered(line(offered))
+        .fail(format_args!(
+            "The offer has {} as {}, so the answer must be {allowed}. It is {}.",
+            placed(offered),
+            asked.name(),
+            given.name()
+        ));
 }

@@ -26,7 +26,12 @@ pub static OFFERED: Rule = Rule {
 };
 
 pub fn check_offered(answer: &Turn<'_>, pairing: &Pairing, out: &mut Recorder<'_>) {
-    for ((group, history), relation) in answer.sdp.groups().iter().zip(answer.histories).zip(&pairing.answers)
+    for ((group, history), relation) in answer
+        .sdp
+        .groups()
+        .iter()
+        .zip(answer.histories)
+        .zip(&pairing.answers)
     {
         out.about(*history);
         let semantics = quoted(group.semantics.name());
@@ -58,15 +63,33 @@ pub static SUBSET: Rule = Rule {
     ..SIGNALLING
 };
 
-pub fn check_subsets(offer: &Turn<'_>, answer: &Turn<'_>, pairing: &Pairing, out: &mut Recorder<'_>) {
-    for ((group, history), relation) in answer.sdp.groups().iter().zip(answer.histories).zip(&pairing.answers)
+pub fn check_subsets(
+    offer: &Turn<'_>,
+    answer: &Turn<'_>,
+    pairing: &Pairing,
+    out: &mut Recorder<'_>,
+) {
+    for ((group, history), relation) in answer
+        .sdp
+        .groups()
+        .iter()
+        .zip(answer.histories)
+        .zip(&pairing.answers)
     {
-        let Some(offered) = relation.offered().map(|line| &offer.sdp.groups()[line]) else { continue };
+        let Some(offered) = relation.offered().map(|line| &offer.sdp.groups()[line]) else {
+            continue;
+        };
         out.about(*history);
         let (asked, given) = (spelt(offered), spelt(group));
-        let reference =
-            if group.semantics == Semantics::Bundle { "RFC 9143 §7.3" } else { SUBSET.reference };
-        let fault = out.at(&SUBSET, group.line).and_offered(offered.line).citing(reference);
+        let reference = if group.semantics == Semantics::Bundle {
+            "RFC 9143 §7.3"
+        } else {
+            SUBSET.reference
+        };
+        let fault = out
+            .at(&SUBSET, group.line)
+            .and_offered(offered.line)
+            .citing(reference);
         match relation {
             GroupAnswer::Exceeds(_) => {
                 let added =
@@ -126,12 +149,20 @@ pub struct Understood<'a> {
 
 impl<'a> Understood<'a> {
     pub fn of(dialog: &'a Dialog) -> Self {
-        Self { dialog, semantics: None }
+        Self {
+            dialog,
+            semantics: None,
+        }
     }
 
     fn by(&mut self, side: Side, semantics: &Semantics) -> bool {
         let sent = self.dialog.exchanges.iter().flat_map(Exchange::sent);
-        let used = sent.flat_map(|sent| sent.sdp.groups().iter().map(|group| (sent.side, &group.semantics)));
+        let used = sent.flat_map(|sent| {
+            sent.sdp
+                .groups()
+                .iter()
+                .map(|group| (sent.side, &group.semantics))
+        });
         let known: &Set<(Side, &Semantics)> = self.semantics.get_or_insert_with(|| used.collect());
         known.contains(&(side, semantics))
     }
@@ -143,17 +174,28 @@ pub fn check_echoed(
     understood: &mut Understood<'_>,
     out: &mut Recorder<'_>,
 ) {
-    for (group, history) in
-        offer.group_lines().filter(|(group, _)| group.is_usable() && group.semantics != Semantics::Bundle)
+    for (group, history) in offer
+        .group_lines()
+        .filter(|(group, _)| group.is_usable() && group.semantics != Semantics::Bundle)
     {
         out.about(history);
         let semantics = quoted(group.semantics.name());
-        if answer.sdp.groups().iter().any(|answered| answered.semantics == group.semantics) {
-            out.pass(&ECHOED, format_args!("The answer has a line for the offered {semantics} semantics."));
+        if answer
+            .sdp
+            .groups()
+            .iter()
+            .any(|answered| answered.semantics == group.semantics)
+        {
+            out.pass(
+                &ECHOED,
+                format_args!("The answer has a line for the offered {semantics} semantics."),
+            );
             continue;
         }
         let mut kept = answer.sdp.members(group).filter(|member| member.is_live());
-        let Some(first) = kept.next().filter(|_| kept.next().is_some()) else { continue };
+        let Some(first) = kept.next().filter(|_| kept.next().is_some()) else {
+            continue;
+        };
         let may_drop = group.semantics == Semantics::Ls && first.has_effective(Key::Fingerprint);
         if !may_drop && understood.by(answer.sent.side, &group.semantics) {
             out.at(&ECHOED, first.line()).and_offered(group.line).warn(format_args!(
@@ -179,7 +221,14 @@ pub static CAPABILITY: Rule = Rule {
 };
 
 pub fn check_capability(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Recorder<'_>) {
-    let Some(asked) = offer.sdp.groups().iter().find(|group| group.is_capability()) else { return };
+    let Some(asked) = offer
+        .sdp
+        .groups()
+        .iter()
+        .find(|group| group.is_capability())
+    else {
+        return;
+    };
     if answer.sdp.groups().iter().any(Group::is_capability) {
         return out.pass(
             &CAPABILITY,
@@ -191,7 +240,11 @@ pub fn check_capability(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Recorder<
     } else {
         "which is right only if it has no grouping support"
     };
-    let line = answer.sdp.all_session_lines().next().map_or(1, |(_, line)| line.line);
+    let line = answer
+        .sdp
+        .all_session_lines()
+        .next()
+        .map_or(1, |(_, line)| line.line);
     out.at(&CAPABILITY, line).and_offered(asked.line).warn(format_args!(
         "The offer lists its semantics in empty group lines such as {}. The answer lists none, {excuse}.",
         spelt(asked)
@@ -222,22 +275,45 @@ pub fn check_fallback(session: &Session, findings: &mut Findings) {
             Semantics::Dup => "RFC 7104 §3.3",
             _ => continue,
         };
-        let Some(last) = group.mentions.last().filter(|last| last.answered.is_none()) else { continue };
+        let Some(last) = group.mentions.last().filter(|last| last.answered.is_none()) else {
+            continue;
+        };
         let exchange = &dialog.exchanges[last.exchange];
-        let Some(((offer, answer), line)) = exchange.pair().zip(last.offered) else { continue };
+        let Some(((offer, answer), line)) = exchange.pair().zip(last.offered) else {
+            continue;
+        };
         let offered = &offer.sdp.groups()[line];
-        let is_ignored = !answer.sdp.groups().iter().any(|answered| answered.semantics == group.semantics)
-            && answer.sdp.members(offered).filter(|member| member.is_live()).count() > 1;
+        let is_ignored = !answer
+            .sdp
+            .groups()
+            .iter()
+            .any(|answered| answered.semantics == group.semantics)
+            && answer
+                .sdp
+                .members(offered)
+                .filter(|member| member.is_live())
+                .count()
+                > 1;
         if exchange.outcome != Outcome::Completed || !is_ignored {
             continue;
         }
         let mut out = Recorder::new(findings, last.exchange, offer);
         out.about(Some(history));
-        let lasted = dialog.ended.unwrap_or(dialog.last_seen).since(answer.stamp.time);
-        if dialog.exchanges.get(last.exchange + 1).is_some_and(|next| next.offer.is_some()) {
+        let lasted = dialog
+            .ended
+            .unwrap_or(dialog.last_seen)
+            .since(answer.stamp.time);
+        if dialog
+            .exchanges
+            .get(last.exchange + 1)
+            .is_some_and(|next| next.offer.is_some())
+        {
             out.pass(
                 &FALLBACK,
-                format_args!("The answer ignored {}, and the next offer does without it.", spelt(offered)),
+                format_args!(
+                    "The answer ignored {}, and the next offer does without it.",
+                    spelt(offered)
+                ),
             );
         } else if last.exchange + 1 == dialog.exchanges.len()
             && dialog.gap_from.is_none()

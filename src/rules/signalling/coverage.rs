@@ -22,29 +22,45 @@ pub static CAPTURED: Rule = Rule {
 
 /// `start` is the first frame of the call.
 pub fn check(dialog: &Dialog, start: Stamp, findings: &mut Findings) {
-    let subject = |exchange: &Exchange| Subject { group: None, party: None, stamp: exchange.start };
+    let subject = |exchange: &Exchange| Subject {
+        group: None,
+        party: None,
+        stamp: exchange.start,
+    };
     let (Some(first), Some(last)) = (dialog.exchanges.first(), dialog.exchanges.last()) else {
         let detail = "The dialog has SDP with grouping, but no whole offer or answer was captured. Capture \
                       from before the call, with no snap length.";
         findings.add(
             &CAPTURED,
             Verdict::Inconclusive,
-            Subject { group: None, party: None, stamp: start },
+            Subject {
+                group: None,
+                party: None,
+                stamp: start,
+            },
             detail,
         );
         return;
     };
     let is_text = first.sent().any(|sent| sent.carrier == Carrier::File);
-    let lacks = dialog.exchanges.iter().filter_map(|exchange| Some((exchange, lack(exchange, is_text)?)));
+    let lacks = dialog
+        .exchanges
+        .iter()
+        .filter_map(|exchange| Some((exchange, lack(exchange, is_text)?)));
     let later = "Signalling may be missing after this exchange, so a later change may have gone unseen. \
                  Capture without loss until the call ends.";
     if let Some((exchange, detail)) = lacks.chain(dialog.gap_from.map(|_| (last, later))).next() {
-        if let Some(row) =
-            findings.add(&CAPTURED, Verdict::Inconclusive, subject(exchange), detail).filter(|_| !is_text)
+        if let Some(row) = findings
+            .add(&CAPTURED, Verdict::Inconclusive, subject(exchange), detail)
+            .filter(|_| !is_text)
         {
             row.filter = frame_filter([exchange.start.frame].into_iter());
         }
-    } else if dialog.exchanges.iter().any(|exchange| exchange.pair().is_some()) {
+    } else if dialog
+        .exchanges
+        .iter()
+        .any(|exchange| exchange.pair().is_some())
+    {
         findings.add(
             &CAPTURED,
             Verdict::Pass,
@@ -55,27 +71,29 @@ pub fn check(dialog: &Dialog, start: Stamp, findings: &mut Findings) {
 }
 
 fn lack(exchange: &Exchange, is_text: bool) -> Option<&'static str> {
-    Some(match (exchange.outcome, &exchange.offer, &exchange.answer) {
-        (Outcome::Unanswered, ..) if is_text => {
-            "The offer has no answer, so only the rules for offers were applied. Give the answer as the next \
+    Some(
+        match (exchange.outcome, &exchange.offer, &exchange.answer) {
+            (Outcome::Unanswered, ..) if is_text => {
+                "The offer has no answer, so only the rules for offers were applied. Give the answer as the next \
              file."
-        }
-        (Outcome::Unanswered, ..) => {
-            "No answer to this offer was captured, so only the rules for offers were applied. Capture both \
+            }
+            (Outcome::Unanswered, ..) => {
+                "No answer to this offer was captured, so only the rules for offers were applied. Capture both \
              directions until the call is answered."
-        }
-        (_, None, _) => {
-            "The offer of this exchange is missing, truncated or unreadable, so the exchange was not judged. \
+            }
+            (_, None, _) => {
+                "The offer of this exchange is missing, truncated or unreadable, so the exchange was not judged. \
              Capture from before the call, with no snap length."
-        }
-        (Outcome::Incomplete, ..) => {
-            "The answer to this offer is missing, truncated or unreadable, so only the rules for offers were \
+            }
+            (Outcome::Incomplete, ..) => {
+                "The answer to this offer is missing, truncated or unreadable, so only the rules for offers were \
              applied. Capture both directions, with no snap length."
-        }
-        _ if exchange.follows_gap => {
-            "An exchange before this one may be missing, so this one was not compared with the earlier \
+            }
+            _ if exchange.follows_gap => {
+                "An exchange before this one may be missing, so this one was not compared with the earlier \
              state. Capture from before the call, without loss."
-        }
-        _ => return None,
-    })
+            }
+            _ => return None,
+        },
+    )
 }

@@ -33,11 +33,21 @@ pub fn check_decoding(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
             .record(verdict, &format_args!("In the {role}, {what}."));
     };
     if let Some((other, shared)) = earlier_group_with_member(turn.sdp, group) {
-        let what = format_args!("{} is in two DDP groups, and one is the most allowed", named(shared));
-        return report(Verdict::Fail, "RFC 5583 §5.1", [group.line, other.line], what);
+        let what = format_args!(
+            "{} is in two DDP groups, and one is the most allowed",
+            named(shared)
+        );
+        return report(
+            Verdict::Fail,
+            "RFC 5583 §5.1",
+            [group.line, other.line],
+            what,
+        );
     }
     let members = turn.sdp.members(group).filter(|member| member.is_live());
-    let Some(first) = members.clone().next() else { return };
+    let Some(first) = members.clone().next() else {
+        return;
+    };
     let mut first_entry = None;
     for member in members {
         let name = named(member);
@@ -47,7 +57,10 @@ pub fn check_decoding(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
                 Verdict::Fail,
                 "RFC 5583 §5.1",
                 [member.line(), group.line],
-                format_args!("{name} is {ours}, but {} of the same DDP group is {theirs}", named(first)),
+                format_args!(
+                    "{name} is {ours}, but {} of the same DDP group is {theirs}",
+                    named(first)
+                ),
             );
         }
         let mut described = Set::default();
@@ -70,17 +83,26 @@ pub fn check_decoding(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
                     Verdict::Fail,
                     "RFC 5583 §5.2.2",
                     [entry.line, member.line()],
-                    format_args!("{name} has two a=depend entries for format {}", quoted(entry.format)),
+                    format_args!(
+                        "{name} has two a=depend entries for format {}",
+                        quoted(entry.format)
+                    ),
                 );
             }
-            let is_member =
-                |mid| turn.sdp.section_by_mid(mid).is_some_and(|base| group.positions.contains(base.index));
+            let is_member = |mid| {
+                turn.sdp
+                    .section_by_mid(mid)
+                    .is_some_and(|base| group.positions.contains(base.index))
+            };
             if let Some(mid) = entry.mids().find(|mid| !is_member(mid)) {
                 report(
                     Verdict::Warn,
                     "RFC 5583 §5.2.2",
                     [entry.line, group.line],
-                    format_args!("{name} depends on mid {}, which is not in its DDP group", quoted(mid)),
+                    format_args!(
+                        "{name} depends on mid {}, which is not in its DDP group",
+                        quoted(mid)
+                    ),
                 );
             }
         }
@@ -105,7 +127,11 @@ pub static FEC: Rule = Rule {
 };
 
 fn is_repair_flow(section: Section<'_>) -> bool {
-    let is_repair = |name: &str| name.as_bytes().windows(3).any(|part| part.eq_ignore_ascii_case(b"fec"));
+    let is_repair = |name: &str| {
+        name.as_bytes()
+            .windows(3)
+            .any(|part| part.eq_ignore_ascii_case(b"fec"))
+    };
     section.attribute("fec-repair-flow").is_some()
         || section.protocol().eq_ignore_ascii_case("UDP/FEC")
         || section
@@ -119,20 +145,35 @@ pub fn check_repair(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
     if group.semantics == Semantics::Fec
         && let Some((other, shared)) = earlier_group_with_member(turn.sdp, group)
     {
-        return out.at(&FEC, group.line).and(other.line).citing("RFC 5956 §4.4").unless_mirrored().warn(
-            format_args!("The {role} has {} in two FEC groups. Only FEC-FR allows that.", named(shared)),
-        );
+        return out
+            .at(&FEC, group.line)
+            .and(other.line)
+            .citing("RFC 5956 §4.4")
+            .unless_mirrored()
+            .warn(format_args!(
+                "The {role} has {} in two FEC groups. Only FEC-FR allows that.",
+                named(shared)
+            ));
     }
     let members = turn.sdp.members(group).filter(|member| member.is_live());
-    let repairs = members.clone().filter(|member| is_repair_flow(*member)).count();
+    let repairs = members
+        .clone()
+        .filter(|member| is_repair_flow(*member))
+        .count();
     let sources = members.count() - repairs;
     if repairs > 0 && sources > 0 {
-        out.pass(&FEC, format_args!("The group has both source and repair flows in the {role}."));
+        out.pass(
+            &FEC,
+            format_args!("The group has both source and repair flows in the {role}."),
+        );
     } else if repairs > 0 || !turn.is_answer() {
-        out.at(&FEC, group.line).citing("RFC 5956 §4.1").unless_mirrored().warn(format_args!(
-            "In the {role}, no member of {} looks like a {} flow.",
-            spelt(group),
-            if repairs == 0 { "repair" } else { "source" }
-        ));
+        out.at(&FEC, group.line)
+            .citing("RFC 5956 §4.1")
+            .unless_mirrored()
+            .warn(format_args!(
+                "In the {role}, no member of {} looks like a {} flow.",
+                spelt(group),
+                if repairs == 0 { "repair" } else { "source" }
+            ));
     }
 }

@@ -35,7 +35,12 @@ pub static SAME_INFORMATION: Rule = Rule {
 pub fn check(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
     let members = turn.sdp.members(group).filter(|member| member.is_live());
     check_addresses(turn, group, members.clone(), out);
-    check_information(turn, group, members.filter(|member| !member.is_retransmission_only()), out);
+    check_information(
+        turn,
+        group,
+        members.filter(|member| !member.is_retransmission_only()),
+        out,
+    );
 }
 
 fn check_addresses<'a>(
@@ -46,9 +51,16 @@ fn check_addresses<'a>(
 ) {
     let role = turn.role();
     for (first, second, address) in pairs_sharing(members.clone(), Section::address) {
-        let fault = out.at(&DISTINCT_ADDRESS, second.line()).and(first.line()).unless_mirrored();
+        let fault = out
+            .at(&DISTINCT_ADDRESS, second.line())
+            .and(first.line())
+            .unless_mirrored();
         let (one, other) = (named(first), named(second));
-        if first.bundle().zip(second.bundle()).is_some_and(|(ours, theirs)| ours.line == theirs.line) {
+        if first
+            .bundle()
+            .zip(second.bundle())
+            .is_some_and(|(ours, theirs)| ours.line == theirs.line)
+        {
             fault.warn(format_args!(
                 "The {role} has {one} and {other} in one FID group and in one BUNDLE group, so both are on \
                  {address}. FID asks for different addresses."
@@ -62,7 +74,10 @@ fn check_addresses<'a>(
         }
     }
     if members.filter_map(Section::address).nth(1).is_some() {
-        out.pass(&DISTINCT_ADDRESS, format_args!("Each member has its own address and port in the {role}."));
+        out.pass(
+            &DISTINCT_ADDRESS,
+            format_args!("Each member has its own address and port in the {role}."),
+        );
     }
 }
 
@@ -73,7 +88,9 @@ fn check_information<'a>(
     out: &mut Recorder<'_>,
 ) {
     let mut others = members.clone();
-    let Some(first) = others.next().filter(|_| others.next().is_some()) else { return };
+    let Some(first) = others.next().filter(|_| others.next().is_some()) else {
+        return;
+    };
     let role = turn.role();
     for member in members {
         if !member.has_media_of(first) {
@@ -86,9 +103,14 @@ fn check_information<'a>(
                 quoted(member.media())
             ));
         }
-        let is_in_group =
-            |mid| turn.sdp.section_by_mid(mid).is_some_and(|base| group.positions.contains(base.index));
-        let mut layers = member.dependencies().filter(|dependency| dependency.kind == "lay");
+        let is_in_group = |mid| {
+            turn.sdp
+                .section_by_mid(mid)
+                .is_some_and(|base| group.positions.contains(base.index))
+        };
+        let mut layers = member
+            .dependencies()
+            .filter(|dependency| dependency.kind == "lay");
         if let Some(layer) = layers.find(|layer| layer.mids().any(is_in_group)) {
             out.at(&SAME_INFORMATION, layer.line).and(group.line).unless_mirrored().warn(format_args!(
                 "In the {role}, {} is a layer on top of another member of {}. Layers are not the same \
@@ -100,7 +122,9 @@ fn check_information<'a>(
     }
     out.pass(
         &SAME_INFORMATION,
-        format_args!("The members have one media type in the {role}, and none is a layer of another."),
+        format_args!(
+            "The members have one media type in the {role}, and none is a layer of another."
+        ),
     );
 }
 
@@ -119,9 +143,15 @@ pub static RETRANSMISSION_GROUPED: Rule = Rule {
 };
 
 pub fn check_retransmission(turn: &Turn<'_>, out: &mut Recorder<'_>) {
-    let live = turn.sdp.sections().filter(|section| section.is_live() && section.is_rtp());
+    let live = turn
+        .sdp
+        .sections()
+        .filter(|section| section.is_live() && section.is_rtp());
     let mut repairs = Positions::default();
-    for section in live.clone().filter(|section| section.is_retransmission_only()) {
+    for section in live
+        .clone()
+        .filter(|section| section.is_retransmission_only())
+    {
         repairs.insert(section.index);
     }
     let groups = turn.sdp.groups_of(Semantics::Fid);
@@ -132,7 +162,10 @@ pub fn check_retransmission(turn: &Turn<'_>, out: &mut Recorder<'_>) {
     let mut grouped = Positions::default();
     for group in groups {
         let members = turn.sdp.members(group).filter(|member| member.is_live());
-        let originals = members.clone().filter(|member| !repairs.contains(member.index)).count();
+        let originals = members
+            .clone()
+            .filter(|member| !repairs.contains(member.index))
+            .count();
         for repair in members.filter(|member| originals > 0 && repairs.contains(member.index)) {
             grouped.insert(repair.index);
             if originals > 1 {
@@ -149,9 +182,9 @@ pub fn check_retransmission(turn: &Turn<'_>, out: &mut Recorder<'_>) {
             }
         }
     }
-    for repair in live
-        .filter(|section| !is_obvious && repairs.contains(section.index) && !grouped.contains(section.index))
-    {
+    for repair in live.filter(|section| {
+        !is_obvious && repairs.contains(section.index) && !grouped.contains(section.index)
+    }) {
         out.at(&RETRANSMISSION_GROUPED, repair.line()).citing("RFC 4588 §8.7").unless_mirrored().fail(
             format_args!(
                 "In the {role}, {} carries only retransmissions, but no FID group says which line it \

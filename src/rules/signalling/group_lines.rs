@@ -23,8 +23,12 @@ pub static SYNTAX: Rule = Rule {
 
 /// The `token` of RFC 8866 §9.
 fn is_token(text: &str) -> bool {
-    let is_separator = |byte| matches!(byte, b'"' | b'(' | b')' | b',' | b'/' | b':'..=b'@' | b'['..=b']');
-    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic() && !is_separator(byte))
+    let is_separator =
+        |byte| matches!(byte, b'"' | b'(' | b')' | b',' | b'/' | b':'..=b'@' | b'['..=b']');
+    !text.is_empty()
+        && text
+            .bytes()
+            .all(|byte| byte.is_ascii_graphic() && !is_separator(byte))
 }
 
 pub fn check_syntax(turn: &Turn<'_>, out: &mut Recorder<'_>) {
@@ -56,31 +60,59 @@ pub fn check_syntax(turn: &Turn<'_>, out: &mut Recorder<'_>) {
             );
         }
         if let Some(second) = mids.next() {
-            report(Verdict::Warn, MID, second.line, format_args!("a second a=mid in {}", placed(section)));
+            report(
+                Verdict::Warn,
+                MID,
+                second.line,
+                format_args!("a second a=mid in {}", placed(section)),
+            );
         }
         if let Some(group) = section.first(Key::Group) {
             report(
                 Verdict::Fail,
                 GROUP,
                 group.line,
-                format_args!("a=group inside {}, but it belongs before the first m-line", placed(section)),
+                format_args!(
+                    "a=group inside {}, but it belongs before the first m-line",
+                    placed(section)
+                ),
             );
         }
     }
-    if let Some(line) = sdp.session_lines(Key::Group).find(|line| line.value.is_empty()) {
-        report(Verdict::Fail, GROUP, line.line, format_args!("an a=group line with no semantics"));
+    if let Some(line) = sdp
+        .session_lines(Key::Group)
+        .find(|line| line.value.is_empty())
+    {
+        report(
+            Verdict::Fail,
+            GROUP,
+            line.line,
+            format_args!("an a=group line with no semantics"),
+        );
     }
     for group in sdp.groups() {
-        let mut words = group.mids.iter().map(|mid| mid.as_str()).chain([group.semantics.name()]);
+        let mut words = group
+            .mids
+            .iter()
+            .map(|mid| mid.as_str())
+            .chain([group.semantics.name()]);
         if let Some(word) = words.find(|word| !is_token(word)) {
             report(
                 Verdict::Fail,
                 GROUP,
                 group.line,
-                format_args!("\"{}\" in an a=group line, which is not a token", quoted(word)),
+                format_args!(
+                    "\"{}\" in an a=group line, which is not a token",
+                    quoted(word)
+                ),
             );
         } else if group.is_usable() && group.members.len() < group.mids.len() {
-            report(Verdict::Warn, GROUP, group.line, format_args!("a tag twice in {}", spelt(group)));
+            report(
+                Verdict::Warn,
+                GROUP,
+                group.line,
+                format_args!("a tag twice in {}", spelt(group)),
+            );
         }
     }
     for (key, reference) in [(Key::Mid, MID), (Key::Group, GROUP)] {
@@ -89,12 +121,18 @@ pub fn check_syntax(turn: &Turn<'_>, out: &mut Recorder<'_>) {
                 Verdict::Warn,
                 reference,
                 line,
-                format_args!("stray white space in an a={} line, which a strict parser rejects", key.name()),
+                format_args!(
+                    "stray white space in an a={} line, which a strict parser rejects",
+                    key.name()
+                ),
             );
         }
     }
     if sdp.uses_grouping() {
-        out.pass(&SYNTAX, format_args!("The a=mid and a=group lines of the {role} are well formed."));
+        out.pass(
+            &SYNTAX,
+            format_args!("The a=mid and a=group lines of the {role} are well formed."),
+        );
     }
 }
 
@@ -133,7 +171,13 @@ pub fn check_tags(turn: &Turn<'_>, out: &mut Recorder<'_>) {
             ));
             continue;
         }
-        out.pass(&TAG_KNOWN, format_args!("Each tag of {} names an m-line of the {role}.", spelt(group)));
+        out.pass(
+            &TAG_KNOWN,
+            format_args!(
+                "Each tag of {} names an m-line of the {role}.",
+                spelt(group)
+            ),
+        );
         // BUNDLE and DDP have rules of their own for this.
         if out.policy().rfc3388 && !matches!(group.semantics, Semantics::Bundle | Semantics::Ddp) {
             if let Some((earlier, shared)) = earlier_group_with_member(turn.sdp, group) {
@@ -146,7 +190,10 @@ pub fn check_tags(turn: &Turn<'_>, out: &mut Recorder<'_>) {
             }
             out.pass(
                 &ONE_GROUP,
-                format_args!("No member of {} is in an earlier group of that semantics.", spelt(group)),
+                format_args!(
+                    "No member of {} is in an earlier group of that semantics.",
+                    spelt(group)
+                ),
             );
         }
     }
@@ -158,9 +205,15 @@ pub fn earlier_group_with_member<'a>(
     sdp: &'a Description,
     group: &'a Group,
 ) -> Option<(&'a Group, Section<'a>)> {
-    let mut earlier = sdp.groups_of(group.semantics.clone()).take_while(|other| other.line < group.line);
+    let mut earlier = sdp
+        .groups_of(group.semantics.clone())
+        .take_while(|other| other.line < group.line);
     let other = earlier.find(|other| other.positions.overlap(&group.positions) > 0)?;
-    Some((other, sdp.members(group).find(|member| other.positions.contains(member.index))?))
+    Some((
+        other,
+        sdp.members(group)
+            .find(|member| other.positions.contains(member.index))?,
+    ))
 }
 
 pub static PORT_ZERO: Rule = Rule {
@@ -179,8 +232,11 @@ pub static PORT_ZERO: Rule = Rule {
 
 /// For every semantics but BUNDLE.
 pub fn check_ports(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
-    let verdict =
-        if turn.is_answer() && group.semantics != Semantics::Anat { Verdict::Fail } else { Verdict::Warn };
+    let verdict = if turn.is_answer() && group.semantics != Semantics::Anat {
+        Verdict::Fail
+    } else {
+        Verdict::Warn
+    };
     report_dead_members(turn, group, verdict, PORT_ZERO.reference, out);
 }
 
@@ -208,5 +264,8 @@ pub fn report_dead_members(
             ),
         );
     }
-    out.pass(&PORT_ZERO, format_args!("Every member of {} is live in the {role}.", spelt(group)));
+    out.pass(
+        &PORT_ZERO,
+        format_args!("Every member of {} is live in the {role}.", spelt(group)),
+    );
 }

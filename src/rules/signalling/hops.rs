@@ -44,18 +44,27 @@ pub fn check(dialog: &Dialog, findings: &mut Findings) {
         .iter()
         .flat_map(|exchange| [("offer", &exchange.offer), ("answer", &exchange.answer)]);
     for (role, sent) in messages.filter_map(|(role, sent)| Some((role, sent.as_ref()?))) {
-        let Some(received) = &sent.rewritten_from else { continue };
+        let Some(received) = &sent.rewritten_from else {
+            continue;
+        };
         if !received.uses_grouping() && !sent.sdp.uses_grouping() {
             continue;
         }
-        let known = relays.iter().position(|relay| relay.first.party.name == sent.party.name);
+        let known = relays
+            .iter()
+            .position(|relay| relay.first.party.name == sent.party.name);
         let index = known.unwrap_or_else(|| {
-            relays.push(Relay { first: sent, changes: Vec::new() });
+            relays.push(Relay {
+                first: sent,
+                changes: Vec::new(),
+            });
             relays.len() - 1
         });
         let noted = &mut relays[index].changes;
         for change in changes(received, &sent.sdp).take(MAX_CHANGES) {
-            if noted.len() < MAX_CHANGES && !noted.iter().any(|(other, ..)| other.words == change.words) {
+            if noted.len() < MAX_CHANGES
+                && !noted.iter().any(|(other, ..)| other.words == change.words)
+            {
                 noted.push((change, role, sent));
             }
         }
@@ -65,7 +74,11 @@ pub fn check(dialog: &Dialog, findings: &mut Findings) {
 
 fn report(relay: &Relay<'_>, findings: &mut Findings) {
     let sent = relay.changes.first().map_or(relay.first, |(.., sent)| sent);
-    let subject = Subject { group: None, party: Some(&sent.party), stamp: sent.stamp };
+    let subject = Subject {
+        group: None,
+        party: Some(&sent.party),
+        stamp: sent.stamp,
+    };
     if relay.changes.is_empty() {
         findings.add(
             &REWRITTEN,
@@ -75,45 +88,78 @@ fn report(relay: &Relay<'_>, findings: &mut Findings) {
         );
         return;
     }
-    let sentences = relay.changes.chunk_by(|one, next| std::ptr::eq(one.2, next.2)).map(|changes| {
-        let (_, role, sent) = changes[0];
-        let words: Vec<_> = changes.iter().map(|(change, ..)| change.words.as_str()).collect();
-        format!(
-            "In the {role} that it passed on (frame {}), {} {}.",
-            sent.stamp.frame,
-            sent.party.name,
-            words.join(", and ")
-        )
-    });
-    if let Some(row) =
-        findings.add(&REWRITTEN, Verdict::Warn, subject, sentences.collect::<Vec<_>>().join(" "))
-    {
+    let sentences = relay
+        .changes
+        .chunk_by(|one, next| std::ptr::eq(one.2, next.2))
+        .map(|changes| {
+            let (_, role, sent) = changes[0];
+            let words: Vec<_> = changes
+                .iter()
+                .map(|(change, ..)| change.words.as_str())
+                .collect();
+            format!(
+                "In the {role} that it passed on (frame {}), {} {}.",
+                sent.stamp.frame,
+                sent.party.name,
+                words.join(", and ")
+            )
+        });
+    if let Some(row) = findings.add(
+        &REWRITTEN,
+        Verdict::Warn,
+        subject,
+        sentences.collect::<Vec<_>>().join(" "),
+    ) {
         row.filter = frame_filter(relay.changes.iter().map(|(.., sent)| sent.stamp.frame));
-        let lines =
-            relay.changes.iter().filter_map(|(change, _, sent)| Some((sent.stamp.frame, change.line?)));
-        row.highlights = lines.map(|(frame, line)| Highlight { frame, line }).collect();
+        let lines = relay
+            .changes
+            .iter()
+            .filter_map(|(change, _, sent)| Some((sent.stamp.frame, change.line?)));
+        row.highlights = lines
+            .map(|(frame, line)| Highlight { frame, line })
+            .collect();
     }
 }
 
 fn changes<'a>(received: &'a Description, sent: &'a Description) -> impl Iterator<Item = Change> {
     let lacks = |sdp: &Description, group: &Group| {
-        !sdp.groups().iter().any(|other| other.semantics == group.semantics && other.mids == group.mids)
+        !sdp.groups()
+            .iter()
+            .any(|other| other.semantics == group.semantics && other.mids == group.mids)
     };
     let successor = move |old: &Group| {
-        sent.groups().iter().find(|new| new.semantics == old.semantics && lacks(received, new))
+        sent.groups()
+            .iter()
+            .find(|new| new.semantics == old.semantics && lacks(received, new))
     };
-    let lost =
-        received.groups().iter().filter(move |old| lacks(sent, old)).map(move |old| match successor(old) {
-            Some(new) => {
-                Change { words: format!("changed {} to {}", spelt(old), spelt(new)), line: Some(new.line) }
-            }
-            None => Change { words: format!("dropped {}", spelt(old)), line: None },
+    let lost = received
+        .groups()
+        .iter()
+        .filter(move |old| lacks(sent, old))
+        .map(move |old| match successor(old) {
+            Some(new) => Change {
+                words: format!("changed {} to {}", spelt(old), spelt(new)),
+                line: Some(new.line),
+            },
+            None => Change {
+                words: format!("dropped {}", spelt(old)),
+                line: None,
+            },
         });
     let is_successor = move |new: &Group| {
-        received.groups().iter().any(|old| old.semantics == new.semantics && lacks(sent, old))
+        received
+            .groups()
+            .iter()
+            .any(|old| old.semantics == new.semantics && lacks(sent, old))
     };
-    let added = (sent.groups().iter().filter(move |new| lacks(received, new) && !is_successor(new)))
-        .map(|new| Change { words: format!("added {}", spelt(new)), line: Some(new.line) });
+    let added = (sent
+        .groups()
+        .iter()
+        .filter(move |new| lacks(received, new) && !is_successor(new)))
+    .map(|new| Change {
+        words: format!("added {}", spelt(new)),
+        line: Some(new.line),
+    });
     // Mids can be compared only while the m-lines pair up.
     let pairs = paired_sections(received, sent).take_while(|(old, new)| old.has_media_of(*new));
     let mids = pairs.filter_map(|(old, new)| {
@@ -123,7 +169,10 @@ fn changes<'a>(received: &'a Description, sent: &'a Description) -> impl Iterato
             (Some(mid), None) => format!("dropped mid {mid} from {}", placed(new)),
             (None, mid) => format!("added mid {} to {}", mid?, placed(new)),
         };
-        Some(Change { words, line: Some(mid_line(new)) })
+        Some(Change {
+            words,
+            line: Some(mid_line(new)),
+        })
     });
     lost.chain(added).chain(mids)
 }

@@ -9,7 +9,9 @@ use crate::sdp::{Description, Key, Section, changes_mid, paired_sections};
 
 /// The `a=mid` line, or else the m-line.
 pub fn mid_line(section: Section<'_>) -> u32 {
-    section.first(Key::Mid).map_or(section.line(), |mid| mid.line)
+    section
+        .first(Key::Mid)
+        .map_or(section.line(), |mid| mid.line)
 }
 
 fn has_mids(sdp: &Description) -> bool {
@@ -30,15 +32,21 @@ pub static UNIQUE: Rule = Rule {
 
 pub fn check_unique(turn: &Turn<'_>, out: &mut Recorder<'_>) {
     if let Some((first, second)) = turn.sdp.duplicate_mid() {
-        out.at(&UNIQUE, mid_line(second)).and(mid_line(first)).unless_mirrored().fail(format_args!(
-            "The {} gives mid {} to both {} and {}. Each m-line needs a mid of its own.",
-            turn.role(),
-            quoted(first.mid().unwrap_or_default()),
-            placed(first),
-            placed(second)
-        ));
+        out.at(&UNIQUE, mid_line(second))
+            .and(mid_line(first))
+            .unless_mirrored()
+            .fail(format_args!(
+                "The {} gives mid {} to both {} and {}. Each m-line needs a mid of its own.",
+                turn.role(),
+                quoted(first.mid().unwrap_or_default()),
+                placed(first),
+                placed(second)
+            ));
     } else if has_mids(turn.sdp) {
-        out.pass(&UNIQUE, format_args!("No two m-lines of the {} have the same mid.", turn.role()));
+        out.pass(
+            &UNIQUE,
+            format_args!("No two m-lines of the {} have the same mid.", turn.role()),
+        );
     }
 }
 
@@ -57,10 +65,14 @@ pub static REQUIRED: Rule = Rule {
 };
 
 pub fn check_required(turn: &Turn<'_>, out: &mut Recorder<'_>) {
-    let Some((group, _)) = turn.group_lines().next() else { return };
+    let Some((group, _)) = turn.group_lines().next() else {
+        return;
+    };
     let role = turn.role();
     if let Some(offer) = turn.offer
-        && let Some(bare) = offer.sections().find(|section| section.mid().is_none() && section.is_live())
+        && let Some(bare) = offer
+            .sections()
+            .find(|section| section.mid().is_none() && section.is_live())
     {
         // Without a group in the offer, the fault is that the answer has one at all.
         if offer.forms_groups() {
@@ -72,7 +84,11 @@ pub fn check_required(turn: &Turn<'_>, out: &mut Recorder<'_>) {
         }
         return;
     }
-    for bare in turn.sdp.sections().filter(|section| section.mid().is_none()) {
+    for bare in turn
+        .sdp
+        .sections()
+        .filter(|section| section.mid().is_none())
+    {
         let fault = out.at(&REQUIRED, bare.line()).and(group.line);
         if bare.is_live() {
             fault.fail(format_args!(
@@ -88,7 +104,10 @@ pub fn check_required(turn: &Turn<'_>, out: &mut Recorder<'_>) {
             ));
         }
     }
-    out.pass(&REQUIRED, format_args!("Every m-line of the {role} has a mid."));
+    out.pass(
+        &REQUIRED,
+        format_args!("Every m-line of the {role} has a mid."),
+    );
 }
 
 pub static PRESERVED: Rule = Rule {
@@ -111,8 +130,9 @@ pub fn check_preserved(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Recorder<'
         return true;
     }
     let pairs = paired_sections(offer.sdp, answer.sdp);
-    if let Some((offered, answered)) =
-        pairs.clone().find(|(offered, answered)| changes_mid(*offered, *answered))
+    if let Some((offered, answered)) = pairs
+        .clone()
+        .find(|(offered, answered)| changes_mid(*offered, *answered))
     {
         // A mid that the answer gives twice has been reported as that.
         if answer.sdp.duplicate_mid().is_none() {
@@ -140,7 +160,10 @@ pub fn check_preserved(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Recorder<'
                     quoted(offered.mid().unwrap_or_default())
                 ));
         }
-        None => out.pass(&PRESERVED, "The answer repeats the offered mid of each m-line."),
+        None => out.pass(
+            &PRESERVED,
+            "The answer repeats the offered mid of each m-line.",
+        ),
     }
     true
 }
@@ -158,10 +181,16 @@ pub static STABLE: Rule = Rule {
 };
 
 pub fn check_stable(offer: &Turn<'_>, out: &mut Recorder<'_>) {
-    let Some((earlier, answer)) = offer.agreed() else { return };
+    let Some((earlier, answer)) = offer.agreed() else {
+        return;
+    };
     let mut applies = false;
     for (before, now) in paired_sections(&earlier.sdp, offer.sdp) {
-        if !(offer.was_live(now.index) && now.is_live() && before.mid().is_some() && now.mid().is_some()) {
+        if !(offer.was_live(now.index)
+            && now.is_live()
+            && before.mid().is_some()
+            && now.mid().is_some())
+        {
             continue;
         }
         // A party that did not repeat the mid in its answer never took it up.
@@ -171,12 +200,14 @@ pub fn check_stable(offer: &Turn<'_>, out: &mut Recorder<'_>) {
         }
         applies = true;
         if changes_mid(before, now) {
-            out.at(&STABLE, mid_line(now)).and_in(earlier, mid_line(before)).warn(format_args!(
-                "The offer calls {} mid {}, but that stream had mid {} until now.",
-                placed(now),
-                quoted(now.mid().unwrap_or_default()),
-                quoted(before.mid().unwrap_or_default())
-            ));
+            out.at(&STABLE, mid_line(now))
+                .and_in(earlier, mid_line(before))
+                .warn(format_args!(
+                    "The offer calls {} mid {}, but that stream had mid {} until now.",
+                    placed(now),
+                    quoted(now.mid().unwrap_or_default()),
+                    quoted(before.mid().unwrap_or_default())
+                ));
         }
     }
     if applies {

@@ -77,8 +77,17 @@ impl<'a> Recorder<'a> {
 
     /// Begins a result about a line of the SDP.
     pub fn at<'r>(&'r mut self, rule: &'static Rule, line: u32) -> Fault<'r, 'a> {
-        let highlights = smallvec::smallvec![Highlight { frame: self.sent.stamp.frame, line }];
-        Fault { recorder: self, rule, reference: rule.reference, highlights, may_be_mirrored: false }
+        let highlights = smallvec::smallvec![Highlight {
+            frame: self.sent.stamp.frame,
+            line
+        }];
+        Fault {
+            recorder: self,
+            rule,
+            reference: rule.reference,
+            highlights,
+            may_be_mirrored: false,
+        }
     }
 
     /// Whether the SDP was found to break the rule, for the group in hand.
@@ -87,21 +96,39 @@ impl<'a> Recorder<'a> {
     }
 
     fn worst(&self, breaches: &[Breach], rule: &'static Rule) -> Option<Verdict> {
-        let same =
-            breaches.iter().filter(|breach| std::ptr::eq(breach.rule, rule) && breach.group == self.group);
+        let same = breaches
+            .iter()
+            .filter(|breach| std::ptr::eq(breach.rule, rule) && breach.group == self.group);
         same.map(|breach| breach.verdict).max()
     }
 
     fn note(&mut self, rule: &'static Rule, verdict: Verdict) {
         if self.worst(&self.broken, rule) < Some(verdict) {
-            self.broken.push(Breach { rule, group: self.group, verdict });
+            self.broken.push(Breach {
+                rule,
+                group: self.group,
+                verdict,
+            });
         }
     }
 
-    fn add(&mut self, rule: &'static Rule, verdict: Verdict, detail: &dyn Display) -> Option<&mut Finding> {
-        let subject = Subject { group: self.group, party: Some(&self.sent.party), stamp: self.sent.stamp };
-        let origin = Origin { exchange: self.exchange, side: self.sent.side };
-        self.findings.add_from(Some(origin), rule, verdict, subject, detail)
+    fn add(
+        &mut self,
+        rule: &'static Rule,
+        verdict: Verdict,
+        detail: &dyn Display,
+    ) -> Option<&mut Finding> {
+        let subject = Subject {
+            group: self.group,
+            party: Some(&self.sent.party),
+            stamp: self.sent.stamp,
+        };
+        let origin = Origin {
+            exchange: self.exchange,
+            side: self.sent.side,
+        };
+        self.findings
+            .add_from(Some(origin), rule, verdict, subject, detail)
     }
 }
 
@@ -120,7 +147,10 @@ impl Fault<'_, '_> {
 
     /// A line of another SDP that is part of the evidence.
     pub fn and_in(mut self, sent: &Sent, line: u32) -> Self {
-        let highlight = Highlight { frame: sent.stamp.frame, line };
+        let highlight = Highlight {
+            frame: sent.stamp.frame,
+            line,
+        };
         if !self.highlights.contains(&highlight) {
             self.highlights.push(highlight);
         }
@@ -133,7 +163,10 @@ impl Fault<'_, '_> {
 
     /// An answer is not blamed if its offer broke the same rule as badly.
     pub fn unless_mirrored(self) -> Self {
-        Self { may_be_mirrored: true, ..self }
+        Self {
+            may_be_mirrored: true,
+            ..self
+        }
     }
 
     pub fn fail(self, detail: impl Display) {
@@ -149,7 +182,13 @@ impl Fault<'_, '_> {
     }
 
     pub fn record(self, verdict: Verdict, detail: &dyn Display) {
-        let Self { recorder, rule, reference, highlights, may_be_mirrored } = self;
+        let Self {
+            recorder,
+            rule,
+            reference,
+            highlights,
+            may_be_mirrored,
+        } = self;
         recorder.note(rule, verdict);
         if may_be_mirrored && recorder.worst(&recorder.broken_by_offer, rule) >= Some(verdict) {
             return;
@@ -169,5 +208,9 @@ pub fn frame_filter(frames: impl Iterator<Item = u64>) -> String {
     let mut frames: SmallVec<[u64; 4]> = frames.collect();
     frames.sort_unstable();
     frames.dedup();
-    frames.iter().map(|frame| format!("frame.number=={frame}")).collect::<Vec<_>>().join(" || ")
+    frames
+        .iter()
+        .map(|frame| format!("frame.number=={frame}"))
+        .collect::<Vec<_>>()
+        .join(" || ")
 }

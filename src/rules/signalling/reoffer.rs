@@ -20,9 +20,15 @@ pub static MEDIA_KEPT: Rule = Rule {
 };
 
 pub fn check_media_kept(offer: &Turn<'_>, out: &mut Recorder<'_>) {
-    let Some((earlier, answer)) = offer.agreed() else { return };
+    let Some((earlier, answer)) = offer.agreed() else {
+        return;
+    };
     // If those two disagree, the answer has been reported, and the shorter is all that both knew.
-    let agreed = earlier.sdp.sections().len().min(answer.sdp.sections().len());
+    let agreed = earlier
+        .sdp
+        .sections()
+        .len()
+        .min(answer.sdp.sections().len());
     let count = offer.sdp.sections().len();
     if let Some(lost) = earlier.sdp.section(count).filter(|_| count < agreed) {
         let line = offer.sdp.sections().last().map_or(1, Section::line);
@@ -31,10 +37,18 @@ pub fn check_media_kept(offer: &Turn<'_>, out: &mut Recorder<'_>) {
             media_lines(count)
         ));
     }
-    let Some(own) = offer.own_previous() else { return };
-    for before in own.sdp.sections().filter(|before| offer.was_live(before.index)) {
+    let Some(own) = offer.own_previous() else {
+        return;
+    };
+    for before in own
+        .sdp
+        .sections()
+        .filter(|before| offer.was_live(before.index))
+    {
         // Mids alone may have been swapped, and a type alone may have changed. Both together are a move.
-        let Some(now) = before.mid().and_then(|mid| offer.sdp.section_by_mid(mid)) else { continue };
+        let Some(now) = before.mid().and_then(|mid| offer.sdp.section_by_mid(mid)) else {
+            continue;
+        };
         let is_displaced = offer
             .sdp
             .section(before.index)
@@ -53,7 +67,10 @@ pub fn check_media_kept(offer: &Turn<'_>, out: &mut Recorder<'_>) {
     }
     out.pass(
         &MEDIA_KEPT,
-        format_args!("The offer keeps the {} of the session in place.", media_lines(agreed)),
+        format_args!(
+            "The offer keeps the {} of the session in place.",
+            media_lines(agreed)
+        ),
     );
 }
 
@@ -74,25 +91,52 @@ pub static ORIGIN_VERSION: Rule = Rule {
 /// Whether two `o=` lines differ in more than their versions.
 fn is_other_origin(before: &str, now: &str) -> bool {
     fn identity(origin: &str) -> impl Iterator<Item = &str> {
-        origin.split_ascii_whitespace().enumerate().filter(|(field, _)| *field != 2).map(|(_, text)| text)
+        origin
+            .split_ascii_whitespace()
+            .enumerate()
+            .filter(|(field, _)| *field != 2)
+            .map(|(_, text)| text)
     }
     !identity(before).eq(identity(now))
 }
 
 /// Whether another device seems to have taken this party's place, as happens behind a B2BUA.
 pub fn party_was_replaced(turn: &Turn<'_>) -> bool {
-    let Some(before) = turn.own_previous().map(|sent| &*sent.sdp) else { return false };
-    let [old, new] =
-        [before, turn.sdp].map(|sdp| sdp.all_attributes("fingerprint").next().map(|line| line.value));
-    before.origin().zip(turn.sdp.origin()).is_some_and(|(old, new)| is_other_origin(old, new))
-        || old.zip(new).is_some_and(|(old, new)| !old.eq_ignore_ascii_case(new))
+    let Some(before) = turn.own_previous().map(|sent| &*sent.sdp) else {
+        return false;
+    };
+    let [old, new] = [before, turn.sdp].map(|sdp| {
+        sdp.all_attributes("fingerprint")
+            .next()
+            .map(|line| line.value)
+    });
+    before
+        .origin()
+        .zip(turn.sdp.origin())
+        .is_some_and(|(old, new)| is_other_origin(old, new))
+        || old
+            .zip(new)
+            .is_some_and(|(old, new)| !old.eq_ignore_ascii_case(new))
 }
 
 pub fn check_origin(turn: &Turn<'_>, out: &mut Recorder<'_>) {
-    let Some(own) = turn.own_previous() else { return };
-    let Some((before, now)) = own.sdp.origin_line().zip(turn.sdp.origin_line()) else { return };
-    let version = |origin: Attribute<'_>| origin.value.split_ascii_whitespace().nth(2)?.parse::<u128>().ok();
-    let Some((old, new)) = version(before).zip(version(now)) else { return };
+    let Some(own) = turn.own_previous() else {
+        return;
+    };
+    let Some((before, now)) = own.sdp.origin_line().zip(turn.sdp.origin_line()) else {
+        return;
+    };
+    let version = |origin: Attribute<'_>| {
+        origin
+            .value
+            .split_ascii_whitespace()
+            .nth(2)?
+            .parse::<u128>()
+            .ok()
+    };
+    let Some((old, new)) = version(before).zip(version(now)) else {
+        return;
+    };
     let role = turn.role();
     let fault = out.at(&ORIGIN_VERSION, now.line).and_in(own, before.line);
     if is_other_origin(before.value, now.value) {
@@ -100,7 +144,9 @@ pub fn check_origin(turn: &Turn<'_>, out: &mut Recorder<'_>) {
             "The o= line of the {role} differs from this party's last one in more than the version."
         ));
     } else if new < old {
-        fault.warn(format_args!("The o= version of the {role} falls from {old} to {new}."));
+        fault.warn(format_args!(
+            "The o= version of the {role} falls from {old} to {new}."
+        ));
     } else if new == old && !content(&own.sdp).eq(content(turn.sdp)) {
         fault.warn(format_args!(
             "The {role} differs from this party's last SDP, but its o= version is still {new}. A receiver \
@@ -116,11 +162,18 @@ pub fn check_origin(turn: &Turn<'_>, out: &mut Recorder<'_>) {
 
 /// The lines, without those that ICE fills in as it gathers candidates.
 fn content(sdp: &Description) -> impl Iterator<Item = (&str, &str)> {
-    let uses_ice = sdp.sections().any(|section| section.has_effective(Key::IceUfrag));
-    let lines = sdp.all_session_lines().chain(sdp.sections().flat_map(Section::all_lines));
+    let uses_ice = sdp
+        .sections()
+        .any(|section| section.has_effective(Key::IceUfrag));
+    let lines = sdp
+        .all_session_lines()
+        .chain(sdp.sections().flat_map(Section::all_lines));
     lines
         .filter(move |(key, line)| {
-            let follows_candidates = matches!(key, Key::Candidate | Key::Rtcp | Key::Connection | Key::Field);
+            let follows_candidates = matches!(
+                key,
+                Key::Candidate | Key::Rtcp | Key::Connection | Key::Field
+            );
             !(uses_ice && (follows_candidates || line.name == "end-of-candidates"))
         })
         .map(|(_, line)| (line.name, line.value))

@@ -54,8 +54,14 @@ fn multiplexes(section: Section<'_>) -> bool {
 
 pub fn check_offer(offer: &Turn<'_>, out: &mut Recorder<'_>) {
     let mut applies = false;
-    for section in offer.sdp.sections().filter(|section| section.is_live() && section.is_rtp()) {
-        let Some(only) = section.first(Key::RtcpMuxOnly) else { continue };
+    for section in offer
+        .sdp
+        .sections()
+        .filter(|section| section.is_live() && section.is_rtp())
+    {
+        let Some(only) = section.first(Key::RtcpMuxOnly) else {
+            continue;
+        };
         applies = true;
         let name = named(section);
         if !multiplexes(section) {
@@ -76,22 +82,31 @@ pub fn check_offer(offer: &Turn<'_>, out: &mut Recorder<'_>) {
                  address."
             ));
         }
-        if let Some(candidate) = section.candidates().find(|candidate| candidate.component == 2) {
-            out.at(&ONLY, candidate.line).and(only.line).citing("RFC 8858 §5.3").fail(format_args!(
-                "The offer has a=rtcp-mux-only in {name}, yet gives an ICE candidate for RTCP."
-            ));
+        if let Some(candidate) = section
+            .candidates()
+            .find(|candidate| candidate.component == 2)
+        {
+            out.at(&ONLY, candidate.line)
+                .and(only.line)
+                .citing("RFC 8858 §5.3")
+                .fail(format_args!(
+                    "The offer has a=rtcp-mux-only in {name}, yet gives an ICE candidate for RTCP."
+                ));
         }
     }
     if applies {
-        out.pass(&ONLY, "Each section with a=rtcp-mux-only has a=rtcp-mux and no separate RTCP port.");
+        out.pass(
+            &ONLY,
+            "Each section with a=rtcp-mux-only has a=rtcp-mux and no separate RTCP port.",
+        );
     }
 }
 
 pub fn check_answer(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Recorder<'_>) {
     const LOOK_LIKE_RTCP: PayloadTypes = PayloadTypes::between(64, 95);
     let (mut is_used, mut is_required) = (false, false);
-    for (offered, answered) in
-        paired_sections(offer.sdp, answer.sdp).filter(|(offered, _)| offered.is_live() && offered.is_rtp())
+    for (offered, answered) in paired_sections(offer.sdp, answer.sdp)
+        .filter(|(offered, _)| offered.is_live() && offered.is_rtp())
     {
         if let Some(only) = offered.first(Key::RtcpMuxOnly) {
             is_required = true;
@@ -102,16 +117,26 @@ pub fn check_answer(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Recorder<'_>)
         }
         is_used = true;
         let name = named(answered);
-        if let Some(mux) = answered.first(Key::RtcpMux).filter(|_| !multiplexes(offered)) {
+        if let Some(mux) = answered
+            .first(Key::RtcpMux)
+            .filter(|_| !multiplexes(offered))
+        {
             if offered.bundle().is_some() || offered.has(Key::PotentialConfiguration) {
                 out.excuse(&OFFERED);
             } else {
                 out.at(&OFFERED, mux.line)
                     .and_offered(offered.line())
-                    .fail(format_args!("The answer has a=rtcp-mux in {name}, but the offer does not."));
+                    .fail(format_args!(
+                        "The answer has a=rtcp-mux in {name}, but the offer does not."
+                    ));
             }
         }
-        if let Some(number) = answered.payload_type_set().and(LOOK_LIKE_RTCP).iter().next() {
+        if let Some(number) = answered
+            .payload_type_set()
+            .and(LOOK_LIKE_RTCP)
+            .iter()
+            .next()
+        {
             out.at(&PAYLOAD_TYPES, answered.line()).fail(format_args!(
                 "The answer multiplexes RTCP in {name} and lists payload type {number}. Types 64 to 95 \
                  cannot be told from RTCP."
@@ -119,8 +144,14 @@ pub fn check_answer(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Recorder<'_>)
         }
     }
     if is_used {
-        out.pass(&OFFERED, "The answer multiplexes RTCP only where the offer proposed it.");
-        out.pass(&PAYLOAD_TYPES, "The sections that multiplex RTCP list no payload type from 64 to 95.");
+        out.pass(
+            &OFFERED,
+            "The answer multiplexes RTCP only where the offer proposed it.",
+        );
+        out.pass(
+            &PAYLOAD_TYPES,
+            "The sections that multiplex RTCP list no payload type from 64 to 95.",
+        );
     }
     if is_required {
         out.pass(
@@ -137,9 +168,14 @@ fn check_only_answered(offered_line: u32, answered: Section<'_>, out: &mut Recor
             "The offer has a=rtcp-mux-only in {name}, but the answer accepts the line without a=rtcp-mux. \
              The offerer must now disable it or offer again."
         ));
-    } else if let Some(only) = answered.first(Key::RtcpMuxOnly).filter(|_| !answered.is_live()) {
+    } else if let Some(only) = answered
+        .first(Key::RtcpMuxOnly)
+        .filter(|_| !answered.is_live())
+    {
         out.at(&ONLY, only.line)
             .citing("RFC 9143 §9.3.1.2")
-            .warn(format_args!("The answer rejects {name}, but repeats its a=rtcp-mux-only."));
+            .warn(format_args!(
+                "The answer rejects {name}, but repeats its a=rtcp-mux-only."
+            ));
     }
 }

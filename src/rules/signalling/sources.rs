@@ -55,7 +55,10 @@ fn sorted_sources(section: Section<'_>) -> Sources<'_> {
 }
 
 fn find<'a>(sources: &Sources<'a>, wanted: u32) -> Option<Attribute<'a>> {
-    sources.binary_search_by_key(&wanted, |(ssrc, _)| *ssrc).ok().map(|index| sources[index].1)
+    sources
+        .binary_search_by_key(&wanted, |(ssrc, _)| *ssrc)
+        .ok()
+        .map(|index| sources[index].1)
 }
 
 fn is_cname(attribute: &Attribute<'_>) -> bool {
@@ -71,7 +74,9 @@ pub fn check(turn: &Turn<'_>, out: &mut Recorder<'_>) {
     }
     let (mut has_sources, mut has_groups) = (false, false);
     for section in turn.sdp.sections().filter(|section| {
-        (section.has(Key::Ssrc) || section.has(Key::SsrcGroup)) && section.is_live() && section.is_rtp()
+        (section.has(Key::Ssrc) || section.has(Key::SsrcGroup))
+            && section.is_live()
+            && section.is_rtp()
     }) {
         let sources = sorted_sources(section);
         has_sources |= !sources.is_empty();
@@ -80,28 +85,42 @@ pub fn check(turn: &Turn<'_>, out: &mut Recorder<'_>) {
         check_groups(role, section, &sources, out);
     }
     if has_sources {
-        out.pass(&CNAME, format_args!("Each source that the {role} describes has one cname."));
+        out.pass(
+            &CNAME,
+            format_args!("Each source that the {role} describes has one cname."),
+        );
     }
     if has_groups {
-        out.pass(&GROUP_MEMBERS, format_args!("The {role} describes each source of its a=ssrc-group lines."));
+        out.pass(
+            &GROUP_MEMBERS,
+            format_args!("The {role} describes each source of its a=ssrc-group lines."),
+        );
     }
 }
 
 fn check_cnames(role: &str, section: Section<'_>, sources: &Sources<'_>, out: &mut Recorder<'_>) {
     for lines in sources.chunk_by(|one, next| one.0 == next.0) {
         let (ssrc, first) = lines[0];
-        let mut cnames = lines.iter().map(|(_, attribute)| attribute).filter(|attribute| is_cname(attribute));
+        let mut cnames = lines
+            .iter()
+            .map(|(_, attribute)| attribute)
+            .filter(|attribute| is_cname(attribute));
         match (cnames.next(), cnames.next()) {
-            (None, _) => out.at(&CNAME, first.line).citing("RFC 5576 §4.1").fail(format_args!(
-                "The {role} describes SSRC {ssrc} in {}, but gives it no cname.",
-                named(section)
-            )),
-            (Some(one), Some(other)) => {
-                out.at(&CNAME, other.line).and(one.line).citing("RFC 5576 §6.1").fail(format_args!(
+            (None, _) => out
+                .at(&CNAME, first.line)
+                .citing("RFC 5576 §4.1")
+                .fail(format_args!(
+                    "The {role} describes SSRC {ssrc} in {}, but gives it no cname.",
+                    named(section)
+                )),
+            (Some(one), Some(other)) => out
+                .at(&CNAME, other.line)
+                .and(one.line)
+                .citing("RFC 5576 §6.1")
+                .fail(format_args!(
                     "The {role} gives SSRC {ssrc} more than one cname line in {}.",
                     named(section)
-                ))
-            }
+                )),
             (Some(_), None) => {}
         }
     }
@@ -111,11 +130,19 @@ fn check_groups(role: &str, section: Section<'_>, sources: &Sources<'_>, out: &m
     for group in section.lines(Key::SsrcGroup) {
         let (semantics, members) = first_word(group.value);
         let (semantics, name) = (quoted(semantics), named(section));
-        let is_described = |member: &&str| member.parse().is_ok_and(|ssrc| find(sources, ssrc).is_some());
+        let is_described = |member: &&str| {
+            member
+                .parse()
+                .is_ok_and(|ssrc| find(sources, ssrc).is_some())
+        };
         if members.is_empty() {
-            out.at(&GROUP_MEMBERS, group.line)
-                .fail(format_args!("In the {role}, a=ssrc-group:{semantics} of {name} lists no SSRC."));
-        } else if let Some(member) = members.split_ascii_whitespace().find(|member| !is_described(member)) {
+            out.at(&GROUP_MEMBERS, group.line).fail(format_args!(
+                "In the {role}, a=ssrc-group:{semantics} of {name} lists no SSRC."
+            ));
+        } else if let Some(member) = members
+            .split_ascii_whitespace()
+            .find(|member| !is_described(member))
+        {
             out.at(&GROUP_MEMBERS, group.line).fail(format_args!(
                 "In the {role}, a=ssrc-group:{semantics} lists SSRC {}, but {name} has no a=ssrc line for \
                  it.",
@@ -137,8 +164,9 @@ pub fn check_against_offer(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Record
         }
         applies = true;
         let taken = sorted_sources(offered);
-        if let Some((ssrc, ours, theirs)) =
-            answered.sources().find_map(|(ssrc, line)| Some((ssrc, line, find(&taken, ssrc)?)))
+        if let Some((ssrc, ours, theirs)) = answered
+            .sources()
+            .find_map(|(ssrc, line)| Some((ssrc, line, find(&taken, ssrc)?)))
         {
             out.at(&DISTINCT, ours.line).and_offered(theirs.line).warn(format_args!(
                 "The answer describes SSRC {ssrc} in {}, which the offerer has taken for itself.",
@@ -147,7 +175,10 @@ pub fn check_against_offer(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Record
         }
     }
     if applies {
-        out.pass(&DISTINCT, "The answer describes other SSRCs than the offer.");
+        out.pass(
+            &DISTINCT,
+            "The answer describes other SSRCs than the offer.",
+        );
     }
 }
 
@@ -158,7 +189,10 @@ pub fn check_across_bundle(role: &str, members: &[Section<'_>], out: &mut Record
     }
     let mut cnames: SmallVec<[_; 8]> = senders
         .flat_map(|member| {
-            member.sources().filter(|(_, line)| is_cname(line)).map(|(ssrc, line)| (ssrc, line, *member))
+            member
+                .sources()
+                .filter(|(_, line)| is_cname(line))
+                .map(|(ssrc, line)| (ssrc, line, *member))
         })
         .collect();
     cnames.sort_unstable_by_key(|(ssrc, line, _)| (*ssrc, line.line));
@@ -174,5 +208,8 @@ pub fn check_across_bundle(role: &str, members: &[Section<'_>], out: &mut Record
             ));
         }
     }
-    out.pass(&DISTINCT, format_args!("No SSRC stands for two sources of the bundle in the {role}."));
+    out.pass(
+        &DISTINCT,
+        format_args!("No SSRC stands for two sources of the bundle in the {role}."),
+    );
 }

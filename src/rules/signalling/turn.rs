@@ -51,22 +51,37 @@ impl<'a> Turn<'a> {
 
     /// What this party sent in the last completed exchange.
     pub fn own_previous(&self) -> Option<&'a Sent> {
-        self.agreed().map(|(offer, answer)| if offer.side == self.sent.side { offer } else { answer })
+        self.agreed().map(|(offer, answer)| {
+            if offer.side == self.sent.side {
+                offer
+            } else {
+                answer
+            }
+        })
     }
 
     /// What the other party sent in the last completed exchange.
     pub fn peer_previous(&self) -> Option<&'a Sent> {
-        self.agreed().map(|(offer, answer)| if offer.side == self.sent.side { answer } else { offer })
+        self.agreed().map(|(offer, answer)| {
+            if offer.side == self.sent.side {
+                answer
+            } else {
+                offer
+            }
+        })
     }
 
     /// Whether the stream at this position was in use after the last completed exchange.
     pub fn was_live(&self, position: usize) -> bool {
         let is_live = |sent: &Sent| sent.sdp.section(position).is_some_and(Section::is_live);
-        self.agreed().is_some_and(|(offer, answer)| is_live(offer) && is_live(answer))
+        self.agreed()
+            .is_some_and(|(offer, answer)| is_live(offer) && is_live(answer))
     }
 
     /// The group lines that have tags, each with its index into the session's groups.
-    pub fn group_lines(&self) -> impl Iterator<Item = (&'a Group, Option<usize>)> + Clone + use<'a> {
+    pub fn group_lines(
+        &self,
+    ) -> impl Iterator<Item = (&'a Group, Option<usize>)> + Clone + use<'a> {
         let lines = self.sdp.groups().iter().zip(self.histories.iter().copied());
         lines.filter(|(group, _)| !group.is_capability())
     }

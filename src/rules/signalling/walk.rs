@@ -5,8 +5,8 @@ use smallvec::SmallVec;
 use super::recorder::Recorder;
 use super::turn::{Before, Turn};
 use super::{
-    anat, answer, answer_groups, bundle, coverage, dependency, fid, group_lines, mids, reoffer, rtcp_mux,
-    sources,
+    anat, answer, answer_groups, bundle, coverage, dependency, fid, group_lines, mids, reoffer,
+    rtcp_mux, sources,
 };
 use crate::call::{Call, Session};
 use crate::rules::findings::Findings;
@@ -17,7 +17,12 @@ type Histories = SmallVec<[Option<usize>; 4]>;
 
 pub fn check(call: &Call, session: &Session, findings: &mut Findings) {
     let mut mentions: SmallVec<[_; 4]> = (session.groups.iter().enumerate())
-        .flat_map(|(history, group)| group.mentions.iter().map(move |mention| (*mention, history)))
+        .flat_map(|(history, group)| {
+            group
+                .mentions
+                .iter()
+                .map(move |mention| (*mention, history))
+        })
         .collect();
     mentions.sort_by_key(|(mention, _)| mention.exchange);
     let mut mentions = mentions.as_slice();
@@ -32,15 +37,33 @@ pub fn check(call: &Call, session: &Session, findings: &mut Findings) {
         }
         // An answer is not judged without its offer, whose faults it may only mirror.
         if let Some(offer) = &exchange.offer {
-            let offered = histories(offer, own.iter().map(|(mention, history)| (mention.offered, *history)));
-            let offer = Turn { sdp: &offer.sdp, sent: offer, offer: None, before, histories: &offered };
+            let offered = histories(
+                offer,
+                own.iter()
+                    .map(|(mention, history)| (mention.offered, *history)),
+            );
+            let offer = Turn {
+                sdp: &offer.sdp,
+                sent: offer,
+                offer: None,
+                before,
+                histories: &offered,
+            };
             let mut out = Recorder::new(findings, index, offer.sent);
             let bundles = check_offer(&offer, &mut out);
             if let Some(sent) = &exchange.answer {
-                let answered =
-                    histories(sent, own.iter().map(|(mention, history)| (mention.answered, *history)));
-                let answer =
-                    Turn { sdp: &sent.sdp, sent, offer: Some(offer.sdp), before, histories: &answered };
+                let answered = histories(
+                    sent,
+                    own.iter()
+                        .map(|(mention, history)| (mention.answered, *history)),
+                );
+                let answer = Turn {
+                    sdp: &sent.sdp,
+                    sent,
+                    offer: Some(offer.sdp),
+                    before,
+                    histories: &answered,
+                };
                 out.turn_to_answer(sent);
                 check_answer(&offer, &answer, &bundles, &mut understood, &mut out);
             }
@@ -82,7 +105,11 @@ fn check_offer<'a>(offer: &'a Turn<'a>, out: &mut Recorder<'_>) -> bundle::Bundl
     group_lines::check_tags(offer, out);
     fid::check_retransmission(offer, out);
     let bundles = bundle::check_offer(offer, out);
-    check_groups(offer, offer.group_lines().filter(|(group, _)| group.is_usable()), out);
+    check_groups(
+        offer,
+        offer.group_lines().filter(|(group, _)| group.is_usable()),
+        out,
+    );
     bundles
 }
 
@@ -117,8 +144,19 @@ fn check_answer(
     answer_groups::check_subsets(offer, answer, &pairing, out);
     answer_groups::check_echoed(offer, answer, understood, out);
     bundle::check_answer(answer, &pairing, offered_bundles, out);
-    let lines = answer.sdp.groups().iter().zip(answer.histories.iter().copied()).zip(&pairing.answers);
-    check_groups(answer, lines.filter(|(_, relation)| relation.is_accepted()).map(|(line, _)| line), out);
+    let lines = answer
+        .sdp
+        .groups()
+        .iter()
+        .zip(answer.histories.iter().copied())
+        .zip(&pairing.answers);
+    check_groups(
+        answer,
+        lines
+            .filter(|(_, relation)| relation.is_accepted())
+            .map(|(line, _)| line),
+        out,
+    );
 }
 
 /// The rules that hold for an SDP whatever became of its groups.

@@ -11,7 +11,8 @@ const MAX_LISTED: usize = 12;
 /// A value from the SDP. It ends where another line seems to begin, since that one may hold a key.
 pub fn quoted(text: &str) -> impl Display {
     lazy(move |f| {
-        let begins_line = |start: usize| text[start..].starts_with("a=") || text[start..].starts_with(" k=");
+        let begins_line =
+            |start: usize| text[start..].starts_with("a=") || text[start..].starts_with(" k=");
         let mut letters = text.char_indices().enumerate();
         match letters.find(|(count, (start, letter))| {
             *count == MAX_QUOTED_LETTERS || letter.is_control() || begins_line(*start)
@@ -32,15 +33,30 @@ pub fn named(section: Section<'_>) -> impl Display {
 
 /// `m-line 2 (video)`.
 pub fn placed(section: Section<'_>) -> impl Display {
-    lazy(move |f| write!(f, "m-line {} ({})", section.index + 1, quoted(section.media())))
+    lazy(move |f| {
+        write!(
+            f,
+            "m-line {} ({})",
+            section.index + 1,
+            quoted(section.media())
+        )
+    })
 }
 
 /// `a=group:LS 1 2`.
 pub fn spelt(group: &Group) -> impl Display {
     lazy(move |f| {
         write!(f, "a=group:{}", quoted(group.semantics.name()))?;
-        group.mids.iter().take(MAX_LISTED).try_for_each(|mid| write!(f, " {}", quoted(mid)))?;
-        if group.mids.len() > MAX_LISTED { f.write_str(" ...") } else { Ok(()) }
+        group
+            .mids
+            .iter()
+            .take(MAX_LISTED)
+            .try_for_each(|mid| write!(f, " {}", quoted(mid)))?;
+        if group.mids.len() > MAX_LISTED {
+            f.write_str(" ...")
+        } else {
+            Ok(())
+        }
     })
 }
 

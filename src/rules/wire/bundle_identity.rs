@@ -72,17 +72,23 @@ const REUSE_DELAY: Duration = Duration::from_secs(25);
 pub fn check(judge: &mut Judge<'_, '_>) {
     for (period, members) in judge.periods() {
         let is_on_transport = |media: &Media<'_>| {
-            let mut known = Side::BOTH.into_iter().flat_map(|sender| period.sent_on(sender, members));
+            let mut known = Side::BOTH
+                .into_iter()
+                .flat_map(|sender| period.sent_on(sender, members));
             let is_everything = || {
                 period.terms.sdp[0]
                     .sections()
                     .all(|line| members.contains(&line.index) || !period.terms.is_live(line.index))
             };
-            known.any(|known| known.flow() == media.flow() || known.flow() == media.flow().reversed())
-                || is_everything()
+            known.any(|known| {
+                known.flow() == media.flow() || known.flow() == media.flow().reversed()
+            }) || is_everything()
         };
         for media in period.media.iter().filter(|media| {
-            media.section().map_or_else(|| is_on_transport(media), |section| members.contains(&section))
+            media.section().map_or_else(
+                || is_on_transport(media),
+                |section| members.contains(&section),
+            )
         }) {
             check_identified(judge, period, media);
             check_mid(judge, period, members, media);
@@ -94,9 +100,17 @@ pub fn check(judge: &mut Judge<'_, '_>) {
 /// Whether the capture holds the stream's first packets, with their extensions readable.
 fn is_seen_from_start(judge: &Judge<'_, '_>, media: &Media<'_>) -> bool {
     let stream = &media.stream.rtp;
-    let began_in_capture =
-        judge.scene.session.dialog.exchanges.first().is_some_and(|first| !first.follows_gap);
-    let start = crate::base::Span::new(stream.first.time - Duration::from_secs(1), stream.first.time);
+    let began_in_capture = judge
+        .scene
+        .session
+        .dialog
+        .exchanges
+        .first()
+        .is_some_and(|first| !first.follows_gap);
+    let start = crate::base::Span::new(
+        stream.first.time - Duration::from_secs(1),
+        stream.first.time,
+    );
     began_in_capture && !stream.hides_extension && judge.scene.call.blind.within(start).is_empty()
 }
 
@@ -110,11 +124,17 @@ fn check_identified<'a>(judge: &mut Judge<'a, '_>, period: &Period<'a>, media: &
             format_args!("Each stream of {party} could be tied to one member."),
         );
     }
-    let packets: u64 = media.payload_types().map(|number| media.packets_in(number, &period.settled)).sum();
+    let packets: u64 = media
+        .payload_types()
+        .map(|number| media.packets_in(number, &period.settled))
+        .sum();
     if packets >= LEAST_PACKETS && stream.ssrc != 0 {
         let (verdict, meaning) = match is_seen_from_start(judge, media) {
             true => (Verdict::Warn, "A receiver discards it."),
-            false => (Verdict::Inconclusive, "Its MID may be encrypted, or lie outside the capture."),
+            false => (
+                Verdict::Inconclusive,
+                "Its MID may be encrypted, or lie outside the capture.",
+            ),
         };
         let (packets, ssrc) = (Count(stream.packets, "packet"), Ssrc(stream.ssrc));
         let detail = format_args!(
@@ -124,11 +144,18 @@ fn check_identified<'a>(judge: &mut Judge<'a, '_>, period: &Period<'a>, media: &
     }
 }
 
-fn check_mid<'a>(judge: &mut Judge<'a, '_>, period: &Period<'a>, members: &[usize], media: &Media<'a>) {
+fn check_mid<'a>(
+    judge: &mut Judge<'a, '_>,
+    period: &Period<'a>,
+    members: &[usize],
+    media: &Media<'a>,
+) {
     let (case, stream) = (judge.case(period, media), &media.stream.rtp);
     let (party, ssrc) = (judge.party(case), Ssrc(stream.ssrc));
     let is_tag = |value: &str| {
-        period.terms.sdp[media.sender].section_by_mid(value).is_some_and(|line| members.contains(&line.index))
+        period.terms.sdp[media.sender]
+            .section_by_mid(value)
+            .is_some_and(|line| members.contains(&line.index))
     };
     let in_rtp = period.terms.mid_of(stream, media.sender, period.span);
     let rtcp = || judge.scene.call.rtcp_of(media.stream);
@@ -137,27 +164,39 @@ fn check_mid<'a>(judge: &mut Judge<'a, '_>, period: &Period<'a>, members: &[usiz
         .filter(|rtcp| rtcp.opaque.count == 0 && !rtcp.cnames.is_empty())
         .map(|rtcp| rtcp.sender_reports)
         .max();
-    let current = in_rtp.filter(|mid| mid.last >= period.span.start).map(|mid| (&mid.value, mid.first));
+    let current = in_rtp
+        .filter(|mid| mid.last >= period.span.start)
+        .map(|mid| (&mid.value, mid.first));
     for (value, stamp) in current.into_iter().chain(in_rtcp) {
         let case = case.at(stamp).shown_by(Filter::Frame(stamp.frame));
         if is_tag(value) {
-            judge.pass(&WIRE_MID, case, format_args!("The MIDs that {party} sent are mids of the group."));
+            judge.pass(
+                &WIRE_MID,
+                case,
+                format_args!("The MIDs that {party} sent are mids of the group."),
+            );
         } else if !media.activity().during(&period.settled).is_empty() {
             judge.report(
                 &WIRE_MID,
                 Verdict::Warn,
                 case,
-                format_args!("{party} sent the MID {value:?} for {ssrc}, which is not a mid of the group."),
+                format_args!(
+                    "{party} sent the MID {value:?} for {ssrc}, which is not a mid of the group."
+                ),
             );
         }
     }
 
     let maps_mid = |line: Section<'_>| {
-        line.extmaps().any(|mapping| mapping.uri == MID_EXTENSION && !mapping.is_encrypted)
+        line.extmaps()
+            .any(|mapping| mapping.uri == MID_EXTENSION && !mapping.is_encrypted)
     };
     let is_negotiated = || {
         Side::BOTH.iter().all(|side| {
-            media.section().and_then(|index| period.terms.section(*side, index)).is_some_and(maps_mid)
+            media
+                .section()
+                .and_then(|index| period.terms.section(*side, index))
+                .is_some_and(maps_mid)
         })
     };
     // The SSRC may have started on another path, or before the line was bundled.
@@ -171,11 +210,17 @@ fn check_mid<'a>(judge: &mut Judge<'a, '_>, period: &Period<'a>, members: &[usiz
     };
     if in_rtp.is_some() || has_ever_had_mid() {
         if in_rtcp.is_none() && readable_reports >= Some(2) && media.is_primary() {
-            let detail =
-                format_args!("{party} sent the MID of {} in RTP, and never in RTCP.", Line(media.line));
+            let detail = format_args!(
+                "{party} sent the MID of {} in RTP, and never in RTCP.",
+                Line(media.line)
+            );
             judge.report(&MID_SENT, Verdict::Warn, case, detail);
         } else {
-            judge.pass(&MID_SENT, case, format_args!("{party} sent the MID of each stream."));
+            judge.pass(
+                &MID_SENT,
+                case,
+                format_args!("{party} sent the MID of each stream."),
+            );
         }
     } else if stream.packets >= LEAST_PACKETS
         && is_negotiated()
@@ -199,9 +244,14 @@ fn check_payload_types<'a>(
 ) {
     let case = judge.case(period, media);
     let party = judge.party(case);
-    let lines = || members.iter().filter_map(|index| period.terms.section(media.sender.other(), *index));
+    let lines = || {
+        members
+            .iter()
+            .filter_map(|index| period.terms.section(media.sender.other(), *index))
+    };
     let is_steady = |number: &u8| {
-        media.packets_in(*number, &period.settled) >= LEAST_PACKETS && lines().any(|line| line.lists(*number))
+        media.packets_in(*number, &period.settled) >= LEAST_PACKETS
+            && lines().any(|line| line.lists(*number))
     };
     let used: SmallVec<[u8; 4]> = media.payload_types().filter(is_steady).collect();
     let is_apart = |a: u8, b: u8| !lines().any(|line| line.lists(a) && line.lists(b));
@@ -211,11 +261,12 @@ fn check_payload_types<'a>(
         .enumerate()
         .take(8)
         .flat_map(|(position, a)| used[position + 1..].iter().map(move |b| (*a, *b)));
-    match pairs
-        .find(|(a, b)| is_apart(*a, *b) && !times(*a).widened(REUSE_DELAY).during(&times(*b)).is_empty())
-    {
+    match pairs.find(|(a, b)| {
+        is_apart(*a, *b) && !times(*a).widened(REUSE_DELAY).during(&times(*b)).is_empty()
+    }) {
         Some((a, b)) => {
-            let [first, second] = [a, b].map(|number| Line(lines().find(|line| line.lists(number))));
+            let [first, second] =
+                [a, b].map(|number| Line(lines().find(|line| line.lists(number))));
             let detail = format_args!(
                 "{party} sent payload type {a} of {first} and payload type {b} of {second} as one {}.",
                 Ssrc(media.stream.rtp.ssrc)

@@ -38,45 +38,67 @@ pub static RTCP_MUXED: Rule = Rule {
 pub fn check(judge: &mut Judge<'_, '_>) {
     for (period, members) in judge.periods() {
         check_symmetry(judge, period, members);
-        Side::BOTH.into_iter().for_each(|sender| check_rtcp(judge, period, members, sender));
+        Side::BOTH
+            .into_iter()
+            .for_each(|sender| check_rtcp(judge, period, members, sender));
     }
 }
 
 fn check_symmetry<'a>(judge: &mut Judge<'a, '_>, period: &'a Period<'a>, members: &'a [usize]) {
     let from = |sender| period.sent_on(sender, members);
-    let mut pairs = from(Side::Caller).flat_map(|there| from(Side::Callee).map(move |back| (there, back)));
-    if let Some((there, back)) = pairs.find(|(there, back)| there.flow() == back.flow().reversed()) {
+    let mut pairs =
+        from(Side::Caller).flat_map(|there| from(Side::Callee).map(move |back| (there, back)));
+    if let Some((there, back)) = pairs.find(|(there, back)| there.flow() == back.flow().reversed())
+    {
         for media in [there, back] {
             let case = judge.case(period, media);
             judge.pass(
                 &SYMMETRIC,
                 case,
-                format_args!("{} sent and received the group at {}.", judge.party(case), media.flow().source),
+                format_args!(
+                    "{} sent and received the group at {}.",
+                    judge.party(case),
+                    media.flow().source
+                ),
             );
         }
         return;
     }
     let busiest = |sender| from(sender).max_by_key(|media| media.activity().total());
-    let Some((there, back)) = busiest(Side::Caller).zip(busiest(Side::Callee)) else { return };
+    let Some((there, back)) = busiest(Side::Caller).zip(busiest(Side::Callee)) else {
+        return;
+    };
     if period.lasting(&there.activity().during(&back.activity())) < SUSTAINED {
         return;
     }
     for (own, peer) in [(there, back), (back, there)] {
         let (sends_from, receives_at) = (own.flow().source, peer.flow().destination);
-        let is_same_path =
-            sends_from.host == receives_at.host && own.flow().destination.host == peer.flow().source.host;
-        let is_named =
-            period.terms.sdp[own.sender].sections().any(|line| crate::call::names(line, receives_at));
-        let (verdict, meaning) =
-            match is_same_path && is_named && own.stream.rtp.tunnel.or(peer.stream.rtp.tunnel).is_none() {
-                _ if sends_from == receives_at => continue,
-                false => (Verdict::Inconclusive, "A NAT or a relay may lie between. Capture at the device."),
-                true if period.uses_ice() => {
-                    (Verdict::Warn, "With ICE, both sides should settle on one candidate pair.")
-                }
-                true => (Verdict::Fail, "Bundled media must be sent from the port on which it is received."),
-            };
-        let case = judge.case(period, own).shown_by(Filter::Streams(&own.stream.rtp, &peer.stream.rtp));
+        let is_same_path = sends_from.host == receives_at.host
+            && own.flow().destination.host == peer.flow().source.host;
+        let is_named = period.terms.sdp[own.sender]
+            .sections()
+            .any(|line| crate::call::names(line, receives_at));
+        let (verdict, meaning) = match is_same_path
+            && is_named
+            && own.stream.rtp.tunnel.or(peer.stream.rtp.tunnel).is_none()
+        {
+            _ if sends_from == receives_at => continue,
+            false => (
+                Verdict::Inconclusive,
+                "A NAT or a relay may lie between. Capture at the device.",
+            ),
+            true if period.uses_ice() => (
+                Verdict::Warn,
+                "With ICE, both sides should settle on one candidate pair.",
+            ),
+            true => (
+                Verdict::Fail,
+                "Bundled media must be sent from the port on which it is received.",
+            ),
+        };
+        let case = judge
+            .case(period, own)
+            .shown_by(Filter::Streams(&own.stream.rtp, &peer.stream.rtp));
         judge.report(
             &SYMMETRIC,
             verdict,
@@ -89,7 +111,12 @@ fn check_symmetry<'a>(judge: &mut Judge<'a, '_>, period: &'a Period<'a>, members
     }
 }
 
-fn check_rtcp<'a>(judge: &mut Judge<'a, '_>, period: &'a Period<'a>, members: &'a [usize], sender: Side) {
+fn check_rtcp<'a>(
+    judge: &mut Judge<'a, '_>,
+    period: &'a Period<'a>,
+    members: &'a [usize],
+    sender: Side,
+) {
     // Where the SDP lacks a=rtcp-mux, that is the fault, and a signalling rule reports it.
     for media in period
         .sent_on(sender, members)
@@ -97,8 +124,11 @@ fn check_rtcp<'a>(judge: &mut Judge<'a, '_>, period: &'a Period<'a>, members: &'
     {
         let (case, rtp) = (judge.case(period, media), media.flow());
         let party = judge.party(case);
-        for rtcp in
-            judge.scene.call.rtcp_of(media.stream).filter(|rtcp| rtcp.span().overlap(period.span).is_some())
+        for rtcp in judge
+            .scene
+            .call
+            .rtcp_of(media.stream)
+            .filter(|rtcp| rtcp.span().overlap(period.span).is_some())
         {
             let is_same_hosts = (rtcp.flow.source.host, rtcp.flow.destination.host)
                 == (rtp.source.host, rtp.destination.host);
@@ -112,8 +142,11 @@ fn check_rtcp<'a>(judge: &mut Judge<'a, '_>, period: &'a Period<'a>, members: &'
                 && rtcp.datagrams() >= 2
                 && period.settled.within(rtcp.span()).total() >= SUSTAINED
             {
-                let verdict =
-                    if rtcp.flow.destination == rtp.destination { Verdict::Warn } else { Verdict::Fail };
+                let verdict = if rtcp.flow.destination == rtp.destination {
+                    Verdict::Warn
+                } else {
+                    Verdict::Fail
+                };
                 let count = Count(rtcp.datagrams(), "RTCP packet");
                 let detail = format_args!(
                     "{party} sent {count} for {} on {}, while the group's RTP used {rtp}.",

@@ -51,37 +51,60 @@ pub fn check(judge: &mut Judge<'_, '_>) {
     let call = judge.scene.call;
     let has_evidence = !call.handshakes.is_empty()
         || !call.ice_checks.is_empty()
-        || call.rtcp.iter().any(|reporter| reporter.source.key.is_some());
+        || call
+            .rtcp
+            .iter()
+            .any(|reporter| reporter.source.key.is_some());
     for (period, members) in judge.periods().filter(|_| has_evidence) {
         check_handshakes(judge, period, members);
-        Side::BOTH.into_iter().for_each(|side| check_credentials(judge, period, members, side));
+        Side::BOTH
+            .into_iter()
+            .for_each(|side| check_credentials(judge, period, members, side));
     }
 }
 
 /// The side that is the source of this flow, if the flow carries the group's media.
 fn source_of(period: &Period<'_>, members: &[usize], flow: Flow) -> Option<Side> {
     Side::BOTH.into_iter().find(|side| {
-        period.sent_on(*side, members).any(|media| media.flow() == flow)
-            || period.sent_on(side.other(), members).any(|media| media.flow() == flow.reversed())
+        period
+            .sent_on(*side, members)
+            .any(|media| media.flow() == flow)
+            || period
+                .sent_on(side.other(), members)
+                .any(|media| media.flow() == flow.reversed())
     })
 }
 
 fn check_handshakes<'a>(judge: &mut Judge<'a, '_>, period: &'a Period<'a>, members: &'a [usize]) {
     // A handshake can reach the capture before the answer that started it.
-    let span =
-        Span::new(judge.scene.session.dialog.exchanges[period.terms.exchange].start.time, period.span.end);
-    let lines = |side| members.iter().filter_map(move |index| period.terms.section(side, *index));
+    let span = Span::new(
+        judge.scene.session.dialog.exchanges[period.terms.exchange]
+            .start
+            .time,
+        period.span.end,
+    );
+    let lines = |side| {
+        members
+            .iter()
+            .filter_map(move |index| period.terms.section(side, *index))
+    };
     let client_of = |handshake: &Handshake| {
         let is_named = |side: &Side| {
             lines(*side).any(|line| crate::call::names(line, handshake.flow.source))
-                && lines(side.other()).any(|line| crate::call::names(line, handshake.flow.destination))
+                && lines(side.other())
+                    .any(|line| crate::call::names(line, handshake.flow.destination))
         };
         source_of(period, members, handshake.flow).or_else(|| Side::BOTH.into_iter().find(is_named))
     };
-    let in_period =
-        judge.scene.call.handshakes.iter().filter(|handshake| span.contains(handshake.stamp.time));
-    let handshakes: Vec<(&Handshake, Side)> =
-        in_period.filter_map(|handshake| Some((handshake, client_of(handshake)?))).collect();
+    let in_period = judge
+        .scene
+        .call
+        .handshakes
+        .iter()
+        .filter(|handshake| span.contains(handshake.stamp.time));
+    let handshakes: Vec<(&Handshake, Side)> = in_period
+        .filter_map(|handshake| Some((handshake, client_of(handshake)?)))
+        .collect();
     let has_srtp = lines(Side::Caller).any(|line| line.is_rtp() && line.protocol().contains("TLS"));
     for (position, (handshake, client)) in handshakes.iter().copied().enumerate() {
         let case = judge.case_of_side(period, client, handshake.stamp);
@@ -113,15 +136,32 @@ fn check_handshakes<'a>(judge: &mut Judge<'a, '_>, period: &'a Period<'a>, membe
             None => judge.pass(
                 &ONE_ASSOCIATION,
                 case,
-                format_args!("{party} ran one DTLS handshake for the group, on {}.", handshake.flow),
+                format_args!(
+                    "{party} ran one DTLS handshake for the group, on {}.",
+                    handshake.flow
+                ),
             ),
         }
-        let answerer = judge.scene.session.dialog.exchanges[period.terms.exchange].offerer.other();
-        let role = if client == answerer { "active" } else { "passive" };
-        let has_role = |line: Section<'_>| {
-            line.effective("setup").is_some_and(|setup| setup.value.eq_ignore_ascii_case(role))
+        let answerer = judge.scene.session.dialog.exchanges[period.terms.exchange]
+            .offerer
+            .other();
+        let role = if client == answerer {
+            "active"
+        } else {
+            "passive"
         };
-        compare(judge, period, members, (answerer, handshake.stamp), "DTLS role", has_role);
+        let has_role = |line: Section<'_>| {
+            line.effective("setup")
+                .is_some_and(|setup| setup.value.eq_ignore_ascii_case(role))
+        };
+        compare(
+            judge,
+            period,
+            members,
+            (answerer, handshake.stamp),
+            "DTLS role",
+            has_role,
+        );
     }
 }
 
@@ -132,25 +172,49 @@ fn check_credentials<'a>(
     side: Side,
 ) {
     let call = judge.scene.call;
-    let offered_at = judge.scene.session.dialog.exchanges[period.terms.exchange].start.time;
+    let offered_at = judge.scene.session.dialog.exchanges[period.terms.exchange]
+        .start
+        .time;
     let is_lasting = |flow: Flow| {
-        period
-            .sent_on(side, members)
-            .any(|media| media.flow() == flow && !media.activity().during(&period.settled).is_empty())
+        period.sent_on(side, members).any(|media| {
+            media.flow() == flow && !media.activity().during(&period.settled).is_empty()
+        })
     };
-    for check in
-        call.ice_checks.iter().filter(|check| check.stamp.time >= offered_at && is_lasting(check.flow))
+    for check in call
+        .ice_checks
+        .iter()
+        .filter(|check| check.stamp.time >= offered_at && is_lasting(check.flow))
     {
-        let has_ufrag =
-            |line: Section<'_>| line.effective("ice-ufrag").is_some_and(|ufrag| ufrag.value == check.sender);
-        compare(judge, period, members, (side, check.stamp), "ICE username", has_ufrag);
+        let has_ufrag = |line: Section<'_>| {
+            line.effective("ice-ufrag")
+                .is_some_and(|ufrag| ufrag.value == check.sender)
+        };
+        compare(
+            judge,
+            period,
+            members,
+            (side, check.stamp),
+            "ICE username",
+            has_ufrag,
+        );
     }
-    for rtcp in period.sent_on(side, members).flat_map(|media| call.rtcp_of(media.stream)) {
+    for rtcp in period
+        .sent_on(side, members)
+        .flat_map(|media| call.rtcp_of(media.stream))
+    {
         if let Some(key) = rtcp.key.filter(|_| period.span.contains(rtcp.last)) {
             let has_key = |line: Section<'_>| {
-                line.attributes_named("crypto").any(|crypto| Keys::fingerprint(crypto.value) == key)
+                line.attributes_named("crypto")
+                    .any(|crypto| Keys::fingerprint(crypto.value) == key)
             };
-            compare(judge, period, members, (side, rtcp.first), "SRTCP key", has_key);
+            compare(
+                judge,
+                period,
+                members,
+                (side, rtcp.first),
+                "SRTCP key",
+                has_key,
+            );
         }
     }
 }
@@ -164,14 +228,22 @@ fn compare<'a>(
     what: &str,
     has_value: impl Fn(Section<'_>) -> bool,
 ) {
-    let mut lines = members.iter().filter_map(|index| period.terms.section(side, *index));
-    let (tagged, case) = (lines.clone().next(), judge.case_of_side(period, side, stamp));
+    let mut lines = members
+        .iter()
+        .filter_map(|index| period.terms.section(side, *index));
+    let (tagged, case) = (
+        lines.clone().next(),
+        judge.case_of_side(period, side, stamp),
+    );
     let party = judge.party(case);
     match lines.find(|line| has_value(*line)) {
         Some(line) if line.index == members[0] => judge.pass(
             &TRANSPORT_USED,
             case,
-            format_args!("{party} used the {what} of the tagged section, {}.", Line(tagged)),
+            format_args!(
+                "{party} used the {what} of the tagged section, {}.",
+                Line(tagged)
+            ),
         ),
         Some(line) => {
             let detail = format_args!(

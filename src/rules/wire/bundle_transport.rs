@@ -65,12 +65,17 @@ pub fn check(judge: &mut Judge<'_, '_>) -> bool {
 fn why_unjudged(judge: &Judge<'_, '_>) -> &'static str {
     let mut lines = (judge.periods())
         .flat_map(|(period, members)| {
-            members.iter().filter_map(|index| period.terms.section(Side::Caller, *index))
+            members
+                .iter()
+                .filter_map(|index| period.terms.section(Side::Caller, *index))
         })
         .peekable();
     if lines.peek().is_some() && !lines.any(Section::is_rtp) {
         "No member of the group carries RTP, and only RTP is checked on the wire."
-    } else if judge.periods().any(|(period, _)| period.media.iter().any(|media| media.member.is_none())) {
+    } else if judge
+        .periods()
+        .any(|(period, _)| period.media.iter().any(|media| media.member.is_none()))
+    {
         "RTP was captured, but no MID extension, SSRC or payload type ties it to a member. Capture from the start of the call."
     } else {
         NO_MEDIA
@@ -92,15 +97,22 @@ fn check_sender<'a>(
 ) -> Seen<'a> {
     let mut streams: SmallVec<[&Media<'_>; 4]> = period.sent_on(sender, members).collect();
     streams.sort_by_key(|media| media.section());
-    let Some(first) = streams.first().copied() else { return Seen::Nothing };
-    let sending: SmallVec<[&[&Media<'_>]; 4]> = streams.chunk_by(|a, b| a.section() == b.section()).collect();
+    let Some(first) = streams.first().copied() else {
+        return Seen::Nothing;
+    };
+    let sending: SmallVec<[&[&Media<'_>]; 4]> = streams
+        .chunk_by(|a, b| a.section() == b.section())
+        .collect();
     if streams.iter().any(|media| media.flow() != first.flow()) {
         let pairs = sending
             .iter()
             .enumerate()
             .take(ANCHORS)
             .flat_map(|(position, a)| sending[position + 1..].iter().map(move |b| (*a, *b)));
-        match pairs.filter_map(|(a, b)| check_pair(judge, period, a, b)).max() {
+        match pairs
+            .filter_map(|(a, b)| check_pair(judge, period, a, b))
+            .max()
+        {
             Some(Verdict::Fail) => return Seen::Split,
             Some(_) => return Seen::Judged,
             None => {}
@@ -114,8 +126,11 @@ fn check_sender<'a>(
             && media.member.is_none()
             && streams.iter().all(|known| known.flow() != media.flow())
     };
-    if let Some(unknown) =
-        period.media.iter().filter(is_elsewhere).find(|media| period.lasting(&media.activity()) >= SUSTAINED)
+    if let Some(unknown) = period
+        .media
+        .iter()
+        .filter(is_elsewhere)
+        .find(|media| period.lasting(&media.activity()) >= SUSTAINED)
     {
         let case = judge.case(period, unknown);
         let detail = format_args!(
@@ -127,25 +142,47 @@ fn check_sender<'a>(
         return Seen::Judged;
     }
 
-    let is_shared =
-        |flow: &Flow| sending.iter().all(|member| member.iter().any(|media| media.flow() == *flow));
-    let busiest =
-        streams.iter().filter(|media| is_shared(&media.flow())).max_by_key(|media| media.stream.rtp.packets);
+    let is_shared = |flow: &Flow| {
+        sending
+            .iter()
+            .all(|member| member.iter().any(|media| media.flow() == *flow))
+    };
+    let busiest = streams
+        .iter()
+        .filter(|media| is_shared(&media.flow()))
+        .max_by_key(|media| media.stream.rtp.packets);
     let is_only_member = || {
         let is_due = |index: &&usize| {
             period.may_send(sender, **index)
-                && period.terms.section(sender, **index).is_some_and(|line| line.is_rtp())
+                && period
+                    .terms
+                    .section(sender, **index)
+                    .is_some_and(|line| line.is_rtp())
         };
-        members.iter().filter(is_due).all(|index| Some(*index) == first.section())
+        members
+            .iter()
+            .filter(is_due)
+            .all(|index| Some(*index) == first.section())
     };
     let overlaps_in_turn = || {
-        sending.windows(2).all(|pair| pair[0].iter().any(|a| pair[1].iter().any(|b| a.flow() == b.flow())))
+        sending.windows(2).all(|pair| {
+            pair[0]
+                .iter()
+                .any(|a| pair[1].iter().any(|b| a.flow() == b.flow()))
+        })
     };
-    let is_shown = if sending.len() > 1 { busiest.is_some() || overlaps_in_turn() } else { is_only_member() };
+    let is_shown = if sending.len() > 1 {
+        busiest.is_some() || overlaps_in_turn()
+    } else {
+        is_only_member()
+    };
     if !is_shown {
         return Seen::TooLittle(first);
     }
-    let (case, flow) = (judge.case(period, first), busiest.map_or(first.flow(), |media| media.flow()));
+    let (case, flow) = (
+        judge.case(period, first),
+        busiest.map_or(first.flow(), |media| media.flow()),
+    );
     let lines = List(sending.iter().map(|member| Line(member[0].line)));
     judge.pass(
         &ONE_TRANSPORT,
@@ -172,25 +209,50 @@ fn check_pair<'a>(
     };
     let mut together = Spans::default();
     for flow in a.iter().map(|media| Some(media.flow())) {
-        together.add(&activity(a, flow).widened(MOVING).during(&activity(b, flow).widened(MOVING)));
+        together.add(
+            &activity(a, flow)
+                .widened(MOVING)
+                .during(&activity(b, flow).widened(MOVING)),
+        );
     }
-    let apart = activity(a, None).during(&activity(b, None)).during(&period.settled).without(&together);
-    let vagueness = a.iter().chain(b).map(|media| media.vagueness()).max().unwrap_or_default();
-    let lasting = if together.is_empty() { apart.total() } else { apart.longest().saturating_sub(vagueness) };
+    let apart = activity(a, None)
+        .during(&activity(b, None))
+        .during(&period.settled)
+        .without(&together);
+    let vagueness = a
+        .iter()
+        .chain(b)
+        .map(|media| media.vagueness())
+        .max()
+        .unwrap_or_default();
+    let lasting = if together.is_empty() {
+        apart.total()
+    } else {
+        apart.longest().saturating_sub(vagueness)
+    };
     let (verdict, meaning) = match lasting {
-        lasting if lasting >= SUSTAINED => {
-            (Verdict::Fail, "The answer bundled them, so both belong on one 5-tuple.")
-        }
-        lasting if lasting >= SUSTAINED / 2 => {
-            (Verdict::Inconclusive, "That is too short to tell a split from a move. Capture a longer call.")
-        }
+        lasting if lasting >= SUSTAINED => (
+            Verdict::Fail,
+            "The answer bundled them, so both belong on one 5-tuple.",
+        ),
+        lasting if lasting >= SUSTAINED / 2 => (
+            Verdict::Inconclusive,
+            "That is too short to tell a split from a move. Capture a longer call.",
+        ),
         _ => return None,
     };
-    let [a, b] = [a, b]
-        .map(|member| member.iter().copied().max_by_key(|media| media.activity().during(&apart).total()));
+    let [a, b] = [a, b].map(|member| {
+        member
+            .iter()
+            .copied()
+            .max_by_key(|media| media.activity().during(&apart).total())
+    });
     let (a, b) = a.zip(b)?;
     let start = judge.case(period, a).stamp.max(judge.case(period, b).stamp);
-    let case = judge.case(period, a).at(start).shown_by(Filter::Streams(&a.stream.rtp, &b.stream.rtp));
+    let case = judge
+        .case(period, a)
+        .at(start)
+        .shown_by(Filter::Streams(&a.stream.rtp, &b.stream.rtp));
     let detail = format_args!(
         "{} sent {} on {} and {} on {}, side by side for {}. {meaning}",
         judge.party(case),
@@ -212,19 +274,35 @@ fn check_tagged_address<'a>(
     streams: &[&Media<'a>],
 ) -> bool {
     let offerer = judge.scene.session.dialog.exchanges[period.terms.exchange].offerer;
-    let offered = |index: &usize| period.terms.section(offerer, *index).and_then(|line| line.endpoint());
-    let Some(tagged) = members.first().and_then(offered) else { return false };
-    if streams.iter().any(|media| media.sender == offerer || media.flow().destination == tagged)
+    let offered = |index: &usize| {
+        period
+            .terms
+            .section(offerer, *index)
+            .and_then(|line| line.endpoint())
+    };
+    let Some(tagged) = members.first().and_then(offered) else {
+        return false;
+    };
+    if streams
+        .iter()
+        .any(|media| media.sender == offerer || media.flow().destination == tagged)
         || period.uses_ice()
     {
         return false;
     }
     let is_untagged = |media: &Media<'_>| {
-        members.iter().filter_map(offered).any(|address| address == media.flow().destination)
+        members
+            .iter()
+            .filter_map(offered)
+            .any(|address| address == media.flow().destination)
     };
     // An offerer that sends from that address has moved the transport itself.
-    let is_latched =
-        |media: &Media<'_>| period.media.iter().any(|back| back.flow() == media.flow().reversed());
+    let is_latched = |media: &Media<'_>| {
+        period
+            .media
+            .iter()
+            .any(|back| back.flow() == media.flow().reversed())
+    };
     let Some(media) = streams.iter().find(|media| {
         is_untagged(media) && !is_latched(media) && period.lasting(&media.activity()) >= SUSTAINED
     }) else {
@@ -239,6 +317,12 @@ fn check_tagged_address<'a>(
         Seconds(media.activity().total()),
         Line(period.terms.section(offerer, members[0]))
     );
-    judge.cite(&ONE_TRANSPORT, "RFC 9143 §7.3.1", Verdict::Fail, case, detail);
+    judge.cite(
+        &ONE_TRANSPORT,
+        "RFC 9143 §7.3.1",
+        Verdict::Fail,
+        case,
+        detail,
+    );
     true
 }

@@ -30,8 +30,9 @@ const LONGEST_DELAY: Duration = Duration::from_secs(10);
 
 pub fn check_group(judge: &mut Judge<'_, '_>) {
     let mut was_judged = false;
-    for ((period, members), sender) in
-        judge.periods().flat_map(|period| Side::BOTH.map(|sender| (period, sender)))
+    for ((period, members), sender) in judge
+        .periods()
+        .flat_map(|period| Side::BOTH.map(|sender| (period, sender)))
     {
         let find = |index: &usize| {
             let legs = period
@@ -39,10 +40,17 @@ pub fn check_group(judge: &mut Judge<'_, '_>) {
                 .filter(|media| media.section() == Some(*index) && media.is_primary());
             legs.max_by_key(|media| media.stream.rtp.packets)
         };
-        let Some(first) = members.iter().find_map(find) else { continue };
-        for index in members.iter().filter(|index| Some(**index) != first.section()) {
+        let Some(first) = members.iter().find_map(find) else {
+            continue;
+        };
+        for index in members
+            .iter()
+            .filter(|index| Some(**index) != first.section())
+        {
             let line = period.terms.section(sender.other(), *index);
-            let is_multicast = line.and_then(|line| line.host()).is_some_and(|host| host.ip().is_multicast());
+            let is_multicast = line
+                .and_then(|line| line.host())
+                .is_some_and(|host| host.ip().is_multicast());
             match find(index) {
                 Some(second) => compare(judge, period, first, second),
                 None if is_multicast || period.may_send(sender, *index) => {
@@ -61,15 +69,24 @@ pub fn check_group(judge: &mut Judge<'_, '_>) {
 /// For `a=ssrc-group:DUP`, whose legs share an m-line.
 pub fn check_sources(judge: &mut Judge<'_, '_>) {
     for period in &judge.scene.periods {
-        for first in period.media.iter().filter(|media| media.stream.rtp.watch.samples) {
-            let Some(own) = first.section().and_then(|index| period.terms.section(first.sender, index))
+        for first in period
+            .media
+            .iter()
+            .filter(|media| media.stream.rtp.watch.samples)
+        {
+            let Some(own) = first
+                .section()
+                .and_then(|index| period.terms.section(first.sender, index))
             else {
                 continue;
             };
-            for mut words in
-                own.attributes_named("ssrc-group").map(|group| group.value.split_ascii_whitespace())
+            for mut words in own
+                .attributes_named("ssrc-group")
+                .map(|group| group.value.split_ascii_whitespace())
             {
-                let is_dup = words.next().is_some_and(|semantics| semantics.eq_ignore_ascii_case("DUP"));
+                let is_dup = words
+                    .next()
+                    .is_some_and(|semantics| semantics.eq_ignore_ascii_case("DUP"));
                 let ssrcs = words.filter_map(|word| word.parse::<u32>().ok());
                 let leg = |ssrc: u32| {
                     period
@@ -77,7 +94,12 @@ pub fn check_sources(judge: &mut Judge<'_, '_>) {
                         .iter()
                         .find(|media| media.sender == first.sender && media.stream.rtp.ssrc == ssrc)
                 };
-                if !is_dup || !ssrcs.clone().find_map(leg).is_some_and(|leader| std::ptr::eq(leader, first)) {
+                if !is_dup
+                    || !ssrcs
+                        .clone()
+                        .find_map(leg)
+                        .is_some_and(|leader| std::ptr::eq(leader, first))
+                {
                     continue;
                 }
                 for ssrc in ssrcs.filter(|ssrc| *ssrc != first.stream.rtp.ssrc) {
@@ -99,15 +121,20 @@ fn report_missing<'a>(
     is_captured: bool,
 ) {
     let case = judge.case(period, first);
-    let (verdict, meaning) =
-        match period.lasting(&first.activity().without(&judge.scene.call.blind)) >= SUSTAINED {
-            true if is_captured || judge.all_paths => (Verdict::Warn, "The stream is not protected."),
-            true => (
-                Verdict::Inconclusive,
-                "Nothing shows that the capture sees that path. Capture at the sender, and pass --all-paths.",
-            ),
-            false => (Verdict::Inconclusive, "That is too short to tell. Capture at least 5 s of media."),
-        };
+    let (verdict, meaning) = match period
+        .lasting(&first.activity().without(&judge.scene.call.blind))
+        >= SUSTAINED
+    {
+        true if is_captured || judge.all_paths => (Verdict::Warn, "The stream is not protected."),
+        true => (
+            Verdict::Inconclusive,
+            "Nothing shows that the capture sees that path. Capture at the sender, and pass --all-paths.",
+        ),
+        false => (
+            Verdict::Inconclusive,
+            "That is too short to tell. Capture at least 5 s of media.",
+        ),
+    };
     let detail = format_args!(
         "{} sent {} for {}, and no duplicate as {leg}. {meaning}",
         judge.party(case),
@@ -117,44 +144,78 @@ fn report_missing<'a>(
     judge.report(&COPY_DELIVERED, verdict, case, detail);
 }
 
-fn compare<'a>(judge: &mut Judge<'a, '_>, period: &Period<'a>, first: &Media<'a>, second: &Media<'a>) {
+fn compare<'a>(
+    judge: &mut Judge<'a, '_>,
+    period: &Period<'a>,
+    first: &Media<'a>,
+    second: &Media<'a>,
+) {
     let (a, b) = (&first.stream.rtp, &second.stream.rtp);
     let twin = |sample: &'a Sample| {
         let is_twin = |other: &&Sample| {
             other.sequence == sample.sequence && other.time.is_within(LONGEST_DELAY, sample.time)
         };
-        b.samples().iter().find(is_twin).map(|other| (sample, other))
+        b.samples()
+            .iter()
+            .find(is_twin)
+            .map(|other| (sample, other))
     };
     let pairs: Vec<(&Sample, &Sample)> = a.samples().iter().filter_map(twin).collect();
-    let is_encrypted = first.line.is_some_and(|line| line.protocol().contains("SAVP"));
+    let is_encrypted = first
+        .line
+        .is_some_and(|line| line.protocol().contains("SAVP"));
     let equal = pairs
         .iter()
-        .filter(|(a, b)| a.timestamp == b.timestamp && (is_encrypted || a.payload_hash == b.payload_hash))
+        .filter(|(a, b)| {
+            a.timestamp == b.timestamp && (is_encrypted || a.payload_hash == b.payload_hash)
+        })
         .count();
-    let mut delays: Vec<i64> =
-        pairs.iter().map(|(a, b)| b.time.0.wrapping_sub(a.time.0).cast_signed()).collect();
+    let mut delays: Vec<i64> = pairs
+        .iter()
+        .map(|(a, b)| b.time.0.wrapping_sub(a.time.0).cast_signed())
+        .collect();
     delays.sort_unstable();
     let alone = |one: &Media<'_>, other: &Media<'_>| {
-        let lag = Duration::from_nanos(delays.get(delays.len() / 2).map_or(0, |delay| delay.unsigned_abs()))
-            + Duration::from_secs(1);
+        let lag = Duration::from_nanos(
+            delays
+                .get(delays.len() / 2)
+                .map_or(0, |delay| delay.unsigned_abs()),
+        ) + Duration::from_secs(1);
         period
-            .lasting(&one.activity().without(&other.activity().widened(lag)).without(&judge.scene.call.blind))
+            .lasting(
+                &one.activity()
+                    .without(&other.activity().widened(lag))
+                    .without(&judge.scene.call.blind),
+            )
             .saturating_sub(one.vagueness())
     };
     let reports = |media: &Media<'_>| {
-        judge.scene.call.rtcp_of(media.stream).map(|rtcp| rtcp.sender_reports).max().unwrap_or(0)
+        judge
+            .scene
+            .call
+            .rtcp_of(media.stream)
+            .map(|rtcp| rtcp.sender_reports)
+            .max()
+            .unwrap_or(0)
     };
     let (verdict, finding) = match (&first.stream.cname, &second.stream.cname) {
-        _ if pairs.is_empty() && first.activity().during(&second.activity()).total() < SUSTAINED => {
-            (Verdict::Inconclusive, "too few packets side by side to compare")
+        _ if pairs.is_empty()
+            && first.activity().during(&second.activity()).total() < SUSTAINED =>
+        {
+            (
+                Verdict::Inconclusive,
+                "too few packets side by side to compare",
+            )
         }
         _ if pairs.is_empty() => (Verdict::Warn, "different sequence numbers"),
-        _ if equal * 10 < pairs.len() * 9 => {
-            (Verdict::Warn, "different timestamps or payloads under the same sequence numbers")
-        }
-        _ if alone(first, second).max(alone(second, first)) >= SUSTAINED => {
-            (Verdict::Warn, "the same packets, but one leg pauses or stops")
-        }
+        _ if equal * 10 < pairs.len() * 9 => (
+            Verdict::Warn,
+            "different timestamps or payloads under the same sequence numbers",
+        ),
+        _ if alone(first, second).max(alone(second, first)) >= SUSTAINED => (
+            Verdict::Warn,
+            "the same packets, but one leg pauses or stops",
+        ),
         (Some(ours), Some(theirs)) if ours != theirs => {
             (Verdict::Warn, "the same packets, but different CNAMEs")
         }
@@ -162,7 +223,10 @@ fn compare<'a>(judge: &mut Judge<'a, '_>, period: &Period<'a>, first: &Media<'a>
             && reports(first).max(reports(second)) > 3
             && !is_encrypted =>
         {
-            (Verdict::Warn, "the same packets, but sender reports for one leg only")
+            (
+                Verdict::Warn,
+                "the same packets, but sender reports for one leg only",
+            )
         }
         _ => (Verdict::Pass, "the same packets"),
     };

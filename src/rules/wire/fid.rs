@@ -54,12 +54,13 @@ pub fn check(judge: &mut Judge<'_, '_>) {
         for sender in Side::BOTH {
             let flow = FidFlow::new(period, members, sender);
             if flow.is_multicast() {
-                nothing_seen =
-                    "The group has a multicast member, for which RFC 5888 does not say who owes a copy.";
+                nothing_seen = "The group has a multicast member, for which RFC 5888 does not say who owes a copy.";
                 continue;
             }
-            if let Some(first) =
-                flow.deliveries.first().filter(|_| members.len().max(flow.deliveries.len()) > MAX_COMPARED)
+            if let Some(first) = flow
+                .deliveries
+                .first()
+                .filter(|_| members.len().max(flow.deliveries.len()) > MAX_COMPARED)
             {
                 let detail = format_args!(
                     "The group is over the limit of {MAX_COMPARED} members or codecs in use, so its media was not judged."
@@ -102,7 +103,9 @@ fn check_destinations<'a>(judge: &mut Judge<'a, '_>, flow: &FidFlow<'a>) -> Vec<
         }
         let meaning = flow.meaning(delivery);
         let (packets, lasting) = (
-            delivery.media.packets_in(delivery.payload_type, &period.settled),
+            delivery
+                .media
+                .packets_in(delivery.payload_type, &period.settled),
             period.lasting(&delivery.times),
         );
         let verdict = match meaning.map(|codec| codec.kind()) {
@@ -118,8 +121,17 @@ fn check_destinations<'a>(judge: &mut Judge<'a, '_>, flow: &FidFlow<'a>) -> Vec<
             _ => Verdict::Warn,
         };
         let detail = lazy(|f| {
-            let total = Count(delivery.media.packets_in(delivery.payload_type, &delivery.times), "packet");
-            write!(f, "{party} sent {total} of payload type {}", delivery.payload_type)?;
+            let total = Count(
+                delivery
+                    .media
+                    .packets_in(delivery.payload_type, &delivery.times),
+                "packet",
+            );
+            write!(
+                f,
+                "{party} sent {total} of payload type {}",
+                delivery.payload_type
+            )?;
             meaning.map_or(Ok(()), |codec| write!(f, " ({})", codec.name))?;
             write!(
                 f,
@@ -129,8 +141,10 @@ fn check_destinations<'a>(judge: &mut Judge<'a, '_>, flow: &FidFlow<'a>) -> Vec<
                 Line(Some(line))
             )?;
             if !is_open {
-                let own =
-                    period.terms.section(flow.sender, line.index).map_or("", |own| own.direction().name());
+                let own = period
+                    .terms
+                    .section(flow.sender, line.index)
+                    .map_or("", |own| own.direction().name());
                 return write!(
                     f,
                     "which is {} for the receiver and {own} for the sender.",
@@ -154,12 +168,20 @@ fn check_destinations<'a>(judge: &mut Judge<'a, '_>, flow: &FidFlow<'a>) -> Vec<
             detail,
         );
         misdirected.extend(
-            (verdict == Verdict::Fail && case.doubt.is_none()).then_some(meaning.filter(|_| is_open)),
+            (verdict == Verdict::Fail && case.doubt.is_none())
+                .then_some(meaning.filter(|_| is_open)),
         );
     }
-    for media in flow.astray.iter().filter(|media| period.lasting(&media.activity()) >= SUSTAINED) {
+    for media in flow
+        .astray
+        .iter()
+        .filter(|media| period.lasting(&media.activity()) >= SUSTAINED)
+    {
         let (case, destination) = (judge.case(period, media), media.flow().destination);
-        if flow.lines().any(|line| line.host() == Some(destination.host)) {
+        if flow
+            .lines()
+            .any(|line| line.host() == Some(destination.host))
+        {
             let detail = format_args!(
                 "{} sent RTP for {} to {destination}, which no m-line names.",
                 judge.party(case),
@@ -172,9 +194,14 @@ fn check_destinations<'a>(judge: &mut Judge<'a, '_>, flow: &FidFlow<'a>) -> Vec<
 }
 
 fn check_codecs<'a>(judge: &mut Judge<'a, '_>, flow: &FidFlow<'a>) {
-    let of_kind = |kind| flow.deliveries.iter().filter(move |delivery| delivery.kind() == Some(kind));
-    let is_beside =
-        |a: &Delivery<'_>, b: &Delivery<'_>| a.line.index != b.line.index && a.line.media() == b.line.media();
+    let of_kind = |kind| {
+        flow.deliveries
+            .iter()
+            .filter(move |delivery| delivery.kind() == Some(kind))
+    };
+    let is_beside = |a: &Delivery<'_>, b: &Delivery<'_>| {
+        a.line.index != b.line.index && a.line.media() == b.line.media()
+    };
     for (position, voice) in of_kind(CodecKind::Media).enumerate() {
         let case = judge.case(flow.period, voice.media);
         let party = judge.party(case);
@@ -184,10 +211,12 @@ fn check_codecs<'a>(judge: &mut Judge<'a, '_>, flow: &FidFlow<'a>) {
             .chain(of_kind(CodecKind::Dtmf))
             .filter(|other| is_beside(voice, other))
         {
-            let (Some(ours), Some(theirs)) = (voice.codec, other.codec) else { continue };
+            let (Some(ours), Some(theirs)) = (voice.codec, other.codec) else {
+                continue;
+            };
             let both: Spans = voice.times.during(&other.times);
-            let Some(verdict) =
-                overlap_verdict(flow, voice, other, &both).filter(|_| !ours.is_same_encoding(&theirs))
+            let Some(verdict) = overlap_verdict(flow, voice, other, &both)
+                .filter(|_| !ours.is_same_encoding(&theirs))
             else {
                 continue;
             };
@@ -215,7 +244,11 @@ fn check_codecs<'a>(judge: &mut Judge<'a, '_>, flow: &FidFlow<'a>) {
             is_alone = false;
         }
         if is_alone {
-            judge.pass(&ONE_CODEC, case, format_args!("{party} sent the members one codec at a time."));
+            judge.pass(
+                &ONE_CODEC,
+                case,
+                format_args!("{party} sent the members one codec at a time."),
+            );
         }
     }
 }
@@ -234,9 +267,13 @@ fn overlap_verdict(
             .then_some(Verdict::Warn);
     }
     let certain = |time: Duration| {
-        time.saturating_sub(voice.total(|run| run.idle)).saturating_sub(other.total(|run| run.idle))
+        time.saturating_sub(voice.total(|run| run.idle))
+            .saturating_sub(other.total(|run| run.idle))
     };
-    match (certain(flow.period.lasting(both)) >= PARALLEL, voice.is_exact && other.is_exact) {
+    match (
+        certain(flow.period.lasting(both)) >= PARALLEL,
+        voice.is_exact && other.is_exact,
+    ) {
         (true, true) => Some(Verdict::Fail),
         _ if certain(both.total()) >= SUSTAINED
             || flow.period.lasting(both) >= PARALLEL && certain(both.total()) > Duration::ZERO =>

@@ -53,11 +53,18 @@ struct Owed<'a, 'f> {
 }
 
 /// Returns whether the sender got a verdict.
-pub fn check<'a>(judge: &mut Judge<'a, '_>, flow: &FidFlow<'a>, misdirected: &[Option<Codec<'_>>]) -> bool {
+pub fn check<'a>(
+    judge: &mut Judge<'a, '_>,
+    flow: &FidFlow<'a>,
+    misdirected: &[Option<Codec<'_>>],
+) -> bool {
     let mut in_use = SmallVec::<[(Codec<'a>, &Delivery<'a>); 2]>::new();
     for delivery in &flow.deliveries {
         let Some(codec) = delivery.codec.filter(|codec| {
-            matches!(codec.kind(), CodecKind::Media | CodecKind::Redundant | CodecKind::Dtmf)
+            matches!(
+                codec.kind(),
+                CodecKind::Media | CodecKind::Redundant | CodecKind::Dtmf
+            )
         }) else {
             continue;
         };
@@ -67,7 +74,9 @@ pub fn check<'a>(judge: &mut Judge<'a, '_>, flow: &FidFlow<'a>, misdirected: &[O
             && flow.period.terms.exchange > 0;
         if !is_leftover
             && flow.is_eligible(delivery.line, &codec)
-            && !in_use.iter().any(|(known, _)| known.is_same_encoding(&codec))
+            && !in_use
+                .iter()
+                .any(|(known, _)| known.is_same_encoding(&codec))
         {
             in_use.push((codec, delivery));
         }
@@ -89,13 +98,22 @@ pub fn check<'a>(judge: &mut Judge<'a, '_>, flow: &FidFlow<'a>, misdirected: &[O
             if !delivered.is_empty() && missing.total() < NEGLIGIBLE {
                 continue;
             }
-            let is_explained = misdirected.iter().flatten().any(|other| other.is_same_encoding(codec));
+            let is_explained = misdirected
+                .iter()
+                .flatten()
+                .any(|other| other.is_same_encoding(codec));
             let original = flow
                 .of_codec(codec)
                 .filter(|other| other.line.index != line.index)
                 .max_by_key(|other| other.times.during(&missing).total());
-            let owed =
-                Owed { flow, codec: *codec, line, original: original.unwrap_or(first), delivered, missing };
+            let owed = Owed {
+                flow,
+                codec: *codec,
+                line,
+                original: original.unwrap_or(first),
+                delivered,
+                missing,
+            };
             is_whole &= !is_explained && owed.judge(judge);
         }
     }
@@ -104,9 +122,17 @@ pub fn check<'a>(judge: &mut Judge<'a, '_>, flow: &FidFlow<'a>, misdirected: &[O
         let case = judge.case(flow.period, first.media);
         let party = judge.party(case);
         let detail = lazy(|f| {
-            in_use.iter().enumerate().try_for_each(|(position, (codec, _))| {
-                write!(f, "{}{party} sent {}", if position > 0 { " " } else { "" }, account(flow, codec))
-            })
+            in_use
+                .iter()
+                .enumerate()
+                .try_for_each(|(position, (codec, _))| {
+                    write!(
+                        f,
+                        "{}{party} sent {}",
+                        if position > 0 { " " } else { "" },
+                        account(flow, codec)
+                    )
+                })
         });
         judge.pass(&COPY_DELIVERED, case, detail);
     }
@@ -116,20 +142,32 @@ pub fn check<'a>(judge: &mut Judge<'a, '_>, flow: &FidFlow<'a>, misdirected: &[O
 /// Who got a codec, and whether they got the same bytes.
 fn account(flow: &FidFlow<'_>, codec: &Codec<'_>) -> impl std::fmt::Display {
     lazy(move |f| {
-        let receivers =
-            flow.lines().filter(|line| flow.of_codec(codec).any(|copy| copy.line.index == line.index));
+        let receivers = flow.lines().filter(|line| {
+            flow.of_codec(codec)
+                .any(|copy| copy.line.index == line.index)
+        });
         let first = receivers.clone().next().map(|line| line.index);
-        write!(f, "{} to {}", codec.name, List(receivers.clone().map(|line| Line(Some(line)))))?;
+        write!(
+            f,
+            "{} to {}",
+            codec.name,
+            List(receivers.clone().map(|line| Line(Some(line))))
+        )?;
         if receivers.clone().count() < 2 {
             return f.write_str(", the only member that is owed it.");
         }
         let marks = |member: Option<usize>| {
-            let copies = flow.of_codec(codec).filter(move |copy| Some(copy.line.index) == member);
-            copies.filter_map(Delivery::content).flat_map(|content| &content.marks)
+            let copies = flow
+                .of_codec(codec)
+                .filter(move |copy| Some(copy.line.index) == member);
+            copies
+                .filter_map(Delivery::content)
+                .flat_map(|content| &content.marks)
         };
         let is_confirmed = |line: Section<'_>| {
-            let shared =
-                marks(Some(line.index)).filter(|mark| marks(first).any(|other| other == *mark)).count();
+            let shared = marks(Some(line.index))
+                .filter(|mark| marks(first).any(|other| other == *mark))
+                .count();
             shared > 0 && shared * 4 >= marks(Some(line.index)).count().min(marks(first).count())
         };
         f.write_str(match flow.of_codec(codec).all(|copy| copy.content().is_some()) {
@@ -156,14 +194,19 @@ impl<'a> Owed<'a, '_> {
         let case = judge.case(period, self.original.media);
         let (party, excuse) = (judge.party(case), self.excuse(judge));
         let detail = lazy(|f| {
-            let (name, original, line) =
-                (self.codec.name, Line(Some(self.original.line)), Line(Some(self.line)));
+            let (name, original, line) = (
+                self.codec.name,
+                Line(Some(self.original.line)),
+                Line(Some(self.line)),
+            );
             write!(
                 f,
                 "{party} sent {name} to {original} for {}. The member {line}",
                 Seconds(self.original.times.total())
             )?;
-            self.line.endpoint().map_or(Ok(()), |address| write!(f, " at {address}"))?;
+            self.line
+                .endpoint()
+                .map_or(Ok(()), |address| write!(f, " at {address}"))?;
             match self.missing.extent().filter(|_| !self.delivered.is_empty()) {
                 Some(span) => write!(
                     f,
@@ -173,13 +216,19 @@ impl<'a> Owed<'a, '_> {
                 )?,
                 None => write!(f, " lists {name} too, and got none.")?,
             }
-            excuse.map_or(Ok(()), |excuse| write!(f, " That is no proof, because {excuse}."))
+            excuse.map_or(Ok(()), |excuse| {
+                write!(f, " That is no proof, because {excuse}.")
+            })
         });
         let filter = Filter::StreamAndPort(&self.original.media.stream.rtp, self.line.port());
         let last_copy = self
             .copies()
             .map(|copy| copy.media.stream.rtp.last)
-            .filter(|last| self.missing.extent().is_some_and(|span| last.time < span.start))
+            .filter(|last| {
+                self.missing
+                    .extent()
+                    .is_some_and(|span| last.time < span.start)
+            })
             .max();
         judge.report(
             &COPY_DELIVERED,
@@ -191,12 +240,15 @@ impl<'a> Owed<'a, '_> {
     }
 
     fn copies(&self) -> impl Iterator<Item = &Delivery<'a>> {
-        self.flow.of_codec(&self.codec).filter(|copy| copy.line.index == self.line.index)
+        self.flow
+            .of_codec(&self.codec)
+            .filter(|copy| copy.line.index == self.line.index)
     }
 
     fn has_comfort_noise(&self) -> bool {
         let is_noise = |delivery: &Delivery<'_>| {
-            delivery.line.index == self.line.index && delivery.kind() == Some(CodecKind::ComfortNoise)
+            delivery.line.index == self.line.index
+                && delivery.kind() == Some(CodecKind::ComfortNoise)
         };
         !self.delivered.is_empty()
             && self.codec.kind() != CodecKind::Dtmf
@@ -205,26 +257,42 @@ impl<'a> Owed<'a, '_> {
 
     /// What is missing before the first copy and after the last. A gap between copies may be a silence.
     fn at_edges(&self) -> Spans {
-        self.missing.without(&self.delivered.extent().into_iter().collect())
+        self.missing
+            .without(&self.delivered.extent().into_iter().collect())
     }
 
     fn is_sustained(&self, missing: &Spans) -> bool {
         match self.codec.kind() {
             CodecKind::Dtmf => {
-                self.original.media.packets_in(self.original.payload_type, missing) >= LEAST_EVENT_PACKETS
+                self.original
+                    .media
+                    .packets_in(self.original.payload_type, missing)
+                    >= LEAST_EVENT_PACKETS
             }
-            _ => missing.total().saturating_sub(self.original.media.vagueness()) >= SUSTAINED,
+            _ => {
+                missing
+                    .total()
+                    .saturating_sub(self.original.media.vagueness())
+                    >= SUSTAINED
+            }
         }
     }
 
     /// Whether the member could have been left quiet because there was nothing to hear.
     fn may_be_silence(&self, edges: &Spans) -> bool {
-        if self.delivered.is_empty() || self.codec.kind() == CodecKind::Dtmf || self.line.media() != "audio" {
+        if self.delivered.is_empty()
+            || self.codec.kind() == CodecKind::Dtmf
+            || self.line.media() != "audio"
+        {
             return false;
         }
-        let pauses = self.copies().map(|copy| copy.total(|run| run.idle)).max().unwrap_or_default();
-        let suppresses_silence =
-            *edges != self.missing || pauses > self.original.total(|run| run.idle).saturating_add(SLACK);
+        let pauses = self
+            .copies()
+            .map(|copy| copy.total(|run| run.idle))
+            .max()
+            .unwrap_or_default();
+        let suppresses_silence = *edges != self.missing
+            || pauses > self.original.total(|run| run.idle).saturating_add(SLACK);
         let is_silent = |span: Span| {
             let overlaps = |heard: Option<Span>| heard.map(|heard| heard.overlap(span).is_some());
             self.original.content().is_some_and(|content| {
@@ -237,21 +305,28 @@ impl<'a> Owed<'a, '_> {
     fn excuse(&self, judge: &Judge<'_, '_>) -> Option<&'static str> {
         let (scene, flow) = (judge.scene, self.flow);
         let is_audio = self.line.media() == "audio" && self.codec.kind() != CodecKind::Dtmf;
-        let missing = if is_audio { self.at_edges() } else { self.missing.clone() };
+        let missing = if is_audio {
+            self.at_edges()
+        } else {
+            self.missing.clone()
+        };
         let is_translated = |media: &&super::scene::Media<'_>| {
-            flow.lines().all(|line| line.host() != Some(media.flow().destination.host))
+            flow.lines()
+                .all(|line| line.host() != Some(media.flow().destination.host))
                 && !media.activity().during(&missing).is_empty()
         };
         let shares_address = flow.period.terms.bundle_of(self.line.index).is_some()
-            || flow
-                .lines()
-                .any(|other| other.index != self.line.index && other.endpoint() == self.line.endpoint());
+            || flow.lines().any(|other| {
+                other.index != self.line.index && other.endpoint() == self.line.endpoint()
+            });
         if !self.is_sustained(&self.missing) {
             Some("it lasted too briefly. Capture at least 5 s of media, or several DTMF digits")
         } else if !self.is_sustained(&missing) || self.may_be_silence(&missing) {
             Some("the sender may suppress silence on that member. Test with a steady tone")
         } else if !self.is_sustained(&missing.without(&scene.call.blind.widened(SLACK))) {
-            Some("the capture dropped packets at that time. Narrow the capture filter, or capture to a file")
+            Some(
+                "the capture dropped packets at that time. Narrow the capture filter, or capture to a file",
+            )
         } else if shares_address {
             Some("the members share an address, so their copies cannot be told apart")
         } else if !self.original.is_exact
@@ -276,24 +351,39 @@ impl<'a> Owed<'a, '_> {
 
     /// Whether the sender's SRs count packets for the member, or the member's reports count packets received.
     fn is_reported(&self, judge: &Judge<'_, '_>, missing: &Spans) -> bool {
-        let Some(span) = missing.extent() else { return false };
-        let is_member = |address| [self.line.endpoint(), self.line.rtcp_endpoint()].contains(&Some(address));
+        let Some(span) = missing.extent() else {
+            return false;
+        };
+        let is_member =
+            |address| [self.line.endpoint(), self.line.rtcp_endpoint()].contains(&Some(address));
         let is_after_stop = |time| {
             self.delivered
                 .extent()
                 .is_none_or(|copies| copies.end < span.end && time > copies.end + REPORT_LAG)
         };
         // Another codec may go to the member, and be what the reports count.
-        let has_other_media =
-            self.flow.deliveries.iter().filter(|delivery| delivery.line.index == self.line.index).count()
-                > self.copies().count();
-        let sent = |rtcp: &RtcpSource| rtcp.last_sending.filter(|_| is_member(rtcp.flow.destination));
+        let has_other_media = self
+            .flow
+            .deliveries
+            .iter()
+            .filter(|delivery| delivery.line.index == self.line.index)
+            .count()
+            > self.copies().count();
+        let sent = |rtcp: &RtcpSource| {
+            rtcp.last_sending
+                .filter(|_| is_member(rtcp.flow.destination))
+        };
         let heard = |rtcp: &RtcpSource| rtcp.last_hearing.filter(|_| is_member(rtcp.flow.source));
         let mut times = judge
             .scene
             .rtcp_from(self.flow.sender)
             .filter_map(sent)
-            .chain(judge.scene.rtcp_from(self.flow.sender.other()).filter_map(heard));
+            .chain(
+                judge
+                    .scene
+                    .rtcp_from(self.flow.sender.other())
+                    .filter_map(heard),
+            );
         !has_other_media && times.any(|time| time >= span.start && is_after_stop(time))
     }
 

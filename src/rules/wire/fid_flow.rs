@@ -33,14 +33,25 @@ pub struct Delivery<'a> {
 
 impl<'a> FidFlow<'a> {
     pub fn new(period: &'a Period<'a>, members: &'a [usize], sender: Side) -> Self {
-        let mut flow = Self { period, members, sender, deliveries: SmallVec::new(), astray: SmallVec::new() };
+        let mut flow = Self {
+            period,
+            members,
+            sender,
+            deliveries: SmallVec::new(),
+            astray: SmallVec::new(),
+        };
         for media in period.media.iter().filter(|media| media.sender == sender) {
             let Some((line, is_exact)) = media.line.zip(placement(period, media)) else {
                 flow.astray.push(media);
                 continue;
             };
-            for payload_type in media.payload_types().filter(|_| members.contains(&line.index)) {
-                let codec = line.codec(payload_type).filter(|_| line.lists(payload_type));
+            for payload_type in media
+                .payload_types()
+                .filter(|_| members.contains(&line.index))
+            {
+                let codec = line
+                    .codec(payload_type)
+                    .filter(|_| line.lists(payload_type));
                 flow.deliveries.push(Delivery {
                     media,
                     line,
@@ -56,12 +67,15 @@ impl<'a> FidFlow<'a> {
 
     /// The members, in the receiver's SDP.
     pub fn lines(&self) -> impl Iterator<Item = Section<'a>> + Clone {
-        self.members.iter().filter_map(|index| self.period.terms.section(self.sender.other(), *index))
+        self.members
+            .iter()
+            .filter_map(|index| self.period.terms.section(self.sender.other(), *index))
     }
 
     /// Directions are not mirrored for multicast (RFC 3264 §6.2), so who owes what is undefined.
     pub fn is_multicast(&self) -> bool {
-        self.lines().any(|line| line.host().is_some_and(|host| host.ip().is_multicast()))
+        self.lines()
+            .any(|line| line.host().is_some_and(|host| host.ip().is_multicast()))
     }
 
     /// Whether the sender owes this member a copy when it uses this codec.
@@ -74,22 +88,28 @@ impl<'a> FidFlow<'a> {
         let own = self.period.terms.section(self.sender, line.index);
         line.codecs().any(is_it)
             && own.is_some_and(|own| {
-                own.codecs().any(|(_, listed)| listed.same_configuration(codec) != Sameness::Differs)
+                own.codecs()
+                    .any(|(_, listed)| listed.same_configuration(codec) != Sameness::Differs)
             })
             && self.period.may_send(self.sender, line.index)
             && (line.endpoint().is_some() || self.period.uses_ice())
     }
 
     pub fn of_codec(&self, codec: &Codec<'_>) -> impl Iterator<Item = &Delivery<'a>> + Clone {
-        self.deliveries
-            .iter()
-            .filter(move |delivery| delivery.codec.is_some_and(|own| own.is_same_encoding(codec)))
+        self.deliveries.iter().filter(move |delivery| {
+            delivery
+                .codec
+                .is_some_and(|own| own.is_same_encoding(codec))
+        })
     }
 
     /// What a payload type most likely means, also where the member does not list it.
     pub fn meaning(&self, delivery: &Delivery<'a>) -> Option<Codec<'a>> {
         let own = self.period.terms.section(self.sender, delivery.line.index);
-        let mut lines = own.into_iter().chain(self.lines()).filter(|line| line.lists(delivery.payload_type));
+        let mut lines = own
+            .into_iter()
+            .chain(self.lines())
+            .filter(|line| line.lists(delivery.payload_type));
         delivery
             .codec
             .or_else(|| lines.find_map(|line| line.codec(delivery.payload_type)))
@@ -103,7 +123,10 @@ fn placement(period: &Period<'_>, media: &Media<'_>) -> Option<bool> {
     let member = media.member?;
     let is_latched = || {
         media.found_by == FoundBy::IceUsername
-            || period.media.iter().any(|back| back.flow() == media.flow().reversed())
+            || period
+                .media
+                .iter()
+                .any(|back| back.flow() == media.flow().reversed())
     };
     match member.known_by {
         KnownBy::Destination => Some(true),
@@ -111,9 +134,10 @@ fn placement(period: &Period<'_>, media: &Media<'_>) -> Option<bool> {
         KnownBy::Source => is_latched().then_some(false),
         _ if period.terms.bundle_of(member.section).is_some() => Some(false),
         // Members that share one address break another rule; here their payload types tell them apart.
-        _ => {
-            media.line.is_some_and(|line| line.endpoint() == Some(media.flow().destination)).then_some(false)
-        }
+        _ => media
+            .line
+            .is_some_and(|line| line.endpoint() == Some(media.flow().destination))
+            .then_some(false),
     }
 }
 
@@ -123,15 +147,23 @@ impl<'a> Delivery<'a> {
     }
 
     pub fn runs(&self) -> impl Iterator<Item = &'a Run> + Clone {
-        self.media.runs().filter(|run| run.payload_type == self.payload_type)
+        self.media
+            .runs()
+            .filter(|run| run.payload_type == self.payload_type)
     }
 
     pub fn total(&self, of: fn(&Run) -> std::time::Duration) -> std::time::Duration {
-        self.runs().fold(std::time::Duration::ZERO, |sum, run| sum.saturating_add(of(run)))
+        self.runs().fold(std::time::Duration::ZERO, |sum, run| {
+            sum.saturating_add(of(run))
+        })
     }
 
     /// `None` for SRTP, whose payload says nothing.
     pub fn content(&self) -> Option<&'a Content> {
-        self.media.stream.rtp.content(self.payload_type).filter(|_| !self.line.protocol().contains("SAVP"))
+        self.media
+            .stream
+            .rtp
+            .content(self.payload_type)
+            .filter(|_| !self.line.protocol().contains("SAVP"))
     }
 }

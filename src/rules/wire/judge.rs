@@ -40,7 +40,12 @@ impl<'a> Case<'a> {
 
 impl<'a, 'f> Judge<'a, 'f> {
     pub fn new(scene: &'a Scene<'a>, findings: &'f mut Findings, group: Option<usize>) -> Self {
-        Self { scene, all_paths: findings.policy.all_paths, findings, group }
+        Self {
+            scene,
+            all_paths: findings.policy.all_paths,
+            findings,
+            group,
+        }
     }
 
     /// The periods in which the group was in force, with its members.
@@ -57,9 +62,18 @@ impl<'a, 'f> Judge<'a, 'f> {
         let own = &media.stream.rtp;
         let is_same_source = |other: &&crate::call::Stream| {
             other.rtp.ssrc == own.ssrc
-                && self.scene.tie(&other.ties).is_some_and(|tie| tie.sender == media.sender)
+                && self
+                    .scene
+                    .tie(&other.ties)
+                    .is_some_and(|tie| tie.sender == media.sender)
         };
-        let first = self.scene.call.streams.iter().find(is_same_source).map_or(own, |stream| &stream.rtp);
+        let first = self
+            .scene
+            .call
+            .streams
+            .iter()
+            .find(is_same_source)
+            .map_or(own, |stream| &stream.rtp);
         Case {
             sender: media.sender,
             host: Some(first.origin()),
@@ -73,11 +87,20 @@ impl<'a, 'f> Judge<'a, 'f> {
     pub fn case_of_side(&self, period: &Period<'a>, sender: Side, stamp: Stamp) -> Case<'a> {
         let media = period.media.iter().find(|media| media.sender == sender);
         let host = media.and_then(|media| self.case(period, media).host);
-        Case { sender, host, stamp, filter: Filter::Frame(stamp.frame), doubt: period.doubt }
+        Case {
+            sender,
+            host,
+            stamp,
+            filter: Filter::Frame(stamp.frame),
+            doubt: period.doubt,
+        }
     }
 
     pub fn party(&self, case: Case<'_>) -> PartyName {
-        case.host.map_or(self.scene.session.dialog.parties[case.sender].name, PartyName::Address)
+        case.host.map_or(
+            self.scene.session.dialog.parties[case.sender].name,
+            PartyName::Address,
+        )
     }
 
     pub fn report(
@@ -91,7 +114,11 @@ impl<'a, 'f> Judge<'a, 'f> {
             name: self.party(case),
             agent: self.scene.session.dialog.parties[case.sender].agent.clone(),
         };
-        let subject = Subject { group: self.group, party: Some(&party), stamp: case.stamp };
+        let subject = Subject {
+            group: self.group,
+            party: Some(&party),
+            stamp: case.stamp,
+        };
         let row = match case.doubt.filter(|_| verdict == Verdict::Fail) {
             Some(doubt) => self.findings.add(
                 rule,
@@ -126,13 +153,34 @@ impl<'a, 'f> Judge<'a, 'f> {
     }
 
     /// A headline rule always has a verdict. `was_judged` says whether some sender got one.
-    pub fn close_headline(&mut self, rule: &'static Rule, was_judged: bool, nothing_seen: impl Display) {
-        let Some(group) = self.group.and_then(|group| self.scene.session.groups.get(group)) else { return };
+    pub fn close_headline(
+        &mut self,
+        rule: &'static Rule,
+        was_judged: bool,
+        nothing_seen: impl Display,
+    ) {
+        let Some(group) = self
+            .group
+            .and_then(|group| self.scene.session.groups.get(group))
+        else {
+            return;
+        };
         let exchange = &self.scene.session.dialog.exchanges[group.exchange];
-        let subject =
-            Subject { group: self.group, party: None, stamp: exchange.end.unwrap_or(exchange.start) };
-        let streams = self.scene.call.streams.iter().filter(|stream| self.scene.tie(&stream.ties).is_some());
-        let unknown: Spans = self.periods().filter_map(|(period, _)| period.unknown_after).collect();
+        let subject = Subject {
+            group: self.group,
+            party: None,
+            stamp: exchange.end.unwrap_or(exchange.start),
+        };
+        let streams = self
+            .scene
+            .call
+            .streams
+            .iter()
+            .filter(|stream| self.scene.tie(&stream.ties).is_some());
+        let unknown: Spans = self
+            .periods()
+            .filter_map(|(period, _)| period.unknown_after)
+            .collect();
         let unjudged = match unknown.is_empty() {
             true => Duration::ZERO,
             false => streams
@@ -144,16 +192,19 @@ impl<'a, 'f> Judge<'a, 'f> {
         };
         if self.scene.is_cut_short {
             let detail = "The dialog is over the limit of 8192 streams times exchanges, so its later media was not judged.";
-            self.findings.add(rule, Verdict::Inconclusive, subject, detail);
+            self.findings
+                .add(rule, Verdict::Inconclusive, subject, detail);
         } else if unjudged >= super::SUSTAINED {
             let detail = format_args!(
                 "{} of media followed an offer whose outcome the capture does not show, and was not judged. \
                  Capture all of the signalling, with no snap length.",
                 Seconds(unjudged)
             );
-            self.findings.add(rule, Verdict::Inconclusive, subject, detail);
+            self.findings
+                .add(rule, Verdict::Inconclusive, subject, detail);
         } else if !was_judged {
-            self.findings.add(rule, Verdict::Inconclusive, subject, nothing_seen);
+            self.findings
+                .add(rule, Verdict::Inconclusive, subject, nothing_seen);
         }
     }
 }

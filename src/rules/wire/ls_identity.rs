@@ -44,14 +44,18 @@ const PAIRING_WINDOW: Duration = Duration::from_secs(15);
 
 /// `device` holds the sources of one host, in the order of their m-lines.
 pub fn check(judge: &mut Judge<'_, '_>, device: &[Source<'_>]) {
-    let members: SmallVec<[&[Source<'_>]; 4]> =
-        device.chunk_by(|a, b| a.media.section() == b.media.section()).collect();
+    let members: SmallVec<[&[Source<'_>]; 4]> = device
+        .chunk_by(|a, b| a.media.section() == b.media.section())
+        .collect();
     let has_rtcp = |member: &&[Source<'_>]| member.iter().any(|source| !source.rtcp.is_empty());
-    let reporting: SmallVec<[&[Source<'_>]; 4]> = members.iter().copied().filter(has_rtcp).collect();
+    let reporting: SmallVec<[&[Source<'_>]; 4]> =
+        members.iter().copied().filter(has_rtcp).collect();
     if members.len() < 2 {
         return;
     }
-    let is_unnamed = device.iter().fold(false, |any, source| any | check_named(judge, source));
+    let is_unnamed = device
+        .iter()
+        .fold(false, |any, source| any | check_named(judge, source));
     if let [first, others @ ..] = &reporting[..] {
         for other in others {
             if !is_unnamed {
@@ -63,7 +67,10 @@ pub fn check(judge: &mut Judge<'_, '_>, device: &[Source<'_>]) {
 }
 
 fn cnames<'a>(member: &'a [Source<'a>]) -> impl Iterator<Item = &'a (Text, Stamp)> + Clone {
-    member.iter().flat_map(|source| &source.rtcp).flat_map(|rtcp| &rtcp.cnames)
+    member
+        .iter()
+        .flat_map(|source| &source.rtcp)
+        .flat_map(|rtcp| &rtcp.cnames)
 }
 
 /// Returns whether the source's reports come with no CNAME.
@@ -75,15 +82,26 @@ fn check_named(judge: &mut Judge<'_, '_>, source: &Source<'_>) -> bool {
         return false;
     }
     // Reduced-size RTCP may leave the CNAME out of all but the regular reports.
-    let is_reduced =
-        source.media.line.is_some_and(|line| line.sdp.all_attributes("rtcp-rsize").next().is_some());
-    let is_hidden = judge.scene.rtcp_from(source.case.sender).any(|rtcp| rtcp.opaque.count > 0);
+    let is_reduced = source
+        .media
+        .line
+        .is_some_and(|line| line.sdp.all_attributes("rtcp-rsize").next().is_some());
+    let is_hidden = judge
+        .scene
+        .rtcp_from(source.case.sender)
+        .any(|rtcp| rtcp.opaque.count > 0);
     if is_hidden || (is_reduced && source.sending().total() < LEAST_PATIENCE) {
         return false;
     }
     let first = source.rtcp[0];
-    let case = source.case.at(first.first).shown_by(Filter::Flow(first.flow));
-    let (party, reports) = (judge.party(case), Count(source.sender_reports(), "sender report"));
+    let case = source
+        .case
+        .at(first.first)
+        .shown_by(Filter::Flow(first.flow));
+    let (party, reports) = (
+        judge.party(case),
+        Count(source.sender_reports(), "sender report"),
+    );
     let detail = format_args!(
         "{party} sent {reports} for {} and never a CNAME. The receiver cannot tell that the members come from one source.",
         Line(source.media.line)
@@ -102,10 +120,13 @@ fn compare_cnames(judge: &mut Judge<'_, '_>, first: &[Source<'_>], other: &[Sour
         return judge.pass(
             &SAME_CNAME,
             case.at(*stamp),
-            format_args!("{party} sent the CNAME \"{shared}\" for both {first_line} and {other_line}."),
+            format_args!(
+                "{party} sent the CNAME \"{shared}\" for both {first_line} and {other_line}."
+            ),
         );
     }
-    let (Some((ours, _)), Some((theirs, stamp))) = (cnames(first).next(), cnames(other).next()) else {
+    let (Some((ours, _)), Some((theirs, stamp))) = (cnames(first).next(), cnames(other).next())
+    else {
         if let (Some(ours), Some(theirs)) = (signalled_cname(&first[0]), signalled_cname(&other[0]))
             && ours != theirs
         {
@@ -123,33 +144,63 @@ fn compare_cnames(judge: &mut Judge<'_, '_>, first: &[Source<'_>], other: &[Sour
         return;
     };
     let exchange = &judge.scene.session.dialog.exchanges[other[0].period.terms.exchange];
-    let is_relay = exchange.sent_by(case.sender).is_some_and(|sent| sent.rewrites > 0);
-    let is_mixer = first.iter().chain(other).any(|source| source.media.stream.rtp.is_mixed);
+    let is_relay = exchange
+        .sent_by(case.sender)
+        .is_some_and(|sent| sent.rewrites > 0);
+    let is_mixer = first
+        .iter()
+        .chain(other)
+        .any(|source| source.media.stream.rtp.is_mixed);
     let (verdict, meaning) = match is_relay || is_mixer {
-        true => (Verdict::Warn, "It is a mixer or a relay, so they may be those of its sources."),
-        false => (Verdict::Fail, "A receiver takes them for two sources, and does not synchronise them."),
+        true => (
+            Verdict::Warn,
+            "It is a mixer or a relay, so they may be those of its sources.",
+        ),
+        false => (
+            Verdict::Fail,
+            "A receiver takes them for two sources, and does not synchronise them.",
+        ),
     };
     let frames = cnames(first)
         .next()
-        .map_or(Filter::Frame(stamp.frame), |(_, earlier)| Filter::Frames(earlier.frame, stamp.frame));
+        .map_or(Filter::Frame(stamp.frame), |(_, earlier)| {
+            Filter::Frames(earlier.frame, stamp.frame)
+        });
     let detail = format_args!(
         "{party} sent the CNAME \"{ours}\" for {first_line} and \"{theirs}\" for {other_line}. {meaning}"
     );
-    judge.report(&SAME_CNAME, verdict, case.at(*stamp).shown_by(frames), detail);
+    judge.report(
+        &SAME_CNAME,
+        verdict,
+        case.at(*stamp).shown_by(frames),
+        detail,
+    );
 }
 
 pub fn signalled_cname<'a>(source: &Source<'a>) -> Option<&'a str> {
-    let line = source.period.terms.section(source.case.sender, source.media.section()?)?;
+    let line = source
+        .period
+        .terms
+        .section(source.case.sender, source.media.section()?)?;
     line.sources()
         .find(|(ssrc, attribute)| *ssrc == source.ssrc() && attribute.name == "cname")
         .map(|(_, cname)| cname.value)
 }
 
 fn why_unread(first: &[Source<'_>], other: &[Source<'_>]) -> &'static str {
-    let is_opaque =
-        first.iter().chain(other).flat_map(|source| &source.rtcp).any(|rtcp| rtcp.opaque.count > 0);
-    let has =
-        |name: &str| first[0].period.terms.sdp.iter().any(|sdp| sdp.all_attributes(name).next().is_some());
+    let is_opaque = first
+        .iter()
+        .chain(other)
+        .flat_map(|source| &source.rtcp)
+        .any(|rtcp| rtcp.opaque.count > 0);
+    let has = |name: &str| {
+        first[0]
+            .period
+            .terms
+            .sdp
+            .iter()
+            .any(|sdp| sdp.all_attributes(name).next().is_some())
+    };
     match is_opaque {
         true if has("fingerprint") => {
             "DTLS-SRTP encrypts them, with keys that the signalling does not show. Test with plain RTP or a=crypto keys"
@@ -165,27 +216,42 @@ fn why_unread(first: &[Source<'_>], other: &[Source<'_>]) -> &'static str {
 fn compare_clocks(judge: &mut Judge<'_, '_>, first: &[Source<'_>], other: &[Source<'_>]) {
     // NTP time less capture time, in NTP's units. A sender with no clock sends zero.
     let offsets = |member: &[Source<'_>]| -> SmallVec<[(Stamp, u64); 8]> {
-        let reports = member.iter().flat_map(|source| &source.rtcp).flat_map(|rtcp| &rtcp.reports).take(128);
+        let reports = member
+            .iter()
+            .flat_map(|source| &source.rtcp)
+            .flat_map(|rtcp| &rtcp.reports)
+            .take(128);
         let as_ntp = |stamp: Stamp| ((u128::from(stamp.time.0) << 32) / 1_000_000_000) as u64;
         reports
             .filter_map(|report| {
-                Some((report.stamp, report.ntp.filter(|ntp| *ntp != 0)?.wrapping_sub(as_ntp(report.stamp))))
+                Some((
+                    report.stamp,
+                    report
+                        .ntp
+                        .filter(|ntp| *ntp != 0)?
+                        .wrapping_sub(as_ntp(report.stamp)),
+                ))
             })
             .collect()
     };
-    if [first, other].iter().any(|member| member.iter().all(|source| source.sender_reports() == 0)) {
+    if [first, other]
+        .iter()
+        .any(|member| member.iter().all(|source| source.sender_reports() == 0))
+    {
         return;
     }
     let reference = offsets(first);
     let difference = |(stamp, offset): (Stamp, u64)| {
-        let (nearest, base) = reference.iter().min_by_key(|(near, _)| near.time.0.abs_diff(stamp.time.0))?;
-        nearest.time.is_within(PAIRING_WINDOW, stamp.time).then_some((
-            offset.wrapping_sub(*base).cast_signed(),
-            *nearest,
-            stamp,
-        ))
+        let (nearest, base) = reference
+            .iter()
+            .min_by_key(|(near, _)| near.time.0.abs_diff(stamp.time.0))?;
+        nearest
+            .time
+            .is_within(PAIRING_WINDOW, stamp.time)
+            .then_some((offset.wrapping_sub(*base).cast_signed(), *nearest, stamp))
     };
-    let mut differences: SmallVec<[_; 8]> = offsets(other).into_iter().filter_map(difference).collect();
+    let mut differences: SmallVec<[_; 8]> =
+        offsets(other).into_iter().filter_map(difference).collect();
     differences.sort_unstable();
     let (case, party) = (other[0].case, judge.party(other[0].case));
     let [first_line, other_line] = [first, other].map(|member| Line(member[0].media.line));
@@ -199,9 +265,10 @@ fn compare_clocks(judge: &mut Judge<'_, '_>, first: &[Source<'_>], other: &[Sour
     };
     let milliseconds = median.unsigned_abs() as f64 * 1000.0 / 2f64.powi(32);
     let (verdict, meaning) = match milliseconds > CLOCK_TOLERANCE_MS {
-        true => {
-            (Verdict::Warn, " Unless the network delayed one of them that much, they do not share a clock.")
-        }
+        true => (
+            Verdict::Warn,
+            " Unless the network delayed one of them that much, they do not share a clock.",
+        ),
         false => (Verdict::Pass, ""),
     };
     let detail = format_args!(
@@ -210,7 +277,8 @@ fn compare_clocks(judge: &mut Judge<'_, '_>, first: &[Source<'_>], other: &[Sour
     judge.report(
         &COMMON_CLOCK,
         verdict,
-        case.at(*stamp).shown_by(Filter::Frames(nearest.frame, stamp.frame)),
+        case.at(*stamp)
+            .shown_by(Filter::Frames(nearest.frame, stamp.frame)),
         detail,
     );
 }

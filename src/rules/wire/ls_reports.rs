@@ -38,7 +38,9 @@ pub fn check(judge: &mut Judge<'_, '_>) {
     });
     let mut sources = sources::gather(judge, streams);
     sources.sort_by_key(|source| (source.case.sender, source.case.host, source.media.section()));
-    for device in sources.chunk_by(|a, b| (a.case.sender, a.case.host) == (b.case.sender, b.case.host)) {
+    for device in
+        sources.chunk_by(|a, b| (a.case.sender, a.case.host) == (b.case.sender, b.case.host))
+    {
         check_device(judge, device);
         ls_identity::check(judge, device);
     }
@@ -52,7 +54,8 @@ fn check_device(judge: &mut Judge<'_, '_>, device: &[Source<'_>]) {
         let sending = source.sending().total();
         let is_reported = source.sender_reports() > 0;
         let is_replaced = || {
-            sending < ONE_INTERVAL && reporting().any(|other| other.media.section() == source.media.section())
+            sending < ONE_INTERVAL
+                && reporting().any(|other| other.media.section() == source.media.section())
         };
         if (is_reported && sending < LEAST_PATIENCE) || (!is_reported && is_replaced()) {
             continue;
@@ -69,7 +72,14 @@ fn check_device(judge: &mut Judge<'_, '_>, device: &[Source<'_>]) {
     if let Some(first) = device.first().filter(|_| is_clean) {
         let party = judge.party(first.case);
         let counts = reporting().map(|source| {
-            lazy(move |f| write!(f, "{} for {}", source.sender_reports(), Line(source.media.line)))
+            lazy(move |f| {
+                write!(
+                    f,
+                    "{} for {}",
+                    source.sender_reports(),
+                    Line(source.media.line)
+                )
+            })
         });
         let delay = |source: &Source<'_>| {
             Some(
@@ -94,7 +104,10 @@ fn check_device(judge: &mut Judge<'_, '_>, device: &[Source<'_>]) {
 
 fn case_with_rtcp_port<'a>(source: &Source<'a>) -> Case<'a> {
     let stream = &source.media.stream.rtp;
-    let is_muxed = source.media.section().is_some_and(|section| source.period.is_muxed(section));
+    let is_muxed = source
+        .media
+        .section()
+        .is_some_and(|section| source.period.is_muxed(section));
     let port = source
         .media
         .line
@@ -113,7 +126,10 @@ fn report_none(
 ) {
     let party = judge.party(source.case);
     let seen = lazy(|f| {
-        let (packets, time) = (Count(source.packets(), "packet"), Seconds(source.sending().total()));
+        let (packets, time) = (
+            Count(source.packets(), "packet"),
+            Seconds(source.sending().total()),
+        );
         write!(
             f,
             "{party} sent {packets} of {}, {}, for {time} and no RTCP sender report",
@@ -121,17 +137,29 @@ fn report_none(
             Ssrc(source.ssrc())
         )?;
         reporting.map_or(Ok(()), |other| {
-            write!(f, "; its {} sent {}", Line(other.media.line), other.sender_reports())
+            write!(
+                f,
+                "; its {} sent {}",
+                Line(other.media.line),
+                other.sender_reports()
+            )
         })
     });
     let case = case_with_rtcp_port(source);
     let report = |verdict, rest: std::fmt::Arguments<'_>, judge: &mut Judge<'_, '_>| {
-        judge.report(&SENDER_REPORTS, verdict, case, format_args!("{seen}. {rest}"));
+        judge.report(
+            &SENDER_REPORTS,
+            verdict,
+            case,
+            format_args!("{seen}. {rest}"),
+        );
     };
     let Some(lapse) = lapse else {
         return report(
             Verdict::Inconclusive,
-            format_args!("None is due, because the SDP's bandwidth lines turn RTCP off. Test with RTCP on."),
+            format_args!(
+                "None is due, because the SDP's bandwidth lines turn RTCP off. Test with RTCP on."
+            ),
             judge,
         );
     };
@@ -144,10 +172,16 @@ fn report_none(
         );
     }
     match source.excuse(judge, lapse, lapse.patience.first) {
-        Some(excuse) => {
-            report(Verdict::Inconclusive, format_args!("That is no proof, because {excuse}."), judge)
-        }
-        None => report(Verdict::Fail, format_args!("The receiver cannot synchronise the group."), judge),
+        Some(excuse) => report(
+            Verdict::Inconclusive,
+            format_args!("That is no proof, because {excuse}."),
+            judge,
+        ),
+        None => report(
+            Verdict::Fail,
+            format_args!("The receiver cannot synchronise the group."),
+            judge,
+        ),
     }
 }
 
@@ -160,7 +194,11 @@ fn check_lapse(judge: &mut Judge<'_, '_>, source: &Source<'_>, lapse: &Lapse) ->
     };
     let (party, excuse) = (judge.party(source.case), source.excuse(judge, lapse, limit));
     let detail = lazy(|f| {
-        let (line, ssrc, time) = (Line(source.media.line), Ssrc(source.ssrc()), Seconds(lapse.sending));
+        let (line, ssrc, time) = (
+            Line(source.media.line),
+            Ssrc(source.ssrc()),
+            Seconds(lapse.sending),
+        );
         write!(
             f,
             "{party} sent {line}, {ssrc}, for {time} from {} with no RTCP sender report, ",
@@ -172,7 +210,9 @@ fn check_lapse(judge: &mut Judge<'_, '_>, source: &Source<'_>, lapse: &Lapse) ->
             source.sender_reports(),
             Seconds(lapse.patience.first)
         )?;
-        excuse.map_or(Ok(()), |excuse| write!(f, " That is no proof, because {excuse}."))
+        excuse.map_or(Ok(()), |excuse| {
+            write!(f, " That is no proof, because {excuse}.")
+        })
     });
     judge.report(
         &SENDER_REPORTS,

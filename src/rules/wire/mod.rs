@@ -59,7 +59,12 @@ pub static RULES: &[&Rule] = &[
 
 pub fn check(call: &Call, session: usize, findings: &mut Findings) {
     let scene = Scene::new(call, session);
-    for (index, group) in scene.session.groups.iter().enumerate().filter(|(_, group)| !group.terms.is_empty())
+    for (index, group) in scene
+        .session
+        .groups
+        .iter()
+        .enumerate()
+        .filter(|(_, group)| !group.terms.is_empty())
     {
         let judge = &mut Judge::new(&scene, findings, Some(index));
         match group.semantics {

@@ -66,15 +66,23 @@ pub static SIGNALLED_CNAME: Rule = Rule {
 pub fn check(judge: &mut Judge<'_, '_>) {
     let scene = judge.scene;
     let is_long = |period: &Period<'_>| period.span.length() >= LEAST_PATIENCE;
-    if scene.call.rtcp.is_empty() && scene.periods.len() == 1 && !scene.periods.iter().any(is_long) {
+    if scene.call.rtcp.is_empty() && scene.periods.len() == 1 && !scene.periods.iter().any(is_long)
+    {
         return;
     }
     let streams = scene.periods.iter().flat_map(|period| {
-        period.media.iter().filter(|media| media.member.is_some()).map(move |media| (period, media))
+        period
+            .media
+            .iter()
+            .filter(|media| media.member.is_some())
+            .map(move |media| (period, media))
     });
     let sources = sources::gather(judge, streams);
     let is_lip_synced = |source: &Source<'_>| {
-        source.media.section().is_some_and(|section| scene.is_grouped(source.period, &Semantics::Ls, section))
+        source
+            .media
+            .section()
+            .is_some_and(|section| scene.is_grouped(source.period, &Semantics::Ls, section))
     };
     for source in &sources {
         if !is_lip_synced(source) {
@@ -87,7 +95,9 @@ pub fn check(judge: &mut Judge<'_, '_>) {
     for side in Side::BOTH {
         let is_left_to_ls = |rtcp: &RtcpSource| {
             rtcp.cnames.is_empty()
-                && sources.iter().any(|source| source.ssrc() == rtcp.ssrc && is_lip_synced(source))
+                && sources
+                    .iter()
+                    .any(|source| source.ssrc() == rtcp.ssrc && is_lip_synced(source))
         };
         check_compound(judge, side, is_left_to_ls);
     }
@@ -96,9 +106,18 @@ pub fn check(judge: &mut Judge<'_, '_>) {
 fn check_sender(judge: &mut Judge<'_, '_>, source: &Source<'_>) {
     let party = judge.party(source.case);
     if source.sender_reports() > 0 {
-        return judge.pass(&SENT, source.case, format_args!("{party} sent sender reports for its streams."));
+        return judge.pass(
+            &SENT,
+            source.case,
+            format_args!("{party} sent sender reports for its streams."),
+        );
     }
-    let Some(lapse) = source.lapse().filter(|lapse| lapse.sending >= lapse.patience.first) else { return };
+    let Some(lapse) = source
+        .lapse()
+        .filter(|lapse| lapse.sending >= lapse.patience.first)
+    else {
+        return;
+    };
     let seen = format_args!(
         "{party} sent {}, {}, for {} and no sender report.",
         Line(source.media.line),
@@ -127,11 +146,19 @@ fn check_receiver<'a>(judge: &mut Judge<'a, '_>, source: &Source<'a>, all: &[Sou
     let case = judge.case_of_side(source.period, receiver, source.case.stamp);
     let party = judge.party(case);
     if let Some(rtcp) = judge.scene.rtcp_from(receiver).next() {
-        return judge.pass(&SENT, case.at(rtcp.first), format_args!("{party} only received, and sent RTCP."));
+        return judge.pass(
+            &SENT,
+            case.at(rtcp.first),
+            format_args!("{party} only received, and sent RTCP."),
+        );
     }
-    let patience = source.media.section().and_then(|section| sources::patience_of(source.period, section));
+    let patience = source
+        .media
+        .section()
+        .and_then(|section| sources::patience_of(source.period, section));
     let may_report = source.period.terms.sdp.iter().all(|sdp| {
-        sdp.session_bandwidth("RR") != Some(0) && sdp.sections().all(|line| line.bandwidth("RR") != Some(0))
+        sdp.session_bandwidth("RR") != Some(0)
+            && sdp.sections().all(|line| line.bandwidth("RR") != Some(0))
     });
     let received = source.sending().without(&judge.scene.call.blind).longest();
     if may_report
@@ -143,43 +170,71 @@ fn check_receiver<'a>(judge: &mut Judge<'a, '_>, source: &Source<'a>, all: &[Sou
             Line(source.media.line),
             Seconds(received)
         );
-        judge.cite(&SENT, "RFC 3550 §6, RFC 3264 §5.1", Verdict::Warn, case, detail);
+        judge.cite(
+            &SENT,
+            "RFC 3550 §6, RFC 3264 §5.1",
+            Verdict::Warn,
+            case,
+            detail,
+        );
     }
 }
 
 fn check_cname(judge: &mut Judge<'_, '_>, source: &Source<'_>) {
     let mut sent = source.rtcp.iter().flat_map(|rtcp| &rtcp.cnames);
-    let Some(((first, stamp), signalled)) = sent.clone().next().zip(signalled_cname(source)) else { return };
-    let (case, ssrc) = (source.case.at(*stamp).shown_by(Filter::Frame(stamp.frame)), Ssrc(source.ssrc()));
+    let Some(((first, stamp), signalled)) = sent.clone().next().zip(signalled_cname(source)) else {
+        return;
+    };
+    let (case, ssrc) = (
+        source.case.at(*stamp).shown_by(Filter::Frame(stamp.frame)),
+        Ssrc(source.ssrc()),
+    );
     let party = judge.party(case);
     if sent.any(|(cname, _)| cname == signalled) {
-        judge.pass(&SIGNALLED_CNAME, case, format_args!("{party} sent the CNAMEs that its SDP gives."));
+        judge.pass(
+            &SIGNALLED_CNAME,
+            case,
+            format_args!("{party} sent the CNAMEs that its SDP gives."),
+        );
     } else {
         judge.report(
             &SIGNALLED_CNAME,
             Verdict::Warn,
             case,
-            format_args!("{party} signalled the CNAME \"{signalled}\" for {ssrc}, and sent \"{first}\"."),
+            format_args!(
+                "{party} signalled the CNAME \"{signalled}\" for {ssrc}, and sent \"{first}\"."
+            ),
         );
     }
 }
 
 fn check_destination<'a>(judge: &mut Judge<'a, '_>, period: &Period<'a>, media: &Media<'a>) {
     let rtp = media.flow().destination;
-    let Some(line) = media
-        .line
-        .filter(|line| line.endpoint() == Some(rtp) && period.terms.bundle_of(line.index).is_none())
-    else {
+    let Some(line) = media.line.filter(|line| {
+        line.endpoint() == Some(rtp) && period.terms.bundle_of(line.index).is_none()
+    }) else {
         return;
     };
     let in_period = |rtcp: &&RtcpSource| {
-        rtcp.flow.destination.host == rtp.host && period.settled.within(rtcp.span()).total() >= SUSTAINED
+        rtcp.flow.destination.host == rtp.host
+            && period.settled.within(rtcp.span()).total() >= SUSTAINED
     };
     let mut reports = judge.scene.call.rtcp_of(media.stream).filter(in_period);
-    let Some(first) = reports.clone().next().filter(|_| !period.uses_ice()) else { return };
+    let Some(first) = reports.clone().next().filter(|_| !period.uses_ice()) else {
+        return;
+    };
     let is_muxed = period.is_muxed(line.index);
-    let Some(expected) = (if is_muxed { Some(rtp) } else { line.rtcp_endpoint() }) else { return };
-    let case = judge.case(period, media).at(first.first).shown_by(Filter::Flow(first.flow));
+    let Some(expected) = (if is_muxed {
+        Some(rtp)
+    } else {
+        line.rtcp_endpoint()
+    }) else {
+        return;
+    };
+    let case = judge
+        .case(period, media)
+        .at(first.first)
+        .shown_by(Filter::Flow(first.flow));
     let (party, seen) = (judge.party(case), first.flow.destination);
     if reports.any(|rtcp| rtcp.flow.destination == expected) {
         return judge.pass(
@@ -189,14 +244,27 @@ fn check_destination<'a>(judge: &mut Judge<'a, '_>, period: &Period<'a>, media: 
         );
     }
     // A sender may answer to wherever the peer's RTCP comes from.
-    let is_latched = judge.scene.rtcp_from(media.sender.other()).any(|back| back.flow.source == seen);
+    let is_latched = judge
+        .scene
+        .rtcp_from(media.sender.other())
+        .any(|back| back.flow.source == seen);
     let (verdict, reference, why) = match (is_muxed, seen == rtp) {
-        (true, _) if Some(seen) == line.rtcp_endpoint() => {
-            (Verdict::Fail, "RFC 5761 §5.1.1", "both sides have a=rtcp-mux")
-        }
-        (false, true) => (Verdict::Fail, "RFC 5761 §5.1.1", "a=rtcp-mux was not agreed"),
+        (true, _) if Some(seen) == line.rtcp_endpoint() => (
+            Verdict::Fail,
+            "RFC 5761 §5.1.1",
+            "both sides have a=rtcp-mux",
+        ),
+        (false, true) => (
+            Verdict::Fail,
+            "RFC 5761 §5.1.1",
+            "a=rtcp-mux was not agreed",
+        ),
         _ if is_latched => return,
-        _ => (Verdict::Warn, DESTINATION.reference, "the receiver's SDP says so"),
+        _ => (
+            Verdict::Warn,
+            DESTINATION.reference,
+            "the receiver's SDP says so",
+        ),
     };
     let detail = format_args!(
         "{party} sent the RTCP of {} to {seen}. It belongs at {expected}, because {why}.",
@@ -205,18 +273,37 @@ fn check_destination<'a>(judge: &mut Judge<'a, '_>, period: &Period<'a>, media: 
     judge.cite(&DESTINATION, reference, verdict, case, detail);
 }
 
-fn check_compound(judge: &mut Judge<'_, '_>, side: Side, is_left_to_ls: impl Fn(&RtcpSource) -> bool) {
+fn check_compound(
+    judge: &mut Judge<'_, '_>,
+    side: Side,
+    is_left_to_ls: impl Fn(&RtcpSource) -> bool,
+) {
     let scene = judge.scene;
-    let sources = || scene.rtcp_from(side).filter(|rtcp| rtcp.datagrams() > 0 && !is_left_to_ls(rtcp));
-    let (Some(period), Some(first)) = (scene.periods.first(), sources().next()) else { return };
+    let sources = || {
+        scene
+            .rtcp_from(side)
+            .filter(|rtcp| rtcp.datagrams() > 0 && !is_left_to_ls(rtcp))
+    };
+    let (Some(period), Some(first)) = (scene.periods.first(), sources().next()) else {
+        return;
+    };
     let total = |count: fn(&RtcpSource) -> u64| sources().map(count).sum::<u64>();
-    let (all, readable) = (total(RtcpSource::datagrams), total(|rtcp| rtcp.readable.count));
+    let (all, readable) = (
+        total(RtcpSource::datagrams),
+        total(|rtcp| rtcp.readable.count),
+    );
     let broken = total(|rtcp| rtcp.without_report.count + rtcp.without_cname.count);
     let mut case = judge.case_of_side(period, side, first.first);
-    case.host = case.host.or(Some(first.flow.source.host).filter(|_| !period.uses_ice()));
+    case.host = case
+        .host
+        .or(Some(first.flow.source.host).filter(|_| !period.uses_ice()));
     let party = judge.party(case);
     let offers_reduced_size = |period: &Period<'_>| {
-        period.terms.sdp.iter().all(|sdp| sdp.all_attributes("rtcp-rsize").next().is_some())
+        period
+            .terms
+            .sdp
+            .iter()
+            .all(|sdp| sdp.all_attributes("rtcp-rsize").next().is_some())
     };
     if broken == 0 || (broken < all && scene.periods.iter().any(offers_reduced_size)) {
         if readable == all {
@@ -229,16 +316,24 @@ fn check_compound(judge: &mut Judge<'_, '_>, side: Side, is_left_to_ls: impl Fn(
         return;
     }
     let faults = sources().flat_map(|rtcp| {
-        [(rtcp.without_report, "does not begin with a report"), (rtcp.without_cname, "has no CNAME")]
+        [
+            (rtcp.without_report, "does not begin with a report"),
+            (rtcp.without_cname, "has no CNAME"),
+        ]
     });
-    let Some((tally, fault)) =
-        faults.filter(|(tally, _)| tally.count > 0).min_by_key(|(tally, _)| tally.first)
+    let Some((tally, fault)) = faults
+        .filter(|(tally, _)| tally.count > 0)
+        .min_by_key(|(tally, _)| tally.first)
     else {
         return;
     };
     let is_lasting = sources().any(|rtcp| {
         rtcp.span().length()
-            >= if scene.periods.iter().any(offers_reduced_size) { LEAST_PATIENCE } else { SUSTAINED }
+            >= if scene.periods.iter().any(offers_reduced_size) {
+                LEAST_PATIENCE
+            } else {
+                SUSTAINED
+            }
     });
     let verdict = if broken == all && all >= 3 && is_lasting && scene.call.blind.is_empty() {
         Verdict::Fail
@@ -250,5 +345,11 @@ fn check_compound(judge: &mut Judge<'_, '_>, side: Side, is_left_to_ls: impl Fn(
         Count(all, "RTCP datagram"),
         if broken == 1 { "is" } else { "are" }
     );
-    judge.report(&COMPOUND, verdict, case.at(tally.first).shown_by(Filter::Frame(tally.first.frame)), detail);
+    judge.report(
+        &COMPOUND,
+        verdict,
+        case.at(tally.first)
+            .shown_by(Filter::Frame(tally.first.frame)),
+        detail,
+    );
 }

@@ -70,7 +70,10 @@ const LEAST_PACKETS: u64 = 20;
 pub fn check(judge: &mut Judge<'_, '_>) {
     for (position, period) in judge.scene.periods.iter().enumerate() {
         let is_rejected = check_rejected(judge, position);
-        for media in period.media.iter().filter(|media| !is_rejected.contains(&media.stream.rtp.first.frame))
+        for media in period
+            .media
+            .iter()
+            .filter(|media| !is_rejected.contains(&media.stream.rtp.first.frame))
         {
             check_payload_types(judge, period, media);
             check_retransmissions(judge, period, media);
@@ -79,11 +82,21 @@ pub fn check(judge: &mut Judge<'_, '_>) {
 }
 
 fn check_payload_types<'a>(judge: &mut Judge<'a, '_>, period: &Period<'a>, media: &Media<'a>) {
-    let (Some(member), Some(line)) = (media.member, media.line) else { return };
+    let (Some(member), Some(line)) = (media.member, media.line) else {
+        return;
+    };
     let bundle = period.terms.bundle_of(member.section);
     let is_certain = bundle.is_some()
-        || matches!(member.known_by, KnownBy::Destination | KnownBy::MidExtension | KnownBy::Ssrc);
-    if !is_certain || (bundle.is_none() && judge.scene.is_grouped(period, &Semantics::Fid, member.section)) {
+        || matches!(
+            member.known_by,
+            KnownBy::Destination | KnownBy::MidExtension | KnownBy::Ssrc
+        );
+    if !is_certain
+        || (bundle.is_none()
+            && judge
+                .scene
+                .is_grouped(period, &Semantics::Fid, member.section))
+    {
         return;
     }
     let case = judge.case(period, media);
@@ -103,17 +116,22 @@ fn check_payload_types<'a>(judge: &mut Judge<'a, '_>, period: &Period<'a>, media
             .flatten()
             .filter_map(|index| line.sdp.section(*index))
             .any(|sibling| sibling.lists(number));
-        let (packets, lasting) =
-            (media.packets_in(number, &period.settled), period.lasting(&media.activity_of(number)));
+        let (packets, lasting) = (
+            media.packets_in(number, &period.settled),
+            period.lasting(&media.activity_of(number)),
+        );
         if packets < LEAST_PACKETS
             || packets <= 2 * lasting.as_secs()
             || (is_of_sibling && media.payload_types().any(|own| line.lists(own)))
         {
             continue;
         }
-        let own = period.terms.section(media.sender, member.section).and_then(|own| own.codec(number));
-        let is_incidental =
-            own.is_some_and(|codec| matches!(codec.kind(), CodecKind::ComfortNoise | CodecKind::Dtmf));
+        let own = period
+            .terms
+            .section(media.sender, member.section)
+            .and_then(|own| own.codec(number));
+        let is_incidental = own
+            .is_some_and(|codec| matches!(codec.kind(), CodecKind::ComfortNoise | CodecKind::Dtmf));
         let is_sustained = lasting.saturating_sub(media.vagueness()) >= SUSTAINED
             && !is_incidental
             && media.found_by >= FoundBy::Destination;
@@ -123,10 +141,17 @@ fn check_payload_types<'a>(judge: &mut Judge<'a, '_>, period: &Period<'a>, media
             Line(media.line),
             List(line.payload_types())
         );
-        let first = media.runs().find(|run| run.payload_type == number).map_or(case.stamp, |run| run.first());
+        let first = media
+            .runs()
+            .find(|run| run.payload_type == number)
+            .map_or(case.stamp, |run| run.first());
         judge.report(
             &PAYLOAD_TYPE_LISTED,
-            if is_sustained { Verdict::Fail } else { Verdict::Warn },
+            if is_sustained {
+                Verdict::Fail
+            } else {
+                Verdict::Warn
+            },
             case.at(first),
             detail,
         );
@@ -138,17 +163,21 @@ fn check_rejected(judge: &mut Judge<'_, '_>, position: usize) -> Vec<u64> {
     let periods = &judge.scene.periods;
     let (period, mut rejected) = (&periods[position], Vec::new());
     let terms = period.terms;
-    let is_dead =
-        |index: usize| !terms.is_live(index) && terms.sdp.iter().all(|sdp| index < sdp.sections().len());
+    let is_dead = |index: usize| {
+        !terms.is_live(index) && terms.sdp.iter().all(|sdp| index < sdp.sections().len())
+    };
     if terms.sdp[0].sections().len() != terms.sdp[1].sections().len()
-        || !terms.sdp[0].sections().any(|line| line.is_rtp() && is_dead(line.index))
+        || !terms.sdp[0]
+            .sections()
+            .any(|line| line.is_rtp() && is_dead(line.index))
     {
         return rejected;
     }
     for media in &period.media {
         let (receiver, destination) = (media.sender.other(), media.flow().destination);
-        let is_shared =
-            terms.sdp[receiver].sections().any(|line| terms.is_live(line.index) && names(line, destination));
+        let is_shared = terms.sdp[receiver]
+            .sections()
+            .any(|line| terms.is_live(line.index) && names(line, destination));
         let recent = periods[..=position]
             .iter()
             .rev()
@@ -173,9 +202,16 @@ fn check_rejected(judge: &mut Judge<'_, '_>, position: usize) -> Vec<u64> {
                     && terms.bundle_of(live.index).is_some()
             })
         };
-        let Some(line) = by_mid.or_else(by_address).filter(|line| !is_live_media(line)) else {
+        let Some(line) = by_mid
+            .or_else(by_address)
+            .filter(|line| !is_live_media(line))
+        else {
             if !period.settled.is_empty() {
-                judge.pass(&REJECTED_SILENT, case, format_args!("{party} sent RTP for live m-lines only."));
+                judge.pass(
+                    &REJECTED_SILENT,
+                    case,
+                    format_args!("{party} sent RTP for live m-lines only."),
+                );
             }
             continue;
         };
@@ -199,9 +235,11 @@ fn check_rejected(judge: &mut Judge<'_, '_>, position: usize) -> Vec<u64> {
 
 fn check_retransmissions<'a>(judge: &mut Judge<'a, '_>, period: &Period<'a>, media: &Media<'a>) {
     let is_rtx = |number: u8| media.kind_of(number) == Some(CodecKind::Retransmission);
-    let Some(line) =
-        media.line.filter(|_| media.payload_types().any(|number| number >= 35 && is_rtx(number)))
-    else {
+    let Some(line) = media.line.filter(|_| {
+        media
+            .payload_types()
+            .any(|number| number >= 35 && is_rtx(number))
+    }) else {
         return;
     };
     let (case, ssrc) = (judge.case(period, media), media.stream.rtp.ssrc);
@@ -216,29 +254,40 @@ fn check_retransmissions<'a>(judge: &mut Judge<'a, '_>, period: &Period<'a>, med
         other.sender == media.sender && is_there && other.is_primary()
     };
     let originals = || period.media.iter().filter(is_original);
-    if originals().next().is_none() || (has_own_line && period.terms.bundle_of(line.index).is_some()) {
+    if originals().next().is_none()
+        || (has_own_line && period.terms.bundle_of(line.index).is_some())
+    {
         return;
     }
     let names_differ = media.stream.cname.is_some()
-        && originals()
-            .all(|original| original.stream.cname.is_some() && original.stream.cname != media.stream.cname);
-    let (verdict, finding) =
-        match (has_own_line, originals().any(|original| original.stream.rtp.ssrc == ssrc)) {
-            (true, false) => {
-                (Verdict::Warn, "On an m-line of their own, they must have the SSRC of the original.")
-            }
-            (false, true) => {
-                (Verdict::Warn, "On the original's m-line, they must have an SSRC of their own.")
-            }
-            _ if names_differ => (Verdict::Warn, "Their CNAME is not that of the original."),
-            (true, true) => (Verdict::Pass, "That is the SSRC of the original."),
-            (false, false) => (Verdict::Pass, "That is an SSRC of their own."),
-        };
+        && originals().all(|original| {
+            original.stream.cname.is_some() && original.stream.cname != media.stream.cname
+        });
+    let (verdict, finding) = match (
+        has_own_line,
+        originals().any(|original| original.stream.rtp.ssrc == ssrc),
+    ) {
+        (true, false) => (
+            Verdict::Warn,
+            "On an m-line of their own, they must have the SSRC of the original.",
+        ),
+        (false, true) => (
+            Verdict::Warn,
+            "On the original's m-line, they must have an SSRC of their own.",
+        ),
+        _ if names_differ => (Verdict::Warn, "Their CNAME is not that of the original."),
+        (true, true) => (Verdict::Pass, "That is the SSRC of the original."),
+        (false, false) => (Verdict::Pass, "That is an SSRC of their own."),
+    };
     judge.report(
         &RTX_SSRC,
         verdict,
         case,
-        format_args!("{party} sent retransmissions on {} as {}. {finding}", Line(media.line), Ssrc(ssrc)),
+        format_args!(
+            "{party} sent retransmissions on {} as {}. {finding}",
+            Line(media.line),
+            Ssrc(ssrc)
+        ),
     );
 }
 
@@ -247,16 +296,22 @@ pub fn check_rate(judge: &mut Judge<'_, '_>) {
     const LEAST_TIME: Duration = Duration::from_secs(5);
     const UDP_AND_IPV4_BYTES: u64 = 28;
     const MARGIN: f64 = 1.5;
-    for ((period, members), sender) in
-        judge.periods().flat_map(|period| Side::BOTH.map(|sender| (period, sender)))
+    for ((period, members), sender) in judge
+        .periods()
+        .flat_map(|period| Side::BOTH.map(|sender| (period, sender)))
     {
-        let Some(first) =
-            period.sent_on(sender, members).next().filter(|_| period.settled.total() >= LEAST_TIME)
+        let Some(first) = period
+            .sent_on(sender, members)
+            .next()
+            .filter(|_| period.settled.total() >= LEAST_TIME)
         else {
             continue;
         };
         let receiver = period.terms.sdp[sender.other()];
-        let lines = members.iter().filter_map(|index| receiver.section(*index)).filter(|line| line.is_rtp());
+        let lines = members
+            .iter()
+            .filter_map(|index| receiver.section(*index))
+            .filter(|line| line.is_rtp());
         let Some(limit) = bundle_bandwidth(lines, "AS")
             .or_else(|| receiver.session_bandwidth("AS"))
             .filter(|limit| *limit > 0)
@@ -264,19 +319,27 @@ pub fn check_rate(judge: &mut Judge<'_, '_>) {
             continue;
         };
         // One 5-tuple only, so that media seen at two points counts once.
-        let streams = period.sent_on(sender, members).filter(|media| media.flow() == first.flow());
+        let streams = period
+            .sent_on(sender, members)
+            .filter(|media| media.flow() == first.flow());
         let runs = streams.flat_map(Media::runs);
         let time = period.lasting(&runs.clone().map(|run| run.span).collect::<Spans>());
         if time < LEAST_TIME {
             continue;
         }
         let bytes: f64 = runs
-            .map(|run| (run.bytes + run.packets * UDP_AND_IPV4_BYTES) as f64 * share(run, &period.settled))
+            .map(|run| {
+                (run.bytes + run.packets * UDP_AND_IPV4_BYTES) as f64 * share(run, &period.settled)
+            })
             .sum();
         let rate = bytes * 8.0 / 1000.0 / time.as_secs_f64();
         let (case, verdict) = (
             judge.case(period, first),
-            if rate > limit as f64 * MARGIN { Verdict::Warn } else { Verdict::Pass },
+            if rate > limit as f64 * MARGIN {
+                Verdict::Warn
+            } else {
+                Verdict::Pass
+            },
         );
         let detail = format_args!(
             "{} sent {rate:.0} kbit/s over {}. The receiver's b=AS total for the group is {limit} kbit/s.",

@@ -51,7 +51,13 @@ pub struct Media<'a> {
 impl<'a> Scene<'a> {
     pub fn new(call: &'a Call, index: usize) -> Self {
         let session = &call.sessions[index];
-        let mut scene = Self { call, session, index, periods: Vec::new(), is_cut_short: false };
+        let mut scene = Self {
+            call,
+            session,
+            index,
+            periods: Vec::new(),
+            is_cut_short: false,
+        };
         let exchanges = &session.dialog.exchanges;
         let (mut next, mut appearances) = (0, 0);
         while let Some(exchange) = exchanges.get(next) {
@@ -60,8 +66,10 @@ impl<'a> Scene<'a> {
                 break;
             }
             let first = next;
-            next +=
-                1 + exchanges[next + 1..].iter().take_while(|later| changes_nothing(exchange, later)).count();
+            next += 1 + exchanges[next + 1..]
+                .iter()
+                .take_while(|later| changes_nothing(exchange, later))
+                .count();
             if exchange.outcome == Outcome::Completed {
                 let period = scene.period(first, next);
                 appearances += period.as_ref().map_or(0, |period| period.media.len());
@@ -77,53 +85,103 @@ impl<'a> Scene<'a> {
         let terms = Terms::of(self.call, self.session, first)?;
         let (exchange, following) = (&dialog.exchanges[first], dialog.exchanges.get(next));
         let last = dialog.ended.unwrap_or(dialog.last_seen);
-        let span =
-            Span::new(exchange.end?.time, following.map_or(last, |following| following.start.time.min(last)));
-        let media: Vec<Media<'a>> =
-            self.call.streams.iter().filter_map(|stream| self.media(stream, terms, span)).collect();
+        let span = Span::new(
+            exchange.end?.time,
+            following.map_or(last, |following| following.start.time.min(last)),
+        );
+        let media: Vec<Media<'a>> = self
+            .call
+            .streams
+            .iter()
+            .filter_map(|stream| self.media(stream, terms, span))
+            .collect();
 
         // Media may follow an offer until it is refused, and a rival fork's until that ends.
-        let refused =
-            dialog.exchanges[first + 1..next].iter().filter(|other| other.outcome != Outcome::Completed);
+        let refused = dialog.exchanges[first + 1..next]
+            .iter()
+            .filter(|other| other.outcome != Outcome::Completed);
         let pending = refused.map(|other| {
-            Span::new(other.start.time, other.end.map_or(other.start.time, |end| end.time) + SETTLING)
+            Span::new(
+                other.start.time,
+                other.end.map_or(other.start.time, |end| end.time) + SETTLING,
+            )
         });
         let contested = media
             .iter()
             .flat_map(|media| self.rivals(media.stream))
             .map(|until| Span::new(span.start, until + SETTLING));
-        let unsettled: Spans =
-            pending.chain(contested).chain([Span::new(span.start, span.start + SETTLING)]).collect();
-        let settled = span.overlap(span).into_iter().collect::<Spans>().without(&unsettled);
+        let unsettled: Spans = pending
+            .chain(contested)
+            .chain([Span::new(span.start, span.start + SETTLING)])
+            .collect();
+        let settled = span
+            .overlap(span)
+            .into_iter()
+            .collect::<Spans>()
+            .without(&unsettled);
 
-        let unknown_after =
-            following.filter(|following| following.outcome != Outcome::Completed).map(|following| {
-                let known_again =
-                    dialog.exchanges[next..].iter().find(|later| later.outcome == Outcome::Completed);
-                Span::new(following.start.time, known_again.map_or(last, |known| known.start.time))
+        let unknown_after = following
+            .filter(|following| following.outcome != Outcome::Completed)
+            .map(|following| {
+                let known_again = dialog.exchanges[next..]
+                    .iter()
+                    .find(|later| later.outcome == Outcome::Completed);
+                Span::new(
+                    following.start.time,
+                    known_again.map_or(last, |known| known.start.time),
+                )
             });
-        let has_gap = dialog.exchanges[first + 1..].iter().take(next - first).any(|later| later.follows_gap)
+        let has_gap = dialog.exchanges[first + 1..]
+            .iter()
+            .take(next - first)
+            .any(|later| later.follows_gap)
             || (following.is_none() && dialog.gap_from.is_some());
         let doubt = match self.call.doubt {
-            Some(Doubt::ClockRanBackwards) => Some("the capture's timestamps run backwards during the call"),
-            Some(Doubt::SharedAddress) => Some("another call names the same media address at the same time"),
-            Some(Doubt::OverLimit) => Some("the call reached a limit, so some of its media was not followed"),
-            None if has_gap => Some("signalling is missing from the capture, so the terms may have changed"),
+            Some(Doubt::ClockRanBackwards) => {
+                Some("the capture's timestamps run backwards during the call")
+            }
+            Some(Doubt::SharedAddress) => {
+                Some("another call names the same media address at the same time")
+            }
+            Some(Doubt::OverLimit) => {
+                Some("the call reached a limit, so some of its media was not followed")
+            }
+            None if has_gap => {
+                Some("signalling is missing from the capture, so the terms may have changed")
+            }
             None if follows_other_answer(exchange, &media, &settled) => {
                 Some("the answer came in two versions, and media follows the other one")
             }
             None => None,
         };
-        Some(Period { terms, span, settled, unknown_after, doubt, media })
+        Some(Period {
+            terms,
+            span,
+            settled,
+            unknown_after,
+            doubt,
+            media,
+        })
     }
 
     fn media(&self, stream: &'a Stream, terms: Terms<'a>, span: Span) -> Option<Media<'a>> {
-        let tie = self
-            .tie(&stream.ties)
-            .filter(|_| stream.rtp.runs().iter().any(|run| run.span.overlap(span).is_some()))?;
+        let tie = self.tie(&stream.ties).filter(|_| {
+            stream
+                .rtp
+                .runs()
+                .iter()
+                .any(|run| run.span.overlap(span).is_some())
+        })?;
         let member = terms.member_of(&stream.rtp, tie.sender, span);
         let line = member.and_then(|member| terms.section(tie.sender.other(), member.section));
-        Some(Media { stream, sender: tie.sender, found_by: tie.found_by, member, line, span })
+        Some(Media {
+            stream,
+            sender: tie.sender,
+            found_by: tie.found_by,
+            member,
+            line,
+            span,
+        })
     }
 
     pub fn tie<'t>(&self, ties: &'t [Tie]) -> Option<&'t Tie> {
@@ -153,45 +211,66 @@ impl<'a> Scene<'a> {
     /// The RTCP that a side sent in this session.
     pub fn rtcp_from(&self, sender: Side) -> impl Iterator<Item = &'a RtcpSource> + Clone {
         let is_from = move |ties: &[Tie]| self.tie(ties).is_some_and(|tie| tie.sender == sender);
-        self.call.rtcp.iter().filter(move |reporter| is_from(&reporter.ties)).map(|reporter| &reporter.source)
+        self.call
+            .rtcp
+            .iter()
+            .filter(move |reporter| is_from(&reporter.ties))
+            .map(|reporter| &reporter.source)
     }
 
     /// Whether the call had RTP on this 5-tuple, in either direction.
     pub fn carries_rtp(&self, flow: Flow) -> bool {
-        self.call.streams.iter().any(|stream| stream.rtp.flow == flow || stream.rtp.flow == flow.reversed())
+        self.call
+            .streams
+            .iter()
+            .any(|stream| stream.rtp.flow == flow || stream.rtp.flow == flow.reversed())
     }
 
     /// Whether the m-line is in a group of this semantics during the period.
     pub fn is_grouped(&self, period: &Period<'_>, semantics: &Semantics, section: usize) -> bool {
-        let groups =
-            self.session.groups.iter().enumerate().filter(|(_, group)| group.semantics == *semantics);
-        groups.filter_map(|(group, _)| period.terms.term(group)).any(|term| term.members.contains(&section))
+        let groups = self
+            .session
+            .groups
+            .iter()
+            .enumerate()
+            .filter(|(_, group)| group.semantics == *semantics);
+        groups
+            .filter_map(|(group, _)| period.terms.term(group))
+            .any(|term| term.members.contains(&section))
     }
 }
 
 /// A plain refusal, or a refresh with the same SDP.
 fn changes_nothing(exchange: &Exchange, later: &Exchange) -> bool {
-    let text =
-        |exchange: &'_ Exchange, side| exchange.sent_by(side).map(|sent| std::sync::Arc::as_ptr(&sent.sdp));
+    let text = |exchange: &'_ Exchange, side| {
+        exchange
+            .sent_by(side)
+            .map(|sent| std::sync::Arc::as_ptr(&sent.sdp))
+    };
     match later.outcome {
         Outcome::Refused(_) => later.answer.is_none(),
         Outcome::Completed => {
             exchange.outcome == Outcome::Completed
-                && Side::BOTH.iter().all(|side| text(exchange, *side) == text(later, *side))
+                && Side::BOTH
+                    .iter()
+                    .all(|side| text(exchange, *side) == text(later, *side))
         }
         Outcome::Unanswered | Outcome::Incomplete => false,
     }
 }
 
 fn follows_other_answer(exchange: &Exchange, media: &[Media<'_>], settled: &Spans) -> bool {
-    let (Some(other), Some(answer)) = (&exchange.preview, &exchange.answer) else { return false };
+    let (Some(other), Some(answer)) = (&exchange.preview, &exchange.answer) else {
+        return false;
+    };
     media
         .iter()
         .filter(|media| media.sender != answer.side && !media.activity().during(settled).is_empty())
         .any(|media| {
             let fits = |sdp: &crate::sdp::Description| {
-                let mut lines =
-                    sdp.sections().filter(|line| crate::call::names(*line, media.flow().destination));
+                let mut lines = sdp
+                    .sections()
+                    .filter(|line| crate::call::names(*line, media.flow().destination));
                 lines.any(|line| media.runs().all(|run| line.lists(run.payload_type)))
             };
             fits(&other.sdp) && !fits(&answer.sdp)
@@ -200,9 +279,16 @@ fn follows_other_answer(exchange: &Exchange, media: &[Media<'_>], settled: &Span
 
 impl<'a> Period<'a> {
     /// The streams that a side sent on these m-lines.
-    pub fn sent_on(&self, sender: Side, members: &[usize]) -> impl Iterator<Item = &Media<'a>> + Clone {
+    pub fn sent_on(
+        &self,
+        sender: Side,
+        members: &[usize],
+    ) -> impl Iterator<Item = &Media<'a>> + Clone {
         self.media.iter().filter(move |media| {
-            media.sender == sender && media.section().is_some_and(|section| members.contains(&section))
+            media.sender == sender
+                && media
+                    .section()
+                    .is_some_and(|section| members.contains(&section))
         })
     }
 
@@ -214,7 +300,10 @@ impl<'a> Period<'a> {
     }
 
     pub fn uses_ice(&self) -> bool {
-        self.terms.sdp.iter().all(|sdp| sdp.all_attributes("ice-ufrag").next().is_some())
+        self.terms
+            .sdp
+            .iter()
+            .all(|sdp| sdp.all_attributes("ice-ufrag").next().is_some())
     }
 
     /// Whether both sides agreed to `a=rtcp-mux` for the m-line, or for any line bundled with it.
@@ -247,7 +336,11 @@ impl<'a> Media<'a> {
     /// The runs that reach into the period.
     pub fn runs(&self) -> impl Iterator<Item = &'a Run> + Clone + use<'a> {
         let span = self.span;
-        self.stream.rtp.runs().iter().filter(move |run| run.span.overlap(span).is_some())
+        self.stream
+            .rtp
+            .runs()
+            .iter()
+            .filter(move |run| run.span.overlap(span).is_some())
     }
 
     /// The payload types of those runs, each once.
@@ -260,7 +353,9 @@ impl<'a> Media<'a> {
     }
 
     pub fn activity(&self) -> Spans {
-        self.runs().filter_map(|run| run.span.overlap(self.span)).collect()
+        self.runs()
+            .filter_map(|run| run.span.overlap(self.span))
+            .collect()
     }
 
     pub fn activity_of(&self, payload_type: u8) -> Spans {
@@ -272,13 +367,16 @@ impl<'a> Media<'a> {
 
     /// How much of the activity may in fact be silence that a long call's summary has lost track of.
     pub fn vagueness(&self) -> Duration {
-        self.runs().filter(|run| run.is_coarse).fold(Duration::ZERO, |sum, run| sum.saturating_add(run.idle))
+        self.runs()
+            .filter(|run| run.is_coarse)
+            .fold(Duration::ZERO, |sum, run| sum.saturating_add(run.idle))
     }
 
     /// About how many packets of this type fell in these times.
     pub fn packets_in(&self, payload_type: u8, times: &Spans) -> u64 {
         let runs = self.runs().filter(|run| run.payload_type == payload_type);
-        runs.map(|run| (run.packets as f64 * share(run, times)).round() as u64).sum()
+        runs.map(|run| (run.packets as f64 * share(run, times)).round() as u64)
+            .sum()
     }
 
     pub fn kind_of(&self, payload_type: u8) -> Option<CodecKind> {
@@ -288,7 +386,10 @@ impl<'a> Media<'a> {
     /// It carries sound or pictures, and not only retransmissions, repair or events.
     pub fn is_primary(&self) -> bool {
         self.payload_types().any(|number| {
-            matches!(self.kind_of(number), None | Some(CodecKind::Media | CodecKind::Redundant))
+            matches!(
+                self.kind_of(number),
+                None | Some(CodecKind::Media | CodecKind::Redundant)
+            )
         })
     }
 }

@@ -50,8 +50,10 @@ pub fn gather<'a>(
     let mut sources = SmallVec::<[Source<'a>; 4]>::new();
     for (period, media) in streams.filter(|(_, media)| media.is_primary()) {
         let identity = |media: &Media<'_>| (media.stream.rtp.ssrc, media.sender, media.section());
-        let index =
-            sources.iter().position(|known| identity(known.media) == identity(media)).unwrap_or_else(|| {
+        let index = sources
+            .iter()
+            .position(|known| identity(known.media) == identity(media))
+            .unwrap_or_else(|| {
                 sources.push(Source {
                     case: judge.case(period, media),
                     media,
@@ -80,11 +82,19 @@ impl<'a> Source<'a> {
 
     /// The same reports may be seen at several points, so the best view counts.
     pub fn sender_reports(&self) -> u64 {
-        self.rtcp.iter().map(|rtcp| rtcp.sender_reports).max().unwrap_or(0)
+        self.rtcp
+            .iter()
+            .map(|rtcp| rtcp.sender_reports)
+            .max()
+            .unwrap_or(0)
     }
 
     pub fn packets(&self) -> u64 {
-        self.appearances.iter().map(|(_, media)| media.stream.rtp.packets).max().unwrap_or(0)
+        self.appearances
+            .iter()
+            .map(|(_, media)| media.stream.rtp.packets)
+            .max()
+            .unwrap_or(0)
     }
 
     pub fn sending(&self) -> Spans {
@@ -107,17 +117,32 @@ impl<'a> Source<'a> {
         let mut patience: Option<Patience> = None;
         let mut vagueness = Duration::ZERO;
         for (period, media) in &self.appearances {
-            let Some(own) = patience_of(period, media.section()?) else { continue };
-            patience = Some(patience.filter(|known| known.time_out > own.time_out).unwrap_or(own));
+            let Some(own) = patience_of(period, media.section()?) else {
+                continue;
+            };
+            patience = Some(
+                patience
+                    .filter(|known| known.time_out > own.time_out)
+                    .unwrap_or(own),
+            );
             vagueness = vagueness.max(media.vagueness());
             owing.extend(media.activity().iter());
         }
         let owing: Spans = owing.into_iter().collect();
-        let reporting: Spans = self.rtcp.iter().flat_map(|rtcp| rtcp.reporting.iter().copied()).collect();
-        let silences =
-            [Span::new(Time::default(), Time::MAX)].into_iter().collect::<Spans>().without(&reporting);
-        let longest =
-            silences.iter().map(|silence| owing.within(silence)).max_by_key(Spans::total).unwrap_or_default();
+        let reporting: Spans = self
+            .rtcp
+            .iter()
+            .flat_map(|rtcp| rtcp.reporting.iter().copied())
+            .collect();
+        let silences = [Span::new(Time::default(), Time::MAX)]
+            .into_iter()
+            .collect::<Spans>()
+            .without(&reporting);
+        let longest = silences
+            .iter()
+            .map(|silence| owing.within(silence))
+            .max_by_key(Spans::total)
+            .unwrap_or_default();
         Some(Lapse {
             span: longest.extent().unwrap_or_default(),
             sending: longest.total().saturating_sub(vagueness),
@@ -126,14 +151,27 @@ impl<'a> Source<'a> {
     }
 
     /// Why the lack of an SR in this span proves nothing.
-    pub fn excuse(&self, judge: &Judge<'_, '_>, lapse: &Lapse, needed: Duration) -> Option<&'static str> {
+    pub fn excuse(
+        &self,
+        judge: &Judge<'_, '_>,
+        lapse: &Lapse,
+        needed: Duration,
+    ) -> Option<&'static str> {
         let scene = judge.scene;
-        let seen = [lapse.span].into_iter().collect::<Spans>().without(&scene.call.blind);
+        let seen = [lapse.span]
+            .into_iter()
+            .collect::<Spans>()
+            .without(&scene.call.blind);
         if seen.longest() < needed {
-            Some("the capture dropped packets at that time. Narrow the capture filter, or capture to a file")
+            Some(
+                "the capture dropped packets at that time. Narrow the capture filter, or capture to a file",
+            )
         } else if self.is_lossy() {
             Some("over 10% of its RTP is missing too. Capture closer to the sender")
-        } else if self.session_rtcp(scene).any(|rtcp| rtcp.could_hide_report.overlaps(lapse.span)) {
+        } else if self
+            .session_rtcp(scene)
+            .any(|rtcp| rtcp.could_hide_report.overlaps(lapse.span))
+        {
             Some(
                 "its sender's RTCP is encrypted or cut short, and long enough to hide one. Test with plain RTP or a=crypto keys, and no snap length",
             )
@@ -151,17 +189,24 @@ impl<'a> Source<'a> {
         scene.rtcp_from(self.media.sender).filter(|rtcp| {
             let (port, is_own) = (rtcp.flow.destination.port, rtcp.ssrc == self.ssrc());
             let leads_there = |media: &Media<'_>| {
-                let named = media.line.and_then(Section::rtcp_endpoint).map(|endpoint| endpoint.port);
-                matches!(port.wrapping_sub(media.flow().destination.port), 0 | 1) || named == Some(port)
+                let named = media
+                    .line
+                    .and_then(Section::rtcp_endpoint)
+                    .map(|endpoint| endpoint.port);
+                matches!(port.wrapping_sub(media.flow().destination.port), 0 | 1)
+                    || named == Some(port)
             };
             // With ICE or NAT, ports say nothing about which session a datagram is in.
-            let is_named =
-                |media: &Media<'_>| media.line.and_then(Section::endpoint) == Some(media.flow().destination);
+            let is_named = |media: &Media<'_>| {
+                media.line.and_then(Section::endpoint) == Some(media.flow().destination)
+            };
             is_own
                 || self.appearances.iter().any(|(period, media)| {
                     leads_there(media)
                         || !(is_named(media)
-                            || media.section().is_some_and(|section| period.is_muxed(section)))
+                            || media
+                                .section()
+                                .is_some_and(|section| period.is_muxed(section)))
                 })
         })
     }
@@ -176,11 +221,19 @@ impl<'a> Source<'a> {
         let target = elsewhere.map_or(flow.destination.host, |endpoint| endpoint.host);
         let shows_path = |rtcp: &RtcpSource| {
             let ends = [rtcp.flow.source.host, rtcp.flow.destination.host];
-            ends.contains(&target) && ends.contains(&flow.source.host) && !scene.carries_rtp(rtcp.flow)
+            ends.contains(&target)
+                && ends.contains(&flow.source.host)
+                && !scene.carries_rtp(rtcp.flow)
         };
-        self.media.section().is_some_and(|section| self.period.is_muxed(section))
+        self.media
+            .section()
+            .is_some_and(|section| self.period.is_muxed(section))
             || self.sender_reports() > 0
-            || scene.call.rtcp.iter().any(|reporter| shows_path(&reporter.source))
+            || scene
+                .call
+                .rtcp
+                .iter()
+                .any(|reporter| shows_path(&reporter.source))
     }
 }
 
@@ -200,13 +253,18 @@ pub fn patience_of(period: &Period<'_>, section: usize) -> Option<Patience> {
     };
     let stated = |kind: &str| {
         let of_side = |side: Side| {
-            bundle_bandwidth(lines(side), kind).or_else(|| period.terms.sdp[side].session_bandwidth(kind))
+            bundle_bandwidth(lines(side), kind)
+                .or_else(|| period.terms.sdp[side].session_bandwidth(kind))
         };
         Side::BOTH.into_iter().filter_map(of_side).min()
     };
     let is_zero = |kind: &str| {
         let own_line = Side::BOTH.iter().any(|side| {
-            period.terms.section(*side, section).and_then(|line| line.bandwidth(kind)) == Some(0)
+            period
+                .terms
+                .section(*side, section)
+                .and_then(|line| line.bandwidth(kind))
+                == Some(0)
         });
         stated(kind) == Some(0) || (own_line && stated(kind).is_none())
     };
@@ -216,15 +274,19 @@ pub fn patience_of(period: &Period<'_>, section: usize) -> Option<Patience> {
     let shared = stated("AS").map(|kilobits| kilobits.saturating_mul(RTCP_BITS_PER_KILOBIT));
     let bits = match (stated("RS"), stated("RR")) {
         (Some(senders), Some(receivers)) => Some(senders.saturating_add(receivers)),
-        (Some(stated), None) | (None, Some(stated)) => {
-            shared.map(|shared| stated.saturating_add(shared / 4)).or(Some(stated).filter(|bits| *bits > 0))
-        }
+        (Some(stated), None) | (None, Some(stated)) => shared
+            .map(|shared| stated.saturating_add(shared / 4))
+            .or(Some(stated).filter(|bits| *bits > 0)),
         (None, None) => shared,
     };
     let participants = period
         .media
         .iter()
-        .filter(|media| media.section().is_some_and(|other| members.contains(&other)))
+        .filter(|media| {
+            media
+                .section()
+                .is_some_and(|other| members.contains(&other))
+        })
         .count()
         .max(2);
     let interval = bits
@@ -232,12 +294,23 @@ pub fn patience_of(period: &Period<'_>, section: usize) -> Option<Patience> {
             Duration::from_millis(1000 * REPORT_BITS * participants as u64 / bits.max(1))
         })
         .max(MINIMUM_INTERVAL);
-    let feedback = Side::BOTH.into_iter().flat_map(lines).flat_map(|line| line.attributes_named("rtcp-fb"));
+    let feedback = Side::BOTH
+        .into_iter()
+        .flat_map(lines)
+        .flat_map(|line| line.attributes_named("rtcp-fb"));
     let regular = feedback
         .filter_map(|attribute| {
-            first_word(attribute.value).1.strip_prefix("trr-int")?.trim().parse::<u32>().ok()
+            first_word(attribute.value)
+                .1
+                .strip_prefix("trr-int")?
+                .trim()
+                .parse::<u32>()
+                .ok()
         })
         .max();
     let held_back = Duration::from_millis(regular.unwrap_or(0).into()) * 3 / 2;
-    Some(Patience { first: interval * 3 + held_back, time_out: interval * 5 + held_back })
+    Some(Patience {
+        first: interval * 3 + held_back,
+        time_out: interval * 5 + held_back,
+    })
 }

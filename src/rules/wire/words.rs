@@ -53,7 +53,11 @@ impl<I: Iterator<Item: Display> + Clone> Display for List<I> {
             };
             write!(f, "{separator}{item}")?;
         }
-        if count > MAX_ITEMS { write!(f, " and {} more", count - MAX_ITEMS) } else { Ok(()) }
+        if count > MAX_ITEMS {
+            write!(f, " and {} more", count - MAX_ITEMS)
+        } else {
+            Ok(())
+        }
     }
 }
 
@@ -73,10 +77,17 @@ impl Display for Filter<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let seen = |stream: &RtpStream| stream.tunnel.unwrap_or(stream.flow);
         let from = |host: Host| {
-            lazy(move |f| write!(f, "{}.src=={host}", if host.ip().is_ipv4() { "ip" } else { "ipv6" }))
+            lazy(move |f| {
+                write!(
+                    f,
+                    "{}.src=={host}",
+                    if host.ip().is_ipv4() { "ip" } else { "ipv6" }
+                )
+            })
         };
-        let to =
-            |flow: Flow, port: u16| lazy(move |f| write!(f, "{}.dstport=={port}", flow.transport.name()));
+        let to = |flow: Flow, port: u16| {
+            lazy(move |f| write!(f, "{}.dstport=={port}", flow.transport.name()))
+        };
         let two_ports = |f: &mut Formatter<'_>, flow: Flow, port: u16| {
             write!(
                 f,
@@ -90,7 +101,12 @@ impl Display for Filter<'_> {
             Self::Frame(frame) => write!(f, "frame.number=={frame}"),
             Self::Frames(a, b) => write!(f, "frame.number=={a} || frame.number=={b}"),
             Self::Flow(flow) => {
-                write!(f, "{} && {}", from(flow.source.host), to(flow, flow.destination.port))
+                write!(
+                    f,
+                    "{} && {}",
+                    from(flow.source.host),
+                    to(flow, flow.destination.port)
+                )
             }
             Self::Stream(stream) => Self::Flow(seen(stream)).fmt(f),
             Self::StreamAndPort(stream, port)
@@ -100,7 +116,8 @@ impl Display for Filter<'_> {
             }
             Self::StreamAndPort(stream, _) => Self::Stream(stream).fmt(f),
             Self::Streams(a, b)
-                if seen(a).source.host != seen(b).source.host || seen(a).transport != seen(b).transport =>
+                if seen(a).source.host != seen(b).source.host
+                    || seen(a).transport != seen(b).transport =>
             {
                 write!(f, "({}) || ({})", Self::Stream(a), Self::Stream(b))
             }

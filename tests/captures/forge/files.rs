@@ -21,7 +21,10 @@ impl Order {
     }
 
     fn words(self, words: &[u64]) -> Vec<u8> {
-        words.iter().flat_map(|&word| self.pack(&[(word, 4)])).collect()
+        words
+            .iter()
+            .flat_map(|&word| self.pack(&[(word, 4)]))
+            .collect()
     }
 
     pub fn block(self, kind: u64, words: &[u64], rest: &[u8]) -> Vec<u8> {
@@ -35,17 +38,29 @@ impl Order {
     }
 
     pub fn section(self) -> Vec<u8> {
-        self.block(0x0a0d_0d0a, &[0x1a2b_3c4d], &self.pack(&[(1, 2), (0, 2), (u64::MAX, 8)]))
+        self.block(
+            0x0a0d_0d0a,
+            &[0x1a2b_3c4d],
+            &self.pack(&[(1, 2), (0, 2), (u64::MAX, 8)]),
+        )
     }
 
     pub fn interface(self, link: u16, options: &[u8]) -> Vec<u8> {
-        self.block(1, &[], &[&self.pack(&[(link.into(), 2), (0, 2), (0, 4)]), options].concat())
+        self.block(
+            1,
+            &[],
+            &[&self.pack(&[(link.into(), 2), (0, 2), (0, 4)]), options].concat(),
+        )
     }
 
     pub fn packet(self, interface: u64, ticks: u64, frame: &Frame, options: &[u8]) -> Vec<u8> {
         let [captured, on_wire] = lengths(frame);
         let rest = [&padded(frame.data.clone()), options].concat();
-        self.block(6, &[interface, ticks >> 32, ticks, captured, on_wire], &rest)
+        self.block(
+            6,
+            &[interface, ticks >> 32, ticks, captured, on_wire],
+            &rest,
+        )
     }
 }
 
@@ -67,8 +82,14 @@ pub fn pcap(frames: &[Frame]) -> Vec<u8> {
 }
 
 fn pcap_variant(frames: &[Frame], order: Order, magic: u64) -> Vec<u8> {
-    let mut file =
-        order.pack(&[(magic, 4), (2, 2), (4, 2), (0, 8), (262_144, 4), (frames[0].link.into(), 4)]);
+    let mut file = order.pack(&[
+        (magic, 4),
+        (2, 2),
+        (4, 2),
+        (0, 8),
+        (262_144, 4),
+        (frames[0].link.into(), 4),
+    ]);
     for frame in frames {
         let fraction = frame.micros % 1_000_000 * if magic == NANOSECONDS { 1000 } else { 1 };
         file.extend(order.words(&[[frame.micros / 1_000_000, fraction], lengths(frame)].concat()));
@@ -85,11 +106,14 @@ pub fn pcapng(frames: &[Frame], order: Order, key_log: &str) -> Vec<u8> {
         file.extend(order.block(10, &[0x544c_534b, key_log.len() as u64], key_log.as_bytes()));
     }
     for frame in frames {
-        let interface = links.iter().position(|&link| link == frame.link).unwrap_or_else(|| {
-            links.push(frame.link);
-            file.extend(order.interface(frame.link, &[]));
-            links.len() - 1
-        });
+        let interface = links
+            .iter()
+            .position(|&link| link == frame.link)
+            .unwrap_or_else(|| {
+                links.push(frame.link);
+                file.extend(order.interface(frame.link, &[]));
+                links.len() - 1
+            });
         file.extend(order.packet(interface as u64, frame.micros, frame, &[]));
     }
     file
@@ -98,11 +122,19 @@ pub fn pcapng(frames: &[Frame], order: Order, key_log: &str) -> Vec<u8> {
 /// Times count from the first second, in the unit that the resolution option states.
 fn pcapng_with_clock(frames: &[Frame], resolution: u8, ticks_per_second: u128) -> Vec<u8> {
     let (order, offset) = (Order::Little, frames[0].micros / 1_000_000);
-    let options =
-        [order.option(2, b"eth10"), order.option(9, &[resolution]), order.option(14, &offset.to_le_bytes())];
-    let mut file = [order.section(), order.interface(frames[0].link, &options.concat())].concat();
+    let options = [
+        order.option(2, b"eth10"),
+        order.option(9, &[resolution]),
+        order.option(14, &offset.to_le_bytes()),
+    ];
+    let mut file = [
+        order.section(),
+        order.interface(frames[0].link, &options.concat()),
+    ]
+    .concat();
     for frame in frames {
-        let ticks = (u128::from(frame.micros - offset * 1_000_000) * ticks_per_second).div_ceil(1_000_000);
+        let ticks =
+            (u128::from(frame.micros - offset * 1_000_000) * ticks_per_second).div_ceil(1_000_000);
         file.extend(order.packet(0, ticks as u64, frame, &order.option(1, b"a comment")));
         file.extend(order.block(4, &[0], &[]));
     }
@@ -134,16 +166,50 @@ pub fn all(frames: &[Frame]) -> Vec<(&'static str, Vec<u8>)> {
     let skippable_frame = vec![0x50, 0x2a, 0x4d, 0x18, 2, 0, 0, 0, 9, 9];
     vec![
         ("pcap", plain.clone()),
-        ("big-endian pcap", pcap_variant(frames, Order::Big, MICROSECONDS)),
-        ("nanosecond pcap", pcap_variant(frames, Order::Little, NANOSECONDS)),
-        ("big-endian nanosecond pcap", pcap_variant(frames, Order::Big, NANOSECONDS)),
-        ("Kuznetzov's pcap", pcap_variant(frames, Order::Little, KUZNETZOV)),
+        (
+            "big-endian pcap",
+            pcap_variant(frames, Order::Big, MICROSECONDS),
+        ),
+        (
+            "nanosecond pcap",
+            pcap_variant(frames, Order::Little, NANOSECONDS),
+        ),
+        (
+            "big-endian nanosecond pcap",
+            pcap_variant(frames, Order::Big, NANOSECONDS),
+        ),
+        (
+            "Kuznetzov's pcap",
+            pcap_variant(frames, Order::Little, KUZNETZOV),
+        ),
         ("pcapng", pcapng(frames, Order::Little, "")),
-        ("pcapng in two sections", [pcapng(early, Order::Big, ""), pcapng(late, Order::Little, "")].concat()),
-        ("pcapng in picoseconds", pcapng_with_clock(frames, 12, 1_000_000_000_000)),
-        ("pcapng in binary fractions", pcapng_with_clock(frames, 128 + 32, 1 << 32)),
+        (
+            "pcapng in two sections",
+            [
+                pcapng(early, Order::Big, ""),
+                pcapng(late, Order::Little, ""),
+            ]
+            .concat(),
+        ),
+        (
+            "pcapng in picoseconds",
+            pcapng_with_clock(frames, 12, 1_000_000_000_000),
+        ),
+        (
+            "pcapng in binary fractions",
+            pcapng_with_clock(frames, 128 + 32, 1 << 32),
+        ),
         ("gzip in two members", [gzip(head), gzip(tail)].concat()),
-        ("zstd in two frames", [skippable_frame.clone(), zstd(head), skippable_frame, zstd(tail)].concat()),
+        (
+            "zstd in two frames",
+            [
+                skippable_frame.clone(),
+                zstd(head),
+                skippable_frame,
+                zstd(tail),
+            ]
+            .concat(),
+        ),
         ("lz4 in two frames", [lz4(head), lz4(tail)].concat()),
     ]
 }

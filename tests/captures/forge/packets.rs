@@ -24,17 +24,29 @@ impl Message {
     }
 
     pub fn with(&self, payload: impl Into<Vec<u8>>) -> Self {
-        Self { payload: payload.into(), ..*self }
+        Self {
+            payload: payload.into(),
+            ..*self
+        }
     }
 
     pub fn reply(&self, payload: impl Into<Vec<u8>>) -> Self {
-        Self { from: self.to, to: self.from, ..self.with(payload) }
+        Self {
+            from: self.to,
+            to: self.from,
+            ..self.with(payload)
+        }
     }
 
     /// In an IP packet.
     pub fn frame(&self, protocol: u8, id: usize, segment: &[u8]) -> Frame {
         let data = ip(self.from.ip(), self.to.ip(), protocol, id as u16, segment);
-        Frame { micros: self.micros, link: RAW_IP, data, missing: 0 }
+        Frame {
+            micros: self.micros,
+            link: RAW_IP,
+            data,
+            missing: 0,
+        }
     }
 }
 
@@ -61,7 +73,13 @@ pub fn octets(address: IpAddr) -> Vec<u8> {
 /// Checksums are left at zero, as offloading leaves them wrong.
 pub fn ip(from: IpAddr, to: IpAddr, protocol: u8, id: u16, payload: &[u8]) -> Vec<u8> {
     let start = if from.is_ipv4() {
-        [&[0x45, 0][..], &be16(20 + payload.len()), &id.to_be_bytes(), &[0, 0, 64, protocol, 0, 0]].concat()
+        [
+            &[0x45, 0][..],
+            &be16(20 + payload.len()),
+            &id.to_be_bytes(),
+            &[0, 0, 64, protocol, 0, 0],
+        ]
+        .concat()
     } else {
         [&[0x60, 0, 0, 0][..], &be16(payload.len()), &[protocol, 64]].concat()
     };
@@ -73,12 +91,23 @@ pub fn ports(from: u16, to: u16) -> Vec<u8> {
 }
 
 pub fn udp_segment(from: u16, to: u16, payload: &[u8]) -> Vec<u8> {
-    [&ports(from, to)[..], &be16(8 + payload.len()), &[0, 0], payload].concat()
+    [
+        &ports(from, to)[..],
+        &be16(8 + payload.len()),
+        &[0, 0],
+        payload,
+    ]
+    .concat()
 }
 
 pub fn udp(messages: &[Message]) -> Vec<Frame> {
-    let segment = |message: &Message| udp_segment(message.from.port(), message.to.port(), &message.payload);
-    messages.iter().zip(1..).map(|(message, id)| message.frame(17, id, &segment(message))).collect()
+    let segment =
+        |message: &Message| udp_segment(message.from.port(), message.to.port(), &message.payload);
+    messages
+        .iter()
+        .zip(1..)
+        .map(|(message, id)| message.frame(17, id, &segment(message)))
+        .collect()
 }
 
 /// Splits an IP packet into fragments of `size` bytes, a multiple of eight.
@@ -89,14 +118,21 @@ pub fn fragments(frame: &Frame, id: u32, size: usize) -> Vec<Frame> {
         let (offset, mut header) = (index * size, header.to_vec());
         let more = usize::from(offset + piece.len() < payload.len());
         if is_v4 {
-            let fields = [be16(20 + piece.len()), be16(id as usize), be16(more << 13 | (offset / 8))];
+            let fields = [
+                be16(20 + piece.len()),
+                be16(id as usize),
+                be16(more << 13 | (offset / 8)),
+            ];
             header[2..8].copy_from_slice(fields.as_flattened());
         } else {
             header[4..6].copy_from_slice(&be16(8 + piece.len()));
             let protocol = std::mem::replace(&mut header[6], 44);
             header.extend([&[protocol, 0][..], &be16(offset | more), &id.to_be_bytes()].concat());
         }
-        Frame { data: [&header, piece].concat(), ..*frame }
+        Frame {
+            data: [&header, piece].concat(),
+            ..*frame
+        }
     };
     payload.chunks(size).enumerate().map(fragment).collect()
 }
@@ -133,7 +169,12 @@ pub fn tcp(writes: &[Message], has_handshake: bool) -> Vec<Frame> {
     for write in writes {
         if has_handshake && !next.contains_key(&(write.from, write.to)) {
             send(&write.with([]), SYN, FIRST_SEQUENCE - 1, 0);
-            send(&write.reply([]), SYN | ACK, FIRST_SEQUENCE - 1, FIRST_SEQUENCE);
+            send(
+                &write.reply([]),
+                SYN | ACK,
+                FIRST_SEQUENCE - 1,
+                FIRST_SEQUENCE,
+            );
         }
         let acknowledged = *next.entry((write.to, write.from)).or_insert(FIRST_SEQUENCE);
         let sequence = next.entry((write.from, write.to)).or_insert(FIRST_SEQUENCE);

@@ -22,7 +22,11 @@ pub struct Tls(pub u16);
 impl Tls {
     pub fn key_log(self) -> String {
         let line = |label, is_client| {
-            format!("{label} {} {}\n", hex::encode(CLIENT_RANDOM), hex::encode(self.secret(is_client)))
+            format!(
+                "{label} {} {}\n",
+                hex::encode(CLIENT_RANDOM),
+                hex::encode(self.secret(is_client))
+            )
         };
         if !self.is_version_13() {
             return line("CLIENT_RANDOM", true);
@@ -39,9 +43,19 @@ impl Tls {
                 writes.push(write.with(self.hello(true)));
                 writes.push(write.reply([self.hello(false), server.finish_handshake()].concat()));
                 writes.push(write.with(client.finish_handshake()));
-                senders.extend([((write.from, write.to), client), ((write.to, write.from), server)]);
+                senders.extend([
+                    ((write.from, write.to), client),
+                    ((write.to, write.from), server),
+                ]);
             }
-            writes.push(write.with(senders.get_mut(&(write.from, write.to)).unwrap().write(&write.payload)));
+            writes.push(
+                write.with(
+                    senders
+                        .get_mut(&(write.from, write.to))
+                        .unwrap()
+                        .write(&write.payload),
+                ),
+            );
         }
         writes
     }
@@ -59,17 +73,36 @@ impl Tls {
     }
 
     fn secret(self, is_client: bool) -> Vec<u8> {
-        if self.is_version_13() { self.hmac(b"secret", &[is_client.into()]) } else { vec![7; 48] }
+        if self.is_version_13() {
+            self.hmac(b"secret", &[is_client.into()])
+        } else {
+            vec![7; 48]
+        }
     }
 
     fn hello(self, is_client: bool) -> Vec<u8> {
         let suite = self.0.to_be_bytes();
-        let version: &[u8] = if self.is_version_13() { &[0, 6, 0, 43, 0, 2, 3, 4] } else { &[] };
+        let version: &[u8] = if self.is_version_13() {
+            &[0, 6, 0, 43, 0, 2, 3, 4]
+        } else {
+            &[]
+        };
         let body = match is_client {
             true => [&[3, 3][..], &CLIENT_RANDOM, &[0, 0, 2], &suite, &[1, 0]].concat(),
-            false => [&[3, 3][..], &SERVER_RANDOM, &[2, 0xaa, 0xbb], &suite, &[0], version].concat(),
+            false => [
+                &[3, 3][..],
+                &SERVER_RANDOM,
+                &[2, 0xaa, 0xbb],
+                &suite,
+                &[0],
+                version,
+            ]
+            .concat(),
         };
-        record(22, &[&[2 - u8::from(is_client), 0][..], &be16(body.len()), &body].concat())
+        record(
+            22,
+            &[&[2 - u8::from(is_client), 0][..], &be16(body.len()), &body].concat(),
+        )
     }
 
     fn hmac(self, key: &[u8], data: &[u8]) -> Vec<u8> {
@@ -81,13 +114,24 @@ impl Tls {
                 .into_bytes()
                 .to_vec();
         }
-        Hmac::<Sha256>::new_from_slice(key).unwrap().chain_update(data).finalize().into_bytes().to_vec()
+        Hmac::<Sha256>::new_from_slice(key)
+            .unwrap()
+            .chain_update(data)
+            .finalize()
+            .into_bytes()
+            .to_vec()
     }
 
     /// Nothing asked for is longer than one hash.
     fn expand(self, secret: &[u8], label: &str, length: usize) -> Vec<u8> {
-        let info =
-            [&be16(length)[..], &[6 + label.len() as u8], b"tls13 ", label.as_bytes(), &[0, 1]].concat();
+        let info = [
+            &be16(length)[..],
+            &[6 + label.len() as u8],
+            b"tls13 ",
+            label.as_bytes(),
+            &[0, 1],
+        ]
+        .concat();
         self.hmac(secret, &info)[..length].to_vec()
     }
 }
@@ -106,7 +150,13 @@ struct Sender {
 
 impl Sender {
     fn new(tls: Tls, is_client: bool) -> Self {
-        Self { tls, is_client, secret: tls.secret(is_client), sequence: 0, writes: 0 }
+        Self {
+            tls,
+            is_client,
+            secret: tls.secret(is_client),
+            sequence: 0,
+            writes: 0,
+        }
     }
 
     fn finish_handshake(&mut self) -> Vec<u8> {
@@ -118,30 +168,48 @@ impl Sender {
     }
 
     fn write(&mut self, data: &[u8]) -> Vec<u8> {
-        let mut records: Vec<u8> = data.chunks(RECORD_SIZE).flat_map(|piece| self.seal(23, piece)).collect();
+        let mut records: Vec<u8> = data
+            .chunks(RECORD_SIZE)
+            .flat_map(|piece| self.seal(23, piece))
+            .collect();
         self.writes += 1;
         if self.writes == 2 && self.tls.is_version_13() {
             records.extend(self.seal(22, &[24, 0, 0, 1, 0]));
-            (self.secret, self.sequence) =
-                (self.tls.expand(&self.secret, "traffic upd", self.secret.len()), 0);
+            (self.secret, self.sequence) = (
+                self.tls
+                    .expand(&self.secret, "traffic upd", self.secret.len()),
+                0,
+            );
         }
         records
     }
 
     fn key_and_vector(&self) -> (Vec<u8>, Vec<u8>) {
         let tls = self.tls;
-        let key_size = if tls.is_aes_256() || tls.is_chacha() { 32 } else { 16 };
+        let key_size = if tls.is_aes_256() || tls.is_chacha() {
+            32
+        } else {
+            16
+        };
         if tls.is_version_13() {
-            return (tls.expand(&self.secret, "key", key_size), tls.expand(&self.secret, "iv", 12));
+            return (
+                tls.expand(&self.secret, "key", key_size),
+                tls.expand(&self.secret, "iv", 12),
+            );
         }
         let seed = [&b"key expansion"[..], &SERVER_RANDOM, &CLIENT_RANDOM].concat();
-        let chain = std::iter::successors(Some(seed.clone()), |link| Some(tls.hmac(&self.secret, link)));
+        let chain = std::iter::successors(Some(seed.clone()), |link| {
+            Some(tls.hmac(&self.secret, link))
+        });
         let block: Vec<u8> = chain
             .skip(1)
             .take(3)
             .flat_map(|link| tls.hmac(&self.secret, &[link, seed.clone()].concat()))
             .collect();
-        let (vector_size, side) = (if tls.is_chacha() { 12 } else { 4 }, usize::from(!self.is_client));
+        let (vector_size, side) = (
+            if tls.is_chacha() { 12 } else { 4 },
+            usize::from(!self.is_client),
+        );
         (
             block[side * key_size..][..key_size].to_vec(),
             block[2 * key_size + side * vector_size..][..vector_size].to_vec(),
@@ -154,15 +222,27 @@ impl Sender {
         self.sequence += 1;
         let explicit = if nonce.len() == 4 { &sequence[..] } else { &[] };
         nonce.resize(12, 0);
-        nonce[4..].iter_mut().zip(sequence).for_each(|(byte, mask)| *byte ^= mask);
+        nonce[4..]
+            .iter_mut()
+            .zip(sequence)
+            .for_each(|(byte, mask)| *byte ^= mask);
         let (outer_kind, msg, aad) = match self.tls.is_version_13() {
-            true => {
-                (23, [content, &[kind, 0, 0]].concat(), [&[23, 3, 3][..], &be16(content.len() + 19)].concat())
-            }
-            false => (kind, content.to_vec(), [&sequence[..], &[kind, 3, 3], &be16(content.len())].concat()),
+            true => (
+                23,
+                [content, &[kind, 0, 0]].concat(),
+                [&[23, 3, 3][..], &be16(content.len() + 19)].concat(),
+            ),
+            false => (
+                kind,
+                content.to_vec(),
+                [&sequence[..], &[kind, 3, 3], &be16(content.len())].concat(),
+            ),
         };
         fn encrypt<A: Aead + KeyInit>(key: &[u8], nonce: &[u8], msg: &[u8], aad: &[u8]) -> Vec<u8> {
-            A::new_from_slice(key).unwrap().encrypt(nonce.try_into().unwrap(), Payload { msg, aad }).unwrap()
+            A::new_from_slice(key)
+                .unwrap()
+                .encrypt(nonce.try_into().unwrap(), Payload { msg, aad })
+                .unwrap()
         }
         let sealed = match (self.tls.is_chacha(), self.tls.is_aes_256()) {
             (true, _) => encrypt::<ChaCha20Poly1305>(&key, &nonce, &msg, &aad),

@@ -37,12 +37,23 @@ impl Suite {
     }
 
     fn key_bytes(self) -> usize {
-        if self == Self::Aes128GcmSha256 { 16 } else { 32 }
+        if self == Self::Aes128GcmSha256 {
+            16
+        } else {
+            32
+        }
     }
 
     fn hmac(self, key: &[u8], parts: &[&[u8]]) -> Option<Vec<u8>> {
         fn run<M: Mac + KeyInit>(key: &[u8], parts: &[&[u8]]) -> Option<Vec<u8>> {
-            Some(M::new_from_slice(key).ok()?.chain_update(parts.concat()).finalize().into_bytes().to_vec())
+            Some(
+                M::new_from_slice(key)
+                    .ok()?
+                    .chain_update(parts.concat())
+                    .finalize()
+                    .into_bytes()
+                    .to_vec(),
+            )
         }
         if self == Self::Aes256GcmSha384 {
             run::<Hmac<Sha384>>(key, parts)
@@ -64,13 +75,22 @@ impl Suite {
     /// HKDF-Expand-Label of RFC 8446 §7.1, with an empty context.
     fn expand_label(self, secret: &[u8], label: &str, length: usize) -> Option<Vec<u8>> {
         let label = format!("tls13 {label}");
-        let info = [&[0, length as u8, label.len() as u8], label.as_bytes(), &[0]].concat();
+        let info = [
+            &[0, length as u8, label.len() as u8],
+            label.as_bytes(),
+            &[0],
+        ]
+        .concat();
         let mut output = vec![0; length];
         match self {
-            Self::Aes256GcmSha384 => {
-                Hkdf::<Sha384>::from_prk(secret).ok()?.expand(&info, &mut output).ok()?
-            }
-            _ => Hkdf::<Sha256>::from_prk(secret).ok()?.expand(&info, &mut output).ok()?,
+            Self::Aes256GcmSha384 => Hkdf::<Sha384>::from_prk(secret)
+                .ok()?
+                .expand(&info, &mut output)
+                .ok()?,
+            _ => Hkdf::<Sha256>::from_prk(secret)
+                .ok()?
+                .expand(&info, &mut output)
+                .ok()?,
         }
         Some(output)
     }
@@ -78,7 +98,9 @@ impl Suite {
     fn opener(self, key: &[u8]) -> Option<Opener> {
         fn with<A: Aead + KeyInit + Send + 'static>(key: &[u8]) -> Option<Opener> {
             let aead = A::new_from_slice(key).ok()?;
-            Some(Box::new(move |nonce, payload| aead.decrypt(nonce.try_into().ok()?, payload).ok()))
+            Some(Box::new(move |nonce, payload| {
+                aead.decrypt(nonce.try_into().ok()?, payload).ok()
+            }))
         }
         match self {
             Self::Aes128GcmSha256 => with::<Aes128Gcm>(key),
@@ -109,10 +131,19 @@ pub struct Cipher {
 
 impl Cipher {
     /// `randoms` are the server's and then the client's.
-    pub fn version_12(suite: Suite, master: &[u8], randoms: &[Random; 2], is_client: bool) -> Option<Self> {
+    pub fn version_12(
+        suite: Suite,
+        master: &[u8],
+        randoms: &[Random; 2],
+        is_client: bool,
+    ) -> Option<Self> {
         let key_bytes = suite.key_bytes();
-        let vector_bytes =
-            NONCE_BYTES - if suite == Suite::ChaCha20Poly1305Sha256 { 0 } else { EXPLICIT_NONCE_BYTES };
+        let vector_bytes = NONCE_BYTES
+            - if suite == Suite::ChaCha20Poly1305Sha256 {
+                0
+            } else {
+                EXPLICIT_NONCE_BYTES
+            };
         let seed = [b"key expansion", randoms.as_flattened()].concat();
         let block = suite.pseudorandom(master, &seed, 2 * (key_bytes + vector_bytes))?;
         let (keys, vectors) = block.split_at(2 * key_bytes);
@@ -138,24 +169,50 @@ impl Cipher {
     /// The keys after a KeyUpdate.
     pub fn updated(&self) -> Option<Self> {
         let secret = self.traffic_secret.as_ref()?;
-        Self::version_13(self.suite, &self.suite.expand_label(secret, "traffic upd", secret.len())?)
+        Self::version_13(
+            self.suite,
+            &self
+                .suite
+                .expand_label(secret, "traffic upd", secret.len())?,
+        )
     }
 
     /// The type and content of the record, if it is the one with this sequence number.
     pub fn open(&self, sequence: u64, record: Record<'_>) -> Option<(u8, Vec<u8>)> {
         let sequence = sequence.to_be_bytes();
-        let (explicit, sealed) = record.body.split_at_checked(NONCE_BYTES - self.initial_vector.len())?;
+        let (explicit, sealed) = record
+            .body
+            .split_at_checked(NONCE_BYTES - self.initial_vector.len())?;
         let mut nonce = [&self.initial_vector, explicit].concat();
         if explicit.is_empty() {
-            nonce.iter_mut().rev().zip(sequence.iter().rev()).for_each(|(byte, mask)| *byte ^= mask);
+            nonce
+                .iter_mut()
+                .rev()
+                .zip(sequence.iter().rev())
+                .for_each(|(byte, mask)| *byte ^= mask);
         }
         if self.traffic_secret.is_none() {
             let length = (sealed.len().checked_sub(TAG_BYTES)? as u16).to_be_bytes();
             let aad = [&sequence, &record.header[..3], &length].concat();
-            return Some((record.header[0], (self.opener)(&nonce, Payload { msg: sealed, aad: &aad })?));
+            return Some((
+                record.header[0],
+                (self.opener)(
+                    &nonce,
+                    Payload {
+                        msg: sealed,
+                        aad: &aad,
+                    },
+                )?,
+            ));
         }
         // The true type is the last byte before the padding.
-        let mut content = (self.opener)(&nonce, Payload { msg: sealed, aad: record.header })?;
+        let mut content = (self.opener)(
+            &nonce,
+            Payload {
+                msg: sealed,
+                aad: record.header,
+            },
+        )?;
         let kind = std::iter::from_fn(|| content.pop()).find(|&byte| byte != 0)?;
         Some((kind, content))
     }

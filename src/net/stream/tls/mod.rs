@@ -11,7 +11,10 @@ use crate::net::limits::MAX_LOST_TLS_RECORDS;
 
 pub use session::Session;
 
-pub const PROTOCOL: Protocol = Protocol { begins, framing: || Box::<Tls>::default() };
+pub const PROTOCOL: Protocol = Protocol {
+    begins,
+    framing: || Box::<Tls>::default(),
+};
 
 const CHANGE_CIPHER_SPEC: u8 = 20;
 const HANDSHAKE: u8 = 22;
@@ -60,14 +63,28 @@ struct Tls {
 
 impl Tls {
     /// Returns the true type and the plaintext.
-    fn decrypt(&mut self, record: Record<'_>, context: &mut Context<'_, '_>) -> Option<(u8, Vec<u8>)> {
+    fn decrypt(
+        &mut self,
+        record: Record<'_>,
+        context: &mut Context<'_, '_>,
+    ) -> Option<(u8, Vec<u8>)> {
         let session = context.shared.tls.get_or_insert_default();
         if self.cipher.is_none() {
-            self.cipher = session.cipher(context.flow.source, &context.output.common.keys).map(Box::new);
+            self.cipher = session
+                .cipher(context.flow.source, &context.output.common.keys)
+                .map(Box::new);
         }
         // Any number from here on may be the right one: TLS 1.3 counts anew after its handshake records.
-        let unsure = if self.may_have_lost_records { MAX_LOST_TLS_RECORDS } else { self.failures };
-        let tries = if self.failures < MAX_FAILURES { unsure } else { 0 };
+        let unsure = if self.may_have_lost_records {
+            MAX_LOST_TLS_RECORDS
+        } else {
+            self.failures
+        };
+        let tries = if self.failures < MAX_FAILURES {
+            unsure
+        } else {
+            0
+        };
         let mut numbers = self.sequence..=self.sequence + tries.min(MAX_LOST_TLS_RECORDS);
         let opened = self.cipher.as_ref().and_then(|cipher| {
             numbers.find_map(|number| cipher.open(number, record).map(|content| (number, content)))
@@ -84,12 +101,22 @@ impl Tls {
 
     fn content(&mut self, kind: u8, content: &[u8], context: &mut Context<'_, '_>) {
         match (kind, content) {
-            (APPLICATION_DATA, _) => inside(context, |context| self.plaintext.data(content, context)),
+            (APPLICATION_DATA, _) => {
+                inside(context, |context| self.plaintext.data(content, context))
+            }
             (HANDSHAKE, [KEY_UPDATE, ..]) if self.has_decrypted => {
-                self.cipher = self.cipher.as_ref().and_then(|cipher| cipher.updated()).map(Box::new);
+                self.cipher = self
+                    .cipher
+                    .as_ref()
+                    .and_then(|cipher| cipher.updated())
+                    .map(Box::new);
                 self.sequence = 0;
             }
-            (HANDSHAKE, _) => context.shared.tls.get_or_insert_default().hello(context.flow.source, content),
+            (HANDSHAKE, _) => context
+                .shared
+                .tls
+                .get_or_insert_default()
+                .hello(context.flow.source, content),
             (CHANGE_CIPHER_SPEC, _) => {
                 (self.cipher, self.is_encrypted, self.sequence, self.failures) = (None, true, 0, 0);
             }
@@ -114,12 +141,15 @@ impl Framing for Tls {
     }
 
     fn deliver(&mut self, unit: Bytes<'_>, context: &mut Context<'_, '_>) {
-        let Some((header, body)) = unit.data.split_first_chunk() else { return };
+        let Some((header, body)) = unit.data.split_first_chunk() else {
+            return;
+        };
         let (record, kind) = (Record { header, body }, header[0]);
         let session = context.shared.tls.get_or_insert_default();
         session.has_data |= kind == APPLICATION_DATA;
         // TLS 1.3 may send a ChangeCipherSpec that means nothing, even before a second hello.
-        let is_protected = kind == APPLICATION_DATA || self.is_encrypted && !session.is_version_13();
+        let is_protected =
+            kind == APPLICATION_DATA || self.is_encrypted && !session.is_version_13();
         if !is_protected {
             return self.content(kind, body, context);
         }
@@ -142,7 +172,9 @@ impl Framing for Tls {
 
     fn resumes(&self, bytes: &[u8], starts_segment: bool) -> Match {
         let is_data = || Match::prefix(bytes, &[APPLICATION_DATA, 3, 3]);
-        Match::when(starts_segment).or(is_data).and(|| header(bytes))
+        Match::when(starts_segment)
+            .or(is_data)
+            .and(|| header(bytes))
     }
 
     fn interrupt(&mut self, context: &mut Context<'_, '_>) {

@@ -34,9 +34,12 @@ impl Session {
         if kind == CLIENT_HELLO {
             self.client = Some((sender, random));
         } else if kind == SERVER_HELLO {
-            let suite_at =
-                message.u8(SESSION_ID_OFFSET).map(|length| SESSION_ID_OFFSET + 1 + usize::from(length));
-            self.server = suite_at.and_then(|at| message.u16(at)).map(|suite| (random, suite));
+            let suite_at = message
+                .u8(SESSION_ID_OFFSET)
+                .map(|length| SESSION_ID_OFFSET + 1 + usize::from(length));
+            self.server = suite_at
+                .and_then(|at| message.u16(at))
+                .map(|suite| (random, suite));
         }
     }
 
@@ -48,7 +51,8 @@ impl Session {
     pub(super) fn cipher(&mut self, sender: Endpoint, keys: &KeyLog) -> Option<Cipher> {
         let (client, client_random) = self.client?;
         let has = |label| keys.secret(client_random, label).is_some();
-        self.has_secret |= has(Label::Master) || has(Label::ClientTraffic) || has(Label::ServerTraffic);
+        self.has_secret |=
+            has(Label::Master) || has(Label::ClientTraffic) || has(Label::ServerTraffic);
         let (server_random, suite) = self.server?;
         let is_client = sender == client;
         let label = match (self.is_version_13(), is_client) {
@@ -78,11 +82,15 @@ impl Session {
             _ if self.client.is_none() => {
                 "TLS connections that began before the capture (--keylog needs their handshake)"
             }
-            _ if !self.has_secret => "TLS connections that could not be read (give their keys with --keylog)",
+            _ if !self.has_secret => {
+                "TLS connections that could not be read (give their keys with --keylog)"
+            }
             Some((_, suite)) if Suite::numbered(suite).is_none() => {
                 "TLS connections with a cipher that --keylog does not read (AES-GCM and ChaCha20-Poly1305 are read)"
             }
-            None => "TLS connections whose ServerHello is missing or of a draft version (--keylog needs it)",
+            None => {
+                "TLS connections whose ServerHello is missing or of a draft version (--keylog needs it)"
+            }
             Some(_) => "TLS connections that the secrets from --keylog do not decrypt",
         })
     }

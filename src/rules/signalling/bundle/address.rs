@@ -27,10 +27,16 @@ pub static OFFER_ADDRESS: Rule = Rule {
 };
 
 /// The first member that has a real address, paired with each member that has another.
-fn differing_addresses<'a>(bundle: &Bundle<'a>) -> impl Iterator<Item = [(Section<'a>, Address<'a>); 2]> {
-    let mut real = bundle.members.iter().filter_map(|member| Some((*member, member.address()?)));
+fn differing_addresses<'a>(
+    bundle: &Bundle<'a>,
+) -> impl Iterator<Item = [(Section<'a>, Address<'a>); 2]> {
+    let mut real = bundle
+        .members
+        .iter()
+        .filter_map(|member| Some((*member, member.address()?)));
     let first = real.next();
-    real.filter_map(move |other| Some([first?, other])).filter(|[(_, ours), (_, theirs)]| ours != theirs)
+    real.filter_map(move |other| Some([first?, other]))
+        .filter(|[(_, ours), (_, theirs)]| ours != theirs)
 }
 
 fn form_of(bundle: &Bundle<'_>) -> &'static str {
@@ -48,11 +54,14 @@ pub fn check_offered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     let shared = || pairs_sharing(bundle.members_with_ports(), Section::address).next();
     if bundle.stage == Stage::Initial {
         let Some((first, second, address)) = shared() else {
-            return out
-                .pass(&OFFER_ADDRESS, "No two members share a real address and port in the initial offer.");
+            return out.pass(
+                &OFFER_ADDRESS,
+                "No two members share a real address and port in the initial offer.",
+            );
         };
         let (one, other) = (named(first), named(second));
-        let may_be_forwarded = bundle.looks_subsequent() || bundle.turn.sent.carrier == Carrier::Response;
+        let may_be_forwarded =
+            bundle.looks_subsequent() || bundle.turn.sent.carrier == Carrier::Response;
         let fault = out.at(&OFFER_ADDRESS, second.line()).and(first.line());
         return if may_be_forwarded {
             fault.citing("RFC 9143 §7.2, §7.6").warn(format_args!(
@@ -69,7 +78,11 @@ pub fn check_offered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     match differing_addresses(bundle).next() {
         None => out.pass(
             &OFFER_ADDRESS,
-            format_args!("The offer tags {} and {}.", named(bundle.tagged()), form_of(bundle)),
+            format_args!(
+                "The offer tags {} and {}.",
+                named(bundle.tagged()),
+                form_of(bundle)
+            ),
         ),
         Some(_) if bundle.stage == Stage::Unknown && shared().is_none() => {
             out.pass(
@@ -108,16 +121,21 @@ pub fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     if bundle.members.len() < 2 {
         return;
     }
-    let real = bundle.members_with_ports().find_map(|member| Some((member, member.address()?)));
-    let placeholder = bundle.members_with_ports().find(|member| member.address().is_none());
+    let real = bundle
+        .members_with_ports()
+        .find_map(|member| Some((member, member.address()?)));
+    let placeholder = bundle
+        .members_with_ports()
+        .find(|member| member.address().is_none());
     // A pair with no excuse comes first.
     let apart = differing_addresses(bundle)
         .min_by_key(|[(first, _), (second, _)]| is_left_over(bundle.turn, *first, *second));
     if let Some([(first, ours), (second, theirs)]) = apart {
         let (verdict, excuse) = match is_left_over(bundle.turn, first, second) {
-            true => {
-                (Verdict::Tolerated, ", although ICE does not use the one that is left from an earlier offer")
-            }
+            true => (
+                Verdict::Tolerated,
+                ", although ICE does not use the one that is left from an earlier offer",
+            ),
             false => (Verdict::Fail, ""),
         };
         out.at(&ANSWER_ADDRESS, second.line()).and(first.line()).record(
@@ -139,7 +157,11 @@ pub fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     } else {
         out.pass(
             &ANSWER_ADDRESS,
-            format_args!("The answer tags {} and {}.", named(bundle.tagged()), form_of(bundle)),
+            format_args!(
+                "The answer tags {} and {}.",
+                named(bundle.tagged()),
+                form_of(bundle)
+            ),
         );
     }
 }
@@ -148,7 +170,8 @@ pub fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
 fn is_left_over(turn: &Turn<'_>, tagged: Section<'_>, member: Section<'_>) -> bool {
     let was_apart = |previous: &Sent| {
         let address = |section: Section<'_>| previous.sdp.section(section.index)?.address();
-        turn.was_live(member.index) && (address(member).is_none() || address(member) != address(tagged))
+        turn.was_live(member.index)
+            && (address(member).is_none() || address(member) != address(tagged))
     };
     member.has_effective(Key::IceUfrag)
         && (matches!(turn.before, Before::Unknown) || turn.own_previous().is_some_and(was_apart))
@@ -169,10 +192,13 @@ pub fn check_groups(bundles: &[Bundle<'_>], out: &mut Recorder<'_>) {
     if bundles.len() < 2 {
         return;
     }
-    let tagged =
-        bundles.iter().filter(|bundle| !bundle.members.is_empty()).map(|bundle| (bundle, bundle.tagged()));
-    let addressed: Vec<_> =
-        tagged.filter_map(|(bundle, tagged)| Some((bundle, tagged, tagged.address()?))).collect();
+    let tagged = bundles
+        .iter()
+        .filter(|bundle| !bundle.members.is_empty())
+        .map(|bundle| (bundle, bundle.tagged()));
+    let addressed: Vec<_> = tagged
+        .filter_map(|(bundle, tagged)| Some((bundle, tagged, tagged.address()?)))
+        .collect();
     for (index, (bundle, tagged, address)) in addressed.iter().enumerate().skip(1) {
         out.about(bundle.history);
         match addressed[..index].iter().find(|(.., other)| other == address) {
@@ -209,13 +235,18 @@ pub fn check_types(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     let role = bundle.role();
     let mut first: Option<(Section<'_>, &str)> = None;
     for member in bundle.members_with_ports() {
-        let Some(connection) = member.connection() else { continue };
+        let Some(connection) = member.connection() else {
+            continue;
+        };
         let mut fields = connection.value.split_ascii_whitespace();
-        let (Some(network), Some(kind), Some(_)) = (fields.next(), fields.next(), fields.next()) else {
+        let (Some(network), Some(kind), Some(_)) = (fields.next(), fields.next(), fields.next())
+        else {
             continue;
         };
         if !network.eq_ignore_ascii_case("IN")
-            || !["IP4", "IP6"].iter().any(|known| known.eq_ignore_ascii_case(kind))
+            || !["IP4", "IP6"]
+                .iter()
+                .any(|known| known.eq_ignore_ascii_case(kind))
         {
             out.at(&ADDRESS_TYPE, connection.line).unless_mirrored().fail(format_args!(
                 "The {role} bundles {}, whose address is of type {} {}. Only IN IP4 and IN IP6 can be \
@@ -250,6 +281,9 @@ pub fn check_types(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         }
     }
     if let Some((_, kind)) = first {
-        out.pass(&ADDRESS_TYPE, format_args!("Every real address of the group is IN {kind} in the {role}."));
+        out.pass(
+            &ADDRESS_TYPE,
+            format_args!("Every real address of the group is IN {kind} in the {role}."),
+        );
     }
 }

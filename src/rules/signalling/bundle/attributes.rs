@@ -57,7 +57,15 @@ fn check_placement(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'
                 .collect();
             names.sort_unstable();
             names.dedup();
-            write!(f, "{}", listed(names.iter().map(|name| lazy(move |f| write!(f, "a={name}")))))
+            write!(
+                f,
+                "{}",
+                listed(
+                    names
+                        .iter()
+                        .map(|name| lazy(move |f| write!(f, "a={name}")))
+                )
+            )
         });
         let (name, fault) = (named(first.section), out.at(&PLACEMENT, first.line.line));
         return if is_settled {
@@ -72,21 +80,30 @@ fn check_placement(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'
             ))
         };
     }
-    let others = bundle.members.iter().filter(|member| is_settled && must_be_bare(**member));
+    let others = bundle
+        .members
+        .iter()
+        .filter(|member| is_settled && must_be_bare(**member));
     match others
         .flat_map(|member| {
-            OTHER_ICE_ATTRIBUTES.iter().filter_map(|name| Some((*member, member.attribute(name)?)))
+            OTHER_ICE_ATTRIBUTES
+                .iter()
+                .filter_map(|name| Some((*member, member.attribute(name)?)))
         })
         .next()
     {
-        Some((member, line)) => out.at(&PLACEMENT, line.line).citing("RFC 9143 §10").tolerate(format_args!(
-            "The {role} has a={} in {}. Only the tagged section may carry ICE attributes.",
-            line.name,
-            named(member)
-        )),
-        None => {
-            out.pass(&PLACEMENT, format_args!("The {role} has transport attributes only where they count."))
-        }
+        Some((member, line)) => out
+            .at(&PLACEMENT, line.line)
+            .citing("RFC 9143 §10")
+            .tolerate(format_args!(
+                "The {role} has a={} in {}. Only the tagged section may carry ICE attributes.",
+                line.name,
+                named(member)
+            )),
+        None => out.pass(
+            &PLACEMENT,
+            format_args!("The {role} has transport attributes only where they count."),
+        ),
     }
 }
 
@@ -107,22 +124,40 @@ pub static OWN_ATTRIBUTES: Rule = Rule {
 
 /// An attribute that the section needs for a transport of its own, and that only its sibling has.
 pub fn lacked_transport_key(section: Section<'_>, sibling: Section<'_>) -> Option<Key> {
-    let names = |part: &str| section.protocol().split('/').any(|own| own.eq_ignore_ascii_case(part));
+    let names = |part: &str| {
+        section
+            .protocol()
+            .split('/')
+            .any(|own| own.eq_ignore_ascii_case(part))
+    };
     let is_needed = |key: &Key| match key {
         Key::Fingerprint => names("TLS") || names("DTLS"),
-        Key::Crypto => (names("SAVP") || names("SAVPF")) && !section.has_effective(Key::Fingerprint),
+        Key::Crypto => {
+            (names("SAVP") || names("SAVPF")) && !section.has_effective(Key::Fingerprint)
+        }
         _ => true,
     };
-    let keys = [Key::Fingerprint, Key::Crypto, Key::IceUfrag, Key::IcePassword].into_iter();
-    keys.filter(|key| sibling.has(*key) && !section.has_effective(*key)).find(is_needed)
+    let keys = [
+        Key::Fingerprint,
+        Key::Crypto,
+        Key::IceUfrag,
+        Key::IcePassword,
+    ]
+    .into_iter();
+    keys.filter(|key| sibling.has(*key) && !section.has_effective(*key))
+        .find(is_needed)
 }
 
 fn check_own(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     const DYNAMIC: PayloadTypes = PayloadTypes::between(35, 127);
     let role = bundle.role();
     for member in bundle.rtp_members() {
-        if let Some(number) =
-            member.payload_type_set().and(DYNAMIC).without(member.mapped_payload_types()).iter().next()
+        if let Some(number) = member
+            .payload_type_set()
+            .and(DYNAMIC)
+            .without(member.mapped_payload_types())
+            .iter()
+            .next()
         {
             out.at(&OWN_ATTRIBUTES, member.line()).warn(format_args!(
                 "The {role} lists payload type {number} in {} without an a=rtpmap there. A member does not \
@@ -133,7 +168,9 @@ fn check_own(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     }
     if bundle.is_initial_offer() && !bundle.looks_subsequent() {
         let has_transport = |member: &Section<'_>| {
-            [Key::Fingerprint, Key::Crypto, Key::IceUfrag].iter().any(|key| member.has(*key))
+            [Key::Fingerprint, Key::Crypto, Key::IceUfrag]
+                .iter()
+                .any(|key| member.has(*key))
         };
         let sibling = bundle.members_with_ports().find(has_transport);
         let lacks = sibling.and_then(|sibling| {
@@ -170,13 +207,15 @@ pub static ICE_CREDENTIALS: Rule = Rule {
 };
 
 fn check_ice<'a>(bundle: &Bundle<'a>, out: &mut Recorder<'_>) {
-    let members =
-        bundle.members_with_ports().filter(|member| member.has(Key::IceUfrag) || member.has(Key::Candidate));
+    let members = bundle
+        .members_with_ports()
+        .filter(|member| member.has(Key::IceUfrag) || member.has(Key::Candidate));
     if !bundle.is_initial_offer() || members.clone().nth(1).is_none() {
         return;
     }
     let mut report = |key: Key, first: Section<'_>, second: Section<'_>| {
-        let line = |section: Section<'_>| section.first(key).map_or(section.line(), |line| line.line);
+        let line =
+            |section: Section<'_>| section.first(key).map_or(section.line(), |line| line.line);
         out.at(&ICE_CREDENTIALS, line(second)).and(line(first)).tolerate(format_args!(
             "The initial offer gives {} and {} the same a={}. Each must have ICE properties of its own.",
             named(first),
@@ -185,15 +224,20 @@ fn check_ice<'a>(bundle: &Bundle<'a>, out: &mut Recorder<'_>) {
         ));
     };
     for key in [Key::IceUfrag, Key::IcePassword] {
-        if let Some((first, second, _)) =
-            pairs_sharing(members.clone(), |member: Section<'a>| Some(member.first(key)?.value)).next()
+        if let Some((first, second, _)) = pairs_sharing(members.clone(), |member: Section<'a>| {
+            Some(member.first(key)?.value)
+        })
+        .next()
         {
             return report(key, first, second);
         }
     }
     match pairs_sharing(members, |member| member.candidates().next()?.endpoint).next() {
         Some((first, second, _)) => report(Key::Candidate, first, second),
-        None => out.pass(&ICE_CREDENTIALS, "Each member has its own ICE properties in the initial offer."),
+        None => out.pass(
+            &ICE_CREDENTIALS,
+            "Each member has its own ICE properties in the initial offer.",
+        ),
     }
 }
 
@@ -218,7 +262,9 @@ fn check_dtls_role(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         .iter()
         .filter_map(|member| Some((*member, member.first_effective(Key::Setup)?)))
         .collect();
-    let [(first, ours), others @ ..] = &roles[..] else { return };
+    let [(first, ours), others @ ..] = &roles[..] else {
+        return;
+    };
     match others.iter().find(|(_, theirs)| !theirs.value.eq_ignore_ascii_case(ours.value)) {
         Some((second, theirs)) => out.at(&DTLS_ROLE, theirs.line).and(ours.line).warn(format_args!(
             "The answer gives {} and {} different a=setup roles, but the group has one DTLS association.",

@@ -24,7 +24,9 @@ pub static MID_EXTENSION: Rule = Rule {
 };
 
 fn maps_mid(section: Section<'_>) -> bool {
-    section.extmaps().any(|extmap| extmap.uri.eq_ignore_ascii_case(sdp::MID_EXTENSION))
+    section
+        .extmaps()
+        .any(|extmap| extmap.uri.eq_ignore_ascii_case(sdp::MID_EXTENSION))
 }
 
 pub fn check_mid_extension(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
@@ -47,7 +49,10 @@ pub fn check_mid_extension(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             ));
         }
     }
-    out.pass(&MID_EXTENSION, format_args!("Each RTP member maps the MID header extension in the {role}."));
+    out.pass(
+        &MID_EXTENSION,
+        format_args!("Each RTP member maps the MID header extension in the {role}."),
+    );
 }
 
 pub static EXTMAP: Rule = Rule {
@@ -77,20 +82,35 @@ fn is_same_extension(ours: &Extmap<'_>, theirs: &Extmap<'_>) -> bool {
 }
 
 fn has_same_attributes(ours: &Extmap<'_>, theirs: &Extmap<'_>) -> bool {
-    ours.attributes.split_ascii_whitespace().eq(theirs.attributes.split_ascii_whitespace())
+    ours.attributes
+        .split_ascii_whitespace()
+        .eq(theirs.attributes.split_ascii_whitespace())
 }
 
 pub fn check_identifiers(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
-    if bundle.rtp_members().filter(|member| member.has_effective(Key::Extmap)).nth(1).is_none() {
+    if bundle
+        .rtp_members()
+        .filter(|member| member.has_effective(Key::Extmap))
+        .nth(1)
+        .is_none()
+    {
         return;
     }
     let uses_session = bundle.rtp_members().any(|member| !member.has(Key::Extmap));
-    let session =
-        bundle.turn.sdp.session_lines(Key::Extmap).filter(|_| uses_session).map(|line| (line, None));
-    let own = bundle
-        .rtp_members()
-        .flat_map(|member| member.lines(Key::Extmap).map(move |line| (line, Some(member))));
-    let mappings = session.chain(own).filter_map(|(line, section)| Some((Extmap::parse(line)?, section)));
+    let session = bundle
+        .turn
+        .sdp
+        .session_lines(Key::Extmap)
+        .filter(|_| uses_session)
+        .map(|line| (line, None));
+    let own = bundle.rtp_members().flat_map(|member| {
+        member
+            .lines(Key::Extmap)
+            .map(move |line| (line, Some(member)))
+    });
+    let mappings = session
+        .chain(own)
+        .filter_map(|(line, section)| Some((Extmap::parse(line)?, section)));
     let mut known: SmallVec<[Mapping<'_>; 4]> = SmallVec::new();
     for mapping in mappings.filter(|(extmap, _)| extmap.id <= MAX_ID) {
         match known.iter().find(|(earlier, _)| earlier.id == mapping.0.id) {
@@ -103,7 +123,10 @@ pub fn check_identifiers(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     }
     out.pass(
         &EXTMAP,
-        format_args!("Header extensions and their IDs match one to one in the {}.", bundle.role()),
+        format_args!(
+            "Header extensions and their IDs match one to one in the {}.",
+            bundle.role()
+        ),
     );
 }
 
@@ -118,7 +141,16 @@ fn place<'a>(mapping: &Mapping<'a>) -> impl std::fmt::Display + use<'a> {
 fn extension<'a>(mapping: &Mapping<'a>) -> impl std::fmt::Display + use<'a> {
     let extmap = mapping.0;
     lazy(move |f| {
-        write!(f, "{}{}", if extmap.is_encrypted { "the encrypted " } else { "" }, quoted(extmap.uri))
+        write!(
+            f,
+            "{}{}",
+            if extmap.is_encrypted {
+                "the encrypted "
+            } else {
+                ""
+            },
+            quoted(extmap.uri)
+        )
     })
 }
 
@@ -148,11 +180,15 @@ fn compare_meanings(role: &str, first: &Mapping<'_>, second: &Mapping<'_>, out: 
 }
 
 fn look_for_other_id(role: &str, known: &[Mapping<'_>], new: &Mapping<'_>, out: &mut Recorder<'_>) {
-    let (extmap, Some(section)) = *new else { return };
+    let (extmap, Some(section)) = *new else {
+        return;
+    };
     let is_twin = |(earlier, _): &&Mapping<'_>| {
         is_same_extension(earlier, &extmap) && has_same_attributes(earlier, &extmap)
     };
-    let Some(twin) = known.iter().find(is_twin) else { return };
+    let Some(twin) = known.iter().find(is_twin) else {
+        return;
+    };
     // One section may map an extension twice, once for each direction.
     if !section
         .lines(Key::Extmap)

@@ -26,8 +26,9 @@ pub static ONE_GROUP: Rule = Rule {
 /// Whether the rule holds. An answer can break it only by going beyond its offer, which is reported as that.
 pub fn check_one_group(offer: &Turn<'_>, out: &mut Recorder<'_>) -> bool {
     let mut holds = true;
-    for (group, history) in
-        offer.group_lines().filter(|(group, _)| group.semantics == Semantics::Bundle && group.is_usable())
+    for (group, history) in offer
+        .group_lines()
+        .filter(|(group, _)| group.semantics == Semantics::Bundle && group.is_usable())
     {
         out.about(history);
         if let Some((earlier, shared)) = earlier_group_with_member(offer.sdp, group) {
@@ -39,7 +40,13 @@ pub fn check_one_group(offer: &Turn<'_>, out: &mut Recorder<'_>) -> bool {
                 spelt(group)
             ));
         }
-        out.pass(&ONE_GROUP, format_args!("No member of {} is in an earlier BUNDLE group.", spelt(group)));
+        out.pass(
+            &ONE_GROUP,
+            format_args!(
+                "No member of {} is in an earlier BUNDLE group.",
+                spelt(group)
+            ),
+        );
     }
     holds
 }
@@ -61,7 +68,10 @@ pub static MEMBER_KEPT: Rule = Rule {
 /// A breach is certain unless the party seems to be another device than before.
 pub fn verdict_on_change(turn: &Turn<'_>) -> (Verdict, &'static str) {
     if party_was_replaced(turn) {
-        (Verdict::Warn, " Its o= line or fingerprint has changed, so another device may have answered.")
+        (
+            Verdict::Warn,
+            " Its o= line or fingerprint has changed, so another device may have answered.",
+        )
     } else {
         (Verdict::Fail, "")
     }
@@ -69,11 +79,25 @@ pub fn verdict_on_change(turn: &Turn<'_>) -> (Verdict, &'static str) {
 
 pub fn check_kept(offered: &Bundle<'_>, answer: &Turn<'_>, out: &mut Recorder<'_>) {
     let is_established = offered.stage == Stage::Subsequent;
-    let knows_bundle = answer.sdp.groups().iter().any(|group| group.semantics == Semantics::Bundle);
+    let knows_bundle = answer
+        .sdp
+        .groups()
+        .iter()
+        .any(|group| group.semantics == Semantics::Bundle);
     // An answer without BUNDLE that opens a bundle-only section is judged by `answer-port-zero`.
-    let is_bound = |member: &&Section<'_>| if member.port() == 0 { knows_bundle } else { is_established };
+    let is_bound = |member: &&Section<'_>| {
+        if member.port() == 0 {
+            knows_bundle
+        } else {
+            is_established
+        }
+    };
     let is_opened = |member: &Section<'_>| {
-        member.port() == 0 && answer.sdp.section(member.index).is_some_and(Section::is_live)
+        member.port() == 0
+            && answer
+                .sdp
+                .section(member.index)
+                .is_some_and(Section::is_live)
     };
     let mut bound = offered.members.iter().filter(is_bound).peekable();
     if bound.peek().is_none() || (!knows_bundle && offered.members.iter().any(is_opened)) {
@@ -88,7 +112,9 @@ pub fn check_kept(offered: &Bundle<'_>, answer: &Turn<'_>, out: &mut Recorder<'_
         );
     };
     let (name, port) = (named(member), answered.port());
-    let fault = out.at(&MEMBER_KEPT, answered.line()).and_offered(offered.group.line);
+    let fault = out
+        .at(&MEMBER_KEPT, answered.line())
+        .and_offered(offered.group.line);
     if member.port() == 0 {
         fault.fail(format_args!(
             "The offer has {name} as bundle-only, but the answer accepts it outside the group, on port \
@@ -121,11 +147,18 @@ pub static MEMBER_MOVED: Rule = Rule {
 };
 
 pub fn check_moves(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
-    let mut origins =
-        bundle.members.iter().filter_map(|member| Some((*member, earlier_bundle(bundle.turn, *member)?)));
-    let Some((first, home)) = origins.next() else { return };
+    let mut origins = bundle
+        .members
+        .iter()
+        .filter_map(|member| Some((*member, earlier_bundle(bundle.turn, *member)?)));
+    let Some((first, home)) = origins.next() else {
+        return;
+    };
     let is_split_off = |other: &Section<'_>| {
-        other.is_live() && other.bundle().is_some_and(|line| line.line < bundle.group.line)
+        other.is_live()
+            && other
+                .bundle()
+                .is_some_and(|line| line.line < bundle.group.line)
     };
     if let Some((moved, from)) = origins.find(|(_, origin)| origin.line != home.line) {
         out.at(&MEMBER_MOVED, bundle.group.line).and(moved.line()).fail(format_args!(
@@ -136,8 +169,12 @@ pub fn check_moves(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             named(first),
             spelt(home)
         ));
-    } else if let Some(other) =
-        bundle.turn.sdp.members(home).find(is_split_off).filter(|other| !is_in_merger(bundle.turn, *other))
+    } else if let Some(other) = bundle
+        .turn
+        .sdp
+        .members(home)
+        .find(is_split_off)
+        .filter(|other| !is_in_merger(bundle.turn, *other))
     {
         out.at(&MEMBER_MOVED, bundle.group.line).warn(format_args!(
             "The offer splits {}, so that {} and {} are in different BUNDLE groups. One of them changes \
@@ -147,15 +184,25 @@ pub fn check_moves(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             named(first)
         ));
     } else {
-        out.pass(&MEMBER_MOVED, "No member comes straight from another BUNDLE group.");
+        out.pass(
+            &MEMBER_MOVED,
+            "No member comes straight from another BUNDLE group.",
+        );
     }
 }
 
 /// Whether the section's group has members from several earlier groups, and so is reported itself.
 fn is_in_merger(turn: &Turn<'_>, section: Section<'_>) -> bool {
-    let members = section.bundle().into_iter().flat_map(|group| section.sdp.members(group));
-    let mut origins = members.filter_map(|member| earlier_bundle(turn, member)).map(|origin| origin.line);
-    origins.next().is_some_and(|first| origins.any(|other| other != first))
+    let members = section
+        .bundle()
+        .into_iter()
+        .flat_map(|group| section.sdp.members(group));
+    let mut origins = members
+        .filter_map(|member| earlier_bundle(turn, member))
+        .map(|origin| origin.line);
+    origins
+        .next()
+        .is_some_and(|first| origins.any(|other| other != first))
 }
 
 pub static MOVED_OUT: Rule = Rule {
@@ -174,8 +221,14 @@ pub static MOVED_OUT: Rule = Rule {
 
 pub fn check_moved_out(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     let (turn, role, tagged) = (bundle.turn, bundle.role(), bundle.tagged());
-    let Some(former) = bundle.offered.or(bundle.established) else { return };
-    let reference = if turn.is_answer() { "RFC 9143 §7.3.2" } else { "RFC 9143 §7.5.2" };
+    let Some(former) = bundle.offered.or(bundle.established) else {
+        return;
+    };
+    let reference = if turn.is_answer() {
+        "RFC 9143 §7.3.2"
+    } else {
+        "RFC 9143 §7.5.2"
+    };
     let was_member = |section: &Section<'_>| match turn.offered(*section) {
         Some(offered) => offered.is_live(),
         None => earlier_bundle(turn, *section).is_some(),
@@ -193,12 +246,18 @@ pub fn check_moved_out(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     for section in moved {
         let name = named(section);
         let mut report = |verdict, line, what: std::fmt::Arguments<'_>| {
-            out.at(&MOVED_OUT, line).and(bundle.group.line).citing(reference).record(
-                verdict,
-                &format_args!("The {role} moves {name} out of the BUNDLE group, but {what}."),
-            );
+            out.at(&MOVED_OUT, line)
+                .and(bundle.group.line)
+                .citing(reference)
+                .record(
+                    verdict,
+                    &format_args!("The {role} moves {name} out of the BUNDLE group, but {what}."),
+                );
         };
-        if let Some(address) = section.address().filter(|address| tagged.address() == Some(*address)) {
+        if let Some(address) = section
+            .address()
+            .filter(|address| tagged.address() == Some(*address))
+        {
             report(
                 Verdict::Fail,
                 section.line(),
@@ -206,12 +265,23 @@ pub fn check_moved_out(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             );
         }
         if let Some(line) = section.first(Key::BundleOnly) {
-            report(Verdict::Fail, line.line, format_args!("keeps its a=bundle-only"));
+            report(
+                Verdict::Fail,
+                line.line,
+                format_args!("keeps its a=bundle-only"),
+            );
         }
         if let Some(key) = super::attributes::lacked_transport_key(section, tagged) {
-            let verdict =
-                if matches!(key, Key::Fingerprint | Key::Crypto) { Verdict::Fail } else { Verdict::Warn };
-            report(verdict, section.line(), format_args!("gives it no a={} of its own", key.name()));
+            let verdict = if matches!(key, Key::Fingerprint | Key::Crypto) {
+                Verdict::Fail
+            } else {
+                Verdict::Warn
+            };
+            report(
+                verdict,
+                section.line(),
+                format_args!("gives it no a={} of its own", key.name()),
+            );
         }
     }
     out.pass(

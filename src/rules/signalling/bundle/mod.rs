@@ -38,22 +38,33 @@ pub fn check_offer<'a>(offer: &'a Turn<'a>, out: &mut Recorder<'_>) -> Bundles<'
     bundles
 }
 
-pub fn check_answer(answer: &Turn<'_>, pairing: &Pairing, offered: &[Bundle<'_>], out: &mut Recorder<'_>) {
+pub fn check_answer(
+    answer: &Turn<'_>,
+    pairing: &Pairing,
+    offered: &[Bundle<'_>],
+    out: &mut Recorder<'_>,
+) {
     // Beside a group that is void, it is not known which sections the answerer meant to bundle.
     let lines = answer.sdp.groups().iter().zip(&pairing.answers);
-    let mut bundle_lines =
-        lines.clone().filter(|(group, _)| group.semantics == Semantics::Bundle && !group.is_capability());
+    let mut bundle_lines = lines
+        .clone()
+        .filter(|(group, _)| group.semantics == Semantics::Bundle && !group.is_capability());
     if !offered.is_empty() && bundle_lines.all(|(_, relation)| relation.is_accepted()) {
         for bundle in offered {
             out.about(bundle.history);
             membership::check_kept(bundle, answer, out);
         }
     }
-    let accepted = lines.zip(answer.histories).filter_map(|((group, relation), history)| {
-        let line = &answer.offer?.groups()[relation.offered().filter(|_| relation.is_accepted())?];
-        let offered = offered.iter().find(|bundle| bundle.group.line == line.line)?;
-        Some(Bundle::answered(answer, group, *history, offered))
-    });
+    let accepted = lines
+        .zip(answer.histories)
+        .filter_map(|((group, relation), history)| {
+            let line =
+                &answer.offer?.groups()[relation.offered().filter(|_| relation.is_accepted())?];
+            let offered = offered
+                .iter()
+                .find(|bundle| bundle.group.line == line.line)?;
+            Some(Bundle::answered(answer, group, *history, offered))
+        });
     let bundles: Bundles<'_> = accepted.collect();
     for bundle in &bundles {
         out.about(bundle.history);

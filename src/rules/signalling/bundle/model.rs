@@ -42,7 +42,11 @@ pub struct Item<'a> {
 impl Item<'_> {
     /// In lower case if the name is known in any case.
     pub fn name(&self) -> &str {
-        if self.key.name().is_empty() { self.line.name } else { self.key.name() }
+        if self.key.name().is_empty() {
+            self.line.name
+        } else {
+            self.key.name()
+        }
     }
 }
 
@@ -53,7 +57,15 @@ impl<'a> Bundle<'a> {
             Before::Unknown => (Stage::Unknown, None),
             Before::Agreed { offer, answer } => stage_after(turn, group, &offer.sdp, &answer.sdp),
         };
-        Self { turn, group, history, members: live_members(turn, group), stage, offered: None, established }
+        Self {
+            turn,
+            group,
+            history,
+            members: live_members(turn, group),
+            stage,
+            offered: None,
+            established,
+        }
     }
 
     pub fn answered<'o: 'a>(
@@ -90,22 +102,35 @@ impl<'a> Bundle<'a> {
 
     /// The first member, or if that wrongly has no port, the first that has one. There must be a member.
     pub fn tagged(&self) -> Section<'a> {
-        self.members.iter().copied().find(|member| member.port() != 0).unwrap_or(self.members[0])
+        self.members
+            .iter()
+            .copied()
+            .find(|member| member.port() != 0)
+            .unwrap_or(self.members[0])
     }
 
     /// The members that are not bundle-only.
     pub fn members_with_ports(&self) -> impl Iterator<Item = Section<'a>> + Clone {
-        self.members.iter().copied().filter(|member| member.port() != 0)
+        self.members
+            .iter()
+            .copied()
+            .filter(|member| member.port() != 0)
     }
 
     pub fn rtp_members(&self) -> impl Iterator<Item = Section<'a>> + Clone {
-        self.members.iter().copied().filter(|member| member.is_rtp())
+        self.members
+            .iter()
+            .copied()
+            .filter(|member| member.is_rtp())
     }
 
     /// The SDP of the other party that this one has to go along with: the offer for an answer,
     /// and for a subsequent offer, what the other party last sent.
     pub fn peer_sdp(&self) -> Option<&'a Description> {
-        let previous = self.turn.peer_previous().filter(|_| self.stage == Stage::Subsequent);
+        let previous = self
+            .turn
+            .peer_previous()
+            .filter(|_| self.stage == Stage::Subsequent);
         self.turn.offer.or(previous.map(|sent| &*sent.sdp))
     }
 
@@ -114,9 +139,14 @@ impl<'a> Bundle<'a> {
     pub fn looks_subsequent(&self) -> bool {
         let tagged = self.tagged();
         let is_bare = |member: Section<'_>| {
-            ![Key::RtcpMux, Key::IceUfrag, Key::Fingerprint, Key::Crypto].iter().any(|key| member.has(*key))
+            ![Key::RtcpMux, Key::IceUfrag, Key::Fingerprint, Key::Crypto]
+                .iter()
+                .any(|key| member.has(*key))
         };
-        let mut others = self.members_with_ports().filter(|member| member.index != tagged.index).peekable();
+        let mut others = self
+            .members_with_ports()
+            .filter(|member| member.index != tagged.index)
+            .peekable();
         !is_bare(tagged)
             && others.peek().is_some()
             && others.all(|member| is_bare(member) && member.address() == tagged.address())
@@ -138,10 +168,15 @@ impl<'a> Bundle<'a> {
                         | Key::Field
                 )
             }) {
-                if let Some(category) =
-                    Category::of_line(key, line.name).filter(|category| *category != Category::Normal)
+                if let Some(category) = Category::of_line(key, line.name)
+                    .filter(|category| *category != Category::Normal)
                 {
-                    items.push(Item { section, key, line, category });
+                    items.push(Item {
+                        section,
+                        key,
+                        line,
+                        category,
+                    });
                 }
             }
         }
@@ -150,13 +185,18 @@ impl<'a> Bundle<'a> {
 }
 
 fn live_members<'a>(turn: &Turn<'a>, group: &'a Group) -> SmallVec<[Section<'a>; 4]> {
-    turn.sdp.members(group).filter(|member| member.is_live()).collect()
+    turn.sdp
+        .members(group)
+        .filter(|member| member.is_live())
+        .collect()
 }
 
 /// The BUNDLE line of the last completed answer that had the stream of this section.
 pub fn earlier_bundle<'a>(turn: &Turn<'a>, section: Section<'_>) -> Option<&'a Group> {
     let before = turn.agreed()?.1.sdp.section(section.index)?;
-    before.bundle().filter(|_| turn.was_live(section.index) && !changes_mid(before, section))
+    before
+        .bundle()
+        .filter(|_| turn.was_live(section.index) && !changes_mid(before, section))
 }
 
 fn stage_after<'a>(
@@ -165,15 +205,28 @@ fn stage_after<'a>(
     offer: &Description,
     answer: &Description,
 ) -> (Stage, Option<&'a Group>) {
-    let Some(earlier) = turn.sdp.members(group).find_map(|member| earlier_bundle(turn, member)) else {
+    let Some(earlier) = turn
+        .sdp
+        .members(group)
+        .find_map(|member| earlier_bundle(turn, member))
+    else {
         // Every member is new, but an endpoint may think of the transport as the old one.
-        let had_bundle =
-            answer.groups().iter().any(|line| line.semantics == Semantics::Bundle && !line.is_capability());
+        let had_bundle = answer
+            .groups()
+            .iter()
+            .any(|line| line.semantics == Semantics::Bundle && !line.is_capability());
         let is_beside_old = turn
             .sdp
             .sections()
             .any(|section| section.bundle().is_some() && earlier_bundle(turn, section).is_some());
-        return (if had_bundle && !is_beside_old { Stage::Unknown } else { Stage::Initial }, None);
+        return (
+            if had_bundle && !is_beside_old {
+                Stage::Unknown
+            } else {
+                Stage::Initial
+            },
+            None,
+        );
     };
     let was_offered = offer
         .groups_of(Semantics::Bundle)
@@ -184,6 +237,11 @@ fn stage_after<'a>(
         .filter(|line| line.positions.overlap(&earlier.positions) > 0)
         .nth(1)
         .is_none();
-    let was_sound = was_offered && earlier.is_usable() && offer.sections().len() == answer.sections().len();
-    if was_sound && is_only_heir { (Stage::Subsequent, Some(earlier)) } else { (Stage::Unknown, None) }
+    let was_sound =
+        was_offered && earlier.is_usable() && offer.sections().len() == answer.sections().len();
+    if was_sound && is_only_heir {
+        (Stage::Subsequent, Some(earlier))
+    } else {
+        (Stage::Unknown, None)
+    }
 }

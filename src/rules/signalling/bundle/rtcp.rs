@@ -29,22 +29,27 @@ pub fn check_mux(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     if bundle.rtp_members().next().is_none() {
         return;
     }
-    let mut with_ports = bundle.members_with_ports().filter(|member| member.is_rtp()).peekable();
+    let mut with_ports = bundle
+        .members_with_ports()
+        .filter(|member| member.is_rtp())
+        .peekable();
     if !bundle.is_initial_offer() || bundle.looks_subsequent() || with_ports.peek().is_none() {
         return check_tagged(bundle, out);
     }
     match with_ports.find(|member| !has_mux(*member)) {
-        Some(member) => {
-            out.at(&RTCP_MUX, member.line()).and(bundle.group.line).citing("RFC 9143 §9.3.1.1").fail(
-                format_args!(
-                    "The initial offer bundles {} without a=rtcp-mux. Each RTP member that is not \
+        Some(member) => out
+            .at(&RTCP_MUX, member.line())
+            .and(bundle.group.line)
+            .citing("RFC 9143 §9.3.1.1")
+            .fail(format_args!(
+                "The initial offer bundles {} without a=rtcp-mux. Each RTP member that is not \
                      bundle-only must have it.",
-                    named(member)
-                ),
-            )
-        }
-        None => out
-            .pass(&RTCP_MUX, "Each RTP member that is not bundle-only has a=rtcp-mux in the initial offer."),
+                named(member)
+            )),
+        None => out.pass(
+            &RTCP_MUX,
+            "Each RTP member that is not bundle-only has a=rtcp-mux in the initial offer.",
+        ),
     }
 }
 
@@ -52,8 +57,10 @@ fn check_tagged(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     let (role, tagged) = (bundle.role(), bundle.tagged());
     let name = named(tagged);
     if has_mux(tagged) {
-        return out
-            .pass(&RTCP_MUX, format_args!("The tagged section of the {role}, {name}, has a=rtcp-mux."));
+        return out.pass(
+            &RTCP_MUX,
+            format_args!("The tagged section of the {role}, {name}, has a=rtcp-mux."),
+        );
     }
     if peer_never_proposed(bundle) {
         return;
@@ -64,7 +71,10 @@ fn check_tagged(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         (_, Stage::Subsequent) => "RFC 9143 §9.3.1.4",
         (_, Stage::Unknown) => RTCP_MUX.reference,
     };
-    let fault = out.at(&RTCP_MUX, tagged.line()).and(bundle.group.line).citing(reference);
+    let fault = out
+        .at(&RTCP_MUX, tagged.line())
+        .and(bundle.group.line)
+        .citing(reference);
     if !tagged.is_rtp() && bundle.rtp_members().any(has_mux) {
         fault.warn(format_args!(
             "The {role} has a=rtcp-mux on RTP members, but not in the tagged section, {name}, whose \
@@ -80,14 +90,23 @@ fn check_tagged(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
 
 /// Whether the other party bundled RTP without the attribute first, and so is the one at fault.
 fn peer_never_proposed(bundle: &Bundle<'_>) -> bool {
-    let Some(sdp) = bundle.peer_sdp() else { return false };
-    let Some(theirs) = sdp.section(bundle.tagged().index).filter(|theirs| theirs.is_live()) else {
+    let Some(sdp) = bundle.peer_sdp() else {
         return false;
     };
-    let Some(group) = theirs.bundle() else { return false };
+    let Some(theirs) = sdp
+        .section(bundle.tagged().index)
+        .filter(|theirs| theirs.is_live())
+    else {
+        return false;
+    };
+    let Some(group) = theirs.bundle() else {
+        return false;
+    };
     let members = sdp.members(group).filter(|member| member.is_live());
-    let is_lacking_here =
-        bundle.stage != Stage::Subsequent && theirs.is_rtp() && theirs.port() != 0 && !has_mux(theirs);
+    let is_lacking_here = bundle.stage != Stage::Subsequent
+        && theirs.is_rtp()
+        && theirs.port() != 0
+        && !has_mux(theirs);
     is_lacking_here || (members.clone().any(Section::is_rtp) && !members.clone().any(has_mux))
 }
 
@@ -120,24 +139,34 @@ pub fn check_attribute<'a>(bundle: &Bundle<'a>, out: &mut Recorder<'_>) {
         }
         return;
     }
-    let stating = bundle.members_with_ports().filter(|member| member.is_rtp() && member.has(Key::Rtcp));
+    let stating = bundle
+        .members_with_ports()
+        .filter(|member| member.is_rtp() && member.has(Key::Rtcp));
     if !bundle.is_initial_offer() || stating.clone().nth(1).is_none() {
         return;
     }
-    let line = |section: Section<'_>| section.first(Key::Rtcp).map_or(section.line(), |line| line.line);
-    let mut shared = pairs_sharing(stating, |member: Section<'a>| Some(member.stated_rtcp_address()?.1));
+    let line = |section: Section<'_>| {
+        section
+            .first(Key::Rtcp)
+            .map_or(section.line(), |line| line.line)
+    };
+    let mut shared = pairs_sharing(stating, |member: Section<'a>| {
+        Some(member.stated_rtcp_address()?.1)
+    });
     // Members that share their RTP address too have been reported for that.
-    match shared.find(|(first, second, _)| first.address().is_none() || first.address() != second.address()) {
-        Some((first, second, address)) => {
-            out.at(&RTCP_ATTRIBUTE, line(second)).and(line(first)).citing("RFC 9143 §9.3.1.1").fail(
-                format_args!(
-                    "The initial offer names {address} for the RTCP of both {} and {}. Each needs a \
+    match shared
+        .find(|(first, second, _)| first.address().is_none() || first.address() != second.address())
+    {
+        Some((first, second, address)) => out
+            .at(&RTCP_ATTRIBUTE, line(second))
+            .and(line(first))
+            .citing("RFC 9143 §9.3.1.1")
+            .fail(format_args!(
+                "The initial offer names {address} for the RTCP of both {} and {}. Each needs a \
                      fallback port of its own.",
-                    named(first),
-                    named(second)
-                ),
-            )
-        }
+                named(first),
+                named(second)
+            )),
         None => out.pass(
             &RTCP_ATTRIBUTE,
             "No members with different RTP addresses name the same RTCP port in the initial offer.",

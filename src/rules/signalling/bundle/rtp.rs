@@ -22,10 +22,21 @@ pub static PROTOCOL: Rule = Rule {
 
 fn transport_of(section: Section<'_>) -> &'static str {
     let protocol = section.protocol();
-    let begins_with =
-        |name: &&str| protocol.get(..name.len()).is_some_and(|start| start.eq_ignore_ascii_case(name));
-    let last = protocol.rsplit('/').next().filter(|last| last.eq_ignore_ascii_case("TCP")).map(|_| "TCP");
-    ["TCP", "DCCP", "SCTP"].into_iter().find(begins_with).or(last).unwrap_or("UDP")
+    let begins_with = |name: &&str| {
+        protocol
+            .get(..name.len())
+            .is_some_and(|start| start.eq_ignore_ascii_case(name))
+    };
+    let last = protocol
+        .rsplit('/')
+        .next()
+        .filter(|last| last.eq_ignore_ascii_case("TCP"))
+        .map(|_| "TCP");
+    ["TCP", "DCCP", "SCTP"]
+        .into_iter()
+        .find(begins_with)
+        .or(last)
+        .unwrap_or("UDP")
 }
 
 pub fn check_protocols(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
@@ -36,30 +47,48 @@ pub fn check_protocols(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         let (other, is_transport) = match member.protocol() {
             protocol if protocol == first.protocol() => continue,
             _ if transport_of(member) != transport_of(first) => (first, true),
-            protocol if member.is_rtp() && !protocol.eq_ignore_ascii_case(model.protocol()) => (model, false),
+            protocol if member.is_rtp() && !protocol.eq_ignore_ascii_case(model.protocol()) => {
+                (model, false)
+            }
             _ => continue,
         };
-        let [ours, theirs] =
-            [member, other].map(|section| section.protocol().rsplit('/').next().unwrap_or_default());
-        let same_profile = !(member.is_rtp() && other.is_rtp()) || ours.eq_ignore_ascii_case(theirs);
-        let follows_ice = is_transport && same_profile && bundle.tagged().has_effective(Key::IceUfrag);
+        let [ours, theirs] = [member, other]
+            .map(|section| section.protocol().rsplit('/').next().unwrap_or_default());
+        let same_profile =
+            !(member.is_rtp() && other.is_rtp()) || ours.eq_ignore_ascii_case(theirs);
+        let follows_ice =
+            is_transport && same_profile && bundle.tagged().has_effective(Key::IceUfrag);
         let (reference, rule) = if is_transport {
             ("RFC 9143 §8", "All members must use one transport protocol")
         } else {
-            ("RFC 9143 §9.1", "All RTP members must have the same protocol")
+            (
+                "RFC 9143 §9.1",
+                "All RTP members must have the same protocol",
+            )
         };
-        out.at(&PROTOCOL, member.line()).and(other.line()).citing(reference).unless_mirrored().record(
-            if follows_ice { Verdict::Warn } else { Verdict::Fail },
-            &format_args!(
-                "The {role} bundles {} on {} with {} on {}. {rule}.",
-                named(other),
-                quoted(other.protocol()),
-                named(member),
-                quoted(member.protocol())
-            ),
-        );
+        out.at(&PROTOCOL, member.line())
+            .and(other.line())
+            .citing(reference)
+            .unless_mirrored()
+            .record(
+                if follows_ice {
+                    Verdict::Warn
+                } else {
+                    Verdict::Fail
+                },
+                &format_args!(
+                    "The {role} bundles {} on {} with {} on {}. {rule}.",
+                    named(other),
+                    quoted(other.protocol()),
+                    named(member),
+                    quoted(member.protocol())
+                ),
+            );
     }
-    out.pass(&PROTOCOL, format_args!("The members have compatible protocols in the {role}."));
+    out.pass(
+        &PROTOCOL,
+        format_args!("The members have compatible protocols in the {role}."),
+    );
 }
 
 pub static PAYLOAD_TYPE: Rule = Rule {
@@ -98,12 +127,21 @@ fn least_alike<'a>(
 ) -> Option<(Sameness, Use<'a>, Use<'a>)> {
     let mut uses = sections
         .filter(|section| section.lists(number))
-        .filter_map(|section| Some(Use { section, codec: section.codec(number)? }));
+        .filter_map(|section| {
+            Some(Use {
+                section,
+                codec: section.codec(number)?,
+            })
+        });
     let first = uses.next()?;
     let compared = uses.map(|other| {
         let is_same_media = first.section.has_media_of(other.section);
         (
-            if is_same_media { first.codec.same_configuration(&other.codec) } else { Sameness::Differs },
+            if is_same_media {
+                first.codec.same_configuration(&other.codec)
+            } else {
+                Sameness::Differs
+            },
             first,
             other,
         )
@@ -119,8 +157,8 @@ pub fn check_payload_types(bundle: &Bundle<'_>, out: &mut Recorder<'_>) -> Paylo
     }
     let role = bundle.role();
     for number in shared_payload_types(bundle.rtp_members()).iter() {
-        let Some((sameness, first, second)) =
-            least_alike(bundle.rtp_members(), number).filter(|(sameness, ..)| *sameness != Sameness::Same)
+        let Some((sameness, first, second)) = least_alike(bundle.rtp_members(), number)
+            .filter(|(sameness, ..)| *sameness != Sameness::Same)
         else {
             continue;
         };
@@ -129,19 +167,27 @@ pub fn check_payload_types(bundle: &Bundle<'_>, out: &mut Recorder<'_>) -> Paylo
             clashes.insert(number);
         }
         // The mapping of a payload type cannot change once it has been used (RFC 3264 §8.3.2).
-        let peer_sections = bundle
-            .peer_sdp()
-            .into_iter()
-            .flat_map(|sdp| [first, second].into_iter().filter_map(|used| sdp.section(used.section.index)));
+        let peer_sections = bundle.peer_sdp().into_iter().flat_map(|sdp| {
+            [first, second]
+                .into_iter()
+                .filter_map(|used| sdp.section(used.section.index))
+        });
         if least_alike(peer_sections, number).is_some_and(|(theirs, ..)| theirs >= sameness) {
             out.excuse(&PAYLOAD_TYPE);
             continue;
         }
-        let by_parameters =
-            first.codec.is_same_encoding(&second.codec) && first.section.has_media_of(second.section);
+        let by_parameters = first.codec.is_same_encoding(&second.codec)
+            && first.section.has_media_of(second.section);
         let line = |used: Use<'_>| {
             used.section
-                .format_line(if by_parameters { Key::Fmtp } else { Key::Rtpmap }, number)
+                .format_line(
+                    if by_parameters {
+                        Key::Fmtp
+                    } else {
+                        Key::Rtpmap
+                    },
+                    number,
+                )
                 .map_or(used.section.line(), |line| line.line)
         };
         out.at(&PAYLOAD_TYPE, line(second)).and(line(first)).record(
@@ -155,13 +201,21 @@ pub fn check_payload_types(bundle: &Bundle<'_>, out: &mut Recorder<'_>) -> Paylo
             ),
         );
     }
-    out.pass(&PAYLOAD_TYPE, format_args!("No payload type has two meanings within the group in the {role}."));
+    out.pass(
+        &PAYLOAD_TYPE,
+        format_args!("No payload type has two meanings within the group in the {role}."),
+    );
     clashes
 }
 
 fn described(used: Use<'_>, with_parameters: bool) -> impl std::fmt::Display {
     lazy(move |f| {
-        write!(f, "{} {}", quoted(used.section.media()), quoted(&used.codec.to_string()))?;
+        write!(
+            f,
+            "{} {}",
+            quoted(used.section.media()),
+            quoted(&used.codec.to_string())
+        )?;
         match used.codec.parameters {
             _ if !with_parameters => {}
             "" => f.write_str(" with no parameters")?,

@@ -29,11 +29,16 @@ pub static TAGGED_SECTION: Rule = Rule {
 
 pub fn check_offered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     let (turn, group) = (bundle.turn, bundle.group);
-    let Some(first) = turn.sdp.members(group).next() else { return };
+    let Some(first) = turn.sdp.members(group).next() else {
+        return;
+    };
     let is_subsequent = bundle.stage == Stage::Subsequent;
     let name = named(first);
     if first.port() != 0 {
-        out.pass(&TAGGED_SECTION, format_args!("The offer tags {name}, which has a port."));
+        out.pass(
+            &TAGGED_SECTION,
+            format_args!("The offer tags {name}, which has a port."),
+        );
     } else if first.has_bundle_only() {
         out.at(&TAGGED_SECTION, group.line)
             .and(first.line())
@@ -53,32 +58,58 @@ pub fn check_offered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     if is_subsequent {
         report_dead_members(turn, group, Verdict::Fail, "RFC 9143 §7.5.3", out);
     } else {
-        report_dead_members(turn, group, Verdict::Warn, "RFC 9143 §7.2; RFC 5888 §9.2", out);
+        report_dead_members(
+            turn,
+            group,
+            Verdict::Warn,
+            "RFC 9143 §7.2; RFC 5888 §9.2",
+            out,
+        );
     }
     check_lengths(bundle, out);
 }
 
 pub fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     let (turn, group) = (bundle.turn, bundle.group);
-    report_dead_members(turn, group, Verdict::Fail, "RFC 9143 §7.3.3; RFC 5888 §9.2", out);
-    let (Some(offer), Some(offered), Some(&first)) = (turn.offer, bundle.offered, bundle.members.first())
+    report_dead_members(
+        turn,
+        group,
+        Verdict::Fail,
+        "RFC 9143 §7.3.3; RFC 5888 §9.2",
+        out,
+    );
+    let (Some(offer), Some(offered), Some(&first)) =
+        (turn.offer, bundle.offered, bundle.members.first())
     else {
         return;
     };
-    let Some(suggested) = offer.members(offered).next() else { return };
+    let Some(suggested) = offer.members(offered).next() else {
+        return;
+    };
     let is_kept = |section: &Section<'_>| {
         group.positions.contains(section.index)
-            && turn.sdp.section(section.index).is_some_and(Section::is_live)
+            && turn
+                .sdp
+                .section(section.index)
+                .is_some_and(Section::is_live)
     };
-    let eligible = offer.members(offered).filter(is_kept).find(|section| section.port() != 0);
+    let eligible = offer
+        .members(offered)
+        .filter(is_kept)
+        .find(|section| section.port() != 0);
     let is_imposed = bundle.stage == Stage::Subsequent && suggested.port() != 0;
-    let is_rejected = turn.sdp.section(suggested.index).is_some_and(|section| !section.is_live());
+    let is_rejected = turn
+        .sdp
+        .section(suggested.index)
+        .is_some_and(|section| !section.is_live());
     let mirrors_offer = suggested.port() == 0 && first.index == suggested.index;
     if mirrors_offer || (is_imposed && !is_kept(&suggested) && out.has_broken(&MEMBER_KEPT)) {
         return;
     }
     let (name, wanted) = (named(first), named(suggested));
-    let fault = out.at(&TAGGED_SECTION, group.line).and_offered(offered.line);
+    let fault = out
+        .at(&TAGGED_SECTION, group.line)
+        .and_offered(offered.line);
     match eligible {
         _ if is_imposed && first.index != suggested.index => {
             let (verdict, doubt) = verdict_on_change(turn);
@@ -169,7 +200,9 @@ pub static ONLY_USAGE: Rule = Rule {
 pub fn check_only_usage(turn: &Turn<'_>, out: &mut Recorder<'_>) {
     let (role, mut applies) = (turn.role(), false);
     for section in turn.sdp.sections() {
-        let Some(attribute) = section.first(Key::BundleOnly) else { continue };
+        let Some(attribute) = section.first(Key::BundleOnly) else {
+            continue;
+        };
         applies = true;
         let name = named(section);
         let was_bundled = match turn.offered(section) {
@@ -194,17 +227,26 @@ pub fn check_only_usage(turn: &Turn<'_>, out: &mut Recorder<'_>) {
     if applies {
         out.pass(
             &ONLY_USAGE,
-            format_args!("Each bundle-only section of the {role} has port 0 and is in a BUNDLE group."),
+            format_args!(
+                "Each bundle-only section of the {role} has port 0 and is in a BUNDLE group."
+            ),
         );
     }
 }
 
 /// A section that is rejected or disabled, and keeps its `a=bundle-only`.
 fn report_left_behind(turn: &Turn<'_>, section: Section<'_>, line: u32, out: &mut Recorder<'_>) {
-    let (verb, reference) =
-        if turn.is_answer() { ("rejects", "RFC 9143 §7.3.3") } else { ("disables", "RFC 9143 §7.5.3") };
-    let knows_bundle =
-        !turn.is_answer() || turn.sdp.groups().iter().any(|group| group.semantics == Semantics::Bundle);
+    let (verb, reference) = if turn.is_answer() {
+        ("rejects", "RFC 9143 §7.3.3")
+    } else {
+        ("disables", "RFC 9143 §7.5.3")
+    };
+    let knows_bundle = !turn.is_answer()
+        || turn
+            .sdp
+            .groups()
+            .iter()
+            .any(|group| group.semantics == Semantics::Bundle);
     out.at(&PORT_ZERO, line).and(section.line()).citing(reference).record(
         if knows_bundle { Verdict::Fail } else { Verdict::Warn },
         &format_args!(

@@ -55,7 +55,10 @@ const DEFINING_TEXTS: [(&str, &[&str]); 10] = [
     ("RFC 3890", &["TIAS", "maxprate"]),
     ("RFC 8851", &["rid"]),
     ("RFC 8864", &["dcmap", "dcsa"]),
-    ("RFC 6364", &["fec-source-flow", "fec-repair-flow", "repair-window"]),
+    (
+        "RFC 6364",
+        &["fec-source-flow", "fec-repair-flow", "repair-window"],
+    ),
     ("RFC 3407", &["cparmin", "cparmax"]),
     ("RFC 6871", &["lcfg"]),
     ("RFC 5939", &["acfg"]),
@@ -80,12 +83,14 @@ fn report(
     out: &mut Recorder<'_>,
 ) {
     let (rule, advice) = match category {
-        Category::Caution => {
-            (&CAUTION, "It is in the CAUTION category, and may misbehave on a shared transport")
-        }
-        Category::Tbd => {
-            (&TBD, "Its use on a shared transport has not been analysed, so it should not be bundled")
-        }
+        Category::Caution => (
+            &CAUTION,
+            "It is in the CAUTION category, and may misbehave on a shared transport",
+        ),
+        Category::Tbd => (
+            &TBD,
+            "Its use on a shared transport has not been analysed, so it should not be bundled",
+        ),
         _ => return,
     };
     out.at(rule, line)
@@ -96,20 +101,30 @@ fn report(
 
 pub fn check(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
     let (sdp, role) = (bundle.turn.sdp, bundle.role());
-    for item in items.iter().filter(|item| !CUSTOMARY.contains(&item.line.name)) {
-        let what =
-            format_args!("{} in the bundled {}", spelt_item(item.key, item.line.name), named(item.section));
+    for item in items
+        .iter()
+        .filter(|item| !CUSTOMARY.contains(&item.line.name))
+    {
+        let what = format_args!(
+            "{} in the bundled {}",
+            spelt_item(item.key, item.line.name),
+            named(item.section)
+        );
         report(bundle, item.category, item.line.line, what, out);
     }
     for key in [Key::Other, Key::Encryption] {
-        for (line, category) in
-            sdp.session_lines(key).filter_map(|line| Some((line, Category::of_line(key, line.name)?)))
+        for (line, category) in sdp
+            .session_lines(key)
+            .filter_map(|line| Some((line, Category::of_line(key, line.name)?)))
         {
             report(
                 bundle,
                 category,
                 line.line,
-                format_args!("{} at session level, over a BUNDLE group", spelt_item(key, line.name)),
+                format_args!(
+                    "{} at session level, over a BUNDLE group",
+                    spelt_item(key, line.name)
+                ),
                 out,
             );
         }
@@ -138,7 +153,10 @@ pub fn check(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
             );
         }
     }
-    out.pass(&TBD, format_args!("No member has an item of the TBD category in the {role}."));
+    out.pass(
+        &TBD,
+        format_args!("No member has an item of the TBD category in the {role}."),
+    );
     out.pass(
         &CAUTION,
         lazy(|f| {
@@ -165,34 +183,53 @@ pub fn check(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
 /// The `a=rtcp-fb` values and `a=ssrc-group` semantics that are CAUTION, TBD or SPECIAL.
 fn unusual_values(member: Section<'_>) -> impl Iterator<Item = (u32, &str, Category)> {
     // The values that browsers repeat for every payload type need no look-up.
-    let is_everyday =
-        |value: &str| matches!(value, "nack" | "nack pli" | "ccm fir" | "transport-cc" | "goog-remb");
+    let is_everyday = |value: &str| {
+        matches!(
+            value,
+            "nack" | "nack pli" | "ccm fir" | "transport-cc" | "goog-remb"
+        )
+    };
     let feedback = member
         .lines(Key::RtcpFeedback)
         .map(|line| (line.line, first_word(line.value).1))
         .filter(move |(_, value)| !is_everyday(value));
-    let feedback = feedback.filter_map(|(line, value)| Some((line, value, Category::of_feedback(value)?)));
-    let groups = member.lines(Key::SsrcGroup).map(|line| (line.line, first_word(line.value).0));
+    let feedback =
+        feedback.filter_map(|(line, value)| Some((line, value, Category::of_feedback(value)?)));
+    let groups = member
+        .lines(Key::SsrcGroup)
+        .map(|line| (line.line, first_word(line.value).0));
     let groups = groups.filter_map(|(line, semantics)| {
-        Some((line, semantics, Category::of(Registry::SourceGroup, semantics)?))
+        Some((
+            line,
+            semantics,
+            Category::of(Registry::SourceGroup, semantics)?,
+        ))
     });
-    feedback
-        .chain(groups)
-        .filter(|(.., category)| matches!(category, Category::Caution | Category::Tbd | Category::Special))
+    feedback.chain(groups).filter(|(.., category)| {
+        matches!(
+            category,
+            Category::Caution | Category::Tbd | Category::Special
+        )
+    })
 }
 
 pub fn check_special(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
-    let attributes = items
-        .iter()
-        .filter(|item| item.category == Category::Special && item.key != Key::PotentialConfiguration);
+    let attributes = items.iter().filter(|item| {
+        item.category == Category::Special && item.key != Key::PotentialConfiguration
+    });
     let attributes = attributes.map(|item| (item.key, item.line.name, item.line.line));
-    let feedback =
-        bundle.rtp_members().flat_map(unusual_values).filter(|(.., category)| *category == Category::Special);
-    let mut found: Vec<_> =
-        attributes.chain(feedback.map(|(line, ..)| (Key::RtcpFeedback, "rtcp-fb", line))).collect();
+    let feedback = bundle
+        .rtp_members()
+        .flat_map(unusual_values)
+        .filter(|(.., category)| *category == Category::Special);
+    let mut found: Vec<_> = attributes
+        .chain(feedback.map(|(line, ..)| (Key::RtcpFeedback, "rtcp-fb", line)))
+        .collect();
     found.sort_by_key(|(_, name, _)| *name);
     found.dedup_by_key(|(_, name, _)| *name);
-    let Some((.., line)) = found.first() else { return };
+    let Some((.., line)) = found.first() else {
+        return;
+    };
     let texts = found.iter().map(|(key, name, _)| {
         let text = DEFINING_TEXTS
             .iter()
@@ -203,7 +240,11 @@ pub fn check_special(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder
                 f,
                 "{text} for {}{}",
                 spelt_item(*key, name),
-                if *key == Key::RtcpFeedback { " app" } else { "" }
+                if *key == Key::RtcpFeedback {
+                    " app"
+                } else {
+                    ""
+                }
             )
         })
     });

@@ -11,8 +11,8 @@ use crate::rules::signalling::turn::{Before, Turn};
 use crate::rules::signalling::words::{listed, named};
 use crate::rules::{Finding, Policy, Rule, Verdict};
 use crate::sdp::{
-    Category, Description, Key, Positions, Section, configuration_numbers, has_overlong_capability_list,
-    with_configuration, with_declared_parameters,
+    Category, Description, Key, Positions, Section, configuration_numbers,
+    has_overlong_capability_list, with_configuration, with_declared_parameters,
 };
 
 pub static POTENTIAL_CONFIGURATION: Rule = Rule {
@@ -47,9 +47,19 @@ const MAX_CONFIGURATIONS: usize = 8;
 const MAX_EXPANDED_BYTES: usize = 1 << 18;
 
 pub fn check(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
-    let declared = items.iter().find(|item| item.category == Category::Inherit && item.line.name == "cpar");
-    let common = if bundle.turn.is_answer() { Vec::new() } else { check_common_numbers(bundle, out) };
-    let Some(line) = common.first().map(|(_, line)| *line).or(declared.map(|item| item.line.line)) else {
+    let declared = items
+        .iter()
+        .find(|item| item.category == Category::Inherit && item.line.name == "cpar");
+    let common = if bundle.turn.is_answer() {
+        Vec::new()
+    } else {
+        check_common_numbers(bundle, out)
+    };
+    let Some(line) = common
+        .first()
+        .map(|(_, line)| *line)
+        .or(declared.map(|item| item.line.line))
+    else {
         return;
     };
     let (sdp, role) = (bundle.turn.sdp, bundle.role());
@@ -59,7 +69,9 @@ pub fn check(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
     {
         return out.at(&INHERIT, line).record(
             Verdict::Inconclusive,
-            &format_args!("The {role} has too many capabilities to write out, so they were not checked."),
+            &format_args!(
+                "The {role} has too many capabilities to write out, so they were not checked."
+            ),
         );
     }
     let known = incoherences(bundle, sdp);
@@ -86,26 +98,42 @@ pub fn check(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
     }
     out.pass(
         &INHERIT,
-        format_args!("The capabilities of the {role} make a valid bundle when they are written out."),
+        format_args!(
+            "The capabilities of the {role} make a valid bundle when they are written out."
+        ),
     );
 }
 
 /// The numbers that all members with potential configurations have, each with a line that defines it.
 fn check_common_numbers(bundle: &Bundle<'_>, out: &mut Recorder<'_>) -> Vec<(u32, u32)> {
-    let offering = bundle.members.iter().copied().filter(|member| member.has(Key::PotentialConfiguration));
-    let Some(first) = offering.clone().next() else { return Vec::new() };
+    let offering = bundle
+        .members
+        .iter()
+        .copied()
+        .filter(|member| member.has(Key::PotentialConfiguration));
+    let Some(first) = offering.clone().next() else {
+        return Vec::new();
+    };
     let mut holders: BTreeMap<u32, (u32, Positions)> = BTreeMap::new();
     for member in offering.clone() {
         for (number, line) in configuration_numbers(member) {
-            holders.entry(number).or_insert((line.line, Positions::default())).1.insert(member.index);
+            holders
+                .entry(number)
+                .or_insert((line.line, Positions::default()))
+                .1
+                .insert(member.index);
         }
     }
     let count = offering.clone().count();
-    let shared = holders.iter().filter(|(_, (_, members))| members.count() as usize == count);
+    let shared = holders
+        .iter()
+        .filter(|(_, (_, members))| members.count() as usize == count);
     let common: Vec<_> = shared.map(|(number, (line, _))| (*number, *line)).collect();
     if let Some(last) = offering.clone().next_back().filter(|_| count > 1) {
         let line = |member: Section<'_>| {
-            member.first(Key::PotentialConfiguration).map_or(member.line(), |line| line.line)
+            member
+                .first(Key::PotentialConfiguration)
+                .map_or(member.line(), |line| line.line)
         };
         match common.first() {
             Some((number, _)) => out.pass(
@@ -124,8 +152,17 @@ fn check_common_numbers(bundle: &Bundle<'_>, out: &mut Recorder<'_>) -> Vec<(u32
 
 /// What the rules that compare members find, if the group of `bundle` is read from `sdp`.
 fn incoherences(bundle: &Bundle<'_>, sdp: &Description) -> Vec<Finding> {
-    let turn = Turn { sdp, offer: None, before: Before::Unknown, ..*bundle.turn };
-    let members = bundle.members.iter().filter_map(|member| sdp.section_by_mid(member.mid()?)).collect();
+    let turn = Turn {
+        sdp,
+        offer: None,
+        before: Before::Unknown,
+        ..*bundle.turn
+    };
+    let members = bundle
+        .members
+        .iter()
+        .filter_map(|member| sdp.section_by_mid(member.mid()?))
+        .collect();
     let written_out = Bundle {
         turn: &turn,
         group: bundle.group,
@@ -135,11 +172,22 @@ fn incoherences(bundle: &Bundle<'_>, sdp: &Description) -> Vec<Finding> {
         offered: None,
         established: None,
     };
-    let mut findings = Findings::new(Policy { terse_passes: true, ..Policy::default() });
+    let mut findings = Findings::new(Policy {
+        terse_passes: true,
+        ..Policy::default()
+    });
     if written_out.members.len() > 1 {
-        check_coherence(&written_out, &written_out.items(), &mut Recorder::new(&mut findings, 0, turn.sent));
+        check_coherence(
+            &written_out,
+            &written_out.items(),
+            &mut Recorder::new(&mut findings, 0, turn.sent),
+        );
     }
-    findings.finish().into_iter().filter(|finding| finding.verdict != Verdict::Pass).collect()
+    findings
+        .finish()
+        .into_iter()
+        .filter(|finding| finding.verdict != Verdict::Pass)
+        .collect()
 }
 
 fn check_expansion(
@@ -150,13 +198,16 @@ fn check_expansion(
     out: &mut Recorder<'_>,
 ) {
     let is_new = |found: &Finding| {
-        !known.iter().any(|old| old.rule.name == found.rule.name && old.verdict >= found.verdict)
+        !known
+            .iter()
+            .any(|old| old.rule.name == found.rule.name && old.verdict >= found.verdict)
     };
     if let Some(found) = incoherences(bundle, expanded).into_iter().find(is_new) {
         let detail = found.detail.replacen("he offer", "he result", 1);
-        out.at(&INHERIT, line)
-            .unless_mirrored()
-            .warn(format_args!("{when}, the bundle breaks {}. {detail}", found.rule.name));
+        out.at(&INHERIT, line).unless_mirrored().warn(format_args!(
+            "{when}, the bundle breaks {}. {detail}",
+            found.rule.name
+        ));
     } else if let Some((name, having, lacking)) = one_sided_attribute(bundle, expanded) {
         out.at(&INHERIT, line).unless_mirrored().warn(format_args!(
             "{when}, {} gets a={name} and {} does not. An IDENTICAL attribute must hold for all members.",
@@ -187,11 +238,15 @@ fn one_sided_attribute<'a, 'b: 'a>(
     let mut gains = BTreeMap::new();
     for (actual, potential) in pairs.clone() {
         gains.extend(
-            (&identical_names(potential) - &identical_names(actual)).into_iter().map(|name| (name, actual)),
+            (&identical_names(potential) - &identical_names(actual))
+                .into_iter()
+                .map(|name| (name, actual)),
         );
     }
     gains.into_iter().find_map(|(name, having)| {
-        let (lacking, _) = pairs.clone().find(|(_, potential)| potential.effective(name).is_none())?;
+        let (lacking, _) = pairs
+            .clone()
+            .find(|(_, potential)| potential.effective(name).is_none())?;
         Some((name, having, lacking))
     })
 }

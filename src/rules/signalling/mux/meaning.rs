@@ -6,7 +6,8 @@ use crate::sdp::{Key, first_word};
 
 /// The part of an IDENTICAL attribute's value that all members must agree on.
 pub fn of_identical(name: &str, value: &str) -> String {
-    let words = value.split(|letter: char| letter.is_ascii_whitespace() || matches!(letter, ';' | ','));
+    let words =
+        value.split(|letter: char| letter.is_ascii_whitespace() || matches!(letter, ';' | ','));
     let mut words: Vec<String> = words.filter(|word| !word.is_empty()).map(of_word).collect();
     match name {
         // The protocol, and not the key data (RFC 8859 §5.35).
@@ -25,7 +26,10 @@ fn of_word(word: &str) -> String {
     match (word.parse::<IpAddr>(), word.parse::<f64>()) {
         (Ok(address), _) => address.to_string(),
         (_, Ok(number))
-            if word.len() < 16 && word.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.') =>
+            if word.len() < 16
+                && word
+                    .bytes()
+                    .all(|byte| byte.is_ascii_digit() || byte == b'.') =>
         {
             number.to_string()
         }
@@ -34,12 +38,21 @@ fn of_word(word: &str) -> String {
 }
 
 pub fn of_words(value: &str) -> String {
-    value.split_ascii_whitespace().map(of_word).collect::<Vec<_>>().join(" ")
+    value
+        .split_ascii_whitespace()
+        .map(of_word)
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 /// The kind of feedback and its first parameter. What follows those only sets limits.
 pub fn of_feedback(value: &str) -> String {
-    value.split_ascii_whitespace().take(2).map(of_word).collect::<Vec<_>>().join(" ")
+    value
+        .split_ascii_whitespace()
+        .take(2)
+        .map(of_word)
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 /// What an attribute says about a payload type, for each direction that it speaks of.
@@ -50,7 +63,9 @@ pub fn by_direction(key: Key, value: &str) -> Vec<(&'static str, String)> {
             .filter_map(|direction| Some((direction, of_image_sizes(value, direction)?)))
             .collect();
     }
-    let stated = directions.into_iter().find(|direction| direction.eq_ignore_ascii_case(first_word(value).0));
+    let stated = directions
+        .into_iter()
+        .find(|direction| direction.eq_ignore_ascii_case(first_word(value).0));
     vec![(stated.unwrap_or_default(), of_words(value))]
 }
 
@@ -59,7 +74,10 @@ pub fn by_direction(key: Key, value: &str) -> Vec<(&'static str, String)> {
 fn of_image_sizes(value: &str, direction: &str) -> Option<String> {
     let value = value.to_ascii_lowercase();
     let (_, rest) = value.split_once(direction)?;
-    let list = rest.split(if direction == "send" { "recv" } else { "send" }).next()?.trim_ascii();
+    let list = rest
+        .split(if direction == "send" { "recv" } else { "send" })
+        .next()?
+        .trim_ascii();
     if first_word(list).0 == "*" {
         return None;
     }
@@ -67,7 +85,10 @@ fn of_image_sizes(value: &str, direction: &str) -> Option<String> {
     let mut sets: Vec<String> = compact
         .split("][")
         .map(|set| {
-            let mut parameters: Vec<_> = set.split([',', '[', ']']).filter(|part| !part.is_empty()).collect();
+            let mut parameters: Vec<_> = set
+                .split([',', '[', ']'])
+                .filter(|part| !part.is_empty())
+                .collect();
             parameters.sort_unstable();
             parameters.join(",")
         })

@@ -37,12 +37,21 @@ const MAX_FEEDBACK_VALUES: usize = 64;
 const RATES: [Key; 3] = [Key::PacketTime, Key::MaxPacketTime, Key::FrameRate];
 
 /// `clashes` are the payload types that differ in the codec itself, and have been reported for that.
-pub fn check(bundle: &Bundle<'_>, items: &[Item<'_>], clashes: PayloadTypes, out: &mut Recorder<'_>) {
+pub fn check(
+    bundle: &Bundle<'_>,
+    items: &[Item<'_>],
+    clashes: PayloadTypes,
+    out: &mut Recorder<'_>,
+) {
     let role = bundle.role();
     let has_capabilities = check_capabilities(role, items, out);
     let shared = shared_payload_types(bundle.rtp_members()).without(clashes);
     if !shared.is_empty() {
-        let mut comparison = Comparison { bundle, shared, out };
+        let mut comparison = Comparison {
+            bundle,
+            shared,
+            out,
+        };
         RATES.into_iter().for_each(|key| comparison.of_rate(key));
         comparison.of_feedback();
         comparison.of_others(items);
@@ -83,15 +92,20 @@ impl<'a> Comparison<'a, '_, '_> {
         [first, second]: [Witness<'_>; 2],
         what: std::fmt::Arguments<'_>,
     ) {
-        self.out.at(&IDENTICAL_PER_PT, second.1).and(first.1).citing(reference).unless_mirrored().record(
-            verdict,
-            &format_args!(
-                "In the {}, {} and {} share payload type {number}, but {what}.",
-                self.bundle.role(),
-                named(first.0),
-                named(second.0)
-            ),
-        );
+        self.out
+            .at(&IDENTICAL_PER_PT, second.1)
+            .and(first.1)
+            .citing(reference)
+            .unless_mirrored()
+            .record(
+                verdict,
+                &format_args!(
+                    "In the {}, {} and {} share payload type {number}, but {what}.",
+                    self.bundle.role(),
+                    named(first.0),
+                    named(second.0)
+                ),
+            );
     }
 
     fn shared_by(&self, member: Section<'_>) -> PayloadTypes {
@@ -104,17 +118,34 @@ impl<'a> Comparison<'a, '_, '_> {
             return;
         }
         let rate_of = |member: Section<'_>| {
-            let line = member.first_effective(key).filter(|line| line.value.len() < 32)?;
-            Some((line.line, line.value.parse().ok().filter(|rate: &f64| rate.is_finite())?))
+            let line = member
+                .first_effective(key)
+                .filter(|line| line.value.len() < 32)?;
+            Some((
+                line.line,
+                line.value
+                    .parse()
+                    .ok()
+                    .filter(|rate: &f64| rate.is_finite())?,
+            ))
         };
-        let rates: SmallVec<[_; 4]> =
-            self.bundle.rtp_members().map(|member| (member, rate_of(member))).collect();
+        let rates: SmallVec<[_; 4]> = self
+            .bundle
+            .rtp_members()
+            .map(|member| (member, rate_of(member)))
+            .collect();
         let name = key.name();
         for number in self.shared.iter() {
             let mut sharers = rates.iter().filter(|(member, _)| member.lists(number));
-            let mut stating = sharers.clone().filter_map(|(member, rate)| Some((*member, (*rate)?)));
-            let Some((first, (line, rate))) = stating.next() else { continue };
-            if let Some((second, (other_line, other))) = stating.find(|(_, (_, other))| *other != rate) {
+            let mut stating = sharers
+                .clone()
+                .filter_map(|(member, rate)| Some((*member, (*rate)?)));
+            let Some((first, (line, rate))) = stating.next() else {
+                continue;
+            };
+            if let Some((second, (other_line, other))) =
+                stating.find(|(_, (_, other))| *other != rate)
+            {
                 let what = format_args!(
                     "a={name} is {rate} in {} and {other} in {}. It must be the same",
                     named(first),
@@ -144,7 +175,11 @@ impl<'a> Comparison<'a, '_, '_> {
         let mut values: Vec<Feedback<'a>> = Vec::new();
         // For each member, the payload types that it gives each of `values`.
         let mut given: Vec<(Section<'a>, SmallVec<[PayloadTypes; 8]>)> = Vec::new();
-        if !self.bundle.rtp_members().any(|member| member.has(Key::RtcpFeedback)) {
+        if !self
+            .bundle
+            .rtp_members()
+            .any(|member| member.has(Key::RtcpFeedback))
+        {
             return;
         }
         for member in self.bundle.rtp_members() {
@@ -155,7 +190,10 @@ impl<'a> Comparison<'a, '_, '_> {
                         "The group has over {MAX_FEEDBACK_VALUES} different a=rtcp-fb values, so they were \
                          not compared."
                     );
-                    return self.out.at(&IDENTICAL_PER_PT, line.line).record(Verdict::Inconclusive, &detail);
+                    return self
+                        .out
+                        .at(&IDENTICAL_PER_PT, line.line)
+                        .record(Verdict::Inconclusive, &detail);
                 };
                 own.resize(own.len().max(index + 1), PayloadTypes::default());
                 own[index] = own[index].or(types);
@@ -188,13 +226,14 @@ impl<'a> Comparison<'a, '_, '_> {
         if verdict == Verdict::Warn && self.out.has_broken(&IDENTICAL_PER_PT) {
             return;
         }
-        let mut lines = self
-            .bundle
-            .rtp_members()
-            .flat_map(|member| member.feedback().map(move |(types, line)| (member, types, line)));
-        if let Some((having, _, line)) =
-            lines.find(|(_, types, line)| types.contains(number) && meaning::of_feedback(line.value) == value)
-        {
+        let mut lines = self.bundle.rtp_members().flat_map(|member| {
+            member
+                .feedback()
+                .map(move |(types, line)| (member, types, line))
+        });
+        if let Some((having, _, line)) = lines.find(|(_, types, line)| {
+            types.contains(number) && meaning::of_feedback(line.value) == value
+        }) {
             let what = format_args!(
                 "only {} has the feedback \"{}\" for it. Both must have the same",
                 named(having),
@@ -225,21 +264,35 @@ impl<'a> Comparison<'a, '_, '_> {
         }
         // The layers of a DDP group differ in their dependencies by design.
         let mut layers = Positions::default();
-        for position in self.bundle.turn.sdp.groups_of(Semantics::Ddp).flat_map(|group| &group.members) {
+        for position in self
+            .bundle
+            .turn
+            .sdp
+            .groups_of(Semantics::Ddp)
+            .flat_map(|group| &group.members)
+        {
             layers.insert((*position).into());
         }
-        let (mut meanings, mut described, mut first_of) = (Map::default(), Map::default(), Map::default());
-        for item in lines.filter(|item| item.key != Key::Depend || !layers.contains(item.section.index)) {
+        let (mut meanings, mut described, mut first_of) =
+            (Map::default(), Map::default(), Map::default());
+        for item in
+            lines.filter(|item| item.key != Key::Depend || !layers.contains(item.section.index))
+        {
             let (list, value) = first_word(item.line.value);
             let types = types_in(list).and(self.shared_by(item.section));
             for (direction, meaning) in meaning::by_direction(item.key, value) {
                 let next = meanings.len();
                 let meaning = *meanings.entry(meaning).or_insert(next);
-                let done: &mut PayloadTypes =
-                    described.entry((item.name(), direction, item.section.index)).or_default();
-                for number in types.without(std::mem::replace(done, done.or(types))).iter() {
-                    let (first, expected) =
-                        *first_of.entry((item.name(), direction, number)).or_insert((item, meaning));
+                let done: &mut PayloadTypes = described
+                    .entry((item.name(), direction, item.section.index))
+                    .or_default();
+                for number in types
+                    .without(std::mem::replace(done, done.or(types)))
+                    .iter()
+                {
+                    let (first, expected) = *first_of
+                        .entry((item.name(), direction, number))
+                        .or_insert((item, meaning));
                     if meaning != expected {
                         let witnesses = [first, item].map(|item| (item.section, item.line.line));
                         return self.report(
@@ -258,13 +311,23 @@ impl<'a> Comparison<'a, '_, '_> {
 
 /// Where this `a=rtcp-fb` value is among `values`. A new one is added, if there is room.
 fn index_of<'a>(text: &'a str, values: &mut Vec<Feedback<'a>>) -> Option<usize> {
-    values.iter().position(|value| value.text == text).or_else(|| {
-        let meaning = meaning::of_feedback(text);
-        values.iter().position(|value| value.meaning == meaning).or_else(|| {
-            values.push(Feedback { meaning, text, types: PayloadTypes::default() });
-            (values.len() <= MAX_FEEDBACK_VALUES).then_some(values.len() - 1)
+    values
+        .iter()
+        .position(|value| value.text == text)
+        .or_else(|| {
+            let meaning = meaning::of_feedback(text);
+            values
+                .iter()
+                .position(|value| value.meaning == meaning)
+                .or_else(|| {
+                    values.push(Feedback {
+                        meaning,
+                        text,
+                        types: PayloadTypes::default(),
+                    });
+                    (values.len() <= MAX_FEEDBACK_VALUES).then_some(values.len() - 1)
+                })
         })
-    })
 }
 
 /// Reads `96,97` or `*`.
@@ -272,7 +335,9 @@ fn types_in(list: &str) -> PayloadTypes {
     if list == "*" {
         PayloadTypes::between(0, 127)
     } else {
-        list.split(',').filter_map(|number| number.parse().ok()).collect()
+        list.split(',')
+            .filter_map(|number| number.parse().ok())
+            .collect()
     }
 }
 
@@ -287,8 +352,9 @@ fn check_capabilities(role: &str, items: &[Item<'_>], out: &mut Recorder<'_>) ->
         let (numbers, value) = first_word(item.line.value);
         let mut parameters: Vec<_> = value.split(';').map(meaning::of_words).collect();
         parameters.sort_unstable();
-        let (first, expected) =
-            first_of.entry((item.line.name, numbers)).or_insert_with(|| (item, parameters.clone()));
+        let (first, expected) = first_of
+            .entry((item.line.name, numbers))
+            .or_insert_with(|| (item, parameters.clone()));
         if first.section.index != item.section.index && *expected != parameters {
             out.at(&IDENTICAL_PER_PT, item.line.line)
                 .and(first.line.line)

@@ -26,32 +26,47 @@ pub static IDENTICAL: Rule = Rule {
 };
 
 pub fn check_identical(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
-    let identical = items.iter().filter(|item| item.category == Category::Identical);
+    let identical = items
+        .iter()
+        .filter(|item| item.category == Category::Identical);
     if !bundle.has_settled_form() || identical.clone().next().is_none() {
         return;
     }
     // A flag cannot differ. The sort is stable, so each name keeps the order of the tags.
-    let mut valued: SmallVec<[&Item<'_>; 4]> = identical.filter(|item| !item.line.value.is_empty()).collect();
+    let mut valued: SmallVec<[&Item<'_>; 4]> = identical
+        .filter(|item| !item.line.value.is_empty())
+        .collect();
     valued.sort_by_key(|item| item.name());
     for of_name in valued.chunk_by(|one, next| one.name() == next.name()) {
         compare_values(bundle, of_name, out);
     }
     out.pass(
         &IDENTICAL,
-        format_args!("No IDENTICAL attribute has two values within the group in the {}.", bundle.role()),
+        format_args!(
+            "No IDENTICAL attribute has two values within the group in the {}.",
+            bundle.role()
+        ),
     );
 }
 
 fn compare_values(bundle: &Bundle<'_>, items: &[&Item<'_>], out: &mut Recorder<'_>) {
     let (name, tagged) = (items[0].name(), bundle.tagged());
     let meanings = |lines: &mut dyn Iterator<Item = Attribute<'_>>| {
-        let mut meanings: Vec<_> = lines.map(|line| meaning::of_identical(name, line.value)).collect();
+        let mut meanings: Vec<_> = lines
+            .map(|line| meaning::of_identical(name, line.value))
+            .collect();
         meanings.sort_unstable();
         meanings.dedup();
         meanings
     };
-    let inherited = bundle.turn.sdp.session_attribute(name).filter(|_| tagged.attribute(name).is_none());
-    let (first, line) = inherited.map_or((items[0].section, items[0].line.line), |line| (tagged, line.line));
+    let inherited = bundle
+        .turn
+        .sdp
+        .session_attribute(name)
+        .filter(|_| tagged.attribute(name).is_none());
+    let (first, line) = inherited.map_or((items[0].section, items[0].line.line), |line| {
+        (tagged, line.line)
+    });
     let mut others = items
         .chunk_by(|one, next| one.section.index == next.section.index)
         .filter(|own| own[0].section.index != first.index)
@@ -60,10 +75,18 @@ fn compare_values(bundle: &Bundle<'_>, items: &[&Item<'_>], out: &mut Recorder<'
         return;
     }
     let expected = match inherited {
-        Some(_) => meanings(&mut bundle.turn.sdp.session_attributes().filter(|line| line.name == name)),
+        Some(_) => meanings(
+            &mut bundle
+                .turn
+                .sdp
+                .session_attributes()
+                .filter(|line| line.name == name),
+        ),
         None => meanings(&mut first.attributes_named(name)),
     };
-    if let Some(own) = others.find(|own| meanings(&mut own.iter().map(|item| item.line)) != expected) {
+    if let Some(own) =
+        others.find(|own| meanings(&mut own.iter().map(|item| item.line)) != expected)
+    {
         out.at(&IDENTICAL, own[0].line.line).and(line).unless_mirrored().warn(format_args!(
             "In the {}, a={name} has another value in {} than in {}. It must be the same for all bundled \
              sections.",
@@ -89,14 +112,22 @@ pub static TRANSPORT: Rule = Rule {
 };
 
 pub fn check_transport(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
-    let transport = items.iter().filter(|item| item.category == Category::Transport);
+    let transport = items
+        .iter()
+        .filter(|item| item.category == Category::Transport);
     if !bundle.has_settled_form() || transport.clone().next().is_none() {
         return;
     }
     let (role, tagged) = (bundle.role(), bundle.tagged());
-    let is_needed =
-        |key| matches!(key, Key::Crypto | Key::Fingerprint | Key::Setup | Key::IceUfrag | Key::IcePassword);
-    if let Some(stray) = transport.clone().find(|item| is_needed(item.key) && !tagged.has_effective(item.key))
+    let is_needed = |key| {
+        matches!(
+            key,
+            Key::Crypto | Key::Fingerprint | Key::Setup | Key::IceUfrag | Key::IcePassword
+        )
+    };
+    if let Some(stray) = transport
+        .clone()
+        .find(|item| is_needed(item.key) && !tagged.has_effective(item.key))
     {
         return out.at(&TRANSPORT, stray.line.line).and(tagged.line()).warn(format_args!(
             "The {role} has a={} in {} but not in the tagged {}, whose transport attributes are the only \
@@ -112,10 +143,17 @@ pub fn check_transport(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Record
         names.dedup();
         write!(f, "{}", listed(names.iter()))
     });
-    let scope = if bundle.turn.is_answer() { "the answer and of its offer" } else { "the offer" };
+    let scope = if bundle.turn.is_answer() {
+        "the answer and of its offer"
+    } else {
+        "the offer"
+    };
     out.pass(
         &TRANSPORT,
-        format_args!("The values in {} of {scope} govern the whole group: {names}.", named(tagged)),
+        format_args!(
+            "The values in {} of {scope} govern the whole group: {names}.",
+            named(tagged)
+        ),
     );
 }
 
@@ -138,14 +176,22 @@ pub fn check_sums(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_
     }
     let (sdp, role) = (bundle.turn.sdp, bundle.role());
     let totals = [
-        ("AS", bundle_bandwidth(bundle.members.iter().copied(), "AS"), "kbit/s"),
+        (
+            "AS",
+            bundle_bandwidth(bundle.members.iter().copied(), "AS"),
+            "kbit/s",
+        ),
         ("RS", bundle_bandwidth(bundle.rtp_members(), "RS"), "bit/s"),
         ("RR", bundle_bandwidth(bundle.rtp_members(), "RR"), "bit/s"),
     ];
-    let totals = totals.into_iter().filter_map(|(kind, total, unit)| Some((kind, total?, unit)));
+    let totals = totals
+        .into_iter()
+        .filter_map(|(kind, total, unit)| Some((kind, total?, unit)));
     for (kind, total, unit) in totals.clone() {
         if let Some(limit) = sdp.session_bandwidth(kind).filter(|limit| total > *limit) {
-            let line = sdp.session_lines(Key::Bandwidth).find(|line| line.name.eq_ignore_ascii_case(kind));
+            let line = sdp
+                .session_lines(Key::Bandwidth)
+                .find(|line| line.name.eq_ignore_ascii_case(kind));
             out.at(&SUM, line.map_or(bundle.group.line, |line| line.line)).warn(format_args!(
                 "In the {role}, the b={kind} values of the members add up to {total} {unit}, but the whole \
                  session has {limit}."
@@ -153,7 +199,11 @@ pub fn check_sums(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_
         }
     }
     if totals.clone().next().is_some() {
-        let totals = totals.map(|(kind, total, unit)| lazy(move |f| write!(f, "b={kind} {total} {unit}")));
-        out.pass(&SUM, format_args!("In the {role}, the members add up to {}.", listed(totals)));
+        let totals =
+            totals.map(|(kind, total, unit)| lazy(move |f| write!(f, "b={kind} {total} {unit}")));
+        out.pass(
+            &SUM,
+            format_args!("In the {role}, the members add up to {}.", listed(totals)),
+        );
     }
 }

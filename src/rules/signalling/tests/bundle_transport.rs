@@ -8,23 +8,37 @@ const LEVEL: &str = "urn:ietf:params:rtp-hdrext:ssrc-audio-level";
 
 /// The initial offer, with a line more in each section.
 fn offer_with(audio: &str, video: &str) -> String {
-    format!("group:BUNDLE a v | audio a 5000 | rtcp-mux | {audio} | video v 5002 | rtcp-mux | {video}")
+    format!(
+        "group:BUNDLE a v | audio a 5000 | rtcp-mux | {audio} | video v 5002 | rtcp-mux | {video}"
+    )
 }
 
 /// An initial offer of two video sections that both list payload type 96.
 fn two_uses(first: &str, second: &str) -> String {
     let section = |mid, port, format| {
-        format!("m=video {port} RTP/AVPF 96 | mid:{mid} | mid-extension | rtcp-mux | rtpmap:96 {format}")
+        format!(
+            "m=video {port} RTP/AVPF 96 | mid:{mid} | mid-extension | rtcp-mux | rtpmap:96 {format}"
+        )
     };
-    format!("group:BUNDLE v w | {} | {}", section("v", 5000, first), section("w", 5002, second))
+    format!(
+        "group:BUNDLE v w | {} | {}",
+        section("v", 5000, first),
+        section("w", 5002, second)
+    )
 }
 
 fn h264(first: &str, second: &str) -> String {
-    two_uses(&format!("H264/90000 | fmtp:96 {first}"), &format!("H264/90000 | fmtp:96 {second}"))
+    two_uses(
+        &format!("H264/90000 | fmtp:96 {first}"),
+        &format!("H264/90000 | fmtp:96 {second}"),
+    )
 }
 
 fn one_number(text: &str) -> String {
-    text.replace("audio a 5000", "m=audio 5000 RTP/AVPF 96 | mid:a | rtpmap:96 opus/48000/2 | mid-extension")
+    text.replace(
+        "audio a 5000",
+        "m=audio 5000 RTP/AVPF 96 | mid:a | rtpmap:96 opus/48000/2 | mid-extension",
+    )
 }
 
 fn without_mid_extension(text: &str) -> String {

@@ -143,7 +143,11 @@ fn groups(scene: &Scene) -> Vec<(String, GroupStatus, Vec<Vec<usize>>)> {
             (
                 group.mids.join(" "),
                 group.status,
-                group.terms.iter().map(|term| term.members.to_vec()).collect(),
+                group
+                    .terms
+                    .iter()
+                    .map(|term| term.members.to_vec())
+                    .collect(),
             )
         })
         .collect()
@@ -160,12 +164,27 @@ fn each_outcome_gives_its_status() {
     assert_eq!(statuses(&[LS, LS_ANSWER]), [(Negotiated, 1)]);
     assert_eq!(statuses(&[LS]), [(Unanswered, 0)]);
     assert_eq!(statuses(&[FID, FID_IGNORED]), [(Declined, 0)]);
-    assert_eq!(statuses(&[LS, "group:LS | pcmu 1 6000 | video 2 6002"]), [(Declined, 0)]);
-    assert_eq!(statuses(&[LS, "group:LS 1 2 | pcmu 2 6000 | video 1 6002"]), [(Void, 0)]);
+    assert_eq!(
+        statuses(&[LS, "group:LS | pcmu 1 6000 | video 2 6002"]),
+        [(Declined, 0)]
+    );
+    assert_eq!(
+        statuses(&[LS, "group:LS 1 2 | pcmu 2 6000 | video 1 6002"]),
+        [(Void, 0)]
+    );
     assert_eq!(statuses(&[LS, "group:LS 1 | pcmu 1 6000"]), [(Void, 0)]);
-    assert_eq!(statuses(&["pcmu 1 5000 | video 2 5002", LS_ANSWER]), [(Void, 0)]);
-    assert_eq!(statuses(&["group:LS 1 9 | pcmu 1 5000", "group:LS 1 | pcmu 1 6000"]), [(Void, 0)]);
-    assert_eq!(statuses(&[CAPABILITIES, "group:FID | m=audio 6000 RTP/AVP 0"]), []);
+    assert_eq!(
+        statuses(&["pcmu 1 5000 | video 2 5002", LS_ANSWER]),
+        [(Void, 0)]
+    );
+    assert_eq!(
+        statuses(&["group:LS 1 9 | pcmu 1 5000", "group:LS 1 | pcmu 1 6000"]),
+        [(Void, 0)]
+    );
+    assert_eq!(
+        statuses(&[CAPABILITIES, "group:FID | m=audio 6000 RTP/AVP 0"]),
+        []
+    );
 }
 
 #[test]
@@ -178,30 +197,54 @@ fn a_group_that_gains_and_loses_members_stays_one() {
         FID,
         "group:FID 3 | pcmu 1 0 | pcmu 2 0 | pcmu 3 6004",
     ]);
-    assert_eq!(groups(&scene), [("2 1 3".into(), Negotiated, vec![vec![1, 0], vec![0, 1, 2], vec![2]])]);
+    assert_eq!(
+        groups(&scene),
+        [(
+            "2 1 3".into(),
+            Negotiated,
+            vec![vec![1, 0], vec![0, 1, 2], vec![2]]
+        )]
+    );
 }
 
 #[test]
 fn groups_of_one_semantics_keep_their_identity_when_their_lines_swap() {
     let swapped = "group:LS 1 3 | group:LS 1 2 | pcmu 1 6000 | video 2 6002 | video 3 6004";
-    let expected =
-        [("1 2".into(), Negotiated, vec![vec![0, 1]; 2]), ("1 3".into(), Negotiated, vec![vec![0, 2]; 2])];
-    assert_eq!(groups(&Scene::of(&[TWO_LS, swapped, swapped, TWO_LS])), expected);
+    let expected = [
+        ("1 2".into(), Negotiated, vec![vec![0, 1]; 2]),
+        ("1 3".into(), Negotiated, vec![vec![0, 2]; 2]),
+    ];
+    assert_eq!(
+        groups(&Scene::of(&[TWO_LS, swapped, swapped, TWO_LS])),
+        expected
+    );
 }
 
 #[test]
 fn a_refused_offer_gives_no_term() {
     let scene = Scene::of(&[LS, LS_ANSWER, LS, LS_ANSWER]).changed(refused(0));
-    assert_eq!(groups(&scene), [("1 2".into(), Negotiated, vec![vec![0, 1]])]);
+    assert_eq!(
+        groups(&scene),
+        [("1 2".into(), Negotiated, vec![vec![0, 1]])]
+    );
     assert_eq!(scene.call().sessions[0].groups[0].exchange, 1);
 }
 
 #[test]
 fn a_failure_points_at_the_lines_of_both_sides() {
-    let finding = Scene::of(&[LS, "group:LS 1 2 | pcmu 1 6000 | video x 6002"]).finding("mid-preserved");
-    assert_eq!(finding.highlights[..], [Highlight { frame: 2, line: 10 }, Highlight { frame: 1, line: 10 }]);
+    let finding =
+        Scene::of(&[LS, "group:LS 1 2 | pcmu 1 6000 | video x 6002"]).finding("mid-preserved");
+    assert_eq!(
+        finding.highlights[..],
+        [
+            Highlight { frame: 2, line: 10 },
+            Highlight { frame: 1, line: 10 }
+        ]
+    );
     assert_eq!(finding.filter, "frame.number==1 || frame.number==2");
     assert!(
-        finding.detail.starts_with("The answer gives m-line 2 (video) the mid x, but the offer gave it 2.")
+        finding
+            .detail
+            .starts_with("The answer gives m-line 2 (video) the mid x, but the offer gave it 2.")
     );
 }

@@ -27,8 +27,12 @@ cases! {
 
 #[test]
 fn the_row_says_what_the_relay_changed() {
-    let detail =
-        |sent, received| Scene::of(&[sent]).changed(offer_was(received)).finding("group-rewritten").detail;
+    let detail = |sent, received| {
+        Scene::of(&[sent])
+            .changed(offer_was(received))
+            .finding("group-rewritten")
+            .detail
+    };
     assert_eq!(
         detail(UNGROUPED, LS),
         "In the offer that it passed on (frame 1), relay dropped a=group:LS 1 2."
@@ -57,22 +61,40 @@ fn through_relay([alices, forwarded]: [&str; 2], bobs: &str, relayed: Option<&st
 }
 
 fn faults_of(scenes: [Scene; 2]) -> Vec<String> {
-    let sessions = scenes.iter().flat_map(|scene| scene.call().sessions).collect();
-    faults_in(&signalling_findings(&Call { sessions, ..Call::default() }, Policy::default()))
+    let sessions = scenes
+        .iter()
+        .flat_map(|scene| scene.call().sessions)
+        .collect();
+    faults_in(&signalling_findings(
+        &Call {
+            sessions,
+            ..Call::default()
+        },
+        Policy::default(),
+    ))
 }
 
 #[test]
 fn a_relay_is_not_blamed_for_a_fault_that_it_passes_on() {
     let no_mux = OFFER.replace(" | rtcp-mux", "");
-    assert_eq!(through_relay([&no_mux, &no_mux], ANSWER, Some(ANSWER)), ["fail bundle-rtcp-mux alice"]);
+    assert_eq!(
+        through_relay([&no_mux, &no_mux], ANSWER, Some(ANSWER)),
+        ["fail bundle-rtcp-mux alice"]
+    );
     let renamed = "pcmu 1 6000 | video x 6002";
-    assert_eq!(through_relay([LS, LS], renamed, Some(renamed)), ["fail mid-preserved bob"]);
+    assert_eq!(
+        through_relay([LS, LS], renamed, Some(renamed)),
+        ["fail mid-preserved bob"]
+    );
 }
 
 #[test]
 fn a_relay_is_blamed_for_a_fault_that_it_makes() {
     let two_ports = ANSWER.replace("v 6000", "v 6002");
-    assert_eq!(through_relay([OFFER, OFFER], ANSWER, Some(&two_ports)), ["fail bundle-answer-address relay"]);
+    assert_eq!(
+        through_relay([OFFER, OFFER], ANSWER, Some(&two_ports)),
+        ["fail bundle-answer-address relay"]
+    );
 }
 
 #[test]
@@ -82,7 +104,10 @@ fn a_relay_is_blamed_when_it_rewrites_the_offer_and_lets_the_answer_through() {
         ["fail group-offered relay", "warn group-rewritten relay"]
     );
     let renamed = "pcmu 1 6000 | video x 6002";
-    assert_eq!(through_relay([LS, LS], renamed, None), ["fail mid-preserved bob"]);
+    assert_eq!(
+        through_relay([LS, LS], renamed, None),
+        ["fail mid-preserved bob"]
+    );
 }
 
 #[test]
@@ -92,7 +117,10 @@ fn forks_share_the_row_of_their_offer_and_each_has_that_of_its_answer() {
             (scene.answer(0).party, scene.answer(0).message) = (party(name), MessageId(message));
         })
     };
-    let expected =
-        ["fail answer-media-count bob", "fail answer-media-count carol", "fail fid-distinct-address alice"];
+    let expected = [
+        "fail answer-media-count bob",
+        "fail answer-media-count carol",
+        "fail fid-distinct-address alice",
+    ];
     assert_eq!(faults_of([fork("bob", 2), fork("carol", 3)]), expected);
 }

@@ -35,13 +35,24 @@ fn every_rule_has_a_case_that_holds_and_one_that_does_not() {
         offer_answer::EXPECTED,
         semantics::EXPECTED,
     ];
-    let results: Vec<Vec<&str>> =
-        files.concat().concat().iter().map(|result| result.split(' ').collect()).collect();
+    let results: Vec<Vec<&str>> = files
+        .concat()
+        .concat()
+        .iter()
+        .map(|result| result.split(' ').collect())
+        .collect();
     for rule in super::RULES {
-        let has =
-            |holds: bool| results.iter().any(|words| words[1] == rule.name && (words[0] == "pass") == holds);
+        let has = |holds: bool| {
+            results
+                .iter()
+                .any(|words| words[1] == rule.name && (words[0] == "pass") == holds)
+        };
         assert!(has(false), "nothing breaks {}", rule.name);
         // That rule only points to other texts, and so never passes.
-        assert!(has(true) || rule.name == "mux-special", "nothing passes {}", rule.name);
+        assert!(
+            has(true) || rule.name == "mux-special",
+            "nothing passes {}",
+            rule.name
+        );
     }
 }

@@ -6,7 +6,9 @@ const KEY: &str = "crypto:1 AES_CM_128_HMAC_SHA1_80 inline:c2VjcmV0";
 
 /// An initial offer of two video sections that share payload type 96, with more lines in each.
 fn videos(first: &str, second: &str) -> String {
-    format!("group:BUNDLE v w | video v 5000 | rtcp-mux | {first} | video w 5002 | rtcp-mux | {second}")
+    format!(
+        "group:BUNDLE v w | video v 5000 | rtcp-mux | {first} | video w 5002 | rtcp-mux | {second}"
+    )
 }
 
 fn offer_with(audio: &str, video: &str) -> String {
@@ -173,7 +175,8 @@ cases! {
 fn passing_rows_give_the_totals_the_governing_section_and_customary_items() {
     let offer = "group:BUNDLE v a d | audio a 5000 | rtcp-mux | b=AS:48 | b=RS:800 | video v 5002 | \
                  rtcp-mux | b=AS:300 | b=RS:1200 | data d 5004 | b=AS:30 | sctp-port:5000";
-    let answer = format!("group:BUNDLE v a | audio a 6000 | video v 6000 | rtcp-mux | {KEY} | data d 0");
+    let answer =
+        format!("group:BUNDLE v a | audio a 6000 | video v 6000 | rtcp-mux | {KEY} | data d 0");
     let scene = Scene::of(&[offer, &answer]);
     assert_eq!(
         scene.finding("mux-sum").detail,
@@ -183,11 +186,21 @@ fn passing_rows_give_the_totals_the_governing_section_and_customary_items() {
         scene.finding("mux-transport").detail,
         "The values in mid v of the answer and of its offer govern the whole group: crypto."
     );
-    assert!(Scene::of(&[offer]).finding("mux-caution").detail.ends_with("by custom: sctp-port."));
+    assert!(
+        Scene::of(&[offer])
+            .finding("mux-caution")
+            .detail
+            .ends_with("by custom: sctp-port.")
+    );
 }
 
 #[test]
 fn a_special_item_is_named_with_its_text() {
-    let detail = Scene::of(&[&offer_with("b=TIAS:64000", "rid:hi send")]).finding("mux-special").detail;
-    assert!(detail.ends_with("Consult RFC 3890 for b=TIAS, RFC 8851 for a=rid."), "{detail}");
+    let detail = Scene::of(&[&offer_with("b=TIAS:64000", "rid:hi send")])
+        .finding("mux-special")
+        .detail;
+    assert!(
+        detail.ends_with("Consult RFC 3890 for b=TIAS, RFC 8851 for a=rid."),
+        "{detail}"
+    );
 }

@@ -78,14 +78,27 @@ const LINES: &[&str] = &[
 fn any_sdp() -> impl Strategy<Value = String> {
     let lines = |pool, most| prop::collection::vec(prop::sample::select(pool), 0..most);
     let section = move |kind: &'static str| {
-        (prop::sample::select(&[0, 9, 5000, 5002][..]), lines(LINES, 4))
-            .prop_map(move |(port, lines)| [&[&*format!("{kind} {port}")], &lines[..]].concat().join(" | "))
+        (
+            prop::sample::select(&[0, 9, 5000, 5002][..]),
+            lines(LINES, 4),
+        )
+            .prop_map(move |(port, lines)| {
+                [&[&*format!("{kind} {port}")], &lines[..]]
+                    .concat()
+                    .join(" | ")
+            })
     };
-    (lines(GROUPS, 4), ["audio a", "video v", "video w", "data d"].map(section)).prop_map(
-        |(groups, sections)| {
-            groups.into_iter().chain(sections.iter().map(String::as_str)).collect::<Vec<_>>().join(" | ")
-        },
+    (
+        lines(GROUPS, 4),
+        ["audio a", "video v", "video w", "data d"].map(section),
     )
+        .prop_map(|(groups, sections)| {
+            groups
+                .into_iter()
+                .chain(sections.iter().map(String::as_str))
+                .collect::<Vec<_>>()
+                .join(" | ")
+        })
 }
 
 fn assert_presentable(texts: &[String]) {
@@ -94,24 +107,43 @@ fn assert_presentable(texts: &[String]) {
     let line_counts: Vec<_> = sent.map(|sent| sent.sdp.text().lines().count()).collect();
     let findings = scene.findings();
     for finding in &findings {
-        assert!(finding.detail.ends_with('.') && !finding.detail.contains(SECRET), "{}", finding.detail);
         assert!(
-            finding.verdict == Verdict::Pass || finding.party.is_none() || !finding.highlights.is_empty()
+            finding.detail.ends_with('.') && !finding.detail.contains(SECRET),
+            "{}",
+            finding.detail
+        );
+        assert!(
+            finding.verdict == Verdict::Pass
+                || finding.party.is_none()
+                || !finding.highlights.is_empty()
         );
         for highlight in &finding.highlights {
-            assert!((1..=line_counts[highlight.frame as usize - 1]).contains(&(highlight.line as usize)));
+            assert!(
+                (1..=line_counts[highlight.frame as usize - 1])
+                    .contains(&(highlight.line as usize))
+            );
         }
     }
     scene.policy.terse_passes = true;
     let verdict = |finding: Finding| (finding.rule.name, finding.verdict);
-    assert!(scene.findings().into_iter().map(verdict).eq(findings.into_iter().map(verdict)));
+    assert!(
+        scene
+            .findings()
+            .into_iter()
+            .map(verdict)
+            .eq(findings.into_iter().map(verdict))
+    );
 }
 
 /// Damages a text with the marks that the readers look for.
 fn damaged() -> impl Strategy<Value = String> {
-    const MARKS: &[&str] =
-        &["\n", "\r", "\\n", "\"", "{", ":", "=", " ", "é", "\u{a0}", "v=0", "--", "://", "@"];
-    let edits = prop::collection::vec((any::<prop::sample::Index>(), prop::sample::select(MARKS)), 0..6);
+    const MARKS: &[&str] = &[
+        "\n", "\r", "\\n", "\"", "{", ":", "=", " ", "é", "\u{a0}", "v=0", "--", "://", "@",
+    ];
+    let edits = prop::collection::vec(
+        (any::<prop::sample::Index>(), prop::sample::select(MARKS)),
+        0..6,
+    );
     (any_sdp(), edits).prop_map(|(shorthand, edits)| {
         let mut text = sdp(&shorthand, "192.0.2.10", 1).text().to_owned();
         for (index, mark) in edits {
@@ -123,7 +155,11 @@ fn damaged() -> impl Strategy<Value = String> {
 }
 
 fn seeded() -> Config {
-    Config { rng_seed: RngSeed::Fixed(5888), failure_persistence: None, ..Config::default() }
+    Config {
+        rng_seed: RngSeed::Fixed(5888),
+        failure_persistence: None,
+        ..Config::default()
+    }
 }
 
 proptest! {

@@ -46,7 +46,10 @@ pub fn sdp(shorthand: &str, host: &str, version: u32) -> Description {
 }
 
 pub fn party(role: &'static str) -> Party {
-    Party { name: PartyName::Role(role), agent: Text::default() }
+    Party {
+        name: PartyName::Role(role),
+        agent: Text::default(),
+    }
 }
 
 pub struct Scene {
@@ -63,7 +66,10 @@ impl Scene {
             .zip(Side::BOTH.into_iter().cycle())
             .map(|((position, text), side)| Sent {
                 sdp: Arc::new(sdp(text, ["192.0.2.10", "198.51.100.20"][side], position)),
-                stamp: Stamp { frame: position.into(), time: Time(0) },
+                stamp: Stamp {
+                    frame: position.into(),
+                    time: Time(0),
+                },
                 side,
                 party: parties[side].clone(),
                 message: MessageId(position),
@@ -79,7 +85,11 @@ impl Scene {
             offer: pair.first().cloned(),
             answer: pair.get(1).cloned(),
             preview: None,
-            outcome: if pair.len() == 2 { Outcome::Completed } else { Outcome::Unanswered },
+            outcome: if pair.len() == 2 {
+                Outcome::Completed
+            } else {
+                Outcome::Unanswered
+            },
             follows_gap: false,
             start: pair[0].stamp,
             end: pair.get(1).map(|answer| answer.stamp),
@@ -93,7 +103,10 @@ impl Scene {
             fragments: Vec::new(),
             gap_from: None,
         };
-        Self { dialog, policy: Policy::default() }
+        Self {
+            dialog,
+            policy: Policy::default(),
+        }
     }
 
     pub fn changed(mut self, change: impl FnOnce(&mut Self)) -> Self {
@@ -119,16 +132,21 @@ impl Scene {
 
     /// The one result of this rule that is about the last SDP to get one.
     pub fn finding(&self, rule: &str) -> Finding {
-        self.findings().into_iter().rfind(|finding| finding.rule.name == rule).unwrap()
+        self.findings()
+            .into_iter()
+            .rfind(|finding| finding.rule.name == rule)
+            .unwrap()
     }
 
     pub fn assert_results(&self, expected: &[&str]) {
         let findings = self.findings();
-        let (passes, mut faults): (Vec<&str>, Vec<&str>) =
-            expected.iter().partition(|result| result.starts_with("pass "));
+        let (passes, mut faults): (Vec<&str>, Vec<&str>) = expected
+            .iter()
+            .partition(|result| result.starts_with("pass "));
         // Many cases are an offer alone, and are not about the missing answer.
         let is_wanted = |finding: &&Finding| {
-            finding.rule.name != "exchange-captured" || expected.concat().contains("exchange-captured")
+            finding.rule.name != "exchange-captured"
+                || expected.concat().contains("exchange-captured")
         };
         let found = faults_in(findings.iter().filter(is_wanted));
         faults.sort_unstable();
@@ -140,9 +158,9 @@ impl Scene {
         assert_eq!(found, faults, "{details:#?}");
         for pass in passes {
             assert!(
-                findings
-                    .iter()
-                    .any(|finding| format!("{} ", summary(finding)).starts_with(&format!("{pass} "))),
+                findings.iter().any(
+                    |finding| format!("{} ", summary(finding)).starts_with(&format!("{pass} "))
+                ),
                 "no {pass}"
             );
         }
@@ -157,14 +175,20 @@ pub fn signalling_findings(call: &Call, policy: Policy) -> Vec<Finding> {
 }
 
 fn summary(finding: &Finding) -> String {
-    let party = finding.party.as_ref().map_or(String::new(), |party| format!(" {}", party.name));
+    let party = finding
+        .party
+        .as_ref()
+        .map_or(String::new(), |party| format!(" {}", party.name));
     format!("{} {}{party}", finding.verdict.name(), finding.rule.name)
 }
 
 /// The results that are not passes, sorted.
 pub fn faults_in<'a>(findings: impl IntoIterator<Item = &'a Finding>) -> Vec<String> {
-    let mut faults: Vec<_> =
-        findings.into_iter().filter(|finding| finding.verdict != Verdict::Pass).map(summary).collect();
+    let mut faults: Vec<_> = findings
+        .into_iter()
+        .filter(|finding| finding.verdict != Verdict::Pass)
+        .map(summary)
+        .collect();
     faults.sort_unstable();
     faults
 }

@@ -7,8 +7,10 @@ const RTX: &str = "m=video 5004 RTP/AVPF 97 | mid:r | rtpmap:97 rtx/90000 | fmtp
 const ANAT: &str = "group:ANAT 1 2 | pcmu 1 5000 | c=IN IP6 2001:db8::10 | pcmu 2 5002";
 const DUP: &str = "group:DUP p s | video p 5000 | video s 5002";
 const DUP_IGNORED: &str = "video p 6000 | video s 6002";
-const REPAIR: &str = "m=application 5008 RTP/AVP 100 | mid:r | rtpmap:100 1d-interleaved-parityfec/90000";
-const LAYERS: &str = "group:DDP 1 2 3 | video 1 5000 | video 2 5002 | depend:96 lay 1:96 | video 3 5004";
+const REPAIR: &str =
+    "m=application 5008 RTP/AVP 100 | mid:r | rtpmap:100 1d-interleaved-parityfec/90000";
+const LAYERS: &str =
+    "group:DDP 1 2 3 | video 1 5000 | video 2 5002 | depend:96 lay 1:96 | video 3 5004";
 
 fn requires_anat(scene: &mut Scene) {
     scene.offer(0).require = "100rel, sdp-anat".into();
