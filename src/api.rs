@@ -7,13 +7,14 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::{error, fmt};
 
-use crate::call::{self, Engine, Observer};
+use crate::call::{self};
 use crate::capture;
 use crate::media::RtpStream;
 use crate::net::KeyLog;
 use crate::report::record::{CallRecord, GroupRecord, ResultRecord};
 use crate::report::{Describer, Needs};
 use crate::rules::{Policy, Verdict};
+use crate::track::{self, EndedCall, Engine, Observer};
 
 /// Checks captures. One checker can serve any number of them, on any number of threads.
 #[derive(Clone, Default)]
@@ -125,8 +126,8 @@ struct Forwarder<'a> {
 }
 
 impl Observer for Forwarder<'_> {
-    fn call(&mut self, call: call::EndedCall) -> ControlFlow<()> {
-        (self.on_call)(Call(self.describer.call(&call.assemble())));
+    fn call(&mut self, call: EndedCall) -> ControlFlow<()> {
+        (self.on_call)(Call(self.describer.call(&call::Call::assemble(call))));
         ControlFlow::Continue(())
     }
 
@@ -241,7 +242,7 @@ impl<'a> Finding<'a> {
 
 /// What a capture held.
 #[derive(Clone, Debug)]
-pub struct Totals(call::Totals);
+pub struct Totals(track::Totals);
 
 impl Totals {
     /// All frames.

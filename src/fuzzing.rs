@@ -8,7 +8,7 @@ use std::ops::ControlFlow;
 use etherparse::PacketBuilder;
 
 use crate::base::{Map, Stamp, Time};
-use crate::call::{EndedCall, Engine, Observer};
+use crate::call::Call;
 use crate::capture::{self, Frame, FrameSink, LinkType};
 use crate::media::RtpStream;
 use crate::net::KeyLog;
@@ -16,6 +16,7 @@ use crate::report::output::Output;
 use crate::report::{Describer, Draft, Format, Formats, Reports, Saved, SavedRecords, Waivers};
 use crate::rules::Policy;
 use crate::sdp::{read_saved, redacted};
+use crate::track::{EndedCall, Engine, Observer};
 
 const RAW_IP: LinkType = LinkType(101);
 const SEPARATOR: &[u8] = b"\xff\xfe\xfd\xfc";
@@ -28,7 +29,7 @@ struct Reporter {
 
 impl Observer for Reporter {
     fn call(&mut self, call: EndedCall) -> ControlFlow<()> {
-        self.draft.call(&self.describer.call(&call.assemble()));
+        self.draft.call(&self.describer.call(&Call::assemble(call)));
         ControlFlow::Continue(())
     }
 

@@ -26,11 +26,13 @@ mod capture;
 #[doc(hidden)]
 pub mod cli;
 mod media;
+mod negotiation;
 mod net;
 mod report;
 mod rules;
 mod sdp;
-mod sip;
+mod signalling;
+mod track;
 
 #[cfg(fuzzing)]
 pub mod fuzzing;

@@ -2,31 +2,21 @@
 
 use smallvec::SmallVec;
 
-use super::open_call::OpenCall;
 use super::ties::Directory;
-use super::{Call, Doubt, Reporter, Session, Stream};
-use crate::base::{Span, Spans};
+use super::{Call, Reporter, Session, Stream};
 use crate::media::RtpStream;
-use crate::sip::short_text;
+use crate::signalling::sip::short_text;
+use crate::track::{Doubt, EndedCall};
 
-/// A call as the engine hands it out. Making sense of it is left to the receiver, which may be
-/// on another thread than the one that reads.
-pub struct EndedCall {
-    pub(super) open: Box<OpenCall>,
-    pub(super) streams: Vec<RtpStream>,
-    /// When its connections lost bytes.
-    pub(super) lost_signalling: Vec<Span>,
-    pub(super) blind: Spans,
-}
-
-impl EndedCall {
-    pub fn assemble(self) -> Call {
-        let Self {
+impl Call {
+    /// Pairs the signalling of an ended call, and ties its media to its sessions.
+    pub fn assemble(ended: EndedCall) -> Self {
+        let EndedCall {
             open,
             mut streams,
             lost_signalling,
-            blind,
-        } = self;
+            capture_drops,
+        } = ended;
         let last = streams
             .iter()
             .map(|stream| stream.last)
@@ -54,7 +44,7 @@ impl EndedCall {
             .map(|rtp| stream(rtp, &directory, &rtcp))
             .collect();
         drop(directory);
-        Call {
+        Self {
             number: open.number,
             call_id: short_text(&open.id).into(),
             first: open.first,
@@ -65,7 +55,7 @@ impl EndedCall {
             rtcp,
             ice_checks: open.ice_checks,
             handshakes: open.handshakes.0,
-            blind,
+            capture_drops,
             doubt: open
                 .doubt
                 .or(open.rtcp.overflowed.then_some(Doubt::OverLimit)),

@@ -1,6 +1,6 @@
 //! Describes a stream in the words of its SDP.
 
-use super::{Call, FoundBy, KnownBy, Member, Stream, Terms, Tie};
+use super::{Call, FoundBy, KnownBy, Member, Negotiated, Stream, Tie};
 use crate::base::{Span, Text};
 
 /// The exchanges tried for one stream, from the one in force when it began.
@@ -73,7 +73,7 @@ impl Call {
     }
 
     /// The stream's m-line under each exchange that it lived through.
-    fn place(&self, stream: &Stream, tie: &Tie) -> Vec<(Terms<'_>, Member)> {
+    fn place(&self, stream: &Stream, tie: &Tie) -> Vec<(Negotiated<'_>, Member)> {
         let session = &self.sessions[tie.session];
         let exchanges = &session.dialog.exchanges;
         let span = Span::new(stream.rtp.first.time, stream.rtp.last.time);
@@ -83,7 +83,7 @@ impl Call {
         let tried = (in_force..exchanges.len())
             .take(MAX_TRIED)
             .chain((0..in_force).rev().take(1));
-        let terms = tried.filter_map(|exchange| Terms::of(self, session, exchange));
+        let terms = tried.filter_map(|exchange| Negotiated::of(self, session, exchange));
         terms
             .filter_map(|terms| Some((terms, terms.member_of(&stream.rtp, tie.sender, span)?)))
             .collect()

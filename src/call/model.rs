@@ -2,14 +2,10 @@
 
 use smallvec::SmallVec;
 
-use super::groups::{self, GroupHistory};
-use crate::base::{Flow, Spans, Stamp, Text};
+use crate::base::{Spans, Stamp, Text};
 use crate::media::{Handshake, RtcpSource, RtpStream};
-use crate::sip::{Dialog, Rung, Side};
-
-/// Tells the calls of one capture apart. Counted from 1, in the order in which they begin.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct CallNumber(pub u64);
+use crate::negotiation::{Dialog, GroupHistory, LadderStep, Side, follow_groups};
+use crate::track::{CallNumber, Doubt, IceCheck};
 
 #[derive(Debug, Default)]
 pub struct Call {
@@ -17,49 +13,21 @@ pub struct Call {
     pub call_id: String,
     pub first: Stamp,
     pub last: Stamp,
-    pub ladder: Vec<Rung>,
+    pub ladder: Vec<LadderStep>,
     pub sessions: Vec<Session>,
     pub streams: Vec<Stream>,
     pub rtcp: Vec<Reporter>,
     pub ice_checks: Vec<IceCheck>,
     pub handshakes: Vec<Handshake>,
     /// When the capture dropped packets, so that the absence of one proves nothing.
-    pub blind: Spans,
+    pub capture_drops: Spans,
     pub doubt: Option<Doubt>,
-}
-
-/// Why what was recorded of a call's media may mislead.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Doubt {
-    ClockRanBackwards,
-    /// Another call in progress named the same address.
-    SharedAddress,
-    OverLimit,
 }
 
 #[derive(Debug)]
 pub struct Reporter {
     pub source: RtcpSource,
     pub ties: SmallVec<[Tie; 1]>,
-}
-
-/// The first ICE check with this username on this 5-tuple.
-#[derive(Debug)]
-pub struct IceCheck {
-    pub flow: Flow,
-    pub stamp: Stamp,
-    pub receiver: Text,
-    pub sender: Text,
-}
-
-impl IceCheck {
-    /// If the check used that path, the ufrags of the flow's receiver and of its sender.
-    pub fn ufrags_along(&self, flow: Flow) -> Option<(&str, &str)> {
-        let (along, against) = (self.flow == flow, self.flow == flow.reversed());
-        along
-            .then_some((&*self.receiver, &*self.sender))
-            .or(against.then_some((&self.sender, &self.receiver)))
-    }
 }
 
 /// A dialog and what it negotiated.
@@ -105,7 +73,7 @@ pub enum FoundBy {
 impl Session {
     pub fn new(dialog: Dialog) -> Self {
         Self {
-            groups: groups::follow(&dialog),
+            groups: follow_groups(&dialog),
             dialog,
         }
     }

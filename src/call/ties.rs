@@ -2,10 +2,11 @@
 
 use smallvec::SmallVec;
 
-use super::{FoundBy, IceCheck, Session, Tie};
+use super::{FoundBy, Session, Tie};
 use crate::base::{Endpoint, Flow};
+use crate::negotiation::{PartyName, Side};
 use crate::sdp::Description;
-use crate::sip::{PartyName, Side};
+use crate::track::IceCheck;
 
 /// Every address and ufrag that each side of each session has named, at any time.
 pub struct Directory<'a> {

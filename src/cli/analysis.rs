@@ -11,10 +11,10 @@ use super::desk::{Clerk, Desk, QUEUED_BATCHES};
 use super::destinations::cannot_write;
 use super::keys::Keys;
 use super::run::Run;
-use crate::call::{Engine, Totals};
 use crate::report::record::PassedOverRecord;
 use crate::report::{Describer, Evidence};
 use crate::rules::Policy;
+use crate::track::{Engine, Totals};
 
 /// The validated settings of `check` and `live`.
 pub struct Analysis {

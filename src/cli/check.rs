@@ -20,10 +20,10 @@ use super::progress::Progress;
 use super::run::Run;
 use super::signals::Signals;
 use super::watch::Watch;
-use crate::call::Engine;
 use crate::capture::{self, CaptureError, FrameSink};
 use crate::report::text::{cause, notice};
 use crate::report::{Ending, file_stems};
+use crate::track::Engine;
 
 /// Below this, starting threads costs more than they save.
 const MIN_BYTES_FOR_THREADS: u64 = 1 << 20;

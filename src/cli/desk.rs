@@ -7,11 +7,12 @@ use std::{io, mem};
 
 use super::destinations::cannot_write;
 use super::run::{Recorder, Run};
-use crate::call::{CallNumber, EndedCall, Observer};
+use crate::call::Call;
 use crate::capture::Frame;
 use crate::media::RtpStream;
 use crate::net::Packet;
 use crate::report::{Describer, Evidence};
+use crate::track::{CallNumber, EndedCall, Observer};
 
 /// Waking the other thread costs as much as judging several calls.
 const BATCH_SIZE: usize = 256;
@@ -45,7 +46,7 @@ impl Clerk<'_> {
     }
 
     fn call(&mut self, call: EndedCall) {
-        let call = &call.assemble();
+        let call = &Call::assemble(call);
         let mut record = self.describer.call(call);
         self.with_evidence(|evidence| evidence.conclude(call, &record));
         self.recorder.call(&mut record);

@@ -10,11 +10,14 @@ use super::files::{blame, read_text};
 use super::progress::Progress;
 use super::run::Run;
 use crate::base::{Stamp, Text, Time};
-use crate::call::{Call, CallNumber, Totals};
+use crate::call::Call;
+use crate::negotiation::{
+    self, Carrier, Dialog, Exchange, MessageId, Party, PartyName, Sent, Side,
+};
 use crate::report::text::notice;
 use crate::report::{Describer, Ending};
 use crate::sdp::{Description, read_saved};
-use crate::sip::{self, Carrier, Dialog, Exchange, MessageId, Party, PartyName, Sent, Side};
+use crate::track::{CallNumber, Totals};
 
 pub fn run(args: &SdpArgs) -> Outcome {
     let texts: Vec<_> = args
@@ -92,9 +95,9 @@ fn dialog(texts: Vec<Description>) -> Dialog {
         exchanges.push(Exchange {
             offerer: Side::Caller,
             outcome: if answer.is_some() {
-                sip::Outcome::Completed
+                negotiation::Outcome::Completed
             } else {
-                sip::Outcome::Unanswered
+                negotiation::Outcome::Unanswered
             },
             follows_gap: false,
             start: offer.stamp,

@@ -7,9 +7,9 @@ use super::desk::Desk;
 use super::keys::KeyFile;
 use super::progress::Progress;
 use crate::base::{Span, Time};
-use crate::call::Engine;
 use crate::capture::{Frame, FrameSink};
 use crate::report::text::{counted, grouped};
+use crate::track::Engine;
 
 /// Both in capture time. Keys are needed within a round trip of being logged.
 const KEY_INTERVAL: Duration = Duration::from_millis(1);

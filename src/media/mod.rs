@@ -18,7 +18,7 @@ pub use rtcp_source::{RtcpSource, RtcpSources};
 pub use rtp::Rtp;
 pub use runs::Run;
 pub use srtcp::Keys;
-pub use stream::{MidSighting, RtpStream, Watch};
+pub use stream::{Inspect, MidSighting, RtpStream};
 pub use stun::Stun;
 pub use turn::Relays;
 

@@ -12,7 +12,7 @@ const BURST_LOSS: u16 = 10;
 
 /// What a call's SDP makes worth reading beyond the fixed header.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Watch {
+pub struct Inspect {
     /// The IDs of the MID header extension; 0 where there is none.
     pub mid_ids: [u8; 4],
     /// For FID copies.
@@ -31,7 +31,7 @@ pub struct RtpStream {
     pub last: Stamp,
     /// Without duplicates.
     pub packets: u64,
-    pub watch: Watch,
+    pub inspect: Inspect,
     /// The 5-tuple between a TURN client and its server, if that is where the stream was seen.
     pub tunnel: Option<Flow>,
     /// Some packet listed contributing sources, as a mixer's do.
@@ -55,14 +55,14 @@ pub struct MidSighting {
 }
 
 impl RtpStream {
-    pub fn new(flow: Flow, rtp: Rtp<'_>, stamp: Stamp, length: usize, watch: Watch) -> Self {
+    pub fn new(flow: Flow, rtp: Rtp<'_>, stamp: Stamp, length: usize, inspect: Inspect) -> Self {
         let mut stream = Self {
             flow,
             ssrc: rtp.ssrc(),
             first: stamp,
             last: stamp,
             packets: 1,
-            watch,
+            inspect,
             tunnel: None,
             is_mixed: rtp.contributors() > 0,
             hides_extension: false,
@@ -72,7 +72,7 @@ impl RtpStream {
             contents: Contents::default(),
             samples: Samples::default(),
         };
-        stream.inspect(rtp, stamp);
+        stream.read_beyond_header(rtp, stamp);
         stream
     }
 
@@ -101,20 +101,20 @@ impl RtpStream {
             length as u64,
             skipped >= BURST_LOSS,
         );
-        if self.watch != Watch::default() {
-            self.inspect(rtp, stamp);
+        if self.inspect != Inspect::default() {
+            self.read_beyond_header(rtp, stamp);
         }
         true
     }
 
-    fn inspect(&mut self, rtp: Rtp<'_>, stamp: Stamp) {
-        if self.watch.mid_ids[0] != 0 && rtp.has_extension() {
+    fn read_beyond_header(&mut self, rtp: Rtp<'_>, stamp: Stamp) {
+        if self.inspect.mid_ids[0] != 0 && rtp.has_extension() {
             self.read_mid(rtp, stamp);
         }
-        if self.watch.content {
+        if self.inspect.content {
             self.contents.add(rtp, stamp.time);
         }
-        if self.watch.samples {
+        if self.inspect.samples {
             self.samples.add(rtp, stamp.time);
         }
     }
@@ -124,7 +124,7 @@ impl RtpStream {
             self.hides_extension = true;
             return;
         };
-        for (id, value) in elements.filter(|(id, _)| self.watch.mid_ids.contains(id)) {
+        for (id, value) in elements.filter(|(id, _)| self.inspect.mid_ids.contains(id)) {
             if let Some(known) = self
                 .mids
                 .iter_mut()

@@ -7,11 +7,12 @@ use super::record::{
     Moment, ResultRecord, RunRecord, SdpRecord, Status, StrayRecord, StreamRecord,
 };
 use crate::base::{Stamp, Text};
-use crate::call::{Call, GroupHistory, GroupStatus, Session, Stream, StreamLabel, Tie, Totals};
+use crate::call::{Call, Session, Stream, StreamLabel, Tie};
 use crate::media::RtpStream;
+use crate::negotiation::{Exchange, GroupHistory, GroupStatus, LadderStep, Outcome, Party, Sent};
 use crate::rules::{self, Finding, Policy, Verdict};
 use crate::sdp::{self, Codec};
-use crate::sip::{Exchange, Outcome, Party, Rung, Sent};
+use crate::track::Totals;
 
 /// The parts of a record that cost time, and that only some reports show.
 #[derive(Clone, Copy, Debug, Default)]
@@ -418,7 +419,7 @@ fn stream(rtp: &RtpStream, label: StreamLabel) -> StreamRecord {
     }
 }
 
-fn message(rung: &Rung) -> MessageRecord {
+fn message(rung: &LadderStep) -> MessageRecord {
     MessageRecord {
         frame: rung.stamp.frame,
         time: rung.stamp.time.into(),

@@ -9,8 +9,8 @@ use std::fmt;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::base::{Text, Time};
+use crate::negotiation;
 use crate::rules::Verdict;
-use crate::sip;
 
 /// Fixed text when it comes from a check, and owned when it comes from a saved file.
 pub type Name = Cow<'static, str>;
@@ -300,11 +300,11 @@ impl Layer {
     }
 }
 
-impl From<sip::Side> for Side {
-    fn from(side: sip::Side) -> Self {
+impl From<negotiation::Side> for Side {
+    fn from(side: negotiation::Side) -> Self {
         match side {
-            sip::Side::Caller => Self::Caller,
-            sip::Side::Callee => Self::Callee,
+            negotiation::Side::Caller => Self::Caller,
+            negotiation::Side::Callee => Self::Callee,
         }
     }
 }

@@ -4,7 +4,7 @@ use super::findings::{Findings, Origin};
 use super::{Finding, Layer, Verdict};
 use crate::base::{Host, Map};
 use crate::call::Call;
-use crate::sip::{MessageId, PartyName, Sent};
+use crate::negotiation::{MessageId, PartyName, Sent};
 
 /// An offer or answer as one session has it, with the other half of its exchange.
 #[derive(Clone, Copy)]

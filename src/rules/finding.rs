@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::Rule;
 use crate::base::Stamp;
-use crate::sip::Party;
+use crate::negotiation::Party;
 
 /// What a rule concluded, ordered from best to worst.
 #[derive(

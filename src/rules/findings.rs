@@ -6,7 +6,7 @@ use hashbrown::HashTable;
 
 use super::{Finding, Policy, Rule, Verdict};
 use crate::base::Stamp;
-use crate::sip::{Party, Side};
+use crate::negotiation::{Party, Side};
 
 pub struct Findings {
     pub policy: Policy,

@@ -8,7 +8,7 @@ use crate::net::bytes::{Bytes, Match};
 
 pub const TURN: Protocol = Protocol {
     begins: begins_turn,
-    framing: || Box::new(Turn),
+    framing: || Box::new(TurnFraming),
 };
 pub const RFC_4571: Protocol = Protocol {
     begins: |bytes, _| begins_prefixed(bytes),
@@ -29,8 +29,8 @@ pub fn recognise_cut_segment(segment: Bytes<'_>) -> Option<Box<dyn Framing>> {
     let fills =
         |measure| matches!(measure, Measure::Length(length) if length == segment.wire_length());
     let has_rtp_at = |at| segment.u8(at).is_some_and(is_rtp);
-    if has_rtp_at(CHANNEL_HEADER_BYTES) && fills(Turn.measure(segment.data)) {
-        return Some(Box::new(Turn));
+    if has_rtp_at(CHANNEL_HEADER_BYTES) && fills(TurnFraming.measure(segment.data)) {
+        return Some(Box::new(TurnFraming));
     }
     (has_rtp_at(PREFIX_BYTES) && fills(Prefixed.measure(segment.data)))
         .then(|| Box::new(Prefixed) as _)
@@ -72,7 +72,7 @@ fn carries_stun(bytes: Bytes<'_>, header_bytes: usize) -> Match {
     begins_stun(message).and(|| Match::when(lengths_agree()))
 }
 
-struct Turn;
+struct TurnFraming;
 
 fn begins_turn(data: &[u8], starts_segment: bool) -> Match {
     let bytes = Bytes::whole(data);
@@ -97,7 +97,7 @@ fn channel_frame_length(data_length: usize) -> usize {
     CHANNEL_HEADER_BYTES + data_length.next_multiple_of(4)
 }
 
-impl Framing for Turn {
+impl Framing for TurnFraming {
     fn measure(&mut self, data: &[u8]) -> Measure {
         let bytes = Bytes::whole(data);
         if bytes.u8(0).is_some_and(is_channel) {

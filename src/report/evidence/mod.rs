@@ -9,10 +9,11 @@ use super::output::Staged;
 use super::record::{CallRecord, ResultRecord};
 use super::text::{device, printable};
 use crate::base::{Map, Set, Span, Time};
-use crate::call::{Call, CallNumber};
+use crate::call::Call;
 use crate::capture::{Frame, LinkType, Writer};
 use crate::net::{Packet, exported_pdu};
 use crate::rules::Verdict;
+use crate::track::CallNumber;
 use spool::{Spool, Track};
 
 const MAX_STEM_CHARACTERS: usize = 48;
@@ -114,7 +115,7 @@ impl Evidence {
                 .replace(frame.stamp.time)
                 .map(|start| Span::new(start, frame.stamp.time));
             for lost in gap
-                .map(|gap| call.blind.within(gap))
+                .map(|gap| call.capture_drops.within(gap))
                 .unwrap_or_default()
                 .iter()
             {

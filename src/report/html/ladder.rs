@@ -20,7 +20,7 @@ pub struct Ladder {
     width: u32,
     height: u32,
     columns: Vec<Column>,
-    rungs: Vec<Rung>,
+    rungs: Vec<LadderStep>,
     omitted: u64,
 }
 
@@ -32,7 +32,7 @@ struct Column {
     agent: String,
 }
 
-struct Rung {
+struct LadderStep {
     y: u32,
     from: u32,
     to: u32,
@@ -80,7 +80,7 @@ impl Ladder {
             else {
                 continue;
             };
-            rungs.push(Rung {
+            rungs.push(LadderStep {
                 y: TOP + RUNG_HEIGHT * rungs.len() as u32,
                 from,
                 to,

@@ -3,12 +3,12 @@
 use smallvec::SmallVec;
 
 use super::SIGNALLING;
+use super::context::SdpInContext;
 use super::recorder::Recorder;
-use super::turn::Turn;
 use super::words::{named, quoted, spelt};
+use crate::negotiation::Carrier;
 use crate::rules::Rule;
 use crate::sdp::Group;
-use crate::sip::Carrier;
 
 pub static ADDRESS_TYPES: Rule = Rule {
     name: "anat-address-types",
@@ -35,10 +35,10 @@ pub static NEGOTIATION: Rule = Rule {
     ..SIGNALLING
 };
 
-pub fn check(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
-    check_types(turn, group, out);
-    let mut live = turn.sdp.members(group).filter(|member| member.is_live());
-    if turn.is_answer() {
+pub fn check(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_>) {
+    check_types(current, group, out);
+    let mut live = current.sdp.members(group).filter(|member| member.is_live());
+    if current.is_answer() {
         if let Some(second) = live.nth(1) {
             out.at(&NEGOTIATION, second.line()).and(group.line).warn(format_args!(
                 "The answer keeps several members of {}. It should keep one, and give the rest port 0.",
@@ -46,8 +46,8 @@ pub fn check(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
             ));
         }
         out.pass(&NEGOTIATION, "The answer keeps no more than one member.");
-    } else if turn.sent.carrier == Carrier::Request && live.nth(1).is_some() {
-        if !turn
+    } else if current.sent.carrier == Carrier::Request && live.nth(1).is_some() {
+        if !current
             .sent
             .require
             .split(',')
@@ -65,8 +65,8 @@ pub fn check(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
     }
 }
 
-fn check_types(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
-    let live = turn.sdp.members(group).filter(|member| member.is_live());
+fn check_types(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_>) {
+    let live = current.sdp.members(group).filter(|member| member.is_live());
     let mut types: SmallVec<[_; 2]> = live
         .filter_map(|member| {
             let connection = member.connection()?;
@@ -82,7 +82,7 @@ fn check_types(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
         })
         .collect();
     types.sort_by(|one, other| one.0.cmp(&other.0));
-    let role = turn.role();
+    let role = current.role();
     if let Some([(kind, first, _), (_, second, line)]) =
         types.windows(2).find(|pair| pair[0].0 == pair[1].0)
     {

@@ -1,8 +1,8 @@
 //! The m-lines of an answer against those of its offer.
 
 use super::SIGNALLING;
+use super::context::SdpInContext;
 use super::recorder::Recorder;
-use super::turn::Turn;
 use super::words::{media_lines, placed, quoted};
 use crate::rules::Rule;
 use crate::sdp::{Key, Section, Semantics, paired_sections};
@@ -20,7 +20,11 @@ pub static MEDIA_COUNT: Rule = Rule {
 };
 
 /// Whether the counts are equal.
-pub fn check_media_count(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Recorder<'_>) -> bool {
+pub fn check_media_count(
+    offer: &SdpInContext<'_>,
+    answer: &SdpInContext<'_>,
+    out: &mut Recorder<'_>,
+) -> bool {
     let (offered, answered) = (offer.sdp.sections().len(), answer.sdp.sections().len());
     if offered == answered {
         out.pass(
@@ -61,7 +65,11 @@ pub static MEDIA_TYPE: Rule = Rule {
 };
 
 /// Whether every live line has the offered type.
-pub fn check_media_types(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Recorder<'_>) -> bool {
+pub fn check_media_types(
+    offer: &SdpInContext<'_>,
+    answer: &SdpInContext<'_>,
+    out: &mut Recorder<'_>,
+) -> bool {
     let mut live_lines_match = true;
     for (offered, answered) in paired_sections(offer.sdp, answer.sdp)
         .filter(|(offered, answered)| !offered.has_media_of(*answered))
@@ -105,7 +113,7 @@ pub static PORT_ZERO: Rule = Rule {
     ..SIGNALLING
 };
 
-pub fn check_streams(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Recorder<'_>) {
+pub fn check_streams(offer: &SdpInContext<'_>, answer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     let (mut has_direction, mut has_port_zero) = (false, false);
     for (offered, answered) in paired_sections(offer.sdp, answer.sdp) {
         if offered.port() == 0 {

@@ -2,16 +2,16 @@
 
 use std::time::Duration;
 
+use super::context::SdpInContext;
 use super::recorder::Recorder;
-use super::turn::Turn;
 use super::words::{named, quoted, spelt};
 use super::{SIGNALLING, group_lines};
 use crate::base::Set;
 use crate::call::Session;
+use crate::negotiation::{Dialog, Exchange, Outcome, Side};
 use crate::rules::Rule;
 use crate::rules::findings::Findings;
 use crate::sdp::{Group, GroupAnswer, Key, Pairing, Section, Semantics};
-use crate::sip::{Dialog, Exchange, Outcome, Side};
 
 pub static OFFERED: Rule = Rule {
     name: "group-offered",
@@ -25,7 +25,7 @@ pub static OFFERED: Rule = Rule {
     ..SIGNALLING
 };
 
-pub fn check_offered(answer: &Turn<'_>, pairing: &Pairing, out: &mut Recorder<'_>) {
+pub fn check_offered(answer: &SdpInContext<'_>, pairing: &Pairing, out: &mut Recorder<'_>) {
     for ((group, history), relation) in answer
         .sdp
         .groups()
@@ -64,8 +64,8 @@ pub static SUBSET: Rule = Rule {
 };
 
 pub fn check_subsets(
-    offer: &Turn<'_>,
-    answer: &Turn<'_>,
+    offer: &SdpInContext<'_>,
+    answer: &SdpInContext<'_>,
     pairing: &Pairing,
     out: &mut Recorder<'_>,
 ) {
@@ -169,8 +169,8 @@ impl<'a> Understood<'a> {
 }
 
 pub fn check_echoed(
-    offer: &Turn<'_>,
-    answer: &Turn<'_>,
+    offer: &SdpInContext<'_>,
+    answer: &SdpInContext<'_>,
     understood: &mut Understood<'_>,
     out: &mut Recorder<'_>,
 ) {
@@ -220,7 +220,11 @@ pub static CAPABILITY: Rule = Rule {
     ..SIGNALLING
 };
 
-pub fn check_capability(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Recorder<'_>) {
+pub fn check_capability(
+    offer: &SdpInContext<'_>,
+    answer: &SdpInContext<'_>,
+    out: &mut Recorder<'_>,
+) {
     let Some(asked) = offer
         .sdp
         .groups()

@@ -3,9 +3,9 @@
 use super::SIGNALLING;
 use super::recorder::frame_filter;
 use crate::base::Stamp;
+use crate::negotiation::{Carrier, Dialog, Exchange, Outcome};
 use crate::rules::findings::{Findings, Subject};
 use crate::rules::{Rule, Verdict};
-use crate::sip::{Carrier, Dialog, Exchange, Outcome};
 
 pub static CAPTURED: Rule = Rule {
     name: "exchange-captured",

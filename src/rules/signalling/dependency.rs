@@ -1,9 +1,9 @@
 //! Groups in which one flow depends on another: layered coding, and forward error correction.
 
 use super::SIGNALLING;
+use super::context::SdpInContext;
 use super::group_lines::earlier_group_with_member;
 use super::recorder::Recorder;
-use super::turn::Turn;
 use super::words::{named, quoted, spelt};
 use crate::base::Set;
 use crate::rules::{Rule, Verdict};
@@ -23,8 +23,8 @@ pub static DDP: Rule = Rule {
     ..SIGNALLING
 };
 
-pub fn check_decoding(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
-    let role = turn.role();
+pub fn check_decoding(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_>) {
+    let role = current.role();
     let mut report = |verdict, reference, lines: [u32; 2], what: std::fmt::Arguments<'_>| {
         out.at(&DDP, lines[0])
             .and(lines[1])
@@ -32,7 +32,7 @@ pub fn check_decoding(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
             .unless_mirrored()
             .record(verdict, &format_args!("In the {role}, {what}."));
     };
-    if let Some((other, shared)) = earlier_group_with_member(turn.sdp, group) {
+    if let Some((other, shared)) = earlier_group_with_member(current.sdp, group) {
         let what = format_args!(
             "{} is in two DDP groups, and one is the most allowed",
             named(shared)
@@ -44,7 +44,7 @@ pub fn check_decoding(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
             what,
         );
     }
-    let members = turn.sdp.members(group).filter(|member| member.is_live());
+    let members = current.sdp.members(group).filter(|member| member.is_live());
     let Some(first) = members.clone().next() else {
         return;
     };
@@ -90,7 +90,8 @@ pub fn check_decoding(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
                 );
             }
             let is_member = |mid| {
-                turn.sdp
+                current
+                    .sdp
                     .section_by_mid(mid)
                     .is_some_and(|base| group.positions.contains(base.index))
             };
@@ -140,10 +141,10 @@ fn is_repair_flow(section: Section<'_>) -> bool {
             .is_some_and(|(_, codec)| codec.kind() == CodecKind::Repair || is_repair(codec.name))
 }
 
-pub fn check_repair(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
-    let role = turn.role();
+pub fn check_repair(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_>) {
+    let role = current.role();
     if group.semantics == Semantics::Fec
-        && let Some((other, shared)) = earlier_group_with_member(turn.sdp, group)
+        && let Some((other, shared)) = earlier_group_with_member(current.sdp, group)
     {
         return out
             .at(&FEC, group.line)
@@ -155,7 +156,7 @@ pub fn check_repair(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
                 named(shared)
             ));
     }
-    let members = turn.sdp.members(group).filter(|member| member.is_live());
+    let members = current.sdp.members(group).filter(|member| member.is_live());
     let repairs = members
         .clone()
         .filter(|member| is_repair_flow(*member))
@@ -166,7 +167,7 @@ pub fn check_repair(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
             &FEC,
             format_args!("The group has both source and repair flows in the {role}."),
         );
-    } else if repairs > 0 || !turn.is_answer() {
+    } else if repairs > 0 || !current.is_answer() {
         out.at(&FEC, group.line)
             .citing("RFC 5956 §4.1")
             .unless_mirrored()

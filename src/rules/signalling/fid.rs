@@ -1,8 +1,8 @@
 //! What a FID group may hold.
 
 use super::SIGNALLING;
+use super::context::SdpInContext;
 use super::recorder::Recorder;
-use super::turn::Turn;
 use super::words::{named, quoted, spelt};
 use crate::rules::Rule;
 use crate::sdp::{Group, Positions, Section, Semantics, pairs_sharing};
@@ -32,11 +32,11 @@ pub static SAME_INFORMATION: Rule = Rule {
     ..SIGNALLING
 };
 
-pub fn check(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
-    let members = turn.sdp.members(group).filter(|member| member.is_live());
-    check_addresses(turn, group, members.clone(), out);
+pub fn check(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_>) {
+    let members = current.sdp.members(group).filter(|member| member.is_live());
+    check_addresses(current, group, members.clone(), out);
     check_information(
-        turn,
+        current,
         group,
         members.filter(|member| !member.is_retransmission_only()),
         out,
@@ -44,12 +44,12 @@ pub fn check(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
 }
 
 fn check_addresses<'a>(
-    turn: &Turn<'_>,
+    current: &SdpInContext<'_>,
     group: &Group,
     members: impl Iterator<Item = Section<'a>> + Clone,
     out: &mut Recorder<'_>,
 ) {
-    let role = turn.role();
+    let role = current.role();
     for (first, second, address) in pairs_sharing(members.clone(), Section::address) {
         let fault = out
             .at(&DISTINCT_ADDRESS, second.line())
@@ -82,7 +82,7 @@ fn check_addresses<'a>(
 }
 
 fn check_information<'a>(
-    turn: &Turn<'_>,
+    current: &SdpInContext<'_>,
     group: &Group,
     members: impl Iterator<Item = Section<'a>> + Clone,
     out: &mut Recorder<'_>,
@@ -91,7 +91,7 @@ fn check_information<'a>(
     let Some(first) = others.next().filter(|_| others.next().is_some()) else {
         return;
     };
-    let role = turn.role();
+    let role = current.role();
     for member in members {
         if !member.has_media_of(first) {
             out.at(&SAME_INFORMATION, member.line()).and(group.line).unless_mirrored().warn(format_args!(
@@ -104,7 +104,8 @@ fn check_information<'a>(
             ));
         }
         let is_in_group = |mid| {
-            turn.sdp
+            current
+                .sdp
                 .section_by_mid(mid)
                 .is_some_and(|base| group.positions.contains(base.index))
         };
@@ -142,8 +143,8 @@ pub static RETRANSMISSION_GROUPED: Rule = Rule {
     ..SIGNALLING
 };
 
-pub fn check_retransmission(turn: &Turn<'_>, out: &mut Recorder<'_>) {
-    let live = turn
+pub fn check_retransmission(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+    let live = current
         .sdp
         .sections()
         .filter(|section| section.is_live() && section.is_rtp());
@@ -154,14 +155,14 @@ pub fn check_retransmission(turn: &Turn<'_>, out: &mut Recorder<'_>) {
     {
         repairs.insert(section.index);
     }
-    let groups = turn.sdp.groups_of(Semantics::Fid);
-    if repairs.count() == 0 || (turn.is_answer() && groups.clone().next().is_none()) {
+    let groups = current.sdp.groups_of(Semantics::Fid);
+    if repairs.count() == 0 || (current.is_answer() && groups.clone().next().is_none()) {
         return;
     }
-    let (role, is_obvious) = (turn.role(), live.clone().count() <= 2);
+    let (role, is_obvious) = (current.role(), live.clone().count() <= 2);
     let mut grouped = Positions::default();
     for group in groups {
-        let members = turn.sdp.members(group).filter(|member| member.is_live());
+        let members = current.sdp.members(group).filter(|member| member.is_live());
         let originals = members
             .clone()
             .filter(|member| !repairs.contains(member.index))

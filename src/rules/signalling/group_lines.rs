@@ -1,8 +1,8 @@
 //! What holds for every `a=group` line, whatever its semantics.
 
 use super::SIGNALLING;
+use super::context::SdpInContext;
 use super::recorder::Recorder;
-use super::turn::Turn;
 use super::words::{named, placed, quoted, spelt};
 use crate::rules::{Rule, Verdict};
 use crate::sdp::{Description, Group, Key, Section, Semantics};
@@ -31,10 +31,10 @@ fn is_token(text: &str) -> bool {
             .all(|byte| byte.is_ascii_graphic() && !is_separator(byte))
 }
 
-pub fn check_syntax(turn: &Turn<'_>, out: &mut Recorder<'_>) {
+pub fn check_syntax(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     const MID: &str = "RFC 5888 §4";
     const GROUP: &str = "RFC 5888 §5";
-    let (sdp, role) = (turn.sdp, turn.role());
+    let (sdp, role) = (current.sdp, current.role());
     let mut report = |verdict, reference, line, what: std::fmt::Arguments<'_>| {
         out.at(&SYNTAX, line)
             .citing(reference)
@@ -159,9 +159,9 @@ pub static ONE_GROUP: Rule = Rule {
     ..SIGNALLING
 };
 
-pub fn check_tags(turn: &Turn<'_>, out: &mut Recorder<'_>) {
-    let role = turn.role();
-    for (group, history) in turn.group_lines() {
+pub fn check_tags(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+    let role = current.role();
+    for (group, history) in current.group_lines() {
         out.about(history);
         if let Some(tag) = group.unknown_tag {
             out.at(&TAG_KNOWN, group.line).warn(format_args!(
@@ -180,7 +180,7 @@ pub fn check_tags(turn: &Turn<'_>, out: &mut Recorder<'_>) {
         );
         // BUNDLE and DDP have rules of their own for this.
         if out.policy().rfc3388 && !matches!(group.semantics, Semantics::Bundle | Semantics::Ddp) {
-            if let Some((earlier, shared)) = earlier_group_with_member(turn.sdp, group) {
+            if let Some((earlier, shared)) = earlier_group_with_member(current.sdp, group) {
                 out.at(&ONE_GROUP, group.line).and(earlier.line).unless_mirrored().fail(format_args!(
                     "The {role} puts {} in both {} and {}. RFC 3388 allows one group of a semantics.",
                     named(shared),
@@ -231,26 +231,33 @@ pub static PORT_ZERO: Rule = Rule {
 };
 
 /// For every semantics but BUNDLE.
-pub fn check_ports(turn: &Turn<'_>, group: &Group, out: &mut Recorder<'_>) {
-    let verdict = if turn.is_answer() && group.semantics != Semantics::Anat {
+pub fn check_ports(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_>) {
+    let verdict = if current.is_answer() && group.semantics != Semantics::Anat {
         Verdict::Fail
     } else {
         Verdict::Warn
     };
-    report_dead_members(turn, group, verdict, PORT_ZERO.reference, out);
+    report_dead_members(current, group, verdict, PORT_ZERO.reference, out);
 }
 
 pub fn report_dead_members(
-    turn: &Turn<'_>,
+    current: &SdpInContext<'_>,
     group: &Group,
     verdict: Verdict,
     reference: &'static str,
     out: &mut Recorder<'_>,
 ) {
-    let role = turn.role();
-    for dead in turn.sdp.members(group).filter(|member| !member.is_live()) {
+    let role = current.role();
+    for dead in current
+        .sdp
+        .members(group)
+        .filter(|member| !member.is_live())
+    {
         // A member of an accepted group that the offer had with port 0 was listed there too.
-        if turn.offered(dead).is_some_and(|offered| !offered.is_live()) {
+        if current
+            .offered(dead)
+            .is_some_and(|offered| !offered.is_live())
+        {
             out.excuse(&PORT_ZERO);
             continue;
         }
@@ -260,7 +267,7 @@ pub fn report_dead_members(
                 "The {role} lists {} in {}, but gives it port 0. A line that is {} must leave the group.",
                 named(dead),
                 spelt(group),
-                if turn.is_answer() { "rejected" } else { "disabled" }
+                if current.is_answer() { "rejected" } else { "disabled" }
             ),
         );
     }

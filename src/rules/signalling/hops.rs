@@ -4,10 +4,10 @@ use super::SIGNALLING;
 use super::mids::mid_line;
 use super::recorder::frame_filter;
 use super::words::{placed, quoted, spelt};
+use crate::negotiation::{Dialog, Sent};
 use crate::rules::findings::{Findings, Subject};
 use crate::rules::{Highlight, Rule, Verdict};
 use crate::sdp::{Description, Group, paired_sections};
-use crate::sip::{Dialog, Sent};
 
 pub static REWRITTEN: Rule = Rule {
     name: "group-rewritten",

@@ -1,8 +1,8 @@
 //! The identification tags of the grouping framework.
 
 use super::SIGNALLING;
+use super::context::SdpInContext;
 use super::recorder::Recorder;
-use super::turn::Turn;
 use super::words::{placed, quoted};
 use crate::rules::Rule;
 use crate::sdp::{Description, Key, Section, changes_mid, paired_sections};
@@ -30,22 +30,25 @@ pub static UNIQUE: Rule = Rule {
     ..SIGNALLING
 };
 
-pub fn check_unique(turn: &Turn<'_>, out: &mut Recorder<'_>) {
-    if let Some((first, second)) = turn.sdp.duplicate_mid() {
+pub fn check_unique(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+    if let Some((first, second)) = current.sdp.duplicate_mid() {
         out.at(&UNIQUE, mid_line(second))
             .and(mid_line(first))
             .unless_mirrored()
             .fail(format_args!(
                 "The {} gives mid {} to both {} and {}. Each m-line needs a mid of its own.",
-                turn.role(),
+                current.role(),
                 quoted(first.mid().unwrap_or_default()),
                 placed(first),
                 placed(second)
             ));
-    } else if has_mids(turn.sdp) {
+    } else if has_mids(current.sdp) {
         out.pass(
             &UNIQUE,
-            format_args!("No two m-lines of the {} have the same mid.", turn.role()),
+            format_args!(
+                "No two m-lines of the {} have the same mid.",
+                current.role()
+            ),
         );
     }
 }
@@ -64,12 +67,12 @@ pub static REQUIRED: Rule = Rule {
     ..SIGNALLING
 };
 
-pub fn check_required(turn: &Turn<'_>, out: &mut Recorder<'_>) {
-    let Some((group, _)) = turn.group_lines().next() else {
+pub fn check_required(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+    let Some((group, _)) = current.group_lines().next() else {
         return;
     };
-    let role = turn.role();
-    if let Some(offer) = turn.offer
+    let role = current.role();
+    if let Some(offer) = current.offer
         && let Some(bare) = offer
             .sections()
             .find(|section| section.mid().is_none() && section.is_live())
@@ -84,7 +87,7 @@ pub fn check_required(turn: &Turn<'_>, out: &mut Recorder<'_>) {
         }
         return;
     }
-    for bare in turn
+    for bare in current
         .sdp
         .sections()
         .filter(|section| section.mid().is_none())
@@ -125,7 +128,11 @@ pub static PRESERVED: Rule = Rule {
 };
 
 /// Whether no mid was changed.
-pub fn check_preserved(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Recorder<'_>) -> bool {
+pub fn check_preserved(
+    offer: &SdpInContext<'_>,
+    answer: &SdpInContext<'_>,
+    out: &mut Recorder<'_>,
+) -> bool {
     if offer.sdp.duplicate_mid().is_some() || !has_mids(offer.sdp) || !has_mids(answer.sdp) {
         return true;
     }
@@ -180,7 +187,7 @@ pub static STABLE: Rule = Rule {
     ..SIGNALLING
 };
 
-pub fn check_stable(offer: &Turn<'_>, out: &mut Recorder<'_>) {
+pub fn check_stable(offer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     let Some((earlier, answer)) = offer.agreed() else {
         return;
     };

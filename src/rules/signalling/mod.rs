@@ -4,6 +4,7 @@ mod anat;
 mod answer;
 mod answer_groups;
 mod bundle;
+mod context;
 mod coverage;
 mod dependency;
 mod fid;
@@ -17,7 +18,6 @@ mod rtcp_mux;
 mod sources;
 #[cfg(test)]
 mod tests;
-mod turn;
 mod walk;
 mod words;
 

@@ -4,9 +4,9 @@ use std::fmt::Display;
 
 use smallvec::SmallVec;
 
+use crate::negotiation::{Carrier, Sent};
 use crate::rules::findings::{Findings, Origin, Subject};
 use crate::rules::{Finding, Highlight, Policy, Rule, Verdict};
-use crate::sip::{Carrier, Sent};
 
 /// Records the results of one exchange: first those of the offer, then those of the answer.
 pub struct Recorder<'a> {
@@ -49,7 +49,7 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    pub fn turn_to_answer(&mut self, answer: &'a Sent) {
+    pub fn move_to_answer(&mut self, answer: &'a Sent) {
         self.broken_by_offer = std::mem::take(&mut self.broken);
         (self.sent, self.group) = (answer, None);
     }

@@ -1,8 +1,8 @@
 //! An SDP against the last one that its dialog agreed on.
 
 use super::SIGNALLING;
+use super::context::SdpInContext;
 use super::recorder::Recorder;
-use super::turn::Turn;
 use super::words::{media_lines, named, placed};
 use crate::rules::Rule;
 use crate::sdp::{Attribute, Description, Key, Section};
@@ -19,7 +19,7 @@ pub static MEDIA_KEPT: Rule = Rule {
     ..SIGNALLING
 };
 
-pub fn check_media_kept(offer: &Turn<'_>, out: &mut Recorder<'_>) {
+pub fn check_media_kept(offer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     let Some((earlier, answer)) = offer.agreed() else {
         return;
     };
@@ -101,29 +101,29 @@ fn is_other_origin(before: &str, now: &str) -> bool {
 }
 
 /// Whether another device seems to have taken this party's place, as happens behind a B2BUA.
-pub fn party_was_replaced(turn: &Turn<'_>) -> bool {
-    let Some(before) = turn.own_previous().map(|sent| &*sent.sdp) else {
+pub fn party_was_replaced(current: &SdpInContext<'_>) -> bool {
+    let Some(before) = current.own_previous().map(|sent| &*sent.sdp) else {
         return false;
     };
-    let [old, new] = [before, turn.sdp].map(|sdp| {
+    let [old, new] = [before, current.sdp].map(|sdp| {
         sdp.all_attributes("fingerprint")
             .next()
             .map(|line| line.value)
     });
     before
         .origin()
-        .zip(turn.sdp.origin())
+        .zip(current.sdp.origin())
         .is_some_and(|(old, new)| is_other_origin(old, new))
         || old
             .zip(new)
             .is_some_and(|(old, new)| !old.eq_ignore_ascii_case(new))
 }
 
-pub fn check_origin(turn: &Turn<'_>, out: &mut Recorder<'_>) {
-    let Some(own) = turn.own_previous() else {
+pub fn check_origin(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+    let Some(own) = current.own_previous() else {
         return;
     };
-    let Some((before, now)) = own.sdp.origin_line().zip(turn.sdp.origin_line()) else {
+    let Some((before, now)) = own.sdp.origin_line().zip(current.sdp.origin_line()) else {
         return;
     };
     let version = |origin: Attribute<'_>| {
@@ -137,7 +137,7 @@ pub fn check_origin(turn: &Turn<'_>, out: &mut Recorder<'_>) {
     let Some((old, new)) = version(before).zip(version(now)) else {
         return;
     };
-    let role = turn.role();
+    let role = current.role();
     let fault = out.at(&ORIGIN_VERSION, now.line).and_in(own, before.line);
     if is_other_origin(before.value, now.value) {
         fault.warn(format_args!(
@@ -147,7 +147,7 @@ pub fn check_origin(turn: &Turn<'_>, out: &mut Recorder<'_>) {
         fault.warn(format_args!(
             "The o= version of the {role} falls from {old} to {new}."
         ));
-    } else if new == old && !content(&own.sdp).eq(content(turn.sdp)) {
+    } else if new == old && !content(&own.sdp).eq(content(current.sdp)) {
         fault.warn(format_args!(
             "The {role} differs from this party's last SDP, but its o= version is still {new}. A receiver \
              may ignore the change."

@@ -1,8 +1,8 @@
 //! The negotiation of RTP and RTCP on one port, inside a bundle or not.
 
 use super::SIGNALLING;
+use super::context::SdpInContext;
 use super::recorder::Recorder;
-use super::turn::Turn;
 use super::words::named;
 use crate::rules::Rule;
 use crate::sdp::{Key, PayloadTypes, Section, paired_sections};
@@ -52,7 +52,7 @@ fn multiplexes(section: Section<'_>) -> bool {
     section.has_effective(Key::RtcpMux) || tagged().is_some_and(|tagged| tagged.has(Key::RtcpMux))
 }
 
-pub fn check_offer(offer: &Turn<'_>, out: &mut Recorder<'_>) {
+pub fn check_offer(offer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     let mut applies = false;
     for section in offer
         .sdp
@@ -102,7 +102,7 @@ pub fn check_offer(offer: &Turn<'_>, out: &mut Recorder<'_>) {
     }
 }
 
-pub fn check_answer(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Recorder<'_>) {
+pub fn check_answer(offer: &SdpInContext<'_>, answer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     const LOOK_LIKE_RTCP: PayloadTypes = PayloadTypes::between(64, 95);
     let (mut is_used, mut is_required) = (false, false);
     for (offered, answered) in paired_sections(offer.sdp, answer.sdp)

@@ -3,8 +3,8 @@
 use smallvec::SmallVec;
 
 use super::SIGNALLING;
+use super::context::SdpInContext;
 use super::recorder::Recorder;
-use super::turn::Turn;
 use super::words::{named, quoted};
 use crate::rules::Rule;
 use crate::sdp::{Attribute, Key, Section, first_word, paired_sections};
@@ -65,15 +65,15 @@ fn is_cname(attribute: &Attribute<'_>) -> bool {
     attribute.name.trim_ascii().eq_ignore_ascii_case("cname")
 }
 
-pub fn check(turn: &Turn<'_>, out: &mut Recorder<'_>) {
-    let role = turn.role();
-    if let Some(line) = turn.sdp.session_lines(Key::SsrcGroup).next() {
+pub fn check(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+    let role = current.role();
+    if let Some(line) = current.sdp.session_lines(Key::SsrcGroup).next() {
         out.at(&GROUP_MEMBERS, line.line).warn(format_args!(
             "The {role} has a=ssrc-group before the first m-line, but it belongs in a media section."
         ));
     }
     let (mut has_sources, mut has_groups) = (false, false);
-    for section in turn.sdp.sections().filter(|section| {
+    for section in current.sdp.sections().filter(|section| {
         (section.has(Key::Ssrc) || section.has(Key::SsrcGroup))
             && section.is_live()
             && section.is_rtp()
@@ -156,7 +156,11 @@ fn describes_senders(section: Section<'_>) -> bool {
     section.has(Key::Ssrc) && section.is_live() && section.direction().sends()
 }
 
-pub fn check_against_offer(offer: &Turn<'_>, answer: &Turn<'_>, out: &mut Recorder<'_>) {
+pub fn check_against_offer(
+    offer: &SdpInContext<'_>,
+    answer: &SdpInContext<'_>,
+    out: &mut Recorder<'_>,
+) {
     let mut applies = false;
     for (offered, answered) in paired_sections(offer.sdp, answer.sdp) {
         if !(describes_senders(offered) && describes_senders(answered)) {

@@ -2,16 +2,16 @@
 
 use smallvec::SmallVec;
 
+use super::context::{Before, SdpInContext};
 use super::recorder::Recorder;
-use super::turn::{Before, Turn};
 use super::{
     anat, answer, answer_groups, bundle, coverage, dependency, fid, group_lines, mids, reoffer,
     rtcp_mux, sources,
 };
 use crate::call::{Call, Session};
+use crate::negotiation::{Exchange, Outcome, Sent};
 use crate::rules::findings::Findings;
 use crate::sdp::{Group, Pairing, Semantics};
-use crate::sip::{Exchange, Outcome, Sent};
 
 type Histories = SmallVec<[Option<usize>; 4]>;
 
@@ -42,7 +42,7 @@ pub fn check(call: &Call, session: &Session, findings: &mut Findings) {
                 own.iter()
                     .map(|(mention, history)| (mention.offered, *history)),
             );
-            let offer = Turn {
+            let offer = SdpInContext {
                 sdp: &offer.sdp,
                 sent: offer,
                 offer: None,
@@ -57,14 +57,14 @@ pub fn check(call: &Call, session: &Session, findings: &mut Findings) {
                     own.iter()
                         .map(|(mention, history)| (mention.answered, *history)),
                 );
-                let answer = Turn {
+                let answer = SdpInContext {
                     sdp: &sent.sdp,
                     sent,
                     offer: Some(offer.sdp),
                     before,
                     histories: &answered,
                 };
-                out.turn_to_answer(sent);
+                out.move_to_answer(sent);
                 check_answer(&offer, &answer, &bundles, &mut understood, &mut out);
             }
         }
@@ -93,7 +93,7 @@ fn after<'a>(exchange: &'a Exchange, before: Before<'a>) -> Before<'a> {
     }
 }
 
-fn check_offer<'a>(offer: &'a Turn<'a>, out: &mut Recorder<'_>) -> bundle::Bundles<'a> {
+fn check_offer<'a>(offer: &'a SdpInContext<'a>, out: &mut Recorder<'_>) -> bundle::Bundles<'a> {
     check_text(offer, out);
     reoffer::check_media_kept(offer, out);
     mids::check_stable(offer, out);
@@ -114,8 +114,8 @@ fn check_offer<'a>(offer: &'a Turn<'a>, out: &mut Recorder<'_>) -> bundle::Bundl
 }
 
 fn check_answer(
-    offer: &Turn<'_>,
-    answer: &Turn<'_>,
+    offer: &SdpInContext<'_>,
+    answer: &SdpInContext<'_>,
     offered_bundles: &[bundle::Bundle<'_>],
     understood: &mut answer_groups::Understood<'_>,
     out: &mut Recorder<'_>,
@@ -160,27 +160,27 @@ fn check_answer(
 }
 
 /// The rules that hold for an SDP whatever became of its groups.
-fn check_text(turn: &Turn<'_>, out: &mut Recorder<'_>) {
-    mids::check_unique(turn, out);
-    group_lines::check_syntax(turn, out);
-    reoffer::check_origin(turn, out);
-    sources::check(turn, out);
+fn check_text(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+    mids::check_unique(current, out);
+    group_lines::check_syntax(current, out);
+    reoffer::check_origin(current, out);
+    sources::check(current, out);
 }
 
 /// The rules of each semantics but BUNDLE, for the group lines that count.
 fn check_groups<'a>(
-    turn: &Turn<'a>,
+    current: &SdpInContext<'a>,
     lines: impl Iterator<Item = (&'a Group, Option<usize>)>,
     out: &mut Recorder<'_>,
 ) {
     for (group, history) in lines.filter(|(group, _)| group.semantics != Semantics::Bundle) {
         out.about(history);
-        group_lines::check_ports(turn, group, out);
+        group_lines::check_ports(current, group, out);
         match group.semantics {
-            Semantics::Fid => fid::check(turn, group, out),
-            Semantics::Anat => anat::check(turn, group, out),
-            Semantics::Ddp => dependency::check_decoding(turn, group, out),
-            Semantics::Fec | Semantics::FecFr => dependency::check_repair(turn, group, out),
+            Semantics::Fid => fid::check(current, group, out),
+            Semantics::Anat => anat::check(current, group, out),
+            Semantics::Ddp => dependency::check_decoding(current, group, out),
+            Semantics::Fec | Semantics::FecFr => dependency::check_repair(current, group, out),
             _ => {}
         }
     }

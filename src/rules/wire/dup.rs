@@ -4,12 +4,12 @@ use std::time::Duration;
 
 use super::SUSTAINED;
 use super::judge::{Judge, NO_MEDIA};
-use super::scene::{Media, Period};
+use super::session_media::{Period, StreamInPeriod};
 use super::words::{Filter, Line, Seconds, Ssrc};
 use crate::media::{RtpStream, Sample};
+use crate::negotiation::Side;
 use crate::rules::text::lazy;
 use crate::rules::{Layer, Rule, Verdict};
-use crate::sip::Side;
 
 pub static COPY_DELIVERED: Rule = Rule {
     name: "dup-copy-delivered",
@@ -72,7 +72,7 @@ pub fn check_sources(judge: &mut Judge<'_, '_>) {
         for first in period
             .media
             .iter()
-            .filter(|media| media.stream.rtp.watch.samples)
+            .filter(|media| media.stream.rtp.inspect.samples)
         {
             let Some(own) = first
                 .section()
@@ -116,13 +116,13 @@ pub fn check_sources(judge: &mut Judge<'_, '_>) {
 fn report_missing<'a>(
     judge: &mut Judge<'a, '_>,
     period: &Period<'a>,
-    first: &Media<'a>,
+    first: &StreamInPeriod<'a>,
     leg: impl std::fmt::Display,
     is_captured: bool,
 ) {
     let case = judge.case(period, first);
     let (verdict, meaning) = match period
-        .lasting(&first.activity().without(&judge.scene.call.blind))
+        .lasting(&first.activity().without(&judge.scene.call.capture_drops))
         >= SUSTAINED
     {
         true if is_captured || judge.all_paths => (Verdict::Warn, "The stream is not protected."),
@@ -147,8 +147,8 @@ fn report_missing<'a>(
 fn compare<'a>(
     judge: &mut Judge<'a, '_>,
     period: &Period<'a>,
-    first: &Media<'a>,
-    second: &Media<'a>,
+    first: &StreamInPeriod<'a>,
+    second: &StreamInPeriod<'a>,
 ) {
     let (a, b) = (&first.stream.rtp, &second.stream.rtp);
     let twin = |sample: &'a Sample| {
@@ -175,7 +175,7 @@ fn compare<'a>(
         .map(|(a, b)| b.time.0.wrapping_sub(a.time.0).cast_signed())
         .collect();
     delays.sort_unstable();
-    let alone = |one: &Media<'_>, other: &Media<'_>| {
+    let alone = |one: &StreamInPeriod<'_>, other: &StreamInPeriod<'_>| {
         let lag = Duration::from_nanos(
             delays
                 .get(delays.len() / 2)
@@ -185,11 +185,11 @@ fn compare<'a>(
             .lasting(
                 &one.activity()
                     .without(&other.activity().widened(lag))
-                    .without(&judge.scene.call.blind),
+                    .without(&judge.scene.call.capture_drops),
             )
-            .saturating_sub(one.vagueness())
+            .saturating_sub(one.uncertainty())
     };
-    let reports = |media: &Media<'_>| {
+    let reports = |media: &StreamInPeriod<'_>| {
         judge
             .scene
             .call

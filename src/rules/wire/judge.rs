@@ -3,15 +3,15 @@
 use std::fmt::Display;
 use std::time::Duration;
 
-use super::scene::{Media, Period, Scene};
+use super::session_media::{Period, SessionMedia, StreamInPeriod};
 use super::words::{Filter, Seconds};
 use crate::base::{Host, Spans, Stamp};
+use crate::negotiation::{Party, PartyName, Side};
 use crate::rules::findings::{Findings, Subject};
 use crate::rules::{Finding, Rule, Verdict};
-use crate::sip::{Party, PartyName, Side};
 
 pub struct Judge<'a, 'f> {
-    pub scene: &'a Scene<'a>,
+    pub scene: &'a SessionMedia<'a>,
     pub all_paths: bool,
     findings: &'f mut Findings,
     group: Option<usize>,
@@ -39,7 +39,11 @@ impl<'a> Case<'a> {
 }
 
 impl<'a, 'f> Judge<'a, 'f> {
-    pub fn new(scene: &'a Scene<'a>, findings: &'f mut Findings, group: Option<usize>) -> Self {
+    pub fn new(
+        scene: &'a SessionMedia<'a>,
+        findings: &'f mut Findings,
+        group: Option<usize>,
+    ) -> Self {
         Self {
             scene,
             all_paths: findings.policy.all_paths,
@@ -54,11 +58,11 @@ impl<'a, 'f> Judge<'a, 'f> {
         self.scene
             .periods
             .iter()
-            .filter_map(move |period| Some((period, &period.terms.term(group?)?.members[..])))
+            .filter_map(move |period| Some((period, &period.terms.accepted(group?)?.members[..])))
     }
 
     /// A stream that is seen at several points, or on several paths, is charged to where it was first seen.
-    pub fn case(&self, period: &Period<'a>, media: &Media<'a>) -> Case<'a> {
+    pub fn case(&self, period: &Period<'a>, media: &StreamInPeriod<'a>) -> Case<'a> {
         let own = &media.stream.rtp;
         let is_same_source = |other: &&crate::call::Stream| {
             other.rtp.ssrc == own.ssrc

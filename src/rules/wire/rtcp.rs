@@ -2,15 +2,15 @@
 
 use super::SUSTAINED;
 use super::judge::Judge;
-use super::ls_identity::signalled_cname;
-use super::scene::{Media, Period};
-use super::sources::{self, LEAST_PATIENCE, Source};
+use super::ls::identity::signalled_cname;
+use super::session_media::{Period, StreamInPeriod};
+use super::sources::{self, LEAST_REPORT_DEADLINE, Source};
 use super::words::{Filter, Line, Seconds, Ssrc};
 use crate::media::RtcpSource;
+use crate::negotiation::Side;
 use crate::rules::text::Count;
 use crate::rules::{Layer, Rule, Verdict};
 use crate::sdp::Semantics;
-use crate::sip::Side;
 
 pub static SENT: Rule = Rule {
     name: "rtcp-sent",
@@ -65,7 +65,7 @@ pub static SIGNALLED_CNAME: Rule = Rule {
 
 pub fn check(judge: &mut Judge<'_, '_>) {
     let scene = judge.scene;
-    let is_long = |period: &Period<'_>| period.span.length() >= LEAST_PATIENCE;
+    let is_long = |period: &Period<'_>| period.span.length() >= LEAST_REPORT_DEADLINE;
     if scene.call.rtcp.is_empty() && scene.periods.len() == 1 && !scene.periods.iter().any(is_long)
     {
         return;
@@ -114,7 +114,7 @@ fn check_sender(judge: &mut Judge<'_, '_>, source: &Source<'_>) {
     }
     let Some(lapse) = source
         .lapse()
-        .filter(|lapse| lapse.sending >= lapse.patience.first)
+        .filter(|lapse| lapse.sending >= lapse.report_deadline.first)
     else {
         return;
     };
@@ -124,7 +124,7 @@ fn check_sender(judge: &mut Judge<'_, '_>, source: &Source<'_>) {
         Ssrc(source.ssrc()),
         Seconds(lapse.sending)
     );
-    match source.excuse(judge, &lapse, lapse.patience.first) {
+    match source.excuse(judge, &lapse, lapse.report_deadline.first) {
         Some(excuse) => judge.report(
             &SENT,
             Verdict::Inconclusive,
@@ -152,7 +152,7 @@ fn check_receiver<'a>(judge: &mut Judge<'a, '_>, source: &Source<'a>, all: &[Sou
             format_args!("{party} only received, and sent RTCP."),
         );
     }
-    let patience = source
+    let report_deadline = source
         .media
         .section()
         .and_then(|section| sources::patience_of(source.period, section));
@@ -160,9 +160,12 @@ fn check_receiver<'a>(judge: &mut Judge<'a, '_>, source: &Source<'a>, all: &[Sou
         sdp.session_bandwidth("RR") != Some(0)
             && sdp.sections().all(|line| line.bandwidth("RR") != Some(0))
     });
-    let received = source.sending().without(&judge.scene.call.blind).longest();
+    let received = source
+        .sending()
+        .without(&judge.scene.call.capture_drops)
+        .longest();
     if may_report
-        && patience.is_some_and(|patience| received >= patience.first)
+        && report_deadline.is_some_and(|report_deadline| received >= report_deadline.first)
         && (judge.all_paths || source.is_rtcp_path_captured(judge.scene))
     {
         let detail = format_args!(
@@ -208,7 +211,11 @@ fn check_cname(judge: &mut Judge<'_, '_>, source: &Source<'_>) {
     }
 }
 
-fn check_destination<'a>(judge: &mut Judge<'a, '_>, period: &Period<'a>, media: &Media<'a>) {
+fn check_destination<'a>(
+    judge: &mut Judge<'a, '_>,
+    period: &Period<'a>,
+    media: &StreamInPeriod<'a>,
+) {
     let rtp = media.flow().destination;
     let Some(line) = media.line.filter(|line| {
         line.endpoint() == Some(rtp) && period.terms.bundle_of(line.index).is_none()
@@ -330,12 +337,13 @@ fn check_compound(
     let is_lasting = sources().any(|rtcp| {
         rtcp.span().length()
             >= if scene.periods.iter().any(offers_reduced_size) {
-                LEAST_PATIENCE
+                LEAST_REPORT_DEADLINE
             } else {
                 SUSTAINED
             }
     });
-    let verdict = if broken == all && all >= 3 && is_lasting && scene.call.blind.is_empty() {
+    let verdict = if broken == all && all >= 3 && is_lasting && scene.call.capture_drops.is_empty()
+    {
         Verdict::Fail
     } else {
         Verdict::Warn

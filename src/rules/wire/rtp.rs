@@ -4,14 +4,14 @@ use std::time::Duration;
 
 use super::SUSTAINED;
 use super::judge::Judge;
-use super::scene::{Media, Period, share};
+use super::session_media::{Period, StreamInPeriod, share};
 use super::words::{Line, List, Seconds, Ssrc};
 use crate::base::Spans;
 use crate::call::{FoundBy, KnownBy, names};
+use crate::negotiation::Side;
 use crate::rules::text::Count;
 use crate::rules::{Layer, Rule, Verdict};
 use crate::sdp::{CodecKind, Section, Semantics, bundle_bandwidth};
-use crate::sip::Side;
 
 pub static PAYLOAD_TYPE_LISTED: Rule = Rule {
     name: "rtp-payload-type",
@@ -81,7 +81,11 @@ pub fn check(judge: &mut Judge<'_, '_>) {
     }
 }
 
-fn check_payload_types<'a>(judge: &mut Judge<'a, '_>, period: &Period<'a>, media: &Media<'a>) {
+fn check_payload_types<'a>(
+    judge: &mut Judge<'a, '_>,
+    period: &Period<'a>,
+    media: &StreamInPeriod<'a>,
+) {
     let (Some(member), Some(line)) = (media.member, media.line) else {
         return;
     };
@@ -132,7 +136,7 @@ fn check_payload_types<'a>(judge: &mut Judge<'a, '_>, period: &Period<'a>, media
             .and_then(|own| own.codec(number));
         let is_incidental = own
             .is_some_and(|codec| matches!(codec.kind(), CodecKind::ComfortNoise | CodecKind::Dtmf));
-        let is_sustained = lasting.saturating_sub(media.vagueness()) >= SUSTAINED
+        let is_sustained = lasting.saturating_sub(media.uncertainty()) >= SUSTAINED
             && !is_incidental
             && media.found_by >= FoundBy::Destination;
         let detail = format_args!(
@@ -233,7 +237,11 @@ fn check_rejected(judge: &mut Judge<'_, '_>, position: usize) -> Vec<u64> {
     rejected
 }
 
-fn check_retransmissions<'a>(judge: &mut Judge<'a, '_>, period: &Period<'a>, media: &Media<'a>) {
+fn check_retransmissions<'a>(
+    judge: &mut Judge<'a, '_>,
+    period: &Period<'a>,
+    media: &StreamInPeriod<'a>,
+) {
     let is_rtx = |number: u8| media.kind_of(number) == Some(CodecKind::Retransmission);
     let Some(line) = media.line.filter(|_| {
         media
@@ -245,7 +253,7 @@ fn check_retransmissions<'a>(judge: &mut Judge<'a, '_>, period: &Period<'a>, med
     let (case, ssrc) = (judge.case(period, media), media.stream.rtp.ssrc);
     let party = judge.party(case);
     let has_own_line = line.payload_types().all(is_rtx);
-    let is_original = |other: &&Media<'_>| {
+    let is_original = |other: &&StreamInPeriod<'_>| {
         let is_there = if has_own_line {
             other.line.is_some_and(|own| own.media() == line.media())
         } else {
@@ -322,7 +330,7 @@ pub fn check_rate(judge: &mut Judge<'_, '_>) {
         let streams = period
             .sent_on(sender, members)
             .filter(|media| media.flow() == first.flow());
-        let runs = streams.flat_map(Media::runs);
+        let runs = streams.flat_map(StreamInPeriod::runs);
         let time = period.lasting(&runs.clone().map(|run| run.span).collect::<Spans>());
         if time < LEAST_TIME {
             continue;

@@ -5,24 +5,24 @@ use std::time::Duration;
 use smallvec::SmallVec;
 
 use super::judge::{Case, Judge};
-use super::scene::{Media, Period, Scene};
+use super::session_media::{Period, SessionMedia, StreamInPeriod};
 use crate::base::{Span, Spans, Time};
 use crate::media::RtcpSource;
+use crate::negotiation::Side;
 use crate::sdp::{Section, bundle_bandwidth, first_word};
-use crate::sip::Side;
 
 /// The recommended minimum interval of RFC 3550 §6.2.
 const MINIMUM_INTERVAL: Duration = Duration::from_secs(5);
 /// No stream is expected to report before it has sent for this long.
-pub const LEAST_PATIENCE: Duration = Duration::from_secs(15);
+pub const LEAST_REPORT_DEADLINE: Duration = Duration::from_secs(15);
 
 /// One SSRC of one m-line, on all the paths that it took.
 pub struct Source<'a> {
     pub case: Case<'a>,
     /// Where it first appeared.
-    pub media: &'a Media<'a>,
+    pub media: &'a StreamInPeriod<'a>,
     pub period: &'a Period<'a>,
-    appearances: Vec<(&'a Period<'a>, &'a Media<'a>)>,
+    appearances: Vec<(&'a Period<'a>, &'a StreamInPeriod<'a>)>,
     pub rtcp: Vec<&'a RtcpSource>,
 }
 
@@ -39,17 +39,18 @@ pub struct Patience {
 pub struct Lapse {
     pub span: Span,
     pub sending: Duration,
-    pub patience: Patience,
+    pub report_deadline: Patience,
 }
 
 /// The sources of sound and pictures among these streams.
 pub fn gather<'a>(
     judge: &Judge<'a, '_>,
-    streams: impl Iterator<Item = (&'a Period<'a>, &'a Media<'a>)>,
+    streams: impl Iterator<Item = (&'a Period<'a>, &'a StreamInPeriod<'a>)>,
 ) -> SmallVec<[Source<'a>; 4]> {
     let mut sources = SmallVec::<[Source<'a>; 4]>::new();
     for (period, media) in streams.filter(|(_, media)| media.is_primary()) {
-        let identity = |media: &Media<'_>| (media.stream.rtp.ssrc, media.sender, media.section());
+        let identity =
+            |media: &StreamInPeriod<'_>| (media.stream.rtp.ssrc, media.sender, media.section());
         let index = sources
             .iter()
             .position(|known| identity(known.media) == identity(media))
@@ -114,18 +115,18 @@ impl<'a> Source<'a> {
     /// `None` if RTCP was turned off whenever it sent.
     pub fn lapse(&self) -> Option<Lapse> {
         let mut owing = Vec::new();
-        let mut patience: Option<Patience> = None;
-        let mut vagueness = Duration::ZERO;
+        let mut report_deadline: Option<Patience> = None;
+        let mut uncertainty = Duration::ZERO;
         for (period, media) in &self.appearances {
             let Some(own) = patience_of(period, media.section()?) else {
                 continue;
             };
-            patience = Some(
-                patience
+            report_deadline = Some(
+                report_deadline
                     .filter(|known| known.time_out > own.time_out)
                     .unwrap_or(own),
             );
-            vagueness = vagueness.max(media.vagueness());
+            uncertainty = uncertainty.max(media.uncertainty());
             owing.extend(media.activity().iter());
         }
         let owing: Spans = owing.into_iter().collect();
@@ -145,8 +146,8 @@ impl<'a> Source<'a> {
             .unwrap_or_default();
         Some(Lapse {
             span: longest.extent().unwrap_or_default(),
-            sending: longest.total().saturating_sub(vagueness),
-            patience: patience?,
+            sending: longest.total().saturating_sub(uncertainty),
+            report_deadline: report_deadline?,
         })
     }
 
@@ -161,7 +162,7 @@ impl<'a> Source<'a> {
         let seen = [lapse.span]
             .into_iter()
             .collect::<Spans>()
-            .without(&scene.call.blind);
+            .without(&scene.call.capture_drops);
         if seen.longest() < needed {
             Some(
                 "the capture dropped packets at that time. Narrow the capture filter, or capture to a file",
@@ -185,10 +186,10 @@ impl<'a> Source<'a> {
     }
 
     /// What its sender sent in the same RTP session, under any SSRC.
-    fn session_rtcp(&self, scene: &Scene<'a>) -> impl Iterator<Item = &'a RtcpSource> {
+    fn session_rtcp(&self, scene: &SessionMedia<'a>) -> impl Iterator<Item = &'a RtcpSource> {
         scene.rtcp_from(self.media.sender).filter(|rtcp| {
             let (port, is_own) = (rtcp.flow.destination.port, rtcp.ssrc == self.ssrc());
-            let leads_there = |media: &Media<'_>| {
+            let leads_there = |media: &StreamInPeriod<'_>| {
                 let named = media
                     .line
                     .and_then(Section::rtcp_endpoint)
@@ -197,7 +198,7 @@ impl<'a> Source<'a> {
                     || named == Some(port)
             };
             // With ICE or NAT, ports say nothing about which session a datagram is in.
-            let is_named = |media: &Media<'_>| {
+            let is_named = |media: &StreamInPeriod<'_>| {
                 media.line.and_then(Section::endpoint) == Some(media.flow().destination)
             };
             is_own
@@ -211,7 +212,7 @@ impl<'a> Source<'a> {
         })
     }
 
-    pub fn is_rtcp_path_captured(&self, scene: &Scene<'_>) -> bool {
+    pub fn is_rtcp_path_captured(&self, scene: &SessionMedia<'_>) -> bool {
         let flow = self.media.flow();
         let elsewhere = self
             .media

@@ -1,13 +1,13 @@
 //! The addresses of the members of a BUNDLE group.
 
 use super::{Bundle, Stage};
+use crate::negotiation::{Carrier, Sent};
 use crate::rules::signalling::SIGNALLING;
+use crate::rules::signalling::context::{Before, SdpInContext};
 use crate::rules::signalling::recorder::Recorder;
-use crate::rules::signalling::turn::{Before, Turn};
 use crate::rules::signalling::words::{named, quoted};
 use crate::rules::{Rule, Verdict};
 use crate::sdp::{Address, Key, Section, pairs_sharing};
-use crate::sip::{Carrier, Sent};
 
 pub static OFFER_ADDRESS: Rule = Rule {
     name: "bundle-offer-address",
@@ -61,7 +61,7 @@ pub fn check_offered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         };
         let (one, other) = (named(first), named(second));
         let may_be_forwarded =
-            bundle.looks_subsequent() || bundle.turn.sent.carrier == Carrier::Response;
+            bundle.looks_subsequent() || bundle.current.sent.carrier == Carrier::Response;
         let fault = out.at(&OFFER_ADDRESS, second.line()).and(first.line());
         return if may_be_forwarded {
             fault.citing("RFC 9143 §7.2, §7.6").warn(format_args!(
@@ -129,9 +129,9 @@ pub fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         .find(|member| member.address().is_none());
     // A pair with no excuse comes first.
     let apart = differing_addresses(bundle)
-        .min_by_key(|[(first, _), (second, _)]| is_left_over(bundle.turn, *first, *second));
+        .min_by_key(|[(first, _), (second, _)]| is_left_over(bundle.current, *first, *second));
     if let Some([(first, ours), (second, theirs)]) = apart {
-        let (verdict, excuse) = match is_left_over(bundle.turn, first, second) {
+        let (verdict, excuse) = match is_left_over(bundle.current, first, second) {
             true => (
                 Verdict::Tolerated,
                 ", although ICE does not use the one that is left from an earlier offer",
@@ -167,14 +167,15 @@ pub fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
 }
 
 /// Whether `member` may still show the ICE candidate that was gathered for it before it was bundled.
-fn is_left_over(turn: &Turn<'_>, tagged: Section<'_>, member: Section<'_>) -> bool {
+fn is_left_over(current: &SdpInContext<'_>, tagged: Section<'_>, member: Section<'_>) -> bool {
     let was_apart = |previous: &Sent| {
         let address = |section: Section<'_>| previous.sdp.section(section.index)?.address();
-        turn.was_live(member.index)
+        current.was_live(member.index)
             && (address(member).is_none() || address(member) != address(tagged))
     };
     member.has_effective(Key::IceUfrag)
-        && (matches!(turn.before, Before::Unknown) || turn.own_previous().is_some_and(was_apart))
+        && (matches!(current.before, Before::Unknown)
+            || current.own_previous().is_some_and(was_apart))
 }
 
 pub static GROUP_ADDRESS: Rule = Rule {
@@ -261,7 +262,7 @@ pub fn check_types(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
                 continue;
             }
             // In an answer, the two addresses have been reported already.
-            if bundle.turn.is_answer() {
+            if bundle.current.is_answer() {
                 return;
             }
             let verdict = if member.has_effective(Key::IceUfrag) || other.has(Key::IceUfrag) {

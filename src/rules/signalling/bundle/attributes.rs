@@ -46,7 +46,7 @@ fn check_placement(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'
     let misplaced = items.iter().filter(|item| {
         matches!(item.category, Category::Identical | Category::Transport)
             && must_be_bare(item.section)
-            && !(item.key == Key::Rtcp && bundle.turn.is_answer())
+            && !(item.key == Key::Rtcp && bundle.current.is_answer())
     });
     if let Some(first) = misplaced.clone().next() {
         let names = lazy(|f| {
@@ -254,7 +254,7 @@ pub static DTLS_ROLE: Rule = Rule {
 };
 
 fn check_dtls_role(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
-    if !bundle.turn.is_answer() {
+    if !bundle.current.is_answer() {
         return;
     }
     let roles: SmallVec<[_; 4]> = bundle

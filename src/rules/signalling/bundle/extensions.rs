@@ -98,7 +98,7 @@ pub fn check_identifiers(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     }
     let uses_session = bundle.rtp_members().any(|member| !member.has(Key::Extmap));
     let session = bundle
-        .turn
+        .current
         .sdp
         .session_lines(Key::Extmap)
         .filter(|_| uses_session)

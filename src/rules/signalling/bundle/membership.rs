@@ -3,10 +3,10 @@
 use super::model::earlier_bundle;
 use super::{Bundle, Stage};
 use crate::rules::signalling::SIGNALLING;
+use crate::rules::signalling::context::SdpInContext;
 use crate::rules::signalling::group_lines::earlier_group_with_member;
 use crate::rules::signalling::recorder::Recorder;
 use crate::rules::signalling::reoffer::party_was_replaced;
-use crate::rules::signalling::turn::Turn;
 use crate::rules::signalling::words::{named, spelt};
 use crate::rules::{Rule, Verdict};
 use crate::sdp::{Key, Section, Semantics};
@@ -24,7 +24,7 @@ pub static ONE_GROUP: Rule = Rule {
 };
 
 /// Whether the rule holds. An answer can break it only by going beyond its offer, which is reported as that.
-pub fn check_one_group(offer: &Turn<'_>, out: &mut Recorder<'_>) -> bool {
+pub fn check_one_group(offer: &SdpInContext<'_>, out: &mut Recorder<'_>) -> bool {
     let mut holds = true;
     for (group, history) in offer
         .group_lines()
@@ -66,8 +66,8 @@ pub static MEMBER_KEPT: Rule = Rule {
 };
 
 /// A breach is certain unless the party seems to be another device than before.
-pub fn verdict_on_change(turn: &Turn<'_>) -> (Verdict, &'static str) {
-    if party_was_replaced(turn) {
+pub fn verdict_on_change(current: &SdpInContext<'_>) -> (Verdict, &'static str) {
+    if party_was_replaced(current) {
         (
             Verdict::Warn,
             " Its o= line or fingerprint has changed, so another device may have answered.",
@@ -77,7 +77,7 @@ pub fn verdict_on_change(turn: &Turn<'_>) -> (Verdict, &'static str) {
     }
 }
 
-pub fn check_kept(offered: &Bundle<'_>, answer: &Turn<'_>, out: &mut Recorder<'_>) {
+pub fn check_kept(offered: &Bundle<'_>, answer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     let is_established = offered.stage == Stage::Subsequent;
     let knows_bundle = answer
         .sdp
@@ -150,7 +150,7 @@ pub fn check_moves(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     let mut origins = bundle
         .members
         .iter()
-        .filter_map(|member| Some((*member, earlier_bundle(bundle.turn, *member)?)));
+        .filter_map(|member| Some((*member, earlier_bundle(bundle.current, *member)?)));
     let Some((first, home)) = origins.next() else {
         return;
     };
@@ -170,11 +170,11 @@ pub fn check_moves(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             spelt(home)
         ));
     } else if let Some(other) = bundle
-        .turn
+        .current
         .sdp
         .members(home)
         .find(is_split_off)
-        .filter(|other| !is_in_merger(bundle.turn, *other))
+        .filter(|other| !is_in_merger(bundle.current, *other))
     {
         out.at(&MEMBER_MOVED, bundle.group.line).warn(format_args!(
             "The offer splits {}, so that {} and {} are in different BUNDLE groups. One of them changes \
@@ -192,13 +192,13 @@ pub fn check_moves(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
 }
 
 /// Whether the section's group has members from several earlier groups, and so is reported itself.
-fn is_in_merger(turn: &Turn<'_>, section: Section<'_>) -> bool {
+fn is_in_merger(current: &SdpInContext<'_>, section: Section<'_>) -> bool {
     let members = section
         .bundle()
         .into_iter()
         .flat_map(|group| section.sdp.members(group));
     let mut origins = members
-        .filter_map(|member| earlier_bundle(turn, member))
+        .filter_map(|member| earlier_bundle(current, member))
         .map(|origin| origin.line);
     origins
         .next()
@@ -220,20 +220,20 @@ pub static MOVED_OUT: Rule = Rule {
 };
 
 pub fn check_moved_out(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
-    let (turn, role, tagged) = (bundle.turn, bundle.role(), bundle.tagged());
+    let (current, role, tagged) = (bundle.current, bundle.role(), bundle.tagged());
     let Some(former) = bundle.offered.or(bundle.established) else {
         return;
     };
-    let reference = if turn.is_answer() {
+    let reference = if current.is_answer() {
         "RFC 9143 §7.3.2"
     } else {
         "RFC 9143 §7.5.2"
     };
-    let was_member = |section: &Section<'_>| match turn.offered(*section) {
+    let was_member = |section: &Section<'_>| match current.offered(*section) {
         Some(offered) => offered.is_live(),
-        None => earlier_bundle(turn, *section).is_some(),
+        None => earlier_bundle(current, *section).is_some(),
     };
-    let mut moved = turn
+    let mut moved = current
         .sdp
         .members(former)
         .filter(|section| section.port() != 0 && section.bundle().is_none())

@@ -11,13 +11,13 @@ pub mod tags;
 
 pub use model::{Bundle, Bundles, Item, Stage};
 
+use super::context::SdpInContext;
 use super::recorder::Recorder;
-use super::turn::Turn;
 use super::{mux, sources};
 use crate::sdp::{Pairing, Semantics};
 
 /// Returns the groups that the answer will be judged against.
-pub fn check_offer<'a>(offer: &'a Turn<'a>, out: &mut Recorder<'_>) -> Bundles<'a> {
+pub fn check_offer<'a>(offer: &'a SdpInContext<'a>, out: &mut Recorder<'_>) -> Bundles<'a> {
     let mut bundles = Bundles::new();
     if membership::check_one_group(offer, out) {
         let lines = offer
@@ -39,7 +39,7 @@ pub fn check_offer<'a>(offer: &'a Turn<'a>, out: &mut Recorder<'_>) -> Bundles<'
 }
 
 pub fn check_answer(
-    answer: &Turn<'_>,
+    answer: &SdpInContext<'_>,
     pairing: &Pairing,
     offered: &[Bundle<'_>],
     out: &mut Recorder<'_>,

@@ -2,13 +2,13 @@
 
 use smallvec::SmallVec;
 
-use crate::rules::signalling::turn::{Before, Turn};
+use crate::rules::signalling::context::{Before, SdpInContext};
 use crate::sdp::{Attribute, Category, Description, Group, Key, Section, Semantics, changes_mid};
 
 pub type Bundles<'a> = SmallVec<[Bundle<'a>; 1]>;
 
 pub struct Bundle<'a> {
-    pub turn: &'a Turn<'a>,
+    pub current: &'a SdpInContext<'a>,
     pub group: &'a Group,
     /// An index into the session's groups.
     pub history: Option<usize>,
@@ -51,17 +51,23 @@ impl Item<'_> {
 }
 
 impl<'a> Bundle<'a> {
-    pub fn offered(turn: &'a Turn<'a>, group: &'a Group, history: Option<usize>) -> Self {
-        let (stage, established) = match turn.before {
+    pub fn offered(
+        current: &'a SdpInContext<'a>,
+        group: &'a Group,
+        history: Option<usize>,
+    ) -> Self {
+        let (stage, established) = match current.before {
             Before::Nothing => (Stage::Initial, None),
             Before::Unknown => (Stage::Unknown, None),
-            Before::Agreed { offer, answer } => stage_after(turn, group, &offer.sdp, &answer.sdp),
+            Before::Agreed { offer, answer } => {
+                stage_after(current, group, &offer.sdp, &answer.sdp)
+            }
         };
         Self {
-            turn,
+            current,
             group,
             history,
-            members: live_members(turn, group),
+            members: live_members(current, group),
             stage,
             offered: None,
             established,
@@ -69,15 +75,15 @@ impl<'a> Bundle<'a> {
     }
 
     pub fn answered<'o: 'a>(
-        turn: &'a Turn<'a>,
+        current: &'a SdpInContext<'a>,
         group: &'a Group,
         history: Option<usize>,
         offered: &Bundle<'o>,
     ) -> Self {
-        let mut members = live_members(turn, group);
-        members.retain(|member| turn.offered(*member).is_some_and(Section::is_live));
+        let mut members = live_members(current, group);
+        members.retain(|member| current.offered(*member).is_some_and(Section::is_live));
         Self {
-            turn,
+            current,
             group,
             history,
             members,
@@ -88,16 +94,16 @@ impl<'a> Bundle<'a> {
     }
 
     pub fn role(&self) -> &'static str {
-        self.turn.role()
+        self.current.role()
     }
 
     pub fn is_initial_offer(&self) -> bool {
-        !self.turn.is_answer() && self.stage == Stage::Initial
+        !self.current.is_answer() && self.stage == Stage::Initial
     }
 
     /// An answer or a subsequent offer, in which the tagged section speaks for the group.
     pub fn has_settled_form(&self) -> bool {
-        self.turn.is_answer() || self.stage == Stage::Subsequent
+        self.current.is_answer() || self.stage == Stage::Subsequent
     }
 
     /// The first member, or if that wrongly has no port, the first that has one. There must be a member.
@@ -128,10 +134,10 @@ impl<'a> Bundle<'a> {
     /// and for a subsequent offer, what the other party last sent.
     pub fn peer_sdp(&self) -> Option<&'a Description> {
         let previous = self
-            .turn
+            .current
             .peer_previous()
             .filter(|_| self.stage == Stage::Subsequent);
-        self.turn.offer.or(previous.map(|sent| &*sent.sdp))
+        self.current.offer.or(previous.map(|sent| &*sent.sdp))
     }
 
     /// An offer in the form that a subsequent one has: one address, and transport attributes only
@@ -184,41 +190,41 @@ impl<'a> Bundle<'a> {
     }
 }
 
-fn live_members<'a>(turn: &Turn<'a>, group: &'a Group) -> SmallVec<[Section<'a>; 4]> {
-    turn.sdp
+fn live_members<'a>(current: &SdpInContext<'a>, group: &'a Group) -> SmallVec<[Section<'a>; 4]> {
+    current
+        .sdp
         .members(group)
         .filter(|member| member.is_live())
         .collect()
 }
 
 /// The BUNDLE line of the last completed answer that had the stream of this section.
-pub fn earlier_bundle<'a>(turn: &Turn<'a>, section: Section<'_>) -> Option<&'a Group> {
-    let before = turn.agreed()?.1.sdp.section(section.index)?;
+pub fn earlier_bundle<'a>(current: &SdpInContext<'a>, section: Section<'_>) -> Option<&'a Group> {
+    let before = current.agreed()?.1.sdp.section(section.index)?;
     before
         .bundle()
-        .filter(|_| turn.was_live(section.index) && !changes_mid(before, section))
+        .filter(|_| current.was_live(section.index) && !changes_mid(before, section))
 }
 
 fn stage_after<'a>(
-    turn: &Turn<'a>,
+    current: &SdpInContext<'a>,
     group: &'a Group,
     offer: &Description,
     answer: &Description,
 ) -> (Stage, Option<&'a Group>) {
-    let Some(earlier) = turn
+    let Some(earlier) = current
         .sdp
         .members(group)
-        .find_map(|member| earlier_bundle(turn, member))
+        .find_map(|member| earlier_bundle(current, member))
     else {
         // Every member is new, but an endpoint may think of the transport as the old one.
         let had_bundle = answer
             .groups()
             .iter()
             .any(|line| line.semantics == Semantics::Bundle && !line.is_capability());
-        let is_beside_old = turn
-            .sdp
-            .sections()
-            .any(|section| section.bundle().is_some() && earlier_bundle(turn, section).is_some());
+        let is_beside_old = current.sdp.sections().any(|section| {
+            section.bundle().is_some() && earlier_bundle(current, section).is_some()
+        });
         return (
             if had_bundle && !is_beside_old {
                 Stage::Unknown
@@ -231,7 +237,7 @@ fn stage_after<'a>(
     let was_offered = offer
         .groups_of(Semantics::Bundle)
         .any(|line| line.positions.overlap(&earlier.positions) == earlier.positions.count());
-    let is_only_heir = turn
+    let is_only_heir = current
         .sdp
         .groups_of(Semantics::Bundle)
         .filter(|line| line.positions.overlap(&earlier.positions) > 0)

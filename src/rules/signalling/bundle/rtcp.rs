@@ -65,7 +65,7 @@ fn check_tagged(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     if peer_never_proposed(bundle) {
         return;
     }
-    let reference = match (bundle.turn.is_answer(), bundle.stage) {
+    let reference = match (bundle.current.is_answer(), bundle.stage) {
         (true, _) => "RFC 9143 §9.3.1.2",
         (_, Stage::Initial) => "RFC 9143 §9.3.1.1",
         (_, Stage::Subsequent) => "RFC 9143 §9.3.1.4",
@@ -123,7 +123,7 @@ pub static RTCP_ATTRIBUTE: Rule = Rule {
 };
 
 pub fn check_attribute<'a>(bundle: &Bundle<'a>, out: &mut Recorder<'_>) {
-    if bundle.turn.is_answer() {
+    if bundle.current.is_answer() {
         match bundle.members.iter().find_map(|member| Some((*member, member.first(Key::Rtcp)?))) {
             Some((member, line)) => {
                 out.at(&RTCP_ATTRIBUTE, line.line).citing("RFC 9143 §9.3.1.2").tolerate(format_args!(

@@ -4,10 +4,10 @@ use super::membership::{MEMBER_KEPT, verdict_on_change};
 use super::model::earlier_bundle;
 use super::{Bundle, Stage};
 use crate::rules::signalling::SIGNALLING;
+use crate::rules::signalling::context::SdpInContext;
 use crate::rules::signalling::group_lines::{PORT_ZERO, report_dead_members};
 use crate::rules::signalling::mids::mid_line;
 use crate::rules::signalling::recorder::Recorder;
-use crate::rules::signalling::turn::Turn;
 use crate::rules::signalling::words::{named, quoted};
 use crate::rules::{Rule, Verdict};
 use crate::sdp::{Key, Section, Semantics};
@@ -28,8 +28,8 @@ pub static TAGGED_SECTION: Rule = Rule {
 };
 
 pub fn check_offered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
-    let (turn, group) = (bundle.turn, bundle.group);
-    let Some(first) = turn.sdp.members(group).next() else {
+    let (current, group) = (bundle.current, bundle.group);
+    let Some(first) = current.sdp.members(group).next() else {
         return;
     };
     let is_subsequent = bundle.stage == Stage::Subsequent;
@@ -56,10 +56,10 @@ pub fn check_offered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         );
     }
     if is_subsequent {
-        report_dead_members(turn, group, Verdict::Fail, "RFC 9143 §7.5.3", out);
+        report_dead_members(current, group, Verdict::Fail, "RFC 9143 §7.5.3", out);
     } else {
         report_dead_members(
-            turn,
+            current,
             group,
             Verdict::Warn,
             "RFC 9143 §7.2; RFC 5888 §9.2",
@@ -70,16 +70,16 @@ pub fn check_offered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
 }
 
 pub fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
-    let (turn, group) = (bundle.turn, bundle.group);
+    let (current, group) = (bundle.current, bundle.group);
     report_dead_members(
-        turn,
+        current,
         group,
         Verdict::Fail,
         "RFC 9143 §7.3.3; RFC 5888 §9.2",
         out,
     );
     let (Some(offer), Some(offered), Some(&first)) =
-        (turn.offer, bundle.offered, bundle.members.first())
+        (current.offer, bundle.offered, bundle.members.first())
     else {
         return;
     };
@@ -88,7 +88,7 @@ pub fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     };
     let is_kept = |section: &Section<'_>| {
         group.positions.contains(section.index)
-            && turn
+            && current
                 .sdp
                 .section(section.index)
                 .is_some_and(Section::is_live)
@@ -98,7 +98,7 @@ pub fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         .filter(is_kept)
         .find(|section| section.port() != 0);
     let is_imposed = bundle.stage == Stage::Subsequent && suggested.port() != 0;
-    let is_rejected = turn
+    let is_rejected = current
         .sdp
         .section(suggested.index)
         .is_some_and(|section| !section.is_live());
@@ -112,7 +112,7 @@ pub fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         .and_offered(offered.line);
     match eligible {
         _ if is_imposed && first.index != suggested.index => {
-            let (verdict, doubt) = verdict_on_change(turn);
+            let (verdict, doubt) = verdict_on_change(current);
             if is_rejected {
                 fault.citing("RFC 9143 §7.3.3").record(
                     verdict,
@@ -166,7 +166,7 @@ const MAX_TAG_BYTES: usize = 3;
 fn check_lengths(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     let is_new = |member: &Section<'_>| {
         bundle.stage == Stage::Initial
-            || (bundle.stage == Stage::Subsequent && !bundle.turn.was_live(member.index))
+            || (bundle.stage == Stage::Subsequent && !bundle.current.was_live(member.index))
     };
     let mut chosen = bundle.rtp_members().filter(is_new).peekable();
     if chosen.peek().is_none() {
@@ -197,21 +197,21 @@ pub static ONLY_USAGE: Rule = Rule {
     ..SIGNALLING
 };
 
-pub fn check_only_usage(turn: &Turn<'_>, out: &mut Recorder<'_>) {
-    let (role, mut applies) = (turn.role(), false);
-    for section in turn.sdp.sections() {
+pub fn check_only_usage(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+    let (role, mut applies) = (current.role(), false);
+    for section in current.sdp.sections() {
         let Some(attribute) = section.first(Key::BundleOnly) else {
             continue;
         };
         applies = true;
         let name = named(section);
-        let was_bundled = match turn.offered(section) {
+        let was_bundled = match current.offered(section) {
             Some(offered) => offered.is_live() && offered.bundle().is_some(),
-            None => earlier_bundle(turn, section).is_some(),
+            None => earlier_bundle(current, section).is_some(),
         };
         if section.bundle().is_none() && section.port() == 0 && was_bundled {
             out.excuse(&ONLY_USAGE);
-            report_left_behind(turn, section, attribute.line, out);
+            report_left_behind(current, section, attribute.line, out);
         } else if section.bundle().is_none() {
             out.at(&ONLY_USAGE, attribute.line).unless_mirrored().warn(format_args!(
                 "The {role} has a=bundle-only in {name}, which no BUNDLE group lists. A receiver discards \
@@ -235,14 +235,19 @@ pub fn check_only_usage(turn: &Turn<'_>, out: &mut Recorder<'_>) {
 }
 
 /// A section that is rejected or disabled, and keeps its `a=bundle-only`.
-fn report_left_behind(turn: &Turn<'_>, section: Section<'_>, line: u32, out: &mut Recorder<'_>) {
-    let (verb, reference) = if turn.is_answer() {
+fn report_left_behind(
+    current: &SdpInContext<'_>,
+    section: Section<'_>,
+    line: u32,
+    out: &mut Recorder<'_>,
+) {
+    let (verb, reference) = if current.is_answer() {
         ("rejects", "RFC 9143 §7.3.3")
     } else {
         ("disables", "RFC 9143 §7.5.3")
     };
-    let knows_bundle = !turn.is_answer()
-        || turn
+    let knows_bundle = !current.is_answer()
+        || current
             .sdp
             .groups()
             .iter()
@@ -251,7 +256,7 @@ fn report_left_behind(turn: &Turn<'_>, section: Section<'_>, line: u32, out: &mu
         if knows_bundle { Verdict::Fail } else { Verdict::Warn },
         &format_args!(
             "The {} {verb} {}, which is in no BUNDLE group and has port 0, but keeps its a=bundle-only.",
-            turn.role(),
+            current.role(),
             named(section)
         ),
     );

@@ -100,7 +100,7 @@ fn report(
 }
 
 pub fn check(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
-    let (sdp, role) = (bundle.turn.sdp, bundle.role());
+    let (sdp, role) = (bundle.current.sdp, bundle.role());
     for item in items
         .iter()
         .filter(|item| !CUSTOMARY.contains(&item.line.name))

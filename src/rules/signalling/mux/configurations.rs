@@ -6,8 +6,8 @@ use std::fmt::Display;
 use crate::rules::findings::Findings;
 use crate::rules::signalling::SIGNALLING;
 use crate::rules::signalling::bundle::{Bundle, Item, Stage, check_coherence};
+use crate::rules::signalling::context::{Before, SdpInContext};
 use crate::rules::signalling::recorder::Recorder;
-use crate::rules::signalling::turn::{Before, Turn};
 use crate::rules::signalling::words::{listed, named};
 use crate::rules::{Finding, Policy, Rule, Verdict};
 use crate::sdp::{
@@ -50,7 +50,7 @@ pub fn check(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
     let declared = items
         .iter()
         .find(|item| item.category == Category::Inherit && item.line.name == "cpar");
-    let common = if bundle.turn.is_answer() {
+    let common = if bundle.current.is_answer() {
         Vec::new()
     } else {
         check_common_numbers(bundle, out)
@@ -62,7 +62,7 @@ pub fn check(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
     else {
         return;
     };
-    let (sdp, role) = (bundle.turn.sdp, bundle.role());
+    let (sdp, role) = (bundle.current.sdp, bundle.role());
     if common.len() > MAX_CONFIGURATIONS
         || sdp.text().len() * sdp.groups().len() > MAX_EXPANDED_BYTES
         || has_overlong_capability_list(sdp)
@@ -152,11 +152,11 @@ fn check_common_numbers(bundle: &Bundle<'_>, out: &mut Recorder<'_>) -> Vec<(u32
 
 /// What the rules that compare members find, if the group of `bundle` is read from `sdp`.
 fn incoherences(bundle: &Bundle<'_>, sdp: &Description) -> Vec<Finding> {
-    let turn = Turn {
+    let current = SdpInContext {
         sdp,
         offer: None,
         before: Before::Unknown,
-        ..*bundle.turn
+        ..*bundle.current
     };
     let members = bundle
         .members
@@ -164,7 +164,7 @@ fn incoherences(bundle: &Bundle<'_>, sdp: &Description) -> Vec<Finding> {
         .filter_map(|member| sdp.section_by_mid(member.mid()?))
         .collect();
     let written_out = Bundle {
-        turn: &turn,
+        current: &current,
         group: bundle.group,
         history: None,
         members,
@@ -180,7 +180,7 @@ fn incoherences(bundle: &Bundle<'_>, sdp: &Description) -> Vec<Finding> {
         check_coherence(
             &written_out,
             &written_out.items(),
-            &mut Recorder::new(&mut findings, 0, turn.sent),
+            &mut Recorder::new(&mut findings, 0, current.sent),
         );
     }
     findings

@@ -266,7 +266,7 @@ impl<'a> Comparison<'a, '_, '_> {
         let mut layers = Positions::default();
         for position in self
             .bundle
-            .turn
+            .current
             .sdp
             .groups_of(Semantics::Ddp)
             .flat_map(|group| &group.members)

@@ -60,7 +60,7 @@ fn compare_values(bundle: &Bundle<'_>, items: &[&Item<'_>], out: &mut Recorder<'
         meanings
     };
     let inherited = bundle
-        .turn
+        .current
         .sdp
         .session_attribute(name)
         .filter(|_| tagged.attribute(name).is_none());
@@ -77,7 +77,7 @@ fn compare_values(bundle: &Bundle<'_>, items: &[&Item<'_>], out: &mut Recorder<'
     let expected = match inherited {
         Some(_) => meanings(
             &mut bundle
-                .turn
+                .current
                 .sdp
                 .session_attributes()
                 .filter(|line| line.name == name),
@@ -143,7 +143,7 @@ pub fn check_transport(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Record
         names.dedup();
         write!(f, "{}", listed(names.iter()))
     });
-    let scope = if bundle.turn.is_answer() {
+    let scope = if bundle.current.is_answer() {
         "the answer and of its offer"
     } else {
         "the offer"
@@ -174,7 +174,7 @@ pub fn check_sums(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_
     if !items.iter().any(|item| item.category == Category::Sum) {
         return;
     }
-    let (sdp, role) = (bundle.turn.sdp, bundle.role());
+    let (sdp, role) = (bundle.current.sdp, bundle.role());
     let totals = [
         (
             "AS",

@@ -1,7 +1,9 @@
 //! Who is in a BUNDLE group, which member is tagged, and their addresses.
 
-use super::scene::{ANSWER, OFFER, REOFFER, Scene, after_gap, bob_offers_last, refused, strict};
-use crate::sip::Carrier;
+use super::dialog::{
+    ANSWER, OFFER, REOFFER, TestDialog, after_gap, bob_offers_last, refused, strict,
+};
+use crate::negotiation::Carrier;
 
 const TWO_PORTS: &str = "group:BUNDLE a v | audio a 5000 | rtcp-mux | video v 5002";
 const BUNDLE_ONLY: &str = "group:BUNDLE a v | audio a 5000 | rtcp-mux | video v 0 | bundle-only";
@@ -147,7 +149,7 @@ cases! {
         => ["warn bundle-offer-address alice"];
     so_may_one_in_a_response: [
         SAME_PORT
-    ] with |scene: &mut Scene| scene.offer(0).carrier = Carrier::Response => [
+    ] with |dialog: &mut TestDialog| dialog.offer(0).carrier = Carrier::Response => [
         "warn bundle-offer-address alice",
     ];
     after_a_gap_the_subsequent_form_is_accepted: [REOFFER] with after_gap => ["pass bundle-offer-address"];

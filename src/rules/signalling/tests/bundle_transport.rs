@@ -1,6 +1,6 @@
 //! What the members of a BUNDLE group share: the transport, and one RTP session.
 
-use super::scene::{ANSWER, OFFER, REOFFER, after_gap, bob_offers_last, strict};
+use super::dialog::{ANSWER, OFFER, REOFFER, after_gap, bob_offers_last, strict};
 
 const NO_MUX: &str = "group:BUNDLE a v | audio a 5000 | video v 5002";
 const DATA_FIRST: &str = "group:BUNDLE d a | data d 5000 | audio a 5002 | rtcp-mux";

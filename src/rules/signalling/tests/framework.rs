@@ -1,7 +1,7 @@
 //! Mids and group lines, with the example situations of RFC 3388 and RFC 5888.
 
-use super::scene::{Scene, after_gap, refused, rfc3388};
-use crate::call::GroupStatus::{self, Declined, Negotiated, Unanswered, Void};
+use super::dialog::{TestDialog, after_gap, refused, rfc3388};
+use crate::negotiation::GroupStatus::{self, Declined, Negotiated, Unanswered, Void};
 use crate::rules::Highlight;
 
 const LS: &str = "group:LS 1 2 | pcmu 1 5000 | video 2 5002";
@@ -135,8 +135,8 @@ cases! {
 }
 
 /// The mids, the status and the members in each term, of each group.
-fn groups(scene: &Scene) -> Vec<(String, GroupStatus, Vec<Vec<usize>>)> {
-    let call = scene.call();
+fn groups(dialog: &TestDialog) -> Vec<(String, GroupStatus, Vec<Vec<usize>>)> {
+    let call = dialog.call();
     let groups = call.sessions[0].groups.iter();
     groups
         .map(|group| {
@@ -146,7 +146,7 @@ fn groups(scene: &Scene) -> Vec<(String, GroupStatus, Vec<Vec<usize>>)> {
                 group
                     .terms
                     .iter()
-                    .map(|term| term.members.to_vec())
+                    .map(|accepted| accepted.members.to_vec())
                     .collect(),
             )
         })
@@ -156,7 +156,7 @@ fn groups(scene: &Scene) -> Vec<(String, GroupStatus, Vec<Vec<usize>>)> {
 #[test]
 fn each_outcome_gives_its_status() {
     let statuses = |texts: &[&str]| {
-        groups(&Scene::of(texts))
+        groups(&TestDialog::of(texts))
             .into_iter()
             .map(|(_, status, terms)| (status, terms.len()))
             .collect::<Vec<_>>()
@@ -189,7 +189,7 @@ fn each_outcome_gives_its_status() {
 
 #[test]
 fn a_group_that_gains_and_loses_members_stays_one() {
-    let scene = Scene::of(&[
+    let dialog = TestDialog::of(&[
         FID,
         "group:FID 2 1 | pcmu 1 6000 | pcmu 2 6002 | pcmu 3 6004",
         FID,
@@ -198,7 +198,7 @@ fn a_group_that_gains_and_loses_members_stays_one() {
         "group:FID 3 | pcmu 1 0 | pcmu 2 0 | pcmu 3 6004",
     ]);
     assert_eq!(
-        groups(&scene),
+        groups(&dialog),
         [(
             "2 1 3".into(),
             Negotiated,
@@ -215,25 +215,25 @@ fn groups_of_one_semantics_keep_their_identity_when_their_lines_swap() {
         ("1 3".into(), Negotiated, vec![vec![0, 2]; 2]),
     ];
     assert_eq!(
-        groups(&Scene::of(&[TWO_LS, swapped, swapped, TWO_LS])),
+        groups(&TestDialog::of(&[TWO_LS, swapped, swapped, TWO_LS])),
         expected
     );
 }
 
 #[test]
 fn a_refused_offer_gives_no_term() {
-    let scene = Scene::of(&[LS, LS_ANSWER, LS, LS_ANSWER]).changed(refused(0));
+    let dialog = TestDialog::of(&[LS, LS_ANSWER, LS, LS_ANSWER]).changed(refused(0));
     assert_eq!(
-        groups(&scene),
+        groups(&dialog),
         [("1 2".into(), Negotiated, vec![vec![0, 1]])]
     );
-    assert_eq!(scene.call().sessions[0].groups[0].exchange, 1);
+    assert_eq!(dialog.call().sessions[0].groups[0].exchange, 1);
 }
 
 #[test]
 fn a_failure_points_at_the_lines_of_both_sides() {
     let finding =
-        Scene::of(&[LS, "group:LS 1 2 | pcmu 1 6000 | video x 6002"]).finding("mid-preserved");
+        TestDialog::of(&[LS, "group:LS 1 2 | pcmu 1 6000 | video x 6002"]).finding("mid-preserved");
     assert_eq!(
         finding.highlights[..],
         [

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::scene::{ANSWER, OFFER, Scene, faults_in, party, sdp, signalling_findings};
+use super::dialog::{ANSWER, OFFER, TestDialog, faults_in, party, sdp, signalling_findings};
 use crate::call::Call;
+use crate::negotiation::{MessageId, Sent};
 use crate::rules::Policy;
-use crate::sip::{MessageId, Sent};
 
 const LS: &str = "group:LS 1 2 | pcmu 1 5000 | video 2 5002";
 const PLAIN: &str = "m=audio 5000 RTP/AVP 0 | m=video 5002 RTP/AVPF 96";
@@ -16,8 +16,8 @@ fn rewrite(sent: &mut Sent, received: &str) {
     (sent.party, sent.rewrites) = (party("relay"), 1);
 }
 
-fn offer_was(received: &'static str) -> impl FnOnce(&mut Scene) {
-    move |scene| rewrite(scene.offer(0), received)
+fn offer_was(received: &'static str) -> impl FnOnce(&mut TestDialog) {
+    move |dialog| rewrite(dialog.offer(0), received)
 }
 
 cases! {
@@ -28,7 +28,7 @@ cases! {
 #[test]
 fn the_row_says_what_the_relay_changed() {
     let detail = |sent, received| {
-        Scene::of(&[sent])
+        TestDialog::of(&[sent])
             .changed(offer_was(received))
             .finding("group-rewritten")
             .detail
@@ -51,8 +51,8 @@ fn the_row_says_what_the_relay_changed() {
 /// The faults of a call through a relay. `bobs` is what `bob` answers, and `relayed` what the relay
 /// makes of it, if it rewrites it.
 fn through_relay([alices, forwarded]: [&str; 2], bobs: &str, relayed: Option<&str>) -> Vec<String> {
-    let mut near = Scene::of(&[alices, relayed.unwrap_or(bobs)]);
-    let mut far = Scene::of(&[forwarded, bobs]);
+    let mut near = TestDialog::of(&[alices, relayed.unwrap_or(bobs)]);
+    let mut far = TestDialog::of(&[forwarded, bobs]);
     rewrite(far.offer(0), alices);
     if relayed.is_some() {
         rewrite(near.answer(0), bobs);
@@ -60,10 +60,10 @@ fn through_relay([alices, forwarded]: [&str; 2], bobs: &str, relayed: Option<&st
     faults_of([near, far])
 }
 
-fn faults_of(scenes: [Scene; 2]) -> Vec<String> {
+fn faults_of(scenes: [TestDialog; 2]) -> Vec<String> {
     let sessions = scenes
         .iter()
-        .flat_map(|scene| scene.call().sessions)
+        .flat_map(|dialog| dialog.call().sessions)
         .collect();
     faults_in(&signalling_findings(
         &Call {
@@ -113,9 +113,12 @@ fn a_relay_is_blamed_when_it_rewrites_the_offer_and_lets_the_answer_through() {
 #[test]
 fn forks_share_the_row_of_their_offer_and_each_has_that_of_its_answer() {
     let fork = |name, message| {
-        Scene::of(&["group:FID 1 2 | pcmu 1 5000 | pcmu 2 5000", "pcmu 1 6000"]).changed(|scene| {
-            (scene.answer(0).party, scene.answer(0).message) = (party(name), MessageId(message));
-        })
+        TestDialog::of(&["group:FID 1 2 | pcmu 1 5000 | pcmu 2 5000", "pcmu 1 6000"]).changed(
+            |dialog| {
+                (dialog.answer(0).party, dialog.answer(0).message) =
+                    (party(name), MessageId(message));
+            },
+        )
     };
     let expected = [
         "fail answer-media-count bob",

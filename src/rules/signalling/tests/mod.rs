@@ -8,20 +8,20 @@ macro_rules! cases {
 
         $(#[test]
         fn $name() {
-            let scene = super::scene::Scene::of(&$texts)$(.changed($change))?;
-            scene.assert_results(&$expected);
+            let dialog = super::dialog::TestDialog::of(&$texts)$(.changed($change))?;
+            dialog.assert_results(&$expected);
         })*
     };
 }
 
 mod bundle_members;
 mod bundle_transport;
+mod dialog;
 mod framework;
 mod hops;
 mod mux;
 mod offer_answer;
 mod robustness;
-mod scene;
 mod semantics;
 
 #[test]

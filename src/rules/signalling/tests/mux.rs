@@ -1,6 +1,6 @@
 //! The nine categories, with the example situations of RFC 8859 §4 and §14.
 
-use super::scene::{ANSWER, OFFER, Scene};
+use super::dialog::{ANSWER, OFFER, TestDialog};
 
 const KEY: &str = "crypto:1 AES_CM_128_HMAC_SHA1_80 inline:c2VjcmV0";
 
@@ -177,17 +177,17 @@ fn passing_rows_give_the_totals_the_governing_section_and_customary_items() {
                  rtcp-mux | b=AS:300 | b=RS:1200 | data d 5004 | b=AS:30 | sctp-port:5000";
     let answer =
         format!("group:BUNDLE v a | audio a 6000 | video v 6000 | rtcp-mux | {KEY} | data d 0");
-    let scene = Scene::of(&[offer, &answer]);
+    let dialog = TestDialog::of(&[offer, &answer]);
     assert_eq!(
-        scene.finding("mux-sum").detail,
+        dialog.finding("mux-sum").detail,
         "In the offer, the members add up to b=AS 378 kbit/s, b=RS 2000 bit/s."
     );
     assert_eq!(
-        scene.finding("mux-transport").detail,
+        dialog.finding("mux-transport").detail,
         "The values in mid v of the answer and of its offer govern the whole group: crypto."
     );
     assert!(
-        Scene::of(&[offer])
+        TestDialog::of(&[offer])
             .finding("mux-caution")
             .detail
             .ends_with("by custom: sctp-port.")
@@ -196,7 +196,7 @@ fn passing_rows_give_the_totals_the_governing_section_and_customary_items() {
 
 #[test]
 fn a_special_item_is_named_with_its_text() {
-    let detail = Scene::of(&[&offer_with("b=TIAS:64000", "rid:hi send")])
+    let detail = TestDialog::of(&[&offer_with("b=TIAS:64000", "rid:hi send")])
         .finding("mux-special")
         .detail;
     assert!(

@@ -1,23 +1,23 @@
 //! Offer/answer itself, RTCP multiplexing and sources, in dialogs that use grouping.
 
-use super::scene::{ANSWER, OFFER, Scene, after_gap, refused};
+use super::dialog::{ANSWER, OFFER, TestDialog, after_gap, refused};
 use crate::base::Time;
-use crate::sip::{Outcome, Side};
+use crate::negotiation::{Outcome, Side};
 
 const TWO: &str = "pcmu 1 5000 | video 2 5002";
 const BOTH: &str = "pcmu 1 6000 | video 2 6002";
 const ONE: &str = "pcmu 1 5000";
 const MUX_ONLY: &str = "pcmu 1 5000 | rtcp-mux | rtcp-mux-only";
 
-fn without_offer(scene: &mut Scene) {
-    let exchange = &mut scene.dialog.exchanges[0];
+fn without_offer(dialog: &mut TestDialog) {
+    let exchange = &mut dialog.dialog.exchanges[0];
     (exchange.offer, exchange.outcome) = (None, Outcome::Incomplete);
 }
 
-fn only_a_fragment(scene: &mut Scene) {
-    let fragment = scene.offer(0).sdp.clone();
-    scene.dialog.exchanges.clear();
-    scene.dialog.fragments.push((Side::Caller, fragment));
+fn only_a_fragment(dialog: &mut TestDialog) {
+    let fragment = dialog.offer(0).sdp.clone();
+    dialog.dialog.exchanges.clear();
+    dialog.dialog.fragments.push((Side::Caller, fragment));
 }
 
 cases! {
@@ -83,7 +83,7 @@ cases! {
         with without_offer => ["inconclusive exchange-captured"];
     a_fragment_alone_is_inconclusive: [OFFER] with only_a_fragment => ["inconclusive exchange-captured"];
     a_gap_at_the_end_is_inconclusive: [OFFER, ANSWER]
-        with |scene: &mut Scene| scene.dialog.gap_from = Some(Time(1)) => ["inconclusive exchange-captured"];
+        with |dialog: &mut TestDialog| dialog.dialog.gap_from = Some(Time(1)) => ["inconclusive exchange-captured"];
     a_refusal_completes_an_exchange: [OFFER, ANSWER, OFFER, ANSWER]
         with refused(0) => ["pass exchange-captured"];
 

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use super::scene::{ANSWER, OFFER, Scene, sdp};
+use super::dialog::{ANSWER, OFFER, TestDialog, sdp};
+use crate::negotiation::Exchange;
 use crate::rules::{Finding, Verdict};
 use crate::sdp::{Description, read_saved, redacted};
-use crate::sip::Exchange;
 
 const SECRET: &str = "c2VjcmV0";
 
@@ -102,10 +102,10 @@ fn any_sdp() -> impl Strategy<Value = String> {
 }
 
 fn assert_presentable(texts: &[String]) {
-    let mut scene = Scene::of(&texts.iter().map(String::as_str).collect::<Vec<_>>());
-    let sent = scene.dialog.exchanges.iter().flat_map(Exchange::sent);
+    let mut dialog = TestDialog::of(&texts.iter().map(String::as_str).collect::<Vec<_>>());
+    let sent = dialog.dialog.exchanges.iter().flat_map(Exchange::sent);
     let line_counts: Vec<_> = sent.map(|sent| sent.sdp.text().lines().count()).collect();
-    let findings = scene.findings();
+    let findings = dialog.findings();
     for finding in &findings {
         assert!(
             finding.detail.ends_with('.') && !finding.detail.contains(SECRET),
@@ -124,10 +124,10 @@ fn assert_presentable(texts: &[String]) {
             );
         }
     }
-    scene.policy.terse_passes = true;
+    dialog.policy.terse_passes = true;
     let verdict = |finding: Finding| (finding.rule.name, finding.verdict);
     assert!(
-        scene
+        dialog
             .findings()
             .into_iter()
             .map(verdict)
@@ -174,10 +174,10 @@ proptest! {
     fn a_damaged_text_is_refused_or_judged_and_shown_line_for_line(text in damaged()) {
         for sdp in read_saved(&text).into_iter().chain(Description::parse(text.clone())) {
             assert_eq!(redacted(&sdp).lines().count(), sdp.text().lines().count());
-            let mut scene = Scene::of(&[OFFER, ANSWER, OFFER]);
-            scene.answer(0).sdp = Arc::new(sdp);
-            scene.offer(1).sdp = scene.answer(0).sdp.clone();
-            assert!(scene.findings().iter().all(|finding| finding.detail.ends_with('.')));
+            let mut dialog = TestDialog::of(&[OFFER, ANSWER, OFFER]);
+            dialog.answer(0).sdp = Arc::new(sdp);
+            dialog.offer(1).sdp = dialog.answer(0).sdp.clone();
+            assert!(dialog.findings().iter().all(|finding| finding.detail.ends_with('.')));
         }
     }
 }

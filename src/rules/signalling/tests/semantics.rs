@@ -1,6 +1,6 @@
 //! FID, with the example situations of RFC 3388, and the rarer semantics.
 
-use super::scene::Scene;
+use super::dialog::TestDialog;
 use crate::base::Time;
 
 const RTX: &str = "m=video 5004 RTP/AVPF 97 | mid:r | rtpmap:97 rtx/90000 | fmtp:97 apt=96";
@@ -12,12 +12,12 @@ const REPAIR: &str =
 const LAYERS: &str =
     "group:DDP 1 2 3 | video 1 5000 | video 2 5002 | depend:96 lay 1:96 | video 3 5004";
 
-fn requires_anat(scene: &mut Scene) {
-    scene.offer(0).require = "100rel, sdp-anat".into();
+fn requires_anat(dialog: &mut TestDialog) {
+    dialog.offer(0).require = "100rel, sdp-anat".into();
 }
 
-fn lasting(seconds: u64) -> impl FnOnce(&mut Scene) {
-    move |scene| scene.dialog.ended = Some(Time(seconds * 1_000_000_000))
+fn lasting(seconds: u64) -> impl FnOnce(&mut TestDialog) {
+    move |dialog| dialog.dialog.ended = Some(Time(seconds * 1_000_000_000))
 }
 
 cases! {

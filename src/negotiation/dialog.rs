@@ -1,0 +1,40 @@
+//! A series of exchanges between two parties.
+
+use std::sync::Arc;
+
+use super::{Exchange, Party, Side};
+use crate::base::Time;
+use crate::sdp::Description;
+
+/// One dialog, on one leg. Hops on which the SDP is the same form one leg.
+#[derive(Clone, Debug)]
+pub struct Dialog {
+    /// `caller tag;callee tag`, followed by the leg if a relay rewrote the SDP.
+    pub label: String,
+    /// Indexed by [`Side`].
+    pub parties: [Party; 2],
+    /// In the order of their offers.
+    pub exchanges: Vec<Exchange>,
+    /// When a BYE or a final failure ended it.
+    pub ended: Option<Time>,
+    /// The last sign of life of its call, media included.
+    pub last_seen: Time,
+    /// SDP that is no whole offer or answer, and who sent it: trickled ICE candidates, the start
+    /// of a truncated body, or a body whose role the capture does not show.
+    pub fragments: Vec<(Side, Arc<Description>)>,
+    /// Signalling may be missing from this time on, after the last exchange in the list.
+    pub gap_from: Option<Time>,
+}
+
+impl Dialog {
+    /// Rules apply only to such dialogs.
+    pub fn uses_grouping(&self) -> bool {
+        let sent = self
+            .exchanges
+            .iter()
+            .flat_map(Exchange::sent)
+            .map(|sent| &sent.sdp);
+        sent.chain(self.fragments.iter().map(|(_, sdp)| sdp))
+            .any(|sdp| sdp.uses_grouping())
+    }
+}

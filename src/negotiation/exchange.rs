@@ -1,0 +1,92 @@
+//! Offers, answers, and the exchanges that pair them.
+
+use std::sync::Arc;
+
+use super::{Party, Side};
+use crate::base::{Stamp, Text};
+use crate::sdp::Description;
+
+/// An offer or an answer, as one device sent it.
+#[derive(Clone, Debug)]
+pub struct Sent {
+    pub sdp: Arc<Description>,
+    /// Its first appearance. For SDP texts, `frame` is the position of the file, from 1.
+    pub stamp: Stamp,
+    pub side: Side,
+    /// The first device seen sending this text, and so not a proxy that passed it on.
+    pub party: Party,
+    /// The same on every hop and fork that carried the SIP message, whether or not it was rewritten.
+    pub message: MessageId,
+    /// What `party` received in that message, if it rewrote the SDP.
+    pub rewritten_from: Option<Arc<Description>>,
+    /// How many rewrites the message had been through when it was sent with this text.
+    pub rewrites: u8,
+    /// `party` is a proxy, and the hop on which it got the message was not captured.
+    pub hides_author: bool,
+    pub carrier: Carrier,
+    /// The option tags of the Require header, separated by commas.
+    pub require: Text,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct MessageId(pub u32);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Carrier {
+    Request,
+    Response,
+    /// An SDP text with no SIP around it.
+    File,
+}
+
+/// One offer and what became of it.
+#[derive(Clone, Debug)]
+pub struct Exchange {
+    pub offerer: Side,
+    /// `None` if it was not captured or could not be read.
+    pub offer: Option<Sent>,
+    pub answer: Option<Sent>,
+    /// Another text of the answer that media may follow: that of an unreliable 1xx, or of a 2xx
+    /// that does not repeat a reliable one.
+    pub preview: Option<Sent>,
+    pub outcome: Outcome,
+    /// An exchange before this one may be missing: the dialog began before the capture, or
+    /// there is a hole in the CSeq numbers or in the byte stream. The exchange before it in
+    /// the list is then no evidence of the state that this one changed.
+    pub follows_gap: bool,
+    pub start: Stamp,
+    /// When the answer or the refusal came.
+    pub end: Option<Stamp>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Outcome {
+    /// Both halves were read, and the exchange took effect.
+    Completed,
+    /// The request ended with this status, so the state before it holds again. There can be an
+    /// answer all the same, if a reliable 1xx carried it.
+    Refused(u16),
+    /// The offer was read, and no answer was seen.
+    Unanswered,
+    /// A half is missing, truncated or unreadable, so what is in force afterwards is unknown.
+    Incomplete,
+}
+
+impl Exchange {
+    /// The offer and the answer, if both were read.
+    pub fn pair(&self) -> Option<(&Sent, &Sent)> {
+        self.offer.as_ref().zip(self.answer.as_ref())
+    }
+
+    pub fn sent(&self) -> impl Iterator<Item = &Sent> {
+        self.offer.iter().chain(&self.answer)
+    }
+
+    pub fn sent_by(&self, side: Side) -> Option<&Sent> {
+        if side == self.offerer {
+            self.offer.as_ref()
+        } else {
+            self.answer.as_ref()
+        }
+    }
+}

@@ -1,0 +1,285 @@
+//! Follows each group of a dialog through its exchanges.
+
+use smallvec::SmallVec;
+
+use super::{Dialog, Exchange, Outcome};
+use crate::base::{Set, Text};
+use crate::sdp::{Description, Group, GroupAnswer, Pairing, Semantics};
+
+/// A group line is compared with this many of the newest groups, which is as many as one SDP can hold.
+const MAX_COMPARED: usize = 256;
+
+/// One group over the life of a dialog. It stays the same group when it gains or loses members.
+#[derive(Clone, Debug)]
+pub struct GroupHistory {
+    pub semantics: Semantics,
+    /// Every mid that it was negotiated with, or if it never was, offered with.
+    pub mids: SmallVec<[Text; 3]>,
+    /// `Negotiated` if any exchange negotiated it.
+    pub status: GroupStatus,
+    /// The exchange that first negotiated it, or else the first that names it.
+    pub exchange: usize,
+    /// Each exchange whose answer put it in force, in order.
+    pub terms: SmallVec<[AcceptedGroup; 1]>,
+    /// Each exchange that names it, in order.
+    pub mentions: SmallVec<[Mention; 1]>,
+}
+
+/// The lines that stand for a group in one exchange, as indexes into the groups of each SDP.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Mention {
+    pub exchange: usize,
+    pub offered: Option<usize>,
+    pub answered: Option<usize>,
+}
+
+/// A group as one answer has it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct AcceptedGroup {
+    /// An index into [`Dialog::exchanges`].
+    pub exchange: usize,
+    /// The m-line positions of the members that are live in both SDPs, in the answer's tag order.
+    pub members: SmallVec<[usize; 4]>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum GroupStatus {
+    Negotiated,
+    Declined,
+    Void,
+    Unanswered,
+}
+
+impl GroupStatus {
+    /// A group has the most telling status that any exchange gave it.
+    fn weight(self) -> u8 {
+        match self {
+            Self::Unanswered => 0,
+            Self::Declined => 1,
+            Self::Void => 2,
+            Self::Negotiated => 3,
+        }
+    }
+}
+
+/// The groups of a dialog, in the order in which they first appear.
+pub fn follow_groups(dialog: &Dialog) -> Vec<GroupHistory> {
+    let mut follower = Follower::default();
+    for (index, exchange) in dialog.exchanges.iter().enumerate() {
+        follower.read(index, exchange);
+    }
+    for history in &mut follower.histories {
+        history.mids = mids_of(history, dialog).unwrap_or_default();
+    }
+    follower.histories
+}
+
+#[derive(Default)]
+struct Follower<'a> {
+    histories: Vec<GroupHistory>,
+    /// For each history, the line that says what its members now are.
+    latest: SmallVec<[&'a Group; 4]>,
+}
+
+impl<'a> Follower<'a> {
+    fn read(&mut self, index: usize, exchange: &'a Exchange) {
+        let [offer, answer] =
+            [&exchange.offer, &exchange.answer].map(|sent| sent.as_ref().map(|sent| &*sent.sdp));
+        let mention = |offered, answered| Mention {
+            exchange: index,
+            offered,
+            answered,
+        };
+        let without_answer = match exchange.outcome {
+            Outcome::Refused(488 | 606) => GroupStatus::Declined,
+            _ => GroupStatus::Unanswered,
+        };
+        let (Some(offer), Some(answer)) = (offer, answer) else {
+            let Some(sdp) = offer.or(answer) else { return };
+            for (line, group) in tagged_lines(sdp) {
+                let is_void = group.unknown_tag.is_some() || !sdp.identifies_its_lines();
+                let status = if is_void {
+                    GroupStatus::Void
+                } else {
+                    without_answer
+                };
+                self.note(
+                    group,
+                    mention(offer.and(Some(line)), answer.and(Some(line))),
+                    status,
+                    None,
+                );
+            }
+            return;
+        };
+        if !offer.forms_groups() && !answer.forms_groups() {
+            return;
+        }
+        let pairing = Pairing::of(offer, answer);
+        let note_answer = |follower: &mut Self, line: usize, offered: Option<usize>| {
+            let group = &answer.groups()[line];
+            let is_accepted = pairing.is_sound && pairing.answers[line].is_accepted();
+            let members = if is_accepted {
+                live_members(offer, answer, group)
+            } else {
+                SmallVec::new()
+            };
+            let (status, accepted) = match (is_accepted, members.is_empty(), exchange.outcome) {
+                (false, ..) => (GroupStatus::Void, None),
+                (_, true, _) => (GroupStatus::Declined, None),
+                (.., Outcome::Completed) => (
+                    GroupStatus::Negotiated,
+                    Some(AcceptedGroup {
+                        exchange: index,
+                        members,
+                    }),
+                ),
+                _ => (without_answer, None),
+            };
+            let known_by = offered
+                .filter(|_| accepted.is_none())
+                .map_or(group, |offered| &offer.groups()[offered]);
+            follower.note(known_by, mention(offered, Some(line)), status, accepted);
+        };
+        for (line, group) in tagged_lines(offer) {
+            let mut answers = pairing.answers_to(line).peekable();
+            if answers.peek().is_none() {
+                let is_void = !pairing.is_sound || group.unknown_tag.is_some();
+                let status = if is_void {
+                    GroupStatus::Void
+                } else {
+                    GroupStatus::Declined
+                };
+                self.note(group, mention(Some(line), None), status, None);
+            }
+            answers.for_each(|answered| note_answer(self, answered, Some(line)));
+        }
+        for (line, _) in pairing
+            .answers
+            .iter()
+            .enumerate()
+            .filter(|(_, answer)| **answer == GroupAnswer::Unoffered)
+        {
+            note_answer(self, line, None);
+        }
+    }
+
+    fn note(
+        &mut self,
+        group: &'a Group,
+        mention: Mention,
+        status: GroupStatus,
+        accepted: Option<AcceptedGroup>,
+    ) {
+        let index = self
+            .continued_by(group, mention.exchange)
+            .unwrap_or_else(|| {
+                self.latest.push(group);
+                self.histories
+                    .reserve_exact(usize::from(self.histories.is_empty()));
+                self.histories.push(GroupHistory {
+                    semantics: group.semantics.clone(),
+                    mids: SmallVec::new(),
+                    status,
+                    exchange: mention.exchange,
+                    terms: SmallVec::new(),
+                    mentions: SmallVec::new(),
+                });
+                self.histories.len() - 1
+            });
+        let history = &mut self.histories[index];
+        if accepted.is_some() || history.terms.is_empty() {
+            self.latest[index] = group;
+        }
+        if accepted.is_some() && history.terms.is_empty() {
+            history.exchange = mention.exchange;
+        }
+        if status.weight() > history.status.weight() {
+            history.status = status;
+        }
+        history.terms.extend(accepted);
+        history.mentions.push(mention);
+    }
+
+    /// The earlier group of the same semantics that is most like this line, unless another line took it.
+    fn continued_by(&self, group: &Group, exchange: usize) -> Option<usize> {
+        let candidates = self
+            .histories
+            .iter()
+            .zip(&self.latest)
+            .enumerate()
+            .rev()
+            .take(MAX_COMPARED);
+        candidates
+            .filter(|(_, (history, _))| {
+                history
+                    .mentions
+                    .last()
+                    .is_some_and(|last| last.exchange != exchange)
+            })
+            .filter(|(_, (history, _))| history.semantics == group.semantics)
+            .filter_map(|(index, (_, latest))| {
+                let overlap = latest.positions.overlap(&group.positions);
+                let is_related =
+                    overlap > 0 || (group.members.is_empty() && latest.mids == group.mids);
+                is_related.then_some((index, (overlap, latest.positions == group.positions)))
+            })
+            .max_by_key(|(_, likeness)| *likeness)
+            .map(|(index, _)| index)
+    }
+}
+
+fn tagged_lines(sdp: &Description) -> impl Iterator<Item = (usize, &Group)> {
+    sdp.groups()
+        .iter()
+        .enumerate()
+        .filter(|(_, group)| !group.is_capability())
+}
+
+fn live_members(offer: &Description, answer: &Description, group: &Group) -> SmallVec<[usize; 4]> {
+    // Sections with `a=bundle-only` and port 0 need a member with a port to carry them.
+    if group.semantics == Semantics::Bundle
+        && answer.members(group).all(|section| section.port() == 0)
+    {
+        return SmallVec::new();
+    }
+    answer
+        .members(group)
+        .filter(|section| {
+            section.is_live()
+                && offer
+                    .section(section.index)
+                    .is_some_and(|offered| offered.is_live())
+        })
+        .map(|section| section.index)
+        .collect()
+}
+
+fn mids_of(history: &GroupHistory, dialog: &Dialog) -> Option<SmallVec<[Text; 3]>> {
+    if history.terms.is_empty() {
+        let mention = history.mentions.first()?;
+        let exchange = &dialog.exchanges[mention.exchange];
+        let (sent, line) = exchange
+            .offer
+            .as_ref()
+            .zip(mention.offered)
+            .or(exchange.answer.as_ref().zip(mention.answered))?;
+        return Some(sent.sdp.groups()[line].mids.clone());
+    }
+    let mids = history.terms.iter().flat_map(|accepted| {
+        let answer = dialog.exchanges[accepted.exchange].answer.as_ref();
+        accepted
+            .members
+            .iter()
+            .filter_map(move |position| answer?.sdp.section(*position)?.mid())
+    });
+    if history.terms.len() == 1 {
+        return Some(mids.map(Text::from).collect());
+    }
+    let mut seen = Set::default();
+    Some(
+        mids.filter(|mid| seen.insert(*mid))
+            .map(Text::from)
+            .collect(),
+    )
+}

@@ -1,0 +1,258 @@
+//! BUNDLE: the group has one DTLS association, and uses the tagged section's credentials.
+
+use crate::base::{Flow, Span, Stamp};
+use crate::media::{Handshake, Keys};
+use crate::negotiation::Side;
+use crate::rules::wire::judge::Judge;
+use crate::rules::wire::session_media::Period;
+use crate::rules::wire::words::{Filter, Line};
+use crate::rules::{Layer, Rule, Verdict};
+use crate::sdp::Section;
+
+pub static ONE_ASSOCIATION: Rule = Rule {
+    name: "bundle-dtls-association",
+    layer: Layer::Wire,
+    is_headline: false,
+    reference: "RFC 9143 §11",
+    summary: "A BUNDLE group runs one DTLS handshake",
+    requirement: "The members share one DTLS association. Two answered handshakes with different client randoms, on \
+        different 5-tuples of the group after one exchange, warn. Retransmissions, one handshake tried on several ICE \
+        pairs, and a new association after a new exchange are let through.",
+    example: "The answerer bundles audio and video, and starts a handshake for each.",
+    fix: "Close the transports of the other members once the answer has bundled them.",
+};
+
+pub static USE_SRTP: Rule = Rule {
+    name: "bundle-dtls-srtp",
+    layer: Layer::Wire,
+    is_headline: false,
+    reference: "RFC 9143 §11",
+    summary: "The DTLS client of a group with SRTP members offers the use_srtp extension",
+    requirement: "If a group has a DTLS-SRTP member, the ClientHello on its transport must have use_srtp, whichever \
+        section is tagged. A group with only data channels is not judged, nor is a hello that was not captured whole.",
+    example: "A data channel is tagged, and the handshake is made as if it were alone, so no SRTP keys result.",
+    fix: "Offer use_srtp in every handshake of a BUNDLE transport.",
+};
+
+pub static TRANSPORT_USED: Rule = Rule {
+    name: "mux-transport-used",
+    layer: Layer::Wire,
+    is_headline: false,
+    reference: "RFC 8859 §4.5",
+    summary: "The ICE username, DTLS role and SRTP key in use are those of the tagged section",
+    requirement: "Attributes of the TRANSPORT category may differ between members, and those of the tagged section \
+        govern. It warns if the checks on the media's 5-tuple, the choice of DTLS client or the key that authenticates \
+        the SRTCP match only another member's. Certificates are not compared.",
+    example: "Audio is tagged, and the SRTCP of the video member is protected with the a=crypto key of the video section.",
+    fix: "Take all transport parameters from the tagged section.",
+};
+
+pub fn check(judge: &mut Judge<'_, '_>) {
+    let call = judge.scene.call;
+    let has_evidence = !call.handshakes.is_empty()
+        || !call.ice_checks.is_empty()
+        || call
+            .rtcp
+            .iter()
+            .any(|reporter| reporter.source.key.is_some());
+    for (period, members) in judge.periods().filter(|_| has_evidence) {
+        check_handshakes(judge, period, members);
+        Side::BOTH
+            .into_iter()
+            .for_each(|side| check_credentials(judge, period, members, side));
+    }
+}
+
+/// The side that is the source of this flow, if the flow carries the group's media.
+fn source_of(period: &Period<'_>, members: &[usize], flow: Flow) -> Option<Side> {
+    Side::BOTH.into_iter().find(|side| {
+        period
+            .sent_on(*side, members)
+            .any(|media| media.flow() == flow)
+            || period
+                .sent_on(side.other(), members)
+                .any(|media| media.flow() == flow.reversed())
+    })
+}
+
+fn check_handshakes<'a>(judge: &mut Judge<'a, '_>, period: &'a Period<'a>, members: &'a [usize]) {
+    // A handshake can reach the capture before the answer that started it.
+    let span = Span::new(
+        judge.scene.session.dialog.exchanges[period.terms.exchange]
+            .start
+            .time,
+        period.span.end,
+    );
+    let lines = |side| {
+        members
+            .iter()
+            .filter_map(move |index| period.terms.section(side, *index))
+    };
+    let client_of = |handshake: &Handshake| {
+        let is_named = |side: &Side| {
+            lines(*side).any(|line| crate::call::names(line, handshake.flow.source))
+                && lines(side.other())
+                    .any(|line| crate::call::names(line, handshake.flow.destination))
+        };
+        source_of(period, members, handshake.flow).or_else(|| Side::BOTH.into_iter().find(is_named))
+    };
+    let in_period = judge
+        .scene
+        .call
+        .handshakes
+        .iter()
+        .filter(|handshake| span.contains(handshake.stamp.time));
+    let handshakes: Vec<(&Handshake, Side)> = in_period
+        .filter_map(|handshake| Some((handshake, client_of(handshake)?)))
+        .collect();
+    let has_srtp = lines(Side::Caller).any(|line| line.is_rtp() && line.protocol().contains("TLS"));
+    for (position, (handshake, client)) in handshakes.iter().copied().enumerate() {
+        let case = judge.case_of_side(period, client, handshake.stamp);
+        let party = judge.party(case);
+        match handshake.offers_srtp.filter(|_| has_srtp) {
+            Some(true) => judge.pass(&USE_SRTP, case, format_args!("The ClientHello of {party} has the use_srtp extension.")),
+            Some(false) => _ = judge.report(&USE_SRTP, Verdict::Fail, case, format_args!("The ClientHello of {party} lacks the use_srtp extension, although the group has DTLS-SRTP members.")),
+            None => {}
+        }
+        if !handshake.is_answered {
+            continue;
+        }
+        let is_second = |(other, _): &&(&Handshake, Side)| {
+            other.is_answered && other.random != handshake.random && other.flow != handshake.flow
+        };
+        match handshakes[..position].iter().find(is_second) {
+            Some((other, _)) => {
+                let detail = format_args!(
+                    "{party} ran a DTLS handshake on {}, beside the one on {}.",
+                    handshake.flow, other.flow
+                );
+                judge.report(
+                    &ONE_ASSOCIATION,
+                    Verdict::Warn,
+                    case.shown_by(Filter::Frames(other.stamp.frame, handshake.stamp.frame)),
+                    detail,
+                );
+            }
+            None => judge.pass(
+                &ONE_ASSOCIATION,
+                case,
+                format_args!(
+                    "{party} ran one DTLS handshake for the group, on {}.",
+                    handshake.flow
+                ),
+            ),
+        }
+        let answerer = judge.scene.session.dialog.exchanges[period.terms.exchange]
+            .offerer
+            .other();
+        let role = if client == answerer {
+            "active"
+        } else {
+            "passive"
+        };
+        let has_role = |line: Section<'_>| {
+            line.effective("setup")
+                .is_some_and(|setup| setup.value.eq_ignore_ascii_case(role))
+        };
+        compare(
+            judge,
+            period,
+            members,
+            (answerer, handshake.stamp),
+            "DTLS role",
+            has_role,
+        );
+    }
+}
+
+fn check_credentials<'a>(
+    judge: &mut Judge<'a, '_>,
+    period: &'a Period<'a>,
+    members: &'a [usize],
+    side: Side,
+) {
+    let call = judge.scene.call;
+    let offered_at = judge.scene.session.dialog.exchanges[period.terms.exchange]
+        .start
+        .time;
+    let is_lasting = |flow: Flow| {
+        period.sent_on(side, members).any(|media| {
+            media.flow() == flow && !media.activity().during(&period.settled).is_empty()
+        })
+    };
+    for check in call
+        .ice_checks
+        .iter()
+        .filter(|check| check.stamp.time >= offered_at && is_lasting(check.flow))
+    {
+        let has_ufrag = |line: Section<'_>| {
+            line.effective("ice-ufrag")
+                .is_some_and(|ufrag| ufrag.value == check.sender)
+        };
+        compare(
+            judge,
+            period,
+            members,
+            (side, check.stamp),
+            "ICE username",
+            has_ufrag,
+        );
+    }
+    for rtcp in period
+        .sent_on(side, members)
+        .flat_map(|media| call.rtcp_of(media.stream))
+    {
+        if let Some(key) = rtcp.key.filter(|_| period.span.contains(rtcp.last)) {
+            let has_key = |line: Section<'_>| {
+                line.attributes_named("crypto")
+                    .any(|crypto| Keys::fingerprint(crypto.value) == key)
+            };
+            compare(
+                judge,
+                period,
+                members,
+                (side, rtcp.first),
+                "SRTCP key",
+                has_key,
+            );
+        }
+    }
+}
+
+/// Finds the section of the side's SDP that the value in use comes from.
+fn compare<'a>(
+    judge: &mut Judge<'a, '_>,
+    period: &Period<'a>,
+    members: &[usize],
+    (side, stamp): (Side, Stamp),
+    what: &str,
+    has_value: impl Fn(Section<'_>) -> bool,
+) {
+    let mut lines = members
+        .iter()
+        .filter_map(|index| period.terms.section(side, *index));
+    let (tagged, case) = (
+        lines.clone().next(),
+        judge.case_of_side(period, side, stamp),
+    );
+    let party = judge.party(case);
+    match lines.find(|line| has_value(*line)) {
+        Some(line) if line.index == members[0] => judge.pass(
+            &TRANSPORT_USED,
+            case,
+            format_args!(
+                "{party} used the {what} of the tagged section, {}.",
+                Line(tagged)
+            ),
+        ),
+        Some(line) => {
+            let detail = format_args!(
+                "{party} used the {what} of {}, although {} is tagged and its values govern.",
+                Line(Some(line)),
+                Line(tagged)
+            );
+            judge.report(&TRANSPORT_USED, Verdict::Warn, case, detail);
+        }
+        None => {}
+    }
+}

@@ -1,0 +1,3 @@
+//! The carriers of SDP. Each turns its messages into dialogs and their exchanges.
+
+pub mod sip;

@@ -1,0 +1,332 @@
+//! Pairs offers with answers in one dialog, by the six patterns of RFC 6337 §2.2.
+
+use smallvec::SmallVec;
+
+use super::legs::LegMessage;
+use super::log::{Body, Tag};
+use super::message::Method;
+use crate::base::Stamp;
+use crate::negotiation::{Exchange, Outcome, Side};
+
+/// The messages of one dialog, ordered by their keys.
+pub struct Pairing<'a> {
+    pub messages: &'a [LegMessage<'a>],
+    pub caller: Tag,
+}
+
+/// A request and its responses; for an INVITE, the ACK too.
+#[derive(Clone, Copy)]
+struct Transaction<'a> {
+    messages: &'a [LegMessage<'a>],
+    client: Side,
+}
+
+impl<'a> Transaction<'a> {
+    fn request(self, method: &Method) -> Option<&'a LegMessage<'a>> {
+        self.messages
+            .iter()
+            .find(|message| message.key().status.is_none() && message.key().method == *method)
+    }
+
+    fn responses(
+        self,
+        method: &Method,
+        statuses: std::ops::RangeInclusive<u16>,
+    ) -> impl Iterator<Item = &'a LegMessage<'a>> {
+        self.messages.iter().filter(move |message| {
+            message.key().method == *method
+                && message
+                    .key()
+                    .status
+                    .is_some_and(|status| statuses.contains(&status))
+        })
+    }
+
+    fn success(self, method: &Method) -> Option<&'a LegMessage<'a>> {
+        self.responses(method, 200..=299).next()
+    }
+
+    fn refusal(self, method: &Method) -> Option<&'a LegMessage<'a>> {
+        self.responses(method, 300..=999)
+            .max_by_key(|refusal| refusal.stamp())
+            .filter(|_| self.success(method).is_none())
+    }
+
+    fn first_stamp(self) -> Stamp {
+        self.messages
+            .iter()
+            .map(LegMessage::stamp)
+            .min()
+            .unwrap_or_default()
+    }
+}
+
+pub fn is_challenge(status: Option<u16>) -> bool {
+    matches!(status, Some(401 | 407))
+}
+
+fn with_sdp<'a>(message: Option<&'a LegMessage<'a>>) -> Option<&'a LegMessage<'a>> {
+    message.filter(|message| message.body().negotiates())
+}
+
+impl<'a> Pairing<'a> {
+    pub fn exchanges(&self) -> Vec<Exchange> {
+        let mut exchanges = Vec::with_capacity(1);
+        let mut undone: SmallVec<[(Stamp, Stamp, u16); 1]> = SmallVec::new();
+        for transaction in self.transactions() {
+            let method = match &transaction.messages[0].key().method {
+                Method::Invite | Method::Ack => &Method::Invite,
+                method @ (Method::Update | Method::Prack) => method,
+                _ => continue,
+            };
+            let refusal = transaction.refusal(method);
+            let exchange = match method {
+                // The retry is the offer that counts.
+                _ if refusal.is_some_and(|refusal| is_challenge(refusal.key().status))
+                    && self.is_retried(transaction) =>
+                {
+                    None
+                }
+                Method::Invite => self.of_invite(transaction),
+                Method::Prack => self.of_prack(transaction),
+                _ => of_request(transaction, method),
+            };
+            let Some(mut exchange) = exchange else {
+                continue;
+            };
+            if let Some((refusal, status)) =
+                refusal.and_then(|refusal| Some((refusal.stamp(), refusal.key().status?)))
+            {
+                (exchange.outcome, exchange.end) = (Outcome::Refused(status), Some(refusal));
+                if *method == Method::Invite && exchange.answer.is_some() {
+                    undone.push((exchange.start, refusal, status));
+                }
+            }
+            exchanges.push(exchange);
+        }
+        // A failed INVITE takes back the exchanges completed inside it (RFC 6337 §3.4).
+        for (start, end, status) in undone {
+            for inner in exchanges
+                .iter_mut()
+                .filter(|inner| start < inner.start && inner.start < end)
+            {
+                inner.outcome = Outcome::Refused(status);
+            }
+        }
+        exchanges.sort_by_key(|exchange| (exchange.start.time, exchange.start.frame));
+        exchanges
+    }
+
+    fn transactions(&self) -> impl Iterator<Item = Transaction<'a>> {
+        let family = |message: &LegMessage<'a>| {
+            let key = message.key();
+            (
+                key.from,
+                key.cseq,
+                if key.method == Method::Ack {
+                    &Method::Invite
+                } else {
+                    &key.method
+                },
+            )
+        };
+        self.messages
+            .chunk_by(move |a, b| family(a) == family(b))
+            .map(|messages| Transaction {
+                messages,
+                client: if messages[0].key().from == self.caller {
+                    Side::Caller
+                } else {
+                    Side::Callee
+                },
+            })
+    }
+
+    /// The messages of the few requests that the same client sent next.
+    fn after(
+        &self,
+        transaction: Transaction<'a>,
+    ) -> impl Iterator<Item = &'a LegMessage<'a>> + use<'a> {
+        let key = transaction.messages[0].key();
+        let next = self
+            .messages
+            .partition_point(|other| (other.key().from, other.key().cseq) <= (key.from, key.cseq));
+        self.messages[next..]
+            .iter()
+            .take(64)
+            .take_while(move |other| other.key().from == key.from)
+    }
+
+    fn is_retried(&self, transaction: Transaction<'a>) -> bool {
+        self.after(transaction)
+            .any(|later| later.key().method == transaction.messages[0].key().method)
+    }
+
+    fn of_invite(&self, transaction: Transaction<'a>) -> Option<Exchange> {
+        let client = transaction.client;
+        let invite = transaction.request(&Method::Invite);
+        let ack = transaction
+            .request(&Method::Ack)
+            .filter(|_| transaction.refusal(&Method::Invite).is_none());
+        let success = transaction.success(&Method::Invite);
+        let provisional = || {
+            transaction
+                .responses(&Method::Invite, 101..=199)
+                .filter(|early| early.body().negotiates())
+        };
+        let reliable = provisional()
+            .filter(|early| early.key().rseq.is_some())
+            .min_by_key(|early| early.key().rseq);
+        let reply = reliable.or(with_sdp(success));
+
+        if let Some(offer) = with_sdp(invite) {
+            let unreliable = provisional()
+                .filter(|early| early.key().rseq.is_none())
+                .max_by_key(|early| early.stamp());
+            // Some devices answer in a 183 and never repeat it in the 200.
+            let answer = reply.or(unreliable
+                .filter(|_| success.is_some() && !self.lacks_reliable_response(transaction)));
+            let mut exchange = pair(
+                client,
+                Some(offer),
+                answer,
+                success.or(ack).is_some(),
+                transaction,
+            );
+            let other = if reliable.is_some() {
+                with_sdp(success)
+            } else {
+                unreliable
+            };
+            exchange.preview = other
+                .and_then(|other| other.sent(client.other()))
+                .filter(|other| {
+                    exchange
+                        .answer
+                        .as_ref()
+                        .is_none_or(|answer| answer.sdp.text() != other.sdp.text())
+                });
+            return Some(exchange);
+        }
+        let acknowledgement = reliable.map_or(ack, |reliable| self.prack_of(transaction, reliable));
+        match (invite, reply, with_sdp(acknowledgement)) {
+            (None, None, None) if success.is_none() && ack.is_none() => None,
+            (Some(_), None, None) => None,
+            // Without the INVITE, a PRACK with SDP may be an answer or a second offer.
+            (None, _, Some(_)) if reliable.is_some() => {
+                Some(pair(client, None, None, true, transaction))
+            }
+            // SDP in a 200 after a PRACK may only repeat the offer of a lost reliable 1xx.
+            (Some(_), _, None)
+                if reliable.is_none() && self.lacks_reliable_response(transaction) =>
+            {
+                Some(pair(client.other(), None, None, true, transaction))
+            }
+            (Some(_), ..) | (_, _, Some(_)) => Some(pair(
+                client.other(),
+                reply,
+                with_sdp(acknowledgement),
+                acknowledgement.is_some(),
+                transaction,
+            )),
+            // The reply is an answer only if it was acknowledged with no SDP.
+            (None, _, None) => Some(pair(
+                client,
+                None,
+                reply.filter(|_| acknowledgement.is_some()),
+                true,
+                transaction,
+            )),
+        }
+    }
+
+    fn pracks(
+        &self,
+        invite: Transaction<'a>,
+    ) -> impl Iterator<Item = &'a LegMessage<'a>> + use<'a> {
+        let same_invite = self
+            .after(invite)
+            .take_while(|later| later.key().method != Method::Invite);
+        same_invite
+            .filter(|later| later.key().method == Method::Prack && later.key().status.is_none())
+    }
+
+    /// Whether a PRACK shows a reliable 1xx that was not captured.
+    fn lacks_reliable_response(&self, invite: Transaction<'a>) -> bool {
+        self.pracks(invite).any(|prack| {
+            invite
+                .responses(&Method::Invite, 101..=199)
+                .all(|early| early.key().rseq != prack.key().rseq)
+        })
+    }
+
+    fn prack_of(
+        &self,
+        invite: Transaction<'a>,
+        reliable: &LegMessage<'a>,
+    ) -> Option<&'a LegMessage<'a>> {
+        self.pracks(invite)
+            .find(|prack| prack.key().rseq == reliable.key().rseq)
+    }
+
+    /// SDP in a PRACK is an offer only if the INVITE carried one, or the PRACK's 2xx answers it.
+    fn of_prack(&self, transaction: Transaction<'a>) -> Option<Exchange> {
+        let key = transaction.messages[0].key();
+        let earlier = self
+            .messages
+            .partition_point(|other| (other.key().from, other.key().cseq) < (key.from, key.cseq));
+        let mut requests = self.messages[..earlier]
+            .iter()
+            .rev()
+            .filter(|other| other.key().from == key.from && other.key().status.is_none());
+        let invite = requests.find(|other| other.key().method == Method::Invite);
+        let is_offer = with_sdp(invite)
+            .or(with_sdp(transaction.success(&Method::Prack)))
+            .is_some();
+        of_request(transaction, &Method::Prack).filter(|_| is_offer)
+    }
+}
+
+/// An offer in an UPDATE or a PRACK.
+fn of_request(transaction: Transaction<'_>, method: &Method) -> Option<Exchange> {
+    let (request, success) = (transaction.request(method), transaction.success(method));
+    let is_exchange = request.map_or(with_sdp(success).is_some(), |request| {
+        request.body().negotiates()
+    });
+    is_exchange.then(|| {
+        pair(
+            transaction.client,
+            request,
+            with_sdp(success),
+            success.is_some(),
+            transaction,
+        )
+    })
+}
+
+/// `was_accepted`: some message shows that an answer was sent, whether or not it was captured.
+fn pair(
+    offerer: Side,
+    offer: Option<&LegMessage<'_>>,
+    answer: Option<&LegMessage<'_>>,
+    was_accepted: bool,
+    transaction: Transaction<'_>,
+) -> Exchange {
+    let is_read =
+        |half: Option<&LegMessage<'_>>| half.map(|half| matches!(half.body(), Body::Sdp(_)));
+    let outcome = match (is_read(offer), is_read(answer)) {
+        (Some(true), Some(true)) => Outcome::Completed,
+        (Some(true), None) if !was_accepted => Outcome::Unanswered,
+        _ => Outcome::Incomplete,
+    };
+    Exchange {
+        offerer,
+        offer: offer.and_then(|offer| offer.sent(offerer)),
+        answer: answer.and_then(|answer| answer.sent(offerer.other())),
+        preview: None,
+        outcome,
+        follows_gap: false,
+        start: offer.map_or_else(|| transaction.first_stamp(), LegMessage::stamp),
+        end: answer.map(LegMessage::stamp),
+    }
+}

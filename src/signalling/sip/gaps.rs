@@ -1,0 +1,55 @@
+//! Finds where signalling may be missing from a dialog.
+
+use super::legs::LegMessage;
+use super::log::Tag;
+use crate::base::{Span, Time};
+use crate::negotiation::Exchange;
+
+/// The times in which a party must have sent a request that was not captured: CSeq numbers
+/// are contiguous (RFC 3261 §12.2.1.1). Forks may share the caller's count, so all of a tag's
+/// requests are looked at.
+pub fn cseq_holes<'a>(
+    messages: &'a [LegMessage<'a>],
+    tags: [Tag; 2],
+) -> impl Iterator<Item = Span> {
+    let senders = messages.chunk_by(|a, b| a.key().from == b.key().from);
+    senders
+        .filter(move |sent| tags.contains(&sent[0].key().from))
+        .flat_map(|sent| {
+            let requests = sent.chunk_by(|a, b| a.key().cseq == b.key().cseq);
+            let began = |request: &[LegMessage<'_>]| {
+                request
+                    .iter()
+                    .map(|message| message.stamp().time)
+                    .min()
+                    .unwrap_or_default()
+            };
+            let mut previous: Option<&[LegMessage<'_>]> = None;
+            requests.filter_map(move |request| {
+                let earlier = previous.replace(request)?;
+                // A new attempt at the call owes the last one no count.
+                let is_in_dialog = request[0].key().to != Tag::NONE;
+                (is_in_dialog && request[0].key().cseq - earlier[0].key().cseq > 1)
+                    .then(|| Span::new(began(earlier), began(request)))
+            })
+        })
+}
+
+/// Marks each exchange that a lost one could precede. Returns the time from which one could
+/// follow the last exchange.
+pub fn mark(exchanges: &mut [Exchange], holes: impl Iterator<Item = Span>) -> Option<Time> {
+    let mut open_from: Option<Time> = None;
+    for hole in holes {
+        let inside = exchanges
+            .partition_point(|exchange| exchange.start.time <= hole.start)
+            .max(1);
+        let after = exchanges.partition_point(|exchange| exchange.start.time < hole.end);
+        for exchange in exchanges.iter_mut().take(after + 1).skip(inside) {
+            exchange.follows_gap = true;
+        }
+        if after == exchanges.len() {
+            open_from = Some(open_from.map_or(hole.start, |from| from.min(hole.start)));
+        }
+    }
+    open_from
+}
