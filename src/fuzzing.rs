@@ -195,7 +195,7 @@ pub fn streams(script: &[u8]) {
 pub fn sdp(script: &[u8]) {
     run(|player| {
         for (position, text) in records(script).enumerate() {
-            let Some(sdp) = capture::text::decode(text)
+            let Some(sdp) = crate::base::text::decode(text)
                 .ok()
                 .and_then(|text| read_saved(&text).ok())
             else {
@@ -223,7 +223,7 @@ pub fn sdp(script: &[u8]) {
 /// What users store: results, which are rendered again, waivers and key logs.
 pub fn stored(bytes: &[u8]) {
     let _ = KeyLog::parse(bytes);
-    let _ = capture::text::decode(bytes)
+    let _ = crate::base::text::decode(bytes)
         .map(|text| Waivers::parse(&text).map_err(|error| error.to_string()));
     let mut draft = Draft::new(Format::ALL.into_iter().collect(), true);
     let mut closing = None;

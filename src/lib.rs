@@ -25,6 +25,8 @@ mod call;
 mod capture;
 #[doc(hidden)]
 pub mod cli;
+#[cfg(test)]
+mod manual;
 mod media;
 mod negotiation;
 mod net;

@@ -1,11 +1,17 @@
 //! Vocabulary that every layer shares: time, addresses, and the count of what was skipped.
 
 mod address;
+mod ids;
+mod limit;
 mod skipped;
 mod spans;
+pub mod text;
 mod time;
 
 pub use address::{Endpoint, Flow, Host, Transport};
+pub use ids::{ExchangeIndex, GroupIndex, PayloadType, SectionIndex, SessionIndex, Ssrc};
+pub use limit::Limit;
+pub(crate) use limit::limits;
 pub use skipped::Skipped;
 pub use spans::Spans;
 pub use time::{Span, Stamp, Time};

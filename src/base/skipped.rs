@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use super::Limit;
+
 /// Input can invent reasons (link types, for one), so their number is capped.
 const MAX_REASONS: usize = 200;
 const OVERFLOW: &str = "packets skipped for other reasons";
@@ -13,6 +15,12 @@ pub struct Skipped(BTreeMap<String, u64>);
 impl Skipped {
     pub fn count(&mut self, reason: &str) {
         self.add(reason, 1);
+    }
+
+    /// Counts one of `things` as left out at a cap: "RTP packets over the limit of 512 ...".
+    #[cold]
+    pub fn over(&mut self, things: &str, limit: Limit) {
+        self.count(&format!("{things} over the limit of {limit}"));
     }
 
     pub fn add(&mut self, reason: &str, count: u64) {

@@ -1,9 +1,11 @@
 //! Turns what was gathered for a call into a finished [`Call`].
 
 use smallvec::SmallVec;
+use typed_index_collections::TiVec;
 
 use super::ties::Directory;
 use super::{Call, Reporter, Session, Stream};
+use crate::base::SessionIndex;
 use crate::media::RtpStream;
 use crate::signalling::sip::short_text;
 use crate::track::{Doubt, EndedCall};
@@ -25,14 +27,14 @@ impl Call {
             .iter()
             .map(|stream| stream.last.time)
             .fold(open.last.time, Ord::max);
-        let sessions: Vec<Session> = open
+        let sessions: TiVec<SessionIndex, Session> = open
             .log
             .dialogs(&lost_signalling, last_seen)
             .into_iter()
             .map(Session::new)
             .collect();
         let ladder = open.log.ladder();
-        let directory = Directory::new(&sessions, &open.ice_checks);
+        let directory = Directory::new(&sessions.raw, &open.ice_checks);
         let reporter = |source: crate::media::RtcpSource| Reporter {
             ties: directory.ties(source.flow),
             source,

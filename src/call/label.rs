@@ -1,7 +1,7 @@
 //! Describes a stream in the words of its SDP.
 
 use super::{Call, FoundBy, KnownBy, Member, Negotiated, Stream, Tie};
-use crate::base::{Span, Text};
+use crate::base::{ExchangeIndex, PayloadType, Span, Text};
 
 /// The exchanges tried for one stream, from the one in force when it began.
 const MAX_TRIED: usize = 8;
@@ -14,7 +14,7 @@ pub struct StreamLabel {
     /// `audio`, `video` and so on.
     pub media: Text,
     /// The name of each payload type that the stream carried and the SDP lists.
-    pub codecs: Vec<(u8, Text)>,
+    pub codecs: Vec<(PayloadType, Text)>,
     /// How it was tied to the call, in words.
     pub tied_by: String,
 }
@@ -32,7 +32,7 @@ impl Call {
         let section = tie
             .zip(placed.first())
             .and_then(|(tie, (terms, member))| terms.section(tie.sender.other(), member.section));
-        let named = |number: u8| {
+        let named = |number: PayloadType| {
             let sections = placed
                 .iter()
                 .filter_map(|(terms, member)| terms.section(tie?.sender.other(), member.section));
@@ -75,7 +75,7 @@ impl Call {
     /// The stream's m-line under each exchange that it lived through.
     fn place(&self, stream: &Stream, tie: &Tie) -> Vec<(Negotiated<'_>, Member)> {
         let session = &self.sessions[tie.session];
-        let exchanges = &session.dialog.exchanges;
+        let exchanges = &session.dialog.exchanges.raw;
         let span = Span::new(stream.rtp.first.time, stream.rtp.last.time);
         let in_force = exchanges
             .partition_point(|exchange| exchange.start.time <= span.start)
@@ -83,7 +83,8 @@ impl Call {
         let tried = (in_force..exchanges.len())
             .take(MAX_TRIED)
             .chain((0..in_force).rev().take(1));
-        let terms = tried.filter_map(|exchange| Negotiated::of(self, session, exchange));
+        let terms =
+            tried.filter_map(|exchange| Negotiated::of(self, session, ExchangeIndex(exchange)));
         terms
             .filter_map(|terms| Some((terms, terms.member_of(&stream.rtp, tie.sender, span)?)))
             .collect()

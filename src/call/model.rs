@@ -1,8 +1,9 @@
 //! A finished call: facts, and no opinions.
 
 use smallvec::SmallVec;
+use typed_index_collections::TiVec;
 
-use crate::base::{Spans, Stamp, Text};
+use crate::base::{GroupIndex, SessionIndex, Spans, Stamp, Text};
 use crate::media::{Handshake, RtcpSource, RtpStream};
 use crate::negotiation::{Dialog, GroupHistory, LadderStep, Side, follow_groups};
 use crate::track::{CallNumber, Doubt, IceCheck};
@@ -14,7 +15,7 @@ pub struct Call {
     pub first: Stamp,
     pub last: Stamp,
     pub ladder: Vec<LadderStep>,
-    pub sessions: Vec<Session>,
+    pub sessions: TiVec<SessionIndex, Session>,
     pub streams: Vec<Stream>,
     pub rtcp: Vec<Reporter>,
     pub ice_checks: Vec<IceCheck>,
@@ -34,7 +35,7 @@ pub struct Reporter {
 #[derive(Debug)]
 pub struct Session {
     pub dialog: Dialog,
-    pub groups: Vec<GroupHistory>,
+    pub groups: TiVec<GroupIndex, GroupHistory>,
 }
 
 #[derive(Debug)]
@@ -51,8 +52,7 @@ pub struct Stream {
 /// How a stream belongs to a session.
 #[derive(Clone, Copy, Debug)]
 pub struct Tie {
-    /// An index into [`Call::sessions`].
-    pub session: usize,
+    pub session: SessionIndex,
     pub sender: Side,
     pub found_by: FoundBy,
 }
@@ -83,7 +83,7 @@ impl Call {
     /// A call that is only signalling.
     pub fn of_dialog(dialog: Dialog) -> Self {
         Self {
-            sessions: vec![Session::new(dialog)],
+            sessions: vec![Session::new(dialog)].into(),
             ..Self::default()
         }
     }

@@ -3,20 +3,19 @@
 use smallvec::SmallVec;
 
 use super::{Call, Session};
-use crate::base::{Endpoint, Span};
+use crate::base::{Endpoint, ExchangeIndex, GroupIndex, SectionIndex, Span};
 use crate::media::{MidSighting, RtpStream};
 use crate::negotiation::{AcceptedGroup, Side};
 use crate::sdp::{Description, MID_EXTENSION, Section, Semantics};
 
 /// M-line positions.
-type Scope = SmallVec<[usize; 4]>;
+type Scope = SmallVec<[SectionIndex; 4]>;
 
 #[derive(Clone, Copy)]
 pub struct Negotiated<'a> {
     pub call: &'a Call,
     pub session: &'a Session,
-    /// An index into the dialog's exchanges.
-    pub exchange: usize,
+    pub exchange: ExchangeIndex,
     /// What each side sent, indexed by [`Side`].
     pub sdp: [&'a Description; 2],
 }
@@ -24,7 +23,7 @@ pub struct Negotiated<'a> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Member {
     /// The position of the m-line.
-    pub section: usize,
+    pub section: SectionIndex,
     pub known_by: KnownBy,
 }
 
@@ -44,7 +43,7 @@ pub enum KnownBy {
 
 impl<'a> Negotiated<'a> {
     /// If a half of the exchange is missing, the other stands in for it.
-    pub fn of(call: &'a Call, session: &'a Session, exchange: usize) -> Option<Self> {
+    pub fn of(call: &'a Call, session: &'a Session, exchange: ExchangeIndex) -> Option<Self> {
         let halves = session.dialog.exchanges.get(exchange)?;
         let half = |side: Side| {
             halves.sent_by(side).or(halves
@@ -62,7 +61,7 @@ impl<'a> Negotiated<'a> {
     }
 
     /// The group's members under these terms, if it is in force.
-    pub fn accepted(&self, group: usize) -> Option<&'a AcceptedGroup> {
+    pub fn accepted(&self, group: GroupIndex) -> Option<&'a AcceptedGroup> {
         let terms = &self.session.groups.get(group)?.terms;
         terms.get(
             terms
@@ -72,12 +71,11 @@ impl<'a> Negotiated<'a> {
     }
 
     /// The members of the negotiated BUNDLE group that holds this m-line.
-    pub fn bundle_of(&self, section: usize) -> Option<&'a [usize]> {
+    pub fn bundle_of(&self, section: SectionIndex) -> Option<&'a [SectionIndex]> {
         let bundles = self
             .session
             .groups
-            .iter()
-            .enumerate()
+            .iter_enumerated()
             .filter(|(_, group)| group.semantics == Semantics::Bundle);
         bundles
             .filter_map(|(group, _)| self.accepted(group))
@@ -85,11 +83,11 @@ impl<'a> Negotiated<'a> {
             .find(|members| members.contains(&section))
     }
 
-    pub fn section(&self, side: Side, index: usize) -> Option<Section<'a>> {
+    pub fn section(&self, side: Side, index: SectionIndex) -> Option<Section<'a>> {
         self.sdp[side].section(index)
     }
 
-    pub fn is_live(&self, index: usize) -> bool {
+    pub fn is_live(&self, index: SectionIndex) -> bool {
         Side::BOTH
             .iter()
             .all(|side| self.section(*side, index).is_some_and(Section::is_live))
@@ -111,7 +109,9 @@ impl<'a> Negotiated<'a> {
         } else if let [section] = addressed[..] {
             return Some(Member { section, known_by });
         } else if scope.is_empty() {
-            scope = (0..self.sdp[sender].sections().len())
+            scope = self.sdp[sender]
+                .sections()
+                .map(|section| section.index)
                 .filter(|index| self.carries_rtp(*index))
                 .collect();
         }
@@ -192,7 +192,7 @@ impl<'a> Negotiated<'a> {
             .or(sightings.min_by_key(|mid| mid.first))
     }
 
-    fn carries_rtp(&self, index: usize) -> bool {
+    fn carries_rtp(&self, index: SectionIndex) -> bool {
         self.is_live(index)
             && self
                 .section(Side::Caller, index)

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::{FoundBy, Session, Tie};
-use crate::base::{Endpoint, Flow};
+use crate::base::{Endpoint, Flow, SessionIndex};
 use crate::negotiation::{PartyName, Side};
 use crate::sdp::Description;
 use crate::track::IceCheck;
@@ -41,7 +41,7 @@ impl<'a> Directory<'a> {
                 std::cmp::Ordering::Equal => evidence[0].map(|_| page.likelier_sender(flow))?,
             };
             Some(Tie {
-                session,
+                session: SessionIndex(session),
                 sender,
                 found_by: evidence[sender]?,
             })

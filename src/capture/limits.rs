@@ -10,3 +10,5 @@ pub const MAX_OPEN_FILES: usize = 200;
 pub const MAX_ZSTD_WINDOW_BYTES: u64 = 128 << 20;
 /// One read: large enough to hide the system call, small enough to stay in the processor's cache.
 pub const CHUNK_BYTES: usize = 128 << 10;
+
+crate::base::limits! {}

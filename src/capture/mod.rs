@@ -8,7 +8,7 @@ mod error;
 pub mod forge;
 mod format;
 mod join;
-mod limits;
+pub mod limits;
 #[cfg(feature = "live")]
 pub mod live;
 mod pcap;
@@ -16,7 +16,6 @@ mod pcapng;
 mod reader;
 #[cfg(test)]
 mod tests;
-pub mod text;
 mod window;
 mod writer;
 

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use crate::capture::text;
+use crate::base::text;
 use crate::report::text::cause;
 
 const MAX_TEXT_BYTES: u64 = 16 << 20;

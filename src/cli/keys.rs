@@ -6,7 +6,7 @@ use std::io::{Read, Seek, SeekFrom};
 use std::path::PathBuf;
 
 use super::files::{blame, read_bytes};
-use crate::capture::text;
+use crate::base::text;
 use crate::net::KeyLog;
 use crate::report::text::notice;
 

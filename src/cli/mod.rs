@@ -9,6 +9,7 @@ mod files;
 mod generate;
 mod inputs;
 mod keys;
+pub(crate) mod limits;
 mod live;
 mod progress;
 mod queue;

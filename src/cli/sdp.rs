@@ -110,7 +110,7 @@ fn dialog(texts: Vec<Description>) -> Dialog {
     Dialog {
         label: String::new(),
         parties,
-        exchanges,
+        exchanges: exchanges.into(),
         ended: None,
         last_seen,
         fragments: Vec::new(),

@@ -4,7 +4,7 @@ use std::hash::BuildHasher;
 use std::time::Duration;
 
 use super::Rtp;
-use crate::base::{Span, Time};
+use crate::base::{PayloadType, Span, Time};
 
 const MAX_PAYLOAD_TYPES: usize = 8;
 const MAX_MARKS: usize = 64;
@@ -21,7 +21,7 @@ pub struct Contents(Vec<Content>);
 
 #[derive(Clone, Debug)]
 pub struct Content {
-    payload_type: u8,
+    payload_type: PayloadType,
     opening_ends: Time,
     /// They depend on the payload bytes, and hardly on how those were cut into packets.
     pub marks: smallvec::SmallVec<[u64; 6]>,
@@ -61,7 +61,7 @@ impl Contents {
         }
     }
 
-    pub fn of(&self, payload_type: u8) -> Option<&Content> {
+    pub fn of(&self, payload_type: PayloadType) -> Option<&Content> {
         self.0
             .iter()
             .find(|known| known.payload_type == payload_type)

@@ -1,5 +1,8 @@
 //! Views of RTP, RTCP, STUN, TURN and DTLS packets, and bounded summaries of what each source sent.
 
+pub mod limits;
+use crate::base::Ssrc;
+
 mod content;
 mod dtls;
 mod rtcp;
@@ -51,6 +54,10 @@ impl Protocol {
 
 fn u16_at(bytes: &[u8], at: usize) -> Option<u16> {
     Some(u16::from_be_bytes(*bytes.get(at..)?.first_chunk()?))
+}
+
+fn ssrc_at(bytes: &[u8], at: usize) -> Option<Ssrc> {
+    u32_at(bytes, at).map(Ssrc)
 }
 
 fn u32_at(bytes: &[u8], at: usize) -> Option<u32> {

@@ -1,6 +1,7 @@
 //! Views of the packets in an RTCP datagram (RFC 3550 §6.4 to §6.6).
 
-use super::{u16_at, u32_at};
+use super::{ssrc_at, u16_at, u32_at};
+use crate::base::Ssrc;
 
 pub const SENDER_REPORT: u8 = 200;
 pub const RECEIVER_REPORT: u8 = 201;
@@ -49,8 +50,8 @@ pub fn is_clear(datagram: &[u8]) -> bool {
 }
 
 impl<'a> RtcpPacket<'a> {
-    pub fn ssrc(self) -> Option<u32> {
-        u32_at(self.body, 0)
+    pub fn ssrc(self) -> Option<Ssrc> {
+        ssrc_at(self.body, 0)
     }
 
     /// The NTP time and the packet count of an SR.
@@ -60,7 +61,7 @@ impl<'a> RtcpPacket<'a> {
     }
 
     /// Each source that an SR or RR reports on, with the highest sequence number heard from it.
-    pub fn report_blocks(self) -> impl Iterator<Item = (u32, u32)> {
+    pub fn report_blocks(self) -> impl Iterator<Item = (Ssrc, u32)> {
         let blocks = self
             .body
             .get(if self.kind == SENDER_REPORT {
@@ -72,19 +73,19 @@ impl<'a> RtcpPacket<'a> {
         blocks
             .chunks_exact(24)
             .take(self.count)
-            .filter_map(|block| u32_at(block, 0).zip(u32_at(block, 8)))
+            .filter_map(|block| ssrc_at(block, 0).zip(u32_at(block, 8)))
     }
 
     /// The sources that a BYE names.
-    pub fn leaving(self) -> impl Iterator<Item = u32> {
+    pub fn leaving(self) -> impl Iterator<Item = Ssrc> {
         self.body
             .chunks_exact(4)
             .take(self.count)
-            .filter_map(|ssrc| u32_at(ssrc, 0))
+            .filter_map(|ssrc| ssrc_at(ssrc, 0))
     }
 
     /// The source, type and text of each SDES item.
-    pub fn items(self) -> impl Iterator<Item = (u32, u8, &'a [u8])> {
+    pub fn items(self) -> impl Iterator<Item = (Ssrc, u8, &'a [u8])> {
         let (mut chunk, mut at, mut chunks_left) = (0, 4, self.count);
         std::iter::from_fn(move || {
             while chunks_left > 0 && *self.body.get(at)? == 0 {
@@ -96,7 +97,7 @@ impl<'a> RtcpPacket<'a> {
             };
             at += 2 + usize::from(*length);
             Some((
-                u32_at(self.body, chunk)?,
+                ssrc_at(self.body, chunk)?,
                 *kind,
                 text.get(..usize::from(*length))?,
             ))
@@ -117,7 +118,14 @@ mod tests {
         ]
         .concat();
         let items: Vec<_> = packets(&sdes).flat_map(RtcpPacket::items).collect();
-        assert_eq!(items, [(7, 1, &b"ab"[..]), (8, 15, b"v"), (8, 1, b"c")]);
+        assert_eq!(
+            items,
+            [
+                (Ssrc(7), 1, &b"ab"[..]),
+                (Ssrc(8), 15, b"v"),
+                (Ssrc(8), 1, b"c")
+            ]
+        );
         assert!(is_clear(&sdes));
         assert!(!is_clear(&[&sdes[..], &[0x80, 0, 0, 1], &[9; 16]].concat()));
     }

@@ -6,8 +6,8 @@ use std::time::Duration;
 use smallvec::SmallVec;
 
 use super::rtcp::{self, RtcpPacket};
-use super::{Keys, u32_at};
-use crate::base::{Flow, Skipped, Span, Stamp, Text, Time};
+use super::{Keys, ssrc_at};
+use crate::base::{Flow, Skipped, Span, Ssrc, Stamp, Text, Time};
 use crate::net::Packet;
 
 const MAX_SOURCES: usize = 512;
@@ -26,7 +26,7 @@ const SMALLEST_SRTCP_TRAILER: usize = 8;
 #[derive(Clone, Debug)]
 pub struct RtcpSource {
     pub flow: Flow,
-    pub ssrc: u32,
+    pub ssrc: Ssrc,
     pub first: Stamp,
     pub last: Time,
     pub sender_reports: u64,
@@ -54,7 +54,7 @@ pub struct RtcpSource {
     /// The [`Keys`] fingerprint of the key that last authenticated it.
     pub key: Option<u64>,
     packets_sent: u32,
-    heard: SmallVec<[(u32, u32); 2]>,
+    heard: SmallVec<[(Ssrc, u32); 2]>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -92,7 +92,7 @@ impl Tally {
 }
 
 impl RtcpSource {
-    fn new(flow: Flow, ssrc: u32, first: Stamp) -> Self {
+    fn new(flow: Flow, ssrc: Ssrc, first: Stamp) -> Self {
         let none = Tally::default();
         Self {
             flow,
@@ -174,16 +174,17 @@ impl RtcpSource {
     fn add_item(&mut self, kind: u8, text: &[u8], stamp: Stamp) {
         // Some stacks count a terminating zero into the length.
         let text = text.strip_suffix(&[0]).unwrap_or(text);
-        let is_known = |(cname, _): &(Text, Stamp)| *cname == String::from_utf8_lossy(text);
+        let is_known = |(cname, _): &(Text, Stamp)| *cname == crate::base::text::from_wire(text);
         match kind {
             rtcp::CNAME_ITEM
                 if !text.is_empty()
                     && self.cnames.len() < MAX_CNAMES
                     && !self.cnames.iter().any(is_known) =>
             {
-                self.cnames.push((Text::from_utf8_lossy(text), stamp));
+                self.cnames
+                    .push((crate::base::text::from_wire(text).into(), stamp));
             }
-            rtcp::MID_ITEM => self.mid = Some(Text::from_utf8_lossy(text)),
+            rtcp::MID_ITEM => self.mid = Some(crate::base::text::from_wire(text).into()),
             _ => {}
         }
     }
@@ -200,8 +201,8 @@ pub struct RtcpSources {
 
 impl RtcpSources {
     /// The SSRC that leads the datagram, if it is RTCP or SRTCP.
-    pub fn leader(packet: &Packet<'_>) -> Option<u32> {
-        u32_at(packet.payload, 4).filter(|_| {
+    pub fn leader(packet: &Packet<'_>) -> Option<Ssrc> {
+        ssrc_at(packet.payload, 4).filter(|_| {
             rtcp::first_length(packet.payload).is_some_and(|length| length <= packet.wire_length)
         })
     }
@@ -210,7 +211,7 @@ impl RtcpSources {
     pub fn add(
         &mut self,
         packet: &Packet<'_>,
-        leader: u32,
+        leader: Ssrc,
         keys: &mut Keys,
         skipped: &mut Skipped,
     ) -> bool {
@@ -302,7 +303,7 @@ impl RtcpSources {
         }
     }
 
-    fn source(&mut self, flow: Flow, ssrc: u32, stamp: Stamp) -> Option<&mut RtcpSource> {
+    fn source(&mut self, flow: Flow, ssrc: Ssrc, stamp: Stamp) -> Option<&mut RtcpSource> {
         let index = self
             .sources
             .iter()

@@ -1,6 +1,7 @@
 //! A view of one RTP or SRTP packet. Padding is not checked, because SRTP hides it.
 
 use super::u16_at;
+use crate::base::{PayloadType, Ssrc};
 
 #[derive(Clone, Copy)]
 pub struct Rtp<'a> {
@@ -20,8 +21,8 @@ impl<'a> Rtp<'a> {
     }
 
     #[inline]
-    pub fn payload_type(self) -> u8 {
-        self.header[1] & 0x7f
+    pub fn payload_type(self) -> PayloadType {
+        PayloadType(self.header[1] & 0x7f)
     }
 
     #[inline]
@@ -40,13 +41,13 @@ impl<'a> Rtp<'a> {
     }
 
     #[inline]
-    pub fn ssrc(self) -> u32 {
-        u32::from_be_bytes([
+    pub fn ssrc(self) -> Ssrc {
+        Ssrc(u32::from_be_bytes([
             self.header[8],
             self.header[9],
             self.header[10],
             self.header[11],
-        ])
+        ]))
     }
 
     #[inline]

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use smallvec::{SmallVec, smallvec};
 
-use crate::base::{Span, Stamp, Time};
+use crate::base::{PayloadType, Span, Stamp, Time};
 
 /// A longer silence ends a run. Video at one frame a second stays one run.
 pub const RUN_GAP: Duration = Duration::from_millis(1200);
@@ -20,7 +20,7 @@ const INTERLEAVED: usize = 8;
 /// Packets of one payload type with no long silence between them.
 #[derive(Clone, Copy, Debug)]
 pub struct Run {
-    pub payload_type: u8,
+    pub payload_type: PayloadType,
     /// It was merged from several runs, so it may hold long silences.
     pub is_coarse: bool,
     pub span: Span,
@@ -35,7 +35,7 @@ pub struct Run {
 }
 
 impl Run {
-    fn new(payload_type: u8, stamp: Stamp, bytes: u64) -> Self {
+    fn new(payload_type: PayloadType, stamp: Stamp, bytes: u64) -> Self {
         let span = Span::new(stamp.time, stamp.time);
         let (paused, idle) = Default::default();
         Self {
@@ -86,13 +86,13 @@ impl Run {
 pub struct Runs(SmallVec<[Run; 1]>);
 
 impl Runs {
-    pub fn new(payload_type: u8, stamp: Stamp, bytes: u64) -> Self {
+    pub fn new(payload_type: PayloadType, stamp: Stamp, bytes: u64) -> Self {
         Self(smallvec![Run::new(payload_type, stamp, bytes)])
     }
 
     /// `follows_loss`: the sequence numbers show that the sender kept sending through any silence.
     #[inline]
-    pub fn add(&mut self, payload_type: u8, stamp: Stamp, bytes: u64, follows_loss: bool) {
+    pub fn add(&mut self, payload_type: PayloadType, stamp: Stamp, bytes: u64, follows_loss: bool) {
         match self.0.last_mut() {
             Some(run)
                 if run.payload_type == payload_type
@@ -104,7 +104,13 @@ impl Runs {
         }
     }
 
-    fn add_after_change(&mut self, payload_type: u8, stamp: Stamp, bytes: u64, follows_loss: bool) {
+    fn add_after_change(
+        &mut self,
+        payload_type: PayloadType,
+        stamp: Stamp,
+        bytes: u64,
+        follows_loss: bool,
+    ) {
         let latest = self
             .0
             .iter()
@@ -178,12 +184,12 @@ mod tests {
 
     #[test]
     fn eight_hours_of_talk_spurts_stay_bounded_and_keep_the_long_silence() {
-        let mut runs = Runs::new(0, at(0), 1);
+        let mut runs = Runs::new(PayloadType(0), at(0), 1);
         let spurts = (1..7200).filter(|spurt| !(3000..3100).contains(spurt));
         for time in spurts.flat_map(|spurt| {
             (0..50).map(move |packet| spurt * 4000 + spurt % 7 * 100 + packet * 20)
         }) {
-            runs.add(0, at(time), 1, false);
+            runs.add(PayloadType(0), at(time), 1, false);
         }
         runs.finish();
         assert!(runs.as_slice().len() <= MAX_RUNS);
@@ -206,10 +212,10 @@ mod tests {
 
     #[test]
     fn interleaved_payload_types_keep_a_run_each() {
-        let mut runs = Runs::new(0, at(0), 1);
+        let mut runs = Runs::new(PayloadType(0), at(0), 1);
         (1..100).for_each(|packet| {
             runs.add(
-                if packet % 2 == 0 { 0 } else { 101 },
+                PayloadType(if packet % 2 == 0 { 0 } else { 101 }),
                 at(packet * 20),
                 1,
                 false,
@@ -219,7 +225,7 @@ mod tests {
         assert_eq!(
             runs.as_slice()
                 .iter()
-                .map(|run| (run.payload_type, run.packets))
+                .map(|run| (run.payload_type.0, run.packets))
                 .collect::<Vec<_>>(),
             [(0, 50), (101, 50)]
         );

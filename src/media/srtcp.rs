@@ -12,7 +12,8 @@ use ctr::Ctr128BE;
 use hmac::{Hmac, Mac};
 use sha1::Sha1;
 
-use super::u32_at;
+use super::ssrc_at;
+use crate::base::Ssrc;
 
 /// The newest are kept.
 const MAX_KEYS: usize = 64;
@@ -157,7 +158,7 @@ impl SessionKeys {
         let mut clear = packet.to_vec();
         let index = u32::from_be_bytes(*index);
         if index & ENCRYPTED != 0 {
-            let counter = self.salted::<16>(4, u32_at(packet, 4)?, index);
+            let counter = self.salted::<16>(4, ssrc_at(packet, 4)?, index);
             apply_keystream(&self.cipher, &counter, clear.get_mut(CLEAR_BYTES..)?)?;
         }
         Some(clear)
@@ -173,7 +174,7 @@ impl SessionKeys {
             packet.len().checked_sub(TAG_BYTES)?
         };
         let (clear, sealed) = packet.split_at_checked(clear_bytes)?;
-        let nonce = self.salted::<12>(2, u32_at(packet, 4)?, index).into();
+        let nonce = self.salted::<12>(2, ssrc_at(packet, 4)?, index).into();
         let payload = Payload {
             msg: sealed,
             aad: &[clear, trailer].concat(),
@@ -190,9 +191,9 @@ impl SessionKeys {
     }
 
     /// The SSRC at `offset` and the index six bytes on, under the salt.
-    fn salted<const N: usize>(&self, offset: usize, ssrc: u32, index: u32) -> [u8; N] {
+    fn salted<const N: usize>(&self, offset: usize, ssrc: Ssrc, index: u32) -> [u8; N] {
         let mut block = [0; N];
-        block[offset..offset + 4].copy_from_slice(&ssrc.to_be_bytes());
+        block[offset..offset + 4].copy_from_slice(&ssrc.0.to_be_bytes());
         block[offset + 6..offset + 10].copy_from_slice(&(index & !ENCRYPTED).to_be_bytes());
         block
             .iter_mut()

@@ -4,7 +4,8 @@ use super::content::{Content, Contents, Samples};
 use super::runs::{RUN_GAP, Runs};
 use super::sequence::{Arrival, Sequence};
 use super::{Rtp, Run, Sample};
-use crate::base::{Flow, Host, Stamp, Text, Time};
+use crate::base::{Flow, Host, PayloadType, Ssrc, Stamp, Text, Time};
+use crate::sdp::PayloadTypes;
 
 const MAX_MID_VALUES: usize = 8;
 /// A silence over which this many packets went missing was a hole in the capture or the network.
@@ -26,7 +27,7 @@ pub struct Inspect {
 pub struct RtpStream {
     /// With TURN unwrapped: from the relayed address to the peer, or the reverse.
     pub flow: Flow,
-    pub ssrc: u32,
+    pub ssrc: Ssrc,
     pub first: Stamp,
     pub last: Stamp,
     /// Without duplicates.
@@ -134,7 +135,7 @@ impl RtpStream {
             } else if self.mids.len() < MAX_MID_VALUES {
                 self.mids.push(MidSighting {
                     id,
-                    value: Text::from_utf8_lossy(value),
+                    value: crate::base::text::from_wire(value).into(),
                     first: stamp,
                     last: stamp.time,
                 });
@@ -172,19 +173,15 @@ impl RtpStream {
     }
 
     /// Each payload type once, in order of appearance.
-    pub fn payload_types(&self) -> impl Iterator<Item = u8> + Clone {
-        let mut seen = 0u128;
+    pub fn payload_types(&self) -> impl Iterator<Item = PayloadType> + Clone {
+        let mut seen = PayloadTypes::default();
         self.runs()
             .iter()
             .map(|run| run.payload_type)
-            .filter(move |number| {
-                let is_new = seen >> number & 1 == 0;
-                seen |= 1 << number;
-                is_new
-            })
+            .filter(move |number| seen.insert(*number))
     }
 
-    pub fn content(&self, payload_type: u8) -> Option<&Content> {
+    pub fn content(&self, payload_type: PayloadType) -> Option<&Content> {
         self.contents.of(payload_type)
     }
 

@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
+use typed_index_collections::TiVec;
+
 use super::{Exchange, Party, Side};
-use crate::base::Time;
+use crate::base::{ExchangeIndex, Time};
 use crate::sdp::Description;
 
 /// One dialog, on one leg. Hops on which the SDP is the same form one leg.
@@ -14,7 +16,7 @@ pub struct Dialog {
     /// Indexed by [`Side`].
     pub parties: [Party; 2],
     /// In the order of their offers.
-    pub exchanges: Vec<Exchange>,
+    pub exchanges: TiVec<ExchangeIndex, Exchange>,
     /// When a BYE or a final failure ended it.
     pub ended: Option<Time>,
     /// The last sign of life of its call, media included.

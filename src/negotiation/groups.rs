@@ -1,9 +1,10 @@
 //! Follows each group of a dialog through its exchanges.
 
 use smallvec::SmallVec;
+use typed_index_collections::TiVec;
 
 use super::{Dialog, Exchange, Outcome};
-use crate::base::{Set, Text};
+use crate::base::{ExchangeIndex, GroupIndex, SectionIndex, Set, Text};
 use crate::sdp::{Description, Group, GroupAnswer, Pairing, Semantics};
 
 /// A group line is compared with this many of the newest groups, which is as many as one SDP can hold.
@@ -18,7 +19,7 @@ pub struct GroupHistory {
     /// `Negotiated` if any exchange negotiated it.
     pub status: GroupStatus,
     /// The exchange that first negotiated it, or else the first that names it.
-    pub exchange: usize,
+    pub exchange: ExchangeIndex,
     /// Each exchange whose answer put it in force, in order.
     pub terms: SmallVec<[AcceptedGroup; 1]>,
     /// Each exchange that names it, in order.
@@ -28,7 +29,7 @@ pub struct GroupHistory {
 /// The lines that stand for a group in one exchange, as indexes into the groups of each SDP.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Mention {
-    pub exchange: usize,
+    pub exchange: ExchangeIndex,
     pub offered: Option<usize>,
     pub answered: Option<usize>,
 }
@@ -36,10 +37,9 @@ pub struct Mention {
 /// A group as one answer has it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct AcceptedGroup {
-    /// An index into [`Dialog::exchanges`].
-    pub exchange: usize,
+    pub exchange: ExchangeIndex,
     /// The m-line positions of the members that are live in both SDPs, in the answer's tag order.
-    pub members: SmallVec<[usize; 4]>,
+    pub members: SmallVec<[SectionIndex; 4]>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,15 +63,15 @@ impl GroupStatus {
 }
 
 /// The groups of a dialog, in the order in which they first appear.
-pub fn follow_groups(dialog: &Dialog) -> Vec<GroupHistory> {
+pub fn follow_groups(dialog: &Dialog) -> TiVec<GroupIndex, GroupHistory> {
     let mut follower = Follower::default();
-    for (index, exchange) in dialog.exchanges.iter().enumerate() {
+    for (index, exchange) in dialog.exchanges.iter_enumerated() {
         follower.read(index, exchange);
     }
     for history in &mut follower.histories {
         history.mids = mids_of(history, dialog).unwrap_or_default();
     }
-    follower.histories
+    follower.histories.into()
 }
 
 #[derive(Default)]
@@ -82,7 +82,7 @@ struct Follower<'a> {
 }
 
 impl<'a> Follower<'a> {
-    fn read(&mut self, index: usize, exchange: &'a Exchange) {
+    fn read(&mut self, index: ExchangeIndex, exchange: &'a Exchange) {
         let [offer, answer] =
             [&exchange.offer, &exchange.answer].map(|sent| sent.as_ref().map(|sent| &*sent.sdp));
         let mention = |offered, answered| Mention {
@@ -202,7 +202,7 @@ impl<'a> Follower<'a> {
     }
 
     /// The earlier group of the same semantics that is most like this line, unless another line took it.
-    fn continued_by(&self, group: &Group, exchange: usize) -> Option<usize> {
+    fn continued_by(&self, group: &Group, exchange: ExchangeIndex) -> Option<usize> {
         let candidates = self
             .histories
             .iter()
@@ -236,7 +236,11 @@ fn tagged_lines(sdp: &Description) -> impl Iterator<Item = (usize, &Group)> {
         .filter(|(_, group)| !group.is_capability())
 }
 
-fn live_members(offer: &Description, answer: &Description, group: &Group) -> SmallVec<[usize; 4]> {
+fn live_members(
+    offer: &Description,
+    answer: &Description,
+    group: &Group,
+) -> SmallVec<[SectionIndex; 4]> {
     // Sections with `a=bundle-only` and port 0 need a member with a port to carry them.
     if group.semantics == Semantics::Bundle
         && answer.members(group).all(|section| section.port() == 0)

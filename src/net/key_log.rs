@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::limits::MAX_TLS_SECRETS;
 use crate::base::Map;
-use crate::capture::text::{self, TextError};
+use crate::base::text::{self, TextError};
 
 /// The random number of a ClientHello, which names its connection.
 pub type Random = [u8; 32];

@@ -44,3 +44,5 @@ pub const IDLE_TIMEOUT: Duration = Duration::from_secs(120);
 pub const MAX_TLS_SECRETS: usize = 1_000_000;
 /// How many TLS records in a row may be missing before the rest cannot be read.
 pub const MAX_LOST_TLS_RECORDS: u64 = 64;
+
+crate::base::limits! {}

@@ -8,7 +8,7 @@ mod fragments;
 mod hep;
 mod ip;
 mod key_log;
-mod limits;
+pub mod limits;
 mod output;
 mod plain;
 mod sctp;

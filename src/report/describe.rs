@@ -82,7 +82,7 @@ impl Describer {
             messages: Vec::new(),
             unlisted_passes: 0,
         };
-        for (index, session) in call.sessions.iter().enumerate() {
+        for (index, session) in call.sessions.iter_enumerated() {
             let own = findings.iter().filter(|finding| finding.session == index);
             self.add_session(session, own, &mut record);
         }
@@ -162,7 +162,7 @@ impl Describer {
     ) {
         let dialog = &session.dialog;
         let first_group = record.groups.len();
-        for (index, history) in session.groups.iter().enumerate() {
+        for (index, history) in session.groups.iter_enumerated() {
             let own = findings
                 .clone()
                 .filter(move |finding| finding.group.is_none_or(|own| own == index));
@@ -262,7 +262,7 @@ impl Describer {
                 rules::Layer::Wire => Layer::Wire,
             },
             dialog: dialog.into(),
-            group: finding.group.map(|group| first_group + group),
+            group: finding.group.map(|group| first_group + group.0),
             frame: finding.stamp.frame,
             time: self.time(finding.stamp),
             party,
@@ -388,7 +388,7 @@ fn stream(rtp: &RtpStream, label: StreamLabel) -> StreamRecord {
             .unwrap_or_default(),
     };
     let runs = rtp.runs().iter().map(|run| RunRecord {
-        payload_type: run.payload_type,
+        payload_type: run.payload_type.0,
         codec: codec(run.payload_type),
         start: run.span.start.into(),
         end: run.span.end.into(),
@@ -405,7 +405,7 @@ fn stream(rtp: &RtpStream, label: StreamLabel) -> StreamRecord {
         destination: rtp.flow.destination.host.to_compact_string(),
         destination_port: rtp.flow.destination.port,
         transport: rtp.flow.transport.name().into(),
-        ssrc: rtp.ssrc,
+        ssrc: rtp.ssrc.0,
         packets: rtp.packets,
         lost: rtp.lost(),
         sender_reports: None,

@@ -11,6 +11,7 @@ mod evidence;
 mod html;
 mod json;
 mod junit;
+pub mod limits;
 pub mod output;
 pub mod record;
 mod reports;

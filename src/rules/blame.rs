@@ -2,20 +2,20 @@
 
 use super::findings::{Findings, Origin};
 use super::{Finding, Layer, Verdict};
-use crate::base::{Host, Map};
+use crate::base::{Host, Map, SessionIndex};
 use crate::call::Call;
 use crate::negotiation::{MessageId, PartyName, Sent};
 
 /// An offer or answer as one session has it, with the other half of its exchange.
 #[derive(Clone, Copy)]
 struct Sighting<'a> {
-    session: usize,
+    session: SessionIndex,
     sent: &'a Sent,
     counterpart: Option<&'a Sent>,
 }
 
 impl<'a> Sighting<'a> {
-    fn of(call: &'a Call, session: usize, origin: Origin) -> Option<Self> {
+    fn of(call: &'a Call, session: SessionIndex, origin: Origin) -> Option<Self> {
         let exchange = call
             .sessions
             .get(session)?
@@ -32,7 +32,7 @@ impl<'a> Sighting<'a> {
 
     /// Least for the leg of the device that wrote the SDP: its text has not been rewritten yet,
     /// and the text that it received has been through every relay.
-    fn distance(&self) -> (u8, std::cmp::Reverse<u8>, usize) {
+    fn distance(&self) -> (u8, std::cmp::Reverse<u8>, SessionIndex) {
         (
             self.sent.rewrites,
             std::cmp::Reverse(self.counterpart.map_or(0, |sent| sent.rewrites)),
@@ -85,7 +85,7 @@ fn absolve_media_relays(call: &Call, rows: &mut [Finding]) {
             PartyName::Role(_) => None,
         })
         .collect();
-    let sent = |session: usize, host: Host| {
+    let sent = |session: SessionIndex, host: Host| {
         call.streams
             .iter()
             .filter(move |stream| {
@@ -162,7 +162,7 @@ type Homes<'a> = Map<(MessageId, u8, MessageId), Sighting<'a>>;
 /// For each text, the leg on which its author sent it.
 fn homes(call: &Call) -> Homes<'_> {
     let mut homes = Homes::default();
-    for (index, session) in call.sessions.iter().enumerate() {
+    for (index, session) in call.sessions.iter_enumerated() {
         for (offer, answer) in session
             .dialog
             .exchanges

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::Rule;
-use crate::base::Stamp;
+use crate::base::{GroupIndex, SessionIndex, Stamp};
 use crate::negotiation::Party;
 
 /// What a rule concluded, ordered from best to worst.
@@ -42,10 +42,9 @@ impl Verdict {
 pub struct Finding {
     pub rule: &'static Rule,
     pub verdict: Verdict,
-    /// An index into the call's sessions.
-    pub session: usize,
+    pub session: SessionIndex,
     /// An index into the session's groups; `None` if the result is about the whole SDP.
-    pub group: Option<usize>,
+    pub group: Option<GroupIndex>,
     /// The frame that shows it.
     pub stamp: Stamp,
     /// `None` if no one device is judged, as when no media was seen at all.

@@ -5,12 +5,12 @@ use std::fmt::{self, Write};
 use hashbrown::HashTable;
 
 use super::{Finding, Policy, Rule, Verdict};
-use crate::base::Stamp;
+use crate::base::{ExchangeIndex, GroupIndex, SessionIndex, Stamp};
 use crate::negotiation::{Party, Side};
 
 pub struct Findings {
     pub policy: Policy,
-    session: usize,
+    session: SessionIndex,
     rows: Vec<Finding>,
     /// For each row, the offer or answer that it judges.
     origins: Vec<Option<Origin>>,
@@ -21,7 +21,7 @@ pub struct Findings {
 /// An offer or answer within a session.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Origin {
-    pub exchange: usize,
+    pub exchange: ExchangeIndex,
     pub side: Side,
 }
 
@@ -31,16 +31,16 @@ const USUAL_ROWS: usize = 56;
 /// Who and what a result is about.
 #[derive(Clone, Copy)]
 pub struct Subject<'a> {
-    pub group: Option<usize>,
+    pub group: Option<GroupIndex>,
     pub party: Option<&'a Party>,
     pub stamp: Stamp,
 }
 
 /// The few parties of a session are left out, which makes this a multiplication.
-fn hash(rule: &Rule, group: Option<usize>) -> u64 {
+fn hash(rule: &Rule, group: Option<GroupIndex>) -> u64 {
     const ODD_MIXER: u64 = 0x9e37_79b9_7f4a_7c15;
-    let key =
-        std::ptr::from_ref(rule).addr() as u64 ^ (group.map_or(0, |group| group as u64 + 1) << 20);
+    let key = std::ptr::from_ref(rule).addr() as u64
+        ^ (group.map_or(0, |group| group.0 as u64 + 1) << 20);
     let mixed = key.wrapping_mul(ODD_MIXER);
     mixed ^ (mixed >> 32)
 }
@@ -49,14 +49,14 @@ impl Findings {
     pub fn new(policy: Policy) -> Self {
         Self {
             policy,
-            session: 0,
+            session: SessionIndex(0),
             rows: Vec::new(),
             origins: Vec::new(),
             index: HashTable::new(),
         }
     }
 
-    pub fn enter(&mut self, session: usize) {
+    pub fn enter(&mut self, session: SessionIndex) {
         self.session = session;
         self.index.clear();
     }

@@ -132,15 +132,7 @@ No rule gives a verdict on these. Test them on the device itself.
 
     #[test]
     fn the_rules_page_is_current() {
-        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/rules.md");
-        if std::env::var_os("UPDATE_DOCS").is_some() {
-            std::fs::write(path, page()).unwrap();
-        }
-        let saved = std::fs::read_to_string(path).unwrap().replace("\r\n", "\n");
-        assert!(
-            saved == page(),
-            "docs/rules.md is stale: run `UPDATE_DOCS=1 cargo test`"
-        );
+        crate::manual::assert_page_is_current("rules.md", &page());
     }
 
     #[test]

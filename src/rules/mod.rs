@@ -3,6 +3,7 @@
 mod blame;
 mod finding;
 mod findings;
+pub mod limits;
 pub mod manual;
 mod registry;
 mod signalling;
@@ -31,7 +32,7 @@ pub struct Policy {
 /// The results of a call: by session, signalling before wire.
 pub fn judge(call: &Call, policy: Policy) -> Vec<Finding> {
     let mut findings = Findings::new(policy);
-    for (index, session) in call.sessions.iter().enumerate() {
+    for (index, session) in call.sessions.iter_enumerated() {
         findings.enter(index);
         // A relay may have removed every sign of grouping from its leg.
         signalling::check_hops(&session.dialog, &mut findings);

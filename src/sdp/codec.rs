@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::section::first_word;
 use super::{Attribute, Key, PayloadTypes, Section};
+use crate::base::PayloadType;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Codec<'a> {
@@ -65,8 +66,8 @@ impl Codec<'_> {
     }
 
     /// The static assignments of RFC 3551 §6.
-    pub fn of_static_type(payload_type: u8) -> Option<Self> {
-        let (name, clock_rate) = match payload_type {
+    pub fn of_static_type(payload_type: PayloadType) -> Option<Self> {
+        let (name, clock_rate) = match payload_type.0 {
             0 => ("PCMU", 8000),
             3 => ("GSM", 8000),
             4 => ("G723", 8000),
@@ -95,7 +96,7 @@ impl Codec<'_> {
         Some(Self {
             name,
             clock_rate,
-            channels: if payload_type == 10 { 2 } else { 1 },
+            channels: if payload_type.0 == 10 { 2 } else { 1 },
             parameters: "",
         })
     }
@@ -129,12 +130,12 @@ impl fmt::Display for Codec<'_> {
 }
 
 impl<'a> Section<'a> {
-    pub fn lists(self, payload_type: u8) -> bool {
+    pub fn lists(self, payload_type: PayloadType) -> bool {
         self.payload_type_set().contains(payload_type)
     }
 
     /// From `a=rtpmap` or the static table, whether or not the m-line lists the type.
-    pub fn codec(self, payload_type: u8) -> Option<Codec<'a>> {
+    pub fn codec(self, payload_type: PayloadType) -> Option<Codec<'a>> {
         let mapped = self
             .format_line(Key::Rtpmap, payload_type)
             .map(|line| Codec::parse(line.value));
@@ -149,13 +150,13 @@ impl<'a> Section<'a> {
     }
 
     /// The listed payload types that have a known meaning.
-    pub fn codecs(self) -> impl Iterator<Item = (u8, Codec<'a>)> + Clone {
+    pub fn codecs(self) -> impl Iterator<Item = (PayloadType, Codec<'a>)> + Clone {
         self.payload_types()
             .filter_map(move |number| Some((number, self.codec(number)?)))
     }
 
     /// The `a=rtpmap` or `a=fmtp` line of a payload type, with the number taken off its value.
-    pub fn format_line(self, key: Key, payload_type: u8) -> Option<Attribute<'a>> {
+    pub fn format_line(self, key: Key, payload_type: PayloadType) -> Option<Attribute<'a>> {
         let mut lines = self.sdp.raw_lines(key, &self.data.block);
         let line = self
             .sdp

@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use super::key::Keys;
 use super::{Direction, Key, PayloadTypes, Positions, Section};
-use crate::base::{Host, Text};
+use crate::base::{Host, PayloadType, SectionIndex, Text};
 
 #[derive(Debug)]
 pub struct Description {
@@ -42,7 +42,7 @@ pub(super) struct Line {
     pub kind: u8,
     pub key: Key,
     /// The payload type that an `a=rtpmap`, `a=fmtp` or `a=rtcp-fb` value begins with.
-    pub payload_type: Option<u8>,
+    pub payload_type: Option<PayloadType>,
     /// For `a=` and `b=`, the part before the colon.
     pub name: Piece,
     pub value: Piece,
@@ -153,12 +153,12 @@ impl Description {
             .map(|(index, data)| Section {
                 sdp: self,
                 data,
-                index,
+                index: SectionIndex(index),
             })
     }
 
-    pub fn section(&self, index: usize) -> Option<Section<'_>> {
-        self.sections.get(index).map(|data| Section {
+    pub fn section(&self, index: SectionIndex) -> Option<Section<'_>> {
+        self.sections.get(index.0).map(|data| Section {
             sdp: self,
             data,
             index,

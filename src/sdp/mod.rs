@@ -7,6 +7,7 @@ mod codec;
 mod configuration;
 mod description;
 mod key;
+pub mod limits;
 mod pairing;
 mod parse;
 mod redact;

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Description, Group, Positions, Section, Semantics};
+use super::{Description, Group, Section, Semantics};
 
 pub struct Pairing {
     /// The m-lines pair up and keep their mids. Otherwise every group of the exchange is void.
@@ -56,7 +56,7 @@ impl Pairing {
                 !changes_mid(offered, answered)
                     && (offered.has_media_of(answered) || !answered.is_live())
             });
-        let mut taken = Positions::default();
+        let mut taken = SmallVec::new();
         let mut answers: SmallVec<_> = answer
             .groups
             .iter()
@@ -95,7 +95,7 @@ pub fn changes_mid(before: Section<'_>, after: Section<'_>) -> bool {
         .is_some_and(|(before, after)| before != after)
 }
 
-fn classify(group: &Group, offer: &Description, taken: &mut Positions) -> GroupAnswer {
+fn classify(group: &Group, offer: &Description, taken: &mut SmallVec<[usize; 4]>) -> GroupAnswer {
     if group.is_capability() {
         return GroupAnswer::Capability;
     }
@@ -107,7 +107,7 @@ fn classify(group: &Group, offer: &Description, taken: &mut Positions) -> GroupA
             (
                 overlap,
                 is_valid,
-                !taken.contains(*line),
+                !taken.contains(line),
                 std::cmp::Reverse(offered.members.len()),
             )
         });
@@ -118,7 +118,8 @@ fn classify(group: &Group, offer: &Description, taken: &mut Positions) -> GroupA
         GroupAnswer::Disregarded(line)
     } else if offered.positions.overlap(&group.positions) < group.positions.count() {
         GroupAnswer::Exceeds(line)
-    } else if taken.insert(line) {
+    } else if !taken.contains(&line) {
+        taken.push(line);
         GroupAnswer::Accepts(line)
     } else if group.semantics == Semantics::Bundle {
         GroupAnswer::SplitsBundle(line)

@@ -113,7 +113,7 @@ impl Description {
                 }
                 match self.section_by_mid(tag) {
                     Some(section) if group.positions.insert(section.index) => {
-                        group.members.push(section.index as u16)
+                        group.members.push(section.index.0 as u16)
                     }
                     Some(_) => {}
                     None => group.unknown_tag = group.unknown_tag.or(Some(group.mids.len())),

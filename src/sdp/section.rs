@@ -3,7 +3,7 @@
 use super::description::SectionData;
 use super::parse::{before_slash, host_of, parse_host};
 use super::{Attribute, Description, Group, Key, PayloadTypes};
-use crate::base::{Endpoint, Host};
+use crate::base::{Endpoint, Host, PayloadType, SectionIndex, Ssrc};
 
 pub const MID_EXTENSION: &str = "urn:ietf:params:rtp-hdrext:sdes:mid";
 const ENCRYPTED_EXTENSION: &str = "urn:ietf:params:rtp-hdrext:encrypt";
@@ -15,7 +15,7 @@ pub struct Section<'a> {
     pub sdp: &'a Description,
     pub(super) data: &'a SectionData,
     /// The position among the m-lines, from 0.
-    pub index: usize,
+    pub index: SectionIndex,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -176,7 +176,7 @@ impl<'a> Section<'a> {
     }
 
     /// In the order of the m-line, each once.
-    pub fn payload_types(self) -> impl Iterator<Item = u8> + Clone + 'a {
+    pub fn payload_types(self) -> impl Iterator<Item = PayloadType> + Clone + 'a {
         let formats = if self.is_rtp() {
             self.sdp.piece(self.data.formats)
         } else {
@@ -322,7 +322,7 @@ impl<'a> Section<'a> {
     }
 
     /// Each `a=ssrc` line: the SSRC, and the source attribute that follows it.
-    pub fn sources(self) -> impl Iterator<Item = (u32, Attribute<'a>)> {
+    pub fn sources(self) -> impl Iterator<Item = (Ssrc, Attribute<'a>)> {
         self.lines(Key::Ssrc).filter_map(|attribute| {
             let (ssrc, rest) = first_word(attribute.value);
             let (name, value) = rest.split_once(':').unwrap_or((rest, ""));

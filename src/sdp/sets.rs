@@ -1,5 +1,7 @@
 //! Small sets of m-line positions and of payload types.
 
+use crate::base::{PayloadType, SectionIndex};
+
 use smallvec::SmallVec;
 
 /// A set of m-line positions.
@@ -8,8 +10,9 @@ pub struct Positions(SmallVec<[u64; 2]>);
 
 impl Positions {
     /// Whether the position is new.
-    pub fn insert(&mut self, position: usize) -> bool {
-        let is_new = !self.contains(position);
+    pub fn insert(&mut self, index: SectionIndex) -> bool {
+        let is_new = !self.contains(index);
+        let SectionIndex(position) = index;
         while self.0.len() <= position / 64 {
             self.0.push(0);
         }
@@ -17,7 +20,7 @@ impl Positions {
         is_new
     }
 
-    pub fn contains(&self, position: usize) -> bool {
+    pub fn contains(&self, SectionIndex(position): SectionIndex) -> bool {
         self.0
             .get(position / 64)
             .is_some_and(|word| word & (1 << (position % 64)) != 0)
@@ -48,13 +51,13 @@ impl PayloadTypes {
     }
 
     /// Whether the number is a payload type, and new.
-    pub fn insert(&mut self, number: u8) -> bool {
-        let is_new = number < 128 && !self.contains(number);
+    pub fn insert(&mut self, PayloadType(number): PayloadType) -> bool {
+        let is_new = number < 128 && !self.contains(PayloadType(number));
         self.0 |= u128::from(is_new) << (number % 128);
         is_new
     }
 
-    pub fn contains(self, number: u8) -> bool {
+    pub fn contains(self, PayloadType(number): PayloadType) -> bool {
         number < 128 && self.0 & (1 << number) != 0
     }
 
@@ -74,23 +77,23 @@ impl PayloadTypes {
         Self(self.0 & !other.0)
     }
 
-    pub fn iter(self) -> impl Iterator<Item = u8> + Clone {
+    pub fn iter(self) -> impl Iterator<Item = PayloadType> + Clone {
         let mut rest = self.0;
         std::iter::from_fn(move || {
             let number = (rest != 0).then(|| rest.trailing_zeros() as u8)?;
             rest &= rest - 1;
-            Some(number)
+            Some(PayloadType(number))
         })
     }
 }
 
-impl FromIterator<u8> for PayloadTypes {
-    fn from_iter<I: IntoIterator<Item = u8>>(numbers: I) -> Self {
+impl FromIterator<PayloadType> for PayloadTypes {
+    fn from_iter<I: IntoIterator<Item = PayloadType>>(numbers: I) -> Self {
         Self(
             numbers
                 .into_iter()
-                .filter(|number| *number < 128)
-                .fold(0, |set, number| set | 1 << number),
+                .filter(|number| number.0 < 128)
+                .fold(0, |set, number| set | 1 << number.0),
         )
     }
 }

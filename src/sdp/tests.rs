@@ -1,5 +1,6 @@
 use super::saved::SavedError;
 use super::*;
+use crate::base::{PayloadType, SectionIndex};
 
 const OFFER: &str = "v=0\r\no=- 7 1 IN IP4 192.0.2.10\r\ns=-\r\nc=IN IP4 192.0.2.10\r\nt=0 0\r\na=group:LS \
                      2 1\r\nm=audio 5000 RTP/AVP 0\r\na=mid:1\r\nm=video 5002 RTP/AVP 31\r\na=mid:2\r\n";
@@ -14,7 +15,7 @@ fn sections_take_the_session_defaults_that_they_do_not_override() {
         "c=IN IP4 192.0.2.10\na=sendonly\nm=audio 5000/2 RTP/AVP 8 0 8 300\nm=video 5002 RTP/AVP 96\nc=IN \
          IP6 [2001:db8::1]\na=INACTIVE\na=RtpMap: 96 VP8/90000",
     );
-    let [audio, video] = [0, 1].map(|index| sdp.section(index).unwrap());
+    let [audio, video] = [0, 1].map(|index| sdp.section(SectionIndex(index)).unwrap());
     assert_eq!(
         (audio.direction(), video.direction()),
         (Direction::SendOnly, Direction::Inactive)
@@ -23,8 +24,14 @@ fn sections_take_the_session_defaults_that_they_do_not_override() {
         [audio, video].map(|section| section.endpoint().unwrap().to_string()),
         ["192.0.2.10:5000", "[2001:db8::1]:5002"]
     );
-    assert_eq!(audio.payload_types().collect::<Vec<_>>(), [8, 0]);
-    assert_eq!(video.codec(96).unwrap().to_string(), "VP8/90000");
+    assert_eq!(
+        audio.payload_types().collect::<Vec<_>>(),
+        [8, 0].map(PayloadType)
+    );
+    assert_eq!(
+        video.codec(PayloadType(96)).unwrap().to_string(),
+        "VP8/90000"
+    );
 }
 
 #[test]

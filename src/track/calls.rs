@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 use super::claims::{CallSlot, Claim, Claims};
 use super::open_call::OpenCall;
 use super::{CallNumber, Doubt};
-use crate::base::{Flow, Host, Set, Skipped, Stamp, Time};
+use crate::base::{Flow, Host, Set, Skipped, Ssrc, Stamp, Time};
 use crate::sdp::Description;
 use crate::signalling::sip::Phase;
 
@@ -177,7 +177,7 @@ impl Calls {
     pub fn owners(
         &mut self,
         flow: Flow,
-        ssrc: Option<u32>,
+        ssrc: Option<Ssrc>,
         incumbent: Option<CallSlot>,
         now: Time,
     ) -> Owners {

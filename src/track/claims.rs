@@ -4,7 +4,7 @@ use std::hash::{BuildHasher, Hash};
 
 use smallvec::SmallVec;
 
-use crate::base::{Endpoint, Flow, Host, Map};
+use crate::base::{Endpoint, Flow, Host, Map, Ssrc};
 
 /// A server may use one port for every call. Those past this number are found by their other end.
 const MAX_CLAIMANTS: usize = 8;
@@ -50,7 +50,7 @@ impl Claims {
     }
 
     /// An SSRC that a host sends, so that its RTCP is found on any port.
-    pub fn source(&self, host: Host, ssrc: u32) -> Claim {
+    pub fn source(&self, host: Host, ssrc: Ssrc) -> Claim {
         self.claim(4, (host, ssrc))
     }
 

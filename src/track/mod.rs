@@ -5,6 +5,7 @@ mod claims;
 mod clock;
 mod ended;
 mod engine;
+pub mod limits;
 mod losses;
 mod open_call;
 mod routing;

@@ -7,7 +7,7 @@ use super::claims::CallSlot;
 use super::streams::{self, LiveStream, StreamSlot};
 use super::tracker::Tracker;
 use super::{Doubt, IceCheck, Observer, clock, open_call};
-use crate::base::Flow;
+use crate::base::{Flow, Ssrc};
 use crate::capture::Frame;
 use crate::media::{Handshakes, Inspect, Protocol, RtcpSources, Rtp, RtpStream, Stun};
 use crate::net::Packet;
@@ -239,7 +239,7 @@ impl<O: Observer> Tracker<O> {
         }
     }
 
-    fn rtcp(&mut self, ssrc: u32, packet: &Packet<'_>, wrapping: Wrapping<'_>) {
+    fn rtcp(&mut self, ssrc: Ssrc, packet: &Packet<'_>, wrapping: Wrapping<'_>) {
         let owners = self
             .calls
             .owners(packet.flow, Some(ssrc), None, packet.stamp.time);

@@ -9,7 +9,7 @@ use hashbrown::HashTable;
 use slab::Slab;
 
 use super::calls::Owners;
-use crate::base::{Flow, Time};
+use crate::base::{Flow, Ssrc, Time};
 use crate::media::RtpStream;
 
 pub const MAX_STRAYS: usize = 16_384;
@@ -55,12 +55,12 @@ impl IndexMut<StreamSlot> for Streams {
 }
 
 #[inline]
-fn hash(hasher: &impl BuildHasher, flow: &Flow, ssrc: u32) -> u64 {
+fn hash(hasher: &impl BuildHasher, flow: &Flow, ssrc: Ssrc) -> u64 {
     let ports = u64::from(flow.source.port) << 48 | u64::from(flow.destination.port) << 32;
     hasher.hash_one((
         flow.source.host,
         flow.destination.host,
-        ports | u64::from(ssrc),
+        ports | u64::from(ssrc.0),
     ))
 }
 
@@ -74,7 +74,7 @@ impl Streams {
     }
 
     #[inline]
-    pub fn find(&self, flow: &Flow, ssrc: u32) -> Option<StreamSlot> {
+    pub fn find(&self, flow: &Flow, ssrc: Ssrc) -> Option<StreamSlot> {
         let is_it =
             |slot: &StreamSlot| self[*slot].rtp.ssrc == ssrc && self[*slot].rtp.flow == *flow;
         self.by_key

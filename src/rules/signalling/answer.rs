@@ -4,6 +4,7 @@ use super::SIGNALLING;
 use super::context::SdpInContext;
 use super::recorder::Recorder;
 use super::words::{media_lines, placed, quoted};
+use crate::base::SectionIndex;
 use crate::rules::Rule;
 use crate::sdp::{Key, Section, Semantics, paired_sections};
 
@@ -36,9 +37,12 @@ pub fn check_media_count(
         );
         return true;
     }
-    let last = answer.sdp.section(offered).or(answer.sdp.sections().last());
+    let last = answer
+        .sdp
+        .section(SectionIndex(offered))
+        .or(answer.sdp.sections().last());
     let mut fault = out.at(&MEDIA_COUNT, last.map_or(1, Section::line));
-    if let Some(unanswered) = offer.sdp.section(answered) {
+    if let Some(unanswered) = offer.sdp.section(SectionIndex(answered)) {
         fault = fault.and_offered(unanswered.line());
     }
     fault.fail(format_args!(
@@ -79,7 +83,7 @@ pub fn check_media_types(
             "The answer has {} at m-line {}, where the offer has {}. Lines pair by position, and keep their \
              media type.",
             quoted(answered.media()),
-            answered.index + 1,
+            answered.index.ordinal(),
             quoted(offered.media())
         ));
     }

@@ -273,7 +273,7 @@ const FALLBACK_DEADLINE: Duration = Duration::from_secs(30);
 
 pub fn check_fallback(session: &Session, findings: &mut Findings) {
     let dialog = &session.dialog;
-    for (history, group) in session.groups.iter().enumerate() {
+    for (history, group) in session.groups.iter_enumerated() {
         let reference = match group.semantics {
             Semantics::FecFr => "RFC 5956 §4.5",
             Semantics::Dup => "RFC 7104 §3.3",
@@ -309,7 +309,7 @@ pub fn check_fallback(session: &Session, findings: &mut Findings) {
             .since(answer.stamp.time);
         if dialog
             .exchanges
-            .get(last.exchange + 1)
+            .get(last.exchange.next())
             .is_some_and(|next| next.offer.is_some())
         {
             out.pass(
@@ -319,7 +319,7 @@ pub fn check_fallback(session: &Session, findings: &mut Findings) {
                     spelt(offered)
                 ),
             );
-        } else if last.exchange + 1 == dialog.exchanges.len()
+        } else if last.exchange.next() == dialog.exchanges.next_key()
             && dialog.gap_from.is_none()
             && lasted >= FALLBACK_DEADLINE
         {

@@ -1,5 +1,6 @@
 //! One offer or answer, with what the rules need to know about its surroundings.
 
+use crate::base::{GroupIndex, SectionIndex};
 use crate::negotiation::Sent;
 use crate::sdp::{Description, Group, Section};
 
@@ -11,7 +12,7 @@ pub struct SdpInContext<'a> {
     pub offer: Option<&'a Description>,
     pub before: Before<'a>,
     /// For each group line of the SDP, an index into the session's groups.
-    pub histories: &'a [Option<usize>],
+    pub histories: &'a [Option<GroupIndex>],
 }
 
 /// The state that an exchange sets out to change.
@@ -72,7 +73,7 @@ impl<'a> SdpInContext<'a> {
     }
 
     /// Whether the stream at this position was in use after the last completed exchange.
-    pub fn was_live(&self, position: usize) -> bool {
+    pub fn was_live(&self, position: SectionIndex) -> bool {
         let is_live = |sent: &Sent| sent.sdp.section(position).is_some_and(Section::is_live);
         self.agreed()
             .is_some_and(|(offer, answer)| is_live(offer) && is_live(answer))
@@ -81,7 +82,7 @@ impl<'a> SdpInContext<'a> {
     /// The group lines that have tags, each with its index into the session's groups.
     pub fn group_lines(
         &self,
-    ) -> impl Iterator<Item = (&'a Group, Option<usize>)> + Clone + use<'a> {
+    ) -> impl Iterator<Item = (&'a Group, Option<GroupIndex>)> + Clone + use<'a> {
         let lines = self.sdp.groups().iter().zip(self.histories.iter().copied());
         lines.filter(|(group, _)| !group.is_capability())
     }

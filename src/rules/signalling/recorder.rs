@@ -4,6 +4,7 @@ use std::fmt::Display;
 
 use smallvec::SmallVec;
 
+use crate::base::{ExchangeIndex, GroupIndex};
 use crate::negotiation::{Carrier, Sent};
 use crate::rules::findings::{Findings, Origin, Subject};
 use crate::rules::{Finding, Highlight, Policy, Rule, Verdict};
@@ -11,10 +12,10 @@ use crate::rules::{Finding, Highlight, Policy, Rule, Verdict};
 /// Records the results of one exchange: first those of the offer, then those of the answer.
 pub struct Recorder<'a> {
     findings: &'a mut Findings,
-    exchange: usize,
+    exchange: ExchangeIndex,
     offer: &'a Sent,
     sent: &'a Sent,
-    group: Option<usize>,
+    group: Option<GroupIndex>,
     /// The rules that the SDP breaks, whether or not its author is to blame.
     broken: SmallVec<[Breach; 4]>,
     broken_by_offer: SmallVec<[Breach; 4]>,
@@ -22,7 +23,7 @@ pub struct Recorder<'a> {
 
 struct Breach {
     rule: &'static Rule,
-    group: Option<usize>,
+    group: Option<GroupIndex>,
     verdict: Verdict,
 }
 
@@ -37,7 +38,7 @@ pub struct Fault<'r, 'a> {
 }
 
 impl<'a> Recorder<'a> {
-    pub fn new(findings: &'a mut Findings, exchange: usize, offer: &'a Sent) -> Self {
+    pub fn new(findings: &'a mut Findings, exchange: ExchangeIndex, offer: &'a Sent) -> Self {
         Self {
             findings,
             exchange,
@@ -59,7 +60,7 @@ impl<'a> Recorder<'a> {
     }
 
     /// The following results are about this group of the session, or about the whole SDP.
-    pub fn about(&mut self, group: Option<usize>) {
+    pub fn about(&mut self, group: Option<GroupIndex>) {
         self.group = group;
     }
 

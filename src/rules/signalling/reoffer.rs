@@ -4,6 +4,7 @@ use super::SIGNALLING;
 use super::context::SdpInContext;
 use super::recorder::Recorder;
 use super::words::{media_lines, named, placed};
+use crate::base::SectionIndex;
 use crate::rules::Rule;
 use crate::sdp::{Attribute, Description, Key, Section};
 
@@ -30,7 +31,11 @@ pub fn check_media_kept(offer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
         .len()
         .min(answer.sdp.sections().len());
     let count = offer.sdp.sections().len();
-    if let Some(lost) = earlier.sdp.section(count).filter(|_| count < agreed) {
+    if let Some(lost) = earlier
+        .sdp
+        .section(SectionIndex(count))
+        .filter(|_| count < agreed)
+    {
         let line = offer.sdp.sections().last().map_or(1, Section::line);
         return out.at(&MEDIA_KEPT, line).and_in(earlier, lost.line()).fail(format_args!(
             "The offer has {}, but the session has {agreed}. A stream that ends keeps its line, with port 0.",
@@ -59,7 +64,7 @@ pub fn check_media_kept(offer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
                     "The offer moves {} from m-line {} to {}. Existing lines keep their places, and new \
                      ones go at the end.",
                     named(now),
-                    before.index + 1,
+                    before.index.ordinal(),
                     placed(now)
                 ),
             );

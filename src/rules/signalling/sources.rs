@@ -6,6 +6,7 @@ use super::SIGNALLING;
 use super::context::SdpInContext;
 use super::recorder::Recorder;
 use super::words::{named, quoted};
+use crate::base::Ssrc;
 use crate::rules::Rule;
 use crate::sdp::{Attribute, Key, Section, first_word, paired_sections};
 
@@ -45,7 +46,7 @@ pub static DISTINCT: Rule = Rule {
     ..SIGNALLING
 };
 
-type Sources<'a> = SmallVec<[(u32, Attribute<'a>); 8]>;
+type Sources<'a> = SmallVec<[(Ssrc, Attribute<'a>); 8]>;
 
 /// Ordered by SSRC, and then as in the text.
 fn sorted_sources(section: Section<'_>) -> Sources<'_> {
@@ -54,7 +55,7 @@ fn sorted_sources(section: Section<'_>) -> Sources<'_> {
     sources
 }
 
-fn find<'a>(sources: &Sources<'a>, wanted: u32) -> Option<Attribute<'a>> {
+fn find<'a>(sources: &Sources<'a>, wanted: Ssrc) -> Option<Attribute<'a>> {
     sources
         .binary_search_by_key(&wanted, |(ssrc, _)| *ssrc)
         .ok()
@@ -111,7 +112,8 @@ fn check_cnames(role: &str, section: Section<'_>, sources: &Sources<'_>, out: &m
                 .citing("RFC 5576 §4.1")
                 .fail(format_args!(
                     "The {role} describes SSRC {ssrc} in {}, but gives it no cname.",
-                    named(section)
+                    named(section),
+                    ssrc = ssrc.0
                 )),
             (Some(one), Some(other)) => out
                 .at(&CNAME, other.line)
@@ -119,7 +121,8 @@ fn check_cnames(role: &str, section: Section<'_>, sources: &Sources<'_>, out: &m
                 .citing("RFC 5576 §6.1")
                 .fail(format_args!(
                     "The {role} gives SSRC {ssrc} more than one cname line in {}.",
-                    named(section)
+                    named(section),
+                    ssrc = ssrc.0
                 )),
             (Some(_), None) => {}
         }
@@ -174,7 +177,7 @@ pub fn check_against_offer(
         {
             out.at(&DISTINCT, ours.line).and_offered(theirs.line).warn(format_args!(
                 "The answer describes SSRC {ssrc} in {}, which the offerer has taken for itself.",
-                named(answered)
+                named(answered), ssrc = ssrc.0
             ));
         }
     }
@@ -208,7 +211,7 @@ pub fn check_across_bundle(role: &str, members: &[Section<'_>], out: &mut Record
             out.at(&DISTINCT, theirs.line).and(ours.line).citing("RFC 8859 §5.15").warn(format_args!(
                 "The {role} uses SSRC {ssrc} for different sources in {} and {}, which are one RTP session.",
                 named(*one),
-                named(*other)
+                named(*other), ssrc = ssrc.0
             ));
         }
     }

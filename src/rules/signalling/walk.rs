@@ -8,15 +8,16 @@ use super::{
     anat, answer, answer_groups, bundle, coverage, dependency, fid, group_lines, mids, reoffer,
     rtcp_mux, sources,
 };
+use crate::base::GroupIndex;
 use crate::call::{Call, Session};
 use crate::negotiation::{Exchange, Outcome, Sent};
 use crate::rules::findings::Findings;
 use crate::sdp::{Group, Pairing, Semantics};
 
-type Histories = SmallVec<[Option<usize>; 4]>;
+type Histories = SmallVec<[Option<GroupIndex>; 4]>;
 
 pub fn check(call: &Call, session: &Session, findings: &mut Findings) {
-    let mut mentions: SmallVec<[_; 4]> = (session.groups.iter().enumerate())
+    let mut mentions: SmallVec<[_; 4]> = (session.groups.iter_enumerated())
         .flat_map(|(history, group)| {
             group
                 .mentions
@@ -28,7 +29,7 @@ pub fn check(call: &Call, session: &Session, findings: &mut Findings) {
     let mut mentions = mentions.as_slice();
     let mut understood = answer_groups::Understood::of(&session.dialog);
     let mut before = Before::Nothing;
-    for (index, exchange) in session.dialog.exchanges.iter().enumerate() {
+    for (index, exchange) in session.dialog.exchanges.iter_enumerated() {
         let own;
         (own, mentions) =
             mentions.split_at(mentions.partition_point(|(mention, _)| mention.exchange == index));
@@ -74,7 +75,7 @@ pub fn check(call: &Call, session: &Session, findings: &mut Findings) {
     coverage::check(&session.dialog, call.first, findings);
 }
 
-fn histories(sent: &Sent, lines: impl Iterator<Item = (Option<usize>, usize)>) -> Histories {
+fn histories(sent: &Sent, lines: impl Iterator<Item = (Option<usize>, GroupIndex)>) -> Histories {
     let mut histories = Histories::from_elem(None, sent.sdp.groups().len());
     for (line, history) in lines {
         if let Some(slot) = line.and_then(|line| histories.get_mut(line)) {
@@ -170,7 +171,7 @@ fn check_text(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
 /// The rules of each semantics but BUNDLE, for the group lines that count.
 fn check_groups<'a>(
     current: &SdpInContext<'a>,
-    lines: impl Iterator<Item = (&'a Group, Option<usize>)>,
+    lines: impl Iterator<Item = (&'a Group, Option<GroupIndex>)>,
     out: &mut Recorder<'_>,
 ) {
     for (group, history) in lines.filter(|(group, _)| group.semantics != Semantics::Bundle) {

@@ -27,7 +27,7 @@ pub fn quoted(text: &str) -> impl Display {
 pub fn named(section: Section<'_>) -> impl Display {
     lazy(move |f| match section.mid() {
         Some(mid) => write!(f, "mid {}", quoted(mid)),
-        None => write!(f, "m-line {}", section.index + 1),
+        None => write!(f, "m-line {}", section.index.ordinal()),
     })
 }
 
@@ -37,7 +37,7 @@ pub fn placed(section: Section<'_>) -> impl Display {
         write!(
             f,
             "m-line {} ({})",
-            section.index + 1,
+            section.index.ordinal(),
             quoted(section.media())
         )
     })

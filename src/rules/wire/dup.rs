@@ -5,7 +5,8 @@ use std::time::Duration;
 use super::SUSTAINED;
 use super::judge::{Judge, NO_MEDIA};
 use super::session_media::{Period, StreamInPeriod};
-use super::words::{Filter, Line, Seconds, Ssrc};
+use super::words::{Filter, Line, NamedSsrc, Seconds};
+use crate::base::{SectionIndex, Ssrc};
 use crate::media::{RtpStream, Sample};
 use crate::negotiation::Side;
 use crate::rules::text::lazy;
@@ -34,7 +35,7 @@ pub fn check_group(judge: &mut Judge<'_, '_>) {
         .periods()
         .flat_map(|period| Side::BOTH.map(|sender| (period, sender)))
     {
-        let find = |index: &usize| {
+        let find = |index: &SectionIndex| {
             let legs = period
                 .sent_on(sender, members)
                 .filter(|media| media.section() == Some(*index) && media.is_primary());
@@ -87,8 +88,8 @@ pub fn check_sources(judge: &mut Judge<'_, '_>) {
                 let is_dup = words
                     .next()
                     .is_some_and(|semantics| semantics.eq_ignore_ascii_case("DUP"));
-                let ssrcs = words.filter_map(|word| word.parse::<u32>().ok());
-                let leg = |ssrc: u32| {
+                let ssrcs = words.filter_map(|word| word.parse::<Ssrc>().ok());
+                let leg = |ssrc: Ssrc| {
                     period
                         .media
                         .iter()
@@ -105,7 +106,7 @@ pub fn check_sources(judge: &mut Judge<'_, '_>) {
                 for ssrc in ssrcs.filter(|ssrc| *ssrc != first.stream.rtp.ssrc) {
                     match leg(ssrc) {
                         Some(second) => compare(judge, period, first, second),
-                        None => report_missing(judge, period, first, Ssrc(ssrc), true),
+                        None => report_missing(judge, period, first, NamedSsrc(ssrc), true),
                     }
                 }
             }
@@ -238,9 +239,9 @@ fn compare<'a>(
             f,
             "{party} sent {}, {}, and {}, {}, with {finding}. ",
             Line(first.line),
-            Ssrc(a.ssrc),
+            NamedSsrc(a.ssrc),
             Line(second.line),
-            Ssrc(b.ssrc)
+            NamedSsrc(b.ssrc)
         )?;
         write!(f, "They lost {:.1}% and {:.1}%", loss(a), loss(b))?;
         match delays.get(delays.len() / 2) {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::session_media::{Period, SessionMedia, StreamInPeriod};
 use super::words::{Filter, Seconds};
-use crate::base::{Host, Spans, Stamp};
+use crate::base::{GroupIndex, Host, SectionIndex, Spans, Stamp};
 use crate::negotiation::{Party, PartyName, Side};
 use crate::rules::findings::{Findings, Subject};
 use crate::rules::{Finding, Rule, Verdict};
@@ -14,7 +14,7 @@ pub struct Judge<'a, 'f> {
     pub scene: &'a SessionMedia<'a>,
     pub all_paths: bool,
     findings: &'f mut Findings,
-    group: Option<usize>,
+    group: Option<GroupIndex>,
 }
 
 /// Who a result is about, and what shows it.
@@ -42,7 +42,7 @@ impl<'a, 'f> Judge<'a, 'f> {
     pub fn new(
         scene: &'a SessionMedia<'a>,
         findings: &'f mut Findings,
-        group: Option<usize>,
+        group: Option<GroupIndex>,
     ) -> Self {
         Self {
             scene,
@@ -53,7 +53,9 @@ impl<'a, 'f> Judge<'a, 'f> {
     }
 
     /// The periods in which the group was in force, with its members.
-    pub fn periods(&self) -> impl Iterator<Item = (&'a Period<'a>, &'a [usize])> + Clone + use<'a> {
+    pub fn periods(
+        &self,
+    ) -> impl Iterator<Item = (&'a Period<'a>, &'a [SectionIndex])> + Clone + use<'a> {
         let group = self.group;
         self.scene
             .periods

@@ -15,6 +15,7 @@ use std::time::Duration;
 
 use super::Rule;
 use super::findings::Findings;
+use crate::base::SessionIndex;
 use crate::call::Call;
 use crate::sdp::Semantics;
 use judge::Judge;
@@ -51,13 +52,12 @@ pub static RULES: &[&Rule] = &[
     &rtcp::SIGNALLED_CNAME,
 ];
 
-pub fn check(call: &Call, session: usize, findings: &mut Findings) {
+pub fn check(call: &Call, session: SessionIndex, findings: &mut Findings) {
     let scene = SessionMedia::new(call, session);
     for (index, group) in scene
         .session
         .groups
-        .iter()
-        .enumerate()
+        .iter_enumerated()
         .filter(|(_, group)| !group.terms.is_empty())
     {
         let judge = &mut Judge::new(&scene, findings, Some(index));

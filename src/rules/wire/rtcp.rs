@@ -5,7 +5,7 @@ use super::judge::Judge;
 use super::ls::identity::signalled_cname;
 use super::session_media::{Period, StreamInPeriod};
 use super::sources::{self, LEAST_REPORT_DEADLINE, Source};
-use super::words::{Filter, Line, Seconds, Ssrc};
+use super::words::{Filter, Line, NamedSsrc, Seconds};
 use crate::media::RtcpSource;
 use crate::negotiation::Side;
 use crate::rules::text::Count;
@@ -121,7 +121,7 @@ fn check_sender(judge: &mut Judge<'_, '_>, source: &Source<'_>) {
     let seen = format_args!(
         "{party} sent {}, {}, for {} and no sender report.",
         Line(source.media.line),
-        Ssrc(source.ssrc()),
+        NamedSsrc(source.ssrc()),
         Seconds(lapse.sending)
     );
     match source.excuse(judge, &lapse, lapse.report_deadline.first) {
@@ -190,7 +190,7 @@ fn check_cname(judge: &mut Judge<'_, '_>, source: &Source<'_>) {
     };
     let (case, ssrc) = (
         source.case.at(*stamp).shown_by(Filter::Frame(stamp.frame)),
-        Ssrc(source.ssrc()),
+        NamedSsrc(source.ssrc()),
     );
     let party = judge.party(case);
     if sent.any(|(cname, _)| cname == signalled) {

@@ -5,8 +5,8 @@ use std::time::Duration;
 use super::SUSTAINED;
 use super::judge::Judge;
 use super::session_media::{Period, StreamInPeriod, share};
-use super::words::{Line, List, Seconds, Ssrc};
-use crate::base::Spans;
+use super::words::{Line, List, NamedSsrc, Seconds};
+use crate::base::{PayloadType, SectionIndex, Spans};
 use crate::call::{FoundBy, KnownBy, names};
 use crate::negotiation::Side;
 use crate::rules::text::Count;
@@ -167,8 +167,8 @@ fn check_rejected(judge: &mut Judge<'_, '_>, position: usize) -> Vec<u64> {
     let periods = &judge.scene.periods;
     let (period, mut rejected) = (&periods[position], Vec::new());
     let terms = period.terms;
-    let is_dead = |index: usize| {
-        !terms.is_live(index) && terms.sdp.iter().all(|sdp| index < sdp.sections().len())
+    let is_dead = |index: SectionIndex| {
+        !terms.is_live(index) && terms.sdp.iter().all(|sdp| index.0 < sdp.sections().len())
     };
     if terms.sdp[0].sections().len() != terms.sdp[1].sections().len()
         || !terms.sdp[0]
@@ -242,11 +242,11 @@ fn check_retransmissions<'a>(
     period: &Period<'a>,
     media: &StreamInPeriod<'a>,
 ) {
-    let is_rtx = |number: u8| media.kind_of(number) == Some(CodecKind::Retransmission);
+    let is_rtx = |number: PayloadType| media.kind_of(number) == Some(CodecKind::Retransmission);
     let Some(line) = media.line.filter(|_| {
         media
             .payload_types()
-            .any(|number| number >= 35 && is_rtx(number))
+            .any(|number| number.0 >= 35 && is_rtx(number))
     }) else {
         return;
     };
@@ -294,7 +294,7 @@ fn check_retransmissions<'a>(
         format_args!(
             "{party} sent retransmissions on {} as {}. {finding}",
             Line(media.line),
-            Ssrc(ssrc)
+            NamedSsrc(ssrc)
         ),
     );
 }

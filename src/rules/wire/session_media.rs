@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use crate::base::{Flow, Span, Spans, Time};
+use crate::base::{
+    ExchangeIndex, Flow, PayloadType, SectionIndex, SessionIndex, Span, Spans, Time,
+};
 use crate::call::{Call, FoundBy, Member, Negotiated, Session, Stream, Tie};
 use crate::media::{RtcpSource, Run};
 use crate::negotiation::{Exchange, Outcome, Side};
@@ -19,7 +21,7 @@ const MAX_APPEARANCES: usize = 8192;
 pub struct SessionMedia<'a> {
     pub call: &'a Call,
     pub session: &'a Session,
-    index: usize,
+    index: SessionIndex,
     pub periods: Vec<Period<'a>>,
     /// Later periods were left out, at the limit.
     pub is_cut_short: bool,
@@ -50,7 +52,7 @@ pub struct StreamInPeriod<'a> {
 }
 
 impl<'a> SessionMedia<'a> {
-    pub fn new(call: &'a Call, index: usize) -> Self {
+    pub fn new(call: &'a Call, index: SessionIndex) -> Self {
         let session = &call.sessions[index];
         let mut scene = Self {
             call,
@@ -59,7 +61,7 @@ impl<'a> SessionMedia<'a> {
             periods: Vec::new(),
             is_cut_short: false,
         };
-        let exchanges = &session.dialog.exchanges;
+        let exchanges = &session.dialog.exchanges.raw;
         let (mut next, mut appearances) = (0, 0);
         while let Some(exchange) = exchanges.get(next) {
             if appearances > MAX_APPEARANCES {
@@ -83,8 +85,9 @@ impl<'a> SessionMedia<'a> {
     /// From the exchange `first` until the exchange `next`.
     fn period(&self, first: usize, next: usize) -> Option<Period<'a>> {
         let dialog = &self.session.dialog;
-        let terms = Negotiated::of(self.call, self.session, first)?;
-        let (exchange, following) = (&dialog.exchanges[first], dialog.exchanges.get(next));
+        let exchanges = &dialog.exchanges.raw;
+        let terms = Negotiated::of(self.call, self.session, ExchangeIndex(first))?;
+        let (exchange, following) = (&exchanges[first], exchanges.get(next));
         let last = dialog.ended.unwrap_or(dialog.last_seen);
         let span = Span::new(
             exchange.end?.time,
@@ -98,7 +101,7 @@ impl<'a> SessionMedia<'a> {
             .collect();
 
         // Media may follow an offer until it is refused, and a rival fork's until that ends.
-        let refused = dialog.exchanges[first + 1..next]
+        let refused = exchanges[first + 1..next]
             .iter()
             .filter(|other| other.outcome != Outcome::Completed);
         let pending = refused.map(|other| {
@@ -124,7 +127,7 @@ impl<'a> SessionMedia<'a> {
         let unknown_after = following
             .filter(|following| following.outcome != Outcome::Completed)
             .map(|following| {
-                let known_again = dialog.exchanges[next..]
+                let known_again = exchanges[next..]
                     .iter()
                     .find(|later| later.outcome == Outcome::Completed);
                 Span::new(
@@ -132,7 +135,7 @@ impl<'a> SessionMedia<'a> {
                     known_again.map_or(last, |known| known.start.time),
                 )
             });
-        let has_gap = dialog.exchanges[first + 1..]
+        let has_gap = exchanges[first + 1..]
             .iter()
             .take(next - first)
             .any(|later| later.follows_gap)
@@ -233,12 +236,16 @@ impl<'a> SessionMedia<'a> {
     }
 
     /// Whether the m-line is in a group of this semantics during the period.
-    pub fn is_grouped(&self, period: &Period<'_>, semantics: &Semantics, section: usize) -> bool {
+    pub fn is_grouped(
+        &self,
+        period: &Period<'_>,
+        semantics: &Semantics,
+        section: SectionIndex,
+    ) -> bool {
         let groups = self
             .session
             .groups
-            .iter()
-            .enumerate()
+            .iter_enumerated()
             .filter(|(_, group)| group.semantics == *semantics);
         groups
             .filter_map(|(group, _)| period.terms.accepted(group))
@@ -292,7 +299,7 @@ impl<'a> Period<'a> {
     pub fn sent_on(
         &self,
         sender: Side,
-        members: &[usize],
+        members: &[SectionIndex],
     ) -> impl Iterator<Item = &StreamInPeriod<'a>> + Clone {
         self.media.iter().filter(move |media| {
             media.sender == sender
@@ -303,7 +310,7 @@ impl<'a> Period<'a> {
     }
 
     /// Whether the directions of both SDPs let this side send on the m-line.
-    pub fn may_send(&self, sender: Side, section: usize) -> bool {
+    pub fn may_send(&self, sender: Side, section: SectionIndex) -> bool {
         let direction = |side| self.terms.section(side, section).map(Section::direction);
         direction(sender).is_some_and(|own| own.sends())
             && direction(sender.other()).is_some_and(|peer| peer.receives())
@@ -317,7 +324,7 @@ impl<'a> Period<'a> {
     }
 
     /// Whether both sides agreed to `a=rtcp-mux` for the m-line, or for any line bundled with it.
-    pub fn is_muxed(&self, section: usize) -> bool {
+    pub fn is_muxed(&self, section: SectionIndex) -> bool {
         let own = [section];
         let lines = self.terms.bundle_of(section).unwrap_or(&own);
         Side::BOTH.iter().all(|side| {
@@ -339,7 +346,7 @@ impl<'a> StreamInPeriod<'a> {
         self.stream.rtp.flow
     }
 
-    pub fn section(&self) -> Option<usize> {
+    pub fn section(&self) -> Option<SectionIndex> {
         self.member.map(|member| member.section)
     }
 
@@ -354,7 +361,7 @@ impl<'a> StreamInPeriod<'a> {
     }
 
     /// The payload types of those runs, each once.
-    pub fn payload_types(&self) -> impl Iterator<Item = u8> + Clone + use<'a> {
+    pub fn payload_types(&self) -> impl Iterator<Item = PayloadType> + Clone + use<'a> {
         let runs = self.runs();
         self.stream
             .rtp
@@ -368,7 +375,7 @@ impl<'a> StreamInPeriod<'a> {
             .collect()
     }
 
-    pub fn activity_of(&self, payload_type: u8) -> Spans {
+    pub fn activity_of(&self, payload_type: PayloadType) -> Spans {
         self.runs()
             .filter(|run| run.payload_type == payload_type)
             .filter_map(|run| run.span.overlap(self.span))
@@ -383,13 +390,13 @@ impl<'a> StreamInPeriod<'a> {
     }
 
     /// About how many packets of this type fell in these times.
-    pub fn packets_in(&self, payload_type: u8, times: &Spans) -> u64 {
+    pub fn packets_in(&self, payload_type: PayloadType, times: &Spans) -> u64 {
         let runs = self.runs().filter(|run| run.payload_type == payload_type);
         runs.map(|run| (run.packets as f64 * share(run, times)).round() as u64)
             .sum()
     }
 
-    pub fn kind_of(&self, payload_type: u8) -> Option<CodecKind> {
+    pub fn kind_of(&self, payload_type: PayloadType) -> Option<CodecKind> {
         Some(self.line?.codec(payload_type)?.kind())
     }
 

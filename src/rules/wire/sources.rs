@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use super::judge::{Case, Judge};
 use super::session_media::{Period, SessionMedia, StreamInPeriod};
-use crate::base::{Span, Spans, Time};
+use crate::base::{SectionIndex, Span, Spans, Ssrc, Time};
 use crate::media::RtcpSource;
 use crate::negotiation::Side;
 use crate::sdp::{Section, bundle_bandwidth, first_word};
@@ -77,7 +77,7 @@ pub fn gather<'a>(
 }
 
 impl<'a> Source<'a> {
-    pub fn ssrc(&self) -> u32 {
+    pub fn ssrc(&self) -> Ssrc {
         self.media.stream.rtp.ssrc
     }
 
@@ -239,7 +239,7 @@ impl<'a> Source<'a> {
 }
 
 /// RFC 3550 §6.3.1, with the lowest bandwidth that either side states. `None` if RTCP is turned off.
-pub fn patience_of(period: &Period<'_>, section: usize) -> Option<Patience> {
+pub fn patience_of(period: &Period<'_>, section: SectionIndex) -> Option<Patience> {
     /// A report with a few blocks, a CNAME and the lower headers.
     const REPORT_BITS: u64 = 8 * 160;
     /// RTCP gets 5% of the session's kilobits.

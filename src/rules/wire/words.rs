@@ -3,7 +3,7 @@
 use std::fmt::{self, Display, Formatter};
 use std::time::Duration;
 
-use crate::base::{Flow, Host};
+use crate::base::{Flow, Host, Ssrc};
 use crate::media::RtpStream;
 use crate::rules::text::lazy;
 use crate::sdp::Section;
@@ -17,11 +17,11 @@ impl Display for Seconds {
     }
 }
 
-pub struct Ssrc(pub u32);
+pub struct NamedSsrc(pub Ssrc);
 
-impl Display for Ssrc {
+impl Display for NamedSsrc {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        write!(f, "SSRC {:#010x}", self.0)
+        write!(f, "SSRC {}", self.0)
     }
 }
 
@@ -32,7 +32,7 @@ impl Display for Line<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match self.0.map(|line| (line, line.mid())) {
             Some((line, Some(mid))) => write!(f, "{} (mid {mid})", line.media()),
-            Some((line, None)) => write!(f, "{} (m-line {})", line.media(), line.index + 1),
+            Some((line, None)) => write!(f, "{} (m-line {})", line.media(), line.index.ordinal()),
             None => f.write_str("media of no known m-line"),
         }
     }

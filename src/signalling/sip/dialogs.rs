@@ -114,7 +114,7 @@ impl MessageLog {
             last_seen,
             fragments: fragments.collect(),
             gap_from,
-            exchanges,
+            exchanges: exchanges.into(),
         })
     }
 }

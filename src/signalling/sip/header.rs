@@ -2,7 +2,7 @@
 
 use memchr::memchr;
 
-use crate::base::Text;
+use crate::base::{Text, text};
 
 /// The number at the start, and what follows it.
 pub fn leading_number(text: &[u8]) -> Option<(u32, &[u8])> {
@@ -46,18 +46,10 @@ pub fn parameter<'a>(header: &'a [u8], name: &str) -> Option<&'a [u8]> {
     })
 }
 
-/// UTF-8 if it is that, and otherwise Latin-1, which is what older devices send.
-pub fn decode(bytes: &[u8]) -> std::borrow::Cow<'_, str> {
-    str::from_utf8(bytes).map_or_else(
-        |_| bytes.iter().map(|byte| char::from(*byte)).collect(),
-        Into::into,
-    )
-}
-
 /// A header value that is kept: unfolded, and no longer than any real one.
 pub fn short_text(bytes: &[u8]) -> Text {
     const MAX_CHARACTERS: usize = 512;
-    let text = decode(bytes);
+    let text = text::from_wire(bytes);
     if text.len() <= MAX_CHARACTERS && memchr(b'\n', bytes).is_none() {
         return text.into();
     }

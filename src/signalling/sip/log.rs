@@ -10,9 +10,9 @@ use smallvec::SmallVec;
 
 use super::CallState;
 use super::body::{Found, find_sdp};
-use super::header::{decode, parameter, short_text};
+use super::header::{parameter, short_text};
 use super::message::{Message, Method};
-use crate::base::{Flow, Skipped, Stamp, Text, Time};
+use crate::base::{Flow, Skipped, Stamp, Text, Time, text};
 use crate::negotiation::LadderStep;
 use crate::sdp::Description;
 
@@ -258,7 +258,7 @@ impl MessageLog {
 
     /// Equal texts share one description, so that later code can compare pointers.
     fn parse(&mut self, bytes: &[u8], skipped: &mut Skipped) -> Option<Arc<Description>> {
-        let text = decode(bytes);
+        let text = text::from_wire(bytes);
         let is_same =
             |sdp: &&Arc<Description>| sdp.text().trim_ascii_end() == text.trim_ascii_end();
         if let Some(known) = self

@@ -2,6 +2,7 @@
 
 use smallvec::SmallVec;
 
+use crate::base::GroupIndex;
 use crate::rules::signalling::context::{Before, SdpInContext};
 use crate::sdp::{Attribute, Category, Description, Group, Key, Section, Semantics, changes_mid};
 
@@ -11,7 +12,7 @@ pub struct Bundle<'a> {
     pub current: &'a SdpInContext<'a>,
     pub group: &'a Group,
     /// An index into the session's groups.
-    pub history: Option<usize>,
+    pub history: Option<GroupIndex>,
     /// The live members, in tag order.
     pub members: SmallVec<[Section<'a>; 4]>,
     pub stage: Stage,
@@ -54,7 +55,7 @@ impl<'a> Bundle<'a> {
     pub fn offered(
         current: &'a SdpInContext<'a>,
         group: &'a Group,
-        history: Option<usize>,
+        history: Option<GroupIndex>,
     ) -> Self {
         let (stage, established) = match current.before {
             Before::Nothing => (Stage::Initial, None),
@@ -77,7 +78,7 @@ impl<'a> Bundle<'a> {
     pub fn answered<'o: 'a>(
         current: &'a SdpInContext<'a>,
         group: &'a Group,
-        history: Option<usize>,
+        history: Option<GroupIndex>,
         offered: &Bundle<'o>,
     ) -> Self {
         let mut members = live_members(current, group);

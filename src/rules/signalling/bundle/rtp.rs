@@ -1,6 +1,7 @@
 //! What the members of a BUNDLE group must agree on to be one RTP session on one transport.
 
 use super::Bundle;
+use crate::base::PayloadType;
 use crate::rules::signalling::SIGNALLING;
 use crate::rules::signalling::recorder::Recorder;
 use crate::rules::signalling::words::{named, quoted};
@@ -123,7 +124,7 @@ struct Use<'a> {
 /// The first use of a payload type, and the use that is least like it.
 fn least_alike<'a>(
     sections: impl Iterator<Item = Section<'a>>,
-    number: u8,
+    number: PayloadType,
 ) -> Option<(Sameness, Use<'a>, Use<'a>)> {
     let mut uses = sections
         .filter(|section| section.lists(number))

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 
+use crate::base::ExchangeIndex;
 use crate::rules::findings::Findings;
 use crate::rules::signalling::SIGNALLING;
 use crate::rules::signalling::bundle::{Bundle, Item, Stage, check_coherence};
@@ -180,7 +181,7 @@ fn incoherences(bundle: &Bundle<'_>, sdp: &Description) -> Vec<Finding> {
         check_coherence(
             &written_out,
             &written_out.items(),
-            &mut Recorder::new(&mut findings, 0, current.sent),
+            &mut Recorder::new(&mut findings, ExchangeIndex(0), current.sent),
         );
     }
     findings

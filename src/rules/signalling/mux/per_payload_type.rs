@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use smallvec::SmallVec;
 
 use super::meaning;
-use crate::base::Map;
+use crate::base::{Map, PayloadType};
 use crate::rules::signalling::SIGNALLING;
 use crate::rules::signalling::bundle::rtp::shared_payload_types;
 use crate::rules::signalling::bundle::{Bundle, Item};
@@ -88,7 +88,7 @@ impl<'a> Comparison<'a, '_, '_> {
         &mut self,
         verdict: Verdict,
         reference: &'static str,
-        number: u8,
+        number: PayloadType,
         [first, second]: [Witness<'_>; 2],
         what: std::fmt::Arguments<'_>,
     ) {
@@ -215,7 +215,7 @@ impl<'a> Comparison<'a, '_, '_> {
         }
     }
 
-    fn report_feedback(&mut self, value: &str, lacking: Section<'_>, number: u8) {
+    fn report_feedback(&mut self, value: &str, lacking: Section<'_>, number: PayloadType) {
         let verdict = match Category::of_feedback(value) {
             // No `trr-int` is the same as 0.
             _ if value == "trr-int 0" => return,

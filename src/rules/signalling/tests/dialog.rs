@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::base::{Stamp, Text, Time};
+use crate::base::{ExchangeIndex, Stamp, Text, Time};
 use crate::call::Call;
 use crate::negotiation::{
     Carrier, Dialog, Exchange, MessageId, Outcome, Party, PartyName, Sent, Side,
@@ -117,11 +117,17 @@ impl TestDialog {
     }
 
     pub fn offer(&mut self, exchange: usize) -> &mut Sent {
-        self.dialog.exchanges[exchange].offer.as_mut().unwrap()
+        self.dialog.exchanges[ExchangeIndex(exchange)]
+            .offer
+            .as_mut()
+            .unwrap()
     }
 
     pub fn answer(&mut self, exchange: usize) -> &mut Sent {
-        self.dialog.exchanges[exchange].answer.as_mut().unwrap()
+        self.dialog.exchanges[ExchangeIndex(exchange)]
+            .answer
+            .as_mut()
+            .unwrap()
     }
 
     pub fn call(&self) -> Call {
@@ -211,7 +217,7 @@ pub fn after_gap(dialog: &mut TestDialog) {
 /// The offer of this exchange gets a 488.
 pub fn refused(exchange: usize) -> impl FnOnce(&mut TestDialog) {
     move |dialog| {
-        let exchange = &mut dialog.dialog.exchanges[exchange];
+        let exchange = &mut dialog.dialog.exchanges[ExchangeIndex(exchange)];
         (exchange.answer, exchange.outcome) = (None, Outcome::Refused(488));
     }
 }

@@ -1,6 +1,7 @@
 //! Mids and group lines, with the example situations of RFC 3388 and RFC 5888.
 
 use super::dialog::{TestDialog, after_gap, refused, rfc3388};
+use crate::base::{ExchangeIndex, GroupIndex, SessionIndex};
 use crate::negotiation::GroupStatus::{self, Declined, Negotiated, Unanswered, Void};
 use crate::rules::Highlight;
 
@@ -137,7 +138,7 @@ cases! {
 /// The mids, the status and the members in each term, of each group.
 fn groups(dialog: &TestDialog) -> Vec<(String, GroupStatus, Vec<Vec<usize>>)> {
     let call = dialog.call();
-    let groups = call.sessions[0].groups.iter();
+    let groups = call.sessions[SessionIndex(0)].groups.iter();
     groups
         .map(|group| {
             (
@@ -146,7 +147,7 @@ fn groups(dialog: &TestDialog) -> Vec<(String, GroupStatus, Vec<Vec<usize>>)> {
                 group
                     .terms
                     .iter()
-                    .map(|accepted| accepted.members.to_vec())
+                    .map(|accepted| accepted.members.iter().map(|member| member.0).collect())
                     .collect(),
             )
         })
@@ -227,7 +228,10 @@ fn a_refused_offer_gives_no_term() {
         groups(&dialog),
         [("1 2".into(), Negotiated, vec![vec![0, 1]])]
     );
-    assert_eq!(dialog.call().sessions[0].groups[0].exchange, 1);
+    assert_eq!(
+        dialog.call().sessions[SessionIndex(0)].groups[GroupIndex(0)].exchange,
+        ExchangeIndex(1)
+    );
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! Offer/answer itself, RTCP multiplexing and sources, in dialogs that use grouping.
 
 use super::dialog::{ANSWER, OFFER, TestDialog, after_gap, refused};
-use crate::base::Time;
+use crate::base::{ExchangeIndex, Time};
 use crate::negotiation::{Outcome, Side};
 
 const TWO: &str = "pcmu 1 5000 | video 2 5002";
@@ -10,7 +10,7 @@ const ONE: &str = "pcmu 1 5000";
 const MUX_ONLY: &str = "pcmu 1 5000 | rtcp-mux | rtcp-mux-only";
 
 fn without_offer(dialog: &mut TestDialog) {
-    let exchange = &mut dialog.dialog.exchanges[0];
+    let exchange = &mut dialog.dialog.exchanges[ExchangeIndex(0)];
     (exchange.offer, exchange.outcome) = (None, Outcome::Incomplete);
 }
 

@@ -4,12 +4,12 @@ use std::time::Duration;
 
 use smallvec::SmallVec;
 
-use crate::base::Spans;
+use crate::base::{PayloadType, SectionIndex, Spans, Ssrc};
 use crate::negotiation::Side;
 use crate::rules::text::Count;
 use crate::rules::wire::judge::Judge;
 use crate::rules::wire::session_media::{Period, StreamInPeriod};
-use crate::rules::wire::words::{Filter, Line, Ssrc};
+use crate::rules::wire::words::{Filter, Line, NamedSsrc};
 use crate::rules::{Layer, Rule, Verdict};
 use crate::sdp::{MID_EXTENSION, Section};
 
@@ -134,7 +134,7 @@ fn check_identified<'a>(
         .payload_types()
         .map(|number| media.packets_in(number, &period.settled))
         .sum();
-    if packets >= LEAST_PACKETS && stream.ssrc != 0 {
+    if packets >= LEAST_PACKETS && stream.ssrc != Ssrc(0) {
         let (verdict, meaning) = match is_seen_from_start(judge, media) {
             true => (Verdict::Warn, "A receiver discards it."),
             false => (
@@ -142,7 +142,7 @@ fn check_identified<'a>(
                 "Its MID may be encrypted, or lie outside the capture.",
             ),
         };
-        let (packets, ssrc) = (Count(stream.packets, "packet"), Ssrc(stream.ssrc));
+        let (packets, ssrc) = (Count(stream.packets, "packet"), NamedSsrc(stream.ssrc));
         let detail = format_args!(
             "{party} sent {packets} as {ssrc}, which no MID, a=ssrc line or payload type ties to one member. {meaning}"
         );
@@ -153,11 +153,11 @@ fn check_identified<'a>(
 fn check_mid<'a>(
     judge: &mut Judge<'a, '_>,
     period: &Period<'a>,
-    members: &[usize],
+    members: &[SectionIndex],
     media: &StreamInPeriod<'a>,
 ) {
     let (case, stream) = (judge.case(period, media), &media.stream.rtp);
-    let (party, ssrc) = (judge.party(case), Ssrc(stream.ssrc));
+    let (party, ssrc) = (judge.party(case), NamedSsrc(stream.ssrc));
     let is_tag = |value: &str| {
         period.terms.sdp[media.sender]
             .section_by_mid(value)
@@ -245,7 +245,7 @@ fn check_mid<'a>(
 fn check_payload_types<'a>(
     judge: &mut Judge<'a, '_>,
     period: &Period<'a>,
-    members: &[usize],
+    members: &[SectionIndex],
     media: &StreamInPeriod<'a>,
 ) {
     let case = judge.case(period, media);
@@ -255,13 +255,15 @@ fn check_payload_types<'a>(
             .iter()
             .filter_map(|index| period.terms.section(media.sender.other(), *index))
     };
-    let is_steady = |number: &u8| {
+    let is_steady = |number: &PayloadType| {
         media.packets_in(*number, &period.settled) >= LEAST_PACKETS
             && lines().any(|line| line.lists(*number))
     };
-    let used: SmallVec<[u8; 4]> = media.payload_types().filter(is_steady).collect();
-    let is_apart = |a: u8, b: u8| !lines().any(|line| line.lists(a) && line.lists(b));
-    let times = |number: u8| -> Spans { media.activity_of(number).during(&period.settled) };
+    let used: SmallVec<[PayloadType; 4]> = media.payload_types().filter(is_steady).collect();
+    let is_apart =
+        |a: PayloadType, b: PayloadType| !lines().any(|line| line.lists(a) && line.lists(b));
+    let times =
+        |number: PayloadType| -> Spans { media.activity_of(number).during(&period.settled) };
     let mut pairs = used
         .iter()
         .enumerate()
@@ -275,7 +277,7 @@ fn check_payload_types<'a>(
                 [a, b].map(|number| Line(lines().find(|line| line.lists(number))));
             let detail = format_args!(
                 "{party} sent payload type {a} of {first} and payload type {b} of {second} as one {}.",
-                Ssrc(media.stream.rtp.ssrc)
+                NamedSsrc(media.stream.rtp.ssrc)
             );
             judge.report(&SSRC_ONE_MEMBER, Verdict::Fail, case, detail);
         }

@@ -1,5 +1,6 @@
 //! BUNDLE: the reverse direction and the RTCP use the 5-tuple of the media.
 
+use crate::base::SectionIndex;
 use crate::negotiation::Side;
 use crate::rules::text::Count;
 use crate::rules::wire::SUSTAINED;
@@ -44,7 +45,11 @@ pub fn check(judge: &mut Judge<'_, '_>) {
     }
 }
 
-fn check_symmetry<'a>(judge: &mut Judge<'a, '_>, period: &'a Period<'a>, members: &'a [usize]) {
+fn check_symmetry<'a>(
+    judge: &mut Judge<'a, '_>,
+    period: &'a Period<'a>,
+    members: &'a [SectionIndex],
+) {
     let from = |sender| period.sent_on(sender, members);
     let mut pairs =
         from(Side::Caller).flat_map(|there| from(Side::Callee).map(move |back| (there, back)));
@@ -114,7 +119,7 @@ fn check_symmetry<'a>(judge: &mut Judge<'a, '_>, period: &'a Period<'a>, members
 fn check_rtcp<'a>(
     judge: &mut Judge<'a, '_>,
     period: &'a Period<'a>,
-    members: &'a [usize],
+    members: &'a [SectionIndex],
     sender: Side,
 ) {
     // Where the SDP lacks a=rtcp-mux, that is the fault, and a signalling rule reports it.

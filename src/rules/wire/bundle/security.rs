@@ -1,6 +1,6 @@
 //! BUNDLE: the group has one DTLS association, and uses the tagged section's credentials.
 
-use crate::base::{Flow, Span, Stamp};
+use crate::base::{Flow, SectionIndex, Span, Stamp};
 use crate::media::{Handshake, Keys};
 use crate::negotiation::Side;
 use crate::rules::wire::judge::Judge;
@@ -64,7 +64,7 @@ pub fn check(judge: &mut Judge<'_, '_>) {
 }
 
 /// The side that is the source of this flow, if the flow carries the group's media.
-fn source_of(period: &Period<'_>, members: &[usize], flow: Flow) -> Option<Side> {
+fn source_of(period: &Period<'_>, members: &[SectionIndex], flow: Flow) -> Option<Side> {
     Side::BOTH.into_iter().find(|side| {
         period
             .sent_on(*side, members)
@@ -75,7 +75,11 @@ fn source_of(period: &Period<'_>, members: &[usize], flow: Flow) -> Option<Side>
     })
 }
 
-fn check_handshakes<'a>(judge: &mut Judge<'a, '_>, period: &'a Period<'a>, members: &'a [usize]) {
+fn check_handshakes<'a>(
+    judge: &mut Judge<'a, '_>,
+    period: &'a Period<'a>,
+    members: &'a [SectionIndex],
+) {
     // A handshake can reach the capture before the answer that started it.
     let span = Span::new(
         judge.scene.session.dialog.exchanges[period.terms.exchange]
@@ -168,7 +172,7 @@ fn check_handshakes<'a>(judge: &mut Judge<'a, '_>, period: &'a Period<'a>, membe
 fn check_credentials<'a>(
     judge: &mut Judge<'a, '_>,
     period: &'a Period<'a>,
-    members: &'a [usize],
+    members: &'a [SectionIndex],
     side: Side,
 ) {
     let call = judge.scene.call;
@@ -223,7 +227,7 @@ fn check_credentials<'a>(
 fn compare<'a>(
     judge: &mut Judge<'a, '_>,
     period: &Period<'a>,
-    members: &[usize],
+    members: &[SectionIndex],
     (side, stamp): (Side, Stamp),
     what: &str,
     has_value: impl Fn(Section<'_>) -> bool,

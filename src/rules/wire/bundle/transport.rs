@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use smallvec::SmallVec;
 
-use crate::base::{Flow, Spans};
+use crate::base::{Flow, SectionIndex, Spans};
 use crate::negotiation::Side;
 use crate::rules::wire::SUSTAINED;
 use crate::rules::wire::judge::{Judge, NO_MEDIA};
@@ -92,7 +92,7 @@ enum Seen<'a> {
 fn check_sender<'a>(
     judge: &mut Judge<'a, '_>,
     period: &'a Period<'a>,
-    members: &'a [usize],
+    members: &'a [SectionIndex],
     sender: Side,
 ) -> Seen<'a> {
     let mut streams: SmallVec<[&StreamInPeriod<'_>; 4]> = period.sent_on(sender, members).collect();
@@ -152,7 +152,7 @@ fn check_sender<'a>(
         .filter(|media| is_shared(&media.flow()))
         .max_by_key(|media| media.stream.rtp.packets);
     let is_only_member = || {
-        let is_due = |index: &&usize| {
+        let is_due = |index: &&SectionIndex| {
             period.may_send(sender, **index)
                 && period
                     .terms
@@ -270,11 +270,11 @@ fn check_pair<'a>(
 fn check_tagged_address<'a>(
     judge: &mut Judge<'a, '_>,
     period: &Period<'a>,
-    members: &[usize],
+    members: &[SectionIndex],
     streams: &[&StreamInPeriod<'a>],
 ) -> bool {
     let offerer = judge.scene.session.dialog.exchanges[period.terms.exchange].offerer;
-    let offered = |index: &usize| {
+    let offered = |index: &SectionIndex| {
         period
             .terms
             .section(offerer, *index)

@@ -5,7 +5,7 @@ use std::time::Duration;
 use smallvec::SmallVec;
 
 use super::flow::{Delivery, FidFlow};
-use crate::base::{Span, Spans};
+use crate::base::{ExchangeIndex, SectionIndex, Span, Spans};
 use crate::media::RtcpSource;
 use crate::rules::text::lazy;
 use crate::rules::wire::SUSTAINED;
@@ -71,7 +71,7 @@ pub fn check<'a>(
         // Packets in flight from the exchange before are not a codec in use.
         let is_leftover = !flow.period.settled.is_empty()
             && delivery.times.during(&flow.period.settled).is_empty()
-            && flow.period.terms.exchange > 0;
+            && flow.period.terms.exchange > ExchangeIndex(0);
         if !is_leftover
             && flow.is_eligible(delivery.line, &codec)
             && !in_use
@@ -156,7 +156,7 @@ fn account(flow: &FidFlow<'_>, codec: &Codec<'_>) -> impl std::fmt::Display {
         if receivers.clone().count() < 2 {
             return f.write_str(", the only member that is owed it.");
         }
-        let marks = |member: Option<usize>| {
+        let marks = |member: Option<SectionIndex>| {
             let copies = flow
                 .of_codec(codec)
                 .filter(move |copy| Some(copy.line.index) == member);

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use crate::base::Spans;
+use crate::base::{PayloadType, SectionIndex, Spans};
 use crate::call::{FoundBy, KnownBy};
 use crate::media::{Content, Run};
 use crate::negotiation::Side;
@@ -11,7 +11,7 @@ use crate::sdp::{Codec, CodecKind, Sameness, Section};
 
 pub struct FidFlow<'a> {
     pub period: &'a Period<'a>,
-    pub members: &'a [usize],
+    pub members: &'a [SectionIndex],
     pub sender: Side,
     pub deliveries: SmallVec<[Delivery<'a>; 3]>,
     /// Streams that go to no address that can be tied to an m-line.
@@ -23,7 +23,7 @@ pub struct Delivery<'a> {
     pub media: &'a StreamInPeriod<'a>,
     /// The member, in the receiver's SDP.
     pub line: Section<'a>,
-    pub payload_type: u8,
+    pub payload_type: PayloadType,
     /// `None` if the member does not list the payload type.
     pub codec: Option<Codec<'a>>,
     pub times: Spans,
@@ -32,7 +32,7 @@ pub struct Delivery<'a> {
 }
 
 impl<'a> FidFlow<'a> {
-    pub fn new(period: &'a Period<'a>, members: &'a [usize], sender: Side) -> Self {
+    pub fn new(period: &'a Period<'a>, members: &'a [SectionIndex], sender: Side) -> Self {
         let mut flow = Self {
             period,
             members,
@@ -81,7 +81,7 @@ impl<'a> FidFlow<'a> {
     /// Whether the sender owes this member a copy when it uses this codec.
     pub fn is_eligible(&self, line: Section<'_>, codec: &Codec<'_>) -> bool {
         let is_events = codec.kind() == CodecKind::Dtmf;
-        let is_it = |(_, listed): (u8, Codec<'_>)| {
+        let is_it = |(_, listed): (PayloadType, Codec<'_>)| {
             listed.is_same_encoding(codec)
                 && (is_events || listed.same_configuration(codec) == Sameness::Same)
         };

@@ -7,7 +7,7 @@ use crate::negotiation::Side;
 use crate::rules::text::{Count, lazy};
 use crate::rules::wire::judge::{Case, Judge, NO_MEDIA};
 use crate::rules::wire::sources::{self, LEAST_REPORT_DEADLINE, Lapse, Source};
-use crate::rules::wire::words::{Filter, Line, List, Seconds, Ssrc};
+use crate::rules::wire::words::{Filter, Line, List, NamedSsrc, Seconds};
 use crate::rules::{Layer, Rule, Verdict};
 use crate::sdp::Section;
 
@@ -134,7 +134,7 @@ fn report_none(
             f,
             "{party} sent {packets} of {}, {}, for {time} and no RTCP sender report",
             Line(source.media.line),
-            Ssrc(source.ssrc())
+            NamedSsrc(source.ssrc())
         )?;
         reporting.map_or(Ok(()), |other| {
             write!(
@@ -200,7 +200,7 @@ fn check_lapse(judge: &mut Judge<'_, '_>, source: &Source<'_>, lapse: &Lapse) ->
     let detail = lazy(|f| {
         let (line, ssrc, time) = (
             Line(source.media.line),
-            Ssrc(source.ssrc()),
+            NamedSsrc(source.ssrc()),
             Seconds(lapse.sending),
         );
         write!(

@@ -1,4 +1,6 @@
-//! Text files as people save them.
+//! The one text decoder: for files as people save them, and for text that devices send.
+
+use std::borrow::Cow;
 
 /// Why bytes are not text. The caller names the file.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
@@ -18,7 +20,7 @@ pub fn decode(bytes: &[u8]) -> Result<String, TextError> {
         [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, 1..=0xff, ..] => utf32(bytes, u32::from_be_bytes)?,
         [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => utf16(bytes, u16::from_le_bytes)?,
         [0xfe, 0xff, ..] | [0, 1..=0xff, ..] => utf16(bytes, u16::from_be_bytes)?,
-        _ => utf8_or_latin1(bytes),
+        _ => from_wire(bytes).into_owned(),
     };
     // Programs in C leave a NUL at the end, and DOS leaves a Ctrl-Z.
     let text = text.trim_end_matches(['\0', '\x1a']);
@@ -33,13 +35,17 @@ pub fn decode(bytes: &[u8]) -> Result<String, TextError> {
         .replace('\r', "\n"))
 }
 
-fn utf8_or_latin1(bytes: &[u8]) -> String {
+/// Decodes UTF-8, and reads each byte that is not UTF-8 as Latin-1, which older devices send.
+pub fn from_wire(bytes: &[u8]) -> Cow<'_, str> {
+    if let Ok(text) = str::from_utf8(bytes) {
+        return text.into();
+    }
     let mut text = String::with_capacity(bytes.len());
     for chunk in bytes.utf8_chunks() {
         text.push_str(chunk.valid());
         text.extend(chunk.invalid().iter().copied().map(char::from));
     }
-    text
+    text.into()
 }
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, TextError> {
@@ -47,8 +53,7 @@ fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, TextError> {
     let text = char::decode_utf16(units.iter().copied().map(unit))
         .map(Result::ok)
         .collect::<Option<_>>();
-    text.filter(|_| rest.trim_ascii().is_empty())
-        .ok_or(TextError::Invalid("UTF-16"))
+    whole(text, rest, "UTF-16")
 }
 
 fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Result<String, TextError> {
@@ -59,8 +64,15 @@ fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Result<String, TextError> {
         .map(unit)
         .map(char::from_u32)
         .collect::<Option<_>>();
-    text.filter(|_| rest.trim_ascii().is_empty())
-        .ok_or(TextError::Invalid("UTF-32"))
+    whole(text, rest, "UTF-32")
+}
+
+/// The text, unless a unit was invalid or more than white space is left over after the last one.
+fn whole(text: Option<String>, rest: &[u8], encoding: &'static str) -> Result<String, TextError> {
+    match text {
+        Some(text) if rest.trim_ascii().is_empty() => Ok(text),
+        _ => Err(TextError::Invalid(encoding)),
+    }
 }
 
 #[cfg(test)]

@@ -1,0 +1,5 @@
+//! The caps on the files that the command reads.
+
+use crate::base::limits;
+
+limits! {}

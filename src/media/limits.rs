@@ -1,0 +1,5 @@
+//! The caps on what is kept of the media.
+
+use crate::base::limits;
+
+limits! {}

@@ -1,0 +1,5 @@
+//! The caps on reports and saved results.
+
+use crate::base::limits;
+
+limits! {}

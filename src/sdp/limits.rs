@@ -1,0 +1,5 @@
+//! The caps on SDP.
+
+use crate::base::limits;
+
+limits! {}

@@ -1,0 +1,5 @@
+//! The caps on the signalling of a call.
+
+use crate::base::limits;
+
+limits! {}
