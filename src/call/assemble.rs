@@ -4,10 +4,10 @@ use smallvec::SmallVec;
 use typed_index_collections::TiVec;
 
 use super::ties::Directory;
-use super::{Call, Reporter, Session, Stream};
+use super::{Call, RtcpSender, Session, Stream, Tie};
 use crate::base::SessionIndex;
-use crate::media::RtpStream;
-use crate::signalling::sip::short_text;
+use crate::media::{RtcpSource, RtpStream};
+use crate::signalling::FinishedLog;
 use crate::track::{Doubt, EndedCall};
 
 impl Call {
@@ -27,19 +27,15 @@ impl Call {
             .iter()
             .map(|stream| stream.last.time)
             .fold(open.last.time, Ord::max);
-        let sessions: TiVec<SessionIndex, Session> = open
-            .log
-            .dialogs(&lost_signalling, last_seen)
-            .into_iter()
-            .map(Session::new)
-            .collect();
-        let ladder = open.log.ladder();
+        let FinishedLog { dialogs, ladder } = open.log.finish(&lost_signalling, last_seen);
+        let sessions: TiVec<SessionIndex, Session> =
+            dialogs.into_iter().map(Session::new).collect();
         let directory = Directory::new(&sessions.raw, &open.ice_checks);
-        let reporter = |source: crate::media::RtcpSource| Reporter {
+        let rtcp_sender = |source: RtcpSource| RtcpSender {
             ties: directory.ties(source.flow),
             source,
         };
-        let rtcp: Vec<Reporter> = open.rtcp.sources.into_iter().map(reporter).collect();
+        let rtcp: Vec<RtcpSender> = open.rtcp.sources.into_iter().map(rtcp_sender).collect();
         streams.sort_by_key(|stream| stream.first.frame);
         let streams = streams
             .into_iter()
@@ -48,7 +44,7 @@ impl Call {
         drop(directory);
         Self {
             number: open.number,
-            call_id: short_text(&open.id).into(),
+            call_id: open.log.id_text(&open.id).into(),
             first: open.first,
             last,
             ladder,
@@ -65,30 +61,16 @@ impl Call {
     }
 }
 
-fn stream(mut rtp: RtpStream, directory: &Directory<'_>, reporters: &[Reporter]) -> Stream {
+/// Ties a stream to its sessions and to its RTCP.
+fn stream(mut rtp: RtpStream, directory: &Directory<'_>, rtcp_senders: &[RtcpSender]) -> Stream {
     rtp.finish();
     let ties = directory.ties(rtp.flow);
-    // A relay passes an SSRC on, so the SSRC alone does not say whose RTCP it is.
-    let is_own = |reporter: &Reporter| match &reporter.ties[..] {
-        _ if reporter.source.ssrc != rtp.ssrc => false,
-        [] => reporter.source.flow.source.host == rtp.flow.source.host,
-        theirs => {
-            theirs.iter().any(|theirs| {
-                ties.iter()
-                    .any(|ours| (ours.session, ours.sender) == (theirs.session, theirs.sender))
-            }) || (
-                reporter.source.flow.source.host,
-                reporter.source.flow.destination.host,
-            ) == (rtp.flow.source.host, rtp.flow.destination.host)
-                && rtp.flow.source.host != rtp.flow.destination.host
-        }
-    };
-    let rtcp: SmallVec<[usize; 1]> = (0..reporters.len())
-        .filter(|index| is_own(&reporters[*index]))
+    let rtcp: SmallVec<[usize; 1]> = (0..rtcp_senders.len())
+        .filter(|index| reports_for(&rtcp_senders[*index], &rtp, &ties))
         .collect();
     let cname = rtcp
         .iter()
-        .find_map(|index| reporters[*index].source.cnames.first())
+        .find_map(|index| rtcp_senders[*index].source.cnames.first())
         .map(|(cname, _)| cname.clone());
     Stream {
         rtp,
@@ -96,4 +78,27 @@ fn stream(mut rtp: RtpStream, directory: &Directory<'_>, reporters: &[Reporter])
         cname,
         rtcp,
     }
+}
+
+/// Whether the RTCP comes from the sender of the stream, which has these ties.
+///
+/// A relay passes an SSRC on, so the SSRC alone does not say whose RTCP it is.
+fn reports_for(rtcp: &RtcpSender, rtp: &RtpStream, ties: &[Tie]) -> bool {
+    if rtcp.source.ssrc != rtp.ssrc {
+        return false;
+    }
+    let flow = rtcp.source.flow;
+    let has_same_source = flow.source.host == rtp.flow.source.host;
+    if rtcp.ties.is_empty() {
+        return has_same_source;
+    }
+    let is_same_party = |theirs: &Tie| {
+        ties.iter()
+            .any(|ours| ours.session == theirs.session && ours.sender == theirs.sender)
+    };
+    // Two parties on one host cannot be told apart by their hosts.
+    let has_same_hosts = has_same_source
+        && flow.destination.host == rtp.flow.destination.host
+        && flow.source.host != flow.destination.host;
+    has_same_hosts || rtcp.ties.iter().any(is_same_party)
 }

@@ -20,6 +20,7 @@ pub struct StreamLabel {
 }
 
 impl Call {
+    /// Describes a stream by the m-line that its receiver gave for it.
     pub fn label(&self, stream: &Stream) -> StreamLabel {
         // Of several forks, the one that lasted is the one that had the media.
         let tie = stream.ties.iter().rev().max_by_key(|tie| {
@@ -28,14 +29,18 @@ impl Call {
                 .ended
                 .unwrap_or(crate::base::Time::MAX)
         });
-        let placed = tie.map(|tie| self.place(stream, tie)).unwrap_or_default();
+        let members = tie
+            .map(|tie| self.members_over_time(stream, tie))
+            .unwrap_or_default();
         let section = tie
-            .zip(placed.first())
-            .and_then(|(tie, (terms, member))| terms.section(tie.sender.other(), member.section));
+            .zip(members.first())
+            .and_then(|(tie, (negotiated, member))| {
+                negotiated.section(tie.sender.other(), member.section)
+            });
         let named = |number: PayloadType| {
-            let sections = placed
-                .iter()
-                .filter_map(|(terms, member)| terms.section(tie?.sender.other(), member.section));
+            let sections = members.iter().filter_map(|(negotiated, member)| {
+                negotiated.section(tie?.sender.other(), member.section)
+            });
             Some((
                 number,
                 sections
@@ -47,7 +52,7 @@ impl Call {
         };
         let how = [
             tie.map(|tie| found_by(tie.found_by)),
-            placed
+            members
                 .first()
                 .and_then(|(_, member)| known_by(member.known_by)),
         ];
@@ -73,7 +78,7 @@ impl Call {
     }
 
     /// The stream's m-line under each exchange that it lived through.
-    fn place(&self, stream: &Stream, tie: &Tie) -> Vec<(Negotiated<'_>, Member)> {
+    fn members_over_time(&self, stream: &Stream, tie: &Tie) -> Vec<(Negotiated<'_>, Member)> {
         let session = &self.sessions[tie.session];
         let exchanges = &session.dialog.exchanges.raw;
         let span = Span::new(stream.rtp.first.time, stream.rtp.last.time);
@@ -83,10 +88,15 @@ impl Call {
         let tried = (in_force..exchanges.len())
             .take(MAX_TRIED)
             .chain((0..in_force).rev().take(1));
-        let terms =
+        let negotiated =
             tried.filter_map(|exchange| Negotiated::of(self, session, ExchangeIndex(exchange)));
-        terms
-            .filter_map(|terms| Some((terms, terms.member_of(&stream.rtp, tie.sender, span)?)))
+        negotiated
+            .filter_map(|negotiated| {
+                Some((
+                    negotiated,
+                    negotiated.member_of(&stream.rtp, tie.sender, span)?,
+                ))
+            })
             .collect()
     }
 }

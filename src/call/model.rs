@@ -8,6 +8,7 @@ use crate::media::{Handshake, RtcpSource, RtpStream};
 use crate::negotiation::{Dialog, GroupHistory, LadderStep, Side, follow_groups};
 use crate::track::{CallNumber, Doubt, IceCheck};
 
+/// A call that has ended: its signalling, its media, and which belongs to which.
 #[derive(Debug, Default)]
 pub struct Call {
     pub number: CallNumber,
@@ -15,18 +16,22 @@ pub struct Call {
     pub first: Stamp,
     pub last: Stamp,
     pub ladder: Vec<LadderStep>,
+    /// One for each dialog on each leg.
     pub sessions: TiVec<SessionIndex, Session>,
+    /// In the order of their first packets.
     pub streams: Vec<Stream>,
-    pub rtcp: Vec<Reporter>,
+    pub rtcp: Vec<RtcpSender>,
     pub ice_checks: Vec<IceCheck>,
     pub handshakes: Vec<Handshake>,
     /// When the capture dropped packets, so that the absence of one proves nothing.
     pub capture_drops: Spans,
+    /// Why its media may mislead, if there is a reason.
     pub doubt: Option<Doubt>,
 }
 
+/// The RTCP that one SSRC sent on one 5-tuple, and the sessions that it belongs to.
 #[derive(Debug)]
-pub struct Reporter {
+pub struct RtcpSender {
     pub source: RtcpSource,
     pub ties: SmallVec<[Tie; 1]>,
 }
@@ -38,6 +43,7 @@ pub struct Session {
     pub groups: TiVec<GroupIndex, GroupHistory>,
 }
 
+/// An RTP stream, and the sessions that it belongs to.
 #[derive(Debug)]
 pub struct Stream {
     pub rtp: RtpStream,
@@ -57,20 +63,25 @@ pub struct Tie {
     pub found_by: FoundBy,
 }
 
-/// From the weakest evidence to the strongest.
+/// The evidence for a tie, from the weakest to the strongest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum FoundBy {
     /// The signalling address with the SDP's port: both ends are behind NAT.
     Port,
     /// An ICE check named only one of the two sides.
     OneUfrag,
+    /// The sender's SDP names the source address.
     Source,
+    /// The receiver's SDP names the destination address.
     Destination,
+    /// An ICE check on the path named both sides.
     IceUsername,
+    /// Each side's SDP names its end of the path.
     BothAddresses,
 }
 
 impl Session {
+    /// Follows the groups of the dialog.
     pub fn new(dialog: Dialog) -> Self {
         Self {
             groups: follow_groups(&dialog),
@@ -97,6 +108,6 @@ impl Call {
             .rtcp
             .iter()
             .filter_map(|index| self.rtcp.get(*index))
-            .map(|reporter| &reporter.source)
+            .map(|rtcp_sender| &rtcp_sender.source)
     }
 }

@@ -11,6 +11,7 @@ use crate::sdp::{Description, MID_EXTENSION, Section, Semantics};
 /// M-line positions.
 type Scope = SmallVec<[SectionIndex; 4]>;
 
+/// What the two sides said in one exchange of a session.
 #[derive(Clone, Copy)]
 pub struct Negotiated<'a> {
     pub call: &'a Call,
@@ -20,6 +21,7 @@ pub struct Negotiated<'a> {
     pub sdp: [&'a Description; 2],
 }
 
+/// The m-line that a stream belongs to, and how that is known.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Member {
     /// The position of the m-line.
@@ -27,6 +29,7 @@ pub struct Member {
     pub known_by: KnownBy,
 }
 
+/// The evidence that a stream belongs to an m-line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum KnownBy {
     Destination,
@@ -42,7 +45,7 @@ pub enum KnownBy {
 }
 
 impl<'a> Negotiated<'a> {
-    /// If a half of the exchange is missing, the other stands in for it.
+    /// The SDP of an exchange. If a half is missing, the other stands in for it.
     pub fn of(call: &'a Call, session: &'a Session, exchange: ExchangeIndex) -> Option<Self> {
         let halves = session.dialog.exchanges.get(exchange)?;
         let half = |side: Side| {
@@ -83,17 +86,21 @@ impl<'a> Negotiated<'a> {
             .find(|members| members.contains(&section))
     }
 
+    /// An m-line as one side wrote it.
     pub fn section(&self, side: Side, index: SectionIndex) -> Option<Section<'a>> {
         self.sdp[side].section(index)
     }
 
+    /// Whether neither side rejected the m-line.
     pub fn is_live(&self, index: SectionIndex) -> bool {
         Side::BOTH
             .iter()
             .all(|side| self.section(*side, index).is_some_and(Section::is_live))
     }
 
-    /// Narrows the m-lines down by address, and then as RFC 9143 §9.2 does. `span` is when the terms held.
+    /// The m-line of a stream. `span` is when this exchange was in force.
+    ///
+    /// The m-lines are narrowed down by address, and then as RFC 9143 §9.2 does.
     pub fn member_of(&self, stream: &RtpStream, sender: Side, span: Span) -> Option<Member> {
         let (addressed, known_by) = self.addressed(stream, sender);
         let mut scope = addressed.clone();
@@ -177,10 +184,13 @@ impl<'a> Negotiated<'a> {
         sender: Side,
         span: Span,
     ) -> Option<&'s MidSighting> {
+        if stream.mids.is_empty() {
+            return None;
+        }
         let mut mappings = self.sdp[sender.other()]
             .all_attributes("extmap")
             .filter_map(crate::sdp::Extmap::parse);
-        stream.mids.first()?;
+
         let id = mappings
             .find(|mapping| mapping.uri == MID_EXTENSION && !mapping.is_encrypted)?
             .id;
@@ -208,7 +218,8 @@ impl<'a> Negotiated<'a> {
                 .map(|section| section.index)
                 .collect()
         };
-        let (flow, receiver) = (stream.flow, sender.other());
+        let flow = stream.flow;
+        let receiver = sender.other();
         let by_destination = find(receiver, &|section| names(section, flow.destination));
         if !by_destination.is_empty() {
             return (by_destination, KnownBy::Destination);
@@ -246,7 +257,7 @@ impl<'a> Negotiated<'a> {
     }
 }
 
-/// Whether the section gives this address, in its m-line or as a candidate.
+/// Whether the section gives this address for media, in its m-line or as a candidate.
 pub fn names(section: Section<'_>, address: Endpoint) -> bool {
     section.endpoint() == Some(address)
         || section
@@ -254,6 +265,8 @@ pub fn names(section: Section<'_>, address: Endpoint) -> bool {
             .any(|candidate| candidate.endpoint == Some(address))
 }
 
+/// The item, if there is exactly one.
 fn only<T>(mut items: impl Iterator<Item = T>) -> Option<T> {
-    items.next().filter(|_| items.next().is_none())
+    let first = items.next()?;
+    items.next().is_none().then_some(first)
 }

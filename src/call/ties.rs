@@ -4,17 +4,18 @@ use smallvec::SmallVec;
 
 use super::{FoundBy, Session, Tie};
 use crate::base::{Endpoint, Flow, SessionIndex};
-use crate::negotiation::{PartyName, Side};
+use crate::negotiation::{PartyName, Side, addresses_of};
 use crate::sdp::Description;
 use crate::track::IceCheck;
 
 /// Every address and ufrag that each side of each session has named, at any time.
 pub struct Directory<'a> {
-    pages: SmallVec<[Page<'a>; 1]>,
+    sessions: SmallVec<[SessionAddresses<'a>; 1]>,
     checks: &'a [IceCheck],
 }
 
-struct Page<'a> {
+/// What the two sides of one session have named, sorted for binary search.
+struct SessionAddresses<'a> {
     session: &'a Session,
     addresses: SmallVec<[(Endpoint, Side); 12]>,
     ufrags: Vec<(&'a str, Side)>,
@@ -23,22 +24,25 @@ struct Page<'a> {
 impl<'a> Directory<'a> {
     pub fn new(sessions: &'a [Session], checks: &'a [IceCheck]) -> Self {
         Self {
-            pages: sessions
+            sessions: sessions
                 .iter()
-                .map(|session| Page::new(session, !checks.is_empty()))
+                .map(|session| SessionAddresses::new(session, !checks.is_empty()))
                 .collect(),
             checks,
         }
     }
 
-    /// The sessions with the best evidence. Forks share the offerer's address, so there may be several.
+    /// The sessions with the best evidence. Forks share the offerer's address, so several may tie.
     pub fn ties(&self, flow: Flow) -> SmallVec<[Tie; 1]> {
-        let tie = |(session, page): (usize, &Page<'_>)| {
-            let evidence = Side::BOTH.map(|sender| page.evidence(flow, sender, self.checks));
+        let tie = |(session, known): (usize, &SessionAddresses<'_>)| {
+            let evidence = Side::BOTH.map(|sender| known.evidence(flow, sender, self.checks));
+            if evidence == [None, None] {
+                return None;
+            }
             let sender = match evidence[Side::Caller].cmp(&evidence[Side::Callee]) {
                 std::cmp::Ordering::Greater => Side::Caller,
                 std::cmp::Ordering::Less => Side::Callee,
-                std::cmp::Ordering::Equal => evidence[0].map(|_| page.likelier_sender(flow))?,
+                std::cmp::Ordering::Equal => known.likelier_sender(flow),
             };
             Some(Tie {
                 session: SessionIndex(session),
@@ -46,7 +50,9 @@ impl<'a> Directory<'a> {
                 found_by: evidence[sender]?,
             })
         };
-        let mut ties: SmallVec<[Tie; 1]> = self.pages.iter().enumerate().filter_map(tie).collect();
+        let mut ties: SmallVec<[Tie; 1]> =
+            self.sessions.iter().enumerate().filter_map(tie).collect();
+        // A whole ICE username is as good as both addresses.
         let strength = |tie: &Tie| tie.found_by.min(FoundBy::IceUsername);
         let best = ties.iter().map(strength).max();
         ties.retain(|tie| Some(strength(tie)) == best);
@@ -54,9 +60,9 @@ impl<'a> Directory<'a> {
     }
 }
 
-impl<'a> Page<'a> {
+impl<'a> SessionAddresses<'a> {
     fn new(session: &'a Session, with_ufrags: bool) -> Self {
-        let mut page = Self {
+        let mut known = Self {
             session,
             addresses: SmallVec::new(),
             ufrags: Vec::new(),
@@ -80,28 +86,22 @@ impl<'a> Page<'a> {
                 continue;
             }
             for section in sdp.sections() {
-                let candidates = section
-                    .candidates()
-                    .filter_map(|candidate| candidate.endpoint);
-                let named = section
-                    .endpoint()
-                    .into_iter()
-                    .chain(section.rtcp_endpoint())
-                    .chain(candidates);
-                page.addresses
-                    .extend(named.map(|endpoint| (endpoint, side)));
+                known
+                    .addresses
+                    .extend(addresses_of(section).map(|(endpoint, _)| (endpoint, side)));
             }
             if with_ufrags {
-                page.ufrags.extend(
+                known.ufrags.extend(
                     sdp.all_attributes("ice-ufrag")
                         .map(|ufrag| (ufrag.value, side)),
                 );
             }
         }
-        page.addresses
+        known
+            .addresses
             .sort_unstable_by_key(|(endpoint, side)| (endpoint.port, *side, endpoint.host));
-        page.ufrags.sort_unstable();
-        page
+        known.ufrags.sort_unstable();
+        known
     }
 
     /// The addresses that a side has named with this port.
@@ -115,12 +115,11 @@ impl<'a> Page<'a> {
             .map(|(endpoint, _)| *endpoint)
     }
 
+    /// The best evidence that `sender` sent on this 5-tuple in this session.
     fn evidence(&self, flow: Flow, sender: Side, checks: &[IceCheck]) -> Option<FoundBy> {
         let names = |end: Endpoint, side| self.with_port(end.port, side).any(|named| named == end);
-        let (to, from) = (
-            names(flow.destination, sender.other()),
-            names(flow.source, sender),
-        );
+        let to = names(flow.destination, sender.other());
+        let from = names(flow.source, sender);
         if to && from {
             return Some(FoundBy::BothAddresses);
         }
@@ -138,17 +137,22 @@ impl<'a> Page<'a> {
             self.session.dialog.parties[side].name == PartyName::Address(end.host)
                 && self.with_port(end.port, side).next().is_some()
         };
-        match ufrags {
-            2 => Some(FoundBy::IceUsername),
-            _ if to => Some(FoundBy::Destination),
-            _ if from => Some(FoundBy::Source),
-            1 => Some(FoundBy::OneUfrag),
-            _ => (is_guessed(flow.destination, sender.other()) || is_guessed(flow.source, sender))
-                .then_some(FoundBy::Port),
+        if ufrags == 2 {
+            Some(FoundBy::IceUsername)
+        } else if to {
+            Some(FoundBy::Destination)
+        } else if from {
+            Some(FoundBy::Source)
+        } else if ufrags == 1 {
+            Some(FoundBy::OneUfrag)
+        } else if is_guessed(flow.destination, sender.other()) || is_guessed(flow.source, sender) {
+            Some(FoundBy::Port)
+        } else {
+            None
         }
     }
 
-    /// Both sides name the destination, as they do for multicast.
+    /// The sender when the evidence is equal, as when both sides name one multicast address.
     fn likelier_sender(&self, flow: Flow) -> Side {
         let dialog = &self.session.dialog;
         let is_at =

@@ -17,7 +17,7 @@ pub struct Dialog {
     pub parties: [Party; 2],
     /// In the order of their offers.
     pub exchanges: TiVec<ExchangeIndex, Exchange>,
-    /// When a BYE or a final failure ended it.
+    /// When it was hung up, or failed for good.
     pub ended: Option<Time>,
     /// The last sign of life of its call, media included.
     pub last_seen: Time,
@@ -29,7 +29,7 @@ pub struct Dialog {
 }
 
 impl Dialog {
-    /// Rules apply only to such dialogs.
+    /// Whether any of its SDP uses grouping. Rules apply only to such dialogs.
     pub fn uses_grouping(&self) -> bool {
         let sent = self
             .exchanges

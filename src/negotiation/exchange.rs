@@ -15,7 +15,7 @@ pub struct Sent {
     pub side: Side,
     /// The first device seen sending this text, and so not a proxy that passed it on.
     pub party: Party,
-    /// The same on every hop and fork that carried the SIP message, whether or not it was rewritten.
+    /// The message that carried it, which is the same on every hop and fork, rewritten or not.
     pub message: MessageId,
     /// What `party` received in that message, if it rewrote the SDP.
     pub rewritten_from: Option<Arc<Description>>,
@@ -28,14 +28,16 @@ pub struct Sent {
     pub require: Text,
 }
 
+/// Tells the messages of one call apart. All copies of a message have the same one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct MessageId(pub u32);
 
+/// The kind of message that carried an SDP.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Carrier {
     Request,
     Response,
-    /// An SDP text with no SIP around it.
+    /// An SDP text with no signalling around it.
     File,
 }
 
@@ -59,6 +61,7 @@ pub struct Exchange {
     pub end: Option<Stamp>,
 }
 
+/// How an exchange ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {
     /// Both halves were read, and the exchange took effect.
@@ -78,10 +81,12 @@ impl Exchange {
         self.offer.as_ref().zip(self.answer.as_ref())
     }
 
+    /// Whichever of the offer and the answer were read.
     pub fn sent(&self) -> impl Iterator<Item = &Sent> {
         self.offer.iter().chain(&self.answer)
     }
 
+    /// The half that this side sent, if it was read.
     pub fn sent_by(&self, side: Side) -> Option<&Sent> {
         if side == self.offerer {
             self.offer.as_ref()

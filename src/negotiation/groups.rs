@@ -7,7 +7,7 @@ use super::{Dialog, Exchange, Outcome};
 use crate::base::{ExchangeIndex, GroupIndex, SectionIndex, Set, Text};
 use crate::sdp::{Description, Group, GroupAnswer, Pairing, Semantics};
 
-/// A group line is compared with this many of the newest groups, which is as many as one SDP can hold.
+/// How many of the newest groups a group line is compared with: as many as one SDP can hold.
 const MAX_COMPARED: usize = 256;
 
 /// One group over the life of a dialog. It stays the same group when it gains or loses members.
@@ -42,17 +42,22 @@ pub struct AcceptedGroup {
     pub members: SmallVec<[SectionIndex; 4]>,
 }
 
+/// What became of a group.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum GroupStatus {
+    /// An answer put it in force.
     Negotiated,
+    /// The answer left it out or rejected its members, or the offer was refused for its SDP.
     Declined,
+    /// It breaks the grouping framework, as with an unknown tag, and so has no effect.
     Void,
+    /// No answer to it took effect.
     Unanswered,
 }
 
 impl GroupStatus {
     /// A group has the most telling status that any exchange gave it.
-    fn weight(self) -> u8 {
+    fn precedence(self) -> u8 {
         match self {
             Self::Unanswered => 0,
             Self::Declined => 1,
@@ -64,24 +69,26 @@ impl GroupStatus {
 
 /// The groups of a dialog, in the order in which they first appear.
 pub fn follow_groups(dialog: &Dialog) -> TiVec<GroupIndex, GroupHistory> {
-    let mut follower = Follower::default();
+    let mut found = Histories::default();
     for (index, exchange) in dialog.exchanges.iter_enumerated() {
-        follower.read(index, exchange);
+        found.read(index, exchange);
     }
-    for history in &mut follower.histories {
+    for history in &mut found.list {
         history.mids = mids_of(history, dialog).unwrap_or_default();
     }
-    follower.histories.into()
+    found.list.into()
 }
 
+/// The groups found so far in a dialog.
 #[derive(Default)]
-struct Follower<'a> {
-    histories: Vec<GroupHistory>,
+struct Histories<'a> {
+    list: Vec<GroupHistory>,
     /// For each history, the line that says what its members now are.
     latest: SmallVec<[&'a Group; 4]>,
 }
 
-impl<'a> Follower<'a> {
+impl<'a> Histories<'a> {
+    /// Adds what one exchange says of each group.
     fn read(&mut self, index: ExchangeIndex, exchange: &'a Exchange) {
         let [offer, answer] =
             [&exchange.offer, &exchange.answer].map(|sent| sent.as_ref().map(|sent| &*sent.sdp));
@@ -116,7 +123,7 @@ impl<'a> Follower<'a> {
             return;
         }
         let pairing = Pairing::of(offer, answer);
-        let note_answer = |follower: &mut Self, line: usize, offered: Option<usize>| {
+        let note_answer = |found: &mut Self, line: usize, offered: Option<usize>| {
             let group = &answer.groups()[line];
             let is_accepted = pairing.is_sound && pairing.answers[line].is_accepted();
             let members = if is_accepted {
@@ -124,22 +131,25 @@ impl<'a> Follower<'a> {
             } else {
                 SmallVec::new()
             };
-            let (status, accepted) = match (is_accepted, members.is_empty(), exchange.outcome) {
-                (false, ..) => (GroupStatus::Void, None),
-                (_, true, _) => (GroupStatus::Declined, None),
-                (.., Outcome::Completed) => (
-                    GroupStatus::Negotiated,
-                    Some(AcceptedGroup {
-                        exchange: index,
-                        members,
-                    }),
-                ),
-                _ => (without_answer, None),
+            let status = if !is_accepted {
+                GroupStatus::Void
+            } else if members.is_empty() {
+                GroupStatus::Declined
+            } else if exchange.outcome == Outcome::Completed {
+                GroupStatus::Negotiated
+            } else {
+                without_answer
             };
-            let known_by = offered
-                .filter(|_| accepted.is_none())
-                .map_or(group, |offered| &offer.groups()[offered]);
-            follower.note(known_by, mention(offered, Some(line)), status, accepted);
+            let accepted = (status == GroupStatus::Negotiated).then_some(AcceptedGroup {
+                exchange: index,
+                members,
+            });
+            // A group that did not come into force is known by its line in the offer.
+            let known_by = match offered {
+                Some(offered) if accepted.is_none() => &offer.groups()[offered],
+                _ => group,
+            };
+            found.note(known_by, mention(offered, Some(line)), status, accepted);
         };
         for (line, group) in tagged_lines(offer) {
             let mut answers = pairing.answers_to(line).peekable();
@@ -152,7 +162,9 @@ impl<'a> Follower<'a> {
                 };
                 self.note(group, mention(Some(line), None), status, None);
             }
-            answers.for_each(|answered| note_answer(self, answered, Some(line)));
+            for answered in answers {
+                note_answer(self, answered, Some(line));
+            }
         }
         for (line, _) in pairing
             .answers
@@ -164,6 +176,7 @@ impl<'a> Follower<'a> {
         }
     }
 
+    /// Adds one mention to the history that the group line continues, or to a new one.
     fn note(
         &mut self,
         group: &'a Group,
@@ -175,9 +188,11 @@ impl<'a> Follower<'a> {
             .continued_by(group, mention.exchange)
             .unwrap_or_else(|| {
                 self.latest.push(group);
-                self.histories
-                    .reserve_exact(usize::from(self.histories.is_empty()));
-                self.histories.push(GroupHistory {
+                // Most dialogs have one group, and a first push would make room for four.
+                if self.list.is_empty() {
+                    self.list.reserve_exact(1);
+                }
+                self.list.push(GroupHistory {
                     semantics: group.semantics.clone(),
                     mids: SmallVec::new(),
                     status,
@@ -185,26 +200,26 @@ impl<'a> Follower<'a> {
                     terms: SmallVec::new(),
                     mentions: SmallVec::new(),
                 });
-                self.histories.len() - 1
+                self.list.len() - 1
             });
-        let history = &mut self.histories[index];
+        let history = &mut self.list[index];
         if accepted.is_some() || history.terms.is_empty() {
             self.latest[index] = group;
         }
         if accepted.is_some() && history.terms.is_empty() {
             history.exchange = mention.exchange;
         }
-        if status.weight() > history.status.weight() {
+        if status.precedence() > history.status.precedence() {
             history.status = status;
         }
         history.terms.extend(accepted);
         history.mentions.push(mention);
     }
 
-    /// The earlier group of the same semantics that is most like this line, unless another line took it.
+    /// The earlier group of the same semantics most like this line, unless another line took it.
     fn continued_by(&self, group: &Group, exchange: ExchangeIndex) -> Option<usize> {
         let candidates = self
-            .histories
+            .list
             .iter()
             .zip(&self.latest)
             .enumerate()
@@ -229,6 +244,7 @@ impl<'a> Follower<'a> {
     }
 }
 
+/// The group lines that name members, with their indexes.
 fn tagged_lines(sdp: &Description) -> impl Iterator<Item = (usize, &Group)> {
     sdp.groups()
         .iter()
@@ -236,6 +252,7 @@ fn tagged_lines(sdp: &Description) -> impl Iterator<Item = (usize, &Group)> {
         .filter(|(_, group)| !group.is_capability())
 }
 
+/// The members of an answered group that neither side rejected.
 fn live_members(
     offer: &Description,
     answer: &Description,
@@ -259,6 +276,7 @@ fn live_members(
         .collect()
 }
 
+/// The mids for [`GroupHistory::mids`].
 fn mids_of(history: &GroupHistory, dialog: &Dialog) -> Option<SmallVec<[Text; 3]>> {
     if history.terms.is_empty() {
         let mention = history.mentions.first()?;

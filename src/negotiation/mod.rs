@@ -1,11 +1,13 @@
 //! The offer/answer model of RFC 3264: parties, exchanges and groups. It knows no protocol.
 
+mod addresses;
 mod dialog;
 mod exchange;
 mod groups;
 mod ladder;
 mod party;
 
+pub use addresses::{AddressUse, addresses_of};
 pub use dialog::Dialog;
 pub use exchange::{Carrier, Exchange, MessageId, Outcome, Sent};
 pub use groups::{AcceptedGroup, GroupHistory, GroupStatus, follow_groups};

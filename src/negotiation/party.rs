@@ -14,6 +14,7 @@ pub enum Side {
 impl Side {
     pub const BOTH: [Self; 2] = [Self::Caller, Self::Callee];
 
+    /// The opposite end.
     pub fn other(self) -> Self {
         match self {
             Self::Caller => Self::Callee,
@@ -44,6 +45,7 @@ pub struct Party {
     pub agent: Text,
 }
 
+/// What a device is called in results.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum PartyName {
     Address(Host),

@@ -1,4 +1,9 @@
 //! The carriers of SDP. Each turns its messages into dialogs and their exchanges.
 
 pub mod limits;
-pub mod sip;
+mod log;
+mod phase;
+mod sip;
+
+pub use log::{FinishedLog, Message, SignallingLog};
+pub use phase::Phase;

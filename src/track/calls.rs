@@ -3,34 +3,32 @@
 use std::collections::BTreeSet;
 use std::hash::BuildHasher;
 use std::ops::{Index, IndexMut};
-use std::time::Duration;
 
 use hashbrown::HashTable;
 use slab::Slab;
-use smallvec::SmallVec;
 
 use super::claims::{CallSlot, Claim, Claims};
+use super::facts::{CallNumber, Doubt};
+use super::limits::ENDED_IDS;
 use super::open_call::OpenCall;
-use super::{CallNumber, Doubt};
-use crate::base::{Flow, Host, Set, Skipped, Ssrc, Stamp, Time};
+use crate::base::{Host, Set, Skipped, Stamp, Time};
 use crate::sdp::Description;
-use crate::signalling::sip::Phase;
+use crate::signalling::{Phase, SignallingLog};
 
-pub const MAX_OPEN_CALLS: usize = 100_000;
-/// Up to twice this many ended Call-IDs are remembered, so that a late copy is not a new call.
-const REMEMBERED_IDS: usize = 14_000;
-/// A bit of the hash that no table looks at.
-const HAD_INVITE: u64 = 1 << 40;
-/// A B2BUA passes a call on within this time; a rival for an address was active within it.
-const MOMENT: Duration = Duration::from_secs(2);
+/// The bit of a remembered Call-ID hash that says whether the call had a setup request. Hash tables
+/// use the lowest and the highest bits, so taking one from the middle costs them nothing.
+const HAD_SETUP_REQUEST: u64 = 1 << 40;
 
-/// One call, or the two legs of a B2BUA that left the media addresses alone.
-pub type Owners = SmallVec<[CallSlot; 2]>;
+/// What is remembered of a call that ended lately.
+pub struct RecentCall {
+    pub had_setup_request: bool,
+}
 
+/// The open calls.
 #[derive(Default)]
 pub struct Calls {
     open: Slab<Box<OpenCall>>,
-    /// By slot. Every claimant of an address is asked this, so it is kept where it stays in the cache.
+    /// Whether each slot's call is over. Every claimant is asked, so this is kept compact.
     is_over: Vec<bool>,
     by_id: HashTable<(u64, CallSlot)>,
     by_due: BTreeSet<(Time, CallNumber, CallSlot)>,
@@ -60,8 +58,9 @@ impl Calls {
         self.open.len()
     }
 
+    /// The hash by which a Call-ID is found and remembered.
     pub fn hash_id(&self, id: &[u8]) -> u64 {
-        self.hasher.hash_one(id) & !HAD_INVITE
+        self.hasher.hash_one(id) & !HAD_SETUP_REQUEST
     }
 
     pub fn find(&self, id: &[u8], hash: u64) -> Option<CallSlot> {
@@ -72,16 +71,27 @@ impl Calls {
             .map(|(_, slot)| *slot)
     }
 
-    /// For a Call-ID that ended lately, whether it had an INVITE.
-    pub fn ended_lately(&self, hash: u64) -> Option<bool> {
-        [true, false].into_iter().find(|had_invite| {
-            self.ended
-                .iter()
-                .any(|ids| ids.contains(&remembered(hash, *had_invite)))
-        })
+    /// The call with this Call-ID hash, if one ended lately.
+    pub fn ended_lately(&self, hash: u64) -> Option<RecentCall> {
+        [true, false]
+            .into_iter()
+            .find(|had_setup_request| {
+                self.ended
+                    .iter()
+                    .any(|ids| ids.contains(&remembered(hash, *had_setup_request)))
+            })
+            .map(|had_setup_request| RecentCall { had_setup_request })
     }
 
-    pub fn open(&mut self, id: &[u8], hash: u64, stamp: Stamp, origin: Host) -> CallSlot {
+    /// Adds a call. `origin` sent its first message.
+    pub fn open(
+        &mut self,
+        id: &[u8],
+        hash: u64,
+        stamp: Stamp,
+        origin: Host,
+        log: SignallingLog,
+    ) -> CallSlot {
         self.opened += 1;
         let slot = self.open.insert(Box::new(OpenCall::new(
             CallNumber(self.opened),
@@ -89,6 +99,7 @@ impl Calls {
             hash,
             stamp,
             origin,
+            log,
         ))) as CallSlot;
         self.is_over
             .resize(self.is_over.len().max(slot as usize + 1), false);
@@ -98,6 +109,7 @@ impl Calls {
         slot
     }
 
+    /// Removes a call and its claims, and remembers its Call-ID.
     pub fn close(&mut self, slot: CallSlot) -> Box<OpenCall> {
         let call = self.open.remove(slot as usize);
         if let Ok(entry) = self
@@ -107,17 +119,18 @@ impl Calls {
             entry.remove();
         }
         self.by_due.remove(&(call.due, call.number, slot));
-        call.claims
-            .iter()
-            .for_each(|claim| self.claims.remove(*claim, slot));
-        if self.ended[0].len() == REMEMBERED_IDS {
+        for claim in &call.claims {
+            self.claims.remove(*claim, slot);
+        }
+        if !ENDED_IDS.admits(self.ended[0].len()) {
             self.ended.swap(0, 1);
             self.ended[0].clear();
         }
-        self.ended[0].insert(remembered(call.id_hash, call.has_invite));
+        self.ended[0].insert(remembered(call.id_hash, call.has_setup_request));
         call
     }
 
+    /// Sets when to look again at whether the call has ended.
     pub fn set_due(&mut self, slot: CallSlot, due: Time) {
         let call = &mut self.open[slot as usize];
         self.by_due.remove(&(call.due, call.number, slot));
@@ -125,11 +138,12 @@ impl Calls {
         self.by_due.insert((due, call.number, slot));
     }
 
+    /// The call that is due first, and when.
     pub fn next_due(&self) -> Option<(Time, CallSlot)> {
         self.by_due.first().map(|(due, _, slot)| (*due, *slot))
     }
 
-    /// In the order in which the calls began.
+    /// Every open call, in the order in which they began.
     pub fn slots(&self) -> Vec<CallSlot> {
         let mut slots: Vec<CallSlot> = self.by_id.iter().map(|(_, slot)| *slot).collect();
         slots.sort_unstable_by_key(|slot| self[*slot].number);
@@ -140,6 +154,7 @@ impl Calls {
         self.open[slot as usize].claim(claim, slot, &mut self.claims, skipped);
     }
 
+    /// Lets the call claim what an SDP from `sender` names.
     pub fn read_sdp(
         &mut self,
         slot: CallSlot,
@@ -154,132 +169,23 @@ impl Calls {
         self.is_over[slot as usize]
     }
 
-    /// Returns whether the call is over, after its latest message.
+    /// Notes whether the call is over after its latest message, and returns that.
     pub fn follow_phase(&mut self, slot: CallSlot) -> bool {
-        self.is_over[slot as usize] = self[slot].log.state().phase() == Phase::Over;
+        self.is_over[slot as usize] = self[slot].log.phase() == Phase::Over;
         self.is_over(slot)
     }
 
-    /// The call that an ICE check belongs to.
-    pub fn owners_of_check(&self, receiver: &str, sender: &str) -> Owners {
-        self.best(
-            &[
-                (self.claims.ufrag(receiver), 1),
-                (self.claims.ufrag(sender), 1),
-            ],
-            &[],
-        )
-        .0
-    }
-
-    /// The call that holds a 5-tuple at this time. `ssrc` is that of RTCP, which follows its
-    /// stream; `incumbent` is the owner of a stream that has not paused.
-    pub fn owners(
-        &mut self,
-        flow: Flow,
-        ssrc: Option<Ssrc>,
-        incumbent: Option<CallSlot>,
-        now: Time,
-    ) -> Owners {
-        let claims = &self.claims;
-        let named = [
-            (claims.path(flow), 4),
-            (claims.address(flow.destination), 2),
-            (claims.address(flow.source), 1),
-        ];
-        let source = ssrc.map(|ssrc| claims.source(flow.source.host, ssrc));
-        let incumbents = source.map_or(incumbent.as_slice(), |source| claims.claimants(source));
-        let (mut owners, mut rival) = self.best(&named, incumbents);
-        if owners.is_empty() {
-            let guessed = [
-                (claims.guess(flow.destination), 2),
-                (claims.guess(flow.source), 1),
-            ];
-            let clues: SmallVec<[_; 3]> = source
-                .map(|source| (source, 4))
-                .into_iter()
-                .chain(guessed)
-                .collect();
-            (owners, rival) = self.best(&clues, incumbents);
+    /// Marks the media of these calls as possibly misleading.
+    pub fn cast_doubt(&mut self, slots: &[CallSlot], doubt: Doubt) {
+        for slot in slots {
+            self[*slot].doubt = Some(doubt);
         }
-        // Two live calls with an equal claim: neither can be sure whose media this is.
-        if let Some(rival) =
-            rival.filter(|rival| now.is_within(MOMENT, self[*rival].log.state().last_message))
-        {
-            owners
-                .iter()
-                .chain([&rival])
-                .for_each(|slot| self[*slot].doubt = Some(Doubt::SharedAddress));
-        }
-        owners
-    }
-
-    /// The owners, and another call in progress whose claim is as good. A call that has ended
-    /// keeps only the streams that it had. Among equals an incumbent stays, or the latest claim wins.
-    fn best(&self, clues: &[(Claim, u8)], incumbents: &[CallSlot]) -> (Owners, Option<CallSlot>) {
-        let lists: SmallVec<[&[CallSlot]; 3]> = clues
-            .iter()
-            .map(|(claim, _)| self.claims.claimants(*claim))
-            .collect();
-        let newest_first = || lists.iter().flat_map(|list| list.iter().rev().copied());
-        let mut candidates = SmallVec::<[CallSlot; 8]>::new();
-        for slot in newest_first().filter(|slot| !self.is_over(*slot) || incumbents.contains(slot))
-        {
-            if !candidates.contains(&slot) {
-                candidates.push(slot);
-            }
-        }
-        if candidates.len() < 2 {
-            return (
-                candidates
-                    .first()
-                    .copied()
-                    .or_else(|| newest_first().next())
-                    .into_iter()
-                    .collect(),
-                None,
-            );
-        }
-        let rank = |slot: CallSlot| {
-            let held = clues
-                .iter()
-                .filter(|(claim, _)| self[slot].claims.contains(claim));
-            (
-                held.map(|(_, weight)| weight).sum::<u8>(),
-                !self.is_over(slot),
-                incumbents.contains(&slot),
-            )
-        };
-        let winner = candidates
-            .iter()
-            .rev()
-            .copied()
-            .max_by_key(|slot| rank(*slot))
-            .unwrap_or_default();
-        let others = || {
-            candidates
-                .iter()
-                .copied()
-                .filter(|slot| *slot != winner && !self.is_over(*slot))
-        };
-        let is_twin = |other: &CallSlot| are_legs_of_one_call(&self[winner], &self[*other]);
-        let rival = others().find(|other| !is_twin(other) && rank(*other) == rank(winner));
-        (
-            [winner].into_iter().chain(others().find(is_twin)).collect(),
-            rival,
-        )
     }
 }
 
-fn are_legs_of_one_call(a: &OpenCall, b: &OpenCall) -> bool {
-    a.origin != b.origin
-        && a.first_address == b.first_address
-        && a.first.time.is_within(MOMENT, b.first.time)
-}
-
-fn remembered(id_hash: u64, had_invite: bool) -> u64 {
-    if had_invite {
-        id_hash | HAD_INVITE
+fn remembered(id_hash: u64, had_setup_request: bool) -> u64 {
+    if had_setup_request {
+        id_hash | HAD_SETUP_REQUEST
     } else {
         id_hash
     }

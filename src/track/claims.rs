@@ -4,18 +4,31 @@ use std::hash::{BuildHasher, Hash};
 
 use smallvec::SmallVec;
 
+use super::limits::CLAIMANTS;
 use crate::base::{Endpoint, Flow, Host, Map, Ssrc};
-
-/// A server may use one port for every call. Those past this number are found by their other end.
-const MAX_CLAIMANTS: usize = 8;
 
 /// The place of an open call in its table.
 pub type CallSlot = u32;
 
-/// A 64-bit hash under a secret seed stands for the thing claimed, so that every kind is one small key.
+/// One call, or the two legs of a B2BUA that left the media addresses alone.
+pub type Owners = SmallVec<[CallSlot; 2]>;
+
+/// What is claimed. It is hashed with the subject, so that the kinds never match each other.
+enum Kind {
+    Address,
+    Guess,
+    Ufrag,
+    Path,
+    Source,
+}
+
+/// Something by which a call's media can be recognised.
+///
+/// A 64-bit hash under a secret seed stands for it, so that every kind is one small key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Claim(u64);
 
+/// The calls that hold each claim.
 #[derive(Default)]
 pub struct Claims {
     hasher: foldhash::quality::RandomState,
@@ -26,34 +39,36 @@ pub struct Claims {
 }
 
 impl Claims {
-    fn claim(&self, kind: u8, subject: impl Hash) -> Claim {
-        Claim(self.hasher.hash_one((kind, subject)))
+    fn claim(&self, kind: Kind, subject: impl Hash) -> Claim {
+        Claim(self.hasher.hash_one((kind as u8, subject)))
     }
 
-    /// An address that SDP names.
+    /// Makes the call the latest claimant.
     pub fn address(&self, endpoint: Endpoint) -> Claim {
-        self.claim(0, endpoint)
+        self.claim(Kind::Address, endpoint)
     }
 
-    /// The address that SIP came from, with a port that its SDP names: a guess at a NAT's other side.
+    /// A guess at a NAT's other side: the host that sent an SDP, with a port that it names.
     pub fn guess(&self, endpoint: Endpoint) -> Claim {
-        self.claim(1, endpoint)
+        self.claim(Kind::Guess, endpoint)
     }
 
+    /// An ICE ufrag that SDP names.
     pub fn ufrag(&self, ufrag: &str) -> Claim {
-        self.claim(2, ufrag)
+        self.claim(Kind::Ufrag, ufrag)
     }
 
     /// A 5-tuple, in either direction, on which an ICE check was seen.
     pub fn path(&self, flow: Flow) -> Claim {
-        self.claim(3, flow.min(flow.reversed()))
+        self.claim(Kind::Path, flow.min(flow.reversed()))
     }
 
     /// An SSRC that a host sends, so that its RTCP is found on any port.
     pub fn source(&self, host: Host, ssrc: Ssrc) -> Claim {
-        self.claim(4, (host, ssrc))
+        self.claim(Kind::Source, (host, ssrc))
     }
 
+    /// The calls that hold a claim, the latest last.
     pub fn claimants(&self, claim: Claim) -> &[CallSlot] {
         self.claimants.get(&claim).map_or(&[], |slots| slots)
     }
@@ -61,7 +76,7 @@ impl Claims {
     pub fn add(&mut self, claim: Claim, slot: CallSlot) {
         let slots = self.claimants.entry(claim).or_default();
         slots.retain(|other| *other != slot);
-        if slots.len() == MAX_CLAIMANTS {
+        if !CLAIMANTS.admits(slots.len()) {
             slots.remove(0);
         }
         slots.push(slot);

@@ -6,12 +6,15 @@ use crate::base::Time;
 
 /// The interfaces of one capture are written in turns, so frames are out of order by up to this.
 const DISORDER: Duration = Duration::from_secs(2);
+/// The clock moves in steps of at least this, so that most frames cost it one comparison.
 const TICK: Duration = Duration::from_millis(100);
 
+/// Whether `to` is further before `from` than disorder between interfaces explains.
 pub fn runs_backwards(from: Time, to: Time) -> bool {
     to + DISORDER < from
 }
 
+/// The present time of a capture. It follows a jump only when further frames confirm it.
 #[derive(Default)]
 pub struct Clock {
     pub now: Time,
@@ -23,6 +26,7 @@ pub struct Clock {
     behind: usize,
 }
 
+/// How a frame moved the clock.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Step {
     None,
@@ -31,7 +35,9 @@ pub enum Step {
 }
 
 impl Clock {
-    /// Going back is costly for the caller, so it takes `patience` frames in a row.
+    /// Takes the time of the next frame.
+    ///
+    /// Going back is costly for the caller, so it takes more than `frames_to_go_back` in a row.
     #[inline]
     pub fn see(&mut self, time: Time, frames_to_go_back: usize) -> Step {
         if time.is_within(TICK, self.now) {
@@ -79,9 +85,9 @@ mod tests {
 
     fn seconds_after(times: &[u64]) -> u64 {
         let mut clock = Clock::default();
-        times
-            .iter()
-            .for_each(|seconds| _ = clock.see(Time(seconds * 1_000_000_000), 2));
+        for seconds in times {
+            clock.see(Time(seconds * 1_000_000_000), 2);
+        }
         clock.now.0 / 1_000_000_000
     }
 

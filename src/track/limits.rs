@@ -1,5 +1,22 @@
 //! The caps on open calls and their streams.
 
-use crate::base::limits;
+use crate::base::{Limit, limits};
 
-limits! {}
+limits! {
+    OPEN_CALLS = Limit::count(100_000, "open calls")
+        .beyond("The one that is due soonest is judged early. An open call takes about 10 KiB.");
+    CALL_STREAMS = Limit::count(512, "streams a call");
+    ICE_PATHS = Limit::count(512, "ICE paths in a call");
+    CLAIMS = Limit::count(4096, "addresses in a call");
+    STREAMS = Limit::count(1 << 20, "RTP streams in all");
+    STRAYS = Limit::count(16_384, "streams with no call")
+        .beyond("Further packets are counted. Each such stream ends after 10 to 20 s of silence.");
+    /// A server may use one port for every call.
+    CLAIMANTS = Limit::count(8, "open calls that name one address")
+        .beyond("Older calls are found by their other end. Nothing is counted.");
+    /// They are remembered so that a late copy of a message is not taken for a new call.
+    ENDED_IDS = Limit::count(14_000, "ended Call-IDs")
+        .beyond("Only the last 14,000 to 28,000 are remembered. Nothing is counted.");
+    LOSSES = Limit::count(1024, "times at which the capture lost packets")
+        .beyond("The oldest are merged, which can only make more results `inconclusive`.");
+}

@@ -2,31 +2,30 @@
 
 use std::collections::VecDeque;
 
+use super::limits::LOSSES;
 use crate::base::{Flow, Span};
-
-/// Beyond this, the oldest are merged, which can only make more results inconclusive.
-const MAX_LOSSES: usize = 1024;
 
 /// Each loss, with the connection that had it if it was only one.
 #[derive(Default)]
 pub struct Losses(VecDeque<(Span, Option<Flow>)>);
 
 impl Losses {
+    /// Records a loss on one connection, or with `None`, on any.
     pub fn add(&mut self, span: Span, connection: Option<Flow>) {
         let join = |a: Span, b: Span| Span::new(a.start.min(b.start), a.end.max(b.end));
-        if let Some((last, _)) = self
-            .0
-            .back_mut()
-            .filter(|(last, flow)| *flow == connection && last.overlap(span).is_some())
+        if let Some((last, flow)) = self.0.back_mut()
+            && *flow == connection
+            && last.overlap(span).is_some()
         {
             *last = join(*last, span);
             return;
         }
-        if self.0.len() == MAX_LOSSES
+        if !LOSSES.admits(self.0.len())
             && let Some((oldest, flow)) = self.0.pop_front()
             && let Some(next) = self.0.front_mut()
         {
-            *next = (join(oldest, next.0), flow.filter(|_| flow == next.1));
+            let shared = if flow == next.1 { flow } else { None };
+            *next = (join(oldest, next.0), shared);
         }
         self.0.push_back((span, connection));
     }

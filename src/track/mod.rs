@@ -1,16 +1,20 @@
-//! The engine: follows open calls, decides whose each packet is, and hands out each call as it ends.
+//! The engine: follows open calls, decides who owns each packet, and hands out each ended call.
 
 mod calls;
 mod claims;
 mod clock;
 mod ended;
 mod engine;
+mod facts;
 pub mod limits;
 mod losses;
+mod observer;
 mod open_call;
-mod routing;
+mod ownership;
 mod streams;
 mod tracker;
 
-pub use ended::{CallNumber, Doubt, EndedCall, IceCheck};
-pub use engine::{Engine, Observer, Totals};
+pub use ended::EndedCall;
+pub use engine::Engine;
+pub use facts::{CallNumber, Doubt, IceCheck};
+pub use observer::{Observer, Totals};

@@ -6,32 +6,22 @@ use smallvec::SmallVec;
 
 use super::claims::{CallSlot, Claim, Claims};
 use super::clock::Clock;
+use super::facts::{CallNumber, Doubt, IceCheck};
+use super::limits::CLAIMS;
 use super::streams::StreamSlot;
-use super::{CallNumber, Doubt, IceCheck};
 use crate::base::{Endpoint, Host, Skipped, Stamp, Time};
 use crate::media::{Handshakes, Inspect, Keys, RtcpSources, RtpStream};
+use crate::negotiation::{AddressUse, addresses_of};
 use crate::sdp::{Description, Extmap, MID_EXTENSION, Semantics};
-use crate::signalling::sip::{MessageLog, Phase};
+use crate::signalling::{Phase, SignallingLog};
 
-const MAX_CLAIMS: usize = 4096;
-pub const MAX_STREAMS: usize = 512;
-pub const MAX_ICE_CHECKS: usize = 512;
 /// The port of a placeholder, and of an active TCP candidate.
 const DISCARD_PORT: u16 = 9;
 
-/// For the last packets in flight. Short, because calls that linger crowd the cache.
-const AFTER_GOODBYE: Duration = Duration::from_millis(150);
-/// For the response to the BYE, the ACK of a refusal, or the next fork.
-const AFTER_END: Duration = Duration::from_secs(1);
 /// Media that goes on after the end stays the call's for this long.
 const TRAILING_MEDIA: Duration = Duration::from_secs(5);
-const AWAITING_RETRY: Duration = Duration::from_secs(130);
-/// Longer than the three minutes for which a proxy lets a call ring.
-const SILENT_RINGING: Duration = Duration::from_secs(300);
-const SILENT_WITH_MEDIA: Duration = Duration::from_secs(600);
-/// Media may bypass the capture point. Then a session timer, commonly an hour at most, is all that shows.
-const SILENT_WITHOUT_MEDIA: Duration = Duration::from_secs(3900);
 
+/// A call in progress.
 pub struct OpenCall {
     pub number: CallNumber,
     pub id: Box<[u8]>,
@@ -43,12 +33,14 @@ pub struct OpenCall {
     pub origin: Host,
     /// The first media address that it named.
     pub first_address: Option<Endpoint>,
-    pub has_invite: bool,
+    /// An INVITE or its like was seen, so the call has been counted.
+    pub has_setup_request: bool,
     pub uses_grouping: bool,
-    pub log: MessageLog,
+    pub log: SignallingLog,
     /// When the table next looks at whether it has ended.
     pub due: Time,
     pub claims: SmallVec<[Claim; 12]>,
+    /// What to read from its RTP packets, beyond their headers.
     pub inspect: Inspect,
     pub keys: Keys,
     pub streams: SmallVec<[StreamSlot; 6]>,
@@ -61,7 +53,14 @@ pub struct OpenCall {
 }
 
 impl OpenCall {
-    pub fn new(number: CallNumber, id: &[u8], id_hash: u64, stamp: Stamp, origin: Host) -> Self {
+    pub fn new(
+        number: CallNumber,
+        id: &[u8],
+        id_hash: u64,
+        stamp: Stamp,
+        origin: Host,
+        log: SignallingLog,
+    ) -> Self {
         Self {
             number,
             id: id.into(),
@@ -70,9 +69,9 @@ impl OpenCall {
             last: stamp,
             origin,
             first_address: None,
-            has_invite: false,
+            has_setup_request: false,
             uses_grouping: false,
-            log: MessageLog::default(),
+            log,
             due: Time::MAX,
             claims: SmallVec::new(),
             inspect: Inspect::default(),
@@ -86,10 +85,12 @@ impl OpenCall {
         }
     }
 
+    /// How many streams it has had.
     pub fn stream_count(&self) -> usize {
         self.streams.len() + self.ended_streams.len()
     }
 
+    /// Notes a packet of the call other than RTP.
     pub fn touch(&mut self, stamp: Stamp) {
         if super::clock::runs_backwards(self.last.time, stamp.time) {
             self.doubt = Some(Doubt::ClockRanBackwards);
@@ -99,25 +100,17 @@ impl OpenCall {
 
     /// When it counts as ended if nothing more is seen.
     pub fn deadline(&self, last_rtp: Time, clock: &Clock) -> Time {
-        let (state, now) = (self.log.state(), clock.horizon());
+        let now = clock.horizon();
         let last_seen = self.last.time.max(last_rtp).min(now);
-        match state.phase() {
-            Phase::Over => {
-                let ended = state.last_message.min(now);
-                let linger = if state.is_goodbye_answered {
-                    AFTER_GOODBYE
-                } else {
-                    AFTER_END
-                };
-                last_seen.clamp(ended, ended + TRAILING_MEDIA) + linger + clock.disorder
-            }
-            Phase::AwaitingRetry => last_seen + AWAITING_RETRY,
-            Phase::Ringing => last_seen + SILENT_RINGING,
-            Phase::Up if self.stream_count() > 0 => last_seen + SILENT_WITH_MEDIA,
-            Phase::Up => last_seen + SILENT_WITHOUT_MEDIA,
+        let timeout = self.log.timeout(self.stream_count() > 0);
+        if self.log.phase() != Phase::Over {
+            return last_seen + timeout;
         }
+        let ended = self.log.last_message().min(now);
+        last_seen.clamp(ended, ended + TRAILING_MEDIA) + timeout + clock.disorder
     }
 
+    /// Makes this call, which is in `slot`, the latest to hold the claim.
     pub fn claim(
         &mut self,
         claim: Claim,
@@ -126,16 +119,18 @@ impl OpenCall {
         skipped: &mut Skipped,
     ) {
         if !self.claims.contains(&claim) {
-            if self.claims.len() == MAX_CLAIMS {
+            if !CLAIMS.admits(self.claims.len()) {
                 self.doubt = Some(Doubt::OverLimit);
-                return skipped.count("addresses over a call's limit of 4096");
+                return skipped.over("addresses", CLAIMS);
             }
             self.claims.push(claim);
         }
         claims.add(claim, slot);
     }
 
-    /// Media may follow any SDP, answered or not, so each one's addresses are claimed at once.
+    /// Claims the addresses and ufrags of an SDP, and keeps its keys.
+    ///
+    /// Media may follow any SDP, answered or not, so this does not wait for the answer.
     pub fn read_sdp(
         &mut self,
         sdp: &Description,
@@ -147,43 +142,40 @@ impl OpenCall {
         let mut named = SmallVec::<[Claim; 16]>::new();
         for section in sdp.sections() {
             self.first_address = self.first_address.or(section.endpoint());
-            for endpoint in section
-                .endpoint()
-                .into_iter()
-                .chain(section.rtcp_endpoint())
-            {
-                if section.port() != DISCARD_PORT {
-                    named.push(claims.address(endpoint));
-                    named.extend(
-                        (endpoint.host != sender)
-                            .then(|| claims.guess(Endpoint::new(sender, endpoint.port))),
-                    );
+            for (endpoint, used_for) in addresses_of(section) {
+                let is_candidate = used_for == AddressUse::Candidate;
+                // The RTCP address of a placeholder is a placeholder too.
+                let port = if is_candidate {
+                    endpoint.port
+                } else {
+                    section.port()
+                };
+                if port == DISCARD_PORT {
+                    continue;
+                }
+                named.push(claims.address(endpoint));
+                if !is_candidate && endpoint.host != sender {
+                    named.push(claims.guess(Endpoint::new(sender, endpoint.port)));
                 }
             }
-            let candidates = section
-                .candidates()
-                .filter_map(|candidate| candidate.endpoint);
-            named.extend(
-                candidates
-                    .filter(|endpoint| endpoint.port != DISCARD_PORT)
-                    .map(|endpoint| claims.address(endpoint)),
-            );
         }
         named.extend(
             sdp.all_attributes("ice-ufrag")
                 .map(|ufrag| claims.ufrag(ufrag.value)),
         );
-        named
-            .into_iter()
-            .for_each(|claim| self.claim(claim, slot, claims, skipped));
+        for claim in named {
+            self.claim(claim, slot, claims, skipped);
+        }
         if sdp.uses_grouping() {
             self.uses_grouping = true;
             self.widen_inspection(sdp);
         }
-        sdp.all_attributes("crypto")
-            .for_each(|crypto| self.keys.add(crypto.value));
+        for crypto in sdp.all_attributes("crypto") {
+            self.keys.add(crypto.value);
+        }
     }
 
+    /// Asks for what the rules on this SDP's groups will need from RTP packets.
     fn widen_inspection(&mut self, sdp: &Description) {
         let has = |semantics| {
             sdp.groups()
@@ -207,6 +199,7 @@ impl OpenCall {
             let Ok(id) = u8::try_from(mapping.id) else {
                 continue;
             };
+            // Zero is no extension id, and marks a free place.
             if let Some(place) = self
                 .inspect
                 .mid_ids

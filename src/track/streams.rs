@@ -8,20 +8,20 @@ use std::time::Duration;
 use hashbrown::HashTable;
 use slab::Slab;
 
-use super::calls::Owners;
+use super::claims::Owners;
 use crate::base::{Flow, Ssrc, Time};
 use crate::media::RtpStream;
 
-pub const MAX_STRAYS: usize = 16_384;
-pub const MAX_STREAMS: usize = 1 << 20;
 /// A stream with no call ends after one to two of these in silence.
 const STRAY_PERIOD: Duration = Duration::from_secs(10);
 
+/// The place of a stream in its table.
 pub type StreamSlot = u32;
 
+/// An RTP stream in progress, and the calls that own it.
 pub struct LiveStream {
     pub rtp: RtpStream,
-    /// Empty for a stray.
+    /// Empty for a stray, which is a stream that no call owns.
     pub owners: Owners,
     /// Its owner is a call in progress, so a packet that continues it needs no look at the claims.
     pub is_settled: bool,
@@ -29,6 +29,7 @@ pub struct LiveStream {
     pub unclaimed_at: u64,
 }
 
+/// The streams in progress, found by 5-tuple and SSRC.
 #[derive(Default)]
 pub struct Streams {
     live: Slab<LiveStream>,
@@ -119,11 +120,8 @@ impl Streams {
     /// The next stray that has fallen silent; with no `now`, any stray.
     pub fn pop_stray(&mut self, now: Option<Time>) -> Option<RtpStream> {
         let is_recent = |time: Time| now.is_some_and(|now| now.is_within(STRAY_PERIOD, time));
-        while let Some((_, slot, first_frame)) = self
-            .strays
-            .front()
-            .copied()
-            .filter(|(looked_at, ..)| !is_recent(*looked_at))
+        while let Some(&(looked_at, slot, first_frame)) = self.strays.front()
+            && !is_recent(looked_at)
         {
             self.strays.pop_front();
             match self

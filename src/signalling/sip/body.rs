@@ -7,10 +7,9 @@ use memchr::memmem;
 
 use super::header::{Headers, parameter};
 use super::message::Content;
+use crate::signalling::limits::{INFLATED_BODY, MULTIPART_DEPTH};
 
-const MAX_MULTIPART_DEPTH: usize = 8;
-const MAX_INFLATED_BYTES: u64 = 1 << 20;
-
+/// What a search of a body for SDP found.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Found<'a> {
     Sdp(Cow<'a, [u8]>),
@@ -18,9 +17,12 @@ pub enum Found<'a> {
     Fragment(Cow<'a, [u8]>),
     /// The body may hold SDP that cannot be read, for this [`crate::base::Skipped`] reason.
     Hidden(&'static str),
+    /// Multiparts are nested past the limit.
+    TooDeep,
     Nothing,
 }
 
+/// Finds the SDP of the session in a body, which may be compressed or multipart.
 pub fn find_sdp(content: Content<'_>) -> Found<'_> {
     if content.bytes.is_empty() {
         return Found::Nothing;
@@ -41,6 +43,7 @@ pub fn find_sdp(content: Content<'_>) -> Found<'_> {
         Found::Sdp(sdp) => Found::Sdp(sdp.into_owned().into()),
         Found::Fragment(sdp) => Found::Fragment(sdp.into_owned().into()),
         Found::Hidden(reason) => Found::Hidden(reason),
+        Found::TooDeep => Found::TooDeep,
         Found::Nothing => Found::Nothing,
     }
 }
@@ -53,10 +56,10 @@ fn inflate(content: Content<'_>) -> Option<Vec<u8>> {
     };
     let mut bytes = Vec::new();
     let length = reader
-        .take(MAX_INFLATED_BYTES)
+        .take(INFLATED_BODY.max as u64)
         .read_to_end(&mut bytes)
         .ok()?;
-    ((length as u64) < MAX_INFLATED_BYTES).then_some(bytes)
+    INFLATED_BODY.admits(length).then_some(bytes)
 }
 
 fn search(content: Content<'_>, depth: usize) -> Found<'_> {
@@ -84,13 +87,15 @@ fn search(content: Content<'_>, depth: usize) -> Found<'_> {
     if is(media_type, "application/pkcs7-mime") {
         return Found::Hidden("SIP bodies encrypted with S/MIME");
     }
+    const MULTIPART: &[u8] = b"multipart/";
     let is_multipart = media_type
-        .get(..10)
-        .is_some_and(|start| start.eq_ignore_ascii_case(b"multipart/"));
-    match parameter(media_type, "boundary").filter(|_| is_multipart) {
-        Some(_) if depth == MAX_MULTIPART_DEPTH => {
-            Found::Hidden("SIP bodies over the limit of 8 nested multiparts")
-        }
+        .get(..MULTIPART.len())
+        .is_some_and(|start| start.eq_ignore_ascii_case(MULTIPART));
+    if !is_multipart {
+        return Found::Nothing;
+    }
+    match parameter(media_type, "boundary") {
+        Some(_) if !MULTIPART_DEPTH.admits(depth) => Found::TooDeep,
         Some(boundary) => parts(bytes, boundary)
             .map(|part| search(part, depth + 1))
             .find(|found| *found != Found::Nothing)
@@ -99,6 +104,7 @@ fn search(content: Content<'_>, depth: usize) -> Found<'_> {
     }
 }
 
+/// The parts of a multipart body, each with its own headers.
 fn parts<'a>(body: &'a [u8], boundary: &[u8]) -> impl Iterator<Item = Content<'a>> + use<'a> {
     let delimiter = [b"--", boundary].concat();
     let starts_line = |at: &usize| *at == 0 || body[at - 1] == b'\n';
@@ -110,9 +116,9 @@ fn parts<'a>(body: &'a [u8], boundary: &[u8]) -> impl Iterator<Item = Content<'a
         let part = &body[edges[next - 1]..edges[next]];
         let mut headers = Headers::new(&part[memchr::memchr(b'\n', part)? + 1..]);
         let mut content = Content::default();
-        headers
-            .by_ref()
-            .for_each(|header| content.read_header(header));
+        for header in headers.by_ref() {
+            content.read_header(header);
+        }
         Some(Content {
             bytes: headers.body?,
             ..content
@@ -144,7 +150,8 @@ mod tests {
 
     #[test]
     fn finds_the_session_part_of_nested_multiparts() {
-        let body = "--a\r\nContent-Type: application/sdp\r\nContent-Disposition: early-session\r\n\r\nv=0 early\r\n\
+        let body = "--a\r\nContent-Type: application/sdp\r\nContent-Disposition: early-session\r\n\
+                    \r\nv=0 early\r\n\
                     --a\r\ncontent-type: multipart/alternative;boundary=b\r\n\r\n\
                     --b\r\nContent-Type: Application/SDP\r\n\r\nv=0 real\r\n--b--\r\n--a--\r\n";
         assert_eq!(

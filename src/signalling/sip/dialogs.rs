@@ -7,17 +7,19 @@ use smallvec::SmallVec;
 
 use super::exchanges::Pairing;
 use super::gaps;
+use super::key::{Key, Tag};
 use super::legs::{self, Leg, LegMessage};
-use super::log::{Body, Key, MessageLog, Tag};
+use super::log::{Body, MessageLog};
 use super::message::Method;
 use crate::base::{Span, Text, Time};
 use crate::negotiation::{Dialog, Exchange, Party, PartyName, Side};
+use crate::signalling::limits::FORKS;
 
 /// The caller's tag and the callee's.
 type Tags = [Tag; 2];
 
 impl MessageLog {
-    /// `lost` lists the times in which the call's connections lost bytes.
+    /// The dialogs of every leg. `lost` lists the times in which the call's connections lost bytes.
     pub fn dialogs(&self, lost: &[Span], last_seen: Time) -> SmallVec<[Dialog; 1]> {
         let sorted = legs::sort(&self.entries);
         let mut dialogs = SmallVec::<[Dialog; 1]>::new();
@@ -50,6 +52,7 @@ impl MessageLog {
         dialogs
     }
 
+    /// The dialog between two tags on one leg; `None` if it has no exchange.
     fn dialog(&self, leg: &Leg<'_>, tags: Tags, lost: &[Span], last_seen: Time) -> Option<Dialog> {
         let messages = members(leg, tags);
         let mut exchanges = Pairing {
@@ -57,10 +60,10 @@ impl MessageLog {
             caller: tags[0],
         }
         .exchanges();
-        let began_in_capture = messages
-            .iter()
-            .any(|message| is_initial_invite(message.key()));
-        exchanges.first_mut()?.follows_gap = !began_in_capture;
+        if exchanges.is_empty() {
+            return None;
+        }
+        exchanges[0].follows_gap = !any(&messages, Key::is_initial_invite);
         let holes = gaps::cseq_holes(&leg.messages, tags).chain(lost.iter().copied());
         let gap_from = gaps::mark(
             &mut exchanges,
@@ -119,42 +122,29 @@ impl MessageLog {
     }
 }
 
-fn is_initial_invite(key: &Key) -> bool {
-    key.method == Method::Invite && key.status.is_none() && key.to == Tag::NONE
-}
-
 fn is_between(key: &Key, [caller, callee]: Tags) -> bool {
     (key.from, key.to) == (caller, callee) || (key.from, key.to) == (callee, caller)
 }
 
-/// The dialogs of a leg, in the order in which they appear. An INVITE that created none comes last.
+/// The tags of each dialog of a leg, in order of appearance. An INVITE that created none is last.
 fn identities(leg: &Leg<'_>) -> SmallVec<[Tags; 2]> {
-    const MAX_DIALOGS: usize = 128;
     let mut callers: SmallVec<[Tag; 2]> = leg
         .messages
         .iter()
         .map(LegMessage::key)
-        .filter(|key| is_initial_invite(key))
+        .filter(|key| key.is_initial_invite())
         .map(|key| key.from)
         .collect();
     callers.dedup();
     let mut creating: SmallVec<[&LegMessage<'_>; 8]> = leg
         .messages
         .iter()
-        .filter(|message| {
-            let key = message.key();
-            let is_tagged =
-                key.to != Tag::NONE || (key.status.is_some() && message.body().negotiates());
-            is_tagged
-                && matches!(key.method, Method::Invite | Method::Update | Method::Prack)
-                && matches!(key.status, None | Some(101..=299))
-                || (key.method == Method::Ack && message.body().negotiates())
-        })
+        .filter(|message| shows_dialog(message))
         .collect();
     creating.sort_by_key(|message| message.stamp());
     let mut found = SmallVec::<[Tags; 2]>::new();
     for key in creating.iter().map(|message| message.key()) {
-        if found.len() < MAX_DIALOGS && !found.iter().any(|tags| is_between(key, *tags)) {
+        if FORKS.admits(found.len()) && !found.iter().any(|tags| is_between(key, *tags)) {
             found.push(if callers.contains(&key.to) {
                 [key.to, key.from]
             } else {
@@ -167,80 +157,94 @@ fn identities(leg: &Leg<'_>) -> SmallVec<[Tags; 2]> {
     found
 }
 
+/// Whether the message proves that there is a dialog between its two tags.
+fn shows_dialog(message: &LegMessage<'_>) -> bool {
+    let key = message.key();
+    let has_sdp = message.body().negotiates();
+    match key.method {
+        Method::Invite | Method::Update | Method::Prack => {
+            // Some devices answer without a To tag.
+            let is_in_dialog = key.to != Tag::NONE || (!key.is_request() && has_sdp);
+            is_in_dialog && key.is_request_or_progress()
+        }
+        Method::Ack => has_sdp,
+        _ => false,
+    }
+}
+
 /// The dialog's own messages, and the initial INVITE that it shares with other forks.
+///
+/// An initial INVITE has no To tag, so it belongs to each dialog that a response to it created.
+/// If no fork accepted it, so do its refusals, which a proxy may send under a tag of its own. If
+/// every response of this dialog was lost, the last INVITE that nobody refused stands in.
+///
+/// ```text
+/// Alice (tag a)            proxy      dialog a;b   dialog a;c
+///   |-- INVITE 1 ----------->|
+///   |<- 407, tag p ----------|
+///   |-- INVITE 2 ----------->|            x            x
+///   |<- 183, tag b ----------|            x
+///   |<- 200, tag c ----------|                         x
+/// ```
 fn members<'a>(leg: &Leg<'a>, tags: Tags) -> SmallVec<[LegMessage<'a>; 8]> {
+    let is_own = |message: &LegMessage<'_>| is_between(message.key(), tags);
     let mut messages = SmallVec::<[LegMessage<'a>; 8]>::new();
-    let mut spare_invite = None;
+    let mut has_own_invite = false;
+    let mut unanswered_invite = None;
     for request in leg
         .messages
         .chunk_by(|a, b| (a.key().from, a.key().cseq) == (b.key().from, b.key().cseq))
     {
-        let is_own = |message: &LegMessage<'_>| is_between(message.key(), tags);
-        if request[0].key().from != tags[0] || !is_initial_invite(request[0].key()) {
+        if request[0].key().from != tags[0] || !request[0].key().is_initial_invite() {
             messages.extend(request.iter().copied().filter(is_own));
         } else if request.iter().any(is_own) {
-            // A proxy may refuse under a tag of its own.
-            let is_accepted = request.iter().any(is_success);
-            let is_shared = |message: &LegMessage<'_>| {
-                is_initial_invite(message.key()) || (!is_accepted && is_refusal(message))
-            };
+            let is_accepted = any(request, Key::accepts_invite);
+            let is_shared =
+                |key: &Key| key.is_initial_invite() || (!is_accepted && key.refuses_invite());
             messages.extend(
                 request
                     .iter()
                     .copied()
-                    .filter(|message| is_own(message) || is_shared(message)),
+                    .filter(|message| is_own(message) || is_shared(message.key())),
             );
-            spare_invite = Some(None);
-        } else if !matches!(spare_invite, Some(None)) && !request.iter().any(is_refusal) {
-            spare_invite = Some(Some(request[0]));
+            has_own_invite = true;
+        } else if !any(request, Key::refuses_invite) {
+            unanswered_invite = Some(request[0]);
         }
     }
-    // Every response to the INVITE was lost, but later messages show the dialog.
-    if let Some(Some(invite)) = spare_invite {
+    if !has_own_invite && let Some(invite) = unanswered_invite {
         let position = messages.partition_point(|message| message.key() < invite.key());
         messages.insert(position, invite);
     }
     messages
 }
 
-fn is_success(message: &LegMessage<'_>) -> bool {
-    message.key().method == Method::Invite && matches!(message.key().status, Some(200..=299))
+fn any(messages: &[LegMessage<'_>], is_it: impl Fn(&Key) -> bool) -> bool {
+    messages.iter().any(|message| is_it(message.key()))
 }
 
-fn is_refusal(message: &LegMessage<'_>) -> bool {
-    message.key().method == Method::Invite && matches!(message.key().status, Some(300..))
-}
-
+/// When the dialog ended, if the capture shows that.
 fn end_of(leg: &Leg<'_>, messages: &[LegMessage<'_>], tags: Tags) -> Option<Time> {
-    let ends_dialog = |message: &&LegMessage<'_>| match message.key().method {
-        Method::Bye => true,
-        Method::Invite | Method::Update => matches!(message.key().status, Some(408 | 481)),
-        _ => false,
+    let ends_dialog = |message: &&LegMessage<'_>| {
+        message.key().method == Method::Bye || message.key().shows_dialog_gone()
     };
     let hung_up = messages
         .iter()
         .filter(ends_dialog)
         .map(|message| message.stamp().time)
         .min();
-    if messages.iter().any(is_success)
-        || !messages
-            .iter()
-            .any(|message| is_initial_invite(message.key()))
-    {
+    if any(messages, Key::accepts_invite) || !any(messages, Key::is_initial_invite) {
         return hung_up;
     }
     // An early dialog also ends when the INVITE is refused, or another fork takes the call.
-    let is_confirmed = messages
-        .iter()
-        .any(|message| message.key().method == Method::Ack)
-        && !messages.iter().any(is_refusal);
-    let taken = leg
-        .messages
-        .iter()
-        .filter(|message| is_success(message) && message.key().from == tags[0] && !is_confirmed);
+    let is_confirmed =
+        any(messages, |key| key.method == Method::Ack) && !any(messages, Key::refuses_invite);
+    let taken = leg.messages.iter().filter(|message| {
+        message.key().accepts_invite() && message.key().from == tags[0] && !is_confirmed
+    });
     let refused = messages
         .iter()
-        .filter(|message| is_refusal(message))
+        .filter(|message| message.key().refuses_invite())
         .max_by_key(|message| message.stamp());
     taken
         .chain(refused)

@@ -2,11 +2,16 @@
 
 use smallvec::SmallVec;
 
+use super::key::Tag;
 use super::legs::LegMessage;
-use super::log::{Body, Tag};
+use super::log::Body;
 use super::message::Method;
+use super::status;
 use crate::base::Stamp;
 use crate::negotiation::{Exchange, Outcome, Side};
+
+/// How many messages after a transaction are searched for its PRACK or its retry.
+const LOOK_AHEAD: usize = 64;
 
 /// The messages of one dialog, ordered by their keys.
 pub struct Pairing<'a> {
@@ -43,13 +48,16 @@ impl<'a> Transaction<'a> {
     }
 
     fn success(self, method: &Method) -> Option<&'a LegMessage<'a>> {
-        self.responses(method, 200..=299).next()
+        self.responses(method, status::SUCCESS).next()
     }
 
+    /// The last failure response, unless some fork accepted the request.
     fn refusal(self, method: &Method) -> Option<&'a LegMessage<'a>> {
-        self.responses(method, 300..=999)
+        if self.success(method).is_some() {
+            return None;
+        }
+        self.responses(method, status::FAILURE)
             .max_by_key(|refusal| refusal.stamp())
-            .filter(|_| self.success(method).is_none())
     }
 
     fn first_stamp(self) -> Stamp {
@@ -61,18 +69,16 @@ impl<'a> Transaction<'a> {
     }
 }
 
-pub fn is_challenge(status: Option<u16>) -> bool {
-    matches!(status, Some(401 | 407))
-}
-
+/// The message, if it carries an offer or an answer.
 fn with_sdp<'a>(message: Option<&'a LegMessage<'a>>) -> Option<&'a LegMessage<'a>> {
     message.filter(|message| message.body().negotiates())
 }
 
 impl<'a> Pairing<'a> {
+    /// The dialog's exchanges, in the order of their offers.
     pub fn exchanges(&self) -> Vec<Exchange> {
         let mut exchanges = Vec::with_capacity(1);
-        let mut undone: SmallVec<[(Stamp, Stamp, u16); 1]> = SmallVec::new();
+        let mut undone: SmallVec<[(Stamp, Stamp, Outcome); 1]> = SmallVec::new();
         for transaction in self.transactions() {
             let method = match &transaction.messages[0].key().method {
                 Method::Invite | Method::Ack => &Method::Invite,
@@ -80,13 +86,12 @@ impl<'a> Pairing<'a> {
                 _ => continue,
             };
             let refusal = transaction.refusal(method);
+            let code = refusal.and_then(|refusal| refusal.key().status);
+            // After a challenge, the retry is the offer that counts.
+            if code.is_some_and(status::is_challenge) && self.is_retried(transaction) {
+                continue;
+            }
             let exchange = match method {
-                // The retry is the offer that counts.
-                _ if refusal.is_some_and(|refusal| is_challenge(refusal.key().status))
-                    && self.is_retried(transaction) =>
-                {
-                    None
-                }
                 Method::Invite => self.of_invite(transaction),
                 Method::Prack => self.of_prack(transaction),
                 _ => of_request(transaction, method),
@@ -94,23 +99,22 @@ impl<'a> Pairing<'a> {
             let Some(mut exchange) = exchange else {
                 continue;
             };
-            if let Some((refusal, status)) =
-                refusal.and_then(|refusal| Some((refusal.stamp(), refusal.key().status?)))
-            {
-                (exchange.outcome, exchange.end) = (Outcome::Refused(status), Some(refusal));
+            if let (Some(refusal), Some(code)) = (refusal, code) {
+                exchange.outcome = Outcome::Refused(code);
+                exchange.end = Some(refusal.stamp());
                 if *method == Method::Invite && exchange.answer.is_some() {
-                    undone.push((exchange.start, refusal, status));
+                    undone.push((exchange.start, refusal.stamp(), exchange.outcome));
                 }
             }
             exchanges.push(exchange);
         }
         // A failed INVITE takes back the exchanges completed inside it (RFC 6337 §3.4).
-        for (start, end, status) in undone {
+        for (start, end, outcome) in undone {
             for inner in exchanges
                 .iter_mut()
                 .filter(|inner| start < inner.start && inner.start < end)
             {
-                inner.outcome = Outcome::Refused(status);
+                inner.outcome = outcome;
             }
         }
         exchanges.sort_by_key(|exchange| (exchange.start.time, exchange.start.frame));
@@ -153,7 +157,7 @@ impl<'a> Pairing<'a> {
             .partition_point(|other| (other.key().from, other.key().cseq) <= (key.from, key.cseq));
         self.messages[next..]
             .iter()
-            .take(64)
+            .take(LOOK_AHEAD)
             .take_while(move |other| other.key().from == key.from)
     }
 
@@ -162,16 +166,33 @@ impl<'a> Pairing<'a> {
             .any(|later| later.key().method == transaction.messages[0].key().method)
     }
 
+    /// The exchange of an INVITE transaction, if it has one.
+    ///
+    /// The reply is the first reliable 1xx with SDP, or else the 2xx. If the INVITE has SDP, the
+    /// reply answers it. If not, the reply is the offer, and the message that acknowledges the
+    /// reply has the answer. If the INVITE was not captured, only that acknowledgement tells which
+    /// of the two it was. A half whose role the capture does not show is left out, not guessed.
+    ///
+    /// ```text
+    ///  offer in the INVITE         offer in the 2xx          offer in a reliable 1xx
+    /// |-- INVITE offer -->|      |-- INVITE -------->|       |-- INVITE -------->|
+    /// |<- 183 preview ----|      |<- 200 offer ------|       |<- 183 offer ------|
+    /// |<- 200 answer -----|      |-- ACK answer ---->|       |-- PRACK answer -->|
+    /// ```
     fn of_invite(&self, transaction: Transaction<'a>) -> Option<Exchange> {
         let client = transaction.client;
         let invite = transaction.request(&Method::Invite);
-        let ack = transaction
-            .request(&Method::Ack)
-            .filter(|_| transaction.refusal(&Method::Invite).is_none());
+        // The ACK of a refusal is no part of the negotiation.
+        let is_refused = transaction.refusal(&Method::Invite).is_some();
+        let ack = if is_refused {
+            None
+        } else {
+            transaction.request(&Method::Ack)
+        };
         let success = transaction.success(&Method::Invite);
         let provisional = || {
             transaction
-                .responses(&Method::Invite, 101..=199)
+                .responses(&Method::Invite, status::PROVISIONAL)
                 .filter(|early| early.body().negotiates())
         };
         let reliable = provisional()
@@ -184,8 +205,11 @@ impl<'a> Pairing<'a> {
                 .filter(|early| early.key().rseq.is_none())
                 .max_by_key(|early| early.stamp());
             // Some devices answer in a 183 and never repeat it in the 200.
-            let answer = reply.or(unreliable
-                .filter(|_| success.is_some() && !self.lacks_reliable_response(transaction)));
+            let is_answered_early = reply.is_none()
+                && unreliable.is_some()
+                && success.is_some()
+                && !self.lacks_reliable_response(transaction);
+            let answer = if is_answered_early { unreliable } else { reply };
             let mut exchange = pair(
                 client,
                 Some(offer),
@@ -233,13 +257,14 @@ impl<'a> Pairing<'a> {
             (None, _, None) => Some(pair(
                 client,
                 None,
-                reply.filter(|_| acknowledgement.is_some()),
+                acknowledgement.and(reply),
                 true,
                 transaction,
             )),
         }
     }
 
+    /// The PRACK requests between this INVITE and the next.
     fn pracks(
         &self,
         invite: Transaction<'a>,
@@ -255,11 +280,12 @@ impl<'a> Pairing<'a> {
     fn lacks_reliable_response(&self, invite: Transaction<'a>) -> bool {
         self.pracks(invite).any(|prack| {
             invite
-                .responses(&Method::Invite, 101..=199)
+                .responses(&Method::Invite, status::PROVISIONAL)
                 .all(|early| early.key().rseq != prack.key().rseq)
         })
     }
 
+    /// The PRACK that acknowledges a reliable 1xx.
     fn prack_of(
         &self,
         invite: Transaction<'a>,
@@ -269,6 +295,8 @@ impl<'a> Pairing<'a> {
             .find(|prack| prack.key().rseq == reliable.key().rseq)
     }
 
+    /// The exchange that a PRACK begins, if any.
+    ///
     /// SDP in a PRACK is an offer only if the INVITE carried one, or the PRACK's 2xx answers it.
     fn of_prack(&self, transaction: Transaction<'a>) -> Option<Exchange> {
         let key = transaction.messages[0].key();
@@ -283,7 +311,10 @@ impl<'a> Pairing<'a> {
         let is_offer = with_sdp(invite)
             .or(with_sdp(transaction.success(&Method::Prack)))
             .is_some();
-        of_request(transaction, &Method::Prack).filter(|_| is_offer)
+        if !is_offer {
+            return None;
+        }
+        of_request(transaction, &Method::Prack)
     }
 }
 
@@ -304,7 +335,9 @@ fn of_request(transaction: Transaction<'_>, method: &Method) -> Option<Exchange>
     })
 }
 
-/// `was_accepted`: some message shows that an answer was sent, whether or not it was captured.
+/// Makes an exchange of the halves that were found.
+///
+/// `was_accepted` says that some message shows that an answer was sent, captured or not.
 fn pair(
     offerer: Side,
     offer: Option<&LegMessage<'_>>,

@@ -1,7 +1,7 @@
 //! Finds where signalling may be missing from a dialog.
 
+use super::key::Tag;
 use super::legs::LegMessage;
-use super::log::Tag;
 use crate::base::{Span, Time};
 use crate::negotiation::Exchange;
 

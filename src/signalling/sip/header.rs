@@ -3,6 +3,7 @@
 use memchr::memchr;
 
 use crate::base::{Text, text};
+use crate::signalling::limits::HEADER_CHARACTERS;
 
 /// The number at the start, and what follows it.
 pub fn leading_number(text: &[u8]) -> Option<(u32, &[u8])> {
@@ -13,6 +14,8 @@ pub fn leading_number(text: &[u8]) -> Option<(u32, &[u8])> {
     (digits > 0).then(|| (number, text[digits..].trim_ascii()))
 }
 
+/// The tag of a From or To header; empty if it has none.
+///
 /// Parameters of the header follow the URI; those inside the angle brackets are the URI's own.
 pub fn tag_of(address: &[u8]) -> &[u8] {
     let end_of_uri = address.iter().rposition(|byte| *byte == b'>');
@@ -32,11 +35,10 @@ pub fn tag_of(address: &[u8]) -> &[u8] {
 pub fn parameter<'a>(header: &'a [u8], name: &str) -> Option<&'a [u8]> {
     header.rsplit(|byte| *byte == b';').find_map(|part| {
         let (key, rest) = part.trim_ascii().split_at_checked(name.len())?;
-        let value = rest
-            .trim_ascii_start()
-            .strip_prefix(b"=")
-            .filter(|_| key.eq_ignore_ascii_case(name.as_bytes()))?;
-        let value = value.trim_ascii();
+        if !key.eq_ignore_ascii_case(name.as_bytes()) {
+            return None;
+        }
+        let value = rest.trim_ascii_start().strip_prefix(b"=")?.trim_ascii();
         Some(
             value
                 .strip_prefix(b"\"")
@@ -48,16 +50,15 @@ pub fn parameter<'a>(header: &'a [u8], name: &str) -> Option<&'a [u8]> {
 
 /// A header value that is kept: unfolded, and no longer than any real one.
 pub fn short_text(bytes: &[u8]) -> Text {
-    const MAX_CHARACTERS: usize = 512;
     let text = text::from_wire(bytes);
-    if text.len() <= MAX_CHARACTERS && memchr(b'\n', bytes).is_none() {
+    if text.len() <= HEADER_CHARACTERS.max && memchr(b'\n', bytes).is_none() {
         return text.into();
     }
     text.split_whitespace()
         .collect::<Vec<_>>()
         .join(" ")
         .chars()
-        .take(MAX_CHARACTERS)
+        .take(HEADER_CHARACTERS.max)
         .collect()
 }
 
@@ -125,12 +126,15 @@ impl<'a> Iterator for Headers<'a> {
     }
 }
 
+/// The position of the first line feed.
+///
 /// Header lines are so short that testing eight bytes at a time in place beats calling `memchr`.
 #[inline]
 fn line_end(text: &[u8]) -> Option<usize> {
     const ONES: u64 = u64::from_ne_bytes([1; 8]);
     let (words, rest) = text.as_chunks::<8>();
     for (index, word) in words.iter().enumerate() {
+        // A line feed becomes a zero byte, and the subtraction sets the top bit of the first one.
         let others = u64::from_le_bytes(*word) ^ (ONES * u64::from(b'\n'));
         let line_feeds = others.wrapping_sub(ONES) & !others & (ONES << 7);
         if line_feeds != 0 {

@@ -1,17 +1,27 @@
 //! Merges the copies of each message, and splits a call into legs where a relay rewrote the SDP.
+//!
+//! A capture may hold one message several times, once for each hop. Hops that carried the same SDP
+//! in every message form one leg, and each leg is judged as a negotiation of its own. A proxy
+//! leaves the SDP alone, so it adds a hop. A media relay rewrites it, so it adds a leg.
+//!
+//! ```text
+//! Alice            proxy            relay             Bob
+//!   |-- INVITE A --->|-- INVITE A --->|-- INVITE A' -->|
+//!   |<--- 200 B' ----|<--- 200 B' ----|<--- 200 B -----|
+//!   '------- leg 1: A and B' ---------'- leg 2: A', B -'
+//! ```
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use smallvec::{SmallVec, smallvec};
 
-use super::log::{Body, Entry, Key};
+use super::key::Key;
+use super::log::{Body, Entry};
 use crate::base::{Endpoint, Flow, Host, Stamp};
 use crate::negotiation::{Carrier, MessageId, Party, PartyName, Sent, Side};
 use crate::sdp::Description;
-
-/// Far more than any network has; hops past these limits are not judged.
-const MAX_LEGS: usize = 16;
-const MAX_HOPS: usize = 256;
+use crate::signalling::limits::{HOPS, LEGS};
 
 /// One message as one leg saw it.
 #[derive(Clone, Copy)]
@@ -37,6 +47,7 @@ impl<'a> LegMessage<'a> {
         self.entry.flow
     }
 
+    /// The body on this leg. SDP that only other legs showed is unreadable here.
     pub fn body(&self) -> &'a Body {
         if self.is_foreign {
             &Body::Unreadable(None)
@@ -79,6 +90,8 @@ impl<'a> LegMessage<'a> {
     }
 }
 
+/// Whether `copy` can be what `author` received.
+///
 /// Copies that leave one socket are forks of each other, and not rewrites.
 fn is_upstream(copy: &Entry, author: &Entry) -> bool {
     copy.flow.source != author.flow.source
@@ -105,20 +118,20 @@ pub fn sort(entries: &[Entry]) -> SmallVec<[&Entry; 8]> {
             .then((a.stamp.time, a.stamp.frame).cmp(&(b.stamp.time, b.stamp.frame)))
     });
     for copies in sorted.chunk_by_mut(|a, b| a.key == b.key) {
-        // The clocks of two capture points may disagree; Via headers do not, unless an SBC hid some.
-        if copies.len() > 1 && copies.iter().all(|copy| copy.origin == copies[0].origin) {
-            copies.sort_by_key(|copy| {
-                if copy.key.status.is_some() {
-                    !copy.via_count
-                } else {
-                    copy.via_count
-                }
-            });
+        // Two capture points' clocks may disagree. Via headers do not, unless an SBC hid some.
+        if copies.len() > 1 && copies.iter().all(|copy| copy.branch == copies[0].branch) {
+            // A request gains a Via at each hop, and a response loses one.
+            if copies[0].key.is_request() {
+                copies.sort_by_key(|copy| copy.via_count);
+            } else {
+                copies.sort_by_key(|copy| Reverse(copy.via_count));
+            }
         }
     }
     sorted
 }
 
+/// Splits the result of [`sort`] into legs. Every leg has every message.
 pub fn split<'a>(sorted: &'a [&'a Entry]) -> SmallVec<[Leg<'a>; 1]> {
     let messages = || {
         (0..)
@@ -126,7 +139,7 @@ pub fn split<'a>(sorted: &'a [&'a Entry]) -> SmallVec<[Leg<'a>; 1]> {
             .zip(sorted.chunk_by(|a, b| a.key == b.key))
     };
     let leg = |hops: Option<&Cluster<'_>>| {
-        let views = messages().map(|(id, copies)| {
+        let on_leg = messages().map(|(id, copies)| {
             let here = || {
                 copies
                     .iter()
@@ -134,7 +147,7 @@ pub fn split<'a>(sorted: &'a [&'a Entry]) -> SmallVec<[Leg<'a>; 1]> {
             };
             // A later 183 can bring SDP that the first one lacked.
             let own = here().find(|copy| copy.body.sdp().is_some()).or_else(|| {
-                here().max_by_key(|copy| (copy.body.negotiates(), std::cmp::Reverse(copy.stamp)))
+                here().max_by_key(|copy| (copy.body.negotiates(), Reverse(copy.stamp)))
             });
             let entry = own.unwrap_or(&copies[0]);
             LegMessage {
@@ -145,7 +158,7 @@ pub fn split<'a>(sorted: &'a [&'a Entry]) -> SmallVec<[Leg<'a>; 1]> {
             }
         });
         Leg {
-            messages: views.collect(),
+            messages: on_leg.collect(),
             hop: hops.map(|cluster| cluster.hops[0]),
         }
     };
@@ -172,31 +185,44 @@ struct Cluster<'a> {
     first: Stamp,
 }
 
+/// How well a hop fits a leg that it does not contradict. The first field weighs most.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Similarity {
+    shares_sdp: bool,
+    shares_hosts: bool,
+}
+
 impl Cluster<'_> {
     fn has(&self, flow: Flow) -> bool {
         self.hops.iter().any(|hop| ends(*hop) == ends(flow))
     }
 
-    /// `None` if the two disagree on a message; otherwise higher for a closer kin.
-    fn kinship(&self, hop: &Self) -> Option<(bool, bool)> {
-        let mut shares_text = false;
+    /// How well the hop fits this leg; `None` if the two disagree on the SDP of a message.
+    fn similarity(&self, hop: &Self) -> Option<Similarity> {
+        let mut shares_sdp = false;
         for (message, text) in &hop.texts {
             if let Ok(index) = self
                 .texts
                 .binary_search_by_key(message, |(message, _)| *message)
             {
-                shares_text = is_same(self.texts[index].1, text).then_some(true)?;
+                if !is_same(self.texts[index].1, text) {
+                    return None;
+                }
+                shares_sdp = true;
             }
         }
-        Some((
-            shares_text,
-            self.hops
-                .iter()
-                .any(|own| hosts(*own) == hosts(hop.hops[0])),
-        ))
+        let shares_hosts = self
+            .hops
+            .iter()
+            .any(|own| hosts(*own) == hosts(hop.hops[0]));
+        Some(Similarity {
+            shares_sdp,
+            shares_hosts,
+        })
     }
 }
 
+/// The two ends of a hop, in an order that is the same for both directions.
 fn ends(flow: Flow) -> [Endpoint; 2] {
     [
         flow.source.min(flow.destination),
@@ -208,6 +234,7 @@ fn hosts(flow: Flow) -> [Host; 2] {
     ends(flow).map(|end| end.host)
 }
 
+/// Gathers the SDP of each hop, then adds each hop to the leg that it fits best, or to a new one.
 fn cluster<'a>(messages: impl Iterator<Item = (MessageId, &'a [&'a Entry])>) -> Vec<Cluster<'a>> {
     let mut hops: Vec<Cluster<'a>> = Vec::new();
     for (MessageId(message), copies) in messages {
@@ -221,10 +248,11 @@ fn cluster<'a>(messages: impl Iterator<Item = (MessageId, &'a [&'a Entry])>) -> 
                 Some(hop) => {
                     hop.texts.push((message, sdp));
                     if copy.stamp < hop.first {
-                        (hop.first, hop.hops[0]) = (copy.stamp, copy.flow);
+                        hop.first = copy.stamp;
+                        hop.hops[0] = copy.flow;
                     }
                 }
-                None if count < MAX_HOPS => hops.push(Cluster {
+                None if HOPS.admits(count) => hops.push(Cluster {
                     hops: vec![copy.flow],
                     texts: vec![(message, sdp)],
                     first: copy.stamp,
@@ -236,13 +264,13 @@ fn cluster<'a>(messages: impl Iterator<Item = (MessageId, &'a [&'a Entry])>) -> 
     hops.sort_by_key(|hop| hop.first);
     let mut legs: Vec<Cluster<'a>> = Vec::new();
     for hop in hops {
-        let has_room = legs.len() < MAX_LEGS;
-        let kin = legs
+        let has_room = LEGS.admits(legs.len());
+        let closest = legs
             .iter_mut()
             .rev()
-            .filter_map(|leg| Some((leg.kinship(&hop)?, leg)))
-            .max_by_key(|(kinship, _)| *kinship);
-        match kin {
+            .filter_map(|leg| Some((leg.similarity(&hop)?, leg)))
+            .max_by_key(|(similarity, _)| *similarity);
+        match closest {
             Some((_, leg)) => {
                 leg.hops.extend(hop.hops);
                 leg.texts.extend(hop.texts);

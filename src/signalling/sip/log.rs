@@ -8,53 +8,36 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::CallState;
 use super::body::{Found, find_sdp};
 use super::header::{parameter, short_text};
+use super::key::{Key, Tag};
 use super::message::{Message, Method};
-use crate::base::{Flow, Skipped, Stamp, Text, Time, text};
+use super::state::CallState;
+use crate::base::{Flow, Limit, Skipped, Stamp, Text, Time, text};
 use crate::negotiation::LadderStep;
 use crate::sdp::Description;
+use crate::signalling::limits;
 
-const MAX_MESSAGES: usize = 4096;
-const MAX_SDP_BYTES: usize = 16 << 20;
-const MAX_TAGS: usize = 128;
-const OVER_LIMIT: &str =
-    "SIP messages over a call's limit of 4096 messages, 128 tags or 16 MiB of SDP";
-/// Responses to INFO, OPTIONS and the like only adorn the ladder, so they give way first.
-const MAX_MESSAGES_WITH_CHATTER: usize = 512;
 /// How far back a retransmission, or the same SDP on another hop, is looked for.
 const LOOK_BACK: usize = 64;
 
-/// A From or To tag, numbered within its call.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Tag(u8);
+/// Room for the messages of a plain call: INVITE, 100, 180, 200, ACK, BYE and 200.
+const USUAL_MESSAGES: usize = 7;
 
-impl Tag {
-    pub const NONE: Self = Self(0);
-}
-
-/// What makes two copies the same message. The order keeps a transaction together.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Key {
-    pub from: Tag,
-    pub cseq: u32,
-    pub method: Method,
-    pub to: Tag,
-    pub status: Option<u16>,
-    pub rseq: Option<u32>,
-}
-
+/// What a message's body holds.
 #[derive(Clone, Debug)]
 pub(super) enum Body {
     None,
+    /// A whole offer or answer.
     Sdp(Arc<Description>),
+    /// Trickled ICE candidates.
     Fragment(Arc<Description>),
     /// There is or may be SDP, of which at most the start could be read.
     Unreadable(Option<Arc<Description>>),
 }
 
 impl Body {
+    /// The SDP, if it is a whole offer or answer.
     pub fn sdp(&self) -> Option<&Arc<Description>> {
         match self {
             Self::Sdp(sdp) => Some(sdp),
@@ -70,6 +53,7 @@ impl Body {
         }
     }
 
+    /// Whether it holds an offer or an answer, readable or not.
     pub fn negotiates(&self) -> bool {
         matches!(self, Self::Sdp(_) | Self::Unreadable(_))
     }
@@ -82,14 +66,16 @@ pub(super) struct Entry {
     pub stamp: Stamp,
     pub flow: Flow,
     pub via_count: u8,
-    /// Equal for the copies of a message whose Via headers were left in place.
-    pub origin: u32,
+    /// A hash of the first sender's Via branch. Copies share it unless a hop hid the Vias.
+    pub branch: u32,
+    /// The headers show that the sender is a proxy.
     pub is_forwarded: bool,
     pub body: Body,
     pub agent: Text,
     pub require: Text,
 }
 
+/// The SIP messages of one call, in the order of capture and without retransmissions.
 #[derive(Debug, Default)]
 pub struct MessageLog {
     pub(super) entries: Vec<Entry>,
@@ -101,7 +87,7 @@ pub struct MessageLog {
 }
 
 impl MessageLog {
-    /// Returns the message's SDP, unless it is a retransmission.
+    /// Records a message. Returns its SDP, unless it is a retransmission.
     pub fn add(
         &mut self,
         message: &Message<'_>,
@@ -110,29 +96,29 @@ impl MessageLog {
         skipped: &mut Skipped,
     ) -> Option<Arc<Description>> {
         let [from, to] = message.tags();
-        let tags = self.tag(from).zip(self.tag(to));
-        let key = tags.map(|(from, to)| Key {
+        let (Some(from), Some(to)) = (self.tag(from), self.tag(to)) else {
+            self.leave_out(limits::TAGS, stamp, skipped);
+            return None;
+        };
+        let key = Key {
             from,
             cseq: message.cseq,
             method: message.method.clone(),
             to,
             status: message.status,
             rseq: message.rseq,
-        });
-        if let Some(key) = &key {
-            self.state.follow(key, flow, stamp.time);
-        }
-        let has_room = self.entries.len() < MAX_MESSAGES && self.sdp_bytes < MAX_SDP_BYTES;
-        let Some(key) = key.filter(|_| has_room) else {
-            self.full_since.get_or_insert(stamp.time);
-            skipped.count(OVER_LIMIT);
-            return None;
         };
-        let is_chatter = matches!(key.method, Method::Other(_)) && !message.is_request();
-        if is_chatter && self.entries.len() >= MAX_MESSAGES_WITH_CHATTER {
+        self.state.follow(&key, flow, stamp.time);
+        if let Some(limit) = self.limit_reached() {
+            self.leave_out(limit, stamp, skipped);
             return None;
         }
-        let body = self.read_body(message, skipped);
+        // Responses to INFO, OPTIONS and the like serve only the ladder, so they give way first.
+        let is_minor = matches!(key.method, Method::Other(_)) && !key.is_request();
+        if is_minor && !limits::MESSAGES_WITH_MINOR_RESPONSES.admits(self.entries.len()) {
+            return None;
+        }
+        let body = self.read_body(message, &key, skipped);
         let address = |body: &Body| body.description().map(Arc::as_ptr);
         if self
             .recent()
@@ -149,15 +135,15 @@ impl MessageLog {
             }
         };
         if self.entries.is_empty() {
-            self.entries.reserve_exact(7);
+            self.entries.reserve_exact(USUAL_MESSAGES);
         }
         self.entries.push(Entry {
             key,
             stamp,
             flow,
             via_count: message.via_count,
-            origin: if sdp.is_some() {
-                origin_of(message.last_via)
+            branch: if sdp.is_some() {
+                hash_of_branch(message.last_via)
             } else {
                 0
             },
@@ -173,8 +159,9 @@ impl MessageLog {
         &self.state
     }
 
+    /// One step for each message on each hop.
     pub fn ladder(&self) -> Vec<LadderStep> {
-        let rung = |entry: &Entry| LadderStep {
+        let step = |entry: &Entry| LadderStep {
             stamp: entry.stamp,
             flow: entry.flow,
             method: entry.key.method.name().into(),
@@ -182,9 +169,10 @@ impl MessageLog {
             cseq: entry.key.cseq,
             has_sdp: entry.body.negotiates(),
         };
-        self.entries.iter().map(rung).collect()
+        self.entries.iter().map(step).collect()
     }
 
+    /// The 5-tuple of each message.
     pub fn flows(&self) -> impl Iterator<Item = Flow> {
         self.entries.iter().map(|entry| entry.flow)
     }
@@ -196,10 +184,26 @@ impl MessageLog {
             .map_or("", Text::as_str)
     }
 
+    fn limit_reached(&self) -> Option<Limit> {
+        if !limits::MESSAGES.admits(self.entries.len()) {
+            Some(limits::MESSAGES)
+        } else if !limits::SDP_BYTES.admits(self.sdp_bytes) {
+            Some(limits::SDP_BYTES)
+        } else {
+            None
+        }
+    }
+
+    fn leave_out(&mut self, limit: Limit, stamp: Stamp, skipped: &mut Skipped) {
+        self.full_since.get_or_insert(stamp.time);
+        skipped.over("SIP messages", limit);
+    }
+
     fn recent(&self) -> impl Iterator<Item = &Entry> {
         self.entries.iter().rev().take(LOOK_BACK)
     }
 
+    /// Numbers a tag, ignoring its case. Returns `None` if the call has too many.
     fn tag(&mut self, bytes: &[u8]) -> Option<Tag> {
         if bytes.is_empty() {
             return Some(Tag::NONE);
@@ -214,7 +218,7 @@ impl MessageLog {
             None => {
                 let text = short_text(bytes);
                 let index = position(text.as_bytes()).unwrap_or(self.tags.len());
-                if index == MAX_TAGS {
+                if !limits::TAGS.admits(index) {
                     return None;
                 }
                 if index == self.tags.len() {
@@ -226,10 +230,9 @@ impl MessageLog {
         Some(Tag(index as u8 + 1))
     }
 
-    fn read_body(&mut self, message: &Message<'_>, skipped: &mut Skipped) -> Body {
+    fn read_body(&mut self, message: &Message<'_>, key: &Key, skipped: &mut Skipped) -> Body {
         // SDP in OPTIONS or in a refusal states capabilities, and negotiates nothing.
-        let negotiates =
-            message.method.negotiates() && matches!(message.status, None | Some(101..=299));
+        let negotiates = message.method.negotiates() && key.is_request_or_progress();
         if !negotiates && (message.method.name() != "INFO" || message.is_cut) {
             return Body::None;
         }
@@ -252,11 +255,15 @@ impl MessageLog {
                 skipped.count(reason);
                 Body::Unreadable(None)
             }
+            Found::TooDeep if negotiates => {
+                skipped.over("SIP bodies", limits::MULTIPART_DEPTH);
+                Body::Unreadable(None)
+            }
             _ => Body::None,
         }
     }
 
-    /// Equal texts share one description, so that later code can compare pointers.
+    /// Parses SDP. Equal texts share one description, so that later code can compare pointers.
     fn parse(&mut self, bytes: &[u8], skipped: &mut Skipped) -> Option<Arc<Description>> {
         let text = text::from_wire(bytes);
         let is_same =
@@ -276,6 +283,6 @@ impl MessageLog {
     }
 }
 
-fn origin_of(via: &[u8]) -> u32 {
+fn hash_of_branch(via: &[u8]) -> u32 {
     foldhash::fast::FixedState::default().hash_one(parameter(via, "branch")) as u32
 }

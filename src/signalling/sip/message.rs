@@ -5,6 +5,7 @@ use memchr::memchr;
 use super::header::{Header, Headers, leading_number, short_text, tag_of};
 use crate::base::{Host, Text};
 
+/// A SIP method. Those that cannot change a session are `Other`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Method {
     #[default]
@@ -49,6 +50,7 @@ impl Method {
     }
 }
 
+/// The headers of a SIP message that matter here, and its body.
 #[derive(Debug, Default)]
 pub struct Message<'a> {
     /// `None` for a request.
@@ -66,7 +68,9 @@ pub struct Message<'a> {
     routes: [&'a [u8]; 4],
     /// The RSeq of a reliable 1xx, or the RSeq that a PRACK acknowledges.
     pub rseq: Option<u32>,
+    /// The User-Agent or Server header.
     pub agent: &'a [u8],
+    /// The Require header; of several, the one that names an SDP extension.
     pub require: &'a [u8],
     pub content: Content<'a>,
     /// Part of the body is missing, or the headers end before they say that there is none.
@@ -83,6 +87,7 @@ pub struct Content<'a> {
 }
 
 impl<'a> Content<'a> {
+    /// Keeps the header if it is one that describes the body.
     pub fn read_header(&mut self, header: Header<'a>) {
         if let Some(value) = header.value(b"content-type").or_else(|| header.value(b"c")) {
             self.media_type = value;
@@ -98,7 +103,7 @@ impl<'a> Content<'a> {
 }
 
 impl<'a> Message<'a> {
-    /// `None` without a Call-ID and a CSeq.
+    /// Reads a message. Returns `None` without a Call-ID and a CSeq, or if cut before its tags.
     pub fn parse(bytes: &'a [u8], is_truncated: bool) -> Option<Self> {
         let bytes = bytes.trim_ascii_start();
         let mut message = Self {
@@ -109,11 +114,11 @@ impl<'a> Message<'a> {
         let [mut from, mut to, mut call_id, mut cseq, mut length] = [None; 5];
         for header in headers.by_ref() {
             match header.initial() {
-                b'v' => header
-                    .value(b"via")
-                    .or_else(|| header.value(b"v"))
-                    .into_iter()
-                    .for_each(|via| message.add_via(via)),
+                b'v' => {
+                    if let Some(via) = header.value(b"via").or_else(|| header.value(b"v")) {
+                        message.add_via(via);
+                    }
+                }
                 b'f' => {
                     from = header
                         .value(b"from")
@@ -148,9 +153,11 @@ impl<'a> Message<'a> {
             return None;
         }
         let (number, method) = leading_number(cseq?)?;
-        (message.cseq, message.method) = (number, Method::parse(method));
+        message.cseq = number;
+        message.method = Method::parse(method);
         message.call_id = call_id.filter(|id| !id.is_empty())?;
-        (message.from, message.to) = (from.unwrap_or_default(), to.unwrap_or_default());
+        message.from = from.unwrap_or_default();
+        message.to = to.unwrap_or_default();
         message.take_body(
             headers.body,
             length
@@ -162,17 +169,18 @@ impl<'a> Message<'a> {
     }
 
     fn add_via(&mut self, via: &'a [u8]) {
-        let hops = 1 + memchr::memchr_iter(b',', via).take(70).count() as u8;
-        (self.via_count, self.last_via) = (self.via_count.saturating_add(hops), via);
+        /// The usual Max-Forwards, which no real path exceeds.
+        const MAX_FORWARDS: usize = 70;
+        let hops = 1 + memchr::memchr_iter(b',', via).take(MAX_FORWARDS).count() as u8;
+        self.via_count = self.via_count.saturating_add(hops);
+        self.last_via = via;
     }
 
     fn read_rarer_header(&mut self, header: Header<'a>) {
         if let Some(route) = header.value(b"record-route") {
-            self.routes
-                .iter_mut()
-                .filter(|free| free.is_empty())
-                .take(1)
-                .for_each(|free| *free = route);
+            if let Some(free) = self.routes.iter_mut().find(|free| free.is_empty()) {
+                *free = route;
+            }
         } else if let Some(rseq) = header.value(b"rseq").or_else(|| header.value(b"rack")) {
             self.rseq = leading_number(rseq).map(|(number, _)| number);
         } else if let Some(tags) = header
@@ -188,6 +196,8 @@ impl<'a> Message<'a> {
         [self.from, self.to].map(tag_of)
     }
 
+    /// Keeps the body, and decides whether it is whole.
+    ///
     /// Gateways that rewrite addresses often leave the length wrong, so what was sent outranks it.
     fn take_body(&mut self, body: Option<&'a [u8]>, length: Option<usize>, is_truncated: bool) {
         /// Shorter than any SDP line.
@@ -229,6 +239,16 @@ impl<'a> Message<'a> {
     pub fn is_request(&self) -> bool {
         self.status.is_none()
     }
+
+    /// Whether it is an INVITE request.
+    pub fn is_invite(&self) -> bool {
+        self.method == Method::Invite && self.is_request()
+    }
+
+    /// Whether it has a body, and a method whose body can be an offer or an answer.
+    pub fn may_hold_sdp(&self) -> bool {
+        self.method.negotiates() && !self.content.bytes.is_empty()
+    }
 }
 
 fn mentions_sdp(require: &[u8]) -> bool {
@@ -237,10 +257,14 @@ fn mentions_sdp(require: &[u8]) -> bool {
         .any(|part| part.eq_ignore_ascii_case(b"sdp-"))
 }
 
+/// The status code of the start line; `None` for a request.
 fn status_of(message: &[u8]) -> Option<u16> {
-    let (version, rest) = message.split_at_checked(7)?;
-    let (status, _) = leading_number(rest.trim_ascii_start())
-        .filter(|_| version.eq_ignore_ascii_case(b"SIP/2.0"))?;
+    const VERSION: &[u8] = b"SIP/2.0";
+    let (version, rest) = message.split_at_checked(VERSION.len())?;
+    if !version.eq_ignore_ascii_case(VERSION) {
+        return None;
+    }
+    let (status, _) = leading_number(rest.trim_ascii_start())?;
     status.try_into().ok()
 }
 
@@ -250,8 +274,10 @@ mod tests {
 
     #[test]
     fn reads_compact_folded_and_oddly_cased_headers_with_bare_line_feeds() {
-        let text = b"INVITE sip:b@x SIP/2.0\nv: SIP/2.0/UDP a, SIP/2.0/UDP b\nf: \"J\xfcrg;tag=no\" <sip:a@x;tag=uri>\n\t;TAG = one\n\
-                     t: sip:b@x;tag=two\ni: id\ncSeQ :  7\n  invite\nUSER-AGENT: T\xe9l\n 2\nl: 4\n\nv=0\n";
+        let text = b"INVITE sip:b@x SIP/2.0\nv: SIP/2.0/UDP a, SIP/2.0/UDP b\n\
+                     f: \"J\xfcrg;tag=no\" <sip:a@x;tag=uri>\n\t;TAG = one\n\
+                     t: sip:b@x;tag=two\ni: id\ncSeQ :  7\n  invite\n\
+                     USER-AGENT: T\xe9l\n 2\nl: 4\n\nv=0\n";
         let message = Message::parse(text, false).unwrap();
         assert_eq!(
             (message.tags(), message.call_id),
@@ -272,7 +298,8 @@ mod tests {
     fn a_body_is_cut_only_if_a_line_could_be_missing() {
         let is_cut = |length: usize, is_truncated| {
             let text = format!(
-                "SIP/2.0 200 OK\r\nf: a\r\nt: b\r\ni: x\r\nCSeq: 1 INVITE\r\nl: {length}\r\n\r\nv=0\r\ns=-\r\n"
+                "SIP/2.0 200 OK\r\nf: a\r\nt: b\r\ni: x\r\nCSeq: 1 INVITE\r\n\
+                 l: {length}\r\n\r\nv=0\r\ns=-\r\n"
             );
             Message::parse(text.as_bytes(), is_truncated)
                 .unwrap()

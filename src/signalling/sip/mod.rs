@@ -1,16 +1,21 @@
 //! SIP messages, turned into dialogs and their offer/answer exchanges.
+//!
+//! While a call is open, `message` reads each message, `log` keeps it and `state` follows the
+//! call's phase. When it has ended, `legs` merges the copies from each hop, `dialogs` sorts them by
+//! their tags, `exchanges` pairs offers with answers and `gaps` marks what may be missing.
 
 mod body;
 mod dialogs;
 mod exchanges;
 mod gaps;
 mod header;
+mod key;
 mod legs;
 mod log;
 mod message;
 mod state;
+mod status;
 
 pub use header::short_text;
 pub use log::MessageLog;
-pub use message::{Message, Method};
-pub use state::{CallState, Phase};
+pub use message::Message;

@@ -1,22 +1,29 @@
 //! Follows, message by message, whether a call is ringing, up or over.
 
+use std::time::Duration;
+
 use smallvec::SmallVec;
 
-use super::log::{Key, Tag};
+use super::key::{Key, Tag};
 use super::message::Method;
+use super::status;
 use crate::base::{Flow, Host, Time};
+use crate::signalling::limits::FORKS;
+use crate::signalling::phase::Phase;
 
-const MAX_FORKS: usize = 128;
+/// The wait for the last packets in flight. It is short, because calls that linger crowd the cache.
+const AFTER_BYE_RESPONSE: Duration = Duration::from_millis(150);
+/// The wait for the response to the BYE, the ACK of a refusal, or the next fork.
+const AFTER_END: Duration = Duration::from_secs(1);
+const AWAITING_RETRY: Duration = Duration::from_secs(130);
+/// Longer than the three minutes for which a proxy lets a call ring.
+const SILENT_RINGING: Duration = Duration::from_secs(300);
+const SILENT_WITH_MEDIA: Duration = Duration::from_secs(600);
+/// Media may bypass the capture point. Then all that shows is a session timer, which is commonly
+/// an hour at most.
+const SILENT_WITHOUT_MEDIA: Duration = Duration::from_secs(3900);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Phase {
-    Ringing,
-    Up,
-    /// Refused in a way that invites another INVITE with the same Call-ID.
-    AwaitingRetry,
-    Over,
-}
-
+/// As much of a call's state as it takes to tell when the call has ended.
 #[derive(Debug, Default)]
 pub struct CallState {
     /// Initial INVITEs that have no final response yet, by CSeq and hop.
@@ -27,50 +34,63 @@ pub struct CallState {
     refusal: Option<(u32, u16)>,
     pub last_message: Time,
     /// The last message was the response to a BYE, so nothing more is to come on that hop.
-    pub is_goodbye_answered: bool,
+    is_bye_answered: bool,
 }
 
 impl CallState {
+    /// How far the call has got. One fork that is up outweighs any that ended.
     pub fn phase(&self) -> Phase {
         if self.dialogs.iter().any(|(_, is_up)| *is_up) {
             return Phase::Up;
         }
+        if !self.ringing.is_empty() {
+            return Phase::Ringing;
+        }
+        if !self.dialogs.is_empty() {
+            return Phase::Over;
+        }
         match self.refusal {
-            _ if !self.ringing.is_empty() => Phase::Ringing,
-            _ if !self.dialogs.is_empty() => Phase::Over,
             None => Phase::Ringing,
-            Some((_, 300..=399 | 401 | 407 | 420..=422 | 484 | 491 | 494)) => Phase::AwaitingRetry,
+            Some((_, code)) if status::invites_retry(code) => Phase::AwaitingRetry,
             Some(_) => Phase::Over,
         }
     }
 
+    /// How long a silence ends the call in its present phase.
+    pub fn timeout(&self, has_media: bool) -> Duration {
+        match self.phase() {
+            Phase::Ringing => SILENT_RINGING,
+            Phase::Up if has_media => SILENT_WITH_MEDIA,
+            Phase::Up => SILENT_WITHOUT_MEDIA,
+            Phase::AwaitingRetry => AWAITING_RETRY,
+            Phase::Over if self.is_bye_answered => AFTER_BYE_RESPONSE,
+            Phase::Over => AFTER_END,
+        }
+    }
+
+    /// Updates the state with the next message.
     pub(super) fn follow(&mut self, key: &Key, flow: Flow, time: Time) {
         self.last_message = time;
-        self.is_goodbye_answered =
-            key.method == Method::Bye && matches!(key.status, Some(200..=299));
+        self.is_bye_answered = key.method == Method::Bye && key.is_success();
         let tags = [key.from.min(key.to), key.from.max(key.to)];
-        match (&key.method, key.status) {
-            (Method::Invite, None) if key.to == Tag::NONE => {
-                let attempt = (key.cseq, flow.source.host, flow.destination.host);
-                if !self.ringing.contains(&attempt) && self.ringing.len() < MAX_FORKS {
-                    self.ringing.push(attempt);
-                }
+        let is_request_or_success = key.is_request() || key.is_success();
+        if key.is_initial_invite() {
+            let attempt = (key.cseq, flow.source.host, flow.destination.host);
+            if !self.ringing.contains(&attempt) && FORKS.admits(self.ringing.len()) {
+                self.ringing.push(attempt);
             }
-            (Method::Invite, None | Some(200..=299)) => {
-                self.ringing.retain(|(cseq, ..)| *cseq > key.cseq);
-                self.set_dialog(tags, true);
-            }
-            (Method::Invite | Method::Update, Some(408 | 481)) if self.position(tags).is_some() => {
-                self.set_dialog(tags, false)
-            }
-            (Method::Invite, Some(status @ 300..)) => {
-                let attempt = (key.cseq, flow.destination.host, flow.source.host);
-                self.ringing
-                    .retain(|other| *other != attempt && other.0 >= key.cseq);
-                self.refusal = self.refusal.max(Some((key.cseq, status)));
-            }
-            (Method::Bye, None | Some(200..=299)) => self.set_dialog(tags, false),
-            _ => {}
+        } else if key.method == Method::Invite && is_request_or_success {
+            self.ringing.retain(|(cseq, ..)| *cseq > key.cseq);
+            self.set_dialog(tags, true);
+        } else if key.shows_dialog_gone() && self.position(tags).is_some() {
+            self.set_dialog(tags, false);
+        } else if key.refuses_invite() {
+            let attempt = (key.cseq, flow.destination.host, flow.source.host);
+            self.ringing
+                .retain(|other| *other != attempt && other.0 >= key.cseq);
+            self.refusal = self.refusal.max(key.status.map(|code| (key.cseq, code)));
+        } else if key.method == Method::Bye && is_request_or_success {
+            self.set_dialog(tags, false);
         }
     }
 
@@ -82,7 +102,7 @@ impl CallState {
     fn set_dialog(&mut self, tags: [Tag; 2], is_up: bool) {
         match self.position(tags) {
             Some(index) => self.dialogs[index].1 &= is_up,
-            None if self.dialogs.len() < MAX_FORKS => self.dialogs.push((tags, is_up)),
+            None if FORKS.admits(self.dialogs.len()) => self.dialogs.push((tags, is_up)),
             None => {}
         }
     }

@@ -1,37 +1,49 @@
-//! Opens a call at its first SIP message, and hands it out when it has ended.
+//! The state of the engine, and the ending of calls and streams.
+//!
+//! `messages` takes signalling to its call, and `routing` does the same for media.
+
+mod messages;
+mod routing;
 
 use std::ops::ControlFlow;
 use std::time::Duration;
 
-use super::calls::{Calls, MAX_OPEN_CALLS};
+use super::calls::Calls;
 use super::claims::CallSlot;
-use super::clock::Clock;
+use super::clock::{Clock, Step};
+use super::ended::EndedCall;
 use super::losses::Losses;
+use super::observer::{Observer, Totals};
 use super::streams::Streams;
-use super::{EndedCall, Observer, Totals};
-use crate::base::{Flow, Span, Stamp, Time, Transport};
+use crate::base::{Flow, Skipped, Span, Stamp, Time};
 use crate::capture::Frame;
 use crate::media::{Relays, RtpStream};
 use crate::net::Packet;
-use crate::signalling::sip::{Message, Method};
 
+/// The least time, and the fewest packets, between two sweeps for idle TURN allocations.
 const RELAY_SWEEP_PERIOD: Duration = Duration::from_secs(600);
+const RELAY_SWEEP_PACKETS: u64 = 10_000;
+/// Frames in a row, and one more for each open call, that must be far in the past before the clock
+/// follows them.
+const FRAMES_TO_GO_BACK: usize = 64;
 
+/// Every call and stream in progress.
 pub struct Tracker<O> {
-    pub observer: O,
-    pub totals: Totals,
-    pub clock: Clock,
-    pub calls: Calls,
-    pub streams: Streams,
-    pub relays: Relays,
-    pub drops: Losses,
-    pub signalling_gaps: Losses,
+    observer: O,
+    totals: Totals,
+    clock: Clock,
+    calls: Calls,
+    streams: Streams,
+    relays: Relays,
+    drops: Losses,
+    signalling_gaps: Losses,
     /// `Break` once the observer has had enough.
-    pub flow: ControlFlow<()>,
+    control: ControlFlow<()>,
     /// Counted apart from the other skipped packets, because every second packet can be one.
-    pub duplicates: u64,
-    pub unknown_datagrams: u64,
+    duplicates: u64,
+    unknown_datagrams: u64,
     wants_packets: bool,
+    /// The time and the packet count at the last sweep.
     relays_swept: (Time, u64),
 }
 
@@ -47,124 +59,92 @@ impl<O: Observer> Tracker<O> {
             relays: Relays::default(),
             drops: Losses::default(),
             signalling_gaps: Losses::default(),
-            flow: ControlFlow::Continue(()),
+            control: ControlFlow::Continue(()),
             duplicates: 0,
             unknown_datagrams: 0,
             relays_swept: Default::default(),
         }
     }
 
-    pub fn sip(&mut self, packet: &Packet<'_>, frame: Option<&Frame<'_>>) {
-        self.totals.sip_messages += 1;
-        let Some(message) = Message::parse(packet.payload, packet.is_truncated()) else {
-            return self
-                .totals
-                .skipped
-                .count("SIP messages with no readable Call-ID, CSeq or tags");
-        };
-        let Some(slot) = self.call_of(&message, packet) else {
-            return;
-        };
-        let call = &mut self.calls[slot];
-        // A datagram that lacks a fragment was most likely never delivered.
-        let is_fragment =
-            packet.reassembled && packet.is_truncated() && packet.flow.transport == Transport::Udp;
-        if message.method == Method::Invite
-            && message.is_request()
-            && !is_fragment
-            && !call.has_invite
-        {
-            call.has_invite = true;
-            self.totals.invite_call_ids += 1;
-        }
-        call.touch(packet.stamp);
-        if let Some(sdp) = call.log.add(
-            &message,
-            packet.stamp,
-            packet.flow,
-            &mut self.totals.skipped,
-        ) {
-            self.calls.read_sdp(
-                slot,
-                &sdp,
-                packet.flow.source.host,
-                &mut self.totals.skipped,
-            );
-        }
-        let is_over = self.calls.follow_phase(slot);
-        let call = &self.calls[slot];
-        for stream in &call.streams {
-            self.streams[*stream].rtp.inspect = call.inspect;
-            self.streams[*stream].is_settled &= !is_over;
-        }
-        let deadline = call.deadline(Time::default(), &self.clock);
-        if deadline < call.due || call.due == Time::MAX {
-            self.calls.set_due(slot, deadline);
-        }
-        self.show(&[slot], packet, frame, true);
+    pub fn totals(&self) -> &Totals {
+        &self.totals
     }
 
-    fn call_of(&mut self, message: &Message<'_>, packet: &Packet<'_>) -> Option<CallSlot> {
-        let hash = self.calls.hash_id(message.call_id);
-        if let Some(slot) = self.calls.find(message.call_id, hash) {
-            return Some(slot);
-        }
-        let is_invite = message.method == Method::Invite && message.is_request();
-        let may_hold_sdp = message.method.negotiates() && !message.content.bytes.is_empty();
-        if !is_invite && !may_hold_sdp {
-            return None;
-        }
-        let had_invite = self.calls.ended_lately(hash);
-        if had_invite.is_some() && !message.is_request() {
-            self.totals
-                .skipped
-                .count("SIP responses that came after their call had ended");
-            return None;
-        }
-        if let Some((_, oldest)) = self
-            .calls
-            .next_due()
-            .filter(|_| self.calls.len() == MAX_OPEN_CALLS)
-        {
-            self.totals
-                .skipped
-                .count("calls judged early, at the limit of 100000 open calls");
-            self.close(oldest);
-        }
-        let slot = self
-            .calls
-            .open(message.call_id, hash, packet.stamp, packet.flow.source.host);
-        self.calls[slot].has_invite = had_invite == Some(true);
-        Some(slot)
+    pub fn skipped(&mut self) -> &mut Skipped {
+        &mut self.totals.skipped
     }
 
-    /// Shows the observer a packet that belongs to these calls, if it wants to see them.
+    pub fn open_calls(&self) -> usize {
+        self.calls.len()
+    }
+
+    pub fn observer(&mut self) -> &mut O {
+        &mut self.observer
+    }
+
+    /// Whether the observer wants the reading to go on.
     #[inline]
-    pub fn show(
+    pub fn control(&self) -> ControlFlow<()> {
+        self.control
+    }
+
+    pub fn now(&self) -> Time {
+        self.clock.now
+    }
+
+    /// Moves the clock while no frames come.
+    pub fn set_now(&mut self, now: Time) {
+        self.clock.now = now;
+    }
+
+    /// Counts a frame, and returns how its time moved the clock.
+    #[inline]
+    pub fn count_frame(&mut self, time: Time) -> Step {
+        self.totals.packets += 1;
+        self.clock.see(time, FRAMES_TO_GO_BACK + self.calls.len())
+    }
+
+    /// Records that the capture dropped `count` packets at some time in `span`.
+    pub fn note_drops(&mut self, count: u64, span: Span) {
+        if count > 0 {
+            self.totals.dropped = self.totals.dropped.saturating_add(count);
+            self.totals
+                .skipped
+                .add("packets dropped by the capture", count);
+            self.drops.add(span, None);
+        }
+    }
+
+    /// Records that a signalling connection lost bytes.
+    pub fn note_signalling_gap(&mut self, connection: Flow, span: Span) {
+        self.signalling_gaps.add(span, Some(connection));
+    }
+
+    /// Passes the observer a packet that belongs to these calls, if it wants to see them.
+    #[inline]
+    fn notify_packet(
         &mut self,
         owners: &[CallSlot],
         packet: &Packet<'_>,
         frame: Option<&Frame<'_>>,
-        is_sip: bool,
+        is_signalling: bool,
     ) {
         if self.wants_packets {
             let frame = frame
                 .filter(|frame| !packet.reassembled && frame.stamp.frame == packet.stamp.frame);
             for slot in owners {
                 self.observer
-                    .packet(self.calls[*slot].number, frame, packet, is_sip);
+                    .packet(self.calls[*slot].number, frame, packet, is_signalling);
             }
         }
     }
 
-    #[inline]
-    pub fn wants_packets(&self) -> bool {
-        self.wants_packets
-    }
-
+    /// Ends the calls and strays whose time is up.
     pub fn expire(&mut self) {
         let now = self.clock.now;
-        while let Some((_, slot)) = self.calls.next_due().filter(|(due, _)| *due < now) {
+        while let Some((due, slot)) = self.calls.next_due()
+            && due < now
+        {
             match self.deadline(slot) {
                 deadline if deadline < now => self.close(slot),
                 deadline => self.calls.set_due(slot, deadline),
@@ -174,14 +154,14 @@ impl<O: Observer> Tracker<O> {
         // The sweep visits every allocation, so jumping timestamps alone must not set it off.
         let (swept_at, packets_then) = self.relays_swept;
         if !now.is_within(RELAY_SWEEP_PERIOD, swept_at)
-            && self.totals.packets - packets_then > 10_000
+            && self.totals.packets - packets_then > RELAY_SWEEP_PACKETS
         {
             self.relays_swept = (now, self.totals.packets);
             self.relays.expire(now);
         }
     }
 
-    /// The clock went back, so what is open would otherwise wait until it has caught up.
+    /// Sets every deadline anew after the clock went back, so that no call waits for it.
     pub fn rewind(&mut self) {
         let now = self.clock.now;
         for slot in self.calls.slots() {
@@ -213,7 +193,8 @@ impl<O: Observer> Tracker<O> {
         }
     }
 
-    pub fn end_stray(&mut self, mut stream: RtpStream) {
+    /// Hands out a stream that has no call, unless it only looked like RTP.
+    fn end_stray(&mut self, mut stream: RtpStream) {
         if stream.is_plausible() {
             stream.finish();
             self.totals
@@ -225,6 +206,7 @@ impl<O: Observer> Tracker<O> {
         }
     }
 
+    /// Ends a call and hands it out. A stream that another call shares is copied, and goes on.
     fn close(&mut self, slot: CallSlot) {
         let mut call = self.calls.close(slot);
         let mut streams = std::mem::take(&mut call.ended_streams);
@@ -243,11 +225,7 @@ impl<O: Observer> Tracker<O> {
             .map(|stream| stream.last.time)
             .fold(call.last.time, Time::max);
         let life = Span::new(call.first.time, last);
-        let uses = |connection: Flow| {
-            call.log
-                .flows()
-                .any(|flow| flow == connection || flow == connection.reversed())
-        };
+        let uses = |connection| call.log.uses(connection);
         let lost_signalling = self.signalling_gaps.during(life, uses).collect();
         let capture_drops = self.drops.during(life, |_| true).collect();
         if self
@@ -260,15 +238,15 @@ impl<O: Observer> Tracker<O> {
             })
             .is_break()
         {
-            self.flow = ControlFlow::Break(());
+            self.control = ControlFlow::Break(());
         }
     }
 
+    /// Ends everything that is still open.
     pub fn finish(mut self) -> (Totals, O) {
-        self.calls
-            .slots()
-            .into_iter()
-            .for_each(|slot| self.close(slot));
+        for slot in self.calls.slots() {
+            self.close(slot);
+        }
         self.end_strays(None);
         self.totals
             .skipped

@@ -2,15 +2,19 @@
 
 use std::time::Duration;
 
-use super::calls::Owners;
-use super::claims::CallSlot;
-use super::streams::{self, LiveStream, StreamSlot};
-use super::tracker::Tracker;
-use super::{Doubt, IceCheck, Observer, clock, open_call};
-use crate::base::{Flow, Ssrc};
+use super::Tracker;
+use crate::base::{Flow, Limit, Ssrc};
 use crate::capture::Frame;
 use crate::media::{Handshakes, Inspect, Protocol, RtcpSources, Rtp, RtpStream, Stun};
 use crate::net::Packet;
+use crate::track::claims::{CallSlot, Owners};
+use crate::track::facts::{Doubt, IceCheck};
+use crate::track::observer::Observer;
+use crate::track::streams::{LiveStream, StreamSlot};
+use crate::track::{clock, limits};
+
+/// The size of a STUN header, the longest that must be whole for a datagram to be recognised.
+const LONGEST_HEADER: usize = 20;
 
 /// A stream that began this shortly before a call's first message is that call's from its start.
 const HEAD_START: Duration = Duration::from_millis(500);
@@ -24,6 +28,7 @@ struct Wrapping<'a> {
 }
 
 impl<O: Observer> Tracker<O> {
+    /// Takes a datagram that is not signalling. RTP, which most are, has a short path.
     #[inline]
     pub fn datagram(&mut self, packet: &Packet<'_>, frame: Option<&Frame<'_>>) {
         let wrapping = Wrapping {
@@ -36,6 +41,7 @@ impl<O: Observer> Tracker<O> {
         }
     }
 
+    /// Takes any datagram by its protocol, and counts those that have none.
     #[inline(never)]
     fn route(&mut self, packet: &Packet<'_>, wrapping: Wrapping<'_>) {
         let is_known = match Protocol::of(packet.payload) {
@@ -46,7 +52,7 @@ impl<O: Observer> Tracker<O> {
             Protocol::Stun => {
                 Stun::parse(packet.payload).map(|stun| self.stun(stun, packet, wrapping))
             }
-            Protocol::Dtls => self.dtls(packet, wrapping),
+            Protocol::Dtls => self.dtls(packet, wrapping).then_some(()),
             Protocol::TurnChannel if wrapping.tunnel.is_none() => {
                 let inner = self.relays.unwrap_channel(packet);
                 inner.map(|inner| {
@@ -62,7 +68,7 @@ impl<O: Observer> Tracker<O> {
             Protocol::TurnChannel | Protocol::Other => None,
         };
         match is_known {
-            None if packet.is_truncated() && packet.payload.len() < 20 => self
+            None if packet.is_truncated() && packet.payload.len() < LONGEST_HEADER => self
                 .totals
                 .skipped
                 .count("datagrams cut too short to tell what they are"),
@@ -79,10 +85,11 @@ impl<O: Observer> Tracker<O> {
                 && self.streams[*slot].rtp.continues_at(packet.stamp.time)
         }) {
             Some(slot) => self.continue_stream(slot, rtp, packet, wrapping),
-            None => self.place_rtp(known, rtp, packet, wrapping),
+            None => self.find_owner_of_rtp(known, rtp, packet, wrapping),
         }
     }
 
+    /// Adds a packet to a stream whose owners stay as they are.
     #[inline]
     fn continue_stream(
         &mut self,
@@ -96,8 +103,8 @@ impl<O: Observer> Tracker<O> {
             self.duplicates += 1;
         } else if !stream.owners.is_empty() {
             self.totals.rtp_packets += 1;
-            if self.wants_packets() {
-                self.show(
+            if self.wants_packets {
+                self.notify_packet(
                     &self.streams[slot].owners.clone(),
                     packet,
                     wrapping.frame,
@@ -107,16 +114,17 @@ impl<O: Observer> Tracker<O> {
         }
     }
 
-    /// For a new stream, one that has paused, and one with no call in progress.
+    /// The slow path of RTP: a new stream, one that has paused, or one with no call in progress.
     #[inline(never)]
-    fn place_rtp(
+    fn find_owner_of_rtp(
         &mut self,
         known: Option<StreamSlot>,
         rtp: Rtp<'_>,
         packet: &Packet<'_>,
         wrapping: Wrapping<'_>,
     ) {
-        let (time, generation) = (packet.stamp.time, self.calls.claims.generation);
+        let time = packet.stamp.time;
+        let generation = self.calls.claims.generation;
         let Some(slot) = known else {
             let owners = self.calls.owners(packet.flow, None, None, time);
             return self.begin_stream(owners, rtp, packet, wrapping);
@@ -126,16 +134,14 @@ impl<O: Observer> Tracker<O> {
             return self.continue_stream(slot, rtp, packet, wrapping);
         }
         if clock::runs_backwards(stream.rtp.last.time, time) {
-            stream
-                .owners
-                .iter()
-                .for_each(|owner| self.calls[*owner].doubt = Some(Doubt::ClockRanBackwards));
+            self.calls
+                .cast_doubt(&stream.owners, Doubt::ClockRanBackwards);
         }
-        let incumbent = stream
-            .owners
-            .first()
-            .copied()
-            .filter(|_| stream.rtp.continues_at(time));
+        let incumbent = if stream.rtp.continues_at(time) {
+            stream.owners.first().copied()
+        } else {
+            None
+        };
         let owners = self.calls.owners(packet.flow, None, incumbent, time);
         stream.unclaimed_at = generation;
         match owners.first() {
@@ -148,9 +154,9 @@ impl<O: Observer> Tracker<O> {
                     && stream.rtp.first.time + HEAD_START >= self.calls[*owner].first.time =>
             {
                 let packets = stream.rtp.packets;
-                if self.has_room(&owners) {
+                if self.check_room(&owners).is_ok() {
                     self.totals.rtp_packets += packets;
-                    self.give(slot, owners);
+                    self.assign_stream(slot, owners);
                 }
             }
             Some(_) => {
@@ -168,11 +174,13 @@ impl<O: Observer> Tracker<O> {
         packet: &Packet<'_>,
         wrapping: Wrapping<'_>,
     ) {
-        if !self.has_room(&owners) {
-            return self.totals.skipped.count(match owners.len() {
-                0 => "RTP-like packets over the limit of 16384 streams with no call",
-                _ => "RTP packets over the limit of 512 streams a call, or 1048576 in all",
-            });
+        if let Err(limit) = self.check_room(&owners) {
+            let things = if owners.is_empty() {
+                "RTP-like packets"
+            } else {
+                "RTP packets"
+            };
+            return self.totals.skipped.over(things, limit);
         }
         let inspect = owners
             .first()
@@ -187,28 +195,33 @@ impl<O: Observer> Tracker<O> {
         });
         if !owners.is_empty() {
             self.totals.rtp_packets += 1;
-            self.show(&owners, packet, wrapping.frame, false);
-            self.give(slot, owners);
+            self.notify_packet(&owners, packet, wrapping.frame, false);
+            self.assign_stream(slot, owners);
         }
     }
 
-    fn has_room(&mut self, owners: &[CallSlot]) -> bool {
-        if owners.is_empty() {
-            return self.streams.stray_count() < streams::MAX_STRAYS;
-        }
-        let is_full = self.streams.len() >= streams::MAX_STREAMS
-            || owners
-                .iter()
-                .any(|owner| self.calls[*owner].stream_count() >= open_call::MAX_STREAMS);
-        if is_full {
-            owners
-                .iter()
-                .for_each(|owner| self.calls[*owner].doubt = Some(Doubt::OverLimit));
-        }
-        !is_full
+    /// Fails with the cap that one more stream would pass, and then casts doubt on its owners.
+    fn check_room(&mut self, owners: &[CallSlot]) -> Result<(), Limit> {
+        let is_full =
+            |owner: &CallSlot| !limits::CALL_STREAMS.admits(self.calls[*owner].stream_count());
+        let limit = if owners.is_empty() {
+            if limits::STRAYS.admits(self.streams.stray_count()) {
+                return Ok(());
+            }
+            limits::STRAYS
+        } else if !limits::STREAMS.admits(self.streams.len()) {
+            limits::STREAMS
+        } else if owners.iter().any(is_full) {
+            limits::CALL_STREAMS
+        } else {
+            return Ok(());
+        };
+        self.calls.cast_doubt(owners, Doubt::OverLimit);
+        Err(limit)
     }
 
-    fn give(&mut self, slot: StreamSlot, owners: Owners) {
+    /// Makes these calls the owners of a stream.
+    fn assign_stream(&mut self, slot: StreamSlot, owners: Owners) {
         let stream = &mut self.streams[slot];
         for owner in owners.iter().copied() {
             let call = &mut self.calls[owner];
@@ -228,6 +241,7 @@ impl<O: Observer> Tracker<O> {
         stream.owners = owners;
     }
 
+    /// Ends a stream whose 5-tuple and SSRC have passed to another call.
     fn end_stream(&mut self, slot: StreamSlot) {
         let LiveStream { rtp, owners, .. } = self.streams.remove(slot);
         for owner in &owners {
@@ -251,16 +265,18 @@ impl<O: Observer> Tracker<O> {
                 .rtcp
                 .add(packet, ssrc, &mut call.keys, &mut self.totals.skipped);
         }
-        match (owners.is_empty(), is_new) {
-            (true, _) => self
-                .totals
+        if owners.is_empty() {
+            self.totals
                 .skipped
-                .count("RTCP packets that belong to no call"),
-            (false, false) => self.duplicates += 1,
-            (false, true) => self.show(&owners, packet, wrapping.frame, false),
+                .count("RTCP packets that belong to no call");
+        } else if is_new {
+            self.notify_packet(&owners, packet, wrapping.frame, false);
+        } else {
+            self.duplicates += 1;
         }
     }
 
+    /// Unwraps TURN data, or lets the call that an ICE check names claim the check's path.
     fn stun(&mut self, stun: Stun<'_>, packet: &Packet<'_>, wrapping: Wrapping<'_>) {
         if wrapping.tunnel.is_none()
             && let Some(inner) = self
@@ -287,10 +303,8 @@ impl<O: Observer> Tracker<O> {
             }) {
                 continue;
             }
-            if call.ice_checks.len() == open_call::MAX_ICE_CHECKS {
-                self.totals
-                    .skipped
-                    .count("ICE checks over a call's limit of 512 paths");
+            if !limits::ICE_PATHS.admits(call.ice_checks.len()) {
+                self.totals.skipped.over("ICE checks", limits::ICE_PATHS);
                 continue;
             }
             call.ice_checks.push(IceCheck {
@@ -305,10 +319,11 @@ impl<O: Observer> Tracker<O> {
                 &mut self.totals.skipped,
             );
         }
-        self.show(&owners, packet, wrapping.frame, false);
+        self.notify_packet(&owners, packet, wrapping.frame, false);
     }
 
-    fn dtls(&mut self, packet: &Packet<'_>, wrapping: Wrapping<'_>) -> Option<()> {
+    /// Records a DTLS datagram, and returns whether a call owns it.
+    fn dtls(&mut self, packet: &Packet<'_>, wrapping: Wrapping<'_>) -> bool {
         let owners = self
             .calls
             .owners(packet.flow, None, None, packet.stamp.time);
@@ -319,8 +334,8 @@ impl<O: Observer> Tracker<O> {
                 .add(packet.payload, packet.flow, packet.stamp);
         }
         if Handshakes::is_opening(packet.payload) {
-            self.show(&owners, packet, wrapping.frame, false);
+            self.notify_packet(&owners, packet, wrapping.frame, false);
         }
-        (!owners.is_empty()).then_some(())
+        !owners.is_empty()
     }
 }

@@ -1,0 +1,138 @@
+//! What the engine sees of signalling, whichever protocol carries it.
+//!
+//! A protocol is one variant of [`Message`] and one of [`SignallingLog`].
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use smallvec::SmallVec;
+
+use super::phase::Phase;
+use super::sip;
+use crate::base::{Flow, Skipped, Span, Stamp, Text, Time};
+use crate::negotiation::{Dialog, LadderStep};
+use crate::net::Packet;
+use crate::sdp::Description;
+
+/// One signalling message, borrowed from its packet.
+pub enum Message<'a> {
+    Sip(sip::Message<'a>),
+}
+
+impl<'a> Message<'a> {
+    /// Reads a SIP message. Returns `None` if its Call-ID, CSeq or tags cannot be read.
+    #[inline]
+    pub fn sip(packet: &Packet<'a>) -> Option<Self> {
+        sip::Message::parse(packet.payload, packet.is_truncated()).map(Self::Sip)
+    }
+
+    /// The identifier that all messages of its call share.
+    pub fn call_id(&self) -> &'a [u8] {
+        match self {
+            Self::Sip(message) => message.call_id,
+        }
+    }
+
+    /// Whether it answers another message.
+    pub fn is_response(&self) -> bool {
+        match self {
+            Self::Sip(message) => !message.is_request(),
+        }
+    }
+
+    /// Whether it asks for a session, as an INVITE does.
+    pub fn is_setup_request(&self) -> bool {
+        match self {
+            Self::Sip(message) => message.is_invite(),
+        }
+    }
+
+    /// Whether it is worth opening a call for. A call may have begun before the capture did, so
+    /// any message that may hold an offer or an answer is.
+    pub fn opens_call(&self) -> bool {
+        match self {
+            Self::Sip(message) => message.is_invite() || message.may_hold_sdp(),
+        }
+    }
+}
+
+/// The signalling of one call in progress.
+pub enum SignallingLog {
+    Sip(sip::MessageLog),
+}
+
+/// The signalling of a call that has ended.
+pub struct FinishedLog {
+    pub dialogs: SmallVec<[Dialog; 1]>,
+    pub ladder: Vec<LadderStep>,
+}
+
+impl SignallingLog {
+    /// An empty log for the protocol of `first`, which is still to be added.
+    pub fn for_message(first: &Message<'_>) -> Self {
+        match first {
+            Message::Sip(_) => Self::Sip(sip::MessageLog::default()),
+        }
+    }
+
+    /// Records a message. Returns its SDP, whose addresses the call should claim, unless the
+    /// message is a retransmission.
+    pub fn add(
+        &mut self,
+        message: &Message<'_>,
+        stamp: Stamp,
+        flow: Flow,
+        skipped: &mut Skipped,
+    ) -> Option<Arc<Description>> {
+        match (self, message) {
+            (Self::Sip(log), Message::Sip(message)) => log.add(message, stamp, flow, skipped),
+        }
+    }
+
+    /// How far the call has got.
+    pub fn phase(&self) -> Phase {
+        match self {
+            Self::Sip(log) => log.state().phase(),
+        }
+    }
+
+    /// The time of the latest message.
+    pub fn last_message(&self) -> Time {
+        match self {
+            Self::Sip(log) => log.state().last_message,
+        }
+    }
+
+    /// How long a silence ends the call in its present phase.
+    pub fn timeout(&self, has_media: bool) -> Duration {
+        match self {
+            Self::Sip(log) => log.state().timeout(has_media),
+        }
+    }
+
+    /// Whether a message of the call travelled on this connection, in either direction.
+    pub fn uses(&self, connection: Flow) -> bool {
+        let is_on_it = |flow: Flow| flow == connection || flow == connection.reversed();
+        match self {
+            Self::Sip(log) => log.flows().any(is_on_it),
+        }
+    }
+
+    /// A call's identifier as reports show it.
+    pub fn id_text(&self, id: &[u8]) -> Text {
+        match self {
+            Self::Sip(_) => sip::short_text(id),
+        }
+    }
+
+    /// Pairs offers with answers. `lost` lists the times in which the call's connections lost
+    /// bytes, and `last_seen` is the time of its last packet of any kind.
+    pub fn finish(&self, lost: &[Span], last_seen: Time) -> FinishedLog {
+        match self {
+            Self::Sip(log) => FinishedLog {
+                dialogs: log.dialogs(lost, last_seen),
+                ladder: log.ladder(),
+            },
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! Takes each signalling message to its call, and opens the call if it is new.
+
+use super::Tracker;
+use crate::base::{Time, Transport};
+use crate::capture::Frame;
+use crate::net::Packet;
+use crate::signalling::{Message, SignallingLog};
+use crate::track::claims::CallSlot;
+use crate::track::limits::OPEN_CALLS;
+use crate::track::observer::Observer;
+
+impl<O: Observer> Tracker<O> {
+    /// The entry point for SIP. Nothing past it knows the protocol.
+    pub fn sip(&mut self, packet: &Packet<'_>, frame: Option<&Frame<'_>>) {
+        self.totals.sip_messages += 1;
+        match &Message::sip(packet) {
+            Some(message) => self.message(message, packet, frame),
+            None => self
+                .totals
+                .skipped
+                .count("SIP messages with no readable Call-ID, CSeq or tags"),
+        }
+    }
+
+    fn message(&mut self, message: &Message<'_>, packet: &Packet<'_>, frame: Option<&Frame<'_>>) {
+        let Some(slot) = self.call_of(message, packet) else {
+            return;
+        };
+        let call = &mut self.calls[slot];
+        // A datagram that lacks a fragment was most likely never delivered.
+        let is_fragment =
+            packet.reassembled && packet.is_truncated() && packet.flow.transport == Transport::Udp;
+        if message.is_setup_request() && !is_fragment && !call.has_setup_request {
+            call.has_setup_request = true;
+            self.totals.invite_call_ids += 1;
+        }
+        call.touch(packet.stamp);
+        let skipped = &mut self.totals.skipped;
+        if let Some(sdp) = call.log.add(message, packet.stamp, packet.flow, skipped) {
+            self.calls
+                .read_sdp(slot, &sdp, packet.flow.source.host, skipped);
+        }
+        let is_over = self.calls.follow_phase(slot);
+        let call = &self.calls[slot];
+        for stream in &call.streams {
+            self.streams[*stream].rtp.inspect = call.inspect;
+            self.streams[*stream].is_settled &= !is_over;
+        }
+        // A later deadline can wait: the call is looked at again when the earlier one comes.
+        let deadline = call.deadline(Time::default(), &self.clock);
+        if deadline < call.due || call.due == Time::MAX {
+            self.calls.set_due(slot, deadline);
+        }
+        self.notify_packet(&[slot], packet, frame, true);
+    }
+
+    /// The call of a message, which is opened if the message warrants that.
+    fn call_of(&mut self, message: &Message<'_>, packet: &Packet<'_>) -> Option<CallSlot> {
+        let id = message.call_id();
+        let hash = self.calls.hash_id(id);
+        if let Some(slot) = self.calls.find(id, hash) {
+            return Some(slot);
+        }
+        if !message.opens_call() {
+            return None;
+        }
+        let earlier = self.calls.ended_lately(hash);
+        if earlier.is_some() && message.is_response() {
+            self.totals
+                .skipped
+                .count("SIP responses that came after their call had ended");
+            return None;
+        }
+        if !OPEN_CALLS.admits(self.calls.len())
+            && let Some((_, due_first)) = self.calls.next_due()
+        {
+            self.totals.skipped.over("calls judged early,", OPEN_CALLS);
+            self.close(due_first);
+        }
+        let log = SignallingLog::for_message(message);
+        let slot = self
+            .calls
+            .open(id, hash, packet.stamp, packet.flow.source.host, log);
+        // A Call-ID that comes back is not counted again.
+        self.calls[slot].has_setup_request = earlier.is_some_and(|call| call.had_setup_request);
+        Some(slot)
+    }
+}
