@@ -3,18 +3,19 @@
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::Read;
-use std::ops::ControlFlow;
+
 use std::path::{Path, PathBuf};
 use std::{error, fmt};
 
-use crate::call::{self};
+use crate::call;
 use crate::capture;
-use crate::media::RtpStream;
+
 use crate::net::KeyLog;
 use crate::report::record::{CallRecord, GroupRecord, ResultRecord};
-use crate::report::{Describer, Needs};
+use crate::report::Needs;
+use crate::pipeline::{CallReporter, Judge, RecordSink};
 use crate::rules::{Policy, Verdict};
-use crate::track::{self, EndedCall, Engine, Observer};
+use crate::track::{self, Engine};
 
 /// Checks captures. One checker can serve any number of them, on any number of threads.
 #[derive(Clone, Default)]
@@ -68,25 +69,12 @@ impl Checker {
     /// have then been passed on.
     pub fn check(
         &self,
-        capture: impl Read + Send,
-        mut on_call: impl FnMut(Call),
+        capture: impl Read + Send, mut on_call: impl FnMut(Call),
     ) -> Result<Totals, Error> {
-        let describer = Describer::of_capture(
-            "",
-            self.policy,
-            Needs {
-                passes: true,
-                ..Needs::default()
-            },
-        );
-        let mut engine = Engine::new(
-            self.keys.clone(),
-            Forwarder {
-                describer,
-                on_call: &mut on_call,
-            },
-        );
-        let read = capture::read(capture, &mut engine);
+        let needs = Needs { passes: true, ..Needs::default() };
+let reporter = CallReporter { judge: Judge::of_capture("", self.policy, needs), sink: Callback(&mut on_call) };
+let mut engine = Engine::new(self.keys.clone(), reporter);
+let read = capture::read(capture, &mut engine);
         let (totals, _) = engine.finish();
         read.map(|()| Totals(totals)).map_err(Error::new)
     }
@@ -120,18 +108,11 @@ impl fmt::Debug for Checker {
     }
 }
 
-struct Forwarder<'a> {
-    describer: Describer,
-    on_call: &'a mut dyn FnMut(Call),
-}
+/// Passes records to the caller's closure.
+struct Callback<'a>(&'a mut dyn FnMut(Call));
 
-impl Observer for Forwarder<'_> {
-    fn call(&mut self, call: EndedCall) -> ControlFlow<()> {
-        (self.on_call)(Call(self.describer.call(&call::Call::assemble(call))));
-        ControlFlow::Continue(())
-    }
-
-    fn stray(&mut self, _: RtpStream) {}
+impl RecordSink for Callback<'_> {
+    fn call(&mut self, _: &call::Call, record: CallRecord) { (self.0)(Call(record)); }
 }
 
 /// A call that has ended, and what the rules made of it.
@@ -289,9 +270,7 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.path
-            .iter()
-            .try_for_each(|path| write!(f, "{}: ", path.display()))?;
+        if let Some(path) = &self.path { write!(f, "{}: ", path.display())?; }
         self.cause.fmt(f)
     }
 }

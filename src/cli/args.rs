@@ -7,6 +7,7 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueHint};
 
+use crate::pipeline::{Analysis, Keys};
 use crate::report::{Format, WIRE_SEMANTICS};
 use crate::rules::Policy;
 
@@ -193,12 +194,11 @@ impl StandardArgs {
 }
 
 impl AnalysisArgs {
-    pub fn policy(&self) -> Policy {
-        Policy {
-            all_paths: self.all_paths,
-            ..self.standard.policy()
-        }
-    }
+    /// Reads the key logs, and prepares the evidence folder.
+pub fn prepare(&self) -> Result<Analysis, String> {
+let policy = Policy { all_paths: self.all_paths, ..self.standard.policy() };
+Analysis::new(Keys::read(&self.keylog)?, policy, self.evidence.clone())
+}
 }
 
 impl ReportArgs {

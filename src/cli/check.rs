@@ -9,25 +9,20 @@ use std::thread;
 
 use rayon::iter::{ParallelBridge, ParallelIterator};
 
-use super::Outcome;
-use super::analysis::{Analysis, Pace, Reading, Source};
+use super::CommandResult;
 use super::args::CheckArgs;
-use super::desk::Desk;
 use super::destinations::{Destinations, is_capture};
-use super::files::{self, blame};
-use super::inputs::{self, Input, Kind};
-use super::progress::Progress;
-use super::run::Run;
+use super::inputs::{self, Input, InputKind};
 use super::signals::Signals;
-use super::watch::Watch;
+use crate::pipeline::files::{self, with_path};
+use crate::pipeline::{Analysis, ExitStatus, Job, JobEngine, LiveMonitor, Mode, Progress, ReadOutcome, Run, file_stems, notice};
+use crate::report::text::cause;
 use crate::capture::{self, CaptureError, FrameSink};
-use crate::report::text::{cause, notice};
-use crate::report::{Ending, file_stems};
-use crate::track::Engine;
 
-/// Below this, starting threads costs more than they save.
+/// The size of a file below which a second thread costs more than it saves.
 const MIN_BYTES_FOR_THREADS: u64 = 1 << 20;
 
+/// One `mediaproof check`, shared by the threads that read its inputs.
 struct Check {
     run: Run,
     analysis: Analysis,
@@ -37,7 +32,7 @@ struct Check {
     has_spare_core: bool,
 }
 
-pub fn run(args: &CheckArgs) -> Outcome {
+pub fn run(args: &CheckArgs) -> CommandResult {
     let mut inputs = inputs::gather(&args.inputs, args.analysis.evidence.as_deref())?;
     let has_pipe = inputs.iter().any(Input::is_pipe);
     if args.join && has_pipe {
@@ -49,23 +44,16 @@ pub fn run(args: &CheckArgs) -> Outcome {
         !input.was_found() || destinations.flag_that_replaces(&input.path).is_none()
     });
 
-    let analysis = Analysis::new(&args.analysis)?;
-    let progress = match has_pipe {
-        true => Progress::status_line(),
-        false => Progress::bar(inputs.iter().map(Input::bytes).sum()),
-    };
+    let analysis = args.analysis.prepare()?;
+    let progress = if has_pipe { Progress::status_line() } else { Progress::bar(inputs.iter().map(Input::bytes).sum()) };
     let named = args.inputs.iter().chain(analysis.key_files());
-    let run = Run::start(&args.reports, &destinations, named, progress)?;
+    let run = destinations.start_run(named, progress)?;
     let jobs = args
         .jobs
         .or_else(|| thread::available_parallelism().ok())
         .map_or(1, NonZeroUsize::get);
-    let has_spare_core = jobs
-        > if args.join {
-            1
-        } else {
-            inputs.iter().filter(|input| is_large(input)).count()
-        };
+    let busy_readers = if args.join { 1 } else { inputs.iter().filter(|input| is_large(input)).count() };
+let has_spare_core = jobs > busy_readers;
     let signals = Signals::listen()?;
     let check = Check {
         run,
@@ -87,6 +75,7 @@ fn is_large(input: &Input) -> bool {
 }
 
 impl Check {
+    /// Checks every input by itself, on at most `jobs` threads.
     fn each(&self, inputs: &[Input], jobs: usize) -> Result<(), String> {
         let stems = file_stems(inputs.iter().map(|input| input.path.as_path()));
         let work = inputs
@@ -97,7 +86,7 @@ impl Check {
         let examine =
             |(position, (input, stem)): (usize, (&Input, &String))| self.one(position, input, stem);
         match jobs.min(inputs.len()) {
-            0 | 1 => work.for_each(examine),
+            0 | 1 => for input in work { examine(input); }
             // The bridge hands out inputs in order, which keeps few of them waiting in the queue.
             threads => rayon::ThreadPoolBuilder::new()
                 .num_threads(threads)
@@ -112,7 +101,8 @@ impl Check {
         self.note_interruption() || self.run.is_settled()
     }
 
-    /// Called where files are still to be read.
+    /// Whether a signal has come. It is asked only while files remain to be read, so a signal also
+    /// marks the reports as incomplete.
     fn note_interruption(&self) -> bool {
         let is_stopping = self.signals.is_stopping();
         if is_stopping {
@@ -122,66 +112,68 @@ impl Check {
     }
 
     fn one(&self, position: usize, input: &Input, evidence_stem: &str) {
-        let pace = match input.kind {
-            Kind::Pipe => Pace::Watched { call_limit: None },
-            _ if self.has_spare_core && is_large(input) => Pace::TwoThreads,
-            _ => Pace::OneThread,
+        let mode = match input.kind {
+            InputKind::Pipe => Mode::Live { call_limit: None },
+            _ if self.has_spare_core && is_large(input) => Mode::TwoThreads,
+            _ => Mode::OneThread,
         };
-        let source = Source {
+        let job = Job {
             position,
             name: &input.name(),
             evidence_stem,
-            pace,
+            mode,
         };
-        self.analysis.examine(&self.run, source, |engine| {
+        self.analysis.examine(&self.run, job, |engine| {
             let read = match &input.kind {
-                Kind::File { .. } => self.read_file(&input.path, pace, engine),
-                Kind::Pipe => self.read_pipe(&input.path, engine),
-                Kind::Special => return Reading::PassedOver,
-                Kind::Unreadable(error) => return Reading::Failed(cause(error)),
+                InputKind::File { .. } => self.read_file(&input.path, mode, engine),
+                InputKind::Pipe => self.read_pipe(&input.path, engine),
+                InputKind::Special => return ReadOutcome::PassedOver,
+                InputKind::Unreadable(error) => return ReadOutcome::Failed(cause(error)),
             };
             match read {
-                Ok(()) => Reading::Complete,
-                Err(error) if input.was_found() && error.is_not_a_capture() => Reading::PassedOver,
-                Err(error) => Reading::Failed(cause(&error)),
+                Ok(()) => ReadOutcome::Complete,
+                Err(error) if input.was_found() && error.is_not_a_capture() => ReadOutcome::PassedOver,
+                Err(error) => ReadOutcome::Failed(cause(&error)),
             }
         });
     }
 
-    fn read_file(
-        &self,
+    fn read_file(&self,
         path: &Path,
-        pace: Pace,
-        engine: &mut Engine<Desk>,
+        mode: Mode,
+        engine: &mut JobEngine,
     ) -> Result<(), CaptureError> {
-        let file = Metered {
+        let file = MeteredFile {
             file: File::open(path)?,
             check: self,
         };
-        match pace {
-            Pace::TwoThreads => capture::read_ahead(file, engine),
+        match mode {
+            Mode::TwoThreads => capture::read_ahead(file, engine),
             _ => capture::read(file, engine),
         }
     }
 
-    fn read_pipe(&self, path: &Path, engine: &mut Engine<Desk>) -> Result<(), CaptureError> {
-        let mut watch = Watch::new(engine, &self.run.progress, &self.analysis.keys.files);
+    fn read_pipe(&self, path: &Path, engine: &mut JobEngine) -> Result<(), CaptureError> {
+        let mut monitor = LiveMonitor::new(engine, &self.run.progress, &self.analysis.keys.files);
         capture::read_pipe(
-            LatePipe {
+            LazyPipe {
                 path: path.to_owned(),
                 input: None,
             },
             &self.signals.stop,
-            &mut watch,
+            &mut monitor,
         )
     }
 
+    /// Checks all inputs as one timeline. `named` is what the command line gave.
     fn joined(&self, named: &[PathBuf], inputs: &[Input]) {
-        let (mut paths, mut errors, mut passed_over) = (Vec::new(), Vec::new(), 0);
+        let mut paths = Vec::new();
+let mut errors = Vec::new();
+let mut passed_over = 0;
         for input in inputs {
             match &input.kind {
-                Kind::Unreadable(error) => errors.push(blame(&input.path, error)),
-                Kind::Special => passed_over += 1,
+                InputKind::Unreadable(error) => errors.push(with_path(&input.path, error)),
+                InputKind::Special => passed_over += 1,
                 _ if input.was_found() && !is_capture(&input.path) => passed_over += 1,
                 _ => paths.push(&input.path),
             }
@@ -200,40 +192,40 @@ impl Check {
                 .chain(paths.iter().copied())
                 .map(PathBuf::as_path),
         );
-        let pace = if self.has_spare_core {
-            Pace::TwoThreads
+        let mode = if self.has_spare_core {
+            Mode::TwoThreads
         } else {
-            Pace::OneThread
+            Mode::OneThread
         };
-        let source = Source {
+        let job = Job {
             position: 0,
             name: &name,
             evidence_stem: &stems[0],
-            pace,
+            mode,
         };
-        self.analysis.examine(&self.run, source, |engine| {
+        self.analysis.examine(&self.run, job, |engine| {
             engine.skipped("files that are not captures", passed_over);
             let failures =
-                capture::read_joined(&paths, |file| Metered { file, check: self }, engine);
+                capture::read_joined(&paths, |file| MeteredFile { file, check: self }, engine);
             errors.extend(
                 failures
                     .into_iter()
-                    .map(|(index, error)| blame(paths[index], error)),
+                    .map(|(index, error)| with_path(paths[index], error)),
             );
             if errors.is_empty() {
-                Reading::Complete
+                ReadOutcome::Complete
             } else {
-                Reading::Failed(errors.join("; "))
+                ReadOutcome::Failed(errors.join("; "))
             }
         });
     }
 
-    fn finish(self, named: &[PathBuf]) -> Ending {
+    fn finish(self, named: &[PathBuf]) -> ExitStatus {
         if self.is_interrupted.into_inner() {
             drop(self.run);
             notice("interrupted; the reports were not finished");
             self.signals.die();
-            return Ending::Trouble;
+            return ExitStatus::Trouble;
         }
         if self.run.has_no_input() {
             let folders: Vec<_> = named
@@ -248,12 +240,12 @@ impl Check {
 }
 
 /// A file that moves the progress bar, and stops at a signal.
-struct Metered<'a> {
+struct MeteredFile<'a> {
     file: File,
     check: &'a Check,
 }
 
-impl Read for Metered<'_> {
+impl Read for MeteredFile<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.check.note_interruption() {
             return Err(io::Error::other("stopped by a signal"));
@@ -264,13 +256,13 @@ impl Read for Metered<'_> {
     }
 }
 
-/// Opening a FIFO waits for its writer, so that is left to the thread that reads it.
-struct LatePipe {
+/// A pipe that is opened by its first read, because opening a FIFO waits for its writer.
+struct LazyPipe {
     path: PathBuf,
     input: Option<Box<dyn Read + Send>>,
 }
 
-impl Read for LatePipe {
+impl Read for LazyPipe {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         match &mut self.input {
             Some(input) => input.read(buffer),

@@ -1,4 +1,4 @@
-//! Opens the outputs of a run, once it is sure that none would destroy an input or another output.
+//! Opens the outputs of a run, once it is sure that none would destroy an input or each other.
 
 use std::fs::{self, File};
 use std::io;
@@ -8,12 +8,12 @@ use std::path::{Path, PathBuf};
 use same_file::Handle;
 
 use super::args::ReportArgs;
-use super::files::is_dash;
+use crate::pipeline::files::{cannot_write, is_dash};
+use crate::pipeline::output::{Output, follow_symlinks};
+use crate::pipeline::{Progress, Run, WaiverFile};
+use crate::report::Format;
 use crate::base::{Span, Time};
 use crate::capture::{self, CaptureError, Frame, FrameSink};
-use crate::report::Format;
-use crate::report::output::{Output, follow_symlinks};
-use crate::report::text::cause;
 
 /// What a path leads to, however it is spelt.
 #[derive(PartialEq)]
@@ -49,71 +49,68 @@ impl Identity {
     }
 }
 
-/// Opening anything else could block.
+/// The handle of a regular file. Opening anything else could block.
 fn regular_file(path: &Path) -> Option<Handle> {
     path.is_file().then(|| Handle::from_path(path).ok())?
 }
 
+/// One output that a flag asks for.
+struct Target<'a> { flag: &'static str, path: &'a Path, identity: Identity }
+
 /// The outputs of a run, known not to clash with each other.
 pub struct Destinations<'a> {
     args: &'a ReportArgs,
-    targets: Vec<(&'static str, &'a Path, Identity)>,
+    targets: Vec<Target<'a>>,
 }
 
 impl<'a> Destinations<'a> {
-    /// `packets` is where `--write` keeps a live capture.
+    /// Fails if two outputs lead to one place. `packets` is where `--write` keeps a live capture.
     pub fn new(args: &'a ReportArgs, packets: Option<&'a Path>) -> Result<Self, String> {
         let reports = args.chosen().map(|(_, flag, path)| (flag, path.as_path()));
-        let mut targets: Vec<(_, _, Identity)> = Vec::new();
+        let mut targets: Vec<Target> = Vec::new();
         for (flag, path) in reports.chain(packets.map(|path| ("--write", path))) {
             let identity = Identity::of_output(path);
             let is_discarded = path == Path::new("/dev/null");
-            if let Some((other, ..)) = targets
-                .iter()
-                .find(|target| target.2 == identity && !is_discarded)
-            {
-                return Err(format!(
-                    "{other} and {flag} would both write to {}",
-                    path.display()
-                ));
+            if !is_discarded && let Some(other) = targets.iter().find(|other| other.identity == identity) {
+return Err(format!("{} and {flag} would both write to {}", other.flag, path.display()));
             }
-            targets.push((flag, path, identity));
+            targets.push(Target { flag, path, identity });
         }
         Ok(Self { args, targets })
     }
 
     /// The flag of the output that would replace this file.
     pub fn flag_that_replaces(&self, input: &Path) -> Option<&'static str> {
-        let mut files = self
-            .targets
-            .iter()
-            .filter(|target| matches!(target.2, Identity::File(_)))
-            .peekable();
-        files.peek()?;
+        // Most runs replace no file, and then need not open every input to compare.
+let is_file = |target: &Target| matches!(target.identity, Identity::File(_));
+if !self.targets.iter().any(is_file) { return None; }
         let input = Identity::File(if is_dash(input) {
             Handle::stdin().ok()?
         } else {
             regular_file(input)?
         });
-        files
-            .find(|target| target.2 == input)
-            .map(|target| target.0)
+        self.targets.iter().find(|target| target.identity == input)
+            .map(|target| target.flag)
     }
 
-    /// The terminal summary comes last, so that it is shown after the reports are in place.
-    pub fn open<'p>(
+    /// Reads the waivers and opens the outputs, unless one would replace any of `inputs`.
+pub fn start_run<'p>(&self, inputs: impl Iterator<Item = &'p PathBuf>, progress: Progress) -> Result<Run, String> {
+    let waivers = self.args.waivers.as_deref().map(WaiverFile::read).transpose()?;
+    let outputs = self.open(inputs)?;
+    Ok(Run::new(outputs, self.args.require.clone(), waivers, progress))
+}
+
+/// Opens the outputs. The terminal comes last, so that its summary follows the reports.
+fn open<'p>(
         &self,
         inputs: impl Iterator<Item = &'p PathBuf>,
     ) -> Result<Vec<(Format, Output)>, String> {
         for input in inputs {
             self.refuse_input(input)?;
         }
-        self.args
-            .waivers
-            .iter()
-            .try_for_each(|waivers| self.refuse_input(waivers))?;
+        if let Some(waivers) = &self.args.waivers { self.refuse_input(waivers)?; }
         let mut outputs = Vec::new();
-        for ((format, ..), (flag, path, identity)) in self.args.chosen().zip(&self.targets) {
+        for ((format, ..), Target { flag, path, identity }) in self.args.chosen().zip(&self.targets) {
             let output = match identity {
                 Identity::StandardOutput => Output::stream("standard output", io::stdout()),
                 Identity::File(_) if is_capture(path) => {
@@ -126,23 +123,18 @@ impl<'a> Destinations<'a> {
             };
             outputs.push((format, output));
         }
-        let terminal = match self
-            .targets
-            .iter()
-            .any(|target| target.2 == Identity::StandardOutput)
-        {
-            true => Output::stream("standard error", anstream::stderr()),
-            false => Output::stream("standard output", anstream::stdout()),
-        };
+        let is_stdout_taken = self.targets.iter().any(|target| target.identity == Identity::StandardOutput);
+let terminal = if is_stdout_taken { Output::stream("standard error", anstream::stderr()) } else { Output::stream("standard output", anstream::stdout()) };
         outputs.push((Format::Terminal, terminal));
         Ok(outputs)
     }
 
+    /// Whether this output's path leads to standard output.
     #[cfg(feature = "live")]
     pub fn is_standard_output(&self, path: &Path) -> bool {
         self.targets
             .iter()
-            .any(|target| target.1 == path && target.2 == Identity::StandardOutput)
+            .any(|target| target.path == path && target.identity == Identity::StandardOutput)
     }
 
     fn refuse_input(&self, input: &Path) -> Result<(), String> {
@@ -156,21 +148,19 @@ impl<'a> Destinations<'a> {
     }
 }
 
-pub fn cannot_write(path: &Path, error: &io::Error) -> String {
-    format!("cannot write {}: {}", path.display(), cause(error))
-}
 
-/// Reads no further than the first frame.
+
+/// Whether the file begins as a capture does. It is read no further than its first frame.
 pub fn is_capture(path: &Path) -> bool {
     let read = File::open(path)
         .map_err(CaptureError::from)
-        .and_then(|file| capture::read(file, &mut Glance));
+        .and_then(|file| capture::read(file, &mut StopAtFirstFrame));
     !read.is_err_and(|error| error.is_not_a_capture())
 }
 
-struct Glance;
+struct StopAtFirstFrame;
 
-impl FrameSink for Glance {
+impl FrameSink for StopAtFirstFrame {
     fn frame(&mut self, _: &Frame<'_>) -> ControlFlow<()> {
         ControlFlow::Break(())
     }

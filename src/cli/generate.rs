@@ -6,14 +6,14 @@ use std::{fs, io};
 use clap::CommandFactory;
 use clap_complete::Shell;
 
-use super::Outcome;
+use super::CommandResult;
 use super::args::Cli;
-use super::destinations::cannot_write;
-use crate::report::Ending;
+use crate::pipeline::ExitStatus;
+use crate::pipeline::files::cannot_write;
 
-pub fn run(folder: &Path) -> Outcome {
+pub fn run(folder: &Path) -> CommandResult {
     write(folder).map_err(|error| cannot_write(folder, &error))?;
-    Ok(Ending::Clean)
+    Ok(ExitStatus::Clean)
 }
 
 fn write(folder: &Path) -> io::Result<()> {

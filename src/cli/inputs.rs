@@ -5,19 +5,21 @@ use std::fs;
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
-use super::files::{blame, is_dash};
 use crate::base::Set;
-use crate::report::text::notice;
+use crate::pipeline::files::{is_dash, with_path};
+use crate::pipeline::notice;
 
+/// One thing to read, which was named or was found in a folder.
 #[derive(Debug)]
 pub struct Input {
     pub path: PathBuf,
-    pub kind: Kind,
+    pub kind: InputKind,
 }
 
+/// What a path turned out to be.
 #[derive(Debug)]
-pub enum Kind {
-    /// One that was `found` in a folder need not be a capture.
+pub enum InputKind {
+    /// A regular file. One that was `found` in a folder need not be a capture.
     File {
         bytes: u64,
         found: bool,
@@ -30,7 +32,7 @@ pub enum Kind {
 }
 
 impl Input {
-    /// As the reports show it.
+    /// Its name, as the reports show it.
     pub fn name(&self) -> Cow<'_, str> {
         if is_dash(&self.path) {
             "stdin".into()
@@ -39,8 +41,9 @@ impl Input {
         }
     }
 
+    /// Its size; 0 if that is not known.
     pub fn bytes(&self) -> u64 {
-        if let Kind::File { bytes, .. } = self.kind {
+        if let InputKind::File { bytes, .. } = self.kind {
             bytes
         } else {
             0
@@ -48,15 +51,17 @@ impl Input {
     }
 
     pub fn is_pipe(&self) -> bool {
-        matches!(self.kind, Kind::Pipe)
+        matches!(self.kind, InputKind::Pipe)
     }
 
+    /// Whether a search found it, and nobody named it.
     pub fn was_found(&self) -> bool {
-        matches!(self.kind, Kind::File { found: true, .. } | Kind::Special)
+        matches!(self.kind, InputKind::File { found: true, .. } | InputKind::Special)
     }
 }
 
-/// A search does not descend into `evidence`, where an earlier run left copies of the failing calls.
+/// Lists the inputs, searching each folder. The `evidence` folder is left out, because an earlier
+/// run put copies of the failing calls there.
 pub fn gather(paths: &[PathBuf], evidence: Option<&Path>) -> Result<Vec<Input>, String> {
     match paths.iter().filter(|path| is_dash(path)).count() {
         1 if io::stdin().is_terminal() => {
@@ -73,19 +78,19 @@ pub fn gather(paths: &[PathBuf], evidence: Option<&Path>) -> Result<Vec<Input>, 
     };
     for path in paths {
         match fs::metadata(path) {
-            _ if is_dash(path) => search.add(path, Kind::Pipe),
+            _ if is_dash(path) => search.add(path, InputKind::Pipe),
             Ok(metadata) if metadata.is_dir() => search.folder(path),
             Ok(metadata) if metadata.is_file() => {
                 search.add(
                     path,
-                    Kind::File {
+                    InputKind::File {
                         bytes: metadata.len(),
                         found: false,
                     },
                 );
             }
-            Ok(_) => search.add(path, Kind::Pipe),
-            Err(error) => search.add(path, Kind::Unreadable(error)),
+            Ok(_) => search.add(path, InputKind::Pipe),
+            Err(error) => search.add(path, InputKind::Unreadable(error)),
         }
     }
     Ok(search.inputs)
@@ -94,13 +99,13 @@ pub fn gather(paths: &[PathBuf], evidence: Option<&Path>) -> Result<Vec<Input>, 
 #[derive(Default)]
 struct Search {
     inputs: Vec<Input>,
-    /// Links are followed, so a folder can be met again.
+    /// The folders already searched. Links are followed, so a folder can be met again.
     folders: Set<PathBuf>,
     evidence: Option<PathBuf>,
 }
 
 impl Search {
-    fn add(&mut self, path: &Path, kind: Kind) {
+    fn add(&mut self, path: &Path, kind: InputKind) {
         self.inputs.push(Input {
             path: path.to_owned(),
             kind,
@@ -110,12 +115,12 @@ impl Search {
     fn folder(&mut self, folder: &Path) {
         let entries = match self.unseen_entries(folder) {
             Ok(entries) => entries,
-            Err(error) => return self.add(folder, Kind::Unreadable(error)),
+            Err(error) => return self.add(folder, InputKind::Unreadable(error)),
         };
         for path in &entries {
             match fs::metadata(path) {
                 Ok(metadata) if metadata.is_dir() && self.is_evidence(path) => {
-                    notice(blame(
+                    notice(with_path(
                         path,
                         "not searched, because it is the evidence folder",
                     ));
@@ -124,16 +129,16 @@ impl Search {
                 Ok(metadata) if metadata.is_file() => {
                     self.add(
                         path,
-                        Kind::File {
+                        InputKind::File {
                             bytes: metadata.len(),
                             found: true,
                         },
                     );
                 }
                 Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
-                    self.add(path, Kind::Unreadable(error));
+                    self.add(path, InputKind::Unreadable(error));
                 }
-                _ => self.add(path, Kind::Special),
+                _ => self.add(path, InputKind::Special),
             }
         }
     }

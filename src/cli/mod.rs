@@ -1,37 +1,28 @@
 //! Arguments, the fan-out over files, and the exit status.
 
-mod analysis;
 mod args;
 mod check;
-mod desk;
 mod destinations;
-mod files;
 mod generate;
 mod inputs;
-mod keys;
-pub(crate) mod limits;
 mod live;
-mod progress;
-mod queue;
-mod run;
 mod saved;
 mod sdp;
 mod signals;
-mod watch;
 
 use std::process::ExitCode;
 
 use clap::Parser;
 
-use crate::report::output::Output;
-use crate::report::text::notice;
-use crate::report::{Ending, find_rule};
-use crate::rules::manual;
+use crate::pipeline::output::Output;
+use crate::pipeline::{ExitStatus, notice};
+use crate::rules::{find_rule, manual};
 use args::{Cli, Command};
 
 /// How a command ended, or the message that says why it could not start.
-type Outcome = Result<Ending, String>;
+type CommandResult = Result<ExitStatus, String>;
 
+/// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Check(args) => check::run(&args),
@@ -42,14 +33,14 @@ pub fn main() -> ExitCode {
         Command::Diff { old, new } => saved::diff(&old, &new),
         Command::Generate { folder } => generate::run(&folder),
     };
-    let ending = outcome.unwrap_or_else(|message| {
+    let status = outcome.unwrap_or_else(|message| {
         notice(message);
-        Ending::Trouble
+        ExitStatus::Trouble
     });
-    ExitCode::from(ending as u8)
+    ExitCode::from(status as u8)
 }
 
-fn rules(name: Option<&str>) -> Outcome {
+fn rules(name: Option<&str>) -> CommandResult {
     let text = match name {
         Some(name) => manual::explain(find_rule(name)?),
         None => manual::list(),
@@ -57,12 +48,13 @@ fn rules(name: Option<&str>) -> Outcome {
     Ok(print(text.as_bytes()))
 }
 
-fn print(text: &[u8]) -> Ending {
+/// Writes to standard output, and says whether that worked.
+fn print(text: &[u8]) -> ExitStatus {
     let mut output = Output::stream("standard output", anstream::stdout());
     output.send(text);
     if output.has_failed() {
-        Ending::Trouble
+        ExitStatus::Trouble
     } else {
-        Ending::Clean
+        ExitStatus::Clean
     }
 }

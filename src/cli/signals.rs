@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::{flag, low_level};
 
+/// Whether a signal has asked the run to stop, and which one.
 #[derive(Default)]
 pub struct Signals {
     pub stop: Arc<AtomicBool>,
@@ -15,6 +16,7 @@ pub struct Signals {
 }
 
 impl Signals {
+    /// Installs the handlers.
     pub fn listen() -> Result<Self, String> {
         let signals = Self::default();
         for signal in [SIGINT, SIGTERM] {

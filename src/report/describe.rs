@@ -1,16 +1,16 @@
-//! Judges a finished call and turns it into a record, building only the parts that are needed.
+//! Turns a call and its findings into a record, building only the parts that are needed.
 
 use compact_str::ToCompactString;
 
 use super::record::{
-    CallRecord, CaptureRecord, ExchangeRecord, GroupRecord, Layer, LineRecord, MessageRecord,
+    CallRecord, CaptureRecord, ExchangeOutcome, ExchangeRecord, Source, GroupRecord, Layer, LineRecord, MessageRecord,
     Moment, ResultRecord, RunRecord, SdpRecord, Status, StrayRecord, StreamRecord,
 };
 use crate::base::{Stamp, Text};
 use crate::call::{Call, Session, Stream, StreamLabel, Tie};
 use crate::media::RtpStream;
 use crate::negotiation::{Exchange, GroupHistory, GroupStatus, LadderStep, Outcome, Party, Sent};
-use crate::rules::{self, Finding, Policy, Verdict};
+use crate::rules::{self, GroupVerdict, Finding, Policy, Verdict};
 use crate::sdp::{self, Codec};
 use crate::track::Totals;
 
@@ -27,47 +27,33 @@ pub struct Needs {
 #[derive(Clone, Debug)]
 pub struct Describer {
     capture: Text,
-    policy: Policy,
-    needs: Needs,
-    /// The names of the SDP texts, by position; empty for a capture.
+    source: Source,
+needs: Needs,
+/// The names of the SDP texts, by position; empty for a capture.
     sdp_files: Vec<String>,
 }
 
 impl Describer {
-    pub fn of_capture(capture: &str, policy: Policy, needs: Needs) -> Self {
-        let policy = Policy {
-            terse_passes: !needs.passes,
-            ..policy
-        };
-        Self {
-            capture: capture.into(),
-            policy,
-            needs,
-            sdp_files: Vec::new(),
-        }
-    }
+    /// A describer for the capture, pipe or interface of this name.
+pub fn of_capture(capture: &str, needs: Needs) -> Self {
+Self { capture: capture.into(), source: Source::Capture, needs, sdp_files: Vec::new() }
+}
 
-    pub fn of_sdp_files(sdp_files: Vec<String>, policy: Policy, needs: Needs) -> Self {
-        let describer = Self::of_capture(
-            &sdp_files.join(" "),
-            policy,
-            Needs {
-                signalling: true,
-                ..needs
-            },
-        );
-        Self {
-            sdp_files,
-            ..describer
-        }
-    }
+/// A describer for SDP files. The terminal quotes their lines, so the texts are always needed.
+pub fn of_sdp_files(sdp_files: Vec<String>, needs: Needs) -> Self {
+Self { capture: sdp_files.join(" ").into(), source: Source::SdpFiles, needs: Needs { signalling: true, ..needs }, sdp_files }
+}
 
-    pub fn call(&self, call: &Call) -> CallRecord {
-        let mut findings = rules::judge(call, self.policy);
-        if self.is_sdp_only() {
-            findings.retain(|finding| finding.rule.layer == rules::Layer::Signalling);
-        }
-        let mut record = CallRecord {
+/// The kind of input that it describes.
+pub fn source(&self) -> Source { self.source }
+
+/// The parts of a record that it builds.
+pub fn needs(&self) -> Needs { self.needs }
+
+/// The record of a call, given all that the rules found in it.
+pub fn call(&self, call: &Call, findings: &[Finding]) -> CallRecord {
+let mut record = CallRecord {
+source: self.source,
             capture: self.capture.clone(),
             call_id: call.call_id.clone(),
             number: call.number.0,
@@ -99,30 +85,14 @@ impl Describer {
         record
     }
 
-    /// `None` if no report lists streams.
+    /// The record of a stream that belongs to no call; `None` if no report lists streams.
     pub fn stray(&self, rtp: &RtpStream) -> Option<StrayRecord> {
-        let stream = self
-            .needs
-            .streams
-            .then(|| stream(rtp, StreamLabel::default()))?;
-        Some(StrayRecord {
-            capture: self.capture.clone(),
-            stream,
-        })
+        self.needs.streams.then(|| StrayRecord { capture: self.capture.clone(), stream: stream(rtp, StreamLabel::default()) })
     }
 
-    pub fn capture(&self, totals: &Totals, error: Option<String>) -> CaptureRecord {
-        let Policy {
-            strict,
-            rfc3388,
-            all_paths,
-            ..
-        } = self.policy;
-        let flags = [
-            ("--strict", strict),
-            ("--rfc3388", rfc3388),
-            ("--all-paths", all_paths),
-        ];
+    /// The record that closes the input, which was judged under `policy`.
+pub fn capture(&self, totals: &Totals, policy: Policy, error: Option<String>) -> CaptureRecord {
+let flags = [("--strict", policy.strict), ("--rfc3388", policy.rfc3388), ("--all-paths", policy.all_paths)];
         CaptureRecord {
             capture: self.capture.clone(),
             sdp_only: self.is_sdp_only(),
@@ -147,7 +117,7 @@ impl Describer {
     }
 
     fn is_sdp_only(&self) -> bool {
-        !self.sdp_files.is_empty()
+        self.source == Source::SdpFiles
     }
 
     fn time(&self, stamp: Stamp) -> Option<Moment> {
@@ -163,10 +133,8 @@ impl Describer {
         let dialog = &session.dialog;
         let first_group = record.groups.len();
         for (index, history) in session.groups.iter_enumerated() {
-            let own = findings
-                .clone()
-                .filter(move |finding| finding.group.is_none_or(|own| own == index));
-            record.groups.push(self.group(session, history, own));
+            let verdict = GroupVerdict::decide(index, history.status, findings.clone());
+record.groups.push(self.group(session, history, &verdict));
         }
         for finding in findings {
             if finding.verdict == Verdict::Pass && !self.needs.passes {
@@ -185,42 +153,14 @@ impl Describer {
         }
     }
 
-    fn group<'a>(
-        &self,
-        session: &Session,
-        history: &GroupHistory,
-        findings: impl Iterator<Item = &'a Finding> + Clone,
-    ) -> GroupRecord {
+    fn group(&self, session: &Session, history: &GroupHistory, verdict: &GroupVerdict<'_>) -> GroupRecord {
         let status = match history.status {
             GroupStatus::Negotiated => Status::Negotiated,
             GroupStatus::Declined => Status::Declined,
             GroupStatus::Void => Status::Void,
             GroupStatus::Unanswered => Status::Unanswered,
         };
-        let in_layer = |layer| {
-            findings
-                .clone()
-                .filter(move |finding| finding.rule.layer == layer)
-        };
-        let signalling = in_layer(rules::Layer::Signalling)
-            .map(|finding| finding.verdict)
-            .max();
-        let deciding = in_layer(rules::Layer::Wire).filter(|finding| {
-            finding.group.is_some()
-                && (finding.rule.is_headline || finding.verdict == Verdict::Fail)
-        });
-        let wire = deciding.clone().map(|finding| finding.verdict).max();
-
-        let failures = findings
-            .clone()
-            .filter(|finding| finding.verdict == Verdict::Fail);
-        let detail = if failures.clone().next().is_some() {
-            join_details(failures)
-        } else if status == Status::Negotiated && wire.is_some() {
-            join_details(deciding.filter(|finding| Some(finding.verdict) == wire))
-        } else {
-            self.explain(status).to_owned()
-        };
+        let detail = if verdict.reasons.is_empty() { self.explain(status).to_owned() } else { join_details(&verdict.reasons) };
 
         let [(offerer, offerer_agent), (answerer, answerer_agent)] =
             negotiators(session, history).map(name_and_agent);
@@ -229,8 +169,7 @@ impl Describer {
             semantics: history.semantics.name().into(),
             mids: history.mids.to_vec(),
             status,
-            signalling,
-            wire: (status == Status::Negotiated).then(|| wire.unwrap_or(Verdict::Inconclusive)),
+            signalling: verdict.signalling, wire: verdict.wire,
             offerer,
             offerer_agent,
             answerer,
@@ -288,16 +227,16 @@ impl Describer {
 
     fn exchange(&self, exchange: &Exchange, dialog: &str) -> ExchangeRecord {
         let (outcome, status) = match exchange.outcome {
-            Outcome::Completed => ("completed", None),
-            Outcome::Refused(status) => ("refused", Some(status)),
-            Outcome::Unanswered => ("unanswered", None),
-            Outcome::Incomplete => ("incomplete", None),
+            Outcome::Completed => (ExchangeOutcome::Completed, None),
+            Outcome::Refused(status) => (ExchangeOutcome::Refused, Some(status)),
+            Outcome::Unanswered => (ExchangeOutcome::Unanswered, None),
+            Outcome::Incomplete => (ExchangeOutcome::Incomplete, None),
         };
         let [offer, answer, preview] = [&exchange.offer, &exchange.answer, &exchange.preview]
             .map(|sent| sent.as_ref().map(|sent| self.sdp(sent)));
         ExchangeRecord {
             dialog: dialog.into(),
-            outcome: outcome.into(),
+            outcome,
             status,
             offer,
             answer,
@@ -342,8 +281,7 @@ fn name_and_agent(party: Option<&Party>) -> (Text, Text) {
         .unwrap_or_default()
 }
 
-fn join_details<'a>(findings: impl Iterator<Item = &'a Finding>) -> String {
-    findings
+fn join_details(findings: &[&Finding]) -> String { findings.iter()
         .map(|finding| finding.detail.as_str())
         .collect::<Vec<_>>()
         .join(" ")
@@ -419,17 +357,17 @@ fn stream(rtp: &RtpStream, label: StreamLabel) -> StreamRecord {
     }
 }
 
-fn message(rung: &LadderStep) -> MessageRecord {
+fn message(step: &LadderStep) -> MessageRecord {
     MessageRecord {
-        frame: rung.stamp.frame,
-        time: rung.stamp.time.into(),
-        source: rung.flow.source.host.to_compact_string(),
-        source_port: rung.flow.source.port,
-        destination: rung.flow.destination.host.to_compact_string(),
-        destination_port: rung.flow.destination.port,
-        method: rung.method.clone(),
-        status: rung.status,
-        cseq: rung.cseq,
-        has_sdp: rung.has_sdp,
+        frame: step.stamp.frame,
+        time: step.stamp.time.into(),
+        source: step.flow.source.host.to_compact_string(),
+        source_port: step.flow.source.port,
+        destination: step.flow.destination.host.to_compact_string(),
+        destination_port: step.flow.destination.port,
+        method: step.method.clone(),
+        status: step.status,
+        cseq: step.cseq,
+        has_sdp: step.has_sdp,
     }
 }

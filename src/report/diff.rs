@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::record::{CallRecord, Name};
 use super::terminal::{BOLD, paragraph, style};
-use super::text::{counted, device, grouped, printable, put};
+use super::text::{counted, device, with_commas, printable, put};
 use crate::base::Text;
 use crate::rules::Verdict;
 
@@ -184,7 +184,7 @@ impl<'a> Comparison<'a> {
             }
         }
         let [fixed, still, untested] = [Change::Fixed, Change::StillFails, Change::NotRetested]
-            .map(|change| grouped(self.count(change)));
+            .map(|change| with_commas(self.count(change)));
         let new = counted(self.count(Change::New), "new failure");
         put!(
             out,

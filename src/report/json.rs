@@ -177,7 +177,7 @@ fn parse(text: &[u8], line: u64, is_first: bool) -> Result<Saved, SavedError> {
     };
     // Nearly all the bytes are in calls, which then need to be parsed only once.
     if text.starts_with(br#"{"schema":1,"type":"call","#) {
-        return serde_json::from_slice(text)
+        return CallRecord::from_json(text)
             .map(Saved::Call)
             .map_err(damaged);
     }
@@ -193,7 +193,7 @@ fn parse(text: &[u8], line: u64, is_first: bool) -> Result<Saved, SavedError> {
         });
     }
     let record = match envelope.r#type.as_str() {
-        CallRecord::TYPE => serde_json::from_slice(text).map(Saved::Call),
+        CallRecord::TYPE => CallRecord::from_json(text).map(Saved::Call),
         StrayRecord::TYPE => serde_json::from_slice(text).map(Saved::Stray),
         CaptureRecord::TYPE => serde_json::from_slice(text).map(Saved::Capture),
         PassedOverRecord::TYPE => serde_json::from_slice(text).map(Saved::PassedOver),

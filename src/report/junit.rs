@@ -4,7 +4,7 @@ use std::io::{self, Seek, Write};
 
 use tempfile::SpooledTempFile;
 
-use super::record::{CallRecord, CaptureRecord, GroupRecord, ResultRecord, Status};
+use super::record::{CallRecord, CaptureRecord, GroupRecord, ResultRecord, Source, Status};
 use super::text::{device, printable, put};
 use crate::rules::Verdict;
 
@@ -29,11 +29,11 @@ enum Outcome {
 
 pub fn cases(call: &CallRecord, counts: &mut Counts, out: &mut Vec<u8>) {
     let mut add = |subject: &str, dialog: &str, group, results: Vec<&ResultRecord>| {
-        let name = match call.start {
-            Some(_) => format!("{subject}, call {}, dialog {dialog}", call.call_id),
-            None => subject.to_owned(),
-        };
-        let outcome = outcome(group, call.start.is_some(), &results);
+        let name = match call.source {
+Source::Capture => format!("{subject}, call {}, dialog {dialog}", call.call_id),
+Source::SdpFiles => subject.to_owned(),
+};
+        let outcome = outcome(group, call.shows_wire(), &results);
         case(&call.capture, &name, &outcome, &results, counts, out);
     };
     for (index, group) in call.groups.iter().enumerate() {

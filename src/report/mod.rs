@@ -1,32 +1,25 @@
-//! Results, turned into the terminal summary, CSV, JSON, JUnit, HTML and evidence captures.
+//! Findings, turned into the terminal summary, CSV, JSON, JUnit and HTML.
 //!
-//! A call becomes a record (`describe`), a record becomes bytes (`draft`), and the bytes of all
-//! inputs are written in order (`reports`). Saved JSON joins at the second step.
+//! A [`Describer`] makes a record of a call and its findings, and a [`Renderer`] makes bytes of a
+//! record. Saved JSON joins at the second step. Nothing here runs a rule or opens an output.
 
-mod csv;
+pub mod csv;
 mod describe;
 mod diff;
-mod draft;
-mod evidence;
-mod html;
+pub mod html;
 mod json;
-mod junit;
+pub mod junit;
 pub mod limits;
-pub mod output;
 pub mod record;
-mod reports;
+mod render;
 mod snippet;
-mod summary;
+pub mod summary;
 mod tally;
 mod terminal;
 pub mod text;
-mod waivers;
 
 pub use describe::{Describer, Needs};
 pub use diff::{Comparison, RunOutcomes};
-pub use draft::{Backlog, Chunk, Closing, Draft, Format, Formats};
-pub use evidence::{Evidence, file_stems};
 pub use json::{Saved, SavedRecords};
-pub use reports::{Ending, Reports};
-pub use tally::WIRE_SEMANTICS;
-pub use waivers::{Waivers, find_rule};
+pub use render::{Backlog, Chunk, Format, Formats, InputTotals, Renderer};
+pub use tally::{Tally, WIRE_SEMANTICS};

@@ -17,6 +17,9 @@ pub type Name = Cow<'static, str>;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct CallRecord {
+/// JSON does not hold it; see [`Self::from_json`].
+#[serde(skip)]
+pub source: Source,
     pub capture: Text,
     pub call_id: String,
     /// Counted from 1 within the capture, in the order in which calls begin.
@@ -34,6 +37,16 @@ pub struct CallRecord {
     /// Passes that `results` leaves out, because no chosen report lists them.
     #[serde(skip)]
     pub unlisted_passes: u64,
+}
+
+/// The kind of input that a call came from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Source {
+    /// Packets: a file, a pipe or an interface.
+    #[default]
+    Capture,
+    /// SDP files alone, which have no times and show no media.
+    SdpFiles,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -140,14 +153,38 @@ pub struct RunRecord {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct ExchangeRecord {
     pub dialog: Text,
-    /// `completed`, `refused`, `unanswered` or `incomplete`.
-    pub outcome: Name,
+    pub outcome: ExchangeOutcome,
     /// The SIP status that refused it.
     pub status: Option<u16>,
     pub offer: Option<SdpRecord>,
     pub answer: Option<SdpRecord>,
     /// The answer as an unreliable 1xx showed it, if the real one differs or never came.
     pub preview: Option<SdpRecord>,
+}
+
+/// How an exchange ended.
+#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ExchangeOutcome {
+    Completed,
+    Refused,
+    Unanswered,
+    Incomplete,
+    /// A word that a later version saved.
+    #[serde(untagged)]
+    Other(String),
+}
+
+impl fmt::Display for ExchangeOutcome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Completed => "completed",
+            Self::Refused => "refused",
+            Self::Unanswered => "unanswered",
+            Self::Incomplete => "incomplete",
+            Self::Other(word) => word,
+        })
+    }
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -226,6 +263,16 @@ pub struct PassedOverRecord {
 pub struct Moment(Time);
 
 impl CallRecord {
+/// Reads a saved record, and restores its source: only SDP files are saved with no start time.
+pub fn from_json(json: &[u8]) -> serde_json::Result<Self> {
+    let mut call: Self = serde_json::from_slice(json)?;
+    if call.start.is_none() { call.source = Source::SdpFiles; }
+    Ok(call)
+}
+
+/// Whether its input could show what the media did.
+pub fn shows_wire(&self) -> bool { self.source == Source::Capture }
+
     pub fn group_of(&self, result: &ResultRecord) -> Option<&GroupRecord> {
         self.groups.get(result.group?)
     }
@@ -243,11 +290,8 @@ impl CallRecord {
 
     /// `None` if no rule applied. A group that is undecided on the wire keeps the call from passing.
     pub fn verdict(&self) -> Option<Verdict> {
-        let wire = self
-            .groups
-            .iter()
-            .filter_map(|group| group.wire)
-            .filter(|_| self.start.is_some());
+        let judged_on_wire = if self.shows_wire() { &self.groups[..] } else { &[] };
+let wire = judged_on_wire.iter().filter_map(|group| group.wire);
         let passes = (self.unlisted_passes > 0).then_some(Verdict::Pass);
         self.results
             .iter()

@@ -3,7 +3,7 @@
 use super::record::Status;
 use super::tally::{Counts, GroupCounts, Tally};
 use super::terminal::{BOLD, paragraph, style};
-use super::text::{counted, grouped, printable, put};
+use super::text::{counted, with_commas, printable, put};
 use crate::rules::Verdict;
 
 const NAMED_FILES: usize = 3;
@@ -81,11 +81,11 @@ fn groups(counts: &GroupCounts) -> String {
         Status::Negotiated if !counts.wire.is_empty() => {
             format!(
                 "{} negotiated (on the wire: {})",
-                grouped(*count),
+                with_commas(*count),
                 verdicts(&counts.wire)
             )
         }
-        _ => format!("{} {}", grouped(*count), status.name()),
+        _ => format!("{} {}", with_commas(*count), status.name()),
     });
     parts.collect::<Vec<_>>().join(", ")
 }
@@ -94,7 +94,7 @@ fn verdicts(counts: &Counts<Verdict>) -> String {
     let parts = counts
         .iter()
         .rev()
-        .map(|(verdict, count)| format!("{} {}", grouped(*count), verdict.name()));
+        .map(|(verdict, count)| format!("{} {}", with_commas(*count), verdict.name()));
     parts.collect::<Vec<_>>().join(", ")
 }
 
@@ -103,7 +103,7 @@ pub fn skipped(tally: &Tally) -> Vec<String> {
     let mut lines: Vec<_> = tally
         .skipped
         .iter()
-        .map(|(reason, count)| format!("{} × {reason}", grouped(count)))
+        .map(|(reason, count)| format!("{} × {reason}", with_commas(count)))
         .collect();
     let files = &tally.passed_over;
     if files.count > 0 {

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::record::{CallRecord, CaptureRecord, Name, ResultRecord, Status};
+use super::record::{CallRecord, CaptureRecord, Name, ResultRecord, Source, Status};
 use crate::base::{Skipped, Text};
 use crate::rules::Verdict;
 
@@ -68,12 +68,12 @@ impl Tally {
         for group in &call.groups {
             let counts = self.group_counts(&group.semantics);
             add(&mut counts.statuses, group.status, 1);
-            let is_proven = match (group.wire, call.start) {
-                (Some(wire), Some(_)) => {
+            let is_proven = match (group.wire, call.source) {
+                (Some(wire), Source::Capture) => {
                     add(&mut counts.wire, wire, 1);
                     wire == Verdict::Pass
                 }
-                (Some(_), None) => group.signalling != Some(Verdict::Fail),
+                (Some(_), Source::SdpFiles) => group.signalling != Some(Verdict::Fail),
                 (None, _) => false,
             };
             counts.proven += u64::from(is_proven);

@@ -2,7 +2,7 @@
 
 use anstyle::{AnsiColor, Style};
 
-use super::record::{CallRecord, ResultRecord};
+use super::record::{CallRecord, ResultRecord, Source};
 use super::snippet;
 use super::text::{counted, device, printable, put};
 use crate::rules::Verdict;
@@ -24,9 +24,9 @@ pub fn style(verdict: Verdict) -> Style {
 /// The failures of a call; for SDP texts, all that is not a pass, in the manner of a compiler.
 pub fn problems(call: &CallRecord, out: &mut Vec<u8>) {
     for result in &call.results {
-        match (result.verdict, call.start) {
+        match (result.verdict, call.source) {
             (Verdict::Pass, _) => {}
-            (_, None) => snippet::write(call, result, out),
+            (_, Source::SdpFiles) => snippet::write(call, result, out),
             (Verdict::Fail, _) => failure(call, result, out),
             _ => {}
         }

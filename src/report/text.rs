@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt::Display;
-use std::io::{self, Write};
+
 
 /// Whether the character could steer a terminal, reorder the text around it, or break XML.
 pub fn is_hazard(character: char) -> bool {
@@ -31,10 +31,10 @@ pub fn printable(text: &str) -> Cow<'_, str> {
 }
 
 /// `1,234,567`.
-pub fn grouped(number: u64) -> String {
+pub fn with_commas(number: u64) -> String {
     match number / 1000 {
         0 => number.to_string(),
-        thousands => format!("{},{:03}", grouped(thousands), number % 1000),
+        thousands => format!("{},{:03}", with_commas(thousands), number % 1000),
     }
 }
 
@@ -42,7 +42,7 @@ pub fn grouped(number: u64) -> String {
 pub fn counted(number: u64, noun: &str) -> String {
     format!(
         "{} {noun}{}",
-        grouped(number),
+        with_commas(number),
         if number == 1 { "" } else { "s" }
     )
 }
@@ -74,14 +74,7 @@ pub fn cause(error: &dyn Display) -> String {
         .to_owned()
 }
 
-/// Writes to standard error. If that is closed, there is nobody left to tell.
-pub fn notice(message: impl Display) {
-    let _ = writeln!(
-        io::stderr(),
-        "mediaproof: {}",
-        printable(&message.to_string())
-    );
-}
+
 
 /// `writeln!` to a `Vec<u8>`, which cannot fail.
 macro_rules! put {
@@ -106,9 +99,9 @@ mod tests {
     }
 
     #[test]
-    fn numbers_are_grouped_by_thousands() {
+    fn thousands_are_set_off_by_commas() {
         assert_eq!(
-            [0, 999, 1000, 1_002_030].map(grouped),
+            [0, 999, 1000, 1_002_030].map(with_commas),
             ["0", "999", "1,000", "1,002,030"]
         );
     }

@@ -6,27 +6,21 @@ use std::sync::atomic::Ordering;
 use std::thread;
 
 use super::tee::{PacketFile, Tee};
-use crate::capture::live::{self, Live};
-use crate::cli::analysis::{Analysis, Pace, Reading, Source};
 use crate::cli::args::LiveArgs;
 use crate::cli::destinations::Destinations;
-use crate::cli::progress::Progress;
-use crate::cli::run::Run;
 use crate::cli::signals::Signals;
-use crate::cli::watch::Watch;
-use crate::cli::{Outcome, print};
-use crate::report::file_stems;
-use crate::report::text::{notice, printable, put};
+use crate::cli::{CommandResult, print};
+use crate::pipeline::{Job, LiveMonitor, Mode, Progress, ReadOutcome, file_stems, notice};
+use crate::report::text::{printable, put};
+use crate::capture::live::{self, Live};
 
-pub fn run(args: &LiveArgs) -> Outcome {
+pub fn run(args: &LiveArgs) -> CommandResult {
     let Some(interface) = &args.interface else {
         return list();
     };
     let destinations = Destinations::new(&args.reports, args.write.as_deref())?;
-    let analysis = Analysis::new(&args.analysis)?;
-    let run = Run::start(
-        &args.reports,
-        &destinations,
+    let analysis = args.analysis.prepare()?;
+    let run = destinations.start_run(
         analysis.key_files(),
         Progress::status_line(),
     )?;
@@ -54,36 +48,36 @@ pub fn run(args: &LiveArgs) -> Outcome {
         jiff::Timestamp::now().strftime("%Y%m%dT%H%M%SZ")
     );
     let evidence_stem = &file_stems([stem.as_ref()].into_iter())[0];
-    let pace = Pace::Watched {
+    let mode = Mode::Live {
         call_limit: args.calls.map(NonZeroU64::get),
     };
     analysis.examine(
         &run,
-        Source {
+        Job {
             position: 0,
             name: interface,
             evidence_stem,
-            pace,
+            mode,
         },
         |engine| {
-            let watch = Watch::new(engine, &run.progress, &analysis.keys.files);
+            let monitor = LiveMonitor::new(engine, &run.progress, &analysis.keys.files);
             let mut tee = Tee {
-                sink: watch,
+                sink: monitor,
                 file: packet_file,
                 run: &run,
             };
             let captured = live.run(&signals.stop, &mut tee);
             tee.finish();
             captured.map_or_else(
-                |error| Reading::Failed(error.to_string()),
-                |()| Reading::Complete,
+                |error| ReadOutcome::Failed(error.to_string()),
+                |()| ReadOutcome::Complete,
             )
         },
     );
     Ok(run.finish())
 }
 
-fn list() -> Outcome {
+fn list() -> CommandResult {
     let mut text = Vec::new();
     for interface in live::interfaces().map_err(|error| error.to_string())? {
         let addresses = interface.addresses.iter().map(ToString::to_string);

@@ -4,14 +4,16 @@ use std::io::{self, BufWriter, Write};
 use std::ops::ControlFlow;
 use std::path::Path;
 
+use crate::cli::destinations::Destinations;
+use crate::pipeline::Run;
+use crate::pipeline::files::cannot_write;
+use crate::pipeline::output::{self, Staged};
 use crate::base::{Span, Time};
 use crate::capture::{Frame, FrameSink, Writer};
-use crate::cli::destinations::{Destinations, cannot_write};
-use crate::cli::run::Run;
-use crate::report::output::{self, Staged};
 
 const BUFFER_BYTES: usize = 256 << 10;
 
+/// The pcapng file that `--write` names.
 pub struct PacketFile<'a> {
     path: &'a Path,
     writer: Writer<BufWriter<Box<dyn Write>>>,
@@ -22,13 +24,7 @@ pub struct PacketFile<'a> {
 impl<'a> PacketFile<'a> {
     pub fn create(path: &'a Path, destinations: &Destinations<'_>) -> Result<Self, String> {
         let create = || {
-            let (output, staged): (Box<dyn Write>, _) = match destinations.is_standard_output(path)
-            {
-                true => (Box::new(io::stdout()), None),
-                false => {
-                    output::create(path).map(|(file, staged)| (Box::new(file) as _, staged))?
-                }
-            };
+            let (output, staged): (Box<dyn Write>, _) = if destinations.is_standard_output(path) { (Box::new(io::stdout()), None) } else { let (file, staged) = output::create(path)?; (Box::new(file), staged) };
             Ok(Self {
                 path,
                 writer: Writer::new(BufWriter::with_capacity(BUFFER_BYTES, output))?,
@@ -43,6 +39,7 @@ impl<'a> PacketFile<'a> {
     }
 }
 
+/// Passes frames on to `sink`, and writes each to the file.
 pub struct Tee<'a, S> {
     pub sink: S,
     /// `None` after an error too: the calls are still judged.
@@ -60,6 +57,7 @@ impl<'a, S> Tee<'a, S> {
         }
     }
 
+    /// Completes the file, and puts it in place.
     pub fn finish(self) {
         if let Some(PacketFile {
             path,
@@ -86,9 +84,7 @@ impl<S: FrameSink> FrameSink for Tee<'_, S> {
     }
 
     fn dropped(&mut self, count: u64, span: Span) {
-        self.file
-            .iter_mut()
-            .for_each(|file| file.writer.dropped(count, span));
+        if let Some(file) = &mut self.file { file.writer.dropped(count, span); }
         self.sink.dropped(count, span);
     }
 

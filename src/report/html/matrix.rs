@@ -62,7 +62,7 @@ impl Matrix {
                         worst.filter(|worst| *worst != Verdict::Pass)
                     }
                     // Good signalling alone is no proof, where there was a wire to look at.
-                    Some(Verdict::Inconclusive) if !is_shown && call.start.is_some() => {
+                    Some(Verdict::Inconclusive) if !is_shown && call.shows_wire() => {
                         worst.max(Some(Verdict::Inconclusive))
                     }
                     _ => worst.or(Some(Verdict::Inconclusive)),

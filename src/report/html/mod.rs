@@ -135,7 +135,7 @@ impl Shelf {
         self.lines.rewind()?;
         Ok(BufReader::new(self.lines.get_mut())
             .lines()
-            .map(|line| Ok(serde_json::from_str(&line?)?)))
+            .map(|line| Ok(CallRecord::from_json(line?.as_bytes())?)))
     }
 }
 

@@ -10,7 +10,7 @@ use crate::base::{Set, Text};
 use crate::report::record::{CallRecord, Name};
 use crate::report::summary::{self, Conclusion};
 use crate::report::tally::Tally;
-use crate::report::text::{counted, grouped};
+use crate::report::text::{counted, with_commas};
 use crate::rules::{self, Rule, Verdict};
 
 const MAX_KINDS: usize = 100;
@@ -121,7 +121,7 @@ impl<'a> Overview<'a> {
         let filter = |verdict| {
             Some((
                 Badge::of_call(verdict),
-                grouped(*tally.calls.get(&verdict)?),
+                with_commas(*tally.calls.get(&verdict)?),
             ))
         };
         Self {
@@ -148,7 +148,7 @@ fn cell(row: &Row, column: &str) -> Vec<(Badge, String)> {
         .map(|(verdict, count)| {
             (
                 Badge::or_neutral(*verdict, "not negotiated"),
-                grouped(*count),
+                with_commas(*count),
             )
         })
         .collect()

@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use askama::Template;
 
 use crate::report::record::{
-    CallRecord, GroupRecord, Layer, Moment, ResultRecord, SdpRecord, Side, Status, StreamRecord,
+    CallRecord, ExchangeOutcome, GroupRecord, Layer, Moment, ResultRecord, SdpRecord, Side, Status, StreamRecord,
 };
-use crate::report::text::{counted, device, endpoint, grouped};
+use crate::report::text::{counted, device, endpoint, with_commas};
 use crate::rules::Verdict;
 use crate::sdp::{Description, Section};
 
@@ -250,7 +250,7 @@ impl Lane {
             .iter()
             .fold(0_u64, |sum, stream| sum.saturating_add(stream.lost));
         let loss = if lost > 0 {
-            format!(", {} lost", grouped(lost))
+            format!(", {} lost", with_commas(lost))
         } else {
             String::new()
         };
@@ -324,7 +324,7 @@ fn silent_members(call: &CallRecord, dialog: &str, side: Side) -> Vec<Lane> {
         .exchanges
         .iter()
         .filter(|exchange| exchange.dialog == dialog);
-    let Some(last) = exchanges.rfind(|exchange| exchange.outcome == "completed") else {
+    let Some(last) = exchanges.rfind(|exchange| exchange.outcome == ExchangeOutcome::Completed) else {
         return Vec::new();
     };
     let parse = |sdp: &SdpRecord| Description::parse(sdp.sdp.clone()).ok();

@@ -1,16 +1,18 @@
-//! Puts what parallel workers render into the order of their inputs, so that `--jobs` changes no byte.
+//! Puts what parallel workers render into input order, so that `--jobs` changes no byte.
 
 use std::collections::BTreeMap;
 use std::io;
 use std::ops::ControlFlow;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
+use super::limits::WAITING_INPUTS;
 use super::progress::Progress;
-use crate::report::{Backlog, Chunk, Closing, Reports};
+use super::reports::Reports;
+use crate::report::{Backlog, Chunk, InputTotals};
 
-/// How many finished inputs may wait for a slow one. Each holds 64 KiB, or one temporary file.
-const MAX_WAITING: usize = 128;
 
+
+/// The reports of a run, and the finished inputs that wait for an earlier one.
 pub struct Queue {
     state: Mutex<State>,
     has_advanced: Condvar,
@@ -21,11 +23,11 @@ struct State {
     reports: Reports,
     /// The input whose bytes go straight to the reports.
     head: usize,
-    waiting: BTreeMap<usize, (Backlog, Closing)>,
+    waiting: BTreeMap<usize, (Backlog, InputTotals)>,
 }
 
 /// One input's place in the queue.
-pub struct Turn<'a> {
+pub struct OutputSlot<'a> {
     queue: &'a Queue,
     position: usize,
     backlog: Backlog,
@@ -45,22 +47,25 @@ impl Queue {
         }
     }
 
-    /// Positions count from 0, and each must be taken and closed. Waits while too many inputs do.
-    pub fn turn(&self, position: usize) -> Turn<'_> {
+    /// Takes the place at `position`. Positions count from 0, and each must be taken and closed.
+    /// Waits while too many inputs do.
+    pub fn slot(&self, position: usize) -> OutputSlot<'_> {
         let is_crowded =
-            |state: &mut State| state.waiting.len() >= MAX_WAITING && state.head != position;
+            |state: &mut State| !WAITING_INPUTS.admits(state.waiting.len()) && state.head != position;
         drop(self.has_advanced.wait_while(self.lock(), is_crowded));
-        Turn {
+        OutputSlot {
             queue: self,
             position,
             backlog: Backlog::default(),
         }
     }
 
+    /// Looks at the reports, under the lock.
     pub fn inspect<T>(&self, look: impl FnOnce(&Reports) -> T) -> T {
         look(&self.lock().reports)
     }
 
+    /// Returns the reports, once every slot is closed.
     pub fn into_reports(self) -> Reports {
         self.progress.clear();
         self.state
@@ -74,12 +79,12 @@ impl Queue {
     }
 }
 
-impl Turn<'_> {
-    /// Takes the chunk's bytes.
+impl OutputSlot<'_> {
+    /// Empties the chunk: into the reports if this input is the head, and else into its backlog.
     pub fn deliver(&mut self, chunk: &mut Chunk) {
         let mut state = self.queue.lock();
         if state.head == self.position {
-            self.queue.progress.aside(|| {
+            self.queue.progress.suspend(|| {
                 state.catch_up(std::mem::take(&mut self.backlog));
                 state.reports.write(chunk);
             });
@@ -96,20 +101,18 @@ impl Turn<'_> {
     pub fn flush(&mut self, chunk: &mut Chunk) -> ControlFlow<()> {
         self.queue.lock().reports.publish_lines();
         self.deliver(chunk);
-        match self.queue.inspect(Reports::has_lost_an_output) {
-            true => ControlFlow::Break(()),
-            false => ControlFlow::Continue(()),
-        }
+        if self.queue.inspect(Reports::has_lost_an_output) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
-    pub fn close(mut self, chunk: &mut Chunk, closing: Closing) {
+    /// Ends the input, and writes out every finished input that is now at the head.
+    pub fn close(mut self, chunk: &mut Chunk, totals: InputTotals) {
         self.deliver(chunk);
         let state = &mut *self.queue.lock();
-        state.waiting.insert(self.position, (self.backlog, closing));
-        self.queue.progress.aside(|| {
-            while let Some((backlog, closing)) = state.waiting.remove(&state.head) {
+        state.waiting.insert(self.position, (self.backlog, totals));
+        self.queue.progress.suspend(|| {
+            while let Some((backlog, totals)) = state.waiting.remove(&state.head) {
                 state.catch_up(backlog);
-                state.reports.close(closing);
+                state.reports.close(totals);
                 state.head += 1;
             }
         });
@@ -126,10 +129,8 @@ impl State {
 
     fn lose_backlog(&mut self, error: &io::Error) {
         let folder = std::env::temp_dir();
-        let cause = format!(
-            "the temporary folder {} failed (set TMPDIR, or use --jobs 1): {error}",
-            folder.display()
-        );
+        let folder = folder.display();
+let cause = format!("the temporary folder {folder} failed (set TMPDIR, or use --jobs 1): {error}");
         self.reports.fail(&io::Error::other(cause));
     }
 }

@@ -6,9 +6,10 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use crate::base::{Stamp, Time};
 use crate::capture::{Frame, LinkType};
 
-/// Also the most memory that one open call holds.
+/// The size of a block, which is also the most memory that one open call holds.
 const BLOCK_BYTES: usize = 4096;
 
+/// A temporary file of blocks, shared by all open calls.
 pub struct Spool {
     file: File,
     blocks: u32,
@@ -17,10 +18,10 @@ pub struct Spool {
 
 /// The frames of one call.
 #[derive(Default)]
-pub struct Track {
+pub struct SpooledFrames {
     blocks: Vec<u32>,
     tail: Vec<u8>,
-    frames: u64,
+    count: u64,
 }
 
 impl Spool {
@@ -32,7 +33,8 @@ impl Spool {
         }
     }
 
-    pub fn push(&mut self, track: &mut Track, frame: &Frame<'_>) -> io::Result<()> {
+    /// Adds a frame to those of a call.
+    pub fn push(&mut self, frames: &mut SpooledFrames, frame: &Frame<'_>) -> io::Result<()> {
         let Frame {
             stamp,
             link,
@@ -46,39 +48,40 @@ impl Spool {
             wire_length.into(),
             data.len() as u64,
         ];
-        track.frames += 1;
-        self.append(track, header.map(u64::to_ne_bytes).as_flattened())?;
-        self.append(track, data)
+        frames.count += 1;
+        self.append(frames, header.map(u64::to_ne_bytes).as_flattened())?;
+        self.append(frames, data)
     }
 
-    fn append(&mut self, track: &mut Track, mut bytes: &[u8]) -> io::Result<()> {
-        track.tail.reserve_exact(BLOCK_BYTES - track.tail.len());
-        while let Some((fitting, rest)) = bytes.split_at_checked(BLOCK_BYTES - track.tail.len()) {
-            track.tail.extend_from_slice(fitting);
+    fn append(&mut self, frames: &mut SpooledFrames, mut bytes: &[u8]) -> io::Result<()> {
+        frames.tail.reserve_exact(BLOCK_BYTES - frames.tail.len());
+        while let Some((fitting, rest)) = bytes.split_at_checked(BLOCK_BYTES - frames.tail.len()) {
+            frames.tail.extend_from_slice(fitting);
             let block = self.free.pop().unwrap_or(self.blocks);
             self.blocks = self.blocks.max(block + 1);
             self.seek(block)?;
-            self.file.write_all(&track.tail)?;
-            track.blocks.push(block);
-            track.tail.clear();
+            self.file.write_all(&frames.tail)?;
+            frames.blocks.push(block);
+            frames.tail.clear();
             bytes = rest;
         }
-        track.tail.extend_from_slice(bytes);
+        frames.tail.extend_from_slice(bytes);
         Ok(())
     }
 
+    /// Gives `take` the frames of a call, in the order in which they were pushed.
     pub fn replay(
         &self,
-        track: &Track,
+        frames: &SpooledFrames,
         mut take: impl FnMut(&Frame<'_>) -> io::Result<()>,
     ) -> io::Result<()> {
         let blocks = Blocks {
             spool: self,
-            rest: &track.blocks,
+            rest: &frames.blocks,
         };
-        let mut input = io::BufReader::with_capacity(BLOCK_BYTES, blocks).chain(&track.tail[..]);
+        let mut input = io::BufReader::with_capacity(BLOCK_BYTES, blocks).chain(&frames.tail[..]);
         let mut data = Vec::new();
-        for _ in 0..track.frames {
+        for _ in 0..frames.count {
             let mut header = [[0; 8]; 5];
             input.read_exact(header.as_flattened_mut())?;
             let [frame, time, link, wire_length, length] = header.map(u64::from_ne_bytes);
@@ -98,8 +101,9 @@ impl Spool {
         Ok(())
     }
 
-    pub fn release(&mut self, track: Track) {
-        self.free.extend(track.blocks);
+    /// Frees the blocks of a call.
+    pub fn release(&mut self, frames: SpooledFrames) {
+        self.free.extend(frames.blocks);
     }
 
     fn seek(&self, block: u32) -> io::Result<u64> {
@@ -138,9 +142,9 @@ mod tests {
         let lengths = [0, 1, 4056, 4096, 9000, 172];
         let mut sizes = Vec::new();
         for _ in 0..2 {
-            let mut tracks = [Track::default(), Track::default()];
+            let mut calls = [SpooledFrames::default(), SpooledFrames::default()];
             for length in lengths {
-                for (fill, track) in (1..).zip(&mut tracks) {
+                for (fill, frames) in (1..).zip(&mut calls) {
                     let data = &vec![fill; length];
                     let frame = Frame {
                         stamp: Stamp::default(),
@@ -148,18 +152,18 @@ mod tests {
                         data,
                         wire_length: 0,
                     };
-                    spool.push(track, &frame).unwrap();
+                    spool.push(frames, &frame).unwrap();
                 }
             }
-            for (fill, track) in (1..).zip(tracks) {
+            for (fill, frames) in (1..).zip(calls) {
                 let mut seen = Vec::new();
                 let keep = |frame: &Frame<'_>| {
                     seen.push(frame.data.to_vec());
                     Ok(())
                 };
-                spool.replay(&track, keep).unwrap();
+                spool.replay(&frames, keep).unwrap();
                 assert_eq!(seen, lengths.map(|length| vec![fill; length]));
-                spool.release(track);
+                spool.release(frames);
             }
             sizes.push(spool.file.metadata().unwrap().len());
         }

@@ -2,20 +2,12 @@
 
 use std::io;
 
-use super::draft::{Chunk, Closing, Format, Formats};
+use super::notice::notice;
 use super::output::Output;
-use super::tally::Tally;
-use super::text::notice;
-use super::{csv, html, junit, summary};
+use super::run::ExitStatus;
+use crate::report::{Chunk, Format, Formats, InputTotals, Tally, csv, html, junit, summary};
 
-/// How a run ended, from best to worst. The number is the exit status.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Ending {
-    Clean = 0,
-    Failed = 1,
-    Trouble = 2,
-}
-
+/// The outputs of a run, and what their closing parts need to know of all its inputs.
 pub struct Reports {
     outputs: Vec<(Format, Output)>,
     required: Vec<String>,
@@ -25,6 +17,7 @@ pub struct Reports {
 }
 
 impl Reports {
+    /// Writes the header of each report.
     pub fn new(mut outputs: Vec<(Format, Output)>, required: Vec<String>) -> Self {
         for (format, output) in &mut outputs {
             let header = match format {
@@ -36,20 +29,15 @@ impl Reports {
             };
             output.send(header.as_bytes());
         }
-        let (tally, suites, page) = Default::default();
-        Self {
-            outputs,
-            required,
-            tally,
-            suites,
-            page,
-        }
+        Self { outputs, required, tally: Tally::default(), suites: junit::Suites::default(), page: html::Page::default() }
     }
 
+    /// The formats that are being written.
     pub fn formats(&self) -> Formats {
         self.outputs.iter().map(|(format, _)| *format).collect()
     }
 
+    /// Adds a chunk of the current input.
     pub fn write(&mut self, chunk: &Chunk) {
         for (format, output) in &mut self.outputs {
             match (*format, chunk.get(*format)) {
@@ -62,15 +50,15 @@ impl Reports {
     }
 
     /// Ends the input whose chunks were written last.
-    pub fn close(&mut self, closing: Closing) {
-        closing.tally.errors.first.iter().for_each(notice);
+    pub fn close(&mut self, totals: InputTotals) {
+        for error in &totals.tally.errors.first { notice(error); }
         for (format, output) in &mut self.outputs {
-            if let (Format::Junit, Some(capture)) = (format, &closing.capture) {
-                output.send_with(|out| self.suites.write(capture, closing.cases, out));
+            if let (Format::Junit, Some(capture)) = (format, &totals.capture) {
+                output.send_with(|out| self.suites.write(capture, totals.cases, out));
             }
         }
-        self.page.matrix.merge(closing.matrix);
-        self.tally.merge(closing.tally);
+        self.page.matrix.merge(totals.matrix);
+        self.tally.merge(totals.tally);
     }
 
     /// Gives the line-by-line reports their real names now, for a run that is watched as it goes.
@@ -82,10 +70,12 @@ impl Reports {
         }
     }
 
+    /// Whether no input so far was read or gave an error.
     pub fn has_no_input(&self) -> bool {
         self.tally.has_read_nothing() && self.tally.errors.count == 0
     }
 
+    /// Whether any output has failed, or lost its reader.
     pub fn has_lost_an_output(&self) -> bool {
         self.outputs.iter().any(|(_, output)| !output.is_open())
     }
@@ -98,13 +88,13 @@ impl Reports {
 
     /// Gives up every report, because part of its text was lost.
     pub fn fail(&mut self, error: &io::Error) {
-        self.outputs
-            .iter_mut()
-            .for_each(|(_, output)| output.fail(error));
+        for (_, output) in &mut self.outputs { output.fail(error); }
     }
 
-    pub fn finish(mut self) -> Ending {
-        let (tally, required) = (&self.tally, &self.required);
+    /// Writes the end of each report, and puts its file in place.
+    pub fn finish(mut self) -> ExitStatus {
+        let tally = &self.tally;
+let required = &self.required;
         for (format, output) in &mut self.outputs {
             if tally.has_read_nothing() {
                 output.yield_to_earlier();
@@ -124,11 +114,11 @@ impl Reports {
             output.publish();
         }
         if tally.errors.count > 0 || self.outputs.iter().any(|(_, output)| output.has_failed()) {
-            Ending::Trouble
+            ExitStatus::Trouble
         } else if tally.unwaived_failures() > 0 || !tally.unmet(required).is_empty() {
-            Ending::Failed
+            ExitStatus::Failed
         } else {
-            Ending::Clean
+            ExitStatus::Clean
         }
     }
 }

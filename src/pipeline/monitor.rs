@@ -1,31 +1,33 @@
-//! Stands between a pipe or an interface and the engine: keeps the status line and the TLS keys fresh.
+//! Keeps the status line and the TLS keys fresh while a pipe or an interface is read.
 
 use std::ops::ControlFlow;
 use std::time::Duration;
 
-use super::desk::Desk;
+use super::dispatch::JobEngine;
 use super::keys::KeyFile;
 use super::progress::Progress;
 use crate::base::{Span, Time};
 use crate::capture::{Frame, FrameSink};
-use crate::report::text::{counted, grouped};
-use crate::track::Engine;
+use crate::report::text::{counted, with_commas};
 
-/// Both in capture time. Keys are needed within a round trip of being logged.
+/// The capture time between looks at the key logs. Keys are needed within a round trip of being
+/// logged.
 const KEY_INTERVAL: Duration = Duration::from_millis(1);
+/// The capture time between updates of the status line.
 const STATUS_INTERVAL: Duration = Duration::from_millis(100);
 
-pub struct Watch<'a, 'desk, 'run> {
-    engine: &'a mut Engine<Desk<'desk, 'run>>,
+/// Passes frames on to the engine, and between them follows the key logs and shows the status.
+pub struct LiveMonitor<'a, 'job, 'run> {
+    engine: &'a mut JobEngine<'job, 'run>,
     progress: &'a Progress,
     key_files: Vec<KeyFile>,
     keys_read: Time,
     status_shown: Time,
 }
 
-impl<'a, 'desk, 'run> Watch<'a, 'desk, 'run> {
+impl<'a, 'job, 'run> LiveMonitor<'a, 'job, 'run> {
     pub fn new(
-        engine: &'a mut Engine<Desk<'desk, 'run>>,
+        engine: &'a mut JobEngine<'job, 'run>,
         progress: &'a Progress,
         keys: &[KeyFile],
     ) -> Self {
@@ -49,24 +51,22 @@ impl<'a, 'desk, 'run> Watch<'a, 'desk, 'run> {
         if !now.is_within(STATUS_INTERVAL, self.status_shown) {
             self.status_shown = now;
             self.progress.set_status(|| {
-                let (open, ended) = (
-                    self.engine.open_calls() as u64,
-                    self.engine.observer().ended_calls(),
-                );
-                let totals = self.engine.totals();
-                let (packets, dropped) =
-                    (counted(totals.packets, "packet"), grouped(totals.dropped));
+                let open = self.engine.open_calls() as u64;
+let ended = self.engine.observer().ended_calls();
+let totals = self.engine.totals();
+                let packets = counted(totals.packets, "packet");
+let dropped = with_commas(totals.dropped);
                 format!(
                     "{} open, {} ended, {packets}, {dropped} dropped",
                     counted(open, "call"),
-                    grouped(ended)
+                    with_commas(ended)
                 )
             });
         }
     }
 }
 
-impl FrameSink for Watch<'_, '_, '_> {
+impl FrameSink for LiveMonitor<'_, '_, '_> {
     fn frame(&mut self, frame: &Frame<'_>) -> ControlFlow<()> {
         self.refresh(frame.stamp.time);
         self.engine.frame(frame)

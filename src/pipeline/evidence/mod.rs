@@ -6,36 +6,38 @@ use std::io::{self, BufWriter};
 use std::path::{Path, PathBuf};
 
 use super::output::Staged;
-use super::record::{CallRecord, ResultRecord};
-use super::text::{device, printable};
+use super::limits::STEM_CHARACTERS;
+use crate::report::record::{CallRecord, ResultRecord};
+use crate::report::text::{device, printable};
 use crate::base::{Map, Set, Span, Time};
 use crate::call::Call;
 use crate::capture::{Frame, LinkType, Writer};
 use crate::net::{Packet, exported_pdu};
 use crate::rules::Verdict;
-use crate::track::CallNumber;
-use spool::{Spool, Track};
+use crate::frames::CallNumber;
+use spool::{Spool, SpooledFrames};
 
-const MAX_STEM_CHARACTERS: usize = 48;
+
 
 /// The evidence of one input.
 pub struct Evidence {
     folder: PathBuf,
     stem: String,
     spool: Spool,
-    calls: Map<CallNumber, OpenCall>,
+    calls: Map<CallNumber, KeptCall>,
 }
 
 #[derive(Default)]
-struct OpenCall {
-    track: Track,
+struct KeptCall {
+    frames: SpooledFrames,
     /// The last original frame kept, since one frame can hold several packets.
     last_original: u64,
     latest_frame: u64,
 }
 
 impl Evidence {
-    /// The packets wait in `folder` and not in the system's temporary folder, which may be memory.
+    /// Prepares to write into `folder`. The packets wait there too, because the system's temporary
+    /// folder may be memory.
     pub fn new(folder: &Path, stem: &str) -> io::Result<Self> {
         let spool = Spool::new(tempfile::tempfile_in(folder)?);
         Ok(Self {
@@ -46,7 +48,11 @@ impl Evidence {
         })
     }
 
-    pub fn keep(
+    /// Where the files go.
+pub fn folder(&self) -> &Path { &self.folder }
+
+/// Holds a packet until its call ends. One that no single frame stands for is kept as a PDU.
+pub fn keep(
         &mut self,
         call: CallNumber,
         frame: Option<&Frame<'_>>,
@@ -59,7 +65,7 @@ impl Evidence {
             Some(frame) if frame.stamp.frame == call.last_original => Ok(()),
             Some(frame) => {
                 call.last_original = frame.stamp.frame;
-                self.spool.push(&mut call.track, frame)
+                self.spool.push(&mut call.frames, frame)
             }
             None => {
                 let data = &exported_pdu(packet, is_sip);
@@ -71,7 +77,7 @@ impl Evidence {
                     data,
                     wire_length,
                 };
-                self.spool.push(&mut call.track, &frame)
+                self.spool.push(&mut call.frames, &frame)
             }
         }
     }
@@ -87,11 +93,11 @@ impl Evidence {
         } else {
             Ok(())
         };
-        self.spool.release(open.track);
+        self.spool.release(open.frames);
         written
     }
 
-    fn write(&self, open: &OpenCall, call: &Call, record: &CallRecord) -> io::Result<()> {
+    fn write(&self, open: &KeptCall, call: &Call, record: &CallRecord) -> io::Result<()> {
         let name = format!("{}-call{}.pcapng", self.stem, record.number);
         let (file, staged) = Staged::create(&self.folder.join(name))?;
         let mut writer = Writer::new(BufWriter::new(file))?;
@@ -102,7 +108,7 @@ impl Evidence {
             .collect();
         let mut introduction = Some(introduce(record, &failures));
         let mut previous: Option<Time> = None;
-        self.spool.replay(&open.track, |frame| {
+        self.spool.replay(&open.frames, |frame| {
             let number = frame.stamp.frame;
             let is_due =
                 |failure: &mut &ResultRecord| failure.frame.min(open.latest_frame) <= number;
@@ -111,16 +117,9 @@ impl Evidence {
             comments.push(format!("Original frame {number}"));
 
             // Without this, packets that the capture lost would look like packets never sent.
-            let gap = previous
-                .replace(frame.stamp.time)
-                .map(|start| Span::new(start, frame.stamp.time));
-            for lost in gap
-                .map(|gap| call.capture_drops.within(gap))
-                .unwrap_or_default()
-                .iter()
-            {
-                writer.dropped(1, lost);
-            }
+            if let Some(start) = previous.replace(frame.stamp.time) {
+let gap = Span::new(start, frame.stamp.time);
+for lost in call.capture_drops.within(gap).iter() { writer.dropped(1, lost); } }
             writer.frame(
                 frame,
                 &comments.iter().map(String::as_str).collect::<Vec<_>>(),
@@ -134,7 +133,8 @@ impl Evidence {
 fn introduce(call: &CallRecord, failures: &[&ResultRecord]) -> String {
     let text = format!(
         "Call {} of {}, extracted by mediaproof. Failures: {}. To find them, filter on \
-         frame.comment matches \"^FAIL\". Frame numbers in comments are those of the original capture.",
+         frame.comment matches \"^FAIL\". Frame numbers in comments are those of the \
+         original capture.",
         call.call_id,
         call.capture,
         failures
@@ -180,7 +180,7 @@ pub fn file_stems<'a>(inputs: impl Iterator<Item = &'a Path> + Clone) -> Vec<Str
     let reserved = |input| Some(own_stem(input).rsplit_once("-call")?.0.to_lowercase());
     let mut taken: Set<String> = inputs.clone().filter_map(reserved).collect();
     let choose = |(position, input)| {
-        let mut stem: String = own_stem(input).chars().take(MAX_STEM_CHARACTERS).collect();
+        let mut stem: String = own_stem(input).chars().take(STEM_CHARACTERS.max).collect();
         if stem.is_empty() {
             stem = "capture".to_owned();
         }

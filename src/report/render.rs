@@ -86,33 +86,33 @@ impl Chunk {
 
 /// What is known of an input only when all of it has been read.
 #[derive(Debug, Default)]
-pub struct Closing {
+pub struct InputTotals {
     pub capture: Option<Text>,
     pub tally: Tally,
     pub cases: junit::Counts,
     pub matrix: Matrix,
 }
 
-pub struct Draft {
+pub struct Renderer {
     pub chunk: Chunk,
     formats: Formats,
-    closing: Closing,
+    totals: InputTotals,
     /// Whether the terminal gets a line for every call, and not only for failures.
     announces_calls: bool,
 }
 
-impl Draft {
+impl Renderer {
     pub fn new(formats: Formats, announces_calls: bool) -> Self {
         Self {
             chunk: Chunk::default(),
             formats,
-            closing: Closing::default(),
+            totals: InputTotals::default(),
             announces_calls,
         }
     }
 
     pub fn call(&mut self, call: &CallRecord) {
-        self.closing.tally.add_call(call);
+        self.totals.tally.add_call(call);
         for (format, out) in Format::ALL.into_iter().zip(&mut self.chunk.0) {
             match format {
                 _ if !self.formats.has(format) => {}
@@ -130,9 +130,9 @@ impl Draft {
                         .for_each(|each| csv::stream(&call.capture, &call.call_id, each, out));
                 }
                 Format::Json => json::write(call, out),
-                Format::Junit => junit::cases(call, &mut self.closing.cases, out),
+                Format::Junit => junit::cases(call, &mut self.totals.cases, out),
                 Format::Html => {
-                    self.closing.matrix.add_call(call);
+                    self.totals.matrix.add_call(call);
                     html::set_aside(call, out);
                 }
             }
@@ -147,22 +147,22 @@ impl Draft {
     }
 
     /// Ends the input. The draft is then ready for the next, once its chunk is taken.
-    pub fn capture(&mut self, capture: &CaptureRecord) -> Closing {
-        let mut closing = std::mem::take(&mut self.closing);
-        closing.capture = Some(capture.capture.clone());
-        closing.tally.add_capture(capture);
+    pub fn capture(&mut self, capture: &CaptureRecord) -> InputTotals {
+        let mut totals = std::mem::take(&mut self.totals);
+        totals.capture = Some(capture.capture.clone());
+        totals.tally.add_capture(capture);
         self.render(Format::Json, |out| json::write(capture, out));
         self.render(Format::Junit, |out| {
-            junit::read_error(capture, &mut closing.cases, out)
+            junit::read_error(capture, &mut totals.cases, out)
         });
-        closing
+        totals
     }
 
-    pub fn passed_over(&mut self, file: &PassedOverRecord) -> Closing {
-        let mut closing = Closing::default();
-        closing.tally.passed_over.add(file.file.to_string());
+    pub fn passed_over(&mut self, file: &PassedOverRecord) -> InputTotals {
+        let mut totals = InputTotals::default();
+        totals.tally.passed_over.add(file.file.to_string());
         self.render(Format::Json, |out| json::write(file, out));
-        closing
+        totals
     }
 
     fn render(&mut self, format: Format, write: impl FnOnce(&mut Vec<u8>)) {

@@ -2,31 +2,58 @@
 
 use std::fmt;
 use std::net::IpAddr;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::record::{CallRecord, ResultRecord};
-use crate::rules::{self, Verdict};
+use super::files::{read_text, with_path};
+use super::notice::notice;
+use crate::report::record::{CallRecord, ResultRecord};
+use crate::rules::{Verdict, find_rule};
 
 const SCHEMA: u32 = 1;
 
+/// The waivers of a run, and the file that they came from.
+pub struct WaiverFile {
+    path: PathBuf,
+    pub(super) waivers: Waivers,
+}
+
+impl WaiverFile {
+    /// Reads and validates the file. The error names it.
+    pub fn read(path: &Path) -> Result<Self, String> {
+        let waivers = Waivers::parse(&read_text(path)?).map_err(|error| with_path(path, error))?;
+        Ok(Self { path: path.to_owned(), waivers })
+    }
+
+    /// Tells the user of each waiver that has matched no result.
+    pub(super) fn notice_unused(&self) {
+        for waiver in self.waivers.unused() {
+            notice(with_path(&self.path, format_args!("{waiver} is unused; it matched no result")));
+        }
+    }
+}
+
+/// The waivers of one file, in its order.
 #[derive(Debug)]
 pub struct Waivers(Vec<Waiver>);
 
+/// Accepts the faults of one rule, for every device or for some.
 #[derive(Debug)]
-pub struct Waiver {
+struct Waiver {
     line: usize,
     rule: &'static str,
-    /// As [`folded`].
+    /// A part of the User-Agent, [`folded`].
     user_agent: Option<String>,
-    /// As reports spell it.
+    /// The device's address, as reports spell it.
     address: Option<String>,
     reason: String,
     is_used: AtomicBool,
 }
 
+/// What is wrong with a waiver file, and where.
 #[derive(Debug, thiserror::Error)]
 #[error("line {line}: {cause}")]
 pub struct WaiverError {
@@ -34,7 +61,8 @@ pub struct WaiverError {
     cause: String,
 }
 
-/// Unknown keys are refused: a misspelt `address` would otherwise waive the rule for every device.
+/// A waiver file as it is written. Unknown keys are refused: a misspelt `address` would otherwise
+/// waive the rule for every device.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Document {
@@ -59,8 +87,9 @@ struct Version {
 }
 
 impl Waivers {
+    /// Reads the text of a waiver file, whose line ends have been made `\n` by decoding.
     pub fn parse(text: &str) -> Result<Self, WaiverError> {
-        let text = &text.replace("\r\n", "\n").replace('\r', "\n");
+        
         let syntax = |error: toml::de::Error| WaiverError {
             line: line_at(text, error.span().map_or(0, |span| span.start)),
             cause: error.message().trim().replace('\n', "; "),
@@ -95,7 +124,7 @@ impl Waivers {
         }
     }
 
-    pub fn unused(&self) -> impl Iterator<Item = &Waiver> {
+    fn unused(&self) -> impl Iterator<Item = &Waiver> {
         self.0
             .iter()
             .filter(|waiver| !waiver.is_used.load(Ordering::Relaxed))
@@ -162,21 +191,7 @@ impl fmt::Display for Waiver {
     }
 }
 
-/// The rule that a person means, or a message that suggests the nearest.
-pub fn find_rule(name: &str) -> Result<&'static rules::Rule, String> {
-    let wanted = name.trim().to_lowercase();
-    rules::rule_named(&wanted).ok_or_else(|| {
-        let likeness = |rule: &rules::Rule| strsim::sorensen_dice(&wanted, rule.name);
-        let nearest =
-            rules::all_rules().max_by(|one, other| likeness(one).total_cmp(&likeness(other)));
-        let hint = nearest
-            .map(|rule| format!("; the nearest is `{}`", rule.name))
-            .unwrap_or_default();
-        format!("there is no rule `{name}`{hint}")
-    })
-}
-
-/// Without the differences of case and spacing that copying from a report can bring.
+/// A User-Agent without the differences of case and spacing that copying from a report can bring.
 fn folded(agent: &str) -> String {
     agent
         .split_whitespace()

@@ -5,18 +5,21 @@ use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 use std::path::PathBuf;
 
-use super::files::{blame, read_bytes};
+use super::files::{with_path, read_bytes};
 use crate::base::text;
 use crate::net::KeyLog;
-use crate::report::text::notice;
+use super::notice::notice;
+use super::limits::KEY_LOG_BYTES;
 
-const MAX_BYTES: u64 = 256 << 20;
 
+
+/// The TLS secrets of a run, and the files that they came from.
 pub struct Keys {
     pub log: KeyLog,
     pub files: Vec<KeyFile>,
 }
 
+/// A key log that another program may still be adding to.
 #[derive(Clone)]
 pub struct KeyFile {
     pub path: PathBuf,
@@ -25,11 +28,13 @@ pub struct KeyFile {
 }
 
 impl Keys {
-    /// `SSLKEYLOGFILE` is often set for other programs, so trouble with it is only a notice.
+    /// Reads these key logs or, if there are none, the one that `SSLKEYLOGFILE` names. That is
+    /// often set for other programs, so trouble with it is only a notice.
     pub fn read(paths: &[PathBuf]) -> Result<Self, String> {
         let inherited =
             env::var_os("SSLKEYLOGFILE").filter(|path| !path.is_empty() && paths.is_empty());
-        let (mut files, mut secrets) = (Vec::new(), String::new());
+        let mut files = Vec::new();
+let mut secrets = String::new();
         for path in paths.iter().cloned().chain(inherited.map(PathBuf::from)) {
             let mut file = KeyFile { path, offset: 0 };
             match file.read_all() {
@@ -51,10 +56,10 @@ impl Keys {
 impl KeyFile {
     /// The text of the file, known to be a key log.
     fn read_all(&mut self) -> Result<String, String> {
-        let bytes = read_bytes(&self.path, MAX_BYTES)?;
+        let bytes = read_bytes(&self.path, KEY_LOG_BYTES)?;
         self.offset = whole_lines(&bytes) as u64;
-        KeyLog::parse(&bytes).map_err(|error| blame(&self.path, error))?;
-        text::decode(&bytes).map_err(|error| blame(&self.path, error))
+        KeyLog::parse(&bytes).map_err(|error| with_path(&self.path, error))?;
+        text::decode(&bytes).map_err(|error| with_path(&self.path, error))
     }
 
     /// The whole lines that were appended since the last look, if any.
@@ -70,9 +75,10 @@ impl KeyFile {
         } else if length < self.offset {
             self.offset = 0;
         }
-        let (mut file, mut lines) = (File::open(&self.path).ok()?, Vec::new());
+        let mut file = File::open(&self.path).ok()?;
+let mut lines = Vec::new();
         file.seek(SeekFrom::Start(self.offset)).ok()?;
-        file.take(MAX_BYTES).read_to_end(&mut lines).ok()?;
+        file.take(KEY_LOG_BYTES.max as u64).read_to_end(&mut lines).ok()?;
         lines.truncate(whole_lines(&lines));
         self.offset += lines.len() as u64;
         // A line end in UTF-16 leaves a zero behind, which is no line.
@@ -80,6 +86,7 @@ impl KeyFile {
     }
 }
 
+/// The length of the text up to its last line end.
 fn whole_lines(bytes: &[u8]) -> usize {
     memchr::memrchr(b'\n', bytes).map_or(0, |end| end + 1)
 }

@@ -6,11 +6,13 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
 
-use super::text::{cause, notice};
+use super::limits::SYMLINKS;
+use super::notice::notice;
+use crate::report::text::cause;
 
-const MAX_SYMLINKS: usize = 40;
 
-/// Takes bytes unbuffered, and reports its own first error.
+
+/// The destination of one report. It does not buffer, and reports its own first error.
 pub struct Output {
     name: String,
     /// `None` once it has failed, or its reader has left.
@@ -26,6 +28,7 @@ pub struct Staged {
 }
 
 impl Staged {
+    /// Opens a hidden file beside `path`, with the permissions of the file that it will replace.
     pub fn create(path: &Path) -> io::Result<(File, Self)> {
         let target = follow_symlinks(path)?;
         let earlier = match File::options().write(true).open(&target) {
@@ -44,22 +47,24 @@ impl Staged {
         Ok((file, Self { temporary, target }))
     }
 
-    /// The file may still be open, and be written to afterwards.
+    /// Renames the file to its target. The file may still be open, and be written to afterwards.
     pub fn publish(self) -> io::Result<()> {
         self.temporary
             .persist(&self.target)
             .map_err(|failure| failure.error)
     }
 
+    /// Whether the target exists already.
     pub fn would_replace(&self) -> bool {
         self.target.exists()
     }
 }
 
-/// Unlike `fs::canonicalize`, also follows a link whose target does not exist yet.
+/// The path at the end of a chain of symbolic links. Unlike `fs::canonicalize`, also follows a link
+/// whose target does not exist yet.
 pub fn follow_symlinks(path: &Path) -> io::Result<PathBuf> {
     let mut path = path.to_owned();
-    for _ in 0..MAX_SYMLINKS {
+    for _ in 0..SYMLINKS.max {
         match fs::read_link(&path) {
             Ok(target) => path = path.parent().unwrap_or(Path::new("")).join(target),
             Err(_) => return Ok(path),
@@ -80,6 +85,7 @@ pub fn create(path: &Path) -> io::Result<(File, Option<Staged>)> {
 }
 
 impl Output {
+    /// An output that is written in place. `name` is for its error message.
     pub fn stream(name: &str, writer: impl Write + Send + 'static) -> Self {
         Self {
             name: name.to_owned(),
@@ -89,6 +95,7 @@ impl Output {
         }
     }
 
+    /// An output to a path, which is staged if it can be.
     pub fn file(path: &Path) -> io::Result<Self> {
         let (file, staged) = create(path)?;
         Ok(Self {
@@ -97,14 +104,17 @@ impl Output {
         })
     }
 
+    /// Whether it still takes bytes.
     pub fn is_open(&self) -> bool {
         self.writer.is_some()
     }
 
+    /// Writes and flushes the bytes.
     pub fn send(&mut self, bytes: &[u8]) {
         self.send_with(|writer| writer.write_all(bytes));
     }
 
+    /// Lets `write` write, unless the output is closed, and then flushes.
     pub fn send_with(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) {
         let Some(writer) = &mut self.writer else {
             return;
@@ -114,6 +124,7 @@ impl Output {
         }
     }
 
+    /// Closes the output and discards its staged file. A reader that has left is no failure.
     pub fn fail(&mut self, error: &io::Error) {
         self.staged = None;
         if self.writer.take().is_some() && error.kind() != ErrorKind::BrokenPipe {
@@ -144,6 +155,7 @@ impl Output {
         }
     }
 
+    /// Whether a write failed.
     pub fn has_failed(&self) -> bool {
         self.has_failed
     }

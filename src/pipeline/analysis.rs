@@ -1,0 +1,135 @@
+//! Runs the engine over one source of frames, whatever the source is.
+
+use std::fs;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::PathBuf;
+use std::sync::mpsc;
+use std::thread;
+
+use super::dispatch::{self, CallDispatch, JobEngine, JobReporter, QUEUED_BATCHES};
+use super::files::cannot_write;
+use super::judge::{CallReporter, Judge};
+use super::keys::Keys;
+use super::run::Run;
+use crate::report::record::PassedOverRecord;
+use crate::rules::Policy;
+use crate::track::{Engine, Totals};
+
+/// The settings with which every input of a run is analysed.
+pub struct Analysis {
+    pub keys: Keys,
+    policy: Policy,
+    evidence_folder: Option<PathBuf>,
+}
+
+/// One input to analyse.
+pub struct Job<'a> {
+    /// Its place among the inputs of the run, from 0.
+    pub position: usize,
+    /// What the reports call it.
+    pub name: &'a str,
+    /// How the names of its evidence files begin.
+    pub evidence_stem: &'a str,
+    pub mode: Mode,
+}
+
+/// How an input uses threads, and how soon its results are shown.
+#[derive(Clone, Copy)]
+pub enum Mode {
+    /// One thread reads and judges.
+    OneThread,
+    /// A second thread judges while the first reads.
+    TwoThreads,
+    /// Each verdict is shown as its call ends, and reading stops after `call_limit` calls.
+    Live { call_limit: Option<u64> },
+}
+
+/// How the reading of an input ended.
+pub enum ReadOutcome {
+    Complete,
+    /// It stopped early, for this reason. What was read until then is still judged.
+    Failed(String),
+    /// It is not a capture, and nobody said that it was.
+    PassedOver,
+}
+
+impl Analysis {
+    /// Fails if there is an evidence folder, and it cannot be made or written to.
+    pub fn new(keys: Keys, policy: Policy, evidence_folder: Option<PathBuf>) -> Result<Self, String> {
+        if let Some(folder) = &evidence_folder {
+            fs::create_dir_all(folder)
+                .and_then(|()| tempfile::tempfile_in(folder))
+                .map_err(|error| cannot_write(folder, &error))?;
+        }
+        Ok(Self { keys, policy, evidence_folder })
+    }
+
+    /// The key logs that were read.
+    pub fn key_files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.keys.files.iter().map(|file| &file.path)
+    }
+
+    /// Lends `feed` an engine to give frames to, and adds all that comes of them to the run.
+    pub fn examine(&self, run: &Run, job: Job<'_>, feed: impl FnOnce(&mut JobEngine) -> ReadOutcome) {
+        let mut recorder = run.recorder(job.position, matches!(job.mode, Mode::Live { .. }));
+        if let Some(folder) = &self.evidence_folder {
+            recorder.keep_evidence(folder, job.evidence_stem);
+        }
+        let mut reporter = CallReporter {
+            judge: Judge::of_capture(job.name, self.policy, run.needs()),
+            sink: recorder,
+        };
+        // A bug that one capture trips must not cost the results of the others.
+        let attempt = AssertUnwindSafe(|| self.run_in_mode(run, job.mode, &mut reporter, feed));
+        let (totals, outcome) = catch_unwind(attempt).unwrap_or_else(|_| {
+            let error = "internal error; please report it with this capture";
+            (Totals::default(), ReadOutcome::Failed(error.into()))
+        });
+        let CallReporter { judge, sink } = reporter;
+        match outcome {
+            ReadOutcome::Complete => sink.close(&judge.capture(&totals, None)),
+            ReadOutcome::Failed(error) => sink.close(&judge.capture(&totals, Some(error))),
+            ReadOutcome::PassedOver => sink.pass_over(&PassedOverRecord { file: job.name.into() }),
+        }
+    }
+
+    fn run_in_mode(
+        &self,
+        run: &Run,
+        mode: Mode,
+        reporter: &mut JobReporter<'_>,
+        feed: impl FnOnce(&mut JobEngine) -> ReadOutcome,
+    ) -> (Totals, ReadOutcome) {
+        match mode {
+            Mode::Live { call_limit } => {
+                self.run_engine(CallDispatch::Live { reporter, call_limit, ended: 0 }, feed)
+            }
+            // Evidence needs each call's packets and its verdict on one thread.
+            Mode::TwoThreads if !reporter.sink.keeps_evidence() => thread::scope(|scope| {
+                let (worker, batches) = mpsc::sync_channel(QUEUED_BATCHES);
+                scope.spawn(|| dispatch::report_batches(batches, reporter));
+                let dispatch = CallDispatch::Worker {
+                    batch: Vec::new(),
+                    worker,
+                    wants_strays: run.needs().streams,
+                };
+                self.run_engine(dispatch, feed)
+            }),
+            Mode::OneThread | Mode::TwoThreads => {
+                self.run_engine(CallDispatch::SameThread(reporter), feed)
+            }
+        }
+    }
+
+    fn run_engine(
+        &self,
+        dispatch: CallDispatch,
+        feed: impl FnOnce(&mut JobEngine) -> ReadOutcome,
+    ) -> (Totals, ReadOutcome) {
+        let mut engine = Engine::new(self.keys.log.clone(), dispatch);
+        let outcome = feed(&mut engine);
+        let (totals, dispatch) = engine.finish();
+        dispatch.close();
+        (totals, outcome)
+    }
+}

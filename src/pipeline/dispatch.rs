@@ -1,0 +1,136 @@
+//! Passes calls from the engine to their reporter: at once, or on a second thread.
+
+use std::ops::ControlFlow;
+
+use std::sync::mpsc::{Receiver, SyncSender};
+use std::mem;
+
+use super::judge::CallReporter;
+use super::recorder::Recorder;
+use crate::track::{CallNumber, EndedCall, Engine, Observer};
+use crate::capture::Frame;
+use crate::media::RtpStream;
+use crate::net::Packet;
+
+/// How many calls cross to the worker at once. Waking it costs as much as judging several.
+const BATCH_SIZE: usize = 256;
+/// How many batches may wait for the worker before the reading stops for it.
+pub const QUEUED_BATCHES: usize = 2;
+
+/// The reporter of a job, which writes to the reports of its run.
+pub type JobReporter<'run> = CallReporter<Recorder<'run>>;
+
+/// The engine of a job, which its frames are fed to.
+pub type JobEngine<'a, 'run> = Engine<CallDispatch<'a, 'run>>;
+
+/// Calls and streams, in the order in which they ended.
+pub type Batch = Vec<Ended>;
+
+/// Something that the engine has finished with.
+pub enum Ended {
+    Call(EndedCall),
+    Stray(Box<RtpStream>),
+}
+
+/// The work of the second thread: reports batches until their sender hangs up.
+pub fn report_batches(batches: Receiver<Batch>, reporter: &mut JobReporter<'_>) {
+    for ended in batches.into_iter().flatten() {
+        match ended {
+            Ended::Call(call) => reporter.report_call(call),
+            Ended::Stray(stream) => reporter.report_stray(&stream),
+        }
+    }
+}
+
+/// Passes each ended call from the engine to the code that judges and reports it.
+pub enum CallDispatch<'a, 'run> {
+    /// On the reading thread, with buffered output.
+    SameThread(&'a mut JobReporter<'run>),
+    /// On the reading thread, flushed after each call, for pipes and interfaces.
+    Live { reporter: &'a mut JobReporter<'run>, call_limit: Option<u64>, ended: u64 },
+    /// In batches to a second thread, for large files.
+    Worker { batch: Batch, worker: SyncSender<Batch>, wants_strays: bool },
+}
+
+impl CallDispatch<'_, '_> {
+    /// Sends the last batch, and hangs up.
+    pub fn close(mut self) {
+        self.send_batch();
+    }
+
+    /// How many calls have ended. Only a live input counts them.
+    pub fn ended_calls(&self) -> u64 {
+        if let Self::Live { ended, .. } = self {
+            *ended
+        } else {
+            0
+        }
+    }
+
+    fn add_to_batch(&mut self, ended: Ended) {
+        if let Self::Worker { batch, .. } = self {
+            batch.push(ended);
+            if batch.len() == BATCH_SIZE {
+                self.send_batch();
+            }
+        }
+    }
+
+    fn send_batch(&mut self) {
+        if let Self::Worker { batch, worker, .. } = self {
+            // The worker leaves early only by a panic, which its scope passes on.
+            let _ = worker.send(mem::replace(batch, Vec::with_capacity(BATCH_SIZE)));
+        }
+    }
+}
+
+impl Observer for CallDispatch<'_, '_> {
+    fn call(&mut self, call: EndedCall) -> ControlFlow<()> {
+        match self {
+            Self::SameThread(reporter) => reporter.report_call(call),
+            Self::Worker { .. } => self.add_to_batch(Ended::Call(call)),
+            Self::Live {
+                reporter,
+                call_limit,
+                ended,
+            } => {
+                reporter.report_call(call);
+                *ended += 1;
+                reporter.sink.flush()?;
+                if call_limit.is_some_and(|limit| *ended >= limit) {
+                    return ControlFlow::Break(());
+                }
+            }
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn stray(&mut self, stream: RtpStream) {
+        match self {
+            Self::SameThread(reporter) | Self::Live { reporter, .. } => reporter.report_stray(&stream),
+            Self::Worker {
+                wants_strays: true, ..
+            } => self.add_to_batch(Ended::Stray(Box::new(stream))),
+            Self::Worker { .. } => {}
+        }
+    }
+
+    fn wants_packets(&self) -> bool {
+        match self {
+Self::SameThread(reporter) | Self::Live { reporter, .. } => reporter.sink.keeps_evidence(),
+Self::Worker { .. } => false,
+}
+    }
+
+    fn packet(
+        &mut self,
+        call: CallNumber,
+        frame: Option<&Frame<'_>>,
+        packet: &Packet<'_>,
+        is_sip: bool,
+    ) {
+        if let Self::SameThread(reporter) | Self::Live { reporter, .. } = self {
+            reporter.sink.with_evidence(|evidence| evidence.keep(call, frame, packet, is_sip));
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! The one place where the rules are run, and the observer that runs them on each ended call.
+
+use std::ops::ControlFlow;
+
+use crate::call::Call;
+use crate::media::RtpStream;
+use crate::report::record::{CallRecord, CaptureRecord, Source, StrayRecord};
+use crate::report::{Describer, Needs};
+use crate::rules::{self, Layer, Policy};
+use crate::track::{EndedCall, Observer, Totals};
+
+/// Turns the calls of one input into records. It never changes, so threads can share it.
+pub struct Judge {
+    policy: Policy,
+    describer: Describer,
+}
+
+impl Judge {
+    /// A judge for the capture, pipe or interface that reports call `name`.
+    pub fn of_capture(name: &str, policy: Policy, needs: Needs) -> Self {
+        Self::new(policy, Describer::of_capture(name, needs))
+    }
+
+    /// A judge for the dialog that these files hold, in this order.
+    pub fn of_sdp_files(names: Vec<String>, policy: Policy, needs: Needs) -> Self {
+        Self::new(policy, Describer::of_sdp_files(names, needs))
+    }
+
+    fn new(policy: Policy, describer: Describer) -> Self {
+        let policy = Policy { terse_passes: !describer.needs().passes, ..policy };
+        Self { policy, describer }
+    }
+
+    /// Runs the rules on a call, and returns its record.
+    pub fn call(&self, call: &Call) -> CallRecord {
+        let mut findings = rules::judge(call, self.policy);
+        if self.describer.source() == Source::SdpFiles {
+            findings.retain(|finding| finding.rule.layer == Layer::Signalling);
+        }
+        self.describer.call(call, &findings)
+    }
+
+    /// The record that closes the input. `error` says why it was not read to its end.
+    pub fn capture(&self, totals: &Totals, error: Option<String>) -> CaptureRecord {
+        self.describer.capture(totals, self.policy, error)
+    }
+}
+
+/// Takes the records of one input, in the order in which its calls and streams end.
+pub trait RecordSink {
+    /// Takes the record of a call, with the call that it was made from.
+    fn call(&mut self, call: &Call, record: CallRecord);
+
+    /// Takes a stream that belongs to no call. There are none unless a report lists streams.
+    fn stray(&mut self, _record: &StrayRecord) {}
+}
+
+/// Assembles and judges each call that the engine ends, and passes its record to a sink.
+pub struct CallReporter<S> {
+    pub judge: Judge,
+    pub sink: S,
+}
+
+impl<S: RecordSink> CallReporter<S> {
+    /// Reports one call.
+    pub fn report_call(&mut self, call: EndedCall) {
+        let call = Call::assemble(call);
+        self.sink.call(&call, self.judge.call(&call));
+    }
+
+    /// Reports one stream that belongs to no call.
+    pub fn report_stray(&mut self, stream: &RtpStream) {
+        if let Some(record) = self.judge.describer.stray(stream) {
+            self.sink.stray(&record);
+        }
+    }
+}
+
+impl<S: RecordSink> Observer for CallReporter<S> {
+    fn call(&mut self, call: EndedCall) -> ControlFlow<()> {
+        self.report_call(call);
+        ControlFlow::Continue(())
+    }
+
+    fn stray(&mut self, stream: RtpStream) {
+        self.report_stray(&stream);
+    }
+}

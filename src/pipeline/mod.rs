@@ -1,0 +1,45 @@
+//! Takes inputs through the engine, the rules and the reports, for the command and the library.
+//!
+//! ```text
+//! frames -> Engine -> CallDispatch -> CallReporter -> Recorder -> Queue -> Reports
+//!           ends      picks the       assembles and   waives and  orders   writes the
+//!           calls     thread          judges (Judge)  renders     inputs   files
+//! ```
+//!
+//! A [`Run`] holds the outputs of one command, and gives each input a [`Recorder`].
+//! [`Analysis::examine`] connects the two to an engine, which the caller feeds from any source of
+//! frames. The library uses a [`CallReporter`] with a [`RecordSink`] of its own, and saved results
+//! enter at the recorder, through a [`Merger`].
+
+mod analysis;
+mod dispatch;
+mod evidence;
+pub mod files;
+mod judge;
+mod keys;
+pub mod limits;
+mod merge;
+mod monitor;
+mod notice;
+pub mod output;
+mod progress;
+mod queue;
+mod recorder;
+mod reports;
+mod run;
+mod waivers;
+
+pub use analysis::{Analysis, Job, Mode, ReadOutcome};
+pub use dispatch::JobEngine;
+pub use evidence::file_stems;
+pub use judge::{CallReporter, Judge, RecordSink};
+pub use keys::Keys;
+pub use merge::{Merger, UNFINISHED};
+pub use monitor::LiveMonitor;
+pub use notice::notice;
+pub use progress::Progress;
+pub use recorder::Recorder;
+pub use run::{ExitStatus, Run};
+pub use waivers::WaiverFile;
+#[cfg(fuzzing)]
+pub use waivers::Waivers;

@@ -1,0 +1,95 @@
+//! Takes the records of one input to the reports of its run.
+
+use std::io;
+use std::ops::ControlFlow;
+use std::path::Path;
+
+use super::evidence::Evidence;
+use super::files::cannot_write;
+use super::judge::RecordSink;
+use super::queue::OutputSlot;
+use super::run::Run;
+use crate::call::Call;
+use crate::report::Renderer;
+use crate::report::record::{CallRecord, CaptureRecord, PassedOverRecord, StrayRecord};
+
+/// Waives, renders and delivers the records of one input, and writes its evidence files.
+///
+/// It must be closed or passed over, since later inputs wait for it.
+pub struct Recorder<'a> {
+    run: &'a Run,
+    slot: OutputSlot<'a>,
+    renderer: Renderer,
+    evidence: Option<Evidence>,
+}
+
+impl<'a> Recorder<'a> {
+    pub(super) fn new(run: &'a Run, slot: OutputSlot<'a>, renderer: Renderer) -> Self {
+        Self { run, slot, renderer, evidence: None }
+    }
+
+    /// Asks for a capture of each failing call, in `folder`, with a name that begins with `stem`.
+    pub(super) fn keep_evidence(&mut self, folder: &Path, stem: &str) {
+        match Evidence::new(folder, stem) {
+            Ok(evidence) => self.evidence = Some(evidence),
+            Err(error) => self.run.complain(cannot_write(folder, &error)),
+        }
+    }
+
+    pub(super) fn keeps_evidence(&self) -> bool {
+        self.evidence.is_some()
+    }
+
+    /// Acts on the evidence, if any is kept. After an error the input gets no more evidence, and
+    /// is still judged.
+    pub(super) fn with_evidence(&mut self, act: impl FnOnce(&mut Evidence) -> io::Result<()>) {
+        if let Some(evidence) = &mut self.evidence
+            && let Err(error) = act(evidence)
+        {
+            self.run.complain(cannot_write(evidence.folder(), &error));
+            self.evidence = None;
+        }
+    }
+
+    /// Applies the waivers to the record, and writes it.
+    pub fn write_call(&mut self, mut call: CallRecord) {
+        self.run.apply_waivers(&mut call);
+        self.renderer.call(&call);
+        self.deliver_if_full();
+    }
+
+    fn deliver_if_full(&mut self) {
+        if self.renderer.chunk.is_full() {
+            self.slot.deliver(&mut self.renderer.chunk);
+        }
+    }
+
+    /// Makes all that was recorded visible now. `Break` if an output no longer takes it.
+    pub fn flush(&mut self) -> ControlFlow<()> {
+        self.slot.flush(&mut self.renderer.chunk)
+    }
+
+    /// Ends an input that was read, wholly or in part.
+    pub fn close(mut self, capture: &CaptureRecord) {
+        let totals = self.renderer.capture(capture);
+        self.slot.close(&mut self.renderer.chunk, totals);
+    }
+
+    /// Ends an input that turned out not to be a capture.
+    pub fn pass_over(mut self, file: &PassedOverRecord) {
+        let totals = self.renderer.passed_over(file);
+        self.slot.close(&mut self.renderer.chunk, totals);
+    }
+}
+
+impl RecordSink for Recorder<'_> {
+    fn call(&mut self, call: &Call, record: CallRecord) {
+        self.with_evidence(|evidence| evidence.conclude(call, &record));
+        self.write_call(record);
+    }
+
+    fn stray(&mut self, stray: &StrayRecord) {
+        self.renderer.stray(stray);
+        self.deliver_if_full();
+    }
+}
