@@ -11,9 +11,9 @@ use crate::call;
 use crate::capture;
 
 use crate::net::KeyLog;
-use crate::report::record::{CallRecord, GroupRecord, ResultRecord};
-use crate::report::Needs;
 use crate::pipeline::{CallReporter, Judge, RecordSink};
+use crate::report::Needs;
+use crate::report::record::{CallRecord, GroupRecord, ResultRecord};
 use crate::rules::{Policy, Verdict};
 use crate::track::{self, Engine};
 
@@ -69,12 +69,19 @@ impl Checker {
     /// have then been passed on.
     pub fn check(
         &self,
-        capture: impl Read + Send, mut on_call: impl FnMut(Call),
+        capture: impl Read + Send,
+        mut on_call: impl FnMut(Call),
     ) -> Result<Totals, Error> {
-        let needs = Needs { passes: true, ..Needs::default() };
-let reporter = CallReporter { judge: Judge::of_capture("", self.policy, needs), sink: Callback(&mut on_call) };
-let mut engine = Engine::new(self.keys.clone(), reporter);
-let read = capture::read(capture, &mut engine);
+        let needs = Needs {
+            passes: true,
+            ..Needs::default()
+        };
+        let reporter = CallReporter {
+            judge: Judge::of_capture("", self.policy, needs),
+            sink: Callback(&mut on_call),
+        };
+        let mut engine = Engine::new(self.keys.clone(), reporter);
+        let read = capture::read(capture, &mut engine);
         let (totals, _) = engine.finish();
         read.map(|()| Totals(totals)).map_err(Error::new)
     }
@@ -112,7 +119,9 @@ impl fmt::Debug for Checker {
 struct Callback<'a>(&'a mut dyn FnMut(Call));
 
 impl RecordSink for Callback<'_> {
-    fn call(&mut self, _: &call::Call, record: CallRecord) { (self.0)(Call(record)); }
+    fn call(&mut self, _: &call::Call, record: CallRecord) {
+        (self.0)(Call(record));
+    }
 }
 
 /// A call that has ended, and what the rules made of it.
@@ -202,7 +211,7 @@ impl<'a> Finding<'a> {
 
     /// The address of the device judged; `None` if no one device is.
     pub fn party(&self) -> Option<std::net::IpAddr> {
-        self.result.party.parse().ok()
+        self.result.party_address()
     }
 
     /// That device's User-Agent or Server header.
@@ -270,7 +279,9 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if let Some(path) = &self.path { write!(f, "{}: ", path.display())?; }
+        if let Some(path) = &self.path {
+            write!(f, "{}: ", path.display())?;
+        }
         self.cause.fmt(f)
     }
 }

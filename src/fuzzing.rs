@@ -3,49 +3,35 @@
 //! A mutation breaks the length fields of a capture file, so most targets take a script: records
 //! between separators, which are given correct headers here.
 
-use std::ops::ControlFlow;
-
 use etherparse::PacketBuilder;
 
 use crate::base::{Map, Stamp, Time};
-use crate::call::Call;
+
 use crate::capture::{self, Frame, FrameSink, LinkType};
-use crate::media::RtpStream;
+
 use crate::net::KeyLog;
-use crate::report::output::Output;
-use crate::report::{Describer, Draft, Format, Formats, Reports, Saved, SavedRecords, Waivers};
+use crate::pipeline::output::Output;
+use crate::pipeline::{CallReporter, Judge, Merger, Progress, Recorder, Run, Waivers};
+use crate::report::{Format, SavedRecords};
 use crate::rules::Policy;
 use crate::sdp::{read_saved, redacted};
-use crate::track::{EndedCall, Engine, Observer};
+use crate::track::Engine;
 
 const RAW_IP: LinkType = LinkType(101);
 const SEPARATOR: &[u8] = b"\xff\xfe\xfd\xfc";
 
-/// Judges each call, and renders every report.
-struct Reporter {
-    describer: Describer,
-    draft: Draft,
+/// A run that renders every report, and writes it nowhere.
+fn discarding_run() -> Run {
+    let outputs = Format::ALL.map(|format| (format, Output::stream("nowhere", std::io::sink())));
+    Run::new(outputs.into(), Vec::new(), None, Progress::default())
 }
 
-impl Observer for Reporter {
-    fn call(&mut self, call: EndedCall) -> ControlFlow<()> {
-        self.draft.call(&self.describer.call(&Call::assemble(call)));
-        ControlFlow::Continue(())
-    }
-
-    fn stray(&mut self, stream: RtpStream) {
-        self.describer
-            .stray(&stream)
-            .iter()
-            .for_each(|stray| self.draft.stray(stray));
-    }
-}
-
+/// Takes what `feed` plays through the pipeline. Unlike the command, it catches no panic.
 fn run(feed: impl FnOnce(&mut Player)) {
-    let formats: Formats = Format::ALL.into_iter().collect();
-    let reporter = Reporter {
-        describer: Describer::of_capture("fuzz", Policy::default(), formats.needs()),
-        draft: Draft::new(formats, true),
+    let run = discarding_run();
+    let reporter = CallReporter {
+        judge: Judge::of_capture("fuzz", Policy::default(), run.needs()),
+        sink: run.recorder(0, true),
     };
     let mut player = Player {
         engine: Engine::new(KeyLog::default(), reporter),
@@ -55,31 +41,17 @@ fn run(feed: impl FnOnce(&mut Player)) {
         },
     };
     feed(&mut player);
-    let (totals, mut reporter) = player.engine.finish();
-    let closing = reporter
-        .draft
-        .capture(&reporter.describer.capture(&totals, None));
-    publish(&reporter.draft, Some(closing));
+    let (totals, CallReporter { judge, sink }) = player.engine.finish();
+    sink.close(&judge.capture(&totals, None));
+    run.finish();
 }
 
-fn publish(draft: &Draft, closing: Option<crate::report::Closing>) {
-    let mut reports = Reports::new(
-        Format::ALL
-            .map(|format| (format, Output::stream("nowhere", std::io::sink())))
-            .into(),
-        Vec::new(),
-    );
-    reports.write(&draft.chunk);
-    reports.close(closing.unwrap_or_default());
-    reports.finish();
-}
-
-struct Player {
-    engine: Engine<Reporter>,
+struct Player<'a> {
+    engine: Engine<CallReporter<Recorder<'a>>>,
     stamp: Stamp,
 }
 
-impl Player {
+impl Player<'_> {
     /// `step` is in tenths of a second, and signed. `cut` bytes are left out, as by a snap length.
     fn play(&mut self, link: LinkType, data: &[u8], step: u8, cut: u8) {
         let time = self
@@ -225,15 +197,11 @@ pub fn stored(bytes: &[u8]) {
     let _ = KeyLog::parse(bytes);
     let _ = crate::base::text::decode(bytes)
         .map(|text| Waivers::parse(&text).map_err(|error| error.to_string()));
-    let mut draft = Draft::new(Format::ALL.into_iter().collect(), true);
-    let mut closing = None;
+    let run = discarding_run();
+    let mut merger = Merger::new(&run);
     for record in SavedRecords::new(bytes).map_while(Result::ok) {
-        match record {
-            Saved::Call(call) => draft.call(&call),
-            Saved::Stray(stray) => draft.stray(&stray),
-            Saved::Capture(capture) => closing = Some(draft.capture(&capture)),
-            Saved::PassedOver(_) | Saved::Unknown => {}
-        }
+        merger.add(record);
     }
-    publish(&draft, closing);
+    merger.close_unfinished();
+    run.finish();
 }

@@ -30,6 +30,7 @@ mod manual;
 mod media;
 mod negotiation;
 mod net;
+mod pipeline;
 mod report;
 mod rules;
 mod sdp;

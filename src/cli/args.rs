@@ -195,10 +195,13 @@ impl StandardArgs {
 
 impl AnalysisArgs {
     /// Reads the key logs, and prepares the evidence folder.
-pub fn prepare(&self) -> Result<Analysis, String> {
-let policy = Policy { all_paths: self.all_paths, ..self.standard.policy() };
-Analysis::new(Keys::read(&self.keylog)?, policy, self.evidence.clone())
-}
+    pub fn prepare(&self) -> Result<Analysis, String> {
+        let policy = Policy {
+            all_paths: self.all_paths,
+            ..self.standard.policy()
+        };
+        Analysis::new(Keys::read(&self.keylog)?, policy, self.evidence.clone())
+    }
 }
 
 impl ReportArgs {

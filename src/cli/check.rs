@@ -14,10 +14,13 @@ use super::args::CheckArgs;
 use super::destinations::{Destinations, is_capture};
 use super::inputs::{self, Input, InputKind};
 use super::signals::Signals;
-use crate::pipeline::files::{self, with_path};
-use crate::pipeline::{Analysis, ExitStatus, Job, JobEngine, LiveMonitor, Mode, Progress, ReadOutcome, Run, file_stems, notice};
-use crate::report::text::cause;
 use crate::capture::{self, CaptureError, FrameSink};
+use crate::pipeline::files::{self, with_path};
+use crate::pipeline::{
+    Analysis, ExitStatus, Job, JobEngine, LiveMonitor, Mode, Progress, ReadOutcome, Run,
+    file_stems, notice,
+};
+use crate::report::text::cause;
 
 /// The size of a file below which a second thread costs more than it saves.
 const MIN_BYTES_FOR_THREADS: u64 = 1 << 20;
@@ -45,15 +48,23 @@ pub fn run(args: &CheckArgs) -> CommandResult {
     });
 
     let analysis = args.analysis.prepare()?;
-    let progress = if has_pipe { Progress::status_line() } else { Progress::bar(inputs.iter().map(Input::bytes).sum()) };
+    let progress = if has_pipe {
+        Progress::status_line()
+    } else {
+        Progress::bar(inputs.iter().map(Input::bytes).sum())
+    };
     let named = args.inputs.iter().chain(analysis.key_files());
     let run = destinations.start_run(named, progress)?;
     let jobs = args
         .jobs
         .or_else(|| thread::available_parallelism().ok())
         .map_or(1, NonZeroUsize::get);
-    let busy_readers = if args.join { 1 } else { inputs.iter().filter(|input| is_large(input)).count() };
-let has_spare_core = jobs > busy_readers;
+    let busy_readers = if args.join {
+        1
+    } else {
+        inputs.iter().filter(|input| is_large(input)).count()
+    };
+    let has_spare_core = jobs > busy_readers;
     let signals = Signals::listen()?;
     let check = Check {
         run,
@@ -86,7 +97,11 @@ impl Check {
         let examine =
             |(position, (input, stem)): (usize, (&Input, &String))| self.one(position, input, stem);
         match jobs.min(inputs.len()) {
-            0 | 1 => for input in work { examine(input); }
+            0 | 1 => {
+                for input in work {
+                    examine(input);
+                }
+            }
             // The bridge hands out inputs in order, which keeps few of them waiting in the queue.
             threads => rayon::ThreadPoolBuilder::new()
                 .num_threads(threads)
@@ -132,13 +147,16 @@ impl Check {
             };
             match read {
                 Ok(()) => ReadOutcome::Complete,
-                Err(error) if input.was_found() && error.is_not_a_capture() => ReadOutcome::PassedOver,
+                Err(error) if input.was_found() && error.is_not_a_capture() => {
+                    ReadOutcome::PassedOver
+                }
                 Err(error) => ReadOutcome::Failed(cause(&error)),
             }
         });
     }
 
-    fn read_file(&self,
+    fn read_file(
+        &self,
         path: &Path,
         mode: Mode,
         engine: &mut JobEngine,
@@ -168,8 +186,8 @@ impl Check {
     /// Checks all inputs as one timeline. `named` is what the command line gave.
     fn joined(&self, named: &[PathBuf], inputs: &[Input]) {
         let mut paths = Vec::new();
-let mut errors = Vec::new();
-let mut passed_over = 0;
+        let mut errors = Vec::new();
+        let mut passed_over = 0;
         for input in inputs {
             match &input.kind {
                 InputKind::Unreadable(error) => errors.push(with_path(&input.path, error)),

@@ -8,12 +8,12 @@ use std::path::{Path, PathBuf};
 use same_file::Handle;
 
 use super::args::ReportArgs;
+use crate::base::{Span, Time};
+use crate::capture::{self, CaptureError, Frame, FrameSink};
 use crate::pipeline::files::{cannot_write, is_dash};
 use crate::pipeline::output::{Output, follow_symlinks};
 use crate::pipeline::{Progress, Run, WaiverFile};
 use crate::report::Format;
-use crate::base::{Span, Time};
-use crate::capture::{self, CaptureError, Frame, FrameSink};
 
 /// What a path leads to, however it is spelt.
 #[derive(PartialEq)]
@@ -55,7 +55,11 @@ fn regular_file(path: &Path) -> Option<Handle> {
 }
 
 /// One output that a flag asks for.
-struct Target<'a> { flag: &'static str, path: &'a Path, identity: Identity }
+struct Target<'a> {
+    flag: &'static str,
+    path: &'a Path,
+    identity: Identity,
+}
 
 /// The outputs of a run, known not to clash with each other.
 pub struct Destinations<'a> {
@@ -71,10 +75,20 @@ impl<'a> Destinations<'a> {
         for (flag, path) in reports.chain(packets.map(|path| ("--write", path))) {
             let identity = Identity::of_output(path);
             let is_discarded = path == Path::new("/dev/null");
-            if !is_discarded && let Some(other) = targets.iter().find(|other| other.identity == identity) {
-return Err(format!("{} and {flag} would both write to {}", other.flag, path.display()));
+            if !is_discarded
+                && let Some(other) = targets.iter().find(|other| other.identity == identity)
+            {
+                return Err(format!(
+                    "{} and {flag} would both write to {}",
+                    other.flag,
+                    path.display()
+                ));
             }
-            targets.push(Target { flag, path, identity });
+            targets.push(Target {
+                flag,
+                path,
+                identity,
+            });
         }
         Ok(Self { args, targets })
     }
@@ -82,35 +96,63 @@ return Err(format!("{} and {flag} would both write to {}", other.flag, path.disp
     /// The flag of the output that would replace this file.
     pub fn flag_that_replaces(&self, input: &Path) -> Option<&'static str> {
         // Most runs replace no file, and then need not open every input to compare.
-let is_file = |target: &Target| matches!(target.identity, Identity::File(_));
-if !self.targets.iter().any(is_file) { return None; }
+        let is_file = |target: &Target| matches!(target.identity, Identity::File(_));
+        if !self.targets.iter().any(is_file) {
+            return None;
+        }
         let input = Identity::File(if is_dash(input) {
             Handle::stdin().ok()?
         } else {
             regular_file(input)?
         });
-        self.targets.iter().find(|target| target.identity == input)
+        self.targets
+            .iter()
+            .find(|target| target.identity == input)
             .map(|target| target.flag)
     }
 
     /// Reads the waivers and opens the outputs, unless one would replace any of `inputs`.
-pub fn start_run<'p>(&self, inputs: impl Iterator<Item = &'p PathBuf>, progress: Progress) -> Result<Run, String> {
-    let waivers = self.args.waivers.as_deref().map(WaiverFile::read).transpose()?;
-    let outputs = self.open(inputs)?;
-    Ok(Run::new(outputs, self.args.require.clone(), waivers, progress))
-}
+    pub fn start_run<'p>(
+        &self,
+        inputs: impl Iterator<Item = &'p PathBuf>,
+        progress: Progress,
+    ) -> Result<Run, String> {
+        let waivers = self
+            .args
+            .waivers
+            .as_deref()
+            .map(WaiverFile::read)
+            .transpose()?;
+        let outputs = self.open(inputs)?;
+        Ok(Run::new(
+            outputs,
+            self.args.require.clone(),
+            waivers,
+            progress,
+        ))
+    }
 
-/// Opens the outputs. The terminal comes last, so that its summary follows the reports.
-fn open<'p>(
+    /// Opens the outputs. The terminal comes last, so that its summary follows the reports.
+    fn open<'p>(
         &self,
         inputs: impl Iterator<Item = &'p PathBuf>,
     ) -> Result<Vec<(Format, Output)>, String> {
         for input in inputs {
             self.refuse_input(input)?;
         }
-        if let Some(waivers) = &self.args.waivers { self.refuse_input(waivers)?; }
+        if let Some(waivers) = &self.args.waivers {
+            self.refuse_input(waivers)?;
+        }
         let mut outputs = Vec::new();
-        for ((format, ..), Target { flag, path, identity }) in self.args.chosen().zip(&self.targets) {
+        for (
+            (format, ..),
+            Target {
+                flag,
+                path,
+                identity,
+            },
+        ) in self.args.chosen().zip(&self.targets)
+        {
             let output = match identity {
                 Identity::StandardOutput => Output::stream("standard output", io::stdout()),
                 Identity::File(_) if is_capture(path) => {
@@ -123,8 +165,15 @@ fn open<'p>(
             };
             outputs.push((format, output));
         }
-        let is_stdout_taken = self.targets.iter().any(|target| target.identity == Identity::StandardOutput);
-let terminal = if is_stdout_taken { Output::stream("standard error", anstream::stderr()) } else { Output::stream("standard output", anstream::stdout()) };
+        let is_stdout_taken = self
+            .targets
+            .iter()
+            .any(|target| target.identity == Identity::StandardOutput);
+        let terminal = if is_stdout_taken {
+            Output::stream("standard error", anstream::stderr())
+        } else {
+            Output::stream("standard output", anstream::stdout())
+        };
         outputs.push((Format::Terminal, terminal));
         Ok(outputs)
     }
@@ -147,8 +196,6 @@ let terminal = if is_stdout_taken { Output::stream("standard error", anstream::s
         }
     }
 }
-
-
 
 /// Whether the file begins as a capture does. It is read no further than its first frame.
 pub fn is_capture(path: &Path) -> bool {

@@ -56,7 +56,10 @@ impl Input {
 
     /// Whether a search found it, and nobody named it.
     pub fn was_found(&self) -> bool {
-        matches!(self.kind, InputKind::File { found: true, .. } | InputKind::Special)
+        matches!(
+            self.kind,
+            InputKind::File { found: true, .. } | InputKind::Special
+        )
     }
 }
 

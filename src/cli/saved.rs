@@ -1,6 +1,5 @@
 //! `mediaproof report` and `mediaproof diff`, which read results saved as JSON Lines.
 
-
 use std::path::Path;
 
 use super::args::SavedArgs;
@@ -14,8 +13,10 @@ use crate::report::{Comparison, RunOutcomes, Saved};
 pub fn report(args: &SavedArgs) -> CommandResult {
     let destinations = Destinations::new(&args.reports, None)?;
     let run = destinations.start_run(args.files.iter(), Progress::default())?;
-let mut merger = Merger::new(&run);
-for path in &args.files { merger.add_file(path); }
+    let mut merger = Merger::new(&run);
+    for path in &args.files {
+        merger.add_file(path);
+    }
     if run.has_no_input() {
         run.complain("the saved results hold no capture".into());
     }
@@ -25,7 +26,7 @@ for path in &args.files { merger.add_file(path); }
 /// Compares two saved runs, and fails on a new failure.
 pub fn diff(old: &Path, new: &Path) -> CommandResult {
     let (old, old_status) = outcomes(old)?;
-let (new, new_status) = outcomes(new)?;
+    let (new, new_status) = outcomes(new)?;
     let comparison = Comparison::new(&old, &new);
     let mut text = Vec::new();
     comparison.write(&mut text);
@@ -41,8 +42,8 @@ let (new, new_status) = outcomes(new)?;
 /// status is trouble.
 fn outcomes(path: &Path) -> Result<(RunOutcomes, ExitStatus), String> {
     let mut outcomes = RunOutcomes::default();
-let mut status = ExitStatus::Clean;
-let mut unfinished = None;
+    let mut status = ExitStatus::Clean;
+    let mut unfinished = None;
     let mut complain = |capture: &str, error: &str| {
         notice(with_path(path, format_args!("{capture}: {error}")));
         status = ExitStatus::Trouble;
@@ -55,11 +56,15 @@ let mut unfinished = None;
             }
             Saved::Capture(capture) => {
                 unfinished = None;
-                if let Some(error) = &capture.error { complain(&capture.capture, error); }
+                if let Some(error) = &capture.error {
+                    complain(&capture.capture, error);
+                }
             }
             Saved::Stray(_) | Saved::PassedOver(_) | Saved::Unknown => {}
         }
     }
-    if let Some(capture) = &unfinished { complain(capture, UNFINISHED); }
+    if let Some(capture) = &unfinished {
+        complain(capture, UNFINISHED);
+    }
     Ok((outcomes, status))
 }

@@ -2,16 +2,17 @@
 
 use std::path::Path;
 
-
 use super::CommandResult;
 use super::args::SdpArgs;
 use super::destinations::Destinations;
 use crate::pipeline::files::{read_text, with_path};
 use crate::pipeline::{ExitStatus, Judge, Progress, notice};
-use crate::signalling::files::{dialog, stamp};
+#[path = "../signalling/files.rs"]
+mod files;
 use crate::call::Call;
 use crate::sdp::{Description, read_saved};
 use crate::track::{CallNumber, Totals};
+use files::{dialog, stamp};
 
 pub fn run(args: &SdpArgs) -> CommandResult {
     let texts: Vec<_> = args
@@ -24,17 +25,17 @@ pub fn run(args: &SdpArgs) -> CommandResult {
         return Ok(ExitStatus::Trouble);
     }
     let destinations = Destinations::new(&args.reports, None)?;
-    let run = destinations.start_run(
-        args.files.iter(),
-        Progress::default(),
-    )?;
+    let run = destinations.start_run(args.files.iter(), Progress::default())?;
     let names = args
         .files
         .iter()
         .map(|path| path.display().to_string())
         .collect();
     let judge = Judge::of_sdp_files(names, args.standard.policy(), run.needs());
-    let call = Call { number: CallNumber(1), first: stamp(1), last: stamp(texts.len() as u32),
+    let call = Call {
+        number: CallNumber(1),
+        first: stamp(1),
+        last: stamp(texts.len() as u32),
         ..Call::of_dialog(dialog(texts))
     };
 
@@ -47,4 +48,3 @@ pub fn run(args: &SdpArgs) -> CommandResult {
 fn read(path: &Path) -> Result<Description, String> {
     read_saved(&read_text(path)?).map_err(|error| with_path(path, error))
 }
-

@@ -1,7 +1,7 @@
 //! Makes `docs/limits.md` from the caps that each folder declares.
 
 use crate::base::Limit;
-use crate::{capture, cli, media, net, report, rules, sdp, signalling, track};
+use crate::{capture, media, net, pipeline, report, rules, sdp, signalling, track};
 
 const INTRODUCTION: &str = "\
 # Limits
@@ -25,7 +25,7 @@ const TABLES: &[(&str, &[&[Limit]])] = &[
     ("Calls and media", &[track::limits::ALL, media::limits::ALL]),
     ("Rules", &[rules::limits::ALL]),
     ("Reports", &[report::limits::ALL]),
-    ("Other inputs", &[cli::limits::ALL]),
+    ("Runs and other inputs", &[pipeline::limits::ALL]),
 ];
 
 #[test]

@@ -55,13 +55,21 @@ pub enum ReadOutcome {
 
 impl Analysis {
     /// Fails if there is an evidence folder, and it cannot be made or written to.
-    pub fn new(keys: Keys, policy: Policy, evidence_folder: Option<PathBuf>) -> Result<Self, String> {
+    pub fn new(
+        keys: Keys,
+        policy: Policy,
+        evidence_folder: Option<PathBuf>,
+    ) -> Result<Self, String> {
         if let Some(folder) = &evidence_folder {
             fs::create_dir_all(folder)
                 .and_then(|()| tempfile::tempfile_in(folder))
                 .map_err(|error| cannot_write(folder, &error))?;
         }
-        Ok(Self { keys, policy, evidence_folder })
+        Ok(Self {
+            keys,
+            policy,
+            evidence_folder,
+        })
     }
 
     /// The key logs that were read.
@@ -70,7 +78,12 @@ impl Analysis {
     }
 
     /// Lends `feed` an engine to give frames to, and adds all that comes of them to the run.
-    pub fn examine(&self, run: &Run, job: Job<'_>, feed: impl FnOnce(&mut JobEngine) -> ReadOutcome) {
+    pub fn examine(
+        &self,
+        run: &Run,
+        job: Job<'_>,
+        feed: impl FnOnce(&mut JobEngine) -> ReadOutcome,
+    ) {
         let mut recorder = run.recorder(job.position, matches!(job.mode, Mode::Live { .. }));
         if let Some(folder) = &self.evidence_folder {
             recorder.keep_evidence(folder, job.evidence_stem);
@@ -89,7 +102,9 @@ impl Analysis {
         match outcome {
             ReadOutcome::Complete => sink.close(&judge.capture(&totals, None)),
             ReadOutcome::Failed(error) => sink.close(&judge.capture(&totals, Some(error))),
-            ReadOutcome::PassedOver => sink.pass_over(&PassedOverRecord { file: job.name.into() }),
+            ReadOutcome::PassedOver => sink.pass_over(&PassedOverRecord {
+                file: job.name.into(),
+            }),
         }
     }
 
@@ -101,9 +116,14 @@ impl Analysis {
         feed: impl FnOnce(&mut JobEngine) -> ReadOutcome,
     ) -> (Totals, ReadOutcome) {
         match mode {
-            Mode::Live { call_limit } => {
-                self.run_engine(CallDispatch::Live { reporter, call_limit, ended: 0 }, feed)
-            }
+            Mode::Live { call_limit } => self.run_engine(
+                CallDispatch::Live {
+                    reporter,
+                    call_limit,
+                    ended: 0,
+                },
+                feed,
+            ),
             // Evidence needs each call's packets and its verdict on one thread.
             Mode::TwoThreads if !reporter.sink.keeps_evidence() => thread::scope(|scope| {
                 let (worker, batches) = mpsc::sync_channel(QUEUED_BATCHES);

@@ -2,15 +2,15 @@
 
 use std::ops::ControlFlow;
 
-use std::sync::mpsc::{Receiver, SyncSender};
 use std::mem;
+use std::sync::mpsc::{Receiver, SyncSender};
 
 use super::judge::CallReporter;
 use super::recorder::Recorder;
-use crate::track::{CallNumber, EndedCall, Engine, Observer};
 use crate::capture::Frame;
 use crate::media::RtpStream;
 use crate::net::Packet;
+use crate::track::{CallNumber, EndedCall, Engine, Observer};
 
 /// How many calls cross to the worker at once. Waking it costs as much as judging several.
 const BATCH_SIZE: usize = 256;
@@ -47,9 +47,17 @@ pub enum CallDispatch<'a, 'run> {
     /// On the reading thread, with buffered output.
     SameThread(&'a mut JobReporter<'run>),
     /// On the reading thread, flushed after each call, for pipes and interfaces.
-    Live { reporter: &'a mut JobReporter<'run>, call_limit: Option<u64>, ended: u64 },
+    Live {
+        reporter: &'a mut JobReporter<'run>,
+        call_limit: Option<u64>,
+        ended: u64,
+    },
     /// In batches to a second thread, for large files.
-    Worker { batch: Batch, worker: SyncSender<Batch>, wants_strays: bool },
+    Worker {
+        batch: Batch,
+        worker: SyncSender<Batch>,
+        wants_strays: bool,
+    },
 }
 
 impl CallDispatch<'_, '_> {
@@ -107,7 +115,9 @@ impl Observer for CallDispatch<'_, '_> {
 
     fn stray(&mut self, stream: RtpStream) {
         match self {
-            Self::SameThread(reporter) | Self::Live { reporter, .. } => reporter.report_stray(&stream),
+            Self::SameThread(reporter) | Self::Live { reporter, .. } => {
+                reporter.report_stray(&stream)
+            }
             Self::Worker {
                 wants_strays: true, ..
             } => self.add_to_batch(Ended::Stray(Box::new(stream))),
@@ -117,9 +127,11 @@ impl Observer for CallDispatch<'_, '_> {
 
     fn wants_packets(&self) -> bool {
         match self {
-Self::SameThread(reporter) | Self::Live { reporter, .. } => reporter.sink.keeps_evidence(),
-Self::Worker { .. } => false,
-}
+            Self::SameThread(reporter) | Self::Live { reporter, .. } => {
+                reporter.sink.keeps_evidence()
+            }
+            Self::Worker { .. } => false,
+        }
     }
 
     fn packet(
@@ -130,7 +142,9 @@ Self::Worker { .. } => false,
         is_sip: bool,
     ) {
         if let Self::SameThread(reporter) | Self::Live { reporter, .. } = self {
-            reporter.sink.with_evidence(|evidence| evidence.keep(call, frame, packet, is_sip));
+            reporter
+                .sink
+                .with_evidence(|evidence| evidence.keep(call, frame, packet, is_sip));
         }
     }
 }

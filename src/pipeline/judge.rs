@@ -27,7 +27,10 @@ impl Judge {
     }
 
     fn new(policy: Policy, describer: Describer) -> Self {
-        let policy = Policy { terse_passes: !describer.needs().passes, ..policy };
+        let policy = Policy {
+            terse_passes: !describer.needs().passes,
+            ..policy
+        };
         Self { policy, describer }
     }
 

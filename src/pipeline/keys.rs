@@ -5,13 +5,11 @@ use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 use std::path::PathBuf;
 
-use super::files::{with_path, read_bytes};
+use super::files::{read_bytes, with_path};
+use super::limits::KEY_LOG_BYTES;
+use super::notice::notice;
 use crate::base::text;
 use crate::net::KeyLog;
-use super::notice::notice;
-use super::limits::KEY_LOG_BYTES;
-
-
 
 /// The TLS secrets of a run, and the files that they came from.
 pub struct Keys {
@@ -34,7 +32,7 @@ impl Keys {
         let inherited =
             env::var_os("SSLKEYLOGFILE").filter(|path| !path.is_empty() && paths.is_empty());
         let mut files = Vec::new();
-let mut secrets = String::new();
+        let mut secrets = String::new();
         for path in paths.iter().cloned().chain(inherited.map(PathBuf::from)) {
             let mut file = KeyFile { path, offset: 0 };
             match file.read_all() {
@@ -76,9 +74,11 @@ impl KeyFile {
             self.offset = 0;
         }
         let mut file = File::open(&self.path).ok()?;
-let mut lines = Vec::new();
+        let mut lines = Vec::new();
         file.seek(SeekFrom::Start(self.offset)).ok()?;
-        file.take(KEY_LOG_BYTES.max as u64).read_to_end(&mut lines).ok()?;
+        file.take(KEY_LOG_BYTES.max as u64)
+            .read_to_end(&mut lines)
+            .ok()?;
         lines.truncate(whole_lines(&lines));
         self.offset += lines.len() as u64;
         // A line end in UTF-16 leaves a zero behind, which is no line.

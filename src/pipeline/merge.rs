@@ -28,7 +28,11 @@ pub struct Merger<'a> {
 impl<'a> Merger<'a> {
     /// A merger for a run that has no other inputs.
     pub fn new(run: &'a Run) -> Self {
-        Self { run, next_position: 0, open: None }
+        Self {
+            run,
+            next_position: 0,
+            open: None,
+        }
     }
 
     /// Adds a file of saved results. What cannot be read becomes an error in the reports.
@@ -50,7 +54,10 @@ impl<'a> Merger<'a> {
         self.close_unfinished();
         if unknown > 0 {
             let count = counted(unknown, "record");
-            notice(with_path(path, format_args!("{count} of a type from a later version passed over")));
+            notice(with_path(
+                path,
+                format_args!("{count} of a type from a later version passed over"),
+            ));
         }
         if !errors.is_empty() {
             self.add_error(path, errors.join("; "));

@@ -38,6 +38,7 @@ pub use merge::{Merger, UNFINISHED};
 pub use monitor::LiveMonitor;
 pub use notice::notice;
 pub use progress::Progress;
+#[cfg(fuzzing)]
 pub use recorder::Recorder;
 pub use run::{ExitStatus, Run};
 pub use waivers::WaiverFile;

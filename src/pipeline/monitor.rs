@@ -52,10 +52,10 @@ impl<'a, 'job, 'run> LiveMonitor<'a, 'job, 'run> {
             self.status_shown = now;
             self.progress.set_status(|| {
                 let open = self.engine.open_calls() as u64;
-let ended = self.engine.observer().ended_calls();
-let totals = self.engine.totals();
+                let ended = self.engine.observer().ended_calls();
+                let totals = self.engine.totals();
                 let packets = counted(totals.packets, "packet");
-let dropped = with_commas(totals.dropped);
+                let dropped = with_commas(totals.dropped);
                 format!(
                     "{} open, {} ended, {packets}, {dropped} dropped",
                     counted(open, "call"),

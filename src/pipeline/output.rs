@@ -10,8 +10,6 @@ use super::limits::SYMLINKS;
 use super::notice::notice;
 use crate::report::text::cause;
 
-
-
 /// The destination of one report. It does not buffer, and reports its own first error.
 pub struct Output {
     name: String,

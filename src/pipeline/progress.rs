@@ -27,8 +27,10 @@ impl Progress {
     }
 
     fn new(length: Option<u64>, template: &str) -> Self {
-        if !io::stderr().is_terminal() { return Self(None); }
-let style = ProgressStyle::with_template(template).ok();
+        if !io::stderr().is_terminal() {
+            return Self(None);
+        }
+        let style = ProgressStyle::with_template(template).ok();
         let bar = ProgressBar::with_draw_target(length, ProgressDrawTarget::hidden());
         Self(style.map(|style| bar.with_style(style).with_finish(ProgressFinish::AndClear)))
     }
@@ -65,6 +67,8 @@ let style = ProgressStyle::with_template(template).ok();
 
     /// Takes it off the screen for good.
     pub fn clear(&self) {
-        if let Some(bar) = &self.0 { bar.finish_and_clear(); }
+        if let Some(bar) = &self.0 {
+            bar.finish_and_clear();
+        }
     }
 }

@@ -10,8 +10,6 @@ use super::progress::Progress;
 use super::reports::Reports;
 use crate::report::{Backlog, Chunk, InputTotals};
 
-
-
 /// The reports of a run, and the finished inputs that wait for an earlier one.
 pub struct Queue {
     state: Mutex<State>,
@@ -50,8 +48,9 @@ impl Queue {
     /// Takes the place at `position`. Positions count from 0, and each must be taken and closed.
     /// Waits while too many inputs do.
     pub fn slot(&self, position: usize) -> OutputSlot<'_> {
-        let is_crowded =
-            |state: &mut State| !WAITING_INPUTS.admits(state.waiting.len()) && state.head != position;
+        let is_crowded = |state: &mut State| {
+            !WAITING_INPUTS.admits(state.waiting.len()) && state.head != position
+        };
         drop(self.has_advanced.wait_while(self.lock(), is_crowded));
         OutputSlot {
             queue: self,
@@ -101,7 +100,11 @@ impl OutputSlot<'_> {
     pub fn flush(&mut self, chunk: &mut Chunk) -> ControlFlow<()> {
         self.queue.lock().reports.publish_lines();
         self.deliver(chunk);
-        if self.queue.inspect(Reports::has_lost_an_output) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        if self.queue.inspect(Reports::has_lost_an_output) {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
     }
 
     /// Ends the input, and writes out every finished input that is now at the head.
@@ -130,7 +133,8 @@ impl State {
     fn lose_backlog(&mut self, error: &io::Error) {
         let folder = std::env::temp_dir();
         let folder = folder.display();
-let cause = format!("the temporary folder {folder} failed (set TMPDIR, or use --jobs 1): {error}");
+        let cause =
+            format!("the temporary folder {folder} failed (set TMPDIR, or use --jobs 1): {error}");
         self.reports.fail(&io::Error::other(cause));
     }
 }

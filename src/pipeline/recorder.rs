@@ -25,7 +25,12 @@ pub struct Recorder<'a> {
 
 impl<'a> Recorder<'a> {
     pub(super) fn new(run: &'a Run, slot: OutputSlot<'a>, renderer: Renderer) -> Self {
-        Self { run, slot, renderer, evidence: None }
+        Self {
+            run,
+            slot,
+            renderer,
+            evidence: None,
+        }
     }
 
     /// Asks for a capture of each failing call, in `folder`, with a name that begins with `stem`.

@@ -29,7 +29,13 @@ impl Reports {
             };
             output.send(header.as_bytes());
         }
-        Self { outputs, required, tally: Tally::default(), suites: junit::Suites::default(), page: html::Page::default() }
+        Self {
+            outputs,
+            required,
+            tally: Tally::default(),
+            suites: junit::Suites::default(),
+            page: html::Page::default(),
+        }
     }
 
     /// The formats that are being written.
@@ -51,7 +57,9 @@ impl Reports {
 
     /// Ends the input whose chunks were written last.
     pub fn close(&mut self, totals: InputTotals) {
-        for error in &totals.tally.errors.first { notice(error); }
+        for error in &totals.tally.errors.first {
+            notice(error);
+        }
         for (format, output) in &mut self.outputs {
             if let (Format::Junit, Some(capture)) = (format, &totals.capture) {
                 output.send_with(|out| self.suites.write(capture, totals.cases, out));
@@ -88,13 +96,15 @@ impl Reports {
 
     /// Gives up every report, because part of its text was lost.
     pub fn fail(&mut self, error: &io::Error) {
-        for (_, output) in &mut self.outputs { output.fail(error); }
+        for (_, output) in &mut self.outputs {
+            output.fail(error);
+        }
     }
 
     /// Writes the end of each report, and puts its file in place.
     pub fn finish(mut self) -> ExitStatus {
         let tally = &self.tally;
-let required = &self.required;
+        let required = &self.required;
         for (format, output) in &mut self.outputs {
             if tally.has_read_nothing() {
                 output.yield_to_earlier();

@@ -88,10 +88,16 @@ impl Run {
     pub fn finish(self) -> ExitStatus {
         let reports = self.queue.into_reports();
         // A run that stopped early has not shown that a waiver is unused.
-        if !reports.is_settled() && let Some(file) = &self.waivers {
+        if !reports.is_settled()
+            && let Some(file) = &self.waivers
+        {
             file.notice_unused();
         }
         let status = reports.finish();
-        if self.has_trouble.into_inner() { ExitStatus::Trouble } else { status }
+        if self.has_trouble.into_inner() {
+            ExitStatus::Trouble
+        } else {
+            status
+        }
     }
 }

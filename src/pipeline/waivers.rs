@@ -11,7 +11,7 @@ use toml::Spanned;
 use super::files::{read_text, with_path};
 use super::notice::notice;
 use crate::report::record::{CallRecord, ResultRecord};
-use crate::rules::{Verdict, find_rule};
+use crate::rules::find_rule;
 
 const SCHEMA: u32 = 1;
 
@@ -25,13 +25,19 @@ impl WaiverFile {
     /// Reads and validates the file. The error names it.
     pub fn read(path: &Path) -> Result<Self, String> {
         let waivers = Waivers::parse(&read_text(path)?).map_err(|error| with_path(path, error))?;
-        Ok(Self { path: path.to_owned(), waivers })
+        Ok(Self {
+            path: path.to_owned(),
+            waivers,
+        })
     }
 
     /// Tells the user of each waiver that has matched no result.
     pub(super) fn notice_unused(&self) {
         for waiver in self.waivers.unused() {
-            notice(with_path(&self.path, format_args!("{waiver} is unused; it matched no result")));
+            notice(with_path(
+                &self.path,
+                format_args!("{waiver} is unused; it matched no result"),
+            ));
         }
     }
 }
@@ -89,7 +95,6 @@ struct Version {
 impl Waivers {
     /// Reads the text of a waiver file, whose line ends have been made `\n` by decoding.
     pub fn parse(text: &str) -> Result<Self, WaiverError> {
-        
         let syntax = |error: toml::de::Error| WaiverError {
             line: line_at(text, error.span().map_or(0, |span| span.start)),
             cause: error.message().trim().replace('\n', "; "),
@@ -170,10 +175,8 @@ impl Entry {
 
 impl Waiver {
     fn covers(&self, result: &ResultRecord) -> bool {
-        matches!(
-            result.verdict,
-            Verdict::Fail | Verdict::Warn | Verdict::Tolerated
-        ) && result.rule == self.rule
+        result.is_fault()
+            && result.rule == self.rule
             && self
                 .address
                 .as_ref()

@@ -1,68 +1,192 @@
 //! The three CSV reports, in RFC 4180.
 
-use std::fmt::Display;
-use std::io::Write;
+use std::cell::RefCell;
+use std::fmt::{Display, Write as _};
+use std::io::{self, Write};
+
+use csv::{ByteRecord, Terminator, WriterBuilder};
 
 use super::record::{CallRecord, StreamRecord};
 use super::text::printable;
 use crate::rules::Verdict;
 
-pub const RESULTS_HEADER: &str = "capture,call_id,dialog,frame,time,semantics,mids,layer,rule,verdict,\
-    party,party_agent,reference,detail,waiver,wireshark_filter\r\n";
-pub const GROUPS_HEADER: &str = "capture,call_id,dialog,semantics,mids,status,signalling,wire,offerer,answerer,detail,waiver\r\n";
+/// The first line of `--csv`.
+pub const RESULTS_HEADER: &str = "capture,call_id,dialog,frame,time,semantics,mids,layer,rule,\
+    verdict,party,party_agent,reference,detail,waiver,wireshark_filter\r\n";
+/// The first line of `--groups-csv`.
+pub const GROUPS_HEADER: &str = "capture,call_id,dialog,semantics,mids,status,signalling,wire,\
+    offerer,answerer,detail,waiver\r\n";
+/// The first line of `--streams-csv`.
 pub const STREAMS_HEADER: &str = "capture,call_id,dialog,mid,media,source,source_port,destination,\
-    destination_port,transport,ssrc,codecs,packets,lost,sender_reports,cname,first_frame,last_frame,\
-    start,end,tied_by\r\n";
+    destination_port,transport,ssrc,codecs,packets,lost,sender_reports,cname,first_frame,\
+    last_frame,start,end,tied_by\r\n";
 
-pub fn results(call: &CallRecord, out: &mut Vec<u8>) {
-    let mids: Vec<_> = call
-        .groups
-        .iter()
-        .map(|group| group.mids.join(" "))
-        .collect();
-    for result in &call.results {
-        let mut row = Row(out);
-        row.texts([&call.capture, call.call_id.as_str(), &result.dialog]);
-        row.number(result.frame);
-        row.optional(result.time);
-        row.texts([
-            call.group_of(result).map_or("", |group| &group.semantics),
-            result
-                .group
-                .and_then(|group| mids.get(group))
-                .map_or("", String::as_str),
-            result.layer.name(),
-            &result.rule,
-            result.verdict.name(),
-            &result.party,
-            &result.party_agent,
-            &result.reference,
-            &result.detail,
-            result.waiver.as_deref().unwrap_or_default(),
-            &result.wireshark_filter,
-        ]);
-        row.end();
+/// A spreadsheet runs a field that begins with one of these. Tab and CR are already spelled out.
+const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
+const INFALLIBLE: &str = "rows may have any length, and memory cannot fail to take them";
+
+/// Writes the rows of all three reports, and keeps its buffers from call to call.
+pub struct CsvWriter {
+    writer: csv::Writer<Written>,
+    row: ByteRecord,
+    /// Where one field is formatted.
+    field: String,
+}
+
+/// The rows that have been written and not yet taken. `csv::Writer` lends its output only by
+/// shared reference, so emptying it takes a cell.
+#[derive(Default)]
+struct Written(RefCell<Vec<u8>>);
+
+impl Write for Written {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.get_mut().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 
-pub fn groups(call: &CallRecord, out: &mut Vec<u8>) {
-    for (index, group) in call.groups.iter().enumerate() {
-        let mut row = Row(out);
-        row.texts([
-            call.capture.as_str(),
-            &call.call_id,
-            &group.dialog,
-            &group.semantics,
-            &group.mids.join(" "),
-            group.status.name(),
-            group.signalling.map_or("", Verdict::name),
-            group.wire.map_or("", Verdict::name),
-            &group.offerer,
-            &group.answerer,
-            &group.detail,
-            &group_waiver(call, index),
-        ]);
-        row.end();
+impl Default for CsvWriter {
+    fn default() -> Self {
+        let writer = WriterBuilder::new()
+            .terminator(Terminator::CRLF)
+            .flexible(true)
+            .from_writer(Written::default());
+        Self {
+            writer,
+            row: ByteRecord::new(),
+            field: String::new(),
+        }
+    }
+}
+
+impl CsvWriter {
+    /// Writes a row for each result of the call.
+    pub fn results(&mut self, call: &CallRecord, out: &mut Vec<u8>) {
+        let mids: Vec<_> = call
+            .groups
+            .iter()
+            .map(|group| group.mids.join(" "))
+            .collect();
+        for result in &call.results {
+            let own_mids = result.group.and_then(|group| mids.get(group));
+            self.texts([&call.capture, call.call_id.as_str(), &result.dialog]);
+            self.number(result.frame);
+            self.optional(result.time);
+            self.texts([
+                call.group_of(result).map_or("", |group| &group.semantics),
+                own_mids.map_or("", String::as_str),
+                result.layer.name(),
+                &result.rule,
+                result.verdict.name(),
+                &result.party,
+                &result.party_agent,
+                &result.reference,
+                &result.detail,
+                result.waiver.as_deref().unwrap_or_default(),
+                &result.wireshark_filter,
+            ]);
+            self.end_row();
+        }
+        self.move_rows_to(out);
+    }
+
+    /// Writes a row for each group of the call.
+    pub fn groups(&mut self, call: &CallRecord, out: &mut Vec<u8>) {
+        for (index, group) in call.groups.iter().enumerate() {
+            self.texts([
+                call.capture.as_str(),
+                &call.call_id,
+                &group.dialog,
+                &group.semantics,
+                &group.mids.join(" "),
+                group.status.name(),
+                group.signalling.map_or("", Verdict::name),
+                group.wire.map_or("", Verdict::name),
+                &group.offerer,
+                &group.answerer,
+                &group.detail,
+                &group_waiver(call, index),
+            ]);
+            self.end_row();
+        }
+        self.move_rows_to(out);
+    }
+
+    /// Writes the row of one stream. `call_id` is empty if it belongs to no call.
+    pub fn stream(
+        &mut self,
+        capture: &str,
+        call_id: &str,
+        stream: &StreamRecord,
+        out: &mut Vec<u8>,
+    ) {
+        self.texts([capture, call_id, &stream.dialog, &stream.mid, &stream.media]);
+        self.text(&stream.source);
+        self.number(stream.source_port.into());
+        self.text(&stream.destination);
+        self.number(stream.destination_port.into());
+        self.text(&stream.transport);
+        self.value(format_args!("{:#010x}", stream.ssrc));
+        self.text(&stream.codecs().join(" "));
+        self.number(stream.packets);
+        self.number(stream.lost);
+        self.optional(stream.sender_reports);
+        self.text(&stream.cname);
+        self.number(stream.first_frame);
+        self.number(stream.last_frame);
+        self.value(stream.start);
+        self.value(stream.end);
+        self.text(&stream.tied_by);
+        self.end_row();
+        self.move_rows_to(out);
+    }
+
+    /// Adds a field that may come from a capture, and so must stay text in a spreadsheet.
+    fn text(&mut self, text: &str) {
+        let text = printable(text);
+        if text.trim_start().starts_with(FORMULA_STARTS) {
+            self.value(format_args!("'{text}"));
+        } else {
+            self.row.push_field(text.as_bytes());
+        }
+    }
+
+    fn texts<const N: usize>(&mut self, texts: [&str; N]) {
+        for text in texts {
+            self.text(text);
+        }
+    }
+
+    fn number(&mut self, number: u64) {
+        self.row
+            .push_field(itoa::Buffer::new().format(number).as_bytes());
+    }
+
+    /// Adds a field that is known to be harmless.
+    fn value(&mut self, value: impl Display) {
+        self.field.clear();
+        let _ = write!(self.field, "{value}");
+        self.row.push_field(self.field.as_bytes());
+    }
+
+    fn optional(&mut self, value: Option<impl Display>) {
+        match value {
+            Some(value) => self.value(value),
+            None => self.row.push_field(b""),
+        }
+    }
+
+    fn end_row(&mut self) {
+        self.writer.write_byte_record(&self.row).expect(INFALLIBLE);
+        self.row.clear();
+    }
+
+    fn move_rows_to(&mut self, out: &mut Vec<u8>) {
+        self.writer.flush().expect(INFALLIBLE);
+        out.append(&mut self.writer.get_ref().0.borrow_mut());
     }
 }
 
@@ -79,86 +203,6 @@ fn group_waiver(call: &CallRecord, group: usize) -> String {
     reasons.join("; ")
 }
 
-pub fn stream(capture: &str, call_id: &str, stream: &StreamRecord, out: &mut Vec<u8>) {
-    let mut row = Row(out);
-    row.texts([
-        capture,
-        call_id,
-        &stream.dialog,
-        &stream.mid,
-        &stream.media,
-        &stream.source,
-    ]);
-    row.number(stream.source_port.into());
-    row.text(&stream.destination);
-    row.number(stream.destination_port.into());
-    row.text(&stream.transport);
-    row.plain(format_args!("{:#010x}", stream.ssrc));
-    row.text(&stream.codecs().join(" "));
-    row.number(stream.packets);
-    row.number(stream.lost);
-    row.optional(stream.sender_reports);
-    row.text(&stream.cname);
-    row.number(stream.first_frame);
-    row.number(stream.last_frame);
-    row.plain(stream.start);
-    row.plain(stream.end);
-    row.text(&stream.tied_by);
-    row.end();
-}
-
-/// Each field is followed by a comma, and `end` takes the last one back.
-struct Row<'a>(&'a mut Vec<u8>);
-
-impl Row<'_> {
-    fn text(&mut self, text: &str) {
-        let text = printable(text);
-        let is_quoted = memchr::memchr2(b',', b'"', text.as_bytes()).is_some();
-        if is_quoted {
-            self.0.push(b'"');
-        }
-        // A spreadsheet would run these as formulas. Tab and CR are already spelled out.
-        if text.trim_start().starts_with(['=', '+', '-', '@']) {
-            self.0.push(b'\'');
-        }
-        if is_quoted {
-            self.0
-                .extend_from_slice(text.replace('"', "\"\"").as_bytes());
-            self.0.push(b'"');
-        } else {
-            self.0.extend_from_slice(text.as_bytes());
-        }
-        self.0.push(b',');
-    }
-
-    fn texts<const N: usize>(&mut self, texts: [&str; N]) {
-        texts.into_iter().for_each(|text| self.text(text));
-    }
-
-    fn number(&mut self, number: u64) {
-        self.0
-            .extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
-        self.0.push(b',');
-    }
-
-    /// For a value that never needs quoting.
-    fn plain(&mut self, value: impl Display) {
-        let _ = write!(self.0, "{value},");
-    }
-
-    fn optional(&mut self, value: Option<impl Display>) {
-        match value {
-            Some(value) => self.plain(value),
-            None => self.plain(""),
-        }
-    }
-
-    fn end(self) {
-        self.0.pop();
-        self.0.extend_from_slice(b"\r\n");
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -166,11 +210,12 @@ mod tests {
     #[test]
     fn fields_are_quoted_and_never_formulas() {
         let mut out = Vec::new();
-        let mut row = Row(&mut out);
-        row.texts([
+        let mut csv = CsvWriter::default();
+        csv.texts([
             "plain", "a,\"b\"", "=1+1", " @x,y", "\t-2", "-3", "+4", "é\r\n", "",
         ]);
-        row.end();
+        csv.end_row();
+        csv.move_rows_to(&mut out);
         let expected = r#"plain,"a,""b""",'=1+1,"' @x,y",\t-2,'-3,'+4,é\r\n,"#;
         assert_eq!(String::from_utf8(out).unwrap(), format!("{expected}\r\n"));
     }

@@ -3,14 +3,15 @@
 use compact_str::ToCompactString;
 
 use super::record::{
-    CallRecord, CaptureRecord, ExchangeOutcome, ExchangeRecord, Source, GroupRecord, Layer, LineRecord, MessageRecord,
-    Moment, ResultRecord, RunRecord, SdpRecord, Status, StrayRecord, StreamRecord,
+    CallRecord, CaptureRecord, ExchangeOutcome, ExchangeRecord, GroupRecord, Layer, LineRecord,
+    MessageRecord, Moment, ResultRecord, RunRecord, SdpRecord, Source, Status, StrayRecord,
+    StreamRecord,
 };
 use crate::base::{Stamp, Text};
 use crate::call::{Call, Session, Stream, StreamLabel, Tie};
 use crate::media::RtpStream;
 use crate::negotiation::{Exchange, GroupHistory, GroupStatus, LadderStep, Outcome, Party, Sent};
-use crate::rules::{self, GroupVerdict, Finding, Policy, Verdict};
+use crate::rules::{self, Finding, GroupVerdict, Policy, Verdict};
 use crate::sdp::{self, Codec};
 use crate::track::Totals;
 
@@ -28,32 +29,49 @@ pub struct Needs {
 pub struct Describer {
     capture: Text,
     source: Source,
-needs: Needs,
-/// The names of the SDP texts, by position; empty for a capture.
+    needs: Needs,
+    /// The names of the SDP texts, by position; empty for a capture.
     sdp_files: Vec<String>,
 }
 
 impl Describer {
     /// A describer for the capture, pipe or interface of this name.
-pub fn of_capture(capture: &str, needs: Needs) -> Self {
-Self { capture: capture.into(), source: Source::Capture, needs, sdp_files: Vec::new() }
-}
+    pub fn of_capture(capture: &str, needs: Needs) -> Self {
+        Self {
+            capture: capture.into(),
+            source: Source::Capture,
+            needs,
+            sdp_files: Vec::new(),
+        }
+    }
 
-/// A describer for SDP files. The terminal quotes their lines, so the texts are always needed.
-pub fn of_sdp_files(sdp_files: Vec<String>, needs: Needs) -> Self {
-Self { capture: sdp_files.join(" ").into(), source: Source::SdpFiles, needs: Needs { signalling: true, ..needs }, sdp_files }
-}
+    /// A describer for SDP files. The terminal quotes their lines, so the texts are always needed.
+    pub fn of_sdp_files(sdp_files: Vec<String>, needs: Needs) -> Self {
+        Self {
+            capture: sdp_files.join(" ").into(),
+            source: Source::SdpFiles,
+            needs: Needs {
+                signalling: true,
+                ..needs
+            },
+            sdp_files,
+        }
+    }
 
-/// The kind of input that it describes.
-pub fn source(&self) -> Source { self.source }
+    /// The kind of input that it describes.
+    pub fn source(&self) -> Source {
+        self.source
+    }
 
-/// The parts of a record that it builds.
-pub fn needs(&self) -> Needs { self.needs }
+    /// The parts of a record that it builds.
+    pub fn needs(&self) -> Needs {
+        self.needs
+    }
 
-/// The record of a call, given all that the rules found in it.
-pub fn call(&self, call: &Call, findings: &[Finding]) -> CallRecord {
-let mut record = CallRecord {
-source: self.source,
+    /// The record of a call, given all that the rules found in it.
+    pub fn call(&self, call: &Call, findings: &[Finding]) -> CallRecord {
+        let mut record = CallRecord {
+            source: self.source,
             capture: self.capture.clone(),
             call_id: call.call_id.clone(),
             number: call.number.0,
@@ -87,12 +105,19 @@ source: self.source,
 
     /// The record of a stream that belongs to no call; `None` if no report lists streams.
     pub fn stray(&self, rtp: &RtpStream) -> Option<StrayRecord> {
-        self.needs.streams.then(|| StrayRecord { capture: self.capture.clone(), stream: stream(rtp, StreamLabel::default()) })
+        self.needs.streams.then(|| StrayRecord {
+            capture: self.capture.clone(),
+            stream: stream(rtp, StreamLabel::default()),
+        })
     }
 
     /// The record that closes the input, which was judged under `policy`.
-pub fn capture(&self, totals: &Totals, policy: Policy, error: Option<String>) -> CaptureRecord {
-let flags = [("--strict", policy.strict), ("--rfc3388", policy.rfc3388), ("--all-paths", policy.all_paths)];
+    pub fn capture(&self, totals: &Totals, policy: Policy, error: Option<String>) -> CaptureRecord {
+        let flags = [
+            ("--strict", policy.strict),
+            ("--rfc3388", policy.rfc3388),
+            ("--all-paths", policy.all_paths),
+        ];
         CaptureRecord {
             capture: self.capture.clone(),
             sdp_only: self.is_sdp_only(),
@@ -134,7 +159,7 @@ let flags = [("--strict", policy.strict), ("--rfc3388", policy.rfc3388), ("--all
         let first_group = record.groups.len();
         for (index, history) in session.groups.iter_enumerated() {
             let verdict = GroupVerdict::decide(index, history.status, findings.clone());
-record.groups.push(self.group(session, history, &verdict));
+            record.groups.push(self.group(session, history, &verdict));
         }
         for finding in findings {
             if finding.verdict == Verdict::Pass && !self.needs.passes {
@@ -153,14 +178,23 @@ record.groups.push(self.group(session, history, &verdict));
         }
     }
 
-    fn group(&self, session: &Session, history: &GroupHistory, verdict: &GroupVerdict<'_>) -> GroupRecord {
+    fn group(
+        &self,
+        session: &Session,
+        history: &GroupHistory,
+        verdict: &GroupVerdict<'_>,
+    ) -> GroupRecord {
         let status = match history.status {
             GroupStatus::Negotiated => Status::Negotiated,
             GroupStatus::Declined => Status::Declined,
             GroupStatus::Void => Status::Void,
             GroupStatus::Unanswered => Status::Unanswered,
         };
-        let detail = if verdict.reasons.is_empty() { self.explain(status).to_owned() } else { join_details(&verdict.reasons) };
+        let detail = if verdict.reasons.is_empty() {
+            self.explain(status).to_owned()
+        } else {
+            join_details(&verdict.reasons)
+        };
 
         let [(offerer, offerer_agent), (answerer, answerer_agent)] =
             negotiators(session, history).map(name_and_agent);
@@ -169,7 +203,8 @@ record.groups.push(self.group(session, history, &verdict));
             semantics: history.semantics.name().into(),
             mids: history.mids.to_vec(),
             status,
-            signalling: verdict.signalling, wire: verdict.wire,
+            signalling: verdict.signalling,
+            wire: verdict.wire,
             offerer,
             offerer_agent,
             answerer,
@@ -281,7 +316,9 @@ fn name_and_agent(party: Option<&Party>) -> (Text, Text) {
         .unwrap_or_default()
 }
 
-fn join_details(findings: &[&Finding]) -> String { findings.iter()
+fn join_details(findings: &[&Finding]) -> String {
+    findings
+        .iter()
         .map(|finding| finding.detail.as_str())
         .collect::<Vec<_>>()
         .join(" ")

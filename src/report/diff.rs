@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::record::{CallRecord, Name};
 use super::terminal::{BOLD, paragraph, style};
-use super::text::{counted, device, with_commas, printable, put};
+use super::text::{counted, device, printable, put, with_commas};
 use crate::base::Text;
 use crate::rules::Verdict;
 
@@ -17,10 +17,11 @@ pub struct RunOutcomes {
     agents: BTreeMap<Text, Vec<Text>>,
 }
 
-type Rules = BTreeMap<Name, Outcome>;
+type Rules = BTreeMap<Name, RuleOutcome>;
 
+/// What one device did under one rule.
 #[derive(Debug, Default)]
-struct Outcome {
+struct RuleOutcome {
     /// Results that were decided, and were not failures.
     upheld: u64,
     failures: u64,
@@ -37,9 +38,10 @@ enum Change {
 }
 
 /// The changes, by kind, rule and device.
-pub struct Comparison<'a>(BTreeMap<(Change, &'a str, &'a str, &'a str), &'a Outcome>);
+pub struct Comparison<'a>(BTreeMap<(Change, &'a str, &'a str, &'a str), &'a RuleOutcome>);
 
 impl RunOutcomes {
+    /// Counts the results of a call.
     pub fn add_call(&mut self, call: &CallRecord) {
         for result in &call.results {
             let addresses = self.devices.entry(result.party_agent.clone()).or_default();
@@ -89,7 +91,7 @@ impl RunOutcomes {
     fn any_outcome(
         &self,
         (rule, agent, address): (&str, &str, &str),
-        test: fn(&Outcome) -> bool,
+        test: fn(&RuleOutcome) -> bool,
     ) -> bool {
         self.counterparts(agent, address)
             .iter()
@@ -97,7 +99,7 @@ impl RunOutcomes {
             .any(test)
     }
 
-    fn failures(&self) -> impl Iterator<Item = ((&str, &str, &str), &Outcome)> {
+    fn failures(&self) -> impl Iterator<Item = ((&str, &str, &str), &RuleOutcome)> {
         let devices = self.devices.iter().flat_map(|(agent, addresses)| {
             addresses
                 .iter()
@@ -112,7 +114,7 @@ impl RunOutcomes {
     }
 }
 
-impl Outcome {
+impl RuleOutcome {
     fn has_failed(&self) -> bool {
         self.failures + self.waived > 0
     }
@@ -130,17 +132,18 @@ fn product(agent: &str) -> &str {
 }
 
 impl<'a> Comparison<'a> {
+    /// Compares the failures of each run with what the other knows of the same device.
     pub fn new(old: &'a RunOutcomes, new: &'a RunOutcomes) -> Self {
         let mut changes = BTreeMap::new();
         for (key @ (rule, agent, address), outcome) in new.failures() {
-            if old.any_outcome(key, Outcome::has_failed) {
+            if old.any_outcome(key, RuleOutcome::has_failed) {
                 changes.insert((Change::StillFails, rule, agent, address), outcome);
             } else if outcome.failures > 0 {
                 changes.insert((Change::New, rule, agent, address), outcome);
             }
         }
         for (key @ (rule, agent, address), outcome) in old.failures() {
-            if !new.any_outcome(key, Outcome::has_failed) {
+            if !new.any_outcome(key, RuleOutcome::has_failed) {
                 let is_fixed = new.any_outcome(key, |outcome| outcome.upheld > 0);
                 let change = if is_fixed {
                     Change::Fixed
@@ -153,6 +156,7 @@ impl<'a> Comparison<'a> {
         Self(changes)
     }
 
+    /// Whether a device now has an unwaived failure of a rule that it did not fail before.
     pub fn has_new_failure(&self) -> bool {
         self.count(Change::New) > 0
     }
@@ -161,6 +165,7 @@ impl<'a> Comparison<'a> {
         self.0.keys().filter(|key| key.0 == change).count() as u64
     }
 
+    /// Writes a line for each change, and the totals.
     pub fn write(&self, out: &mut Vec<u8>) {
         for ((change, rule, agent, address), outcome) in &self.0 {
             let (word, verdict, tense) = match change {
@@ -169,11 +174,10 @@ impl<'a> Comparison<'a> {
                 Change::StillFails => ("STILL FAILS", Verdict::Warn, "now"),
                 Change::NotRetested => ("NOT RETESTED", Verdict::Inconclusive, "before"),
             };
-            let (style, failures) = (
-                style(verdict),
-                counted(outcome.failures + outcome.waived, "failure"),
-            );
-            let (rule, device) = (printable(rule), device(address, agent));
+            let style = style(verdict);
+            let failures = counted(outcome.failures + outcome.waived, "failure");
+            let rule = printable(rule);
+            let device = device(address, agent);
             put!(
                 out,
                 "{style}{word:12}{style:#} {BOLD}{rule}{BOLD:#}  {}: {failures} {tense}",

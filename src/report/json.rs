@@ -4,34 +4,35 @@ use std::io::{self, BufRead, Read};
 
 use serde::{Deserialize, Serialize};
 
+use super::limits::SAVED_LINE_BYTES;
 use super::record::{CallRecord, CaptureRecord, PassedOverRecord, StrayRecord};
 use super::text::{cause, is_hazard};
 
 const SCHEMA: u32 = 1;
-const MAX_LINE_BYTES: u64 = 256 << 20;
 
 /// A record that can be a line of its own.
-pub trait Line: Serialize {
+pub trait JsonLine: Serialize {
     const TYPE: &'static str;
 }
 
-impl Line for CallRecord {
+impl JsonLine for CallRecord {
     const TYPE: &'static str = "call";
 }
 
-impl Line for StrayRecord {
+impl JsonLine for StrayRecord {
     const TYPE: &'static str = "stream";
 }
 
-impl Line for CaptureRecord {
+impl JsonLine for CaptureRecord {
     const TYPE: &'static str = "capture";
 }
 
-impl Line for PassedOverRecord {
+impl JsonLine for PassedOverRecord {
     const TYPE: &'static str = "passed_over";
 }
 
-pub fn write<R: Line>(record: &R, out: &mut Vec<u8>) {
+/// Writes a record as one line, with its schema and type.
+pub fn write<R: JsonLine>(record: &R, out: &mut Vec<u8>) {
     #[derive(Serialize)]
     struct Envelope<'a, R> {
         schema: u32,
@@ -52,7 +53,7 @@ pub fn write<R: Line>(record: &R, out: &mut Vec<u8>) {
     out.push(b'\n');
 }
 
-/// Also escapes the hazards that JSON allows unescaped.
+/// A JSON formatter that also escapes the hazards which JSON allows unescaped.
 struct TerminalSafe;
 
 impl serde_json::ser::Formatter for TerminalSafe {
@@ -64,14 +65,18 @@ impl serde_json::ser::Formatter for TerminalSafe {
         if text.bytes().fold(0, u8::max) <= b'~' {
             return out.write_all(text.as_bytes());
         }
-        text.chars()
-            .try_for_each(|character| match is_hazard(character) {
-                true => write!(out, "\\u{:04x}", u32::from(character)),
-                false => write!(out, "{character}"),
-            })
+        for character in text.chars() {
+            if is_hazard(character) {
+                write!(out, "\\u{:04x}", u32::from(character))?;
+            } else {
+                write!(out, "{character}")?;
+            }
+        }
+        Ok(())
     }
 }
 
+/// One line of saved results.
 #[derive(Debug)]
 pub enum Saved {
     Call(CallRecord),
@@ -82,6 +87,7 @@ pub enum Saved {
     Unknown,
 }
 
+/// Why saved results could not be read. The caller names the file.
 #[derive(Debug, thiserror::Error)]
 pub enum SavedError {
     #[error("{}", cause(.0))]
@@ -89,14 +95,16 @@ pub enum SavedError {
     #[error("not results of mediaproof; write them with --json")]
     NotResults,
     #[error(
-        "the text is UTF-16; convert it to UTF-8, or write it with --json FILE and not by redirection"
+        "the text is UTF-16; convert it to UTF-8, or write it with --json FILE and not by \
+         redirection"
     )]
     Utf16,
     #[error(
-        "line {line} has schema {schema}, and this version reads schema {SCHEMA}; upgrade mediaproof"
+        "line {line} has schema {schema}, and this version reads schema {SCHEMA}; \
+         upgrade mediaproof"
     )]
     NewerSchema { line: u64, schema: u32 },
-    #[error("line {0} is over the limit of {MAX_LINE_BYTES} bytes")]
+    #[error("line {0} is over the limit of {SAVED_LINE_BYTES}")]
     TooLong(u64),
     #[error("line {line} is damaged: {reason}")]
     Damaged { line: u64, reason: String },
@@ -127,14 +135,12 @@ impl<R: BufRead> SavedRecords<R> {
         loop {
             self.buffer.clear();
             self.line += 1;
-            match input
-                .take(MAX_LINE_BYTES)
-                .read_until(b'\n', &mut self.buffer)? as u64
-            {
+            let mut line = input.take(SAVED_LINE_BYTES.max as u64);
+            match line.read_until(b'\n', &mut self.buffer)? {
                 0 if self.has_record => return Ok(None),
                 0 => return Err(SavedError::NotResults),
-                MAX_LINE_BYTES => return Err(SavedError::TooLong(self.line)),
-                _ => {}
+                length if SAVED_LINE_BYTES.admits(length) => {}
+                _ => return Err(SavedError::TooLong(self.line)),
             }
             let text = self
                 .buffer

@@ -8,31 +8,35 @@ use super::record::{CallRecord, CaptureRecord, GroupRecord, ResultRecord, Source
 use super::text::{device, printable, put};
 use crate::rules::Verdict;
 
+/// The start of the document.
 pub const HEADER: &str =
     "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites name=\"mediaproof\">\n";
+/// The size at which the cases of a suite move to a temporary file.
 const MEMORY_BYTES: usize = 1 << 20;
 
+/// The numbers that the opening tag of a suite states.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Counts {
+pub struct CaseCounts {
     tests: u64,
     failures: u64,
     errors: u64,
     skipped: u64,
 }
 
-enum Outcome {
+enum CaseOutcome {
     Passed,
     Skipped(String),
     Failure { rule: String, message: String },
     Error(String),
 }
 
-pub fn cases(call: &CallRecord, counts: &mut Counts, out: &mut Vec<u8>) {
+/// Writes a case for each group of the call, and for each faulty dialog that has no group.
+pub fn cases(call: &CallRecord, counts: &mut CaseCounts, out: &mut Vec<u8>) {
     let mut add = |subject: &str, dialog: &str, group, results: Vec<&ResultRecord>| {
         let name = match call.source {
-Source::Capture => format!("{subject}, call {}, dialog {dialog}", call.call_id),
-Source::SdpFiles => subject.to_owned(),
-};
+            Source::Capture => format!("{subject}, call {}, dialog {dialog}", call.call_id),
+            Source::SdpFiles => subject.to_owned(),
+        };
         let outcome = outcome(group, call.shows_wire(), &results);
         case(&call.capture, &name, &outcome, &results, counts, out);
     };
@@ -58,35 +62,36 @@ Source::SdpFiles => subject.to_owned(),
     }
 }
 
-fn outcome(group: Option<&GroupRecord>, has_wire: bool, results: &[&ResultRecord]) -> Outcome {
+fn outcome(group: Option<&GroupRecord>, has_wire: bool, results: &[&ResultRecord]) -> CaseOutcome {
     let with_verdict = |verdict| results.iter().find(move |result| result.verdict == verdict);
     if let Some(failure) = results.iter().find(|result| result.is_unwaived_failure()) {
-        return Outcome::Failure {
+        return CaseOutcome::Failure {
             rule: failure.rule.to_string(),
             message: failure.detail.clone(),
         };
     }
     if let Some(reason) = with_verdict(Verdict::Fail).and_then(|failure| failure.waiver.as_ref()) {
-        return Outcome::Skipped(format!("waived: {reason}"));
+        return CaseOutcome::Skipped(format!("waived: {reason}"));
     }
     match (group, with_verdict(Verdict::Inconclusive)) {
         (Some(group), _) if group.status != Status::Negotiated => {
-            Outcome::Skipped(format!("{}: {}", group.status.name(), group.detail))
+            CaseOutcome::Skipped(format!("{}: {}", group.status.name(), group.detail))
         }
         (Some(group), _) if has_wire && group.wire == Some(Verdict::Inconclusive) => {
-            Outcome::Skipped(format!("inconclusive: {}", group.detail))
+            CaseOutcome::Skipped(format!("inconclusive: {}", group.detail))
         }
-        (None, Some(result)) => Outcome::Skipped(format!("inconclusive: {}", result.detail)),
-        _ => Outcome::Passed,
+        (None, Some(result)) => CaseOutcome::Skipped(format!("inconclusive: {}", result.detail)),
+        _ => CaseOutcome::Passed,
     }
 }
 
-pub fn read_error(capture: &CaptureRecord, counts: &mut Counts, out: &mut Vec<u8>) {
+/// Writes a case for an input that could not be read to its end.
+pub fn read_error(capture: &CaptureRecord, counts: &mut CaseCounts, out: &mut Vec<u8>) {
     if let Some(error) = &capture.error {
         case(
             &capture.capture,
             "read to the end",
-            &Outcome::Error(error.clone()),
+            &CaseOutcome::Error(error.clone()),
             &[],
             counts,
             out,
@@ -96,14 +101,17 @@ pub fn read_error(capture: &CaptureRecord, counts: &mut Counts, out: &mut Vec<u8
 
 /// A suite for the `--require`d semantics, and the end of the document.
 pub fn footer(required: &[String], unmet: &[&str]) -> Vec<u8> {
-    let (mut counts, mut cases, mut out) = (Counts::default(), Vec::new(), Vec::new());
+    let mut counts = CaseCounts::default();
+    let mut cases = Vec::new();
+    let mut out = Vec::new();
     for semantics in required {
-        let outcome = match unmet.contains(&semantics.as_str()) {
-            true => Outcome::Failure {
+        let outcome = if unmet.contains(&semantics.as_str()) {
+            CaseOutcome::Failure {
                 rule: "require".into(),
                 message: format!("{semantics} never passed"),
-            },
-            false => Outcome::Passed,
+            }
+        } else {
+            CaseOutcome::Passed
         };
         case(
             "required semantics",
@@ -126,9 +134,9 @@ pub fn footer(required: &[String], unmet: &[&str]) -> Vec<u8> {
 fn case(
     class: &str,
     name: &str,
-    outcome: &Outcome,
+    outcome: &CaseOutcome,
     results: &[&ResultRecord],
-    counts: &mut Counts,
+    counts: &mut CaseCounts,
     out: &mut Vec<u8>,
 ) {
     counts.tests += 1;
@@ -145,20 +153,21 @@ fn case(
         .map(|result| escape(&describe(result)) + "\n")
         .collect();
     match outcome {
-        Outcome::Passed => {}
-        Outcome::Skipped(message) => {
+        CaseOutcome::Passed => {}
+        CaseOutcome::Skipped(message) => {
             counts.skipped += 1;
             put!(out, "      <skipped message=\"{}\"/>", escape(message));
         }
-        Outcome::Failure { rule, message } => {
+        CaseOutcome::Failure { rule, message } => {
             counts.failures += 1;
-            let (rule, message) = (escape(rule), escape(message));
+            let rule = escape(rule);
+            let message = escape(message);
             put!(
                 out,
                 "      <failure type=\"{rule}\" message=\"{message}\">{text}</failure>"
             );
         }
-        Outcome::Error(message) => {
+        CaseOutcome::Error(message) => {
             counts.errors += 1;
             put!(
                 out,
@@ -167,7 +176,7 @@ fn case(
             );
         }
     }
-    if !text.is_empty() && !matches!(outcome, Outcome::Failure { .. }) {
+    if !text.is_empty() && !matches!(outcome, CaseOutcome::Failure { .. }) {
         put!(out, "      <system-out>{text}</system-out>");
     }
     put!(out, "    </testcase>");
@@ -181,10 +190,8 @@ fn describe(result: &ResultRecord) -> String {
         reference,
         ..
     } = result;
-    let (verdict, party) = (
-        result.verdict.name(),
-        device(&result.party, &result.party_agent),
-    );
+    let verdict = result.verdict.name();
+    let party = device(&result.party, &result.party_agent);
     let mut text = format!("{verdict} {rule} ({reference}), {party}, frame {frame}: {detail}");
     if !result.wireshark_filter.is_empty() {
         text += &format!(" Wireshark filter: {}", result.wireshark_filter);
@@ -195,15 +202,13 @@ fn describe(result: &ResultRecord) -> String {
     text
 }
 
-fn suite_tag(
-    name: &str,
-    Counts {
+fn suite_tag(name: &str, counts: CaseCounts) -> String {
+    let CaseCounts {
         tests,
         failures,
         errors,
         skipped,
-    }: Counts,
-) -> String {
+    } = counts;
     format!(
         "  <testsuite name=\"{}\" tests=\"{tests}\" failures=\"{failures}\" errors=\"{errors}\" \
          skipped=\"{skipped}\" time=\"0\">",
@@ -229,11 +234,18 @@ impl Default for Suites {
 }
 
 impl Suites {
+    /// Adds rendered cases to the current suite.
     pub fn hold(&mut self, cases: &[u8]) -> io::Result<()> {
         self.0.write_all(cases)
     }
 
-    pub fn write(&mut self, capture: &str, counts: Counts, out: &mut dyn Write) -> io::Result<()> {
+    /// Writes the current suite, and begins the next.
+    pub fn write(
+        &mut self,
+        capture: &str,
+        counts: CaseCounts,
+        out: &mut dyn Write,
+    ) -> io::Result<()> {
         let mut cases = std::mem::take(self).0;
         cases.rewind()?;
         writeln!(out, "{}", suite_tag(capture, counts))?;

@@ -5,28 +5,31 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::fmt;
+use std::net::IpAddr;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::base::{Text, Time};
 use crate::negotiation;
 use crate::rules::Verdict;
+use crate::sdp::Semantics;
 
-/// Fixed text when it comes from a check, and owned when it comes from a saved file.
+/// A word that is fixed text when it comes from a check, and owned when it comes from a saved file.
 pub type Name = Cow<'static, str>;
 
+/// One call, with all that the reports show of it.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct CallRecord {
-/// JSON does not hold it; see [`Self::from_json`].
-#[serde(skip)]
-pub source: Source,
+    /// JSON does not hold it; see [`Self::from_json`].
+    #[serde(skip)]
+    pub source: Source,
     pub capture: Text,
     pub call_id: String,
-    /// Counted from 1 within the capture, in the order in which calls begin.
+    /// The call's number in its capture, from 1, in the order in which calls begin.
     pub number: u64,
     pub first_frame: u64,
     pub last_frame: u64,
-    /// `None` for SDP texts.
+    /// When it began; `None` for SDP files.
     pub start: Option<Moment>,
     pub end: Option<Moment>,
     pub groups: Vec<GroupRecord>,
@@ -49,15 +52,16 @@ pub enum Source {
     SdpFiles,
 }
 
+/// One `a=group` line, over the life of its dialog.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct GroupRecord {
     pub dialog: Text,
     pub semantics: Text,
     pub mids: Vec<Text>,
     pub status: Status,
-    /// `None` if no signalling rule applied.
+    /// The worst verdict on its offers and answers; `None` if no signalling rule applied.
     pub signalling: Option<Verdict>,
-    /// `None` unless it was negotiated.
+    /// Whether the media did what the group says; `None` unless it was negotiated.
     pub wire: Option<Verdict>,
     pub offerer: Text,
     pub offerer_agent: Text,
@@ -66,6 +70,7 @@ pub struct GroupRecord {
     pub detail: String,
 }
 
+/// What the offers and answers made of a group.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Status {
@@ -75,6 +80,7 @@ pub enum Status {
     Unanswered,
 }
 
+/// One finding of one rule.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct ResultRecord {
     pub rule: Name,
@@ -97,6 +103,7 @@ pub struct ResultRecord {
     pub waiver: Option<String>,
 }
 
+/// What a rule reads: offers and answers alone, or the media too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Layer {
@@ -111,6 +118,7 @@ pub struct LineRecord {
     pub line: u32,
 }
 
+/// The RTP packets of one SSRC on one 5-tuple.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct StreamRecord {
     pub dialog: Text,
@@ -135,7 +143,7 @@ pub struct StreamRecord {
     pub end: Moment,
     pub tied_by: String,
     pub runs: Vec<RunRecord>,
-    /// Thinned out in a long call.
+    /// When its sender reports came, thinned out in a long call.
     pub sender_report_times: Vec<Moment>,
 }
 
@@ -150,6 +158,7 @@ pub struct RunRecord {
     pub packets: u64,
 }
 
+/// An offer and what became of it.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct ExchangeRecord {
     pub dialog: Text,
@@ -187,6 +196,7 @@ impl fmt::Display for ExchangeOutcome {
     }
 }
 
+/// One offer or answer, and who sent it.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct SdpRecord {
     pub frame: u64,
@@ -196,10 +206,11 @@ pub struct SdpRecord {
     pub side: Side,
     pub party: Text,
     pub party_agent: Text,
-    /// With keys and passwords removed.
+    /// The text, with keys and passwords removed.
     pub sdp: String,
 }
 
+/// An end of a dialog.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Side {
@@ -263,16 +274,21 @@ pub struct PassedOverRecord {
 pub struct Moment(Time);
 
 impl CallRecord {
-/// Reads a saved record, and restores its source: only SDP files are saved with no start time.
-pub fn from_json(json: &[u8]) -> serde_json::Result<Self> {
-    let mut call: Self = serde_json::from_slice(json)?;
-    if call.start.is_none() { call.source = Source::SdpFiles; }
-    Ok(call)
-}
+    /// Reads a saved record, and restores its source: only SDP files are saved with no start time.
+    pub fn from_json(json: &[u8]) -> serde_json::Result<Self> {
+        let mut call: Self = serde_json::from_slice(json)?;
+        if call.start.is_none() {
+            call.source = Source::SdpFiles;
+        }
+        Ok(call)
+    }
 
-/// Whether its input could show what the media did.
-pub fn shows_wire(&self) -> bool { self.source == Source::Capture }
+    /// Whether its input could show what the media did.
+    pub fn shows_wire(&self) -> bool {
+        self.source == Source::Capture
+    }
 
+    /// The group that a result is about, if it is about one.
     pub fn group_of(&self, result: &ResultRecord) -> Option<&GroupRecord> {
         self.groups.get(result.group?)
     }
@@ -288,10 +304,15 @@ pub fn shows_wire(&self) -> bool { self.source == Source::Capture }
             })
     }
 
-    /// `None` if no rule applied. A group that is undecided on the wire keeps the call from passing.
+    /// The worst verdict of the call; `None` if no rule applied. A group that is undecided on the
+    /// wire keeps the call from passing.
     pub fn verdict(&self) -> Option<Verdict> {
-        let judged_on_wire = if self.shows_wire() { &self.groups[..] } else { &[] };
-let wire = judged_on_wire.iter().filter_map(|group| group.wire);
+        let judged_on_wire = if self.shows_wire() {
+            &self.groups[..]
+        } else {
+            &[]
+        };
+        let wire = judged_on_wire.iter().filter_map(|group| group.wire);
         let passes = (self.unlisted_passes > 0).then_some(Verdict::Pass);
         self.results
             .iter()
@@ -301,6 +322,7 @@ let wire = judged_on_wire.iter().filter_map(|group| group.wire);
             .max()
     }
 
+    /// The offer or answer in this frame.
     pub fn sdp_in(&self, frame: u64) -> Option<&SdpRecord> {
         self.exchanges
             .iter()
@@ -313,7 +335,10 @@ let wire = judged_on_wire.iter().filter_map(|group| group.wire);
 impl fmt::Display for GroupRecord {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.semantics)?;
-        self.mids.iter().try_for_each(|mid| write!(f, " {mid}"))
+        for mid in &self.mids {
+            write!(f, " {mid}")?;
+        }
+        Ok(())
     }
 }
 
@@ -328,7 +353,27 @@ impl Status {
     }
 }
 
+impl GroupRecord {
+    /// Whether it has these semantics.
+    pub fn is(&self, semantics: &Semantics) -> bool {
+        self.semantics == semantics.name()
+    }
+}
+
 impl ResultRecord {
+    /// The address of the device judged; `None` if no one device is, or it is known by role.
+    pub fn party_address(&self) -> Option<IpAddr> {
+        self.party.parse().ok()
+    }
+
+    /// Whether the device broke the rule, however mildly.
+    pub fn is_fault(&self) -> bool {
+        matches!(
+            self.verdict,
+            Verdict::Fail | Verdict::Warn | Verdict::Tolerated
+        )
+    }
+
     /// Whether it sets the exit status.
     pub fn is_unwaived_failure(&self) -> bool {
         self.verdict == Verdict::Fail && self.waiver.is_none()
@@ -354,7 +399,7 @@ impl From<negotiation::Side> for Side {
 }
 
 impl StreamRecord {
-    /// In order of appearance, each once.
+    /// The names of its codecs, each once, in order of appearance.
     pub fn codecs(&self) -> Vec<String> {
         let mut codecs = Vec::new();
         for name in self.runs.iter().map(RunRecord::name) {
@@ -367,6 +412,7 @@ impl StreamRecord {
 }
 
 impl RunRecord {
+    /// The name of the codec, or else the payload type, as in `PT96`.
     pub fn name(&self) -> String {
         if self.codec.is_empty() {
             format!("PT{}", self.payload_type)
@@ -377,13 +423,14 @@ impl RunRecord {
 }
 
 impl ExchangeRecord {
+    /// The offer, the answer and the preview, where there are any.
     pub fn texts(&self) -> impl Iterator<Item = &SdpRecord> {
         self.offer.iter().chain(&self.answer).chain(&self.preview)
     }
 }
 
 impl CaptureRecord {
-    /// For an input of which nothing is known but the error.
+    /// The record of an input of which nothing is known but the error.
     pub fn of_error(capture: Text, error: String) -> Self {
         Self {
             capture,
@@ -395,7 +442,7 @@ impl CaptureRecord {
 }
 
 impl Moment {
-    /// Zero if `earlier` is in fact later.
+    /// The time since `earlier`; zero if that is in fact later.
     pub fn seconds_since(self, earlier: Self) -> f64 {
         self.0.since(earlier.0).as_secs_f64()
     }

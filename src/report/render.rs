@@ -4,16 +4,18 @@ use std::io::{self, Read, Seek, Write};
 
 use tempfile::SpooledTempFile;
 
+use super::csv::CsvWriter;
 use super::describe::Needs;
 use super::html::{self, Matrix};
 use super::record::{CallRecord, CaptureRecord, PassedOverRecord, StrayRecord};
 use super::tally::Tally;
-use super::{csv, json, junit, terminal};
+use super::{json, junit, terminal};
 use crate::base::Text;
 
-/// A draft is handed on at this size, and a backlog goes to disk beyond it.
+/// The size at which a chunk is handed on, and beyond which a backlog goes to disk.
 const CHUNK_BYTES: usize = 64 << 10;
 
+/// A kind of report.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
     Terminal,
@@ -26,6 +28,7 @@ pub enum Format {
 }
 
 impl Format {
+    /// Every format, in the order of their numbers.
     pub const ALL: [Self; 7] = [
         Self::Terminal,
         Self::ResultsCsv,
@@ -42,10 +45,12 @@ impl Format {
 pub struct Formats([bool; Format::ALL.len()]);
 
 impl Formats {
+    /// Whether this format is written.
     pub fn has(self, format: Format) -> bool {
         self.0[format as usize]
     }
 
+    /// The parts of a record that these formats show.
     pub fn needs(self) -> Needs {
         let everything = self.has(Format::Json) || self.has(Format::Html);
         Needs {
@@ -59,9 +64,9 @@ impl Formats {
 impl FromIterator<Format> for Formats {
     fn from_iter<I: IntoIterator<Item = Format>>(chosen: I) -> Self {
         let mut formats = Self::default();
-        chosen
-            .into_iter()
-            .for_each(|format| formats.0[format as usize] = true);
+        for format in chosen {
+            formats.0[format as usize] = true;
+        }
         formats
     }
 }
@@ -71,31 +76,40 @@ impl FromIterator<Format> for Formats {
 pub struct Chunk([Vec<u8>; Format::ALL.len()]);
 
 impl Chunk {
+    /// The bytes of one format.
     pub fn get(&self, format: Format) -> &[u8] {
         &self.0[format as usize]
     }
 
+    /// Whether it is large enough to hand on.
     pub fn is_full(&self) -> bool {
         self.0.iter().map(Vec::len).sum::<usize>() >= CHUNK_BYTES
     }
 
+    /// Empties it, and keeps its memory.
     pub fn clear(&mut self) {
-        self.0.iter_mut().for_each(Vec::clear);
+        for bytes in &mut self.0 {
+            bytes.clear();
+        }
     }
 }
 
 /// What is known of an input only when all of it has been read.
 #[derive(Debug, Default)]
 pub struct InputTotals {
+    /// The name of the input; `None` if it was passed over.
     pub capture: Option<Text>,
     pub tally: Tally,
-    pub cases: junit::Counts,
+    pub cases: junit::CaseCounts,
     pub matrix: Matrix,
 }
 
+/// Turns the records of one input into bytes, in every format of the run.
 pub struct Renderer {
+    /// What has been rendered and not yet taken.
     pub chunk: Chunk,
     formats: Formats,
+    csv: CsvWriter,
     totals: InputTotals,
     /// Whether the terminal gets a line for every call, and not only for failures.
     announces_calls: bool,
@@ -106,11 +120,13 @@ impl Renderer {
         Self {
             chunk: Chunk::default(),
             formats,
+            csv: CsvWriter::default(),
             totals: InputTotals::default(),
             announces_calls,
         }
     }
 
+    /// Renders a call, and counts it.
     pub fn call(&mut self, call: &CallRecord) {
         self.totals.tally.add_call(call);
         for (format, out) in Format::ALL.into_iter().zip(&mut self.chunk.0) {
@@ -122,31 +138,33 @@ impl Renderer {
                     }
                     terminal::problems(call, out);
                 }
-                Format::ResultsCsv => csv::results(call, out),
-                Format::GroupsCsv => csv::groups(call, out),
+                Format::ResultsCsv => self.csv.results(call, out),
+                Format::GroupsCsv => self.csv.groups(call, out),
                 Format::StreamsCsv => {
-                    call.streams
-                        .iter()
-                        .for_each(|each| csv::stream(&call.capture, &call.call_id, each, out));
+                    for stream in &call.streams {
+                        self.csv.stream(&call.capture, &call.call_id, stream, out);
+                    }
                 }
                 Format::Json => json::write(call, out),
                 Format::Junit => junit::cases(call, &mut self.totals.cases, out),
                 Format::Html => {
                     self.totals.matrix.add_call(call);
-                    html::set_aside(call, out);
+                    html::write_held_call(call, out);
                 }
             }
         }
     }
 
+    /// Renders a stream that belongs to no call.
     pub fn stray(&mut self, stray: &StrayRecord) {
-        self.render(Format::StreamsCsv, |out| {
-            csv::stream(&stray.capture, "", &stray.stream, out)
-        });
+        if self.formats.has(Format::StreamsCsv) {
+            let out = &mut self.chunk.0[Format::StreamsCsv as usize];
+            self.csv.stream(&stray.capture, "", &stray.stream, out);
+        }
         self.render(Format::Json, |out| json::write(stray, out));
     }
 
-    /// Ends the input. The draft is then ready for the next, once its chunk is taken.
+    /// Renders the record that ends the input, and returns the input's totals.
     pub fn capture(&mut self, capture: &CaptureRecord) -> InputTotals {
         let mut totals = std::mem::take(&mut self.totals);
         totals.capture = Some(capture.capture.clone());
@@ -158,6 +176,7 @@ impl Renderer {
         totals
     }
 
+    /// Like [`Self::capture`], for a file that is not a capture.
     pub fn passed_over(&mut self, file: &PassedOverRecord) -> InputTotals {
         let mut totals = InputTotals::default();
         totals.tally.passed_over.add(file.file.to_string());
@@ -188,17 +207,18 @@ impl Default for Backlog {
 }
 
 impl Backlog {
+    /// Stores a copy of the chunk.
     pub fn push(&mut self, chunk: &Chunk) -> io::Result<()> {
         let lengths = chunk.0.each_ref().map(|bytes| bytes.len().to_ne_bytes());
         self.spool.write_all(lengths.as_flattened())?;
-        chunk
-            .0
-            .iter()
-            .try_for_each(|bytes| self.spool.write_all(bytes))?;
+        for bytes in &chunk.0 {
+            self.spool.write_all(bytes)?;
+        }
         self.chunks += 1;
         Ok(())
     }
 
+    /// Gives `take` the chunks, in the order in which they were stored.
     pub fn replay(mut self, mut take: impl FnMut(&Chunk)) -> io::Result<()> {
         self.spool.rewind()?;
         let mut chunk = Chunk::default();

@@ -8,6 +8,7 @@ use super::record::{CallRecord, ResultRecord, SdpRecord};
 use super::text::{printable, put};
 use crate::rules::{self, Verdict};
 
+/// Writes one result, with the SDP lines that it is about.
 pub fn write(call: &CallRecord, result: &ResultRecord, out: &mut Vec<u8>) {
     let (level, word) = match result.verdict {
         _ if result.waiver.is_some() => (Level::NOTE, "waived"),
@@ -30,14 +31,18 @@ pub fn write(call: &CallRecord, result: &ResultRecord, out: &mut Vec<u8>) {
     for sdp in frames.iter().filter_map(|frame| call.sdp_in(*frame)) {
         report = report.element(snippet(sdp, result));
     }
-    if let Some(sdp) = call.sdp_in(result.frame).filter(|_| frames.is_empty()) {
+    if frames.is_empty()
+        && let Some(sdp) = call.sdp_in(result.frame)
+    {
         report = report.element(Origin::path(file_name(sdp)));
     }
 
     report = report.element(Level::NOTE.message(printable(&result.reference)));
     if let Some(reason) = &result.waiver {
         report = report.element(Level::NOTE.with_name("waiver").message(printable(reason)));
-    } else if let Some(rule) = rules::rule_named(&result.rule).filter(|_| !frames.is_empty()) {
+    } else if !frames.is_empty()
+        && let Some(rule) = rules::rule_named(&result.rule)
+    {
         report = report.element(Level::HELP.message(rule.fix));
     }
     put!(out, "{}\n", Renderer::styled().render(&[report]));

@@ -1,20 +1,47 @@
 //! The end of the terminal summary: totals, what was skipped, and the conclusion.
 
+use std::fmt;
+
 use super::record::Status;
 use super::tally::{Counts, GroupCounts, Tally};
 use super::terminal::{BOLD, paragraph, style};
-use super::text::{counted, with_commas, printable, put};
+use super::text::{counted, printable, put, with_commas};
 use crate::rules::Verdict;
 
-const NAMED_FILES: usize = 3;
+/// How many passed-over files their `Skipped` line names.
+const FILES_ON_A_LINE: usize = 3;
 
 /// What a run amounts to, in a word and a few sentences.
 pub struct Conclusion {
     pub verdict: Verdict,
-    pub word: &'static str,
+    pub word: Headline,
     pub reason: String,
 }
 
+/// The word that opens the conclusion.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Headline {
+    Failed,
+    Incomplete,
+    NothingChecked,
+    NoFailure,
+    /// There were failures, and every one is waived.
+    Accepted,
+}
+
+impl fmt::Display for Headline {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Failed => "FAILED",
+            Self::Incomplete => "INCOMPLETE",
+            Self::NothingChecked => "NOTHING CHECKED",
+            Self::NoFailure => "NO FAILURE",
+            Self::Accepted => "ACCEPTED",
+        })
+    }
+}
+
+/// Writes the summary of a run for the terminal.
 pub fn write(tally: &Tally, required: &[String], out: &mut Vec<u8>) {
     if tally.captures > 0 {
         remarks(tally, out);
@@ -50,7 +77,8 @@ pub fn write(tally: &Tally, required: &[String], out: &mut Vec<u8>) {
 
 fn remarks(tally: &Tally, out: &mut Vec<u8>) {
     for ((verdict, rule), remark) in tally.remarks.iter().rev() {
-        let (style, word) = (style(*verdict), verdict.name().to_uppercase());
+        let style = style(*verdict);
+        let word = verdict.name().to_uppercase();
         let times = match remark.count {
             1 => String::new(),
             count => format!("  {}; the first:", counted(count, "result")),
@@ -65,6 +93,7 @@ fn remarks(tally: &Tally, out: &mut Vec<u8>) {
     }
 }
 
+/// What was read, in one line.
 pub fn inputs(tally: &Tally) -> String {
     format!(
         "{}, {}: {}, {}, {}",
@@ -107,8 +136,8 @@ pub fn skipped(tally: &Tally) -> Vec<String> {
         .collect();
     let files = &tally.passed_over;
     if files.count > 0 {
-        let names = files.first[..files.first.len().min(NAMED_FILES)].join(", ");
-        let more = if files.count > NAMED_FILES as u64 {
+        let names = files.first[..files.first.len().min(FILES_ON_A_LINE)].join(", ");
+        let more = if files.count > FILES_ON_A_LINE as u64 {
             ", ..."
         } else {
             ""
@@ -126,6 +155,7 @@ pub fn skipped(tally: &Tally) -> Vec<String> {
     lines
 }
 
+/// Sums up a run. `required` is the semantics that had to be proven.
 pub fn conclude(tally: &Tally, required: &[String]) -> Conclusion {
     let mut reasons = Vec::new();
     let failures = tally.unwaived_failures();
@@ -153,24 +183,24 @@ pub fn conclude(tally: &Tally, required: &[String]) -> Conclusion {
         .filter_map(|counts| counts.wire.get(&Verdict::Inconclusive))
         .sum();
     let (verdict, word) = if has_failed {
-        (Verdict::Fail, "FAILED")
+        (Verdict::Fail, Headline::Failed)
     } else if tally.errors.count > 0 {
-        (Verdict::Inconclusive, "INCOMPLETE")
+        (Verdict::Inconclusive, Headline::Incomplete)
     } else if tally.results.is_empty() {
         reasons.push(why_nothing_was_checked(tally).to_owned());
-        (Verdict::Inconclusive, "NOTHING CHECKED")
+        (Verdict::Inconclusive, Headline::NothingChecked)
     } else if undecided > 0 {
         reasons.push(format!(
             "{} could not be decided on the wire.",
             counted(undecided, "group")
         ));
-        (Verdict::Inconclusive, "NO FAILURE")
+        (Verdict::Inconclusive, Headline::NoFailure)
     } else {
         reasons.push(format!(
             "{} made.",
             counted(tally.results.values().sum(), "check")
         ));
-        (Verdict::Pass, "NO FAILURE")
+        (Verdict::Pass, Headline::NoFailure)
     };
     if tally.waived_failures > 0 {
         reasons.push(format!(
@@ -178,8 +208,8 @@ pub fn conclude(tally: &Tally, required: &[String]) -> Conclusion {
             counted(tally.waived_failures, "failure")
         ));
     }
-    let word = if word == "NO FAILURE" && tally.waived_failures > 0 {
-        "ACCEPTED"
+    let word = if word == Headline::NoFailure && tally.waived_failures > 0 {
+        Headline::Accepted
     } else {
         word
     };

@@ -1,21 +1,19 @@
-//! The counts behind the summary and the exit status. Its size does not depend on the number of calls.
+//! The counts behind the summary and the exit status. They do not grow with the number of calls.
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::limits::{NAMED_FILES, REMARKS, SEMANTICS};
 use super::record::{CallRecord, CaptureRecord, Name, ResultRecord, Source, Status};
 use crate::base::{Skipped, Text};
 use crate::rules::Verdict;
 
-/// Input can invent semantics, and saved results can invent rules.
-const MAX_SEMANTICS: usize = 32;
-const MAX_REMARKS: usize = 1000;
+/// Where the semantics beyond the cap are counted.
 const OTHER_SEMANTICS: &str = "others";
-/// How many unreadable or passed-over files are remembered by name.
-const MAX_NAMED_FILES: usize = 100;
 
 /// A count per kind, which lists only the kinds that occurred.
 pub type Counts<K> = BTreeMap<K, u64>;
 
+/// The counts of one input or, once merged, of a run.
 #[derive(Debug, Default)]
 pub struct Tally {
     pub captures: u64,
@@ -37,6 +35,7 @@ pub struct Tally {
     pub judged_by: BTreeSet<String>,
 }
 
+/// The groups of one semantics.
 #[derive(Debug, Default)]
 pub struct GroupCounts {
     pub statuses: Counts<Status>,
@@ -45,6 +44,7 @@ pub struct GroupCounts {
     pub proven: u64,
 }
 
+/// The results of one rule that share a verdict other than pass or fail.
 #[derive(Debug)]
 pub struct Remark {
     pub count: u64,
@@ -59,12 +59,13 @@ pub struct Examples {
 }
 
 impl Tally {
+    /// Counts a call, with its results and groups.
     pub fn add_call(&mut self, call: &CallRecord) {
         add(&mut self.calls, call.verdict(), 1);
         add(&mut self.results, Verdict::Pass, call.unlisted_passes);
-        call.results
-            .iter()
-            .for_each(|result| self.add_result(result));
+        for result in &call.results {
+            self.add_result(result);
+        }
         for group in &call.groups {
             let counts = self.group_counts(&group.semantics);
             add(&mut counts.statuses, group.status, 1);
@@ -92,7 +93,7 @@ impl Tally {
     fn add_remark(&mut self, key: (Verdict, Name), count: u64, detail: &str) {
         if let Some(remark) = self.remarks.get_mut(&key) {
             remark.count += count;
-        } else if self.remarks.len() < MAX_REMARKS {
+        } else if REMARKS.admits(self.remarks.len()) {
             self.remarks.insert(
                 key,
                 Remark {
@@ -104,7 +105,7 @@ impl Tally {
     }
 
     fn group_counts(&mut self, semantics: &str) -> &mut GroupCounts {
-        let has_room = self.semantics.len() < MAX_SEMANTICS
+        let has_room = SEMANTICS.admits(self.semantics.len())
             || self.semantics.contains_key(semantics)
             || WIRE_SEMANTICS.contains(&semantics);
         self.semantics
@@ -112,6 +113,7 @@ impl Tally {
             .or_default()
     }
 
+    /// Completes the tally of one input with its closing record.
     pub fn add_capture(&mut self, capture: &CaptureRecord) {
         match &capture.error {
             Some(_) if capture.packets == 0 && self.calls.is_empty() => {}
@@ -124,10 +126,9 @@ impl Tally {
         self.packets = capture.packets;
         self.sip_messages = capture.sip_messages;
         self.rtp_packets = capture.rtp_packets;
-        capture
-            .skipped
-            .iter()
-            .for_each(|(reason, count)| self.skipped.add(reason, *count));
+        for (reason, count) in &capture.skipped {
+            self.skipped.add(reason, *count);
+        }
         let judge = format!(
             "mediaproof {} {}",
             capture.version,
@@ -166,10 +167,12 @@ impl Tally {
         self.judged_by.extend(other.judged_by);
     }
 
+    /// The failures that set the exit status.
     pub fn unwaived_failures(&self) -> u64 {
         self.results.get(&Verdict::Fail).unwrap_or(&0) - self.waived_failures
     }
 
+    /// Whether no input gave anything to judge.
     pub fn has_read_nothing(&self) -> bool {
         self.captures + self.sdp_sets == 0
     }
@@ -206,18 +209,21 @@ impl Examples {
             other
                 .first
                 .into_iter()
-                .take(MAX_NAMED_FILES - self.first.len()),
+                .take(NAMED_FILES.max - self.first.len()),
         );
     }
 }
 
+/// Adds to the count of a kind.
 pub fn add<K: Ord>(counts: &mut Counts<K>, kind: K, count: u64) {
     if count > 0 {
         *counts.entry(kind).or_default() += count;
     }
 }
 
+/// Adds one set of counts to another.
 pub fn merge<K: Ord>(counts: &mut Counts<K>, more: Counts<K>) {
-    more.into_iter()
-        .for_each(|(kind, count)| add(counts, kind, count));
+    for (kind, count) in more {
+        add(counts, kind, count);
+    }
 }

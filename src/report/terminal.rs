@@ -11,6 +11,7 @@ const WIDTH: usize = 100;
 pub const BOLD: Style = Style::new().bold();
 pub const DIM: Style = Style::new().dimmed();
 
+/// The colour of a verdict.
 pub fn style(verdict: Verdict) -> Style {
     let colour = match verdict {
         Verdict::Pass => AnsiColor::Green,
@@ -96,7 +97,8 @@ pub fn verdict_line(call: &CallRecord, out: &mut Vec<u8>) {
     );
 }
 
-/// Wraps at a fixed width, so that the bytes do not depend on the terminal.
+/// Writes indented text, wrapped at a fixed width so that the bytes do not depend on the terminal.
+/// Runs of spaces become one and every character counts as a column, which `textwrap` does not do.
 pub fn paragraph(text: &str, indent: usize, out: &mut Vec<u8>) {
     let mut column = 0;
     for word in printable(text).split(' ').filter(|word| !word.is_empty()) {

@@ -3,11 +3,11 @@
 use std::borrow::Cow;
 use std::fmt::Display;
 
-
 /// Whether the character could steer a terminal, reorder the text around it, or break XML.
 pub fn is_hazard(character: char) -> bool {
     character.is_control()
-        || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
+        || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+        || matches!(character, '\u{fffe}' | '\u{ffff}')
 }
 
 /// The text on one line, with each hazard spelled out as an escape such as `\u{1b}`.
@@ -30,7 +30,7 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     safe.into()
 }
 
-/// `1,234,567`.
+/// A number with its thousands set off: `1,234,567`.
 pub fn with_commas(number: u64) -> String {
     match number / 1000 {
         0 => number.to_string(),
@@ -38,7 +38,7 @@ pub fn with_commas(number: u64) -> String {
     }
 }
 
-/// `1 call`, `2,000 calls`.
+/// A number and its noun: `1 call`, `2,000 calls`.
 pub fn counted(number: u64, noun: &str) -> String {
     format!(
         "{} {noun}{}",
@@ -47,7 +47,7 @@ pub fn counted(number: u64, noun: &str) -> String {
     )
 }
 
-/// `192.0.2.20 (Acme Phone 4.2)`, or as much of it as is known.
+/// A device's name: `192.0.2.20 (Acme Phone 4.2)`, or as much of it as is known.
 pub fn device(address: &str, agent: &str) -> String {
     match (address, agent) {
         ("", _) => "no one device".to_owned(),
@@ -56,7 +56,7 @@ pub fn device(address: &str, agent: &str) -> String {
     }
 }
 
-/// `192.0.2.1:5004` or `[2001:db8::1]:5004`.
+/// An address and port: `192.0.2.1:5004` or `[2001:db8::1]:5004`.
 pub fn endpoint(address: &str, port: u16) -> String {
     if address.contains(':') {
         format!("[{address}]:{port}")
@@ -73,8 +73,6 @@ pub fn cause(error: &dyn Display) -> String {
         .unwrap_or_default()
         .to_owned()
 }
-
-
 
 /// `writeln!` to a `Vec<u8>`, which cannot fail.
 macro_rules! put {

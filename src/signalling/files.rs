@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::base::{Stamp, Text, Time};
 use crate::negotiation::{
-    Outcome, Carrier, Dialog, Exchange, MessageId, Party, PartyName, Sent, Side,
+    Carrier, Dialog, Exchange, MessageId, Outcome, Party, PartyName, Sent, Side,
 };
 use crate::sdp::Description;
 

@@ -6,13 +6,13 @@ use std::sync::atomic::Ordering;
 use std::thread;
 
 use super::tee::{PacketFile, Tee};
+use crate::capture::live::{self, Live};
 use crate::cli::args::LiveArgs;
 use crate::cli::destinations::Destinations;
 use crate::cli::signals::Signals;
 use crate::cli::{CommandResult, print};
 use crate::pipeline::{Job, LiveMonitor, Mode, Progress, ReadOutcome, file_stems, notice};
 use crate::report::text::{printable, put};
-use crate::capture::live::{self, Live};
 
 pub fn run(args: &LiveArgs) -> CommandResult {
     let Some(interface) = &args.interface else {
@@ -20,10 +20,7 @@ pub fn run(args: &LiveArgs) -> CommandResult {
     };
     let destinations = Destinations::new(&args.reports, args.write.as_deref())?;
     let analysis = args.analysis.prepare()?;
-    let run = destinations.start_run(
-        analysis.key_files(),
-        Progress::status_line(),
-    )?;
+    let run = destinations.start_run(analysis.key_files(), Progress::status_line())?;
     let packet_file = args
         .write
         .as_deref()

@@ -4,12 +4,12 @@ use std::io::{self, BufWriter, Write};
 use std::ops::ControlFlow;
 use std::path::Path;
 
+use crate::base::{Span, Time};
+use crate::capture::{Frame, FrameSink, Writer};
 use crate::cli::destinations::Destinations;
 use crate::pipeline::Run;
 use crate::pipeline::files::cannot_write;
 use crate::pipeline::output::{self, Staged};
-use crate::base::{Span, Time};
-use crate::capture::{Frame, FrameSink, Writer};
 
 const BUFFER_BYTES: usize = 256 << 10;
 
@@ -24,7 +24,12 @@ pub struct PacketFile<'a> {
 impl<'a> PacketFile<'a> {
     pub fn create(path: &'a Path, destinations: &Destinations<'_>) -> Result<Self, String> {
         let create = || {
-            let (output, staged): (Box<dyn Write>, _) = if destinations.is_standard_output(path) { (Box::new(io::stdout()), None) } else { let (file, staged) = output::create(path)?; (Box::new(file), staged) };
+            let (output, staged): (Box<dyn Write>, _) = if destinations.is_standard_output(path) {
+                (Box::new(io::stdout()), None)
+            } else {
+                let (file, staged) = output::create(path)?;
+                (Box::new(file), staged)
+            };
             Ok(Self {
                 path,
                 writer: Writer::new(BufWriter::with_capacity(BUFFER_BYTES, output))?,
@@ -84,7 +89,9 @@ impl<S: FrameSink> FrameSink for Tee<'_, S> {
     }
 
     fn dropped(&mut self, count: u64, span: Span) {
-        if let Some(file) = &mut self.file { file.writer.dropped(count, span); }
+        if let Some(file) = &mut self.file {
+            file.writer.dropped(count, span);
+        }
         self.sink.dropped(count, span);
     }
 

@@ -5,19 +5,17 @@ mod spool;
 use std::io::{self, BufWriter};
 use std::path::{Path, PathBuf};
 
-use super::output::Staged;
 use super::limits::STEM_CHARACTERS;
-use crate::report::record::{CallRecord, ResultRecord};
-use crate::report::text::{device, printable};
+use super::output::Staged;
 use crate::base::{Map, Set, Span, Time};
 use crate::call::Call;
 use crate::capture::{Frame, LinkType, Writer};
 use crate::net::{Packet, exported_pdu};
+use crate::report::record::{CallRecord, ResultRecord};
+use crate::report::text::{device, printable};
 use crate::rules::Verdict;
-use crate::frames::CallNumber;
+use crate::track::CallNumber;
 use spool::{Spool, SpooledFrames};
-
-
 
 /// The evidence of one input.
 pub struct Evidence {
@@ -49,10 +47,12 @@ impl Evidence {
     }
 
     /// Where the files go.
-pub fn folder(&self) -> &Path { &self.folder }
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
 
-/// Holds a packet until its call ends. One that no single frame stands for is kept as a PDU.
-pub fn keep(
+    /// Holds a packet until its call ends. One that no single frame stands for is kept as a PDU.
+    pub fn keep(
         &mut self,
         call: CallNumber,
         frame: Option<&Frame<'_>>,
@@ -118,8 +118,11 @@ pub fn keep(
 
             // Without this, packets that the capture lost would look like packets never sent.
             if let Some(start) = previous.replace(frame.stamp.time) {
-let gap = Span::new(start, frame.stamp.time);
-for lost in call.capture_drops.within(gap).iter() { writer.dropped(1, lost); } }
+                let gap = Span::new(start, frame.stamp.time);
+                for lost in call.capture_drops.within(gap).iter() {
+                    writer.dropped(1, lost);
+                }
+            }
             writer.frame(
                 frame,
                 &comments.iter().map(String::as_str).collect::<Vec<_>>(),

@@ -13,6 +13,7 @@ use crate::report::record::{CallRecord, GroupRecord, ResultRecord};
 use crate::report::text::{counted, device};
 use crate::rules::{self, Verdict};
 
+/// A call as the page shows it: in full, or as one line.
 #[derive(Template)]
 #[template(path = "call.html", config = "src/report/html/askama.toml")]
 pub struct CallView<'a> {
@@ -25,6 +26,7 @@ pub struct CallView<'a> {
     detail: Option<Detail<'a>>,
 }
 
+/// The parts that only a call drawn in full has.
 struct Detail<'a> {
     passes: Vec<&'a ResultRecord>,
     timeline: Option<Timeline>,
@@ -92,7 +94,7 @@ impl<'a> CallView<'a> {
     }
 }
 
-/// SDP texts have no Call-ID.
+/// The Call-ID or, for SDP files, which have none, their names.
 pub fn name(call: &CallRecord) -> &str {
     if call.call_id.is_empty() {
         &call.capture
@@ -102,11 +104,8 @@ pub fn name(call: &CallRecord) -> &str {
 }
 
 fn fix(result: &ResultRecord) -> Option<Prose> {
-    let is_fault = matches!(
-        result.verdict,
-        Verdict::Fail | Verdict::Warn | Verdict::Tolerated
-    );
-    rules::rule_named(&result.rule)
-        .filter(|_| is_fault)
-        .map(|rule| Prose(rule.fix))
+    if !result.is_fault() {
+        return None;
+    }
+    rules::rule_named(&result.rule).map(|rule| Prose(rule.fix))
 }

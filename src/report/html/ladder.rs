@@ -2,12 +2,11 @@
 
 use askama::Template;
 
+use crate::report::limits::{LADDER_COLUMNS, LADDER_STEPS};
 use crate::report::record::{CallRecord, MessageRecord};
 use crate::report::text::{counted, endpoint};
 use crate::rules::Verdict;
 
-const MAX_RUNGS: usize = 80;
-const MAX_COLUMNS: usize = 8;
 const MAX_AGENT_CHARACTERS: usize = 34;
 const MARGIN: u32 = 130;
 const COLUMN_WIDTH: u32 = 250;
@@ -20,7 +19,7 @@ pub struct Ladder {
     width: u32,
     height: u32,
     columns: Vec<Column>,
-    rungs: Vec<LadderStep>,
+    rungs: Vec<Arrow>,
     omitted: u64,
 }
 
@@ -32,7 +31,8 @@ struct Column {
     agent: String,
 }
 
-struct LadderStep {
+/// One message, drawn from its sender's column to its receiver's.
+struct Arrow {
     y: u32,
     from: u32,
     to: u32,
@@ -44,14 +44,19 @@ struct LadderStep {
 }
 
 impl Ladder {
+    /// Lays out the call's messages; `None` if it has none.
     pub fn new(call: &CallRecord) -> Option<Self> {
-        let start = call.start.filter(|_| !call.messages.is_empty())?;
+        if call.messages.is_empty() {
+            return None;
+        }
+        let start = call.start?;
         // Ports tell the ends apart only where they share an address, as on loopback.
         let shows_ports = call
             .messages
             .iter()
             .any(|message| message.source == message.destination);
-        let (mut columns, mut rungs) = (Vec::<Column>::new(), Vec::new());
+        let mut columns: Vec<Column> = Vec::new();
+        let mut rungs = Vec::new();
         let mut column = |address: &str, port| {
             let name = if shows_ports {
                 endpoint(address, port)
@@ -64,7 +69,7 @@ impl Ladder {
                 .map(|column| column.x);
             known.or_else(|| {
                 let x = MARGIN + COLUMN_WIDTH * columns.len() as u32;
-                (columns.len() < MAX_COLUMNS).then(|| {
+                LADDER_COLUMNS.admits(columns.len()).then(|| {
                     columns.push(Column {
                         x,
                         name,
@@ -74,13 +79,13 @@ impl Ladder {
                 })
             })
         };
-        for message in call.messages.iter().take(MAX_RUNGS) {
+        for message in call.messages.iter().take(LADDER_STEPS.max) {
             let from = column(&message.source, message.source_port);
             let Some((from, to)) = from.zip(column(&message.destination, message.destination_port))
             else {
                 continue;
             };
-            rungs.push(LadderStep {
+            rungs.push(Arrow {
                 y: TOP + RUNG_HEIGHT * rungs.len() as u32,
                 from,
                 to,

@@ -3,24 +3,25 @@
 use std::collections::BTreeMap;
 
 use crate::base::Text;
+use crate::report::limits::DEVICES;
 use crate::report::record::{CallRecord, Layer, Status};
 use crate::report::tally::{self, Counts, WIRE_SEMANTICS};
 use crate::rules::Verdict;
 
-/// Beyond this, devices are counted by User-Agent alone, and then all together.
-const MAX_DEVICES: usize = 2000;
 /// With more devices than this, the page has a row per User-Agent.
-const MAX_ROWS: usize = 40;
+const UNMERGED_DEVICES: usize = 40;
 pub const OTHER_SEMANTICS: &str = "Other";
 
-/// `None` counts groups that were not negotiated, and in which the device broke no rule.
+/// The groups of one device and semantics, by verdict. `None` counts groups that were not
+/// negotiated, and in which the device broke no rule.
 pub type Cell = Counts<Option<Verdict>>;
 pub type Cells = BTreeMap<&'static str, Cell>;
 
-/// By User-Agent and address. An empty address stands for several.
+/// The cells of each device, by User-Agent and address. An empty address stands for several.
 #[derive(Debug, Default)]
 pub struct Matrix(BTreeMap<(Text, Text), Cells>);
 
+/// One device, or all devices of one User-Agent.
 pub struct Row {
     pub agent: Text,
     pub addresses: Vec<Text>,
@@ -28,6 +29,7 @@ pub struct Row {
 }
 
 impl Matrix {
+    /// Counts each group of the call once for every device that took part in it.
     pub fn add_call(&mut self, call: &CallRecord) {
         for (index, group) in call.groups.iter().enumerate() {
             let column = WIRE_SEMANTICS
@@ -98,33 +100,31 @@ impl Matrix {
 
     fn cells(&mut self, agent: Text, address: Text) -> &mut Cells {
         let keys = [(agent.clone(), address), (agent, Text::default())];
-        let mut fitting = keys.into_iter().zip([MAX_DEVICES, 2 * MAX_DEVICES]);
+        let mut fitting = keys.into_iter().zip([DEVICES.max, 2 * DEVICES.max]);
         let key = fitting.find(|(key, limit)| self.0.len() < *limit || self.0.contains_key(key));
         self.0
             .entry(key.map_or(("Other devices".into(), Text::default()), |(key, _)| key))
             .or_default()
     }
 
+    /// Adds the matrix of the next input.
     pub fn merge(&mut self, other: Self) {
         for ((agent, address), cells) in other.0 {
             merge_cells(self.cells(agent, address), cells);
         }
     }
 
-    /// The worst first.
+    /// The rows of the table, the worst first.
     pub fn into_rows(self) -> Vec<Row> {
-        let is_crowded = self.0.len() > MAX_ROWS;
+        let is_crowded = self.0.len() > UNMERGED_DEVICES;
         let mut rows: Vec<Row> = Vec::new();
         for ((agent, address), cells) in self.0 {
-            match rows
-                .last_mut()
-                .filter(|row| is_crowded && row.agent == agent)
-            {
-                Some(row) => {
+            match rows.last_mut() {
+                Some(row) if is_crowded && row.agent == agent => {
                     row.addresses.push(address);
                     merge_cells(&mut row.cells, cells);
                 }
-                None => rows.push(Row {
+                _ => rows.push(Row {
                     agent,
                     addresses: vec![address],
                     cells,
@@ -139,6 +139,7 @@ impl Matrix {
 }
 
 fn merge_cells(cells: &mut Cells, more: Cells) {
-    more.into_iter()
-        .for_each(|(column, cell)| tally::merge(cells.entry(column).or_default(), cell));
+    for (column, cell) in more {
+        tally::merge(cells.entry(column).or_default(), cell);
+    }
 }

@@ -1,7 +1,7 @@
 //! One self-contained page, for a reader who has never used the tool.
 //!
-//! Calls wait as JSON, shelved by verdict, until the run ends. The worst are then drawn in full
-//! while the budget lasts, and the others get a line each.
+//! Calls wait as JSON, in a spool for each verdict, until the run ends. The worst are then drawn in
+//! full while the budget lasts, and the others get a line each.
 
 mod call;
 mod ladder;
@@ -16,6 +16,7 @@ use askama::Template;
 use tempfile::SpooledTempFile;
 
 use super::json;
+use super::limits::{DETAIL_BYTES, DETAILED_CALLS, LISTED_CALLS};
 use super::record::CallRecord;
 use super::tally::Tally;
 use super::text::printable;
@@ -24,15 +25,14 @@ use call::CallView;
 pub use matrix::Matrix;
 use overview::{Failures, Footer, Overview};
 
-const MAX_LISTED_CALLS: u64 = 10_000;
-const MAX_DETAILED_CALLS: u64 = 250;
-const MAX_DETAIL_BYTES: usize = 6 << 20;
+/// The cap on listed calls, in the type that calls are counted in.
+const MAX_LISTED_CALLS: u64 = LISTED_CALLS.max as u64;
 /// Failures beyond these start folded.
 const MAX_UNFOLDED_CALLS: u64 = 5;
-const SHELF_MEMORY_BYTES: usize = 256 << 10;
+const SPOOL_MEMORY_BYTES: usize = 256 << 10;
 
 /// The order of the calls on the page. `None` is for those to which no rule applied.
-const SHELVES: [Option<Verdict>; 6] = [
+const VERDICT_ORDER: [Option<Verdict>; 6] = [
     Some(Verdict::Fail),
     Some(Verdict::Inconclusive),
     Some(Verdict::Warn),
@@ -41,23 +41,25 @@ const SHELVES: [Option<Verdict>; 6] = [
     None,
 ];
 
+/// All that the page will show, gathered as the run goes.
 pub struct Page {
     pub matrix: Matrix,
-    shelves: [Shelf; SHELVES.len()],
+    spools: [CallSpool; VERDICT_ORDER.len()],
 }
 
-struct Shelf {
+/// The calls that have one verdict, a line of JSON each.
+struct CallSpool {
     lines: BufWriter<SpooledTempFile>,
     calls: u64,
 }
 
-/// A line for [`Page::hold`]: the digit of the call's shelf, and its JSON.
-pub fn set_aside(call: &CallRecord, out: &mut Vec<u8>) {
+/// A line for [`Page::hold`]: the digit of the call's spool, and its JSON.
+pub fn write_held_call(call: &CallRecord, out: &mut Vec<u8>) {
     let verdict = call.verdict();
     out.push(
-        b'0' + SHELVES
+        b'0' + VERDICT_ORDER
             .iter()
-            .take_while(|shelf| **shelf != verdict)
+            .take_while(|spool| **spool != verdict)
             .count() as u8,
     );
     json::write(call, out);
@@ -65,32 +67,34 @@ pub fn set_aside(call: &CallRecord, out: &mut Vec<u8>) {
 
 impl Default for Page {
     fn default() -> Self {
-        let shelf = |_| Shelf {
-            lines: BufWriter::new(SpooledTempFile::new(SHELF_MEMORY_BYTES)),
+        let spool = |_| CallSpool {
+            lines: BufWriter::new(SpooledTempFile::new(SPOOL_MEMORY_BYTES)),
             calls: 0,
         };
         Self {
             matrix: Matrix::default(),
-            shelves: SHELVES.map(shelf),
+            spools: VERDICT_ORDER.map(spool),
         }
     }
 }
 
 impl Page {
+    /// Stores lines that [`write_held_call`] wrote.
     pub fn hold(&mut self, mut lines: &[u8]) -> io::Result<()> {
         while let Some(end) = memchr::memchr(b'\n', lines) {
             let index = usize::from(lines[0] - b'0');
-            let shelf = &mut self.shelves[index];
+            let spool = &mut self.spools[index];
             // Every failure counts in the overview, whether or not its call is listed.
-            if index == 0 || shelf.calls < MAX_LISTED_CALLS {
-                shelf.calls += 1;
-                shelf.lines.write_all(&lines[1..=end])?;
+            if index == 0 || spool.calls < MAX_LISTED_CALLS {
+                spool.calls += 1;
+                spool.lines.write_all(&lines[1..=end])?;
             }
             lines = &lines[end + 1..];
         }
         Ok(())
     }
 
+    /// Draws the whole page.
     pub fn write(
         mut self,
         tally: &Tally,
@@ -99,7 +103,7 @@ impl Page {
     ) -> io::Result<()> {
         let mut out = BufWriter::new(out);
         let mut failures = Failures::default();
-        for (position, call) in (1..).zip(self.shelves[0].read()?) {
+        for (position, call) in (1..).zip(self.spools[0].read()?) {
             failures.add(position, &call?);
         }
         emit(
@@ -108,12 +112,14 @@ impl Page {
         )?;
 
         let total: u64 = tally.calls.values().sum();
-        let (mut listed, mut detailed, mut detail_bytes) = (0, 0, 0);
-        for (index, shelf) in self.shelves.iter_mut().enumerate() {
-            for call in shelf.read()?.take((MAX_LISTED_CALLS - listed) as usize) {
+        let mut listed = 0;
+        let mut detailed = 0;
+        let mut detail_bytes = 0;
+        for (index, spool) in self.spools.iter_mut().enumerate() {
+            for call in spool.read()?.take((MAX_LISTED_CALLS - listed) as usize) {
                 listed += 1;
                 let is_detailed = failures.is_first_of_its_kind(listed)
-                    || (detailed < MAX_DETAILED_CALLS && detail_bytes < MAX_DETAIL_BYTES);
+                    || (DETAILED_CALLS.admits(detailed) && DETAIL_BYTES.admits(detail_bytes));
                 let is_open = total == 1 || (index == 0 && listed <= MAX_UNFOLDED_CALLS);
                 let bytes = emit(
                     &CallView::new(listed, &call?, is_detailed, is_open),
@@ -125,12 +131,12 @@ impl Page {
                 }
             }
         }
-        emit(&Footer::new(tally, listed - detailed), &mut out)?;
+        emit(&Footer::new(tally, listed - detailed as u64), &mut out)?;
         out.flush()
     }
 }
 
-impl Shelf {
+impl CallSpool {
     fn read(&mut self) -> io::Result<impl Iterator<Item = io::Result<CallRecord>>> {
         self.lines.rewind()?;
         Ok(BufReader::new(self.lines.get_mut())
@@ -139,11 +145,13 @@ impl Shelf {
     }
 }
 
-/// Templates escape markup; this spells out the characters that could reorder the text around them.
+/// Writes a part of the page, and returns its size. Templates escape markup; this also spells out
+/// the characters that could reorder the text around them.
 fn emit(part: &impl Template, out: &mut impl Write) -> io::Result<usize> {
     let html = part.render().map_err(io::Error::other)?;
-    html.lines()
-        .try_for_each(|line| writeln!(out, "{}", printable(line)))?;
+    for line in html.lines() {
+        writeln!(out, "{}", printable(line))?;
+    }
     Ok(html.len())
 }
 

@@ -1,33 +1,34 @@
-//! What comes before and after the calls: the conclusion, the matrix, the failures, and what was skipped.
+//! The page around the calls: the conclusion, the matrix, the failures, and what was skipped.
 
 use std::collections::BTreeMap;
 
 use askama::Template;
 
 use super::matrix::{Matrix, OTHER_SEMANTICS, Row};
-use super::{Badge, MAX_LISTED_CALLS, Prose, SHELVES};
+use super::{Badge, MAX_LISTED_CALLS, Prose, VERDICT_ORDER};
 use crate::base::{Set, Text};
+use crate::report::limits::{DEVICE_ROWS, FAILURE_KINDS};
 use crate::report::record::{CallRecord, Name};
 use crate::report::summary::{self, Conclusion};
 use crate::report::tally::Tally;
 use crate::report::text::{counted, with_commas};
 use crate::rules::{self, Rule, Verdict};
 
-const MAX_KINDS: usize = 100;
-const MAX_EXAMPLES: usize = 3;
-const MAX_ROWS: usize = 200;
+/// How many calls, and how many addresses, illustrate a kind of failure.
+const EXAMPLES: usize = 3;
 
 /// The failures, gathered by rule and device.
 #[derive(Default)]
 pub struct Failures {
     /// By waiver, rule and User-Agent, or address where there is none. The unwaived come first.
-    kinds: BTreeMap<(Option<String>, Name, Text), Kind>,
+    kinds: BTreeMap<(Option<String>, Name, Text), FailureKind>,
     first_calls: Set<u64>,
     /// Failures of further kinds.
     overflow: u64,
 }
 
-struct Kind {
+/// The failures of one rule by one kind of device.
+struct FailureKind {
     rule: Option<&'static Rule>,
     reference: Name,
     agent: Text,
@@ -39,7 +40,7 @@ struct Kind {
     examples: Vec<(u64, String)>,
 }
 
-impl Kind {
+impl FailureKind {
     fn requirement(&self) -> Prose {
         Prose(self.rule.map_or("", |rule| rule.summary))
     }
@@ -50,6 +51,7 @@ impl Kind {
 }
 
 impl Failures {
+    /// Counts the failures of the call at `position` on the page.
     pub fn add(&mut self, position: u64, call: &CallRecord) {
         for result in call
             .results
@@ -62,13 +64,13 @@ impl Failures {
                 &result.party_agent
             };
             let key = (result.waiver.clone(), result.rule.clone(), device.clone());
-            if self.kinds.len() == MAX_KINDS && !self.kinds.contains_key(&key) {
+            if !FAILURE_KINDS.admits(self.kinds.len()) && !self.kinds.contains_key(&key) {
                 self.overflow += 1;
                 continue;
             }
             let kind = self.kinds.entry(key).or_insert_with(|| {
                 self.first_calls.insert(position);
-                Kind {
+                FailureKind {
                     rule: rules::rule_named(&result.rule),
                     reference: result.reference.clone(),
                     agent: result.party_agent.clone(),
@@ -79,12 +81,12 @@ impl Failures {
                     examples: Vec::new(),
                 }
             });
-            if kind.addresses.len() <= MAX_EXAMPLES && !kind.addresses.contains(&result.party) {
+            if kind.addresses.len() <= EXAMPLES && !kind.addresses.contains(&result.party) {
                 kind.addresses.push(result.party.clone());
             }
             if std::mem::replace(&mut kind.last_call, position) != position {
                 kind.calls += 1;
-                if kind.examples.len() < MAX_EXAMPLES && position <= MAX_LISTED_CALLS {
+                if kind.examples.len() < EXAMPLES && position <= MAX_LISTED_CALLS {
                     kind.examples
                         .push((position, super::call::name(call).to_owned()));
                 }
@@ -92,11 +94,13 @@ impl Failures {
         }
     }
 
+    /// Whether this call is the first to show some kind of failure.
     pub fn is_first_of_its_kind(&self, position: u64) -> bool {
         self.first_calls.contains(&position)
     }
 }
 
+/// The top of the page, down to the first call.
 #[derive(Template)]
 #[template(path = "overview.html", config = "src/report/html/askama.toml")]
 pub struct Overview<'a> {
@@ -132,11 +136,11 @@ impl<'a> Overview<'a> {
                 String::new()
             },
             columns: columns.collect(),
-            unlisted_rows: rows.drain(rows.len().min(MAX_ROWS)..).count() as u64,
+            unlisted_rows: rows.drain(rows.len().min(DEVICE_ROWS.max)..).count() as u64,
             rows,
             failures,
             calls: tally.calls.values().sum(),
-            filters: SHELVES.into_iter().filter_map(filter).collect(),
+            filters: VERDICT_ORDER.into_iter().filter_map(filter).collect(),
         }
     }
 }
@@ -168,13 +172,14 @@ fn some_of(addresses: &[Text]) -> String {
     let named: Vec<_> = addresses
         .iter()
         .filter(|address| !address.is_empty())
-        .take(MAX_EXAMPLES)
+        .take(EXAMPLES)
         .cloned()
         .collect();
     let has_more = named.len() < addresses.len() && !named.is_empty();
     named.join(", ") + if has_more { " and others" } else { "" }
 }
 
+/// The page after the last call.
 #[derive(Template)]
 #[template(path = "footer.html", config = "src/report/html/askama.toml")]
 pub struct Footer<'a> {

@@ -3,11 +3,11 @@
 use askama::Template;
 
 use super::Badge;
+use crate::report::limits::DRAWN_EXCHANGES;
 use crate::report::record::{CallRecord, ExchangeRecord, LineRecord, SdpRecord};
 use crate::report::text::{counted, device};
 use crate::rules::Verdict;
 
-const MAX_EXCHANGES: usize = 6;
 /// In a longer SDP, the lines that have no bearing on grouping start hidden.
 const MAX_UNFOLDED_LINES: usize = 40;
 const GROUPING_LINES: [&str; 4] = ["m=", "a=group:", "a=mid:", "a=bundle-only"];
@@ -26,26 +26,50 @@ const CONTEXT_LINES: [&str; 9] = [
 #[derive(Template)]
 #[template(path = "sdp.html", config = "src/report/html/askama.toml")]
 pub struct Exchanges<'a> {
-    shown: Vec<Exchange<'a>>,
+    shown: Vec<ExchangeView<'a>>,
     omitted: u64,
 }
 
 impl askama::filters::HtmlSafe for Exchanges<'_> {}
 
-struct Exchange<'a> {
+struct ExchangeView<'a> {
     title: String,
     headings: [String; 2],
     /// The session part, and then each m-line: the offer's lines and the answer's.
-    rows: Vec<[Vec<Line<'a>>; 2]>,
+    rows: Vec<[Vec<SdpLine<'a>>; 2]>,
     hidden_lines: u64,
     is_open: bool,
 }
 
-struct Line<'a> {
+struct SdpLine<'a> {
     number: u32,
     text: &'a str,
-    class: &'static str,
+    emphasis: Emphasis,
     marks: Vec<(Badge, &'a str)>,
+}
+
+/// How much a line stands out.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Emphasis {
+    Failure,
+    /// A result that is neither a pass nor a failure points at it.
+    Remark,
+    Grouping,
+    Plain,
+    /// It starts hidden.
+    Minor,
+}
+
+impl Emphasis {
+    fn css_class(self) -> Option<&'static str> {
+        match self {
+            Self::Failure => Some("marked fail"),
+            Self::Remark => Some("marked warn"),
+            Self::Grouping => Some("key"),
+            Self::Plain => None,
+            Self::Minor => Some("minor"),
+        }
+    }
 }
 
 impl<'a> Exchanges<'a> {
@@ -62,7 +86,7 @@ impl<'a> Exchanges<'a> {
         };
         let mut chosen: Vec<_> = call.exchanges.iter().map(is_marked).zip(0..).collect();
         chosen.sort_by_key(|&(is_marked, index)| (!is_marked, index));
-        chosen.truncate(MAX_EXCHANGES);
+        chosen.truncate(DRAWN_EXCHANGES.max);
         chosen.sort_by_key(|&(_, index)| index);
         let shown: Vec<_> = chosen
             .into_iter()
@@ -79,7 +103,7 @@ impl<'a> Exchanges<'a> {
     }
 }
 
-fn exchange(call: &CallRecord, index: usize, is_open: bool) -> Exchange<'_> {
+fn exchange(call: &CallRecord, index: usize, is_open: bool) -> ExchangeView<'_> {
     let record = &call.exchanges[index];
     let mut title = format!("Exchange {}: {}", index + 1, record.outcome);
     if let Some(status) = record.status {
@@ -102,11 +126,11 @@ fn exchange(call: &CallRecord, index: usize, is_open: bool) -> Exchange<'_> {
         .iter()
         .chain(&answered)
         .flatten()
-        .filter(|line| line.class == "minor")
+        .filter(|line| line.emphasis == Emphasis::Minor)
         .count();
     let row_count = offered.len().max(answered.len());
     let mut columns = [offered.into_iter(), answered.into_iter()];
-    Exchange {
+    ExchangeView {
         title,
         headings: [
             heading("Offer", record.offer.as_ref()),
@@ -138,7 +162,7 @@ fn heading(word: &str, sdp: Option<&SdpRecord>) -> String {
     }
 }
 
-fn sections<'a>(call: &'a CallRecord, sdp: &'a SdpRecord) -> Vec<Vec<Line<'a>>> {
+fn sections<'a>(call: &'a CallRecord, sdp: &'a SdpRecord) -> Vec<Vec<SdpLine<'a>>> {
     let is_long = sdp.sdp.lines().count() > MAX_UNFOLDED_LINES;
     let mut sections = vec![Vec::new()];
     for (number, text) in (1..)
@@ -154,20 +178,20 @@ fn sections<'a>(call: &'a CallRecord, sdp: &'a SdpRecord) -> Vec<Vec<Line<'a>>> 
             .iter()
             .filter(|row| row.verdict != Verdict::Pass && row.lines.contains(&place));
         let begins_with_any = |starts: &[&str]| starts.iter().any(|start| text.starts_with(start));
-        let class = match marking.clone().map(|result| result.verdict).max() {
-            Some(Verdict::Fail) => "marked fail",
-            Some(_) => "marked warn",
-            None if begins_with_any(&GROUPING_LINES) => "key",
-            None if is_long && !begins_with_any(&CONTEXT_LINES) => "minor",
-            None => "",
+        let emphasis = match marking.clone().map(|result| result.verdict).max() {
+            Some(Verdict::Fail) => Emphasis::Failure,
+            Some(_) => Emphasis::Remark,
+            None if begins_with_any(&GROUPING_LINES) => Emphasis::Grouping,
+            None if is_long && !begins_with_any(&CONTEXT_LINES) => Emphasis::Minor,
+            None => Emphasis::Plain,
         };
         let marks = marking
             .map(|result| (Badge::of(result.verdict), &*result.rule))
             .collect();
-        let line = Line {
+        let line = SdpLine {
             number,
             text,
-            class,
+            emphasis,
             marks,
         };
         match sections.last_mut() {

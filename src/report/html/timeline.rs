@@ -4,14 +4,15 @@ use std::collections::BTreeMap;
 
 use askama::Template;
 
+use crate::report::limits::DRAWN_STREAMS;
 use crate::report::record::{
-    CallRecord, ExchangeOutcome, GroupRecord, Layer, Moment, ResultRecord, SdpRecord, Side, Status, StreamRecord,
+    CallRecord, ExchangeOutcome, GroupRecord, Layer, Moment, ResultRecord, SdpRecord, Side, Status,
+    StreamRecord,
 };
 use crate::report::text::{counted, device, endpoint, with_commas};
 use crate::rules::Verdict;
-use crate::sdp::{Description, Section};
+use crate::sdp::{Description, Section, Semantics};
 
-const MAX_STREAMS: usize = 48;
 const LEFT: f64 = 130.0;
 const PLOT_WIDTH: f64 = 850.0;
 const MIN_BAR_WIDTH: f64 = 2.0;
@@ -19,7 +20,7 @@ const MIN_BAR_WIDTH: f64 = 2.0;
 #[derive(Template)]
 #[template(path = "timeline.html", config = "src/report/html/askama.toml")]
 pub struct Timeline {
-    /// Each with its label.
+    /// The marks of the time axis, each with its label.
     ticks: Vec<(f64, String)>,
     /// When each answer came.
     answers: Vec<(f64, usize)>,
@@ -29,6 +30,7 @@ pub struct Timeline {
 
 impl askama::filters::HtmlSafe for Timeline {}
 
+/// The lanes of one side of one dialog.
 struct Sender {
     title: String,
     /// Those that no one lane shows.
@@ -36,6 +38,7 @@ struct Sender {
     lanes: Vec<Lane>,
 }
 
+/// The streams of one member on one 5-tuple.
 struct Lane {
     member: String,
     /// A letter that is the same for both directions of a 5-tuple.
@@ -56,6 +59,7 @@ struct Track {
     absence: &'static str,
 }
 
+/// Maps times to positions across the plot.
 #[derive(Clone, Copy)]
 struct Scale {
     start: Moment,
@@ -65,8 +69,9 @@ struct Scale {
 type Path<'a> = ([(&'a str, u16); 2], &'a str);
 
 impl Timeline {
+    /// Lays out the call's streams; `None` if it has none.
     pub fn new(call: &CallRecord) -> Option<Self> {
-        let streams = &call.streams[..call.streams.len().min(MAX_STREAMS)];
+        let streams = &call.streams[..call.streams.len().min(DRAWN_STREAMS.max)];
         let start = streams.iter().map(|stream| stream.start).min()?;
         let ends = streams
             .iter()
@@ -87,7 +92,9 @@ impl Timeline {
         let senders = by_sender.into_iter().map(|((_, dialog, side), own)| {
             let mut sender = Sender::new(call, own, scale, &mut paths);
             // With streams left out, a member could look silent that is not.
-            if let Some(side) = side.filter(|_| streams.len() == call.streams.len()) {
+            if streams.len() == call.streams.len()
+                && let Some(side) = side
+            {
                 sender.lanes.extend(silent_members(call, dialog, side));
                 sender
                     .lanes
@@ -117,7 +124,7 @@ impl Scale {
         LEFT + PLOT_WIDTH * (time.seconds_since(self.start) / self.seconds).min(1.0)
     }
 
-    /// At most ten, at round times.
+    /// The marks of the time axis: at most ten, at round times.
     fn ticks(self) -> Vec<(f64, String)> {
         let magnitude = 10_f64.powf((self.seconds / 10.0).log10().floor());
         let steps = [1.0, 2.0, 5.0].map(|factor| factor * magnitude);
@@ -255,7 +262,7 @@ impl Lane {
             String::new()
         };
         let is_synchronised =
-            |group: &GroupRecord| group.semantics == "LS" && group.mids.contains(&first.mid);
+            |group: &GroupRecord| group.is(&Semantics::Ls) && group.mids.contains(&first.mid);
         Self {
             member: member(&first.mid, &first.media),
             path: ('A'..='Z').chain('a'..='z').nth(index),
@@ -324,7 +331,8 @@ fn silent_members(call: &CallRecord, dialog: &str, side: Side) -> Vec<Lane> {
         .exchanges
         .iter()
         .filter(|exchange| exchange.dialog == dialog);
-    let Some(last) = exchanges.rfind(|exchange| exchange.outcome == ExchangeOutcome::Completed) else {
+    let Some(last) = exchanges.rfind(|exchange| exchange.outcome == ExchangeOutcome::Completed)
+    else {
         return Vec::new();
     };
     let parse = |sdp: &SdpRecord| Description::parse(sdp.sdp.clone()).ok();
@@ -368,18 +376,16 @@ fn silent_members(call: &CallRecord, dialog: &str, side: Side) -> Vec<Lane> {
                 }],
             })
         });
-    silent.take(MAX_STREAMS).collect()
+    silent.take(DRAWN_STREAMS.max).collect()
 }
 
 /// An idle FID member may simply not take the codec in use, so the codecs are named.
 fn expectation(receiving: Section<'_>) -> String {
     let codecs: Vec<_> = receiving.codecs().map(|(_, codec)| codec.name).collect();
-    let place = receiving
-        .endpoint()
-        .filter(|_| receiving.bundle().is_none());
-    let place = place
-        .map(|endpoint| format!(" at {endpoint}"))
-        .unwrap_or_default();
+    let place = match receiving.endpoint() {
+        Some(endpoint) if receiving.bundle().is_none() => format!(" at {endpoint}"),
+        _ => String::new(),
+    };
     match codecs.len() {
         1..=4 => format!("takes {}{place}", codecs.join(", ")),
         _ => format!("takes media{place}"),
