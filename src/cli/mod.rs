@@ -14,9 +14,10 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
+use crate::pipeline::lookup::find_rule;
 use crate::pipeline::output::Output;
 use crate::pipeline::{ExitStatus, notice};
-use crate::rules::{find_rule, manual};
+use crate::rules::manual;
 use args::{Cli, Command};
 
 /// How a command ended, or the message that says why it could not start.

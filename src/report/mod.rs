@@ -6,6 +6,8 @@
 pub mod csv;
 mod describe;
 mod diff;
+#[path = "../rules/group_verdict.rs"]
+mod group_verdict;
 pub mod html;
 mod json;
 pub mod junit;

@@ -1,8 +1,8 @@
 //! Sums up the findings about one group as its `signalling` and `wire` verdicts.
 
-use super::{Finding, Layer, Verdict};
 use crate::base::GroupIndex;
 use crate::negotiation::GroupStatus;
+use crate::rules::{Finding, Layer, Verdict};
 
 /// What the rules made of one group.
 pub struct GroupVerdict<'a> {
@@ -35,11 +35,17 @@ impl<'a> GroupVerdict<'a> {
             let worst = deciding.clone().map(|finding| finding.verdict).max();
             worst.unwrap_or(Verdict::Inconclusive)
         });
-        let mut reasons: Vec<_> = findings.filter(|finding| finding.verdict == Verdict::Fail).collect();
+        let mut reasons: Vec<_> = findings
+            .filter(|finding| finding.verdict == Verdict::Fail)
+            .collect();
         if reasons.is_empty() {
             reasons.extend(deciding.filter(|finding| Some(finding.verdict) == wire));
         }
-        Self { signalling, wire, reasons }
+        Self {
+            signalling,
+            wire,
+            reasons,
+        }
     }
 }
 
