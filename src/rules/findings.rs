@@ -30,7 +30,7 @@ const USUAL_ROWS: usize = 56;
 
 /// Who and what a result is about.
 #[derive(Clone, Copy)]
-pub struct Subject<'a> {
+pub struct Attribution<'a> {
     pub group: Option<GroupIndex>,
     pub party: Option<&'a Party>,
     pub stamp: Stamp,
@@ -67,10 +67,10 @@ impl Findings {
         &mut self,
         rule: &'static Rule,
         verdict: Verdict,
-        subject: Subject<'_>,
+        attribution: Attribution<'_>,
         detail: impl fmt::Display,
     ) -> Option<&mut Finding> {
-        self.add_from(None, rule, verdict, subject, &detail)
+        self.add_from(None, rule, verdict, attribution, &detail)
     }
 
     /// As [`Self::add`], for a result about an offer or answer that other sessions may have seen too.
@@ -79,7 +79,7 @@ impl Findings {
         origin: Option<Origin>,
         rule: &'static Rule,
         verdict: Verdict,
-        subject: Subject<'_>,
+        attribution: Attribution<'_>,
         detail: &dyn fmt::Display,
     ) -> Option<&mut Finding> {
         let verdict = if self.policy.strict && verdict == Verdict::Tolerated {
@@ -96,14 +96,14 @@ impl Findings {
         let is_same = |index: &usize| {
             let row = &rows[*index];
             std::ptr::eq(row.rule, rule)
-                && row.group == subject.group
+                && row.group == attribution.group
                 && row.party.as_ref().map(|party| &party.name)
-                    == subject.party.map(|party| &party.name)
+                    == attribution.party.map(|party| &party.name)
         };
         let rehash = |index: &usize| hash(rows[*index].rule, rows[*index].group);
         let index = *self
             .index
-            .entry(hash(rule, subject.group), is_same, rehash)
+            .entry(hash(rule, attribution.group), is_same, rehash)
             .or_insert(rows.len())
             .get();
         if self
@@ -118,9 +118,9 @@ impl Findings {
             rule,
             verdict,
             session: self.session,
-            group: subject.group,
-            stamp: subject.stamp,
-            party: subject.party.map(|party| {
+            group: attribution.group,
+            stamp: attribution.stamp,
+            party: attribution.party.map(|party| {
                 if has_text {
                     party.clone()
                 } else {

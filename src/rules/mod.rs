@@ -1,6 +1,8 @@
 //! Pure functions from a finished call to its results.
 
 mod blame;
+mod check;
+mod entry;
 mod finding;
 mod findings;
 pub mod limits;
@@ -14,6 +16,7 @@ pub use finding::{Finding, Highlight, Verdict};
 pub use registry::{Layer, Rule, all_rules, rule_named};
 
 use crate::call::Call;
+use check::Check;
 use findings::Findings;
 
 /// What the user chose.
@@ -34,10 +37,8 @@ pub fn judge(call: &Call, policy: Policy) -> Vec<Finding> {
     let mut findings = Findings::new(policy);
     for (index, session) in call.sessions.iter_enumerated() {
         findings.enter(index);
-        // A relay may have removed every sign of grouping from its leg.
-        signalling::check_hops(&session.dialog, &mut findings);
+        signalling::check(call, session, &mut findings);
         if session.dialog.uses_grouping() {
-            signalling::check(call, session, &mut findings);
             wire::check(call, index, &mut findings);
         }
     }

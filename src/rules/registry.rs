@@ -1,19 +1,24 @@
 //! The list of all rules. The `rules` command and `docs/rules.md` are made from it.
 
-use super::{signalling, wire};
+use super::{Check, signalling, wire};
+use crate::sdp::Semantics;
 
+/// What a rule reads: only offers and answers, or the media too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Layer {
     Signalling,
     Wire,
 }
 
+/// One requirement: its entry in the manual, and the checks that judge it.
 #[derive(Debug)]
 pub struct Rule {
     pub name: &'static str,
     pub layer: Layer,
-    /// Its verdict is the `wire` column of its group.
+    /// Whether `headline` is set.
     pub is_headline: bool,
+    /// The semantics whose groups take their `wire` column from this rule.
+    pub headline: Option<&'static Semantics>,
     /// The citation, unless a result gives a narrower one.
     pub reference: &'static str,
     /// One line, for the list of rules.
@@ -23,12 +28,44 @@ pub struct Rule {
     /// A case that breaks it.
     pub example: &'static str,
     pub fix: &'static str,
+    /// When the rule applies, and the function that judges it then.
+    pub checks: &'static [Check],
+    /// Rules that name the cause. If one fails or warns for a group, this one is not run for it.
+    pub hidden_by: &'static [&'static Rule],
 }
 
+impl Rule {
+    /// The defaults that the rules of a layer fill in.
+    pub(super) const fn blank(layer: Layer) -> Self {
+        Self {
+            name: "",
+            layer,
+            is_headline: false,
+            headline: None,
+            reference: "",
+            summary: "",
+            requirement: "",
+            example: "",
+            fix: "",
+            checks: &[],
+            hidden_by: &[],
+        }
+    }
+}
+
+/// Each rule is one `static`, so its address identifies it.
+impl PartialEq for Rule {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other)
+    }
+}
+
+/// Every rule, signalling before wire.
 pub fn all_rules() -> impl Iterator<Item = &'static Rule> {
-    signalling::RULES.iter().chain(wire::RULES).copied()
+    signalling::rules().iter().chain(wire::RULES).copied()
 }
 
+/// The rule with exactly this name.
 pub fn rule_named(name: &str) -> Option<&'static Rule> {
     all_rules().find(|rule| rule.name == name)
 }

@@ -7,8 +7,8 @@ use super::context::SdpInContext;
 use super::recorder::Recorder;
 use super::words::{named, quoted, spelt};
 use crate::negotiation::Carrier;
-use crate::rules::Rule;
-use crate::sdp::Group;
+use crate::rules::{Check, Rule};
+use crate::sdp::{Group, Semantics};
 
 pub static ADDRESS_TYPES: Rule = Rule {
     name: "anat-address-types",
@@ -19,6 +19,7 @@ pub static ADDRESS_TYPES: Rule = Rule {
                   but devices that send it are still held to it.",
     example: "a=group:ANAT 1 2\nm=audio 5000 ...  c=IN IP4 192.0.2.10\nm=audio 5002 ...  c=IN IP4 192.0.2.11",
     fix: "Group one IP4 line with one IP6 line, or use ICE.",
+    checks: &[Check::Group(Semantics::Anat, check_types)],
     ..SIGNALLING
 };
 
@@ -32,11 +33,11 @@ pub static NEGOTIATION: Rule = Rule {
                   the header.",
     example: "offer:  a=group:ANAT 1 2\nanswer: a=group:ANAT 1 2, with a port on both lines",
     fix: "Add the option tag to the offer. In the answer, reject all members but one.",
+    checks: &[Check::Group(Semantics::Anat, check_negotiation)],
     ..SIGNALLING
 };
 
-pub fn check(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_>) {
-    check_types(current, group, out);
+fn check_negotiation(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_>) {
     let mut live = current.sdp.members(group).filter(|member| member.is_live());
     if current.is_answer() {
         if let Some(second) = live.nth(1) {

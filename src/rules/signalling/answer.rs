@@ -1,11 +1,11 @@
 //! The m-lines of an answer against those of its offer.
 
 use super::SIGNALLING;
-use super::context::SdpInContext;
+use super::context::OfferAndAnswer;
 use super::recorder::Recorder;
 use super::words::{media_lines, placed, quoted};
 use crate::base::SectionIndex;
-use crate::rules::Rule;
+use crate::rules::{Check, Rule};
 use crate::sdp::{Key, Section, Semantics, paired_sections};
 
 pub static MEDIA_COUNT: Rule = Rule {
@@ -17,15 +17,17 @@ pub static MEDIA_COUNT: Rule = Rule {
                   suspended.",
     example: "offer:  m=audio 5000 ...  m=video 5002 ...\nanswer: m=audio 6000 ...",
     fix: "Keep an unwanted m-line in its place, with port 0.",
+    checks: &[Check::Answer(check_media_count)],
     ..SIGNALLING
 };
 
-/// Whether the counts are equal.
-pub fn check_media_count(
-    offer: &SdpInContext<'_>,
-    answer: &SdpInContext<'_>,
-    out: &mut Recorder<'_>,
-) -> bool {
+/// Whether the answer has as many m-lines as the offer, so that they can be paired.
+pub fn has_offered_count(pair: &OfferAndAnswer<'_>) -> bool {
+    pair.offer.sdp.sections().len() == pair.answer.sdp.sections().len()
+}
+
+fn check_media_count(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
+    let OfferAndAnswer { offer, answer, .. } = *pair;
     let (offered, answered) = (offer.sdp.sections().len(), answer.sdp.sections().len());
     if offered == answered {
         out.pass(
@@ -35,7 +37,7 @@ pub fn check_media_count(
                 media_lines(offered)
             ),
         );
-        return true;
+        return;
     }
     let last = answer
         .sdp
@@ -54,7 +56,6 @@ pub fn check_media_count(
             "Only an offer can add a line."
         }
     ));
-    false
 }
 
 pub static MEDIA_TYPE: Rule = Rule {
@@ -65,20 +66,22 @@ pub static MEDIA_TYPE: Rule = Rule {
                   the media type of each. A later offer may change it.",
     example: "offer:  m=audio ...  m=video ...\nanswer: m=video ...  m=audio ...",
     fix: "Answer the m-lines in the order in which they were offered.",
+    checks: &[Check::Answer(check_media_types)],
     ..SIGNALLING
 };
 
-/// Whether every live line has the offered type.
-pub fn check_media_types(
-    offer: &SdpInContext<'_>,
-    answer: &SdpInContext<'_>,
-    out: &mut Recorder<'_>,
-) -> bool {
-    let mut live_lines_match = true;
+/// Whether every live m-line of the answer has the offered media type.
+pub fn has_offered_types(pair: &OfferAndAnswer<'_>) -> bool {
+    paired_sections(pair.offer.sdp, pair.answer.sdp)
+        .all(|(offered, answered)| offered.has_media_of(answered) || !answered.is_live())
+}
+
+fn check_media_types(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
+    let OfferAndAnswer { offer, answer, .. } = *pair;
+
     for (offered, answered) in paired_sections(offer.sdp, answer.sdp)
         .filter(|(offered, answered)| !offered.has_media_of(*answered))
     {
-        live_lines_match &= !answered.is_live();
         out.at(&MEDIA_TYPE, answered.line()).and_offered(offered.line()).fail(format_args!(
             "The answer has {} at m-line {}, where the offer has {}. Lines pair by position, and keep their \
              media type.",
@@ -91,7 +94,6 @@ pub fn check_media_types(
         &MEDIA_TYPE,
         "Each m-line of the answer has the offered media type.",
     );
-    live_lines_match
 }
 
 pub static DIRECTION: Rule = Rule {
@@ -103,6 +105,7 @@ pub static DIRECTION: Rule = Rule {
                   multicast and media other than RTP are not judged.",
     example: "offer:  a=sendonly\nanswer: a=sendrecv",
     fix: "Answer `sendonly` with `recvonly`, `recvonly` with `sendonly`, or any direction with `inactive`.",
+    checks: &[Check::Answer(check_streams)],
     ..SIGNALLING
 };
 
@@ -114,10 +117,12 @@ pub static PORT_ZERO: Rule = Rule {
                   with `a=bundle-only` that the answer accepts into the BUNDLE group.",
     example: "offer:  m=video 0 RTP/AVP 31\nanswer: m=video 6002 RTP/AVP 31",
     fix: "Answer with port 0. A device without BUNDLE must do so for `a=bundle-only` sections too.",
+    checks: &[Check::With(&DIRECTION)],
     ..SIGNALLING
 };
 
-pub fn check_streams(offer: &SdpInContext<'_>, answer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+fn check_streams(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
+    let OfferAndAnswer { offer, answer, .. } = *pair;
     let (mut has_direction, mut has_port_zero) = (false, false);
     for (offered, answered) in paired_sections(offer.sdp, answer.sdp) {
         if offered.port() == 0 {

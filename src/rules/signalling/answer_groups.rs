@@ -2,16 +2,15 @@
 
 use std::time::Duration;
 
-use super::context::SdpInContext;
+use super::context::OfferAndAnswer;
 use super::recorder::Recorder;
 use super::words::{named, quoted, spelt};
 use super::{SIGNALLING, group_lines};
-use crate::base::Set;
-use crate::call::Session;
-use crate::negotiation::{Dialog, Exchange, Outcome, Side};
-use crate::rules::Rule;
+use crate::call::{Call, Session};
+use crate::negotiation::Outcome;
 use crate::rules::findings::Findings;
-use crate::sdp::{Group, GroupAnswer, Key, Pairing, Section, Semantics};
+use crate::rules::{Check, Rule};
+use crate::sdp::{Group, GroupAnswer, Key, Section, Semantics};
 
 pub static OFFERED: Rule = Rule {
     name: "group-offered",
@@ -22,18 +21,22 @@ pub static OFFERED: Rule = Rule {
                   without SDP, the SDP of the response is the offer.",
     example: "offer:  no a=group line\nanswer: a=group:LS 1 2",
     fix: "Leave the group out of the answer, and ask for it in a re-INVITE or UPDATE.",
+    checks: &[Check::Answer(check_offered)],
     ..SIGNALLING
 };
 
-pub fn check_offered(answer: &SdpInContext<'_>, pairing: &Pairing, out: &mut Recorder<'_>) {
-    for ((group, history), relation) in answer
+fn check_offered(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
+    let OfferAndAnswer {
+        answer, pairing, ..
+    } = *pair;
+    for ((group, index), relation) in answer
         .sdp
         .groups()
         .iter()
-        .zip(answer.histories)
+        .zip(answer.group_indexes)
         .zip(&pairing.answers)
     {
-        out.about(*history);
+        out.about(*index);
         let semantics = quoted(group.semantics.name());
         match relation {
             GroupAnswer::Capability => {}
@@ -48,7 +51,6 @@ pub fn check_offered(answer: &SdpInContext<'_>, pairing: &Pairing, out: &mut Rec
             ),
         }
     }
-    out.about(None);
 }
 
 pub static SUBSET: Rule = Rule {
@@ -60,26 +62,28 @@ pub static SUBSET: Rule = Rule {
                   BUNDLE and warns for other semantics.",
     example: "offer:  a=group:BUNDLE a\nanswer: a=group:BUNDLE a v",
     fix: "Build each group line of the answer from the tags of one offered line.",
+    checks: &[Check::Answer(check_subsets)],
     ..SIGNALLING
 };
 
-pub fn check_subsets(
-    offer: &SdpInContext<'_>,
-    answer: &SdpInContext<'_>,
-    pairing: &Pairing,
-    out: &mut Recorder<'_>,
-) {
-    for ((group, history), relation) in answer
+fn check_subsets(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
+    let OfferAndAnswer {
+        offer,
+        answer,
+        pairing,
+        ..
+    } = *pair;
+    for ((group, index), relation) in answer
         .sdp
         .groups()
         .iter()
-        .zip(answer.histories)
+        .zip(answer.group_indexes)
         .zip(&pairing.answers)
     {
         let Some(offered) = relation.offered().map(|line| &offer.sdp.groups()[line]) else {
             continue;
         };
-        out.about(*history);
+        out.about(*index);
         let (asked, given) = (spelt(offered), spelt(group));
         let reference = if group.semantics == Semantics::Bundle {
             "RFC 9143 §7.3"
@@ -125,7 +129,6 @@ pub fn check_subsets(
             _ => out.pass(&SUBSET, format_args!("The answered {given} is within the offered {asked}.")),
         }
     }
-    out.about(None);
 }
 
 pub static ECHOED: Rule = Rule {
@@ -138,47 +141,22 @@ pub static ECHOED: Rule = Rule {
                   declined by leaving it out, and WebRTC endpoints may drop LS.",
     example: "first answer:  a=group:FID 1 2\nsecond offer:  a=group:FID 1 2\nsecond answer: no a=group line",
     fix: "To decline a group that you understand, answer with its semantics and no tags.",
+    checks: &[Check::Answer(check_echoed)],
     ..SIGNALLING
 };
 
-/// The semantics that each side uses anywhere in a dialog. Most dialogs never need them collected.
-pub struct Understood<'a> {
-    dialog: &'a Dialog,
-    semantics: Option<Set<(Side, &'a Semantics)>>,
-}
-
-impl<'a> Understood<'a> {
-    pub fn of(dialog: &'a Dialog) -> Self {
-        Self {
-            dialog,
-            semantics: None,
-        }
-    }
-
-    fn by(&mut self, side: Side, semantics: &Semantics) -> bool {
-        let sent = self.dialog.exchanges.iter().flat_map(Exchange::sent);
-        let used = sent.flat_map(|sent| {
-            sent.sdp
-                .groups()
-                .iter()
-                .map(|group| (sent.side, &group.semantics))
-        });
-        let known: &Set<(Side, &Semantics)> = self.semantics.get_or_insert_with(|| used.collect());
-        known.contains(&(side, semantics))
-    }
-}
-
-pub fn check_echoed(
-    offer: &SdpInContext<'_>,
-    answer: &SdpInContext<'_>,
-    understood: &mut Understood<'_>,
-    out: &mut Recorder<'_>,
-) {
-    for (group, history) in offer
+fn check_echoed(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
+    let OfferAndAnswer {
+        offer,
+        answer,
+        understood,
+        ..
+    } = *pair;
+    for (group, index) in offer
         .group_lines()
         .filter(|(group, _)| group.is_usable() && group.semantics != Semantics::Bundle)
     {
-        out.about(history);
+        out.about(index);
         let semantics = quoted(group.semantics.name());
         if answer
             .sdp
@@ -205,7 +183,6 @@ pub fn check_echoed(
             ));
         }
     }
-    out.about(None);
 }
 
 pub static CAPABILITY: Rule = Rule {
@@ -217,14 +194,12 @@ pub static CAPABILITY: Rule = Rule {
                   device without grouping cannot, so this rule only warns.",
     example: "offer:  a=group:LS\n        a=group:FID\nanswer: no a=group line",
     fix: "Answer with an empty `a=group` line for each semantics that the device supports.",
+    checks: &[Check::Answer(check_capability)],
     ..SIGNALLING
 };
 
-pub fn check_capability(
-    offer: &SdpInContext<'_>,
-    answer: &SdpInContext<'_>,
-    out: &mut Recorder<'_>,
-) {
+fn check_capability(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
+    let OfferAndAnswer { offer, answer, .. } = *pair;
     let Some(asked) = offer
         .sdp
         .groups()
@@ -266,14 +241,15 @@ pub static FALLBACK: Rule = Rule {
     example: "offer:  a=group:DUP p s\nanswer: accepts p and s, with no a=group line\nthe call goes on with \
               no further offer",
     fix: "Send a re-INVITE or UPDATE that disables the extra m-lines.",
+    checks: &[Check::Dialog(check_fallback)],
     ..SIGNALLING
 };
 
 const FALLBACK_DEADLINE: Duration = Duration::from_secs(30);
 
-pub fn check_fallback(session: &Session, findings: &mut Findings) {
+fn check_fallback(_: &Call, session: &Session, findings: &mut Findings) {
     let dialog = &session.dialog;
-    for (history, group) in session.groups.iter_enumerated() {
+    for (index, group) in session.groups.iter_enumerated() {
         let reference = match group.semantics {
             Semantics::FecFr => "RFC 5956 §4.5",
             Semantics::Dup => "RFC 7104 §3.3",
@@ -302,7 +278,7 @@ pub fn check_fallback(session: &Session, findings: &mut Findings) {
             continue;
         }
         let mut out = Recorder::new(findings, last.exchange, offer);
-        out.about(Some(history));
+        out.about(Some(index));
         let lasted = dialog
             .ended
             .unwrap_or(dialog.last_seen)

@@ -1,9 +1,12 @@
 //! One offer or answer, with what the rules need to know about its surroundings.
 
-use crate::base::{GroupIndex, SectionIndex};
-use crate::negotiation::Sent;
-use crate::sdp::{Description, Group, Section};
+use std::cell::OnceCell;
 
+use crate::base::{GroupIndex, SectionIndex, Set};
+use crate::negotiation::{Dialog, Exchange, Sent, Side};
+use crate::sdp::{Description, Group, Pairing, Section, Semantics};
+
+/// An offer or answer, and its place in its dialog.
 #[derive(Clone, Copy)]
 pub struct SdpInContext<'a> {
     pub sdp: &'a Description,
@@ -12,7 +15,7 @@ pub struct SdpInContext<'a> {
     pub offer: Option<&'a Description>,
     pub before: Before<'a>,
     /// For each group line of the SDP, an index into the session's groups.
-    pub histories: &'a [Option<GroupIndex>],
+    pub group_indexes: &'a [Option<GroupIndex>],
 }
 
 /// The state that an exchange sets out to change.
@@ -83,7 +86,50 @@ impl<'a> SdpInContext<'a> {
     pub fn group_lines(
         &self,
     ) -> impl Iterator<Item = (&'a Group, Option<GroupIndex>)> + Clone + use<'a> {
-        let lines = self.sdp.groups().iter().zip(self.histories.iter().copied());
+        let lines = self
+            .sdp
+            .groups()
+            .iter()
+            .zip(self.group_indexes.iter().copied());
         lines.filter(|(group, _)| !group.is_capability())
+    }
+}
+
+/// An answer, and what it is judged against.
+#[derive(Clone, Copy)]
+pub struct OfferAndAnswer<'a> {
+    pub offer: &'a SdpInContext<'a>,
+    pub answer: &'a SdpInContext<'a>,
+    pub pairing: &'a Pairing,
+
+    pub understood: &'a Understood<'a>,
+}
+
+/// The semantics that each side uses anywhere in a dialog. Most dialogs never need them collected.
+pub struct Understood<'a> {
+    dialog: &'a Dialog,
+    used: OnceCell<Set<(Side, Semantics)>>,
+}
+
+impl<'a> Understood<'a> {
+    pub fn of(dialog: &'a Dialog) -> Self {
+        Self {
+            dialog,
+            used: OnceCell::new(),
+        }
+    }
+
+    /// Whether some SDP of this side has a group line of this semantics.
+    pub fn by(&self, side: Side, semantics: &Semantics) -> bool {
+        let used = self.used.get_or_init(|| {
+            let mut used = Set::default();
+            for sent in self.dialog.exchanges.iter().flat_map(Exchange::sent) {
+                for group in sent.sdp.groups() {
+                    used.insert((sent.side, group.semantics.clone()));
+                }
+            }
+            used
+        });
+        used.contains(&(side, semantics.clone()))
     }
 }

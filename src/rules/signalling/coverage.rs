@@ -2,10 +2,10 @@
 
 use super::SIGNALLING;
 use super::recorder::frame_filter;
-use crate::base::Stamp;
-use crate::negotiation::{Carrier, Dialog, Exchange, Outcome};
-use crate::rules::findings::{Findings, Subject};
-use crate::rules::{Rule, Verdict};
+use crate::call::{Call, Session};
+use crate::negotiation::{Carrier, Exchange, Outcome};
+use crate::rules::findings::{Attribution, Findings};
+use crate::rules::{Check, Rule, Verdict};
 
 pub static CAPTURED: Rule = Rule {
     name: "exchange-captured",
@@ -17,12 +17,13 @@ pub static CAPTURED: Rule = Rule {
                   After a gap, an offer may have either the initial or the subsequent form.",
     example: "an INVITE with a=group, and no final response before the capture ends",
     fix: "Start the capture before the call, record both directions, and set no snap length.",
+    checks: &[Check::Dialog(check)],
     ..SIGNALLING
 };
 
-/// `start` is the first frame of the call.
-pub fn check(dialog: &Dialog, start: Stamp, findings: &mut Findings) {
-    let subject = |exchange: &Exchange| Subject {
+fn check(call: &Call, session: &Session, findings: &mut Findings) {
+    let dialog = &session.dialog;
+    let attribution = |exchange: &Exchange| Attribution {
         group: None,
         party: None,
         stamp: exchange.start,
@@ -33,10 +34,10 @@ pub fn check(dialog: &Dialog, start: Stamp, findings: &mut Findings) {
         findings.add(
             &CAPTURED,
             Verdict::Inconclusive,
-            Subject {
+            Attribution {
                 group: None,
                 party: None,
-                stamp: start,
+                stamp: call.first,
             },
             detail,
         );
@@ -51,7 +52,12 @@ pub fn check(dialog: &Dialog, start: Stamp, findings: &mut Findings) {
                  Capture without loss until the call ends.";
     if let Some((exchange, detail)) = lacks.chain(dialog.gap_from.map(|_| (last, later))).next() {
         if let Some(row) = findings
-            .add(&CAPTURED, Verdict::Inconclusive, subject(exchange), detail)
+            .add(
+                &CAPTURED,
+                Verdict::Inconclusive,
+                attribution(exchange),
+                detail,
+            )
             .filter(|_| !is_text)
         {
             row.filter = frame_filter([exchange.start.frame].into_iter());
@@ -64,7 +70,7 @@ pub fn check(dialog: &Dialog, start: Stamp, findings: &mut Findings) {
         findings.add(
             &CAPTURED,
             Verdict::Pass,
-            subject(first),
+            attribution(first),
             "Each offer was read, with its answer or its refusal.",
         );
     }

@@ -6,7 +6,7 @@ use super::group_lines::earlier_group_with_member;
 use super::recorder::Recorder;
 use super::words::{named, quoted, spelt};
 use crate::base::Set;
-use crate::rules::{Rule, Verdict};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{CodecKind, Group, Section, Semantics};
 
 pub static DDP: Rule = Rule {
@@ -20,17 +20,18 @@ pub static DDP: Rule = Rule {
     example: "a=group:DDP L1 L2 L3\nmid L2: a=depend:97 lay L1:96\nmid L3: a=depend:98 mdc L1:96",
     fix: "Put the layers of one stream in one group, and describe each format once, with one kind of \
           dependency.",
+    checks: &[Check::Group(Semantics::Ddp, check_decoding)],
     ..SIGNALLING
 };
 
-pub fn check_decoding(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_>) {
+fn check_decoding(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_>) {
     let role = current.role();
     let mut report = |verdict, reference, lines: [u32; 2], what: std::fmt::Arguments<'_>| {
         out.at(&DDP, lines[0])
             .and(lines[1])
             .citing(reference)
             .unless_mirrored()
-            .record(verdict, &format_args!("In the {role}, {what}."));
+            .record(verdict, format_args!("In the {role}, {what}."));
     };
     if let Some((other, shared)) = earlier_group_with_member(current.sdp, group) {
         let what = format_args!(
@@ -124,6 +125,10 @@ pub static FEC: Rule = Rule {
                   warns. An answer may reject the repair flows.",
     example: "a=group:FEC S1 R1\na=group:FEC S1 R2",
     fix: "Use FEC-FR, and list each repair flow with the source flows that it protects.",
+    checks: &[
+        Check::Group(Semantics::Fec, check_repair),
+        Check::Group(Semantics::FecFr, check_repair),
+    ],
     ..SIGNALLING
 };
 
@@ -141,7 +146,7 @@ fn is_repair_flow(section: Section<'_>) -> bool {
             .is_some_and(|(_, codec)| codec.kind() == CodecKind::Repair || is_repair(codec.name))
 }
 
-pub fn check_repair(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_>) {
+fn check_repair(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_>) {
     let role = current.role();
     if group.semantics == Semantics::Fec
         && let Some((other, shared)) = earlier_group_with_member(current.sdp, group)

@@ -4,7 +4,7 @@ use super::SIGNALLING;
 use super::context::SdpInContext;
 use super::recorder::Recorder;
 use super::words::{named, quoted, spelt};
-use crate::rules::Rule;
+use crate::rules::{Check, Rule};
 use crate::sdp::{Group, Positions, Section, Semantics, pairs_sharing};
 
 pub static DISTINCT_ADDRESS: Rule = Rule {
@@ -16,6 +16,7 @@ pub static DISTINCT_ADDRESS: Rule = Rule {
                   are not compared. Members that are also bundled together cannot differ, so they only warn.",
     example: "a=group:FID 1 2\nm=audio 5000 RTP/AVP 0\na=mid:1\nm=audio 5000 RTP/AVP 8\na=mid:2",
     fix: "List both codecs on one m-line, or give each member its own port.",
+    checks: &[Check::Group(Semantics::Fid, check_addresses)],
     ..SIGNALLING
 };
 
@@ -29,26 +30,12 @@ pub static SAME_INFORMATION: Rule = Rule {
                   beside the voice is fine.",
     example: "a=group:FID 1 2\nm=audio 5000 RTP/AVP 0\na=mid:1\nm=video 5002 RTP/AVP 31\na=mid:2",
     fix: "Use LS for media that play together, and DDP for layers.",
+    checks: &[Check::Group(Semantics::Fid, check_information)],
     ..SIGNALLING
 };
 
-pub fn check(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_>) {
+fn check_addresses(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_>) {
     let members = current.sdp.members(group).filter(|member| member.is_live());
-    check_addresses(current, group, members.clone(), out);
-    check_information(
-        current,
-        group,
-        members.filter(|member| !member.is_retransmission_only()),
-        out,
-    );
-}
-
-fn check_addresses<'a>(
-    current: &SdpInContext<'_>,
-    group: &Group,
-    members: impl Iterator<Item = Section<'a>> + Clone,
-    out: &mut Recorder<'_>,
-) {
     let role = current.role();
     for (first, second, address) in pairs_sharing(members.clone(), Section::address) {
         let fault = out
@@ -81,12 +68,11 @@ fn check_addresses<'a>(
     }
 }
 
-fn check_information<'a>(
-    current: &SdpInContext<'_>,
-    group: &Group,
-    members: impl Iterator<Item = Section<'a>> + Clone,
-    out: &mut Recorder<'_>,
-) {
+fn check_information(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_>) {
+    let members = current
+        .sdp
+        .members(group)
+        .filter(|member| member.is_live() && !member.is_retransmission_only());
     let mut others = members.clone();
     let Some(first) = others.next().filter(|_| others.next().is_some()) else {
         return;
@@ -140,10 +126,11 @@ pub static RETRANSMISSION_GROUPED: Rule = Rule {
     example: "m=audio 5000 RTP/AVPF 0\nm=video 5002 RTP/AVPF 96\nm=video 5004 RTP/AVPF 97\na=rtpmap:97 \
               rtx/90000\n(no a=group:FID line)",
     fix: "Add an `a=group:FID` line for each pair of original and retransmission.",
+    checks: &[Check::Sdp(check_retransmission)],
     ..SIGNALLING
 };
 
-pub fn check_retransmission(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+fn check_retransmission(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     let live = current
         .sdp
         .sections()

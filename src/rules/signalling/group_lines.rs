@@ -4,7 +4,7 @@ use super::SIGNALLING;
 use super::context::SdpInContext;
 use super::recorder::Recorder;
 use super::words::{named, placed, quoted, spelt};
-use crate::rules::{Rule, Verdict};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{Description, Group, Key, Section, Semantics};
 
 pub static SYNTAX: Rule = Rule {
@@ -18,6 +18,7 @@ pub static SYNTAX: Rule = Rule {
     example: "m=audio 5000 RTP/AVP 0\na=mid:main audio\na=group:LS 1,2",
     fix: "Use letters, digits and the marks of an SDP token, separate tags by one space, and put `a=group` \
           at session level.",
+    checks: &[Check::Sdp(check_syntax)],
     ..SIGNALLING
 };
 
@@ -31,7 +32,7 @@ fn is_token(text: &str) -> bool {
             .all(|byte| byte.is_ascii_graphic() && !is_separator(byte))
 }
 
-pub fn check_syntax(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+fn check_syntax(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     const MID: &str = "RFC 5888 §4";
     const GROUP: &str = "RFC 5888 §5";
     let (sdp, role) = (current.sdp, current.role());
@@ -39,7 +40,7 @@ pub fn check_syntax(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
         out.at(&SYNTAX, line)
             .citing(reference)
             .unless_mirrored()
-            .record(verdict, &format_args!("The {role} has {what}."));
+            .record(verdict, format_args!("The {role} has {what}."));
     };
     if let Some(mid) = sdp.session_lines(Key::Mid).next() {
         report(
@@ -145,6 +146,7 @@ pub static TAG_KNOWN: Rule = Rule {
                   line gets a warning, as does an answerer that accepts it.",
     example: "a=group:LS 1 9\nm=audio 5000 RTP/AVP 0\na=mid:1\nm=video 5002 RTP/AVP 31\na=mid:2",
     fix: "Update the group line whenever an m-line is renamed or taken out.",
+    checks: &[Check::Sdp(check_tags)],
     ..SIGNALLING
 };
 
@@ -156,13 +158,14 @@ pub static ONE_GROUP: Rule = Rule {
                   SDP does not say which of them a device follows, so this rule runs only with `--rfc3388`.",
     example: "a=group:LS 1 2\na=group:LS 1 3",
     fix: "Merge the groups, or test against RFC 5888.",
+    checks: &[Check::With(&TAG_KNOWN)],
     ..SIGNALLING
 };
 
-pub fn check_tags(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+fn check_tags(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     let role = current.role();
-    for (group, history) in current.group_lines() {
-        out.about(history);
+    for (group, index) in current.group_lines() {
+        out.about(index);
         if let Some(tag) = group.unknown_tag {
             out.at(&TAG_KNOWN, group.line).warn(format_args!(
                 "The {role} has {}, but no m-line has mid {}. A receiver disregards the whole line.",
@@ -197,7 +200,6 @@ pub fn check_tags(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
             );
         }
     }
-    out.about(None);
 }
 
 /// An earlier line of the same semantics that shares a member with this one, and that member.
@@ -227,11 +229,12 @@ pub static PORT_ZERO: Rule = Rule {
                   group.",
     example: "answer: a=group:BUNDLE a v\n        m=audio 6000 ... a=mid:a\n        m=video 0 ...    a=mid:v",
     fix: "Take the tag out of the group line when you set the port to 0.",
+    checks: &[Check::AnyGroup(check_ports)],
     ..SIGNALLING
 };
 
 /// For every semantics but BUNDLE.
-pub fn check_ports(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_>) {
+fn check_ports(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_>) {
     let verdict = if current.is_answer() && group.semantics != Semantics::Anat {
         Verdict::Fail
     } else {
@@ -263,7 +266,7 @@ pub fn report_dead_members(
         }
         out.at(&PORT_ZERO, group.line).and(dead.line()).citing(reference).record(
             verdict,
-            &format_args!(
+            format_args!(
                 "The {role} lists {} in {}, but gives it port 0. A line that is {} must leave the group.",
                 named(dead),
                 spelt(group),

@@ -4,9 +4,10 @@ use super::SIGNALLING;
 use super::mids::mid_line;
 use super::recorder::frame_filter;
 use super::words::{placed, quoted, spelt};
-use crate::negotiation::{Dialog, Sent};
-use crate::rules::findings::{Findings, Subject};
-use crate::rules::{Highlight, Rule, Verdict};
+use crate::call::{Call, Session};
+use crate::negotiation::Sent;
+use crate::rules::findings::{Attribution, Findings};
+use crate::rules::{Check, Highlight, Rule, Verdict};
 use crate::sdp::{Description, Group, paired_sections};
 
 pub static REWRITTEN: Rule = Rule {
@@ -19,6 +20,7 @@ pub static REWRITTEN: Rule = Rule {
                   devices that both support a grouping did not agree on it.",
     example: "into the relay:   a=group:BUNDLE a v\nout of the relay: no a=group line",
     fix: "Have the relay keep `a=group` and `a=mid`, or test the devices without it.",
+    checks: &[Check::Dialog(check)],
     ..SIGNALLING
 };
 
@@ -37,7 +39,8 @@ struct Change {
     line: Option<u32>,
 }
 
-pub fn check(dialog: &Dialog, findings: &mut Findings) {
+fn check(_: &Call, session: &Session, findings: &mut Findings) {
+    let dialog = &session.dialog;
     let mut relays: Vec<Relay<'_>> = Vec::new();
     let messages = dialog
         .exchanges
@@ -74,7 +77,7 @@ pub fn check(dialog: &Dialog, findings: &mut Findings) {
 
 fn report(relay: &Relay<'_>, findings: &mut Findings) {
     let sent = relay.changes.first().map_or(relay.first, |(.., sent)| sent);
-    let subject = Subject {
+    let attribution = Attribution {
         group: None,
         party: Some(&sent.party),
         stamp: sent.stamp,
@@ -83,7 +86,7 @@ fn report(relay: &Relay<'_>, findings: &mut Findings) {
         findings.add(
             &REWRITTEN,
             Verdict::Pass,
-            subject,
+            attribution,
             "The relay rewrote the SDP, and kept its groups and mids.",
         );
         return;
@@ -107,7 +110,7 @@ fn report(relay: &Relay<'_>, findings: &mut Findings) {
     if let Some(row) = findings.add(
         &REWRITTEN,
         Verdict::Warn,
-        subject,
+        attribution,
         sentences.collect::<Vec<_>>().join(" "),
     ) {
         row.filter = frame_filter(relay.changes.iter().map(|(.., sent)| sent.stamp.frame));

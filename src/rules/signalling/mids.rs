@@ -1,10 +1,10 @@
 //! The identification tags of the grouping framework.
 
 use super::SIGNALLING;
-use super::context::SdpInContext;
+use super::context::{OfferAndAnswer, SdpInContext};
 use super::recorder::Recorder;
 use super::words::{placed, quoted};
-use crate::rules::Rule;
+use crate::rules::{Check, Rule};
 use crate::sdp::{Description, Key, Section, changes_mid, paired_sections};
 
 /// The `a=mid` line, or else the m-line.
@@ -27,10 +27,11 @@ pub static UNIQUE: Rule = Rule {
                   exchange are void.",
     example: "m=audio 5000 RTP/AVP 0\na=mid:0\nm=video 5002 RTP/AVP 31\na=mid:0",
     fix: "Give each m-line a mid of its own.",
+    checks: &[Check::Sdp(check_unique)],
     ..SIGNALLING
 };
 
-pub fn check_unique(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+fn check_unique(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     if let Some((first, second)) = current.sdp.duplicate_mid() {
         out.at(&UNIQUE, mid_line(second))
             .and(mid_line(first))
@@ -64,10 +65,11 @@ pub static REQUIRED: Rule = Rule {
     example: "a=group:LS 1 2\nm=audio 5000 RTP/AVP 0\na=mid:1\nm=video 5002 RTP/AVP 31\na=mid:2\nm=audio \
               5004 RTP/AVP 0",
     fix: "Add `a=mid` to every m-line.",
+    checks: &[Check::Sdp(check_required)],
     ..SIGNALLING
 };
 
-pub fn check_required(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+fn check_required(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     let Some((group, _)) = current.group_lines().next() else {
         return;
     };
@@ -124,17 +126,21 @@ pub static PRESERVED: Rule = Rule {
     example: "offer:  m=audio ... a=mid:0      m=video ... a=mid:1\nanswer: m=audio ... a=mid:audio  \
               m=video ... a=mid:video",
     fix: "Copy each `a=mid` from the offer, and keep the m-lines in the offered order.",
+    checks: &[Check::Answer(check_preserved)],
     ..SIGNALLING
 };
 
-/// Whether no mid was changed.
-pub fn check_preserved(
-    offer: &SdpInContext<'_>,
-    answer: &SdpInContext<'_>,
-    out: &mut Recorder<'_>,
-) -> bool {
+/// Whether the answer changes no mid. An offer that repeats a mid leaves none to keep.
+pub fn changes_none(pair: &OfferAndAnswer<'_>) -> bool {
+    let mut sections = paired_sections(pair.offer.sdp, pair.answer.sdp);
+    !sections.any(|(offered, answered)| changes_mid(offered, answered))
+        || pair.offer.sdp.duplicate_mid().is_some()
+}
+
+fn check_preserved(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
+    let OfferAndAnswer { offer, answer, .. } = *pair;
     if offer.sdp.duplicate_mid().is_some() || !has_mids(offer.sdp) || !has_mids(answer.sdp) {
-        return true;
+        return;
     }
     let pairs = paired_sections(offer.sdp, answer.sdp);
     if let Some((offered, answered)) = pairs
@@ -151,7 +157,7 @@ pub fn check_preserved(
                 quoted(offered.mid().unwrap_or_default())
             ));
         }
-        return false;
+        return;
     }
     let mut live = pairs.filter(|(_, answered)| answered.is_live());
     match live.find(|(offered, answered)| offered.mid().is_some() && answered.mid().is_none()) {
@@ -172,7 +178,6 @@ pub fn check_preserved(
             "The answer repeats the offered mid of each m-line.",
         ),
     }
-    true
 }
 
 pub static STABLE: Rule = Rule {
@@ -184,10 +189,11 @@ pub static STABLE: Rule = Rule {
                   change mids, so this rule only warns.",
     example: "first offer:  m=audio 5000 ... a=mid:1\nsecond offer: m=audio 5000 ... a=mid:voice",
     fix: "Keep the mid of each stream for as long as the stream lives.",
+    checks: &[Check::Offer(check_stable)],
     ..SIGNALLING
 };
 
-pub fn check_stable(offer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+fn check_stable(offer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     let Some((earlier, answer)) = offer.agreed() else {
         return;
     };

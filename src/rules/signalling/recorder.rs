@@ -6,7 +6,8 @@ use smallvec::SmallVec;
 
 use crate::base::{ExchangeIndex, GroupIndex};
 use crate::negotiation::{Carrier, Sent};
-use crate::rules::findings::{Findings, Origin, Subject};
+use crate::rules::entry::{Entry, Pending, Record};
+use crate::rules::findings::{Attribution, Findings, Origin};
 use crate::rules::{Finding, Highlight, Policy, Rule, Verdict};
 
 /// Records the results of one exchange: first those of the offer, then those of the answer.
@@ -27,12 +28,8 @@ struct Breach {
     verdict: Verdict,
 }
 
-/// A breach that is being described. A verdict method records it.
-#[must_use]
-pub struct Fault<'r, 'a> {
-    recorder: &'r mut Recorder<'a>,
-    rule: &'static Rule,
-    reference: &'static str,
+/// The SDP lines that show a result.
+pub struct Lines {
     highlights: SmallVec<[Highlight; 2]>,
     may_be_mirrored: bool,
 }
@@ -77,18 +74,18 @@ impl<'a> Recorder<'a> {
     }
 
     /// Begins a result about a line of the SDP.
-    pub fn at<'r>(&'r mut self, rule: &'static Rule, line: u32) -> Fault<'r, 'a> {
-        let highlights = smallvec::smallvec![Highlight {
-            frame: self.sent.stamp.frame,
-            line
-        }];
-        Fault {
-            recorder: self,
-            rule,
-            reference: rule.reference,
-            highlights,
+    pub fn at(&mut self, rule: &'static Rule, line: u32) -> Entry<'_, Self, Lines> {
+        let frame = self.sent.stamp.frame;
+        let lines = Lines {
+            highlights: smallvec::smallvec![Highlight { frame, line }],
             may_be_mirrored: false,
-        }
+        };
+        Entry::new(self, rule, lines)
+    }
+
+    /// Whether the SDP breaks a rule in `rule.hidden_by`, for the group in hand.
+    pub fn hides(&self, rule: &Rule) -> bool {
+        rule.hidden_by.iter().any(|cause| self.has_broken(cause))
     }
 
     /// Whether the SDP was found to break the rule, for the group in hand.
@@ -99,7 +96,7 @@ impl<'a> Recorder<'a> {
     fn worst(&self, breaches: &[Breach], rule: &'static Rule) -> Option<Verdict> {
         let same = breaches
             .iter()
-            .filter(|breach| std::ptr::eq(breach.rule, rule) && breach.group == self.group);
+            .filter(|breach| breach.rule == rule && breach.group == self.group);
         same.map(|breach| breach.verdict).max()
     }
 
@@ -119,7 +116,7 @@ impl<'a> Recorder<'a> {
         verdict: Verdict,
         detail: &dyn Display,
     ) -> Option<&mut Finding> {
-        let subject = Subject {
+        let attribution = Attribution {
             group: self.group,
             party: Some(&self.sent.party),
             stamp: self.sent.stamp,
@@ -129,11 +126,11 @@ impl<'a> Recorder<'a> {
             side: self.sent.side,
         };
         self.findings
-            .add_from(Some(origin), rule, verdict, subject, detail)
+            .add_from(Some(origin), rule, verdict, attribution, detail)
     }
 }
 
-impl Fault<'_, '_> {
+impl Entry<'_, Recorder<'_>, Lines> {
     /// Another line of the same SDP that is part of the evidence.
     pub fn and(self, line: u32) -> Self {
         let sent = self.recorder.sent;
@@ -152,54 +149,38 @@ impl Fault<'_, '_> {
             frame: sent.stamp.frame,
             line,
         };
-        if !self.highlights.contains(&highlight) {
-            self.highlights.push(highlight);
+        let highlights = &mut self.pending.evidence.highlights;
+        if !highlights.contains(&highlight) {
+            highlights.push(highlight);
         }
         self
     }
 
-    pub fn citing(self, reference: &'static str) -> Self {
-        Self { reference, ..self }
-    }
-
     /// An answer is not blamed if its offer broke the same rule as badly.
-    pub fn unless_mirrored(self) -> Self {
-        Self {
-            may_be_mirrored: true,
-            ..self
-        }
+    pub fn unless_mirrored(mut self) -> Self {
+        self.pending.evidence.may_be_mirrored = true;
+        self
     }
+}
 
-    pub fn fail(self, detail: impl Display) {
-        self.record(Verdict::Fail, &detail);
-    }
-
-    pub fn warn(self, detail: impl Display) {
-        self.record(Verdict::Warn, &detail);
-    }
-
-    pub fn tolerate(self, detail: impl Display) {
-        self.record(Verdict::Tolerated, &detail);
-    }
-
-    pub fn record(self, verdict: Verdict, detail: &dyn Display) {
-        let Self {
-            recorder,
+impl Record<Lines> for Recorder<'_> {
+    fn record(&mut self, pending: Pending<Lines>, verdict: Verdict, detail: &dyn Display) {
+        let Pending {
             rule,
             reference,
-            highlights,
-            may_be_mirrored,
-        } = self;
-        recorder.note(rule, verdict);
-        if may_be_mirrored && recorder.worst(&recorder.broken_by_offer, rule) >= Some(verdict) {
+            evidence,
+        } = pending;
+        self.note(rule, verdict);
+        if evidence.may_be_mirrored && self.worst(&self.broken_by_offer, rule) >= Some(verdict) {
             return;
         }
-        let has_frames = recorder.sent.carrier != Carrier::File;
-        if let Some(row) = recorder.add(rule, verdict, detail) {
+        let has_frames = self.sent.carrier != Carrier::File;
+        if let Some(row) = self.add(rule, verdict, detail) {
             if has_frames {
-                row.filter = frame_filter(highlights.iter().map(|highlight| highlight.frame));
+                row.filter = frame_filter(evidence.highlights.iter().map(|line| line.frame));
             }
-            (row.reference, row.highlights) = (reference, highlights);
+            row.reference = reference;
+            row.highlights = evidence.highlights;
         }
     }
 }

@@ -5,7 +5,7 @@ use super::context::SdpInContext;
 use super::recorder::Recorder;
 use super::words::{media_lines, named, placed};
 use crate::base::SectionIndex;
-use crate::rules::Rule;
+use crate::rules::{Check, Rule};
 use crate::sdp::{Attribute, Description, Key, Section};
 
 pub static MEDIA_KEPT: Rule = Rule {
@@ -17,10 +17,11 @@ pub static MEDIA_KEPT: Rule = Rule {
                   the last exchange of its dialog that completed, so a refused offer does not count.",
     example: "first offer:  m=audio 5000 ...  m=video 5002 ...\nsecond offer: m=audio 5000 ...",
     fix: "Keep the m-line, with port 0.",
+    checks: &[Check::Offer(check_media_kept)],
     ..SIGNALLING
 };
 
-pub fn check_media_kept(offer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+fn check_media_kept(offer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     let Some((earlier, answer)) = offer.agreed() else {
         return;
     };
@@ -90,6 +91,7 @@ pub static ORIGIN_VERSION: Rule = Rule {
     example: "first offer:  o=- 7 1 IN IP4 192.0.2.10 ... a=group:LS 1 2\nsecond offer: o=- 7 1 IN IP4 \
               192.0.2.10 ... no a=group line",
     fix: "Add one to the version each time the SDP changes, and leave the rest of the line alone.",
+    checks: &[Check::Sdp(check_origin)],
     ..SIGNALLING
 };
 
@@ -124,7 +126,7 @@ pub fn party_was_replaced(current: &SdpInContext<'_>) -> bool {
             .is_some_and(|(old, new)| !old.eq_ignore_ascii_case(new))
 }
 
-pub fn check_origin(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+fn check_origin(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     let Some(own) = current.own_previous() else {
         return;
     };

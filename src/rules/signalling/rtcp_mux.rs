@@ -1,10 +1,10 @@
 //! The negotiation of RTP and RTCP on one port, inside a bundle or not.
 
 use super::SIGNALLING;
-use super::context::SdpInContext;
+use super::context::{OfferAndAnswer, SdpInContext};
 use super::recorder::Recorder;
 use super::words::named;
-use crate::rules::Rule;
+use crate::rules::{Check, Rule};
 use crate::sdp::{Key, PayloadTypes, Section, paired_sections};
 
 pub static OFFERED: Rule = Rule {
@@ -17,6 +17,7 @@ pub static OFFERED: Rule = Rule {
                   not judged.",
     example: "offer:  m=audio 5000 RTP/AVP 0\nanswer: m=audio 6000 RTP/AVP 0\n        a=rtcp-mux",
     fix: "Leave `a=rtcp-mux` out of the answer, and use the RTCP port.",
+    checks: &[Check::With(&ONLY)],
     ..SIGNALLING
 };
 
@@ -29,6 +30,7 @@ pub static PAYLOAD_TYPES: Rule = Rule {
                   decline to multiplex.",
     example: "answer: m=audio 6000 RTP/AVP 72\n        a=rtcp-mux",
     fix: "Use payload types 96 to 127, and then free ones below 64.",
+    checks: &[Check::With(&ONLY)],
     ..SIGNALLING
 };
 
@@ -43,6 +45,7 @@ pub static ONLY: Rule = Rule {
                   the attribute, so both are accepted, except on a rejected line.",
     example: "m=audio 5000 RTP/AVP 0\na=rtcp-mux\na=rtcp-mux-only\na=rtcp:5001",
     fix: "Drop the fallback port and the RTCP candidates, or drop `a=rtcp-mux-only`.",
+    checks: &[Check::Offer(check_offer), Check::Answer(check_answer)],
     ..SIGNALLING
 };
 
@@ -52,7 +55,7 @@ fn multiplexes(section: Section<'_>) -> bool {
     section.has_effective(Key::RtcpMux) || tagged().is_some_and(|tagged| tagged.has(Key::RtcpMux))
 }
 
-pub fn check_offer(offer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+fn check_offer(offer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     let mut applies = false;
     for section in offer
         .sdp
@@ -102,7 +105,8 @@ pub fn check_offer(offer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     }
 }
 
-pub fn check_answer(offer: &SdpInContext<'_>, answer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+fn check_answer(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
+    let OfferAndAnswer { offer, answer, .. } = *pair;
     const LOOK_LIKE_RTCP: PayloadTypes = PayloadTypes::between(64, 95);
     let (mut is_used, mut is_required) = (false, false);
     for (offered, answered) in paired_sections(offer.sdp, answer.sdp)

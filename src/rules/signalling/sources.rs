@@ -3,11 +3,12 @@
 use smallvec::SmallVec;
 
 use super::SIGNALLING;
-use super::context::SdpInContext;
+use super::bundle::Bundle;
+use super::context::{OfferAndAnswer, SdpInContext};
 use super::recorder::Recorder;
 use super::words::{named, quoted};
 use crate::base::Ssrc;
-use crate::rules::Rule;
+use crate::rules::{Check, Rule};
 use crate::sdp::{Attribute, Key, Section, first_word, paired_sections};
 
 pub static GROUP_MEMBERS: Rule = Rule {
@@ -19,6 +20,7 @@ pub static GROUP_MEMBERS: Rule = Rule {
                   unknown. At session level it means nothing, which warns.",
     example: "a=ssrc-group:FID 11 12\na=ssrc:11 cname:x",
     fix: "Add an `a=ssrc` line with a cname for every SSRC of the group.",
+    checks: &[Check::With(&CNAME)],
     ..SIGNALLING
 };
 
@@ -30,6 +32,7 @@ pub static CNAME: Rule = Rule {
                   number of others. An SDP need not describe its sources.",
     example: "a=ssrc:11 msid:stream track\n(no a=ssrc:11 cname line)",
     fix: "Give each SSRC one `a=ssrc:N cname:...` line.",
+    checks: &[Check::Sdp(check)],
     ..SIGNALLING
 };
 
@@ -43,6 +46,10 @@ pub static DISTINCT: Rule = Rule {
                   collision can be chance, so this rule only warns.",
     example: "offer:  a=ssrc:11 cname:alice\nanswer: a=ssrc:11 cname:bob",
     fix: "Choose SSRCs at random, and do not copy `a=ssrc` lines from the offer.",
+    checks: &[
+        Check::Answer(check_against_offer),
+        Check::BundleOfSeveral(check_across_bundle),
+    ],
     ..SIGNALLING
 };
 
@@ -66,7 +73,7 @@ fn is_cname(attribute: &Attribute<'_>) -> bool {
     attribute.name.trim_ascii().eq_ignore_ascii_case("cname")
 }
 
-pub fn check(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+fn check(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     let role = current.role();
     if let Some(line) = current.sdp.session_lines(Key::SsrcGroup).next() {
         out.at(&GROUP_MEMBERS, line.line).warn(format_args!(
@@ -159,11 +166,8 @@ fn describes_senders(section: Section<'_>) -> bool {
     section.has(Key::Ssrc) && section.is_live() && section.direction().sends()
 }
 
-pub fn check_against_offer(
-    offer: &SdpInContext<'_>,
-    answer: &SdpInContext<'_>,
-    out: &mut Recorder<'_>,
-) {
+fn check_against_offer(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
+    let OfferAndAnswer { offer, answer, .. } = *pair;
     let mut applies = false;
     for (offered, answered) in paired_sections(offer.sdp, answer.sdp) {
         if !(describes_senders(offered) && describes_senders(answered)) {
@@ -189,8 +193,12 @@ pub fn check_against_offer(
     }
 }
 
-pub fn check_across_bundle(role: &str, members: &[Section<'_>], out: &mut Recorder<'_>) {
-    let senders = members.iter().filter(|member| describes_senders(**member));
+fn check_across_bundle(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
+    let role = bundle.role();
+    let senders = bundle
+        .members
+        .iter()
+        .filter(|member| describes_senders(**member));
     if senders.clone().nth(1).is_none() {
         return;
     }

@@ -1,90 +1,119 @@
-//! Takes the rules through a dialog, in an order that reports one cause once.
+//! Takes a dialog through the list of rules. Nothing here knows any one rule.
 
 use smallvec::SmallVec;
 
-use super::context::{Before, SdpInContext};
+use super::bundle::Bundle;
+use super::context::{Before, OfferAndAnswer, SdpInContext, Understood};
+use super::order::{ORDER, Step};
 use super::recorder::Recorder;
-use super::{
-    anat, answer, answer_groups, bundle, coverage, dependency, fid, group_lines, mids, reoffer,
-    rtcp_mux, sources,
-};
 use crate::base::GroupIndex;
 use crate::call::{Call, Session};
 use crate::negotiation::{Exchange, Outcome, Sent};
 use crate::rules::findings::Findings;
+use crate::rules::{Check, Rule};
 use crate::sdp::{Group, Pairing, Semantics};
 
-type Histories = SmallVec<[Option<GroupIndex>; 4]>;
+/// For each group line of an SDP, the group of the session that it belongs to.
+type GroupIndexes = SmallVec<[Option<GroupIndex>; 4]>;
 
+/// Applies the signalling rules to one session.
 pub fn check(call: &Call, session: &Session, findings: &mut Findings) {
-    let mut mentions: SmallVec<[_; 4]> = (session.groups.iter_enumerated())
-        .flat_map(|(history, group)| {
-            group
-                .mentions
-                .iter()
-                .map(move |mention| (*mention, history))
-        })
-        .collect();
+    check_dialog(ORDER.first, call, session, findings);
+    if session.dialog.uses_grouping() {
+        check_exchanges(session, findings);
+        check_dialog(ORDER.last, call, session, findings);
+    }
+}
+
+fn check_dialog(rules: &[&Rule], call: &Call, session: &Session, findings: &mut Findings) {
+    for check in rules.iter().flat_map(|rule| rule.checks) {
+        if let Check::Dialog(check) = check {
+            check(call, session, findings);
+        }
+    }
+}
+
+fn check_exchanges(session: &Session, findings: &mut Findings) {
+    let mut mentions = SmallVec::<[_; 4]>::new();
+    for (index, group) in session.groups.iter_enumerated() {
+        mentions.extend(group.mentions.iter().map(|mention| (*mention, index)));
+    }
     mentions.sort_by_key(|(mention, _)| mention.exchange);
-    let mut mentions = mentions.as_slice();
-    let mut understood = answer_groups::Understood::of(&session.dialog);
+    let mut later = mentions.as_slice();
+    let understood = Understood::of(&session.dialog);
     let mut before = Before::Nothing;
     for (index, exchange) in session.dialog.exchanges.iter_enumerated() {
-        let own;
-        (own, mentions) =
-            mentions.split_at(mentions.partition_point(|(mention, _)| mention.exchange == index));
+        let count = later.partition_point(|(mention, _)| mention.exchange == index);
+        let own = &later[..count];
+        later = &later[count..];
         if exchange.follows_gap {
             before = Before::Unknown;
         }
         // An answer is not judged without its offer, whose faults it may only mirror.
-        if let Some(offer) = &exchange.offer {
-            let offered = histories(
-                offer,
-                own.iter()
-                    .map(|(mention, history)| (mention.offered, *history)),
-            );
+        if let Some(sent) = &exchange.offer {
+            let lines = own.iter().map(|(mention, group)| (mention.offered, *group));
             let offer = SdpInContext {
-                sdp: &offer.sdp,
-                sent: offer,
+                sdp: &sent.sdp,
+                sent,
                 offer: None,
                 before,
-                histories: &offered,
+                group_indexes: &group_indexes(sent, lines),
             };
-            let mut out = Recorder::new(findings, index, offer.sent);
-            let bundles = check_offer(&offer, &mut out);
+            let mut out = Recorder::new(findings, index, sent);
+            let offered_bundles = Bundle::all_offered(&offer);
+            let walk = Walk {
+                current: &offer,
+                pair: None,
+                bundles: &offered_bundles,
+                offered_bundles: &offered_bundles,
+            };
+            walk.run(&mut out);
             if let Some(sent) = &exchange.answer {
-                let answered = histories(
-                    sent,
-                    own.iter()
-                        .map(|(mention, history)| (mention.answered, *history)),
-                );
+                let lines = own
+                    .iter()
+                    .map(|(mention, group)| (mention.answered, *group));
                 let answer = SdpInContext {
                     sdp: &sent.sdp,
                     sent,
                     offer: Some(offer.sdp),
                     before,
-                    histories: &answered,
+                    group_indexes: &group_indexes(sent, lines),
+                };
+                let pair = OfferAndAnswer {
+                    offer: &offer,
+                    answer: &answer,
+                    pairing: &Pairing::of(offer.sdp, answer.sdp),
+
+                    understood: &understood,
                 };
                 out.move_to_answer(sent);
-                check_answer(&offer, &answer, &bundles, &mut understood, &mut out);
+                let walk = Walk {
+                    current: &answer,
+                    pair: Some(&pair),
+                    bundles: &Bundle::all_accepted(&pair, &offered_bundles),
+                    offered_bundles: &offered_bundles,
+                };
+                walk.run(&mut out);
             }
         }
         before = after(exchange, before);
     }
-    answer_groups::check_fallback(session, findings);
-    coverage::check(&session.dialog, call.first, findings);
 }
 
-fn histories(sent: &Sent, lines: impl Iterator<Item = (Option<usize>, GroupIndex)>) -> Histories {
-    let mut histories = Histories::from_elem(None, sent.sdp.groups().len());
-    for (line, history) in lines {
-        if let Some(slot) = line.and_then(|line| histories.get_mut(line)) {
-            slot.get_or_insert(history);
+fn group_indexes(
+    sent: &Sent,
+    lines: impl Iterator<Item = (Option<usize>, GroupIndex)>,
+) -> GroupIndexes {
+    let mut indexes = GroupIndexes::from_elem(None, sent.sdp.groups().len());
+    for (line, group) in lines {
+        if let Some(slot) = line.and_then(|line| indexes.get_mut(line)) {
+            slot.get_or_insert(group);
         }
     }
-    histories
+    indexes
 }
 
+/// The state that an exchange leaves behind.
 fn after<'a>(exchange: &'a Exchange, before: Before<'a>) -> Before<'a> {
     match (exchange.outcome, exchange.pair()) {
         (Outcome::Completed, Some((offer, answer))) => Before::Agreed { offer, answer },
@@ -94,96 +123,93 @@ fn after<'a>(exchange: &'a Exchange, before: Before<'a>) -> Before<'a> {
     }
 }
 
-fn check_offer<'a>(offer: &'a SdpInContext<'a>, out: &mut Recorder<'_>) -> bundle::Bundles<'a> {
-    check_text(offer, out);
-    reoffer::check_media_kept(offer, out);
-    mids::check_stable(offer, out);
-    mids::check_required(offer, out);
-    rtcp_mux::check_offer(offer, out);
-    if !offer.sdp.identifies_its_lines() {
-        return bundle::Bundles::new();
-    }
-    group_lines::check_tags(offer, out);
-    fid::check_retransmission(offer, out);
-    let bundles = bundle::check_offer(offer, out);
-    check_groups(
-        offer,
-        offer.group_lines().filter(|(group, _)| group.is_usable()),
-        out,
-    );
-    bundles
+/// One offer or answer on its way through the steps.
+struct Walk<'a, 'own, 'offer> {
+    current: &'a SdpInContext<'a>,
+    /// Present if `current` is an answer.
+    pair: Option<&'a OfferAndAnswer<'a>>,
+    bundles: &'a [Bundle<'own>],
+    offered_bundles: &'a [Bundle<'offer>],
 }
 
-fn check_answer(
-    offer: &SdpInContext<'_>,
-    answer: &SdpInContext<'_>,
-    offered_bundles: &[bundle::Bundle<'_>],
-    understood: &mut answer_groups::Understood<'_>,
-    out: &mut Recorder<'_>,
-) {
-    check_text(answer, out);
-    if !answer::check_media_count(offer, answer, out) {
-        return;
-    }
-    let types_match = answer::check_media_types(offer, answer, out);
-    let mids_match = mids::check_preserved(offer, answer, out);
-    if !(types_match && mids_match) {
-        return;
-    }
-    mids::check_required(answer, out);
-    answer::check_streams(offer, answer, out);
-    rtcp_mux::check_answer(offer, answer, out);
-    sources::check_against_offer(offer, answer, out);
-    answer_groups::check_capability(offer, answer, out);
-    let pairing = Pairing::of(offer.sdp, answer.sdp);
-    answer_groups::check_offered(answer, &pairing, out);
-    if !pairing.is_sound {
-        return;
-    }
-    group_lines::check_tags(answer, out);
-    fid::check_retransmission(answer, out);
-    answer_groups::check_subsets(offer, answer, &pairing, out);
-    answer_groups::check_echoed(offer, answer, understood, out);
-    bundle::check_answer(answer, &pairing, offered_bundles, out);
-    let lines = answer
-        .sdp
-        .groups()
-        .iter()
-        .zip(answer.histories.iter().copied())
-        .zip(&pairing.answers);
-    check_groups(
-        answer,
-        lines
-            .filter(|(_, relation)| relation.is_accepted())
-            .map(|(line, _)| line),
-        out,
-    );
-}
-
-/// The rules that hold for an SDP whatever became of its groups.
-fn check_text(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
-    mids::check_unique(current, out);
-    group_lines::check_syntax(current, out);
-    reoffer::check_origin(current, out);
-    sources::check(current, out);
-}
-
-/// The rules of each semantics but BUNDLE, for the group lines that count.
-fn check_groups<'a>(
-    current: &SdpInContext<'a>,
-    lines: impl Iterator<Item = (&'a Group, Option<GroupIndex>)>,
-    out: &mut Recorder<'_>,
-) {
-    for (group, history) in lines.filter(|(group, _)| group.semantics != Semantics::Bundle) {
-        out.about(history);
-        group_lines::check_ports(current, group, out);
-        match group.semantics {
-            Semantics::Fid => fid::check(current, group, out),
-            Semantics::Anat => anat::check(current, group, out),
-            Semantics::Ddp => dependency::check_decoding(current, group, out),
-            Semantics::Fec | Semantics::FecFr => dependency::check_repair(current, group, out),
-            _ => {}
+impl<'a> Walk<'a, '_, '_> {
+    fn run(&self, out: &mut Recorder<'_>) {
+        for step in ORDER.each_sdp {
+            match step {
+                Step::Once(rules) => self.check_sdp(rules, out),
+                Step::EachBundle(rules) => {
+                    for bundle in self.bundles {
+                        out.about(bundle.index);
+                        bundle.check(rules, out);
+                    }
+                }
+                Step::EachGroup(rules) => {
+                    for (group, index) in self.other_groups() {
+                        out.about(index);
+                        self.check_group(rules, group, out);
+                    }
+                }
+                Step::AnswerMust(holds) if !self.pair.is_none_or(holds) => return,
+                Step::GroupsMustCount if !self.groups_count() => return,
+                Step::AnswerMust(_) | Step::GroupsMustCount => {}
+            }
         }
     }
-    out.about(None);
+
+    fn groups_count(&self) -> bool {
+        match self.pair {
+            Some(pair) => pair.pairing.is_sound,
+            None => self.current.sdp.identifies_its_lines(),
+        }
+    }
+
+    /// The group lines, other than BUNDLE, that the offer makes or the answer accepts.
+    fn other_groups(&self) -> impl Iterator<Item = (&'a Group, Option<GroupIndex>)> {
+        let lines = self.current.sdp.groups().iter().enumerate();
+        lines
+            .filter(|(_, group)| group.semantics != Semantics::Bundle)
+            .filter(|(position, group)| match self.pair {
+                Some(pair) => pair.pairing.answers[*position].is_accepted(),
+                None => !group.is_capability() && group.is_usable(),
+            })
+            .map(|(position, group)| (group, self.current.group_indexes[position]))
+    }
+
+    fn check_sdp(&self, rules: &[&Rule], out: &mut Recorder<'_>) {
+        for rule in rules {
+            for check in rule.checks {
+                out.about(None);
+                match (check, self.pair) {
+                    _ if out.hides(rule) => {}
+                    (Check::Sdp(check), _) | (Check::Offer(check), None) => {
+                        check(self.current, out)
+                    }
+                    (Check::Answer(check), Some(pair)) => check(pair, out),
+                    (Check::AnswerToBundle(check), Some(pair)) => {
+                        for offered in self.offered_bundles {
+                            out.about(offered.index);
+                            check(offered, pair, out);
+                        }
+                    }
+                    (Check::AllBundles(check), _) => check(self.bundles, out),
+                    _ => {}
+                }
+            }
+        }
+    }
+
+    fn check_group(&self, rules: &[&Rule], group: &Group, out: &mut Recorder<'_>) {
+        for rule in rules {
+            for check in rule.checks {
+                match check {
+                    _ if out.hides(rule) => {}
+                    Check::AnyGroup(check) => check(self.current, group, out),
+                    Check::Group(semantics, check) if *semantics == group.semantics => {
+                        check(self.current, group, out);
+                    }
+                    _ => {}
+                }
+            }
+        }
+    }
 }

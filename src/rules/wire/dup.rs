@@ -3,19 +3,19 @@
 use std::time::Duration;
 
 use super::SUSTAINED;
-use super::judge::{Judge, NO_MEDIA};
+use super::WIRE;
+use super::recorder::{NO_MEDIA, Recorder};
 use super::session_media::{Period, StreamInPeriod};
 use super::words::{Filter, Line, NamedSsrc, Seconds};
 use crate::base::{SectionIndex, Ssrc};
 use crate::media::{RtpStream, Sample};
 use crate::negotiation::Side;
 use crate::rules::text::lazy;
-use crate::rules::{Layer, Rule, Verdict};
+use crate::rules::{Check, Rule, Verdict};
+use crate::sdp::Semantics;
 
 pub static COPY_DELIVERED: Rule = Rule {
     name: "dup-copy-delivered",
-    layer: Layer::Wire,
-    is_headline: true,
     reference: "RFC 7198 §4.1, §5.1",
     summary: "The legs of a DUP group carry the same packets",
     requirement: "Duplicates have the same sequence numbers, timestamps, payload and CNAME, and RTCP of their own. A \
@@ -24,14 +24,21 @@ pub static COPY_DELIVERED: Rule = Rule {
         a difference warns and never fails. A leg whose path the capture may not see is inconclusive.",
     example: "Each leg is made by an encoder of its own, with sequence numbers that start at random.",
     fix: "Duplicate the finished RTP packets, and change only the SSRC or the destination.",
+    checks: &[
+        Check::GroupMedia(Semantics::Dup, check_group),
+        Check::SessionMedia(check_sources),
+    ],
+    is_headline: true,
+    headline: Some(&Semantics::Dup),
+    ..WIRE
 };
 
 /// Samples further apart with one sequence number are from different wraps of it.
 const LONGEST_DELAY: Duration = Duration::from_secs(10);
 
-pub fn check_group(judge: &mut Judge<'_, '_>) {
+fn check_group(out: &mut Recorder<'_, '_>) {
     let mut was_judged = false;
-    for ((period, members), sender) in judge
+    for ((period, members), sender) in out
         .periods()
         .flat_map(|period| Side::BOTH.map(|sender| (period, sender)))
     {
@@ -53,23 +60,23 @@ pub fn check_group(judge: &mut Judge<'_, '_>) {
                 .and_then(|line| line.host())
                 .is_some_and(|host| host.ip().is_multicast());
             match find(index) {
-                Some(second) => compare(judge, period, first, second),
+                Some(second) => compare(out, period, first, second),
                 None if is_multicast || period.may_send(sender, *index) => {
                     let is_captured =
                         line.and_then(|line| line.host()) == Some(first.flow().destination.host);
-                    report_missing(judge, period, first, Line(line), is_captured);
+                    report_missing(out, period, first, Line(line), is_captured);
                 }
                 None => continue,
             }
             was_judged = true;
         }
     }
-    judge.close_headline(&COPY_DELIVERED, was_judged, NO_MEDIA);
+    out.close_headline(&COPY_DELIVERED, was_judged, NO_MEDIA);
 }
 
 /// For `a=ssrc-group:DUP`, whose legs share an m-line.
-pub fn check_sources(judge: &mut Judge<'_, '_>) {
-    for period in &judge.scene.periods {
+fn check_sources(out: &mut Recorder<'_, '_>) {
+    for period in &out.session_media.periods {
         for first in period
             .media
             .iter()
@@ -105,8 +112,8 @@ pub fn check_sources(judge: &mut Judge<'_, '_>) {
                 }
                 for ssrc in ssrcs.filter(|ssrc| *ssrc != first.stream.rtp.ssrc) {
                     match leg(ssrc) {
-                        Some(second) => compare(judge, period, first, second),
-                        None => report_missing(judge, period, first, NamedSsrc(ssrc), true),
+                        Some(second) => compare(out, period, first, second),
+                        None => report_missing(out, period, first, NamedSsrc(ssrc), true),
                     }
                 }
             }
@@ -115,18 +122,20 @@ pub fn check_sources(judge: &mut Judge<'_, '_>) {
 }
 
 fn report_missing<'a>(
-    judge: &mut Judge<'a, '_>,
+    out: &mut Recorder<'a, '_>,
     period: &Period<'a>,
     first: &StreamInPeriod<'a>,
     leg: impl std::fmt::Display,
     is_captured: bool,
 ) {
-    let case = judge.case(period, first);
-    let (verdict, meaning) = match period
-        .lasting(&first.activity().without(&judge.scene.call.capture_drops))
-        >= SUSTAINED
+    let subject = out.subject(period, first);
+    let (verdict, meaning) = match period.lasting(
+        &first
+            .activity()
+            .without(&out.session_media.call.capture_drops),
+    ) >= SUSTAINED
     {
-        true if is_captured || judge.all_paths => (Verdict::Warn, "The stream is not protected."),
+        true if is_captured || out.all_paths => (Verdict::Warn, "The stream is not protected."),
         true => (
             Verdict::Inconclusive,
             "Nothing shows that the capture sees that path. Capture at the sender, and pass --all-paths.",
@@ -138,15 +147,15 @@ fn report_missing<'a>(
     };
     let detail = format_args!(
         "{} sent {} for {}, and no duplicate as {leg}. {meaning}",
-        judge.party(case),
+        subject.party(),
         Line(first.line),
         Seconds(first.activity().total())
     );
-    judge.report(&COPY_DELIVERED, verdict, case, detail);
+    out.at(&COPY_DELIVERED, subject).record(verdict, detail);
 }
 
 fn compare<'a>(
-    judge: &mut Judge<'a, '_>,
+    out: &mut Recorder<'a, '_>,
     period: &Period<'a>,
     first: &StreamInPeriod<'a>,
     second: &StreamInPeriod<'a>,
@@ -186,13 +195,12 @@ fn compare<'a>(
             .lasting(
                 &one.activity()
                     .without(&other.activity().widened(lag))
-                    .without(&judge.scene.call.capture_drops),
+                    .without(&out.session_media.call.capture_drops),
             )
             .saturating_sub(one.uncertainty())
     };
     let reports = |media: &StreamInPeriod<'_>| {
-        judge
-            .scene
+        out.session_media
             .call
             .rtcp_of(media.stream)
             .map(|rtcp| rtcp.sender_reports)
@@ -231,8 +239,8 @@ fn compare<'a>(
         }
         _ => (Verdict::Pass, "the same packets"),
     };
-    let case = judge.case(period, first).shown_by(Filter::Streams(a, b));
-    let party = judge.party(case);
+    let subject = out.subject(period, first).shown_by(Filter::Streams(a, b));
+    let party = subject.party();
     let loss = |leg: &RtpStream| 100.0 * leg.lost() as f64 / (leg.lost() + leg.packets) as f64;
     let detail = lazy(|f| {
         write!(
@@ -254,5 +262,5 @@ fn compare<'a>(
             None => f.write_str("."),
         }
     });
-    judge.report(&COPY_DELIVERED, verdict, case, detail);
+    out.at(&COPY_DELIVERED, subject).record(verdict, detail);
 }

@@ -3,8 +3,8 @@
 mod bundle;
 mod dup;
 mod fid;
-mod judge;
 mod ls;
+mod recorder;
 mod rtcp;
 mod rtp;
 mod session_media;
@@ -13,17 +13,21 @@ mod words;
 
 use std::time::Duration;
 
-use super::Rule;
 use super::findings::Findings;
+use super::{Check, Layer, Rule};
 use crate::base::SessionIndex;
 use crate::call::Call;
 use crate::sdp::Semantics;
-use judge::Judge;
+pub use recorder::Recorder;
 use session_media::SessionMedia;
 
 /// A fault that lasts this long, once an exchange has settled, is no transition.
 const SUSTAINED: Duration = Duration::from_secs(3);
 
+/// The defaults of a wire rule.
+const WIRE: Rule = Rule::blank(Layer::Wire);
+
+/// The wire rules, in the order in which they run and their rows appear.
 pub static RULES: &[&Rule] = &[
     &fid::copies::COPY_DELIVERED,
     &fid::RIGHT_DESTINATION,
@@ -34,13 +38,13 @@ pub static RULES: &[&Rule] = &[
     &bundle::transport::ONE_TRANSPORT,
     &bundle::paths::SYMMETRIC,
     &bundle::paths::RTCP_MUXED,
+    &bundle::security::ONE_ASSOCIATION,
+    &bundle::security::USE_SRTP,
+    &bundle::security::TRANSPORT_USED,
     &bundle::identity::STREAM_IDENTIFIED,
     &bundle::identity::WIRE_MID,
     &bundle::identity::MID_SENT,
     &bundle::identity::SSRC_ONE_MEMBER,
-    &bundle::security::ONE_ASSOCIATION,
-    &bundle::security::USE_SRTP,
-    &bundle::security::TRANSPORT_USED,
     &rtp::SUM_RATE,
     &dup::COPY_DELIVERED,
     &rtp::PAYLOAD_TYPE_LISTED,
@@ -52,33 +56,28 @@ pub static RULES: &[&Rule] = &[
     &rtcp::SIGNALLED_CNAME,
 ];
 
+/// Applies the wire rules to each group of a session that was ever in force, and then to the session.
 pub fn check(call: &Call, session: SessionIndex, findings: &mut Findings) {
-    let scene = SessionMedia::new(call, session);
-    for (index, group) in scene
-        .session
-        .groups
-        .iter_enumerated()
-        .filter(|(_, group)| !group.terms.is_empty())
-    {
-        let judge = &mut Judge::new(&scene, findings, Some(index));
-        match group.semantics {
-            Semantics::Fid => fid::check(judge),
-            Semantics::Ls => ls::reports::check(judge),
-            Semantics::Dup => dup::check_group(judge),
-            Semantics::Bundle => {
-                let is_split = bundle::transport::check(judge);
-                if !is_split {
-                    bundle::paths::check(judge);
-                    bundle::security::check(judge);
-                }
-                bundle::identity::check(judge);
-                rtp::check_rate(judge);
-            }
-            _ => {}
+    let session_media = SessionMedia::new(call, session);
+    for (index, group) in session_media.session.groups.iter_enumerated() {
+        if !group.terms.is_empty() {
+            let mut out = Recorder::new(&session_media, findings, Some(index));
+            apply(Some(&group.semantics), &mut out);
         }
     }
-    let judge = &mut Judge::new(&scene, findings, None);
-    dup::check_sources(judge);
-    rtp::check(judge);
-    rtcp::check(judge);
+    apply(None, &mut Recorder::new(&session_media, findings, None));
+}
+
+/// Runs the checks for a group of this semantics, or with `None`, those for the whole session.
+fn apply(group: Option<&Semantics>, out: &mut Recorder<'_, '_>) {
+    for rule in RULES {
+        for check in rule.checks {
+            match check {
+                _ if out.hides(rule) => {}
+                Check::GroupMedia(semantics, check) if group == Some(semantics) => check(out),
+                Check::SessionMedia(check) if group.is_none() => check(out),
+                _ => {}
+            }
+        }
+    }
 }

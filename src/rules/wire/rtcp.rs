@@ -1,21 +1,20 @@
 //! What any RTCP of a grouped call must keep to.
 
 use super::SUSTAINED;
-use super::judge::Judge;
+use super::WIRE;
 use super::ls::identity::signalled_cname;
+use super::recorder::Recorder;
 use super::session_media::{Period, StreamInPeriod};
 use super::sources::{self, LEAST_REPORT_DEADLINE, Source};
 use super::words::{Filter, Line, NamedSsrc, Seconds};
 use crate::media::RtcpSource;
 use crate::negotiation::Side;
 use crate::rules::text::Count;
-use crate::rules::{Layer, Rule, Verdict};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::Semantics;
 
 pub static SENT: Rule = Rule {
     name: "rtcp-sent",
-    layer: Layer::Wire,
-    is_headline: false,
     reference: "RFC 3550 §6, §6.4",
     summary: "Each party sends RTCP, and each sending SSRC sends sender reports",
     requirement: "Outside LS groups, RTCP is recommended and not required, so this only warns: when an SSRC sends for \
@@ -23,12 +22,12 @@ pub static SENT: Rule = Rule {
         no RTCP. The cases that ls-sender-reports lets through are let through here too.",
     example: "A device sends bundled audio and video, and sender reports for the audio SSRC only.",
     fix: "Schedule reports for each SSRC, also on a side that only receives.",
+    checks: &[Check::SessionMedia(check)],
+    ..WIRE
 };
 
 pub static COMPOUND: Rule = Rule {
     name: "rtcp-compound",
-    layer: Layer::Wire,
-    is_headline: false,
     reference: "RFC 3550 §6.1",
     summary: "RTCP packets begin with a report and carry a CNAME",
     requirement: "Unless a=rtcp-rsize was negotiated, each RTCP datagram begins with an SR or RR and has an SDES CNAME. A \
@@ -36,12 +35,12 @@ pub static COMPOUND: Rule = Rule {
         Encrypted RTCP shows only how it begins. A missing CNAME in an LS group is left to ls-same-cname.",
     example: "Every RTCP datagram of the device is a lone sender report.",
     fix: "Add an SDES packet with the CNAME to each report, and put a report before any feedback.",
+    checks: &[Check::With(&SENT)],
+    ..WIRE
 };
 
 pub static DESTINATION: Rule = Rule {
     name: "rtcp-destination",
-    layer: Layer::Wire,
-    is_headline: false,
     reference: "RFC 3550 §11, RFC 3605 §2.1",
     summary: "RTCP goes to the port that the exchange gives it",
     requirement: "RTCP goes to the RTP port if both sides have a=rtcp-mux, and otherwise to the port of a=rtcp or the next \
@@ -49,48 +48,52 @@ pub static DESTINATION: Rule = Rule {
         NAT the ports are not compared with the SDP. BUNDLE groups are judged by bundle-rtcp-muxed.",
     example: "The answer has no a=rtcp-mux, and the offerer sends its reports to the RTP port.",
     fix: "Take the RTCP address from the peer's SDP once the exchange is complete.",
+    checks: &[Check::With(&SENT)],
+    ..WIRE
 };
 
 pub static SIGNALLED_CNAME: Rule = Rule {
     name: "ssrc-cname-sent",
-    layer: Layer::Wire,
-    is_headline: false,
     reference: "RFC 5576 §6.1",
     summary: "The CNAME of an a=ssrc line is the one that RTCP carries",
     requirement: "A source that the SDP describes must send that CNAME in RTCP. A relay may rewrite RTCP, so a \
         difference warns.",
     example: "The SDP has a=ssrc:7 cname:a, and the RTCP of SSRC 7 has the CNAME b.",
     fix: "Generate the CNAME once, and use it in both.",
+    checks: &[Check::With(&SENT)],
+    ..WIRE
 };
 
-pub fn check(judge: &mut Judge<'_, '_>) {
-    let scene = judge.scene;
+fn check(out: &mut Recorder<'_, '_>) {
+    let session_media = out.session_media;
     let is_long = |period: &Period<'_>| period.span.length() >= LEAST_REPORT_DEADLINE;
-    if scene.call.rtcp.is_empty() && scene.periods.len() == 1 && !scene.periods.iter().any(is_long)
+    if session_media.call.rtcp.is_empty()
+        && session_media.periods.len() == 1
+        && !session_media.periods.iter().any(is_long)
     {
         return;
     }
-    let streams = scene.periods.iter().flat_map(|period| {
+    let streams = session_media.periods.iter().flat_map(|period| {
         period
             .media
             .iter()
             .filter(|media| media.member.is_some())
             .map(move |media| (period, media))
     });
-    let sources = sources::gather(judge, streams);
+    let sources = sources::gather(out, streams);
     let is_lip_synced = |source: &Source<'_>| {
         source
             .media
             .section()
-            .is_some_and(|section| scene.is_grouped(source.period, &Semantics::Ls, section))
+            .is_some_and(|section| session_media.is_grouped(source.period, &Semantics::Ls, section))
     };
     for source in &sources {
         if !is_lip_synced(source) {
-            check_sender(judge, source);
+            check_sender(out, source);
         }
-        check_receiver(judge, source, &sources);
-        check_cname(judge, source);
-        check_destination(judge, source.period, source.media);
+        check_receiver(out, source, &sources);
+        check_cname(out, source);
+        check_destination(out, source.period, source.media);
     }
     for side in Side::BOTH {
         let is_left_to_ls = |rtcp: &RtcpSource| {
@@ -99,18 +102,16 @@ pub fn check(judge: &mut Judge<'_, '_>) {
                     .iter()
                     .any(|source| source.ssrc() == rtcp.ssrc && is_lip_synced(source))
         };
-        check_compound(judge, side, is_left_to_ls);
+        check_compound(out, side, is_left_to_ls);
     }
 }
 
-fn check_sender(judge: &mut Judge<'_, '_>, source: &Source<'_>) {
-    let party = judge.party(source.case);
+fn check_sender(out: &mut Recorder<'_, '_>, source: &Source<'_>) {
+    let party = source.subject.party();
     if source.sender_reports() > 0 {
-        return judge.pass(
-            &SENT,
-            source.case,
-            format_args!("{party} sent sender reports for its streams."),
-        );
+        return out
+            .at(&SENT, source.subject)
+            .pass(format_args!("{party} sent sender reports for its streams."));
     }
     let Some(lapse) = source
         .lapse()
@@ -124,33 +125,28 @@ fn check_sender(judge: &mut Judge<'_, '_>, source: &Source<'_>) {
         NamedSsrc(source.ssrc()),
         Seconds(lapse.sending)
     );
-    match source.excuse(judge, &lapse, lapse.report_deadline.first) {
-        Some(excuse) => judge.report(
-            &SENT,
-            Verdict::Inconclusive,
-            source.case,
-            format_args!("{seen} That is no proof, because {excuse}."),
-        ),
-        None => judge.report(&SENT, Verdict::Warn, source.case, seen),
+    match source.excuse(out, &lapse, lapse.report_deadline.first) {
+        Some(excuse) => out
+            .at(&SENT, source.subject)
+            .inconclusive(format_args!("{seen} That is no proof, because {excuse}.")),
+        None => out.at(&SENT, source.subject).warn(seen),
     };
 }
 
 /// For the side that receives this source, if it sends no RTP itself.
-fn check_receiver<'a>(judge: &mut Judge<'a, '_>, source: &Source<'a>, all: &[Source<'_>]) {
-    let receiver = source.case.sender.other();
-    if all.iter().any(|other| other.case.sender == receiver)
+fn check_receiver<'a>(out: &mut Recorder<'a, '_>, source: &Source<'a>, all: &[Source<'_>]) {
+    let receiver = source.subject.sender.other();
+    if all.iter().any(|other| other.subject.sender == receiver)
         || source.media.flow().destination.host.ip().is_multicast()
     {
         return;
     }
-    let case = judge.case_of_side(source.period, receiver, source.case.stamp);
-    let party = judge.party(case);
-    if let Some(rtcp) = judge.scene.rtcp_from(receiver).next() {
-        return judge.pass(
-            &SENT,
-            case.at(rtcp.first),
-            format_args!("{party} only received, and sent RTCP."),
-        );
+    let subject = out.subject_of_side(source.period, receiver, source.subject.stamp);
+    let party = subject.party();
+    if let Some(rtcp) = out.session_media.rtcp_from(receiver).next() {
+        return out
+            .at(&SENT, subject.at(rtcp.first))
+            .pass(format_args!("{party} only received, and sent RTCP."));
     }
     let report_deadline = source
         .media
@@ -162,57 +158,48 @@ fn check_receiver<'a>(judge: &mut Judge<'a, '_>, source: &Source<'a>, all: &[Sou
     });
     let received = source
         .sending()
-        .without(&judge.scene.call.capture_drops)
+        .without(&out.session_media.call.capture_drops)
         .longest();
     if may_report
         && report_deadline.is_some_and(|report_deadline| received >= report_deadline.first)
-        && (judge.all_paths || source.is_rtcp_path_captured(judge.scene))
+        && (out.all_paths || source.is_rtcp_path_captured(out.session_media))
     {
         let detail = format_args!(
             "{party} received {} for {}, and no RTCP from it was captured.",
             Line(source.media.line),
             Seconds(received)
         );
-        judge.cite(
-            &SENT,
-            "RFC 3550 §6, RFC 3264 §5.1",
-            Verdict::Warn,
-            case,
-            detail,
-        );
+        out.at(&SENT, subject)
+            .citing("RFC 3550 §6, RFC 3264 §5.1")
+            .warn(detail);
     }
 }
 
-fn check_cname(judge: &mut Judge<'_, '_>, source: &Source<'_>) {
+fn check_cname(out: &mut Recorder<'_, '_>, source: &Source<'_>) {
     let mut sent = source.rtcp.iter().flat_map(|rtcp| &rtcp.cnames);
     let Some(((first, stamp), signalled)) = sent.clone().next().zip(signalled_cname(source)) else {
         return;
     };
-    let (case, ssrc) = (
-        source.case.at(*stamp).shown_by(Filter::Frame(stamp.frame)),
+    let (subject, ssrc) = (
+        source
+            .subject
+            .at(*stamp)
+            .shown_by(Filter::Frame(stamp.frame)),
         NamedSsrc(source.ssrc()),
     );
-    let party = judge.party(case);
+    let party = subject.party();
     if sent.any(|(cname, _)| cname == signalled) {
-        judge.pass(
-            &SIGNALLED_CNAME,
-            case,
-            format_args!("{party} sent the CNAMEs that its SDP gives."),
-        );
+        out.at(&SIGNALLED_CNAME, subject)
+            .pass(format_args!("{party} sent the CNAMEs that its SDP gives."));
     } else {
-        judge.report(
-            &SIGNALLED_CNAME,
-            Verdict::Warn,
-            case,
-            format_args!(
-                "{party} signalled the CNAME \"{signalled}\" for {ssrc}, and sent \"{first}\"."
-            ),
-        );
+        out.at(&SIGNALLED_CNAME, subject).warn(format_args!(
+            "{party} signalled the CNAME \"{signalled}\" for {ssrc}, and sent \"{first}\"."
+        ));
     }
 }
 
 fn check_destination<'a>(
-    judge: &mut Judge<'a, '_>,
+    out: &mut Recorder<'a, '_>,
     period: &Period<'a>,
     media: &StreamInPeriod<'a>,
 ) {
@@ -226,7 +213,11 @@ fn check_destination<'a>(
         rtcp.flow.destination.host == rtp.host
             && period.settled.within(rtcp.span()).total() >= SUSTAINED
     };
-    let mut reports = judge.scene.call.rtcp_of(media.stream).filter(in_period);
+    let mut reports = out
+        .session_media
+        .call
+        .rtcp_of(media.stream)
+        .filter(in_period);
     let Some(first) = reports.clone().next().filter(|_| !period.uses_ice()) else {
         return;
     };
@@ -238,21 +229,19 @@ fn check_destination<'a>(
     }) else {
         return;
     };
-    let case = judge
-        .case(period, media)
+    let subject = out
+        .subject(period, media)
         .at(first.first)
         .shown_by(Filter::Flow(first.flow));
-    let (party, seen) = (judge.party(case), first.flow.destination);
+    let (party, seen) = (subject.party(), first.flow.destination);
     if reports.any(|rtcp| rtcp.flow.destination == expected) {
-        return judge.pass(
-            &DESTINATION,
-            case,
-            format_args!("{party} sent its RTCP where the exchange puts it."),
-        );
+        return out.at(&DESTINATION, subject).pass(format_args!(
+            "{party} sent its RTCP where the exchange puts it."
+        ));
     }
     // A sender may answer to wherever the peer's RTCP comes from.
-    let is_latched = judge
-        .scene
+    let is_latched = out
+        .session_media
         .rtcp_from(media.sender.other())
         .any(|back| back.flow.source == seen);
     let (verdict, reference, why) = match (is_muxed, seen == rtp) {
@@ -277,21 +266,23 @@ fn check_destination<'a>(
         "{party} sent the RTCP of {} to {seen}. It belongs at {expected}, because {why}.",
         Line(media.line)
     );
-    judge.cite(&DESTINATION, reference, verdict, case, detail);
+    out.at(&DESTINATION, subject)
+        .citing(reference)
+        .record(verdict, detail);
 }
 
 fn check_compound(
-    judge: &mut Judge<'_, '_>,
+    out: &mut Recorder<'_, '_>,
     side: Side,
     is_left_to_ls: impl Fn(&RtcpSource) -> bool,
 ) {
-    let scene = judge.scene;
+    let session_media = out.session_media;
     let sources = || {
-        scene
+        session_media
             .rtcp_from(side)
             .filter(|rtcp| rtcp.datagrams() > 0 && !is_left_to_ls(rtcp))
     };
-    let (Some(period), Some(first)) = (scene.periods.first(), sources().next()) else {
+    let (Some(period), Some(first)) = (session_media.periods.first(), sources().next()) else {
         return;
     };
     let total = |count: fn(&RtcpSource) -> u64| sources().map(count).sum::<u64>();
@@ -300,11 +291,11 @@ fn check_compound(
         total(|rtcp| rtcp.readable.count),
     );
     let broken = total(|rtcp| rtcp.without_report.count + rtcp.without_cname.count);
-    let mut case = judge.case_of_side(period, side, first.first);
-    case.host = case
+    let mut subject = out.subject_of_side(period, side, first.first);
+    subject.host = subject
         .host
         .or(Some(first.flow.source.host).filter(|_| !period.uses_ice()));
-    let party = judge.party(case);
+    let party = subject.party();
     let offers_reduced_size = |period: &Period<'_>| {
         period
             .terms
@@ -312,13 +303,11 @@ fn check_compound(
             .iter()
             .all(|sdp| sdp.all_attributes("rtcp-rsize").next().is_some())
     };
-    if broken == 0 || (broken < all && scene.periods.iter().any(offers_reduced_size)) {
+    if broken == 0 || (broken < all && session_media.periods.iter().any(offers_reduced_size)) {
         if readable == all {
-            judge.pass(
-                &COMPOUND,
-                case,
-                format_args!("{party} sent compound RTCP with a report and a CNAME."),
-            );
+            out.at(&COMPOUND, subject).pass(format_args!(
+                "{party} sent compound RTCP with a report and a CNAME."
+            ));
         }
         return;
     }
@@ -336,28 +325,28 @@ fn check_compound(
     };
     let is_lasting = sources().any(|rtcp| {
         rtcp.span().length()
-            >= if scene.periods.iter().any(offers_reduced_size) {
+            >= if session_media.periods.iter().any(offers_reduced_size) {
                 LEAST_REPORT_DEADLINE
             } else {
                 SUSTAINED
             }
     });
-    let verdict = if broken == all && all >= 3 && is_lasting && scene.call.capture_drops.is_empty()
-    {
-        Verdict::Fail
-    } else {
-        Verdict::Warn
-    };
+    let verdict =
+        if broken == all && all >= 3 && is_lasting && session_media.call.capture_drops.is_empty() {
+            Verdict::Fail
+        } else {
+            Verdict::Warn
+        };
     let detail = format_args!(
         "{broken} of the {} that {party} sent {} not compound. The first {fault}.",
         Count(all, "RTCP datagram"),
         if broken == 1 { "is" } else { "are" }
     );
-    judge.report(
+    out.at(
         &COMPOUND,
-        verdict,
-        case.at(tally.first)
+        subject
+            .at(tally.first)
             .shown_by(Filter::Frame(tally.first.frame)),
-        detail,
-    );
+    )
+    .record(verdict, detail);
 }

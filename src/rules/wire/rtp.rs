@@ -3,20 +3,19 @@
 use std::time::Duration;
 
 use super::SUSTAINED;
-use super::judge::Judge;
+use super::WIRE;
+use super::recorder::Recorder;
 use super::session_media::{Period, StreamInPeriod, share};
 use super::words::{Line, List, NamedSsrc, Seconds};
 use crate::base::{PayloadType, SectionIndex, Spans};
 use crate::call::{FoundBy, KnownBy, names};
 use crate::negotiation::Side;
 use crate::rules::text::Count;
-use crate::rules::{Layer, Rule, Verdict};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{CodecKind, Section, Semantics, bundle_bandwidth};
 
 pub static PAYLOAD_TYPE_LISTED: Rule = Rule {
     name: "rtp-payload-type",
-    layer: Layer::Wire,
-    is_headline: false,
     reference: "RFC 3264 §5.1, §6.1",
     summary: "RTP carries only payload types that the receiver listed",
     requirement: "A sender must use the formats of the receiver's m-line, under the receiver's numbers. An unlisted \
@@ -24,24 +23,24 @@ pub static PAYLOAD_TYPE_LISTED: Rule = Rule {
         exchange are let through. FID members are judged by fid-right-destination.",
     example: "The offer has H264 as 96 and the answer as 102, and the answerer sends 102.",
     fix: "Look each codec's number up in the peer's SDP.",
+    checks: &[Check::SessionMedia(check)],
+    ..WIRE
 };
 
 pub static REJECTED_SILENT: Rule = Rule {
     name: "rejected-line-silent",
-    layer: Layer::Wire,
-    is_headline: false,
     reference: "RFC 3264 §6, §8.2",
     summary: "No RTP is sent for an m-line that was rejected or removed",
     requirement: "A line with port 0 carries nothing. RTP that still goes to its former address, or under its MID, for 3 s \
         fails. Packets in flight, another fork's media, and an address that a live line shares are let through.",
     example: "A re-INVITE sets the video port to 0, and video keeps going to the old port.",
     fix: "Stop the stream when the exchange completes.",
+    checks: &[Check::With(&PAYLOAD_TYPE_LISTED)],
+    ..WIRE
 };
 
 pub static RTX_SSRC: Rule = Rule {
     name: "rtx-ssrc",
-    layer: Layer::Wire,
-    is_headline: false,
     reference: "RFC 4588 §4, §5.2",
     summary: "Retransmissions use the right SSRC and the original's CNAME",
     requirement: "On an m-line of their own, retransmissions have the SSRC of the original stream. On the original's \
@@ -49,12 +48,12 @@ pub static RTX_SSRC: Rule = Rule {
         difference, so it warns.",
     example: "The rtx payload type and the video that it repairs are sent as one SSRC on one m-line.",
     fix: "Choose the SSRC by the kind of multiplexing that the SDP describes.",
+    checks: &[Check::With(&PAYLOAD_TYPE_LISTED)],
+    ..WIRE
 };
 
 pub static SUM_RATE: Rule = Rule {
     name: "mux-sum-rate",
-    layer: Layer::Wire,
-    is_headline: false,
     reference: "RFC 8859 §4.4, §6.1",
     summary: "A BUNDLE group stays within the sum of its members' b=AS values",
     requirement: "The receiver's b=AS values add up to the bandwidth of the group. It warns if the mean rate over at \
@@ -62,27 +61,29 @@ pub static SUM_RATE: Rule = Rule {
         b=AS has no total, unless the session has one.",
     example: "The members have b=AS:64 and b=AS:256, and the sender averages 900 kbit/s.",
     fix: "Limit the encoders to the sum, or signal the bandwidth that they need.",
+    checks: &[Check::GroupMedia(Semantics::Bundle, check_rate)],
+    ..WIRE
 };
 
 /// Keep-alives come singly, and seconds apart.
 const LEAST_PACKETS: u64 = 20;
 
-pub fn check(judge: &mut Judge<'_, '_>) {
-    for (position, period) in judge.scene.periods.iter().enumerate() {
-        let is_rejected = check_rejected(judge, position);
+fn check(out: &mut Recorder<'_, '_>) {
+    for (position, period) in out.session_media.periods.iter().enumerate() {
+        let is_rejected = check_rejected(out, position);
         for media in period
             .media
             .iter()
             .filter(|media| !is_rejected.contains(&media.stream.rtp.first.frame))
         {
-            check_payload_types(judge, period, media);
-            check_retransmissions(judge, period, media);
+            check_payload_types(out, period, media);
+            check_retransmissions(out, period, media);
         }
     }
 }
 
 fn check_payload_types<'a>(
-    judge: &mut Judge<'a, '_>,
+    out: &mut Recorder<'a, '_>,
     period: &Period<'a>,
     media: &StreamInPeriod<'a>,
 ) {
@@ -97,21 +98,19 @@ fn check_payload_types<'a>(
         );
     if !is_certain
         || (bundle.is_none()
-            && judge
-                .scene
+            && out
+                .session_media
                 .is_grouped(period, &Semantics::Fid, member.section))
     {
         return;
     }
-    let case = judge.case(period, media);
-    let party = judge.party(case);
+    let subject = out.subject(period, media);
+    let party = subject.party();
     for number in media.payload_types() {
         if line.lists(number) {
-            judge.pass(
-                &PAYLOAD_TYPE_LISTED,
-                case,
-                format_args!("{party} sent only payload types that the receiver listed."),
-            );
+            out.at(&PAYLOAD_TYPE_LISTED, subject).pass(format_args!(
+                "{party} sent only payload types that the receiver listed."
+            ));
             continue;
         }
         // Another member's payload type beside the stream's own is bundle-ssrc-one-member's to report.
@@ -148,23 +147,21 @@ fn check_payload_types<'a>(
         let first = media
             .runs()
             .find(|run| run.payload_type == number)
-            .map_or(case.stamp, |run| run.first());
-        judge.report(
-            &PAYLOAD_TYPE_LISTED,
+            .map_or(subject.stamp, |run| run.first());
+        out.at(&PAYLOAD_TYPE_LISTED, subject.at(first)).record(
             if is_sustained {
                 Verdict::Fail
             } else {
                 Verdict::Warn
             },
-            case.at(first),
             detail,
         );
     }
 }
 
 /// Returns the first frames of the streams that belong to dead m-lines.
-fn check_rejected(judge: &mut Judge<'_, '_>, position: usize) -> Vec<u64> {
-    let periods = &judge.scene.periods;
+fn check_rejected(out: &mut Recorder<'_, '_>, position: usize) -> Vec<u64> {
+    let periods = &out.session_media.periods;
     let (period, mut rejected) = (&periods[position], Vec::new());
     let terms = period.terms;
     let is_dead = |index: SectionIndex| {
@@ -196,8 +193,11 @@ fn check_rejected(judge: &mut Judge<'_, '_>, position: usize) -> Vec<u64> {
             .member
             .filter(|member| member.known_by == KnownBy::MidExtension && is_dead(member.section))
             .and(media.line);
-        let (case, lasting) = (judge.case(period, media), period.lasting(&media.activity()));
-        let party = judge.party(case);
+        let (subject, lasting) = (
+            out.subject(period, media),
+            period.lasting(&media.activity()),
+        );
+        let party = subject.party();
         let is_live_media = |line: &Section<'_>| {
             media.line.is_some_and(|live| {
                 live.index != line.index
@@ -211,11 +211,8 @@ fn check_rejected(judge: &mut Judge<'_, '_>, position: usize) -> Vec<u64> {
             .filter(|line| !is_live_media(line))
         else {
             if !period.settled.is_empty() {
-                judge.pass(
-                    &REJECTED_SILENT,
-                    case,
-                    format_args!("{party} sent RTP for live m-lines only."),
-                );
+                out.at(&REJECTED_SILENT, subject)
+                    .pass(format_args!("{party} sent RTP for live m-lines only."));
             }
             continue;
         };
@@ -231,14 +228,14 @@ fn check_rejected(judge: &mut Judge<'_, '_>, position: usize) -> Vec<u64> {
                 Line(Some(line)),
                 Seconds(media.activity().total())
             );
-            judge.report(&REJECTED_SILENT, verdict, case, detail);
+            out.at(&REJECTED_SILENT, subject).record(verdict, detail);
         }
     }
     rejected
 }
 
 fn check_retransmissions<'a>(
-    judge: &mut Judge<'a, '_>,
+    out: &mut Recorder<'a, '_>,
     period: &Period<'a>,
     media: &StreamInPeriod<'a>,
 ) {
@@ -250,8 +247,8 @@ fn check_retransmissions<'a>(
     }) else {
         return;
     };
-    let (case, ssrc) = (judge.case(period, media), media.stream.rtp.ssrc);
-    let party = judge.party(case);
+    let (subject, ssrc) = (out.subject(period, media), media.stream.rtp.ssrc);
+    let party = subject.party();
     let has_own_line = line.payload_types().all(is_rtx);
     let is_original = |other: &&StreamInPeriod<'_>| {
         let is_there = if has_own_line {
@@ -287,10 +284,8 @@ fn check_retransmissions<'a>(
         (true, true) => (Verdict::Pass, "That is the SSRC of the original."),
         (false, false) => (Verdict::Pass, "That is an SSRC of their own."),
     };
-    judge.report(
-        &RTX_SSRC,
+    out.at(&RTX_SSRC, subject).record(
         verdict,
-        case,
         format_args!(
             "{party} sent retransmissions on {} as {}. {finding}",
             Line(media.line),
@@ -300,11 +295,11 @@ fn check_retransmissions<'a>(
 }
 
 /// For a BUNDLE group.
-pub fn check_rate(judge: &mut Judge<'_, '_>) {
+fn check_rate(out: &mut Recorder<'_, '_>) {
     const LEAST_TIME: Duration = Duration::from_secs(5);
     const UDP_AND_IPV4_BYTES: u64 = 28;
     const MARGIN: f64 = 1.5;
-    for ((period, members), sender) in judge
+    for ((period, members), sender) in out
         .periods()
         .flat_map(|period| Side::BOTH.map(|sender| (period, sender)))
     {
@@ -341,8 +336,8 @@ pub fn check_rate(judge: &mut Judge<'_, '_>) {
             })
             .sum();
         let rate = bytes * 8.0 / 1000.0 / time.as_secs_f64();
-        let (case, verdict) = (
-            judge.case(period, first),
+        let (subject, verdict) = (
+            out.subject(period, first),
             if rate > limit as f64 * MARGIN {
                 Verdict::Warn
             } else {
@@ -351,9 +346,9 @@ pub fn check_rate(judge: &mut Judge<'_, '_>) {
         );
         let detail = format_args!(
             "{} sent {rate:.0} kbit/s over {}. The receiver's b=AS total for the group is {limit} kbit/s.",
-            judge.party(case),
+            subject.party(),
             Seconds(time)
         );
-        judge.report(&SUM_RATE, verdict, case, detail);
+        out.at(&SUM_RATE, subject).record(verdict, detail);
     }
 }

@@ -8,15 +8,12 @@ use crate::base::{
 use crate::call::{Call, FoundBy, Member, Negotiated, Session, Stream, Tie};
 use crate::media::{RtcpSource, Run};
 use crate::negotiation::{Exchange, Outcome, Side};
+use crate::rules::limits::STREAM_APPEARANCES;
 use crate::sdp::{CodecKind, Section, Semantics};
 use crate::track::Doubt;
 
 /// After an answer, packets under the old terms are still in flight.
 const SETTLING: Duration = Duration::from_secs(1);
-
-/// Streams times the exchanges that each lived through. Rules compare streams with each other under
-/// every exchange, so this bounds their cost.
-const MAX_APPEARANCES: usize = 8192;
 
 pub struct SessionMedia<'a> {
     pub call: &'a Call,
@@ -54,7 +51,7 @@ pub struct StreamInPeriod<'a> {
 impl<'a> SessionMedia<'a> {
     pub fn new(call: &'a Call, index: SessionIndex) -> Self {
         let session = &call.sessions[index];
-        let mut scene = Self {
+        let mut session_media = Self {
             call,
             session,
             index,
@@ -64,8 +61,8 @@ impl<'a> SessionMedia<'a> {
         let exchanges = &session.dialog.exchanges.raw;
         let (mut next, mut appearances) = (0, 0);
         while let Some(exchange) = exchanges.get(next) {
-            if appearances > MAX_APPEARANCES {
-                scene.is_cut_short = true;
+            if appearances > STREAM_APPEARANCES.max {
+                session_media.is_cut_short = true;
                 break;
             }
             let first = next;
@@ -74,12 +71,12 @@ impl<'a> SessionMedia<'a> {
                 .take_while(|later| changes_nothing(exchange, later))
                 .count();
             if exchange.outcome == Outcome::Completed {
-                let period = scene.period(first, next);
+                let period = session_media.period(first, next);
                 appearances += period.as_ref().map_or(0, |period| period.media.len());
-                scene.periods.extend(period);
+                session_media.periods.extend(period);
             }
         }
-        scene
+        session_media
     }
 
     /// From the exchange `first` until the exchange `next`.

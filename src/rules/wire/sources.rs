@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use smallvec::SmallVec;
 
-use super::judge::{Case, Judge};
+use super::recorder::{Recorder, Subject};
 use super::session_media::{Period, SessionMedia, StreamInPeriod};
 use crate::base::{SectionIndex, Span, Spans, Ssrc, Time};
 use crate::media::RtcpSource;
@@ -18,7 +18,7 @@ pub const LEAST_REPORT_DEADLINE: Duration = Duration::from_secs(15);
 
 /// One SSRC of one m-line, on all the paths that it took.
 pub struct Source<'a> {
-    pub case: Case<'a>,
+    pub subject: Subject<'a>,
     /// Where it first appeared.
     pub media: &'a StreamInPeriod<'a>,
     pub period: &'a Period<'a>,
@@ -44,7 +44,7 @@ pub struct Lapse {
 
 /// The sources of sound and pictures among these streams.
 pub fn gather<'a>(
-    judge: &Judge<'a, '_>,
+    out: &Recorder<'a, '_>,
     streams: impl Iterator<Item = (&'a Period<'a>, &'a StreamInPeriod<'a>)>,
 ) -> SmallVec<[Source<'a>; 4]> {
     let mut sources = SmallVec::<[Source<'a>; 4]>::new();
@@ -56,7 +56,7 @@ pub fn gather<'a>(
             .position(|known| identity(known.media) == identity(media))
             .unwrap_or_else(|| {
                 sources.push(Source {
-                    case: judge.case(period, media),
+                    subject: out.subject(period, media),
                     media,
                     period,
                     appearances: Vec::new(),
@@ -65,9 +65,9 @@ pub fn gather<'a>(
                 sources.len() - 1
             });
         let source = &mut sources[index];
-        source.case.doubt = source.case.doubt.or(period.doubt);
+        source.subject.doubt = source.subject.doubt.or(period.doubt);
         source.appearances.push((period, media));
-        for rtcp in judge.scene.call.rtcp_of(media.stream) {
+        for rtcp in out.session_media.call.rtcp_of(media.stream) {
             if !source.rtcp.iter().any(|known| std::ptr::eq(*known, rtcp)) {
                 source.rtcp.push(rtcp);
             }
@@ -154,15 +154,15 @@ impl<'a> Source<'a> {
     /// Why the lack of an SR in this span proves nothing.
     pub fn excuse(
         &self,
-        judge: &Judge<'_, '_>,
+        out: &Recorder<'_, '_>,
         lapse: &Lapse,
         needed: Duration,
     ) -> Option<&'static str> {
-        let scene = judge.scene;
+        let session_media = out.session_media;
         let seen = [lapse.span]
             .into_iter()
             .collect::<Spans>()
-            .without(&scene.call.capture_drops);
+            .without(&session_media.call.capture_drops);
         if seen.longest() < needed {
             Some(
                 "the capture dropped packets at that time. Narrow the capture filter, or capture to a file",
@@ -170,13 +170,13 @@ impl<'a> Source<'a> {
         } else if self.is_lossy() {
             Some("over 10% of its RTP is missing too. Capture closer to the sender")
         } else if self
-            .session_rtcp(scene)
+            .session_rtcp(session_media)
             .any(|rtcp| rtcp.could_hide_report.overlaps(lapse.span))
         {
             Some(
                 "its sender's RTCP is encrypted or cut short, and long enough to hide one. Test with plain RTP or a=crypto keys, and no snap length",
             )
-        } else if !judge.all_paths && !self.is_rtcp_path_captured(scene) {
+        } else if !out.all_paths && !self.is_rtcp_path_captured(session_media) {
             Some(
                 "no RTCP at all was captured on a port of its own, so a capture filter may hide it. Capture the RTCP ports too, or pass --all-paths",
             )
@@ -186,8 +186,11 @@ impl<'a> Source<'a> {
     }
 
     /// What its sender sent in the same RTP session, under any SSRC.
-    fn session_rtcp(&self, scene: &SessionMedia<'a>) -> impl Iterator<Item = &'a RtcpSource> {
-        scene.rtcp_from(self.media.sender).filter(|rtcp| {
+    fn session_rtcp(
+        &self,
+        session_media: &SessionMedia<'a>,
+    ) -> impl Iterator<Item = &'a RtcpSource> {
+        session_media.rtcp_from(self.media.sender).filter(|rtcp| {
             let (port, is_own) = (rtcp.flow.destination.port, rtcp.ssrc == self.ssrc());
             let leads_there = |media: &StreamInPeriod<'_>| {
                 let named = media
@@ -212,7 +215,7 @@ impl<'a> Source<'a> {
         })
     }
 
-    pub fn is_rtcp_path_captured(&self, scene: &SessionMedia<'_>) -> bool {
+    pub fn is_rtcp_path_captured(&self, session_media: &SessionMedia<'_>) -> bool {
         let flow = self.media.flow();
         let elsewhere = self
             .media
@@ -224,13 +227,13 @@ impl<'a> Source<'a> {
             let ends = [rtcp.flow.source.host, rtcp.flow.destination.host];
             ends.contains(&target)
                 && ends.contains(&flow.source.host)
-                && !scene.carries_rtp(rtcp.flow)
+                && !session_media.carries_rtp(rtcp.flow)
         };
         self.media
             .section()
             .is_some_and(|section| self.period.is_muxed(section))
             || self.sender_reports() > 0
-            || scene
+            || session_media
                 .call
                 .rtcp
                 .iter()

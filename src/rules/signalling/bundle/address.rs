@@ -6,7 +6,7 @@ use crate::rules::signalling::SIGNALLING;
 use crate::rules::signalling::context::{Before, SdpInContext};
 use crate::rules::signalling::recorder::Recorder;
 use crate::rules::signalling::words::{named, quoted};
-use crate::rules::{Rule, Verdict};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{Address, Key, Section, pairs_sharing};
 
 pub static OFFER_ADDRESS: Rule = Rule {
@@ -23,6 +23,7 @@ pub static OFFER_ADDRESS: Rule = Rule {
               5000 ... a=mid:v",
     fix: "In the first offer, give each member a port or mark it `a=bundle-only`. Later, repeat the address \
           of the group.",
+    checks: &[Check::OfferedBundle(check_offered)],
     ..SIGNALLING
 };
 
@@ -47,7 +48,7 @@ fn form_of(bundle: &Bundle<'_>) -> &'static str {
     }
 }
 
-pub fn check_offered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
+fn check_offered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     if bundle.members.len() < 2 {
         return;
     }
@@ -114,10 +115,11 @@ pub static ANSWER_ADDRESS: Rule = Rule {
                   goes on showing the port that it once offered for a line.",
     example: "answer: a=group:BUNDLE a v\n        m=audio 6000 ... a=mid:a\n        m=video 6002 ... a=mid:v",
     fix: "Repeat the address and port of the tagged section, or take the section out of the group line.",
+    checks: &[Check::AnsweredBundle(check_answered)],
     ..SIGNALLING
 };
 
-pub fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
+fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     if bundle.members.len() < 2 {
         return;
     }
@@ -140,7 +142,7 @@ pub fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         };
         out.at(&ANSWER_ADDRESS, second.line()).and(first.line()).record(
             verdict,
-            &format_args!(
+            format_args!(
                 "The answer bundles {} on {ours} with {} on {theirs}. All members must show one address and \
                  port{excuse}.",
                 named(first),
@@ -186,10 +188,11 @@ pub static GROUP_ADDRESS: Rule = Rule {
                   SDP differ in address or port. Placeholders are not compared.",
     example: "a=group:BUNDLE a v  (mid a on port 5000)\na=group:BUNDLE b w  (mid b on port 5000)",
     fix: "Give each group its own port, or make them one group.",
+    checks: &[Check::AllBundles(check_groups)],
     ..SIGNALLING
 };
 
-pub fn check_groups(bundles: &[Bundle<'_>], out: &mut Recorder<'_>) {
+fn check_groups(bundles: &[Bundle<'_>], out: &mut Recorder<'_>) {
     if bundles.len() < 2 {
         return;
     }
@@ -201,7 +204,7 @@ pub fn check_groups(bundles: &[Bundle<'_>], out: &mut Recorder<'_>) {
         .filter_map(|(bundle, tagged)| Some((bundle, tagged, tagged.address()?)))
         .collect();
     for (index, (bundle, tagged, address)) in addressed.iter().enumerate().skip(1) {
-        out.about(bundle.history);
+        out.about(bundle.index);
         match addressed[..index].iter().find(|(.., other)| other == address) {
             Some((_, other, _)) => {
                 out.at(&GROUP_ADDRESS, tagged.line()).and(other.line()).unless_mirrored().fail(format_args!(
@@ -229,10 +232,11 @@ pub static ADDRESS_TYPE: Rule = Rule {
                   default candidate, so mixed types then only warn.",
     example: "mid a: c=IN IP4 192.0.2.10\nmid v: c=IN IP6 2001:db8::10",
     fix: "Use one address family in the `c=` lines of a group, and offer the other through ICE.",
+    checks: &[Check::Bundle(check_types)],
     ..SIGNALLING
 };
 
-pub fn check_types(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
+fn check_types(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     let role = bundle.role();
     let mut first: Option<(Section<'_>, &str)> = None;
     for member in bundle.members_with_ports() {
@@ -272,7 +276,7 @@ pub fn check_types(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             };
             out.at(&ADDRESS_TYPE, connection.line).and(other.line()).record(
                 verdict,
-                &format_args!(
+                format_args!(
                     "The offer bundles {}, which is {other_kind}, with {}, which is {kind}. All members \
                      must have one address type.",
                     named(other),

@@ -3,19 +3,12 @@
 use smallvec::SmallVec;
 
 use super::{Bundle, Item};
-use crate::rules::Rule;
 use crate::rules::signalling::SIGNALLING;
 use crate::rules::signalling::recorder::Recorder;
 use crate::rules::signalling::words::{listed, named};
 use crate::rules::text::lazy;
+use crate::rules::{Check, Rule};
 use crate::sdp::{Category, Key, PayloadTypes, Section, pairs_sharing};
-
-pub fn check(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
-    check_placement(bundle, items, out);
-    check_own(bundle, out);
-    check_ice(bundle, out);
-    check_dtls_role(bundle, out);
-}
 
 pub static PLACEMENT: Rule = Rule {
     name: "bundle-attribute-placement",
@@ -29,13 +22,15 @@ pub static PLACEMENT: Rule = Rule {
     example: "answer: a=group:BUNDLE a v\n        mid a: a=rtcp-mux\n        mid v: a=rtcp-mux",
     fix: "Write these attributes in the tagged section only. Check first that your peers do not expect them \
           everywhere.",
+    checks: &[Check::BundleOfSeveral(check_placement)],
     ..SIGNALLING
 };
 
 /// The media-level ICE attributes that are neither IDENTICAL nor TRANSPORT (RFC 9143 §10).
 const OTHER_ICE_ATTRIBUTES: [&str; 2] = ["ice-mismatch", "ice-pacing"];
 
-fn check_placement(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
+fn check_placement(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
+    let items = &bundle.items;
     let (role, tagged, is_settled) = (bundle.role(), bundle.tagged(), bundle.has_settled_form());
     let must_be_bare =
         |section: Section<'_>| section.index != tagged.index && (is_settled || section.port() == 0);
@@ -119,6 +114,7 @@ pub static OWN_ATTRIBUTES: Rule = Rule {
     example: "mid v: m=video 5000 RTP/AVPF 96, a=rtpmap:96 VP8/90000\nmid w: m=video 5002 RTP/AVPF 96, and \
               no a=rtpmap",
     fix: "Write each section as if it stood alone.",
+    checks: &[Check::BundleOfSeveral(check_own)],
     ..SIGNALLING
 };
 
@@ -203,6 +199,7 @@ pub static ICE_CREDENTIALS: Rule = Rule {
                   Browsers use one set for all sections, so a breach is tolerated.",
     example: "first offer: mid a: a=ice-ufrag:8hhY\n             mid v: a=ice-ufrag:8hhY",
     fix: "Draw new credentials for each section, or mark all but one `a=bundle-only`.",
+    checks: &[Check::BundleOfSeveral(check_ice)],
     ..SIGNALLING
 };
 
@@ -250,6 +247,7 @@ pub static DTLS_ROLE: Rule = Rule {
                   initial offer may differ from section to section.",
     example: "answer: mid a: a=setup:active\n        mid v: a=setup:passive",
     fix: "State the role once, in the tagged section.",
+    checks: &[Check::BundleOfSeveral(check_dtls_role)],
     ..SIGNALLING
 };
 

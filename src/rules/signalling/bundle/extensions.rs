@@ -3,11 +3,11 @@
 use smallvec::SmallVec;
 
 use super::Bundle;
-use crate::rules::Rule;
 use crate::rules::signalling::SIGNALLING;
 use crate::rules::signalling::recorder::Recorder;
 use crate::rules::signalling::words::{named, quoted};
 use crate::rules::text::lazy;
+use crate::rules::{Check, Rule};
 use crate::sdp::{self, Extmap, Key, Section};
 
 pub static MID_EXTENSION: Rule = Rule {
@@ -20,6 +20,7 @@ pub static MID_EXTENSION: Rule = Rule {
                   only the offerer is blamed.",
     example: "a=group:BUNDLE a v\nmid a: a=extmap:1 urn:ietf:params:rtp-hdrext:sdes:mid\nmid v: no such line",
     fix: "Map the extension in every RTP section of the group, under one ID.",
+    checks: &[Check::Bundle(check_mid_extension)],
     ..SIGNALLING
 };
 
@@ -29,7 +30,7 @@ fn maps_mid(section: Section<'_>) -> bool {
         .any(|extmap| extmap.uri.eq_ignore_ascii_case(sdp::MID_EXTENSION))
 }
 
-pub fn check_mid_extension(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
+fn check_mid_extension(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     if bundle.rtp_members().next().is_none() {
         return;
     }
@@ -67,6 +68,7 @@ pub static EXTMAP: Rule = Rule {
     example: "mid a: a=extmap:2 urn:ietf:params:rtp-hdrext:ssrc-audio-level\nmid v: a=extmap:2 \
               urn:ietf:params:rtp-hdrext:toffset",
     fix: "Allocate extension IDs once for the whole group.",
+    checks: &[Check::BundleOfSeveral(check_identifiers)],
     ..SIGNALLING
 };
 
@@ -87,7 +89,7 @@ fn has_same_attributes(ours: &Extmap<'_>, theirs: &Extmap<'_>) -> bool {
         .eq(theirs.attributes.split_ascii_whitespace())
 }
 
-pub fn check_identifiers(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
+fn check_identifiers(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     if bundle
         .rtp_members()
         .filter(|member| member.has_effective(Key::Extmap))

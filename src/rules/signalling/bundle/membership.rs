@@ -3,12 +3,12 @@
 use super::model::earlier_bundle;
 use super::{Bundle, Stage};
 use crate::rules::signalling::SIGNALLING;
-use crate::rules::signalling::context::SdpInContext;
+use crate::rules::signalling::context::{OfferAndAnswer, SdpInContext};
 use crate::rules::signalling::group_lines::earlier_group_with_member;
 use crate::rules::signalling::recorder::Recorder;
 use crate::rules::signalling::reoffer::party_was_replaced;
 use crate::rules::signalling::words::{named, spelt};
-use crate::rules::{Rule, Verdict};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{Key, Section, Semantics};
 
 pub static ONE_GROUP: Rule = Rule {
@@ -20,19 +20,18 @@ pub static ONE_GROUP: Rule = Rule {
                   exchange.",
     example: "a=group:BUNDLE a v\na=group:BUNDLE v d",
     fix: "Merge the groups, or list the section in only one.",
+    checks: &[Check::Offer(check_one_group)],
     ..SIGNALLING
 };
 
-/// Whether the rule holds. An answer can break it only by going beyond its offer, which is reported as that.
-pub fn check_one_group(offer: &SdpInContext<'_>, out: &mut Recorder<'_>) -> bool {
-    let mut holds = true;
-    for (group, history) in offer
+/// An answer can break the rule only by going beyond its offer, which is reported as that.
+fn check_one_group(offer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+    for (group, index) in offer
         .group_lines()
         .filter(|(group, _)| group.semantics == Semantics::Bundle && group.is_usable())
     {
-        out.about(history);
+        out.about(index);
         if let Some((earlier, shared)) = earlier_group_with_member(offer.sdp, group) {
-            holds = false;
             out.at(&ONE_GROUP, group.line).and(earlier.line).fail(format_args!(
                 "The offer lists {} in both {} and {}. A section can be in one BUNDLE group only.",
                 named(shared),
@@ -48,7 +47,6 @@ pub fn check_one_group(offer: &SdpInContext<'_>, out: &mut Recorder<'_>) -> bool
             ),
         );
     }
-    holds
 }
 
 pub static MEMBER_KEPT: Rule = Rule {
@@ -62,6 +60,7 @@ pub static MEMBER_KEPT: Rule = Rule {
     example: "established:  a=group:BUNDLE a v\nsecond offer: a=group:BUNDLE a v\nanswer:       \
               a=group:BUNDLE a, and mid v has port 6002",
     fix: "Keep the section in the group, and move it out with an offer of your own.",
+    checks: &[Check::AnswerToBundle(check_kept)],
     ..SIGNALLING
 };
 
@@ -77,7 +76,16 @@ pub fn verdict_on_change(current: &SdpInContext<'_>) -> (Verdict, &'static str) 
     }
 }
 
-pub fn check_kept(offered: &Bundle<'_>, answer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+fn check_kept(offered: &Bundle<'_>, pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
+    // Beside a group that is void, it is not known which sections the answerer meant to bundle.
+    let mut lines = pair.answer.sdp.groups().iter().zip(&pair.pairing.answers);
+    let has_void_group = lines.any(|(group, relation)| {
+        group.semantics == Semantics::Bundle && !group.is_capability() && !relation.is_accepted()
+    });
+    if has_void_group {
+        return;
+    }
+    let answer = pair.answer;
     let is_established = offered.stage == Stage::Subsequent;
     let knows_bundle = answer
         .sdp
@@ -124,7 +132,7 @@ pub fn check_kept(offered: &Bundle<'_>, answer: &SdpInContext<'_>, out: &mut Rec
         let (verdict, doubt) = verdict_on_change(answer);
         fault.record(
             verdict,
-            &format_args!(
+            format_args!(
                 "The offer has {name} in the established {}, but the answer accepts it outside the group, \
                  on port {port}. Only an offer can move a member out.{doubt}",
                 spelt(offered.group)
@@ -143,10 +151,11 @@ pub static MEMBER_MOVED: Rule = Rule {
     example: "established:  a=group:BUNDLE a v    a=group:BUNDLE b w\nsecond offer: a=group:BUNDLE a v w  \
               a=group:BUNDLE b",
     fix: "Move the section in two offers.",
+    checks: &[Check::OfferedBundle(check_moves)],
     ..SIGNALLING
 };
 
-pub fn check_moves(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
+fn check_moves(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     let mut origins = bundle
         .members
         .iter()
@@ -216,10 +225,12 @@ pub static MOVED_OUT: Rule = Rule {
     example: "offer:  a=group:BUNDLE a v\nanswer: a=group:BUNDLE a\n        m=audio 6000 ... a=mid:a\n        \
          m=video 6000 ... a=mid:v",
     fix: "Give the section its own port and its own keys, or keep it in the group.",
+    checks: &[Check::Bundle(check_moved_out)],
+    hidden_by: &[&MEMBER_KEPT],
     ..SIGNALLING
 };
 
-pub fn check_moved_out(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
+fn check_moved_out(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     let (current, role, tagged) = (bundle.current, bundle.role(), bundle.tagged());
     let Some(former) = bundle.offered.or(bundle.established) else {
         return;
@@ -239,8 +250,7 @@ pub fn check_moved_out(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         .filter(|section| section.port() != 0 && section.bundle().is_none())
         .filter(was_member)
         .peekable();
-    // A section that the answer had no right to move is reported as that.
-    if moved.peek().is_none() || out.has_broken(&MEMBER_KEPT) {
+    if moved.peek().is_none() {
         return;
     }
     for section in moved {
@@ -251,7 +261,7 @@ pub fn check_moved_out(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
                 .citing(reference)
                 .record(
                     verdict,
-                    &format_args!("The {role} moves {name} out of the BUNDLE group, but {what}."),
+                    format_args!("The {role} moves {name} out of the BUNDLE group, but {what}."),
                 );
         };
         if let Some(address) = section

@@ -3,18 +3,26 @@
 use smallvec::SmallVec;
 
 use crate::base::GroupIndex;
-use crate::rules::signalling::context::{Before, SdpInContext};
+use crate::rules::signalling::context::{Before, OfferAndAnswer, SdpInContext};
+use crate::rules::signalling::group_lines::earlier_group_with_member;
+use crate::rules::signalling::recorder::Recorder;
+use crate::rules::{Check, Rule};
 use crate::sdp::{Attribute, Category, Description, Group, Key, Section, Semantics, changes_mid};
 
-pub type Bundles<'a> = SmallVec<[Bundle<'a>; 1]>;
+type Bundles<'a> = SmallVec<[Bundle<'a>; 1]>;
+type Members<'a> = SmallVec<[Section<'a>; 4]>;
+type Items<'a> = SmallVec<[Item<'a>; 8]>;
 
+/// One BUNDLE line of an offer or answer, with its members and its past.
 pub struct Bundle<'a> {
     pub current: &'a SdpInContext<'a>,
     pub group: &'a Group,
     /// An index into the session's groups.
-    pub history: Option<GroupIndex>,
+    pub index: Option<GroupIndex>,
     /// The live members, in tag order.
-    pub members: SmallVec<[Section<'a>; 4]>,
+    pub members: Members<'a>,
+    /// The members' lines that need a check of their category. A lone member has none.
+    pub items: Items<'a>,
     pub stage: Stage,
     /// The line of the offer, if this is an answer.
     pub offered: Option<&'a Group>,
@@ -52,45 +60,102 @@ impl Item<'_> {
 }
 
 impl<'a> Bundle<'a> {
-    pub fn offered(
+    /// A group that belongs to no session and continues no earlier line.
+    pub fn new(
         current: &'a SdpInContext<'a>,
         group: &'a Group,
-        history: Option<GroupIndex>,
+        members: Members<'a>,
+        stage: Stage,
     ) -> Self {
-        let (stage, established) = match current.before {
-            Before::Nothing => (Stage::Initial, None),
-            Before::Unknown => (Stage::Unknown, None),
-            Before::Agreed { offer, answer } => {
-                stage_after(current, group, &offer.sdp, &answer.sdp)
-            }
+        let items = if members.len() > 1 {
+            items_of(&members)
+        } else {
+            Items::new()
         };
         Self {
             current,
             group,
-            history,
-            members: live_members(current, group),
+            index: None,
+            members,
+            items,
             stage,
             offered: None,
-            established,
+            established: None,
         }
     }
 
-    pub fn answered<'o: 'a>(
-        current: &'a SdpInContext<'a>,
-        group: &'a Group,
-        history: Option<GroupIndex>,
-        offered: &Bundle<'o>,
-    ) -> Self {
-        let mut members = live_members(current, group);
-        members.retain(|member| current.offered(*member).is_some_and(Section::is_live));
-        Self {
-            current,
-            group,
-            history,
-            members,
-            stage: offered.stage,
-            offered: Some(offered.group),
-            established: offered.established,
+    /// The BUNDLE groups of an offer. There are none if its mids are void or two groups overlap.
+    pub fn all_offered(offer: &'a SdpInContext<'a>) -> Bundles<'a> {
+        let mut bundles = Bundles::new();
+        if !offer.sdp.identifies_its_lines() {
+            return bundles;
+        }
+        for (group, index) in offer.group_lines() {
+            if group.semantics != Semantics::Bundle || !group.is_usable() {
+                continue;
+            }
+            if earlier_group_with_member(offer.sdp, group).is_some() {
+                return Bundles::new();
+            }
+            let (stage, established) = match offer.before {
+                Before::Nothing => (Stage::Initial, None),
+                Before::Unknown => (Stage::Unknown, None),
+                Before::Agreed {
+                    offer: earlier,
+                    answer,
+                } => stage_after(offer, group, &earlier.sdp, &answer.sdp),
+            };
+            let mut bundle = Self::new(offer, group, live_members(offer, group), stage);
+            bundle.index = index;
+            bundle.established = established;
+            bundles.push(bundle);
+        }
+        bundles
+    }
+
+    /// The offered BUNDLE groups that an answer accepts, as the answer has them.
+    pub fn all_accepted<'o: 'a>(
+        pair: &OfferAndAnswer<'a>,
+        offered_bundles: &[Bundle<'o>],
+    ) -> Bundles<'a> {
+        let answer = pair.answer;
+        let mut bundles = Bundles::new();
+        for (position, relation) in pair.pairing.answers.iter().enumerate() {
+            if relation.is_accepted()
+                && let Some(line) = relation
+                    .offered()
+                    .map(|line| pair.offer.sdp.groups()[line].line)
+                && let Some(offered) = offered_bundles
+                    .iter()
+                    .find(|bundle| bundle.group.line == line)
+            {
+                let group = &answer.sdp.groups()[position];
+                let mut members = live_members(answer, group);
+                members.retain(|member| answer.offered(*member).is_some_and(Section::is_live));
+                let mut bundle = Self::new(answer, group, members, offered.stage);
+                bundle.index = answer.group_indexes[position];
+                bundle.offered = Some(offered.group);
+                bundle.established = offered.established;
+                bundles.push(bundle);
+            }
+        }
+        bundles
+    }
+
+    /// Runs those checks of the rules that apply to this group.
+    pub fn check(&self, rules: &[&Rule], out: &mut Recorder<'_>) {
+        let is_answer = self.current.is_answer();
+        for rule in rules {
+            for check in rule.checks {
+                match check {
+                    _ if out.hides(rule) => {}
+                    Check::OfferedBundle(check) if !is_answer => check(self, out),
+                    Check::AnsweredBundle(check) if is_answer => check(self, out),
+                    Check::Bundle(check) if !self.members.is_empty() => check(self, out),
+                    Check::BundleOfSeveral(check) if self.members.len() > 1 => check(self, out),
+                    _ => {}
+                }
+            }
         }
     }
 
@@ -158,40 +223,41 @@ impl<'a> Bundle<'a> {
             && others.peek().is_some()
             && others.all(|member| is_bare(member) && member.address() == tagged.address())
     }
-
-    /// The lines of the members, without those that are NORMAL, unregistered, or read by payload type.
-    pub fn items(&self) -> SmallVec<[Item<'a>; 8]> {
-        let mut items = SmallVec::new();
-        for section in self.members.iter().copied() {
-            for (key, line) in section.lines_where(|key| {
-                !matches!(
-                    key,
-                    Key::Rtpmap
-                        | Key::Fmtp
-                        | Key::RtcpFeedback
-                        | Key::Extmap
-                        | Key::Ssrc
-                        | Key::Mid
-                        | Key::Field
-                )
-            }) {
-                if let Some(category) = Category::of_line(key, line.name)
-                    .filter(|category| *category != Category::Normal)
-                {
-                    items.push(Item {
-                        section,
-                        key,
-                        line,
-                        category,
-                    });
-                }
-            }
-        }
-        items
-    }
 }
 
-fn live_members<'a>(current: &SdpInContext<'a>, group: &'a Group) -> SmallVec<[Section<'a>; 4]> {
+/// The lines of the members, without those that are NORMAL, unregistered, or read by payload type.
+fn items_of<'a>(members: &[Section<'a>]) -> Items<'a> {
+    let is_read_elsewhere = |key| {
+        matches!(
+            key,
+            Key::Rtpmap
+                | Key::Fmtp
+                | Key::RtcpFeedback
+                | Key::Extmap
+                | Key::Ssrc
+                | Key::Mid
+                | Key::Field
+        )
+    };
+    let mut items = Items::new();
+    for section in members.iter().copied() {
+        for (key, line) in section.lines_where(|key| !is_read_elsewhere(key)) {
+            if let Some(category) = Category::of_line(key, line.name)
+                && category != Category::Normal
+            {
+                items.push(Item {
+                    section,
+                    key,
+                    line,
+                    category,
+                });
+            }
+        }
+    }
+    items
+}
+
+fn live_members<'a>(current: &SdpInContext<'a>, group: &'a Group) -> Members<'a> {
     current
         .sdp
         .members(group)

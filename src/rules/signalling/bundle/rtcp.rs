@@ -1,10 +1,10 @@
 //! RTCP within a BUNDLE group, which always shares the port of RTP.
 
 use super::{Bundle, Stage};
-use crate::rules::Rule;
 use crate::rules::signalling::SIGNALLING;
 use crate::rules::signalling::recorder::Recorder;
 use crate::rules::signalling::words::named;
+use crate::rules::{Check, Rule};
 use crate::sdp::{Key, Section, pairs_sharing};
 
 pub static RTCP_MUX: Rule = Rule {
@@ -18,6 +18,7 @@ pub static RTCP_MUX: Rule = Rule {
                   offerer is blamed.",
     example: "a=group:BUNDLE a v\nm=audio 5000 RTP/AVPF 111\nm=video 5002 RTP/AVPF 96\n(no a=rtcp-mux)",
     fix: "Add `a=rtcp-mux`. RTCP cannot have a port of its own in a bundle.",
+    checks: &[Check::Bundle(check_mux)],
     ..SIGNALLING
 };
 
@@ -25,7 +26,7 @@ fn has_mux(section: Section<'_>) -> bool {
     section.has_effective(Key::RtcpMux)
 }
 
-pub fn check_mux(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
+fn check_mux(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     if bundle.rtp_members().next().is_none() {
         return;
     }
@@ -119,10 +120,11 @@ pub static RTCP_ATTRIBUTE: Rule = Rule {
                   `a=rtcp` in any bundled section. Chromium sends one, so that is tolerated.",
     example: "first offer: mid a: a=rtcp:5001\n             mid v: a=rtcp:5001",
     fix: "Give each member its own fallback port, and leave the attribute out of answers.",
+    checks: &[Check::Bundle(check_attribute)],
     ..SIGNALLING
 };
 
-pub fn check_attribute<'a>(bundle: &Bundle<'a>, out: &mut Recorder<'_>) {
+fn check_attribute<'a>(bundle: &Bundle<'a>, out: &mut Recorder<'_>) {
     if bundle.current.is_answer() {
         match bundle.members.iter().find_map(|member| Some((*member, member.first(Key::Rtcp)?))) {
             Some((member, line)) => {

@@ -6,7 +6,7 @@ use crate::rules::signalling::SIGNALLING;
 use crate::rules::signalling::recorder::Recorder;
 use crate::rules::signalling::words::{named, quoted};
 use crate::rules::text::lazy;
-use crate::rules::{Rule, Verdict};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{Codec, Key, PayloadTypes, Sameness, Section};
 
 pub static PROTOCOL: Rule = Rule {
@@ -18,6 +18,7 @@ pub static PROTOCOL: Rule = Rule {
                   only shows the transport of a default candidate, so a difference in that alone warns.",
     example: "a=group:BUNDLE a v\nm=audio 5000 RTP/AVPF 111\nm=video 5002 RTP/AVP 96",
     fix: "Use one protocol, such as `UDP/TLS/RTP/SAVPF`, on every RTP m-line of the group.",
+    checks: &[Check::BundleOfSeveral(check_protocols)],
     ..SIGNALLING
 };
 
@@ -40,7 +41,7 @@ fn transport_of(section: Section<'_>) -> &'static str {
         .unwrap_or("UDP")
 }
 
-pub fn check_protocols(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
+fn check_protocols(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     let (role, first) = (bundle.role(), bundle.members[0]);
     let first_rtp = bundle.rtp_members().next();
     for member in bundle.members.iter().copied() {
@@ -77,7 +78,7 @@ pub fn check_protocols(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
                 } else {
                     Verdict::Fail
                 },
-                &format_args!(
+                format_args!(
                     "The {role} bundles {} on {} with {} on {}. {rule}.",
                     named(other),
                     quoted(other.protocol()),
@@ -103,6 +104,7 @@ pub static PAYLOAD_TYPE: Rule = Rule {
                   over from the offer.",
     example: "a=group:BUNDLE a v\nmid a: a=rtpmap:96 opus/48000/2\nmid v: a=rtpmap:96 VP8/90000",
     fix: "Allocate payload types once for the whole group, not for each m-line.",
+    checks: &[Check::BundleOfSeveral(check_payload_types)],
     ..SIGNALLING
 };
 
@@ -150,11 +152,24 @@ fn least_alike<'a>(
     compared.min_by_key(|(sameness, ..)| std::cmp::Reverse(*sameness))
 }
 
-/// Returns the payload types that stand for different codecs.
-pub fn check_payload_types(bundle: &Bundle<'_>, out: &mut Recorder<'_>) -> PayloadTypes {
-    let mut clashes = PayloadTypes::default();
+/// The payload types that stand for different codecs, once the rule has been checked.
+pub fn clashing_payload_types(bundle: &Bundle<'_>, out: &Recorder<'_>) -> PayloadTypes {
+    if !out.has_broken(&PAYLOAD_TYPE) {
+        return PayloadTypes::default();
+    }
+    let clashes = |number: &PayloadType| {
+        least_alike(bundle.rtp_members(), *number)
+            .is_some_and(|(sameness, ..)| sameness == Sameness::Differs)
+    };
+    shared_payload_types(bundle.rtp_members())
+        .iter()
+        .filter(clashes)
+        .collect()
+}
+
+fn check_payload_types(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     if bundle.rtp_members().nth(1).is_none() {
-        return clashes;
+        return;
     }
     let role = bundle.role();
     for number in shared_payload_types(bundle.rtp_members()).iter() {
@@ -164,9 +179,7 @@ pub fn check_payload_types(bundle: &Bundle<'_>, out: &mut Recorder<'_>) -> Paylo
             continue;
         };
         let differs = sameness == Sameness::Differs;
-        if differs {
-            clashes.insert(number);
-        }
+
         // The mapping of a payload type cannot change once it has been used (RFC 3264 §8.3.2).
         let peer_sections = bundle.peer_sdp().into_iter().flat_map(|sdp| {
             [first, second]
@@ -193,7 +206,7 @@ pub fn check_payload_types(bundle: &Bundle<'_>, out: &mut Recorder<'_>) -> Paylo
         };
         out.at(&PAYLOAD_TYPE, line(second)).and(line(first)).record(
             if differs { Verdict::Fail } else { Verdict::Warn },
-            &format_args!(
+            format_args!(
                 "In the {role}, payload type {number} is {} but {}. Within a BUNDLE group it must mean one \
                  codec configuration{}.",
                 described(first, by_parameters),
@@ -206,7 +219,6 @@ pub fn check_payload_types(bundle: &Bundle<'_>, out: &mut Recorder<'_>) -> Paylo
         &PAYLOAD_TYPE,
         format_args!("No payload type has two meanings within the group in the {role}."),
     );
-    clashes
 }
 
 fn described(used: Use<'_>, with_parameters: bool) -> impl std::fmt::Display {

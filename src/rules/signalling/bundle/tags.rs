@@ -9,7 +9,7 @@ use crate::rules::signalling::group_lines::{PORT_ZERO, report_dead_members};
 use crate::rules::signalling::mids::mid_line;
 use crate::rules::signalling::recorder::Recorder;
 use crate::rules::signalling::words::{named, quoted};
-use crate::rules::{Rule, Verdict};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{Key, Section, Semantics};
 
 pub static TAGGED_SECTION: Rule = Rule {
@@ -24,10 +24,14 @@ pub static TAGGED_SECTION: Rule = Rule {
     example: "offer:  a=group:BUNDLE a v\nanswer: a=group:BUNDLE v a",
     fix: "In an offer, list first a section that has a port. In an answer, keep the order of the offered \
           tags.",
+    checks: &[
+        Check::OfferedBundle(check_offered),
+        Check::AnsweredBundle(check_answered),
+    ],
     ..SIGNALLING
 };
 
-pub fn check_offered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
+fn check_offered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     let (current, group) = (bundle.current, bundle.group);
     let Some(first) = current.sdp.members(group).next() else {
         return;
@@ -66,10 +70,9 @@ pub fn check_offered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             out,
         );
     }
-    check_lengths(bundle, out);
 }
 
-pub fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
+fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     let (current, group) = (bundle.current, bundle.group);
     report_dead_members(
         current,
@@ -116,7 +119,7 @@ pub fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             if is_rejected {
                 fault.citing("RFC 9143 §7.3.3").record(
                     verdict,
-                    &format_args!(
+                    format_args!(
                         "The answer rejects {wanted}, which the subsequent offer tagged, and keeps other \
                          members. It can only be rejected with all of them.{doubt}"
                     ),
@@ -124,7 +127,7 @@ pub fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             } else {
                 fault.citing("RFC 9143 §7.3").record(
                     verdict,
-                    &format_args!(
+                    format_args!(
                         "The subsequent offer tags {wanted}, but the answer lists {name} first. The \
                          answerer must not change the tagged section.{doubt}"
                     ),
@@ -158,12 +161,19 @@ pub static TAG_LENGTH: Rule = Rule {
                   Only the offerer that chose it is judged, and a longer one only warns.",
     example: "a=group:BUNDLE audio video",
     fix: "Number the sections: 0, 1, 2.",
+    checks: &[Check::OfferedBundle(check_lengths)],
     ..SIGNALLING
 };
 
 const MAX_TAG_BYTES: usize = 3;
 
 fn check_lengths(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
+    // A subsequent offer that tags a disabled section is reported for that alone.
+    let first = bundle.current.sdp.members(bundle.group).next();
+    let is_disabled = |first: Section<'_>| first.port() == 0 && !first.has_bundle_only();
+    if bundle.stage == Stage::Subsequent && first.is_some_and(is_disabled) {
+        return;
+    }
     let is_new = |member: &Section<'_>| {
         bundle.stage == Stage::Initial
             || (bundle.stage == Stage::Subsequent && !bundle.current.was_live(member.index))
@@ -194,10 +204,11 @@ pub static ONLY_USAGE: Rule = Rule {
                   subsequent offers, as RFC 8843 prescribes, is accepted.",
     example: "a=group:BUNDLE a v\nm=video 5002 RTP/AVPF 96\na=mid:v\na=bundle-only",
     fix: "Set the port to 0 and list the mid in the group, or drop the attribute.",
+    checks: &[Check::Sdp(check_only_usage)],
     ..SIGNALLING
 };
 
-pub fn check_only_usage(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+fn check_only_usage(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     let (role, mut applies) = (current.role(), false);
     for section in current.sdp.sections() {
         let Some(attribute) = section.first(Key::BundleOnly) else {
@@ -254,7 +265,7 @@ fn report_left_behind(
             .any(|group| group.semantics == Semantics::Bundle);
     out.at(&PORT_ZERO, line).and(section.line()).citing(reference).record(
         if knows_bundle { Verdict::Fail } else { Verdict::Warn },
-        &format_args!(
+        format_args!(
             "The {} {verb} {}, which is in no BUNDLE group and has port 0, but keeps its a=bundle-only.",
             current.role(),
             named(section)

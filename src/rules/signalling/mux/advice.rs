@@ -3,11 +3,11 @@
 use std::fmt::Display;
 
 use crate::rules::signalling::SIGNALLING;
-use crate::rules::signalling::bundle::{Bundle, Item};
+use crate::rules::signalling::bundle::Bundle;
 use crate::rules::signalling::recorder::Recorder;
 use crate::rules::signalling::words::{listed, named, quoted};
 use crate::rules::text::lazy;
-use crate::rules::{Rule, Verdict};
+use crate::rules::{Check, Rule};
 use crate::sdp::{Category, Key, Registry, Section, first_word};
 
 pub static CAUTION: Rule = Rule {
@@ -21,6 +21,7 @@ pub static CAUTION: Rule = Rule {
     example: "a=group:BUNDLE a v\nmid a: a=des:qos mandatory e2e sendrecv",
     fix: "Leave the section out of the group, or make sure that both ends agree on what the item means for \
           it.",
+    checks: &[Check::BundleOfSeveral(check)],
     ..SIGNALLING
 };
 
@@ -33,6 +34,7 @@ pub static TBD: Rule = Rule {
                   specification may define the use, so this rule only warns.",
     example: "a=group:BUNDLE a f\nmid f: a=floorctrl:c-only",
     fix: "Leave the section out of the group.",
+    checks: &[Check::With(&CAUTION)],
     ..SIGNALLING
 };
 
@@ -45,6 +47,7 @@ pub static SPECIAL: Rule = Rule {
                   `a=rid`, the row is `inconclusive` and names the text to consult.",
     example: "a=group:BUNDLE a v\nmid v: b=TIAS:512000",
     fix: "Check the use by hand against the text that the row names.",
+    checks: &[Check::BundleOfSeveral(check_special)],
     ..SIGNALLING
 };
 
@@ -99,7 +102,8 @@ fn report(
         .warn(format_args!("The {} has {what}. {advice}.", bundle.role()));
 }
 
-pub fn check(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
+fn check(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
+    let items = &bundle.items;
     let (sdp, role) = (bundle.current.sdp, bundle.role());
     for item in items
         .iter()
@@ -213,7 +217,8 @@ fn unusual_values(member: Section<'_>) -> impl Iterator<Item = (u32, &str, Categ
     })
 }
 
-pub fn check_special(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
+fn check_special(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
+    let items = &bundle.items;
     let attributes = items.iter().filter(|item| {
         item.category == Category::Special && item.key != Key::PotentialConfiguration
     });
@@ -248,9 +253,7 @@ pub fn check_special(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder
             )
         })
     });
-    out.at(&SPECIAL, *line).unless_mirrored().record(
-        Verdict::Inconclusive,
-        &format_args!(
+    out.at(&SPECIAL, *line).unless_mirrored().inconclusive(format_args!(
             "The {} bundles items whose multiplexing only their own specifications define. Consult {}.",
             bundle.role(),
             listed(texts)

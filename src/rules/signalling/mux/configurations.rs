@@ -3,14 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 
+use super::{advice, per_payload_type, shared};
 use crate::base::ExchangeIndex;
 use crate::rules::findings::Findings;
 use crate::rules::signalling::SIGNALLING;
-use crate::rules::signalling::bundle::{Bundle, Item, Stage, check_coherence};
+use crate::rules::signalling::bundle::{Bundle, Stage, extensions, rtp};
 use crate::rules::signalling::context::{Before, SdpInContext};
 use crate::rules::signalling::recorder::Recorder;
 use crate::rules::signalling::words::{listed, named};
-use crate::rules::{Finding, Policy, Rule, Verdict};
+use crate::rules::{Check, Finding, Policy, Rule, Verdict};
 use crate::sdp::{
     Category, Description, Key, Positions, Section, configuration_numbers,
     has_overlong_capability_list, with_configuration, with_declared_parameters,
@@ -25,6 +26,7 @@ pub static POTENTIAL_CONFIGURATION: Rule = Rule {
                   numbers of their own, are fine.",
     example: "a=group:BUNDLE a v\nmid a: a=pcfg:1 t=1\nmid v: a=pcfg:2 t=1",
     fix: "Give configurations that belong together the same number in every member.",
+    checks: &[Check::With(&INHERIT)],
     ..SIGNALLING
 };
 
@@ -40,14 +42,26 @@ pub static INHERIT: Rule = Rule {
     example: "a=tcap:1 RTP/SAVPF RTP/SAVP\nmid a: a=pcfg:1 t=1\nmid v: a=pcfg:1 t=2",
     fix: "Make each shared configuration number choose the same protocol and the same shared attributes in \
           every member.",
+    checks: &[Check::BundleOfSeveral(check)],
     ..SIGNALLING
 };
+
+/// The rules that compare members with each other, which hold for a potential configuration too.
+static COMPARING_RULES: &[&Rule] = &[
+    &rtp::PROTOCOL,
+    &extensions::EXTMAP,
+    &rtp::PAYLOAD_TYPE,
+    &per_payload_type::IDENTICAL_PER_PT,
+    &shared::IDENTICAL,
+    &advice::CAUTION,
+];
 
 const MAX_CONFIGURATIONS: usize = 8;
 /// The size of the SDP times the number of its groups, each of which may have to be written out.
 const MAX_EXPANDED_BYTES: usize = 1 << 18;
 
-pub fn check(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
+fn check(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
+    let items = &bundle.items;
     let declared = items
         .iter()
         .find(|item| item.category == Category::Inherit && item.line.name == "cpar");
@@ -68,12 +82,9 @@ pub fn check(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
         || sdp.text().len() * sdp.groups().len() > MAX_EXPANDED_BYTES
         || has_overlong_capability_list(sdp)
     {
-        return out.at(&INHERIT, line).record(
-            Verdict::Inconclusive,
-            &format_args!(
-                "The {role} has too many capabilities to write out, so they were not checked."
-            ),
-        );
+        return out.at(&INHERIT, line).inconclusive(format_args!(
+            "The {role} has too many capabilities to write out, so they were not checked."
+        ));
     }
     let known = incoherences(bundle, sdp);
     for (number, line) in common {
@@ -164,26 +175,14 @@ fn incoherences(bundle: &Bundle<'_>, sdp: &Description) -> Vec<Finding> {
         .iter()
         .filter_map(|member| sdp.section_by_mid(member.mid()?))
         .collect();
-    let written_out = Bundle {
-        current: &current,
-        group: bundle.group,
-        history: None,
-        members,
-        stage: Stage::Subsequent,
-        offered: None,
-        established: None,
-    };
+    let written_out = Bundle::new(&current, bundle.group, members, Stage::Subsequent);
     let mut findings = Findings::new(Policy {
         terse_passes: true,
         ..Policy::default()
     });
-    if written_out.members.len() > 1 {
-        check_coherence(
-            &written_out,
-            &written_out.items(),
-            &mut Recorder::new(&mut findings, ExchangeIndex(0), current.sent),
-        );
-    }
+    let mut out = Recorder::new(&mut findings, ExchangeIndex(0), current.sent);
+    written_out.check(COMPARING_RULES, &mut out);
+    drop(out);
     findings
         .finish()
         .into_iter()

@@ -7,11 +7,11 @@ use smallvec::SmallVec;
 use super::meaning;
 use crate::base::{Map, PayloadType};
 use crate::rules::signalling::SIGNALLING;
-use crate::rules::signalling::bundle::rtp::shared_payload_types;
+use crate::rules::signalling::bundle::rtp::{clashing_payload_types, shared_payload_types};
 use crate::rules::signalling::bundle::{Bundle, Item};
 use crate::rules::signalling::recorder::Recorder;
 use crate::rules::signalling::words::{named, quoted};
-use crate::rules::{Rule, Verdict};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{Category, Key, PayloadTypes, Positions, Section, Semantics, first_word};
 
 pub static IDENTICAL_PER_PT: Rule = Rule {
@@ -27,6 +27,7 @@ pub static IDENTICAL_PER_PT: Rule = Rule {
     example: "mid v: m=video 5000 RTP/AVPF 96, a=framerate:30\nmid w: m=video 5002 RTP/AVPF 96, \
               a=framerate:15",
     fix: "Use the same values, or give each configuration a payload type of its own.",
+    checks: &[Check::BundleOfSeveral(check)],
     ..SIGNALLING
 };
 
@@ -36,15 +37,12 @@ const MAX_FEEDBACK_VALUES: usize = 64;
 /// These name no payload type, and so hold for all those of their section.
 const RATES: [Key; 3] = [Key::PacketTime, Key::MaxPacketTime, Key::FrameRate];
 
-/// `clashes` are the payload types that differ in the codec itself, and have been reported for that.
-pub fn check(
-    bundle: &Bundle<'_>,
-    items: &[Item<'_>],
-    clashes: PayloadTypes,
-    out: &mut Recorder<'_>,
-) {
+fn check(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
+    let items = &bundle.items;
     let role = bundle.role();
     let has_capabilities = check_capabilities(role, items, out);
+    // Payload types that differ in the codec itself have been reported for that.
+    let clashes = clashing_payload_types(bundle, out);
     let shared = shared_payload_types(bundle.rtp_members()).without(clashes);
     if !shared.is_empty() {
         let mut comparison = Comparison {
@@ -99,7 +97,7 @@ impl<'a> Comparison<'a, '_, '_> {
             .unless_mirrored()
             .record(
                 verdict,
-                &format_args!(
+                format_args!(
                     "In the {}, {} and {} share payload type {number}, but {what}.",
                     self.bundle.role(),
                     named(first.0),
@@ -193,7 +191,7 @@ impl<'a> Comparison<'a, '_, '_> {
                     return self
                         .out
                         .at(&IDENTICAL_PER_PT, line.line)
-                        .record(Verdict::Inconclusive, &detail);
+                        .inconclusive(detail);
                 };
                 own.resize(own.len().max(index + 1), PayloadTypes::default());
                 own[index] = own[index].or(types);

@@ -3,12 +3,12 @@
 use smallvec::SmallVec;
 
 use super::meaning;
-use crate::rules::Rule;
 use crate::rules::signalling::SIGNALLING;
 use crate::rules::signalling::bundle::{Bundle, Item};
 use crate::rules::signalling::recorder::Recorder;
 use crate::rules::signalling::words::{listed, named};
 use crate::rules::text::lazy;
+use crate::rules::{Check, Rule};
 use crate::sdp::{Attribute, Category, Key, bundle_bandwidth};
 
 pub static IDENTICAL: Rule = Rule {
@@ -22,10 +22,12 @@ pub static IDENTICAL: Rule = Rule {
                   differ. The tagged section decides in any case, so this rule only warns.",
     example: "answer: mid a: a=multicast-rtcp:42000\n        mid v: a=multicast-rtcp:42002",
     fix: "State the attribute once, in the tagged section.",
+    checks: &[Check::BundleOfSeveral(check_identical)],
     ..SIGNALLING
 };
 
-pub fn check_identical(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
+fn check_identical(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
+    let items = &bundle.items;
     let identical = items
         .iter()
         .filter(|item| item.category == Category::Identical);
@@ -108,10 +110,12 @@ pub static TRANSPORT: Rule = Rule {
                   for them.",
     example: "answer: a=group:BUNDLE a v\n        mid a: no a=crypto\n        mid v: a=crypto:1 ...",
     fix: "Put the keys and credentials in the section that the group line names first.",
+    checks: &[Check::BundleOfSeveral(check_transport)],
     ..SIGNALLING
 };
 
-pub fn check_transport(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
+fn check_transport(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
+    let items = &bundle.items;
     let transport = items
         .iter()
         .filter(|item| item.category == Category::Transport);
@@ -167,10 +171,12 @@ pub static SUM: Rule = Rule {
                   that.",
     example: "session: b=AS:128\nmid a:   b=AS:64\nmid v:   b=AS:256",
     fix: "Raise the session-level value to the sum, or lower those of the members.",
+    checks: &[Check::BundleOfSeveral(check_sums)],
     ..SIGNALLING
 };
 
-pub fn check_sums(bundle: &Bundle<'_>, items: &[Item<'_>], out: &mut Recorder<'_>) {
+fn check_sums(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
+    let items = &bundle.items;
     if !items.iter().any(|item| item.category == Category::Sum) {
         return;
     }

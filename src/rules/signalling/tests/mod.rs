@@ -41,7 +41,7 @@ fn every_rule_has_a_case_that_holds_and_one_that_does_not() {
         .iter()
         .map(|result| result.split(' ').collect())
         .collect();
-    for rule in super::RULES {
+    for rule in super::rules() {
         let has = |holds: bool| {
             results
                 .iter()

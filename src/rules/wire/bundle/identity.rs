@@ -7,16 +7,15 @@ use smallvec::SmallVec;
 use crate::base::{PayloadType, SectionIndex, Spans, Ssrc};
 use crate::negotiation::Side;
 use crate::rules::text::Count;
-use crate::rules::wire::judge::Judge;
+use crate::rules::wire::WIRE;
+use crate::rules::wire::recorder::Recorder;
 use crate::rules::wire::session_media::{Period, StreamInPeriod};
 use crate::rules::wire::words::{Filter, Line, NamedSsrc};
-use crate::rules::{Layer, Rule, Verdict};
-use crate::sdp::{MID_EXTENSION, Section};
+use crate::rules::{Check, Rule, Verdict};
+use crate::sdp::{MID_EXTENSION, Section, Semantics};
 
 pub static STREAM_IDENTIFIED: Rule = Rule {
     name: "bundle-stream-identified",
-    layer: Layer::Wire,
-    is_headline: false,
     reference: "RFC 9143 §9.2",
     summary: "Each bundled RTP stream can be tied to one member",
     requirement: "A receiver finds a stream's member by its MID, its signalled SSRC, or a payload type that only one \
@@ -24,24 +23,24 @@ pub static STREAM_IDENTIFIED: Rule = Rule {
         header extensions are encrypted or cut off, or the capture began after the call.",
     example: "Two video members list the same payload type, and the sender gives neither a MID nor a=ssrc lines.",
     fix: "Send the MID header extension.",
+    checks: &[Check::GroupMedia(Semantics::Bundle, check)],
+    ..WIRE
 };
 
 pub static WIRE_MID: Rule = Rule {
     name: "bundle-wire-mid",
-    layer: Layer::Wire,
-    is_headline: false,
     reference: "RFC 9143 §15",
     summary: "The MID in RTP and RTCP is the mid of a member",
     requirement: "The MID header extension and the MID item of RTCP hold the member's mid, with no terminating zero. Any \
         other value warns. StreamInPeriod that runs ahead of a new answer is let through.",
     example: "The SDP has a=mid:video, and the packets carry the MID \"1\".",
     fix: "Copy the value of a=mid into the packets.",
+    checks: &[Check::With(&STREAM_IDENTIFIED)],
+    ..WIRE
 };
 
 pub static MID_SENT: Rule = Rule {
     name: "bundle-mid-sent",
-    layer: Layer::Wire,
-    is_headline: false,
     reference: "RFC 9143 §15",
     summary: "A bundled stream carries its MID when it starts, in RTP and in RTCP",
     requirement: "A sender should put the MID extension in some of the first packets of each SSRC, and the MID item in \
@@ -49,12 +48,12 @@ pub static MID_SENT: Rule = Rule {
         RTCP that never has the item. Nothing is judged if the extension was not negotiated or cannot be read.",
     example: "The SDP maps the MID extension, and no packet of the audio stream has it.",
     fix: "Send the MID extension until the receiver reports on the stream, and add the MID item to RTCP.",
+    checks: &[Check::With(&STREAM_IDENTIFIED)],
+    ..WIRE
 };
 
 pub static SSRC_ONE_MEMBER: Rule = Rule {
     name: "bundle-ssrc-one-member",
-    layer: Layer::Wire,
-    is_headline: false,
     reference: "RFC 9143 §9.1",
     summary: "One SSRC does not carry the payload types of different members",
     requirement: "Under one exchange, some one member must list all the payload types that an SSRC sends. Changes of \
@@ -62,6 +61,8 @@ pub static SSRC_ONE_MEMBER: Rule = Rule {
         of silence, when an RTCP BYE may have freed it.",
     example: "Audio with payload type 111 and video with payload type 96 are both sent as SSRC 1.",
     fix: "Give each member SSRCs of its own.",
+    checks: &[Check::With(&STREAM_IDENTIFIED)],
+    ..WIRE
 };
 
 /// Fewer are a probe or a keep-alive.
@@ -69,8 +70,8 @@ const LEAST_PACKETS: u64 = 10;
 /// Five RTCP intervals.
 const REUSE_DELAY: Duration = Duration::from_secs(25);
 
-pub fn check(judge: &mut Judge<'_, '_>) {
-    for (period, members) in judge.periods() {
+fn check(out: &mut Recorder<'_, '_>) {
+    for (period, members) in out.periods() {
         let is_on_transport = |media: &StreamInPeriod<'_>| {
             let mut known = Side::BOTH
                 .into_iter()
@@ -90,18 +91,18 @@ pub fn check(judge: &mut Judge<'_, '_>) {
                 |section| members.contains(&section),
             )
         }) {
-            check_identified(judge, period, media);
-            check_mid(judge, period, members, media);
-            check_payload_types(judge, period, members, media);
+            check_identified(out, period, media);
+            check_mid(out, period, members, media);
+            check_payload_types(out, period, members, media);
         }
     }
 }
 
 /// Whether the capture holds the stream's first packets, with their extensions readable.
-fn is_seen_from_start(judge: &Judge<'_, '_>, media: &StreamInPeriod<'_>) -> bool {
+fn is_seen_from_start(out: &Recorder<'_, '_>, media: &StreamInPeriod<'_>) -> bool {
     let stream = &media.stream.rtp;
-    let began_in_capture = judge
-        .scene
+    let began_in_capture = out
+        .session_media
         .session
         .dialog
         .exchanges
@@ -113,29 +114,32 @@ fn is_seen_from_start(judge: &Judge<'_, '_>, media: &StreamInPeriod<'_>) -> bool
     );
     began_in_capture
         && !stream.hides_extension
-        && judge.scene.call.capture_drops.within(start).is_empty()
+        && out
+            .session_media
+            .call
+            .capture_drops
+            .within(start)
+            .is_empty()
 }
 
 fn check_identified<'a>(
-    judge: &mut Judge<'a, '_>,
+    out: &mut Recorder<'a, '_>,
     period: &Period<'a>,
     media: &StreamInPeriod<'a>,
 ) {
-    let (case, stream) = (judge.case(period, media), &media.stream.rtp);
-    let party = judge.party(case);
+    let (subject, stream) = (out.subject(period, media), &media.stream.rtp);
+    let party = subject.party();
     if media.member.is_some() {
-        return judge.pass(
-            &STREAM_IDENTIFIED,
-            case,
-            format_args!("Each stream of {party} could be tied to one member."),
-        );
+        return out.at(&STREAM_IDENTIFIED, subject).pass(format_args!(
+            "Each stream of {party} could be tied to one member."
+        ));
     }
     let packets: u64 = media
         .payload_types()
         .map(|number| media.packets_in(number, &period.settled))
         .sum();
     if packets >= LEAST_PACKETS && stream.ssrc != Ssrc(0) {
-        let (verdict, meaning) = match is_seen_from_start(judge, media) {
+        let (verdict, meaning) = match is_seen_from_start(out, media) {
             true => (Verdict::Warn, "A receiver discards it."),
             false => (
                 Verdict::Inconclusive,
@@ -146,25 +150,25 @@ fn check_identified<'a>(
         let detail = format_args!(
             "{party} sent {packets} as {ssrc}, which no MID, a=ssrc line or payload type ties to one member. {meaning}"
         );
-        judge.report(&STREAM_IDENTIFIED, verdict, case, detail);
+        out.at(&STREAM_IDENTIFIED, subject).record(verdict, detail);
     }
 }
 
 fn check_mid<'a>(
-    judge: &mut Judge<'a, '_>,
+    out: &mut Recorder<'a, '_>,
     period: &Period<'a>,
     members: &[SectionIndex],
     media: &StreamInPeriod<'a>,
 ) {
-    let (case, stream) = (judge.case(period, media), &media.stream.rtp);
-    let (party, ssrc) = (judge.party(case), NamedSsrc(stream.ssrc));
+    let (subject, stream) = (out.subject(period, media), &media.stream.rtp);
+    let (party, ssrc) = (subject.party(), NamedSsrc(stream.ssrc));
     let is_tag = |value: &str| {
         period.terms.sdp[media.sender]
             .section_by_mid(value)
             .is_some_and(|line| members.contains(&line.index))
     };
     let in_rtp = period.terms.mid_of(stream, media.sender, period.span);
-    let rtcp = || judge.scene.call.rtcp_of(media.stream);
+    let rtcp = || out.session_media.call.rtcp_of(media.stream);
     let in_rtcp = rtcp().find_map(|rtcp| Some((rtcp.mid.as_ref()?, rtcp.first)));
     let readable_reports = rtcp()
         .filter(|rtcp| rtcp.opaque.count == 0 && !rtcp.cnames.is_empty())
@@ -174,22 +178,15 @@ fn check_mid<'a>(
         .filter(|mid| mid.last >= period.span.start)
         .map(|mid| (&mid.value, mid.first));
     for (value, stamp) in current.into_iter().chain(in_rtcp) {
-        let case = case.at(stamp).shown_by(Filter::Frame(stamp.frame));
+        let subject = subject.at(stamp).shown_by(Filter::Frame(stamp.frame));
         if is_tag(value) {
-            judge.pass(
-                &WIRE_MID,
-                case,
-                format_args!("The MIDs that {party} sent are mids of the group."),
-            );
+            out.at(&WIRE_MID, subject).pass(format_args!(
+                "The MIDs that {party} sent are mids of the group."
+            ));
         } else if !media.activity().during(&period.settled).is_empty() {
-            judge.report(
-                &WIRE_MID,
-                Verdict::Warn,
-                case,
-                format_args!(
-                    "{party} sent the MID {value:?} for {ssrc}, which is not a mid of the group."
-                ),
-            );
+            out.at(&WIRE_MID, subject).warn(format_args!(
+                "{party} sent the MID {value:?} for {ssrc}, which is not a mid of the group."
+            ));
         }
     }
 
@@ -207,8 +204,7 @@ fn check_mid<'a>(
     };
     // The SSRC may have started on another path, or before the line was bundled.
     let has_ever_had_mid = || {
-        judge
-            .scene
+        out.session_media
             .call
             .streams
             .iter()
@@ -220,36 +216,33 @@ fn check_mid<'a>(
                 "{party} sent the MID of {} in RTP, and never in RTCP.",
                 Line(media.line)
             );
-            judge.report(&MID_SENT, Verdict::Warn, case, detail);
+            out.at(&MID_SENT, subject).warn(detail);
         } else {
-            judge.pass(
-                &MID_SENT,
-                case,
-                format_args!("{party} sent the MID of each stream."),
-            );
+            out.at(&MID_SENT, subject)
+                .pass(format_args!("{party} sent the MID of each stream."));
         }
     } else if stream.packets >= LEAST_PACKETS
         && is_negotiated()
         && media.is_primary()
-        && is_seen_from_start(judge, media)
+        && is_seen_from_start(out, media)
     {
         let detail = format_args!(
             "{party} sent {} of {}, {ssrc}, and none with the MID extension.",
             Count(stream.packets, "packet"),
             Line(media.line)
         );
-        judge.report(&MID_SENT, Verdict::Warn, case, detail);
+        out.at(&MID_SENT, subject).warn(detail);
     }
 }
 
 fn check_payload_types<'a>(
-    judge: &mut Judge<'a, '_>,
+    out: &mut Recorder<'a, '_>,
     period: &Period<'a>,
     members: &[SectionIndex],
     media: &StreamInPeriod<'a>,
 ) {
-    let case = judge.case(period, media);
-    let party = judge.party(case);
+    let subject = out.subject(period, media);
+    let party = subject.party();
     let lines = || {
         members
             .iter()
@@ -279,13 +272,11 @@ fn check_payload_types<'a>(
                 "{party} sent payload type {a} of {first} and payload type {b} of {second} as one {}.",
                 NamedSsrc(media.stream.rtp.ssrc)
             );
-            judge.report(&SSRC_ONE_MEMBER, Verdict::Fail, case, detail);
+            out.at(&SSRC_ONE_MEMBER, subject).fail(detail);
         }
-        None if media.member.is_some() => judge.pass(
-            &SSRC_ONE_MEMBER,
-            case,
-            format_args!("Each SSRC of {party} kept to the payload types of one member."),
-        ),
+        None if media.member.is_some() => out.at(&SSRC_ONE_MEMBER, subject).pass(format_args!(
+            "Each SSRC of {party} kept to the payload types of one member."
+        )),
         None => {}
     }
 }

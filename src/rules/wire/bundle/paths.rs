@@ -4,15 +4,15 @@ use crate::base::SectionIndex;
 use crate::negotiation::Side;
 use crate::rules::text::Count;
 use crate::rules::wire::SUSTAINED;
-use crate::rules::wire::judge::Judge;
+use crate::rules::wire::WIRE;
+use crate::rules::wire::recorder::Recorder;
 use crate::rules::wire::session_media::Period;
 use crate::rules::wire::words::{Filter, Line};
-use crate::rules::{Layer, Rule, Verdict};
+use crate::rules::{Check, Rule, Verdict};
+use crate::sdp::Semantics;
 
 pub static SYMMETRIC: Rule = Rule {
     name: "bundle-symmetric",
-    layer: Layer::Wire,
-    is_headline: false,
     reference: "RFC 9143 §9.1",
     summary: "Bundled RTP is sent from the port on which it is received",
     requirement: "The two directions of a BUNDLE transport must be each other's reverse. It fails when two hosts \
@@ -21,12 +21,13 @@ pub static SYMMETRIC: Rule = Rule {
         as across a NAT or a relay, are inconclusive.",
     example: "A device receives the group on port 5000 and sends it from port 41000.",
     fix: "Use one socket to send and to receive.",
+    checks: &[Check::GroupMedia(Semantics::Bundle, check)],
+    hidden_by: &[&super::transport::ONE_TRANSPORT],
+    ..WIRE
 };
 
 pub static RTCP_MUXED: Rule = Rule {
     name: "bundle-rtcp-muxed",
-    layer: Layer::Wire,
-    is_headline: false,
     reference: "RFC 9143 §9.3",
     summary: "The RTCP of a BUNDLE group shares the 5-tuple of its RTP",
     requirement: "Once the answer has bundled the members, their RTCP must go where their RTP goes. Repeated RTCP of a \
@@ -34,19 +35,21 @@ pub static RTCP_MUXED: Rule = Rule {
         out, or on a 5-tuple that the media used at another time is let through.",
     example: "RTP goes to port 5000, and its sender reports to port 5001.",
     fix: "Multiplex RTCP with RTP for every bundled member.",
+    checks: &[Check::With(&SYMMETRIC)],
+    ..WIRE
 };
 
-pub fn check(judge: &mut Judge<'_, '_>) {
-    for (period, members) in judge.periods() {
-        check_symmetry(judge, period, members);
+fn check(out: &mut Recorder<'_, '_>) {
+    for (period, members) in out.periods() {
+        check_symmetry(out, period, members);
         Side::BOTH
             .into_iter()
-            .for_each(|sender| check_rtcp(judge, period, members, sender));
+            .for_each(|sender| check_rtcp(out, period, members, sender));
     }
 }
 
 fn check_symmetry<'a>(
-    judge: &mut Judge<'a, '_>,
+    out: &mut Recorder<'a, '_>,
     period: &'a Period<'a>,
     members: &'a [SectionIndex],
 ) {
@@ -56,16 +59,12 @@ fn check_symmetry<'a>(
     if let Some((there, back)) = pairs.find(|(there, back)| there.flow() == back.flow().reversed())
     {
         for media in [there, back] {
-            let case = judge.case(period, media);
-            judge.pass(
-                &SYMMETRIC,
-                case,
-                format_args!(
-                    "{} sent and received the group at {}.",
-                    judge.party(case),
-                    media.flow().source
-                ),
-            );
+            let subject = out.subject(period, media);
+            out.at(&SYMMETRIC, subject).pass(format_args!(
+                "{} sent and received the group at {}.",
+                subject.party(),
+                media.flow().source
+            ));
         }
         return;
     }
@@ -101,23 +100,21 @@ fn check_symmetry<'a>(
                 "Bundled media must be sent from the port on which it is received.",
             ),
         };
-        let case = judge
-            .case(period, own)
+        let subject = out
+            .subject(period, own)
             .shown_by(Filter::Streams(&own.stream.rtp, &peer.stream.rtp));
-        judge.report(
-            &SYMMETRIC,
+        out.at(&SYMMETRIC, subject).record(
             verdict,
-            case,
             format_args!(
                 "{} sent the group from {sends_from} and received it at {receives_at}. {meaning}",
-                judge.party(case)
+                subject.party()
             ),
         );
     }
 }
 
 fn check_rtcp<'a>(
-    judge: &mut Judge<'a, '_>,
+    out: &mut Recorder<'a, '_>,
     period: &'a Period<'a>,
     members: &'a [SectionIndex],
     sender: Side,
@@ -127,22 +124,21 @@ fn check_rtcp<'a>(
         .sent_on(sender, members)
         .filter(|media| !media.stream.rtcp.is_empty() && period.is_muxed(members[0]))
     {
-        let (case, rtp) = (judge.case(period, media), media.flow());
-        let party = judge.party(case);
-        for rtcp in judge
-            .scene
+        let (subject, rtp) = (out.subject(period, media), media.flow());
+        let party = subject.party();
+        for rtcp in out
+            .session_media
             .call
             .rtcp_of(media.stream)
             .filter(|rtcp| rtcp.span().overlap(period.span).is_some())
         {
             let is_same_hosts = (rtcp.flow.source.host, rtcp.flow.destination.host)
                 == (rtp.source.host, rtp.destination.host);
-            if judge.scene.carries_rtp(rtcp.flow) {
-                judge.pass(
-                    &RTCP_MUXED,
-                    case.at(rtcp.first),
-                    format_args!("{party} sent its RTCP on the 5-tuple of its RTP."),
-                );
+            if out.session_media.carries_rtp(rtcp.flow) {
+                out.at(&RTCP_MUXED, subject.at(rtcp.first))
+                    .pass(format_args!(
+                        "{party} sent its RTCP on the 5-tuple of its RTP."
+                    ));
             } else if is_same_hosts
                 && rtcp.datagrams() >= 2
                 && period.settled.within(rtcp.span()).total() >= SUSTAINED
@@ -158,12 +154,11 @@ fn check_rtcp<'a>(
                     Line(media.line),
                     rtcp.flow
                 );
-                judge.report(
+                out.at(
                     &RTCP_MUXED,
-                    verdict,
-                    case.at(rtcp.first).shown_by(Filter::Flow(rtcp.flow)),
-                    detail,
-                );
+                    subject.at(rtcp.first).shown_by(Filter::Flow(rtcp.flow)),
+                )
+                .record(verdict, detail);
             }
         }
     }

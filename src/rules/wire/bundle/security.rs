@@ -3,16 +3,15 @@
 use crate::base::{Flow, SectionIndex, Span, Stamp};
 use crate::media::{Handshake, Keys};
 use crate::negotiation::Side;
-use crate::rules::wire::judge::Judge;
+use crate::rules::wire::WIRE;
+use crate::rules::wire::recorder::Recorder;
 use crate::rules::wire::session_media::Period;
 use crate::rules::wire::words::{Filter, Line};
-use crate::rules::{Layer, Rule, Verdict};
-use crate::sdp::Section;
+use crate::rules::{Check, Rule};
+use crate::sdp::{Section, Semantics};
 
 pub static ONE_ASSOCIATION: Rule = Rule {
     name: "bundle-dtls-association",
-    layer: Layer::Wire,
-    is_headline: false,
     reference: "RFC 9143 §11",
     summary: "A BUNDLE group runs one DTLS handshake",
     requirement: "The members share one DTLS association. Two answered handshakes with different client randoms, on \
@@ -20,24 +19,25 @@ pub static ONE_ASSOCIATION: Rule = Rule {
         pairs, and a new association after a new exchange are let through.",
     example: "The answerer bundles audio and video, and starts a handshake for each.",
     fix: "Close the transports of the other members once the answer has bundled them.",
+    checks: &[Check::GroupMedia(Semantics::Bundle, check)],
+    hidden_by: &[&super::transport::ONE_TRANSPORT],
+    ..WIRE
 };
 
 pub static USE_SRTP: Rule = Rule {
     name: "bundle-dtls-srtp",
-    layer: Layer::Wire,
-    is_headline: false,
     reference: "RFC 9143 §11",
     summary: "The DTLS client of a group with SRTP members offers the use_srtp extension",
     requirement: "If a group has a DTLS-SRTP member, the ClientHello on its transport must have use_srtp, whichever \
         section is tagged. A group with only data channels is not judged, nor is a hello that was not captured whole.",
     example: "A data channel is tagged, and the handshake is made as if it were alone, so no SRTP keys result.",
     fix: "Offer use_srtp in every handshake of a BUNDLE transport.",
+    checks: &[Check::With(&ONE_ASSOCIATION)],
+    ..WIRE
 };
 
 pub static TRANSPORT_USED: Rule = Rule {
     name: "mux-transport-used",
-    layer: Layer::Wire,
-    is_headline: false,
     reference: "RFC 8859 §4.5",
     summary: "The ICE username, DTLS role and SRTP key in use are those of the tagged section",
     requirement: "Attributes of the TRANSPORT category may differ between members, and those of the tagged section \
@@ -45,21 +45,23 @@ pub static TRANSPORT_USED: Rule = Rule {
         the SRTCP match only another member's. Certificates are not compared.",
     example: "Audio is tagged, and the SRTCP of the video member is protected with the a=crypto key of the video section.",
     fix: "Take all transport parameters from the tagged section.",
+    checks: &[Check::With(&ONE_ASSOCIATION)],
+    ..WIRE
 };
 
-pub fn check(judge: &mut Judge<'_, '_>) {
-    let call = judge.scene.call;
+fn check(out: &mut Recorder<'_, '_>) {
+    let call = out.session_media.call;
     let has_evidence = !call.handshakes.is_empty()
         || !call.ice_checks.is_empty()
         || call
             .rtcp
             .iter()
             .any(|reporter| reporter.source.key.is_some());
-    for (period, members) in judge.periods().filter(|_| has_evidence) {
-        check_handshakes(judge, period, members);
+    for (period, members) in out.periods().filter(|_| has_evidence) {
+        check_handshakes(out, period, members);
         Side::BOTH
             .into_iter()
-            .for_each(|side| check_credentials(judge, period, members, side));
+            .for_each(|side| check_credentials(out, period, members, side));
     }
 }
 
@@ -76,13 +78,13 @@ fn source_of(period: &Period<'_>, members: &[SectionIndex], flow: Flow) -> Optio
 }
 
 fn check_handshakes<'a>(
-    judge: &mut Judge<'a, '_>,
+    out: &mut Recorder<'a, '_>,
     period: &'a Period<'a>,
     members: &'a [SectionIndex],
 ) {
     // A handshake can reach the capture before the answer that started it.
     let span = Span::new(
-        judge.scene.session.dialog.exchanges[period.terms.exchange]
+        out.session_media.session.dialog.exchanges[period.terms.exchange]
             .start
             .time,
         period.span.end,
@@ -100,8 +102,8 @@ fn check_handshakes<'a>(
         };
         source_of(period, members, handshake.flow).or_else(|| Side::BOTH.into_iter().find(is_named))
     };
-    let in_period = judge
-        .scene
+    let in_period = out
+        .session_media
         .call
         .handshakes
         .iter()
@@ -111,11 +113,11 @@ fn check_handshakes<'a>(
         .collect();
     let has_srtp = lines(Side::Caller).any(|line| line.is_rtp() && line.protocol().contains("TLS"));
     for (position, (handshake, client)) in handshakes.iter().copied().enumerate() {
-        let case = judge.case_of_side(period, client, handshake.stamp);
-        let party = judge.party(case);
+        let subject = out.subject_of_side(period, client, handshake.stamp);
+        let party = subject.party();
         match handshake.offers_srtp.filter(|_| has_srtp) {
-            Some(true) => judge.pass(&USE_SRTP, case, format_args!("The ClientHello of {party} has the use_srtp extension.")),
-            Some(false) => _ = judge.report(&USE_SRTP, Verdict::Fail, case, format_args!("The ClientHello of {party} lacks the use_srtp extension, although the group has DTLS-SRTP members.")),
+            Some(true) => out.at(&USE_SRTP, subject).pass(format_args!("The ClientHello of {party} has the use_srtp extension.")),
+            Some(false) => out.at(&USE_SRTP, subject).fail(format_args!("The ClientHello of {party} lacks the use_srtp extension, although the group has DTLS-SRTP members.")),
             None => {}
         }
         if !handshake.is_answered {
@@ -130,23 +132,18 @@ fn check_handshakes<'a>(
                     "{party} ran a DTLS handshake on {}, beside the one on {}.",
                     handshake.flow, other.flow
                 );
-                judge.report(
+                out.at(
                     &ONE_ASSOCIATION,
-                    Verdict::Warn,
-                    case.shown_by(Filter::Frames(other.stamp.frame, handshake.stamp.frame)),
-                    detail,
-                );
+                    subject.shown_by(Filter::Frames(other.stamp.frame, handshake.stamp.frame)),
+                )
+                .warn(detail);
             }
-            None => judge.pass(
-                &ONE_ASSOCIATION,
-                case,
-                format_args!(
-                    "{party} ran one DTLS handshake for the group, on {}.",
-                    handshake.flow
-                ),
-            ),
+            None => out.at(&ONE_ASSOCIATION, subject).pass(format_args!(
+                "{party} ran one DTLS handshake for the group, on {}.",
+                handshake.flow
+            )),
         }
-        let answerer = judge.scene.session.dialog.exchanges[period.terms.exchange]
+        let answerer = out.session_media.session.dialog.exchanges[period.terms.exchange]
             .offerer
             .other();
         let role = if client == answerer {
@@ -159,7 +156,7 @@ fn check_handshakes<'a>(
                 .is_some_and(|setup| setup.value.eq_ignore_ascii_case(role))
         };
         compare(
-            judge,
+            out,
             period,
             members,
             (answerer, handshake.stamp),
@@ -170,13 +167,13 @@ fn check_handshakes<'a>(
 }
 
 fn check_credentials<'a>(
-    judge: &mut Judge<'a, '_>,
+    out: &mut Recorder<'a, '_>,
     period: &'a Period<'a>,
     members: &'a [SectionIndex],
     side: Side,
 ) {
-    let call = judge.scene.call;
-    let offered_at = judge.scene.session.dialog.exchanges[period.terms.exchange]
+    let call = out.session_media.call;
+    let offered_at = out.session_media.session.dialog.exchanges[period.terms.exchange]
         .start
         .time;
     let is_lasting = |flow: Flow| {
@@ -194,7 +191,7 @@ fn check_credentials<'a>(
                 .is_some_and(|ufrag| ufrag.value == check.sender)
         };
         compare(
-            judge,
+            out,
             period,
             members,
             (side, check.stamp),
@@ -212,7 +209,7 @@ fn check_credentials<'a>(
                     .any(|crypto| Keys::fingerprint(crypto.value) == key)
             };
             compare(
-                judge,
+                out,
                 period,
                 members,
                 (side, rtcp.first),
@@ -225,7 +222,7 @@ fn check_credentials<'a>(
 
 /// Finds the section of the side's SDP that the value in use comes from.
 fn compare<'a>(
-    judge: &mut Judge<'a, '_>,
+    out: &mut Recorder<'a, '_>,
     period: &Period<'a>,
     members: &[SectionIndex],
     (side, stamp): (Side, Stamp),
@@ -235,27 +232,25 @@ fn compare<'a>(
     let mut lines = members
         .iter()
         .filter_map(|index| period.terms.section(side, *index));
-    let (tagged, case) = (
+    let (tagged, subject) = (
         lines.clone().next(),
-        judge.case_of_side(period, side, stamp),
+        out.subject_of_side(period, side, stamp),
     );
-    let party = judge.party(case);
+    let party = subject.party();
     match lines.find(|line| has_value(*line)) {
-        Some(line) if line.index == members[0] => judge.pass(
-            &TRANSPORT_USED,
-            case,
-            format_args!(
+        Some(line) if line.index == members[0] => {
+            out.at(&TRANSPORT_USED, subject).pass(format_args!(
                 "{party} used the {what} of the tagged section, {}.",
                 Line(tagged)
-            ),
-        ),
+            ))
+        }
         Some(line) => {
             let detail = format_args!(
                 "{party} used the {what} of {}, although {} is tagged and its values govern.",
                 Line(Some(line)),
                 Line(tagged)
             );
-            judge.report(&TRANSPORT_USED, Verdict::Warn, case, detail);
+            out.at(&TRANSPORT_USED, subject).warn(detail);
         }
         None => {}
     }

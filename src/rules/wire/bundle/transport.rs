@@ -7,16 +7,15 @@ use smallvec::SmallVec;
 use crate::base::{Flow, SectionIndex, Spans};
 use crate::negotiation::Side;
 use crate::rules::wire::SUSTAINED;
-use crate::rules::wire::judge::{Judge, NO_MEDIA};
+use crate::rules::wire::WIRE;
+use crate::rules::wire::recorder::{NO_MEDIA, Recorder};
 use crate::rules::wire::session_media::{Period, StreamInPeriod};
 use crate::rules::wire::words::{Filter, Line, List, Seconds};
-use crate::rules::{Layer, Rule, Verdict};
-use crate::sdp::Section;
+use crate::rules::{Check, Rule, Verdict};
+use crate::sdp::{Section, Semantics};
 
 pub static ONE_TRANSPORT: Rule = Rule {
     name: "bundle-one-transport",
-    layer: Layer::Wire,
-    is_headline: true,
     reference: "RFC 9143 §2, §7.4",
     summary: "All members of a BUNDLE group are sent on one 5-tuple",
     requirement: "Streams are tied to members by the MID header extension, then by signalled SSRC, then by payload \
@@ -26,6 +25,10 @@ pub static ONE_TRANSPORT: Rule = Rule {
         nor does media seen on both sides of a NAT or a TURN relay.",
     example: "The answer has a=group:BUNDLE 0 1, and then audio goes to port 5000 and video to port 5002.",
     fix: "Send every member on the transport of the tagged section, or leave the group out of the answer.",
+    checks: &[Check::GroupMedia(Semantics::Bundle, check)],
+    is_headline: true,
+    headline: Some(&Semantics::Bundle),
+    ..WIRE
 };
 
 /// Members need not move to a new 5-tuple in the same instant.
@@ -33,37 +36,34 @@ const MOVING: Duration = Duration::from_secs(1);
 /// Each member is compared with this many others, which keeps the cost linear.
 const ANCHORS: usize = 4;
 
-/// Returns whether the group is split, which is then the cause of any other odd transport.
-pub fn check(judge: &mut Judge<'_, '_>) -> bool {
-    let (mut is_split, mut was_judged) = (false, false);
+fn check(out: &mut Recorder<'_, '_>) {
+    let mut was_judged = false;
     for sender in Side::BOTH {
         let (mut lone, mut has_verdict) = (None, false);
-        for (period, members) in judge.periods() {
-            match check_sender(judge, period, members, sender) {
+        for (period, members) in out.periods() {
+            match check_sender(out, period, members, sender) {
                 Seen::Nothing => {}
                 Seen::TooLittle(media) => lone = lone.or(Some((period, media))),
                 Seen::Judged => has_verdict = true,
-                Seen::Split => (has_verdict, is_split) = (true, true),
             }
         }
         if let Some((period, media)) = lone.filter(|_| !has_verdict) {
-            let case = judge.case(period, media);
+            let subject = out.subject(period, media);
             let detail = format_args!(
                 "{} sent {} on {}, and no other member on that 5-tuple. Send every member for at least 5 s, and capture with no filter on ports.",
-                judge.party(case),
+                subject.party(),
                 Line(media.line),
                 media.flow()
             );
-            judge.report(&ONE_TRANSPORT, Verdict::Inconclusive, case, detail);
+            out.at(&ONE_TRANSPORT, subject).inconclusive(detail);
         }
         was_judged |= has_verdict || lone.is_some();
     }
-    judge.close_headline(&ONE_TRANSPORT, was_judged, why_unjudged(judge));
-    is_split
+    out.close_headline(&ONE_TRANSPORT, was_judged, why_unjudged(out));
 }
 
-fn why_unjudged(judge: &Judge<'_, '_>) -> &'static str {
-    let mut lines = (judge.periods())
+fn why_unjudged(out: &Recorder<'_, '_>) -> &'static str {
+    let mut lines = (out.periods())
         .flat_map(|(period, members)| {
             members
                 .iter()
@@ -72,7 +72,7 @@ fn why_unjudged(judge: &Judge<'_, '_>) -> &'static str {
         .peekable();
     if lines.peek().is_some() && !lines.any(Section::is_rtp) {
         "No member of the group carries RTP, and only RTP is checked on the wire."
-    } else if judge
+    } else if out
         .periods()
         .any(|(period, _)| period.media.iter().any(|media| media.member.is_none()))
     {
@@ -86,11 +86,10 @@ enum Seen<'a> {
     Nothing,
     TooLittle(&'a StreamInPeriod<'a>),
     Judged,
-    Split,
 }
 
 fn check_sender<'a>(
-    judge: &mut Judge<'a, '_>,
+    out: &mut Recorder<'a, '_>,
     period: &'a Period<'a>,
     members: &'a [SectionIndex],
     sender: Side,
@@ -109,17 +108,16 @@ fn check_sender<'a>(
             .enumerate()
             .take(ANCHORS)
             .flat_map(|(position, a)| sending[position + 1..].iter().map(move |b| (*a, *b)));
-        match pairs
-            .filter_map(|(a, b)| check_pair(judge, period, a, b))
+        if pairs
+            .filter_map(|(a, b)| check_pair(out, period, a, b))
             .max()
+            .is_some()
         {
-            Some(Verdict::Fail) => return Seen::Split,
-            Some(_) => return Seen::Judged,
-            None => {}
+            return Seen::Judged;
         }
     }
-    if check_tagged_address(judge, period, members, &streams) {
-        return Seen::Split;
+    if check_tagged_address(out, period, members, &streams) {
+        return Seen::Judged;
     }
     let is_elsewhere = |media: &&StreamInPeriod<'_>| {
         media.sender == sender
@@ -132,13 +130,13 @@ fn check_sender<'a>(
         .filter(is_elsewhere)
         .find(|media| period.lasting(&media.activity()) >= SUSTAINED)
     {
-        let case = judge.case(period, unknown);
+        let subject = out.subject(period, unknown);
         let detail = format_args!(
             "{} also sent RTP on {}, which cannot be tied to an m-line. Capture from the start of the call.",
-            judge.party(case),
+            subject.party(),
             unknown.flow()
         );
-        judge.report(&ONE_TRANSPORT, Verdict::Inconclusive, case, detail);
+        out.at(&ONE_TRANSPORT, subject).inconclusive(detail);
         return Seen::Judged;
     }
 
@@ -179,22 +177,21 @@ fn check_sender<'a>(
     if !is_shown {
         return Seen::TooLittle(first);
     }
-    let (case, flow) = (
-        judge.case(period, first),
+    let (subject, flow) = (
+        out.subject(period, first),
         busiest.map_or(first.flow(), |media| media.flow()),
     );
     let lines = List(sending.iter().map(|member| Line(member[0].line)));
-    judge.pass(
-        &ONE_TRANSPORT,
-        case,
-        format_args!("{} sent {lines} on one 5-tuple, {flow}.", judge.party(case)),
-    );
+    out.at(&ONE_TRANSPORT, subject).pass(format_args!(
+        "{} sent {lines} on one 5-tuple, {flow}.",
+        subject.party()
+    ));
     Seen::Judged
 }
 
 /// Reports the times in which two members were both sent, and shared no 5-tuple.
 fn check_pair<'a>(
-    judge: &mut Judge<'a, '_>,
+    out: &mut Recorder<'a, '_>,
     period: &Period<'a>,
     a: &[&StreamInPeriod<'a>],
     b: &[&StreamInPeriod<'a>],
@@ -248,32 +245,35 @@ fn check_pair<'a>(
             .max_by_key(|media| media.activity().during(&apart).total())
     });
     let (a, b) = a.zip(b)?;
-    let start = judge.case(period, a).stamp.max(judge.case(period, b).stamp);
-    let case = judge
-        .case(period, a)
+    let start = out
+        .subject(period, a)
+        .stamp
+        .max(out.subject(period, b).stamp);
+    let subject = out
+        .subject(period, a)
         .at(start)
         .shown_by(Filter::Streams(&a.stream.rtp, &b.stream.rtp));
     let detail = format_args!(
         "{} sent {} on {} and {} on {}, side by side for {}. {meaning}",
-        judge.party(case),
+        subject.party(),
         Line(a.line),
         a.flow(),
         Line(b.line),
         b.flow(),
         Seconds(apart.total())
     );
-    judge.report(&ONE_TRANSPORT, verdict, case, detail);
+    out.at(&ONE_TRANSPORT, subject).record(verdict, detail);
     Some(verdict)
 }
 
 /// Returns whether the answerer kept to an offered address that its own answer did not tag.
 fn check_tagged_address<'a>(
-    judge: &mut Judge<'a, '_>,
+    out: &mut Recorder<'a, '_>,
     period: &Period<'a>,
     members: &[SectionIndex],
     streams: &[&StreamInPeriod<'a>],
 ) -> bool {
-    let offerer = judge.scene.session.dialog.exchanges[period.terms.exchange].offerer;
+    let offerer = out.session_media.session.dialog.exchanges[period.terms.exchange].offerer;
     let offered = |index: &SectionIndex| {
         period
             .terms
@@ -308,21 +308,17 @@ fn check_tagged_address<'a>(
     }) else {
         return false;
     };
-    let case = judge.case(period, media);
+    let subject = out.subject(period, media);
     let detail = format_args!(
         "{} sent {} to {} for {}. Its answer tagged {}, so all members belong at {tagged}.",
-        judge.party(case),
+        subject.party(),
         Line(media.line),
         media.flow().destination,
         Seconds(media.activity().total()),
         Line(period.terms.section(offerer, members[0]))
     );
-    judge.cite(
-        &ONE_TRANSPORT,
-        "RFC 9143 §7.3.1",
-        Verdict::Fail,
-        case,
-        detail,
-    );
+    out.at(&ONE_TRANSPORT, subject)
+        .citing("RFC 9143 §7.3.1")
+        .fail(detail);
     true
 }

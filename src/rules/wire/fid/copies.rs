@@ -9,15 +9,14 @@ use crate::base::{ExchangeIndex, SectionIndex, Span, Spans};
 use crate::media::RtcpSource;
 use crate::rules::text::lazy;
 use crate::rules::wire::SUSTAINED;
-use crate::rules::wire::judge::Judge;
+use crate::rules::wire::WIRE;
+use crate::rules::wire::recorder::Recorder;
 use crate::rules::wire::words::{Filter, Line, List, Seconds};
-use crate::rules::{Layer, Rule, Verdict};
-use crate::sdp::{Codec, CodecKind, Section};
+use crate::rules::{Check, Rule, Verdict};
+use crate::sdp::{Codec, CodecKind, Section, Semantics};
 
 pub static COPY_DELIVERED: Rule = Rule {
     name: "fid-copy-delivered",
-    layer: Layer::Wire,
-    is_headline: true,
     reference: "RFC 5888 §8.4",
     summary: "Every FID member whose codec and direction call for a copy gets one",
     requirement: "The sender owes its current media to each member that lists the codec in both SDPs and whose \
@@ -29,6 +28,10 @@ pub static COPY_DELIVERED: Rule = Rule {
         Comfort noise, retransmissions and FEC owe no copies.",
     example: "Mid 1 and a recorder on mid 3 both list PCMU. PCMU goes to mid 1, and nothing to the recorder.",
     fix: "Send each packet to every member that lists its codec, or leave the group out of the answer.",
+    checks: &[Check::GroupMedia(Semantics::Fid, super::check)],
+    is_headline: true,
+    headline: Some(&Semantics::Fid),
+    ..WIRE
 };
 
 /// Copies need not start and stop in the same instant.
@@ -54,7 +57,7 @@ struct Owed<'a, 'f> {
 
 /// Returns whether the sender got a verdict.
 pub fn check<'a>(
-    judge: &mut Judge<'a, '_>,
+    out: &mut Recorder<'a, '_>,
     flow: &FidFlow<'a>,
     misdirected: &[Option<Codec<'_>>],
 ) -> bool {
@@ -114,13 +117,13 @@ pub fn check<'a>(
                 delivered,
                 missing,
             };
-            is_whole &= !is_explained && owed.judge(judge);
+            is_whole &= !is_explained && owed.judge(out);
         }
     }
-    let is_transition = flow.period.settled.is_empty() && judge.periods().nth(1).is_some();
+    let is_transition = flow.period.settled.is_empty() && out.periods().nth(1).is_some();
     if let Some((_, first)) = in_use.first().filter(|_| is_whole && !is_transition) {
-        let case = judge.case(flow.period, first.media);
-        let party = judge.party(case);
+        let subject = out.subject(flow.period, first.media);
+        let party = subject.party();
         let detail = lazy(|f| {
             in_use
                 .iter()
@@ -134,7 +137,7 @@ pub fn check<'a>(
                     )
                 })
         });
-        judge.pass(&COPY_DELIVERED, case, detail);
+        out.at(&COPY_DELIVERED, subject).pass(detail);
     }
     !in_use.is_empty() && !is_transition
 }
@@ -183,16 +186,16 @@ fn account(flow: &FidFlow<'_>, codec: &Codec<'_>) -> impl std::fmt::Display {
 
 impl<'a> Owed<'a, '_> {
     /// Returns true if comfort noise accounts for all that is missing.
-    fn judge(&self, judge: &mut Judge<'a, '_>) -> bool {
+    fn judge(&self, out: &mut Recorder<'a, '_>) -> bool {
         let period = self.flow.period;
         if self.has_comfort_noise() && self.at_edges().longest() < LONGEST_SILENCE {
             return true;
         }
-        if period.settled.is_empty() && judge.periods().nth(1).is_some() {
+        if period.settled.is_empty() && out.periods().nth(1).is_some() {
             return false;
         }
-        let case = judge.case(period, self.original.media);
-        let (party, excuse) = (judge.party(case), self.excuse(judge));
+        let subject = out.subject(period, self.original.media);
+        let (party, excuse) = (subject.party(), self.excuse(out));
         let detail = lazy(|f| {
             let (name, original, line) = (
                 self.codec.name,
@@ -230,10 +233,14 @@ impl<'a> Owed<'a, '_> {
                     .is_some_and(|span| last.time < span.start)
             })
             .max();
-        judge.report(
+        out.at(
             &COPY_DELIVERED,
+            subject
+                .at(last_copy.unwrap_or(subject.stamp))
+                .shown_by(filter),
+        )
+        .record(
             excuse.map_or(Verdict::Fail, |_| Verdict::Inconclusive),
-            case.at(last_copy.unwrap_or(case.stamp)).shown_by(filter),
             detail,
         );
         false
@@ -302,8 +309,8 @@ impl<'a> Owed<'a, '_> {
         (suppresses_silence && edges.longest() < LONGEST_SILENCE) || edges.iter().all(is_silent)
     }
 
-    fn excuse(&self, judge: &Judge<'_, '_>) -> Option<&'static str> {
-        let (scene, flow) = (judge.scene, self.flow);
+    fn excuse(&self, out: &Recorder<'_, '_>) -> Option<&'static str> {
+        let (session_media, flow) = (out.session_media, self.flow);
         let is_audio = self.line.media() == "audio" && self.codec.kind() != CodecKind::Dtmf;
         let missing = if is_audio {
             self.at_edges()
@@ -323,7 +330,9 @@ impl<'a> Owed<'a, '_> {
             Some("it lasted too briefly. Capture at least 5 s of media, or several DTMF digits")
         } else if !self.is_sustained(&missing) || self.may_be_silence(&missing) {
             Some("the sender may suppress silence on that member. Test with a steady tone")
-        } else if !self.is_sustained(&missing.without(&scene.call.capture_drops.widened(SLACK))) {
+        } else if !self
+            .is_sustained(&missing.without(&session_media.call.capture_drops.widened(SLACK)))
+        {
             Some(
                 "the capture dropped packets at that time. Narrow the capture filter, or capture to a file",
             )
@@ -336,11 +345,11 @@ impl<'a> Owed<'a, '_> {
             Some(
                 "a NAT changes the addresses, so a copy may not be recognised. Capture where the SDP's addresses are in use",
             )
-        } else if self.is_reported(judge, &missing) {
+        } else if self.is_reported(out, &missing) {
             Some(
                 "RTCP tells of packets for that member which the capture lacks. Capture with no filter on ports",
             )
-        } else if !judge.all_paths && !self.is_path_captured(judge) {
+        } else if !out.all_paths && !self.is_path_captured(out) {
             Some(
                 "nothing shows that the capture sees the path to that host. Capture at the sender with no filter, and pass --all-paths",
             )
@@ -350,7 +359,7 @@ impl<'a> Owed<'a, '_> {
     }
 
     /// Whether the sender's SRs count packets for the member, or the member's reports count packets received.
-    fn is_reported(&self, judge: &Judge<'_, '_>, missing: &Spans) -> bool {
+    fn is_reported(&self, out: &Recorder<'_, '_>, missing: &Spans) -> bool {
         let Some(span) = missing.extent() else {
             return false;
         };
@@ -374,21 +383,20 @@ impl<'a> Owed<'a, '_> {
                 .filter(|_| is_member(rtcp.flow.destination))
         };
         let heard = |rtcp: &RtcpSource| rtcp.last_hearing.filter(|_| is_member(rtcp.flow.source));
-        let mut times = judge
-            .scene
+        let mut times = out
+            .session_media
             .rtcp_from(self.flow.sender)
             .filter_map(sent)
             .chain(
-                judge
-                    .scene
+                out.session_media
                     .rtcp_from(self.flow.sender.other())
                     .filter_map(heard),
             );
         !has_other_media && times.any(|time| time >= span.start && is_after_stop(time))
     }
 
-    fn is_path_captured(&self, judge: &Judge<'_, '_>) -> bool {
-        let call = judge.scene.call;
+    fn is_path_captured(&self, out: &Recorder<'_, '_>) -> bool {
+        let call = out.session_media.call;
         let mut flows = call
             .streams
             .iter()

@@ -7,18 +7,18 @@ use std::time::Duration;
 
 use crate::base::Spans;
 use crate::negotiation::Side;
+use crate::rules::limits::FID_COMPARED;
 use crate::rules::text::{Count, lazy};
 use crate::rules::wire::SUSTAINED;
-use crate::rules::wire::judge::{Judge, NO_MEDIA};
+use crate::rules::wire::WIRE;
+use crate::rules::wire::recorder::{NO_MEDIA, Recorder};
 use crate::rules::wire::words::{Filter, Line, List, Seconds};
-use crate::rules::{Layer, Rule, Verdict};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{Codec, CodecKind};
 use flow::{Delivery, FidFlow};
 
 pub static RIGHT_DESTINATION: Rule = Rule {
     name: "fid-right-destination",
-    layer: Layer::Wire,
-    is_headline: false,
     reference: "RFC 5888 §8.4",
     summary: "A FID member gets only the codecs that it lists, and only if its direction allows",
     requirement: "Each packet's payload type is read through the receiver's m-line for the address that it goes to. A \
@@ -27,12 +27,12 @@ pub static RIGHT_DESTINATION: Rule = Rule {
         keep-alives and comfort noise are let through.",
     example: "Mid 1 lists PCMU and mid 2 lists PCMA. The sender switches to PCMA and keeps sending to the port of mid 1.",
     fix: "Choose the destinations again whenever the codec or the direction changes.",
+    checks: &[Check::With(&copies::COPY_DELIVERED)],
+    ..WIRE
 };
 
 pub static ONE_CODEC: Rule = Rule {
     name: "fid-one-codec",
-    layer: Layer::Wire,
-    is_headline: false,
     reference: "RFC 5888 §8.5.1",
     summary: "A FID flow is sent in one codec at a time",
     requirement: "FID members are one flow, so they must not carry different encodings of it side by side. Two voice or \
@@ -41,18 +41,18 @@ pub static ONE_CODEC: Rule = Rule {
         redundancy and FEC are let through.",
     example: "PCMU goes to mid 1 while PCMA goes to mid 2, for the whole call.",
     fix: "Send one codec to the members that list it, and nothing to the rest; or do not group the lines with FID.",
+    checks: &[Check::With(&copies::COPY_DELIVERED)],
+    ..WIRE
 };
 
 const PARALLEL: Duration = Duration::from_secs(5);
 /// Keep-alives come singly, and seconds apart.
 const LEAST_MEDIA_PACKETS: u64 = 20;
 const LEAST_EVENT_PACKETS: u64 = 10;
-/// Far more members, or payload types to all of them, than a FID group has. Each is compared with each.
-const MAX_COMPARED: usize = 64;
 
-pub fn check(judge: &mut Judge<'_, '_>) {
+fn check(out: &mut Recorder<'_, '_>) {
     let (mut was_judged, mut nothing_seen) = (false, NO_MEDIA);
-    for (period, members) in judge.periods() {
+    for (period, members) in out.periods() {
         for sender in Side::BOTH {
             let flow = FidFlow::new(period, members, sender);
             if flow.is_multicast() {
@@ -62,45 +62,42 @@ pub fn check(judge: &mut Judge<'_, '_>) {
             if let Some(first) = flow
                 .deliveries
                 .first()
-                .filter(|_| members.len().max(flow.deliveries.len()) > MAX_COMPARED)
+                .filter(|_| members.len().max(flow.deliveries.len()) > FID_COMPARED.max)
             {
                 let detail = format_args!(
-                    "The group is over the limit of {MAX_COMPARED} members or codecs in use, so its media was not judged."
+                    "The group is over the limit of {FID_COMPARED}, so its media was not judged."
                 );
-                judge.report(
-                    &copies::COPY_DELIVERED,
-                    Verdict::Inconclusive,
-                    judge.case(period, first.media),
-                    detail,
-                );
+                out.at(&copies::COPY_DELIVERED, out.subject(period, first.media))
+                    .inconclusive(detail);
                 was_judged = true;
                 continue;
             }
-            let misdirected = check_destinations(judge, &flow);
+            let misdirected = check_destinations(out, &flow);
             was_judged |= !misdirected.is_empty();
-            was_judged |= copies::check(judge, &flow, &misdirected);
-            check_codecs(judge, &flow);
+            was_judged |= copies::check(out, &flow, &misdirected);
+            check_codecs(out, &flow);
             if flow.deliveries.is_empty() && !flow.unmatched.is_empty() {
                 nothing_seen = "The media goes to addresses that no member names, as it does across a NAT. Capture where the SDP's addresses are in use.";
             }
         }
     }
-    judge.close_headline(&copies::COPY_DELIVERED, was_judged, nothing_seen);
+    out.close_headline(&copies::COPY_DELIVERED, was_judged, nothing_seen);
 }
 
 /// Returns the codecs that failed, whose missing copies then have the same cause.
-fn check_destinations<'a>(judge: &mut Judge<'a, '_>, flow: &FidFlow<'a>) -> Vec<Option<Codec<'a>>> {
+fn check_destinations<'a>(
+    out: &mut Recorder<'a, '_>,
+    flow: &FidFlow<'a>,
+) -> Vec<Option<Codec<'a>>> {
     let (period, mut misdirected) = (flow.period, Vec::new());
     for delivery in flow.deliveries.iter().filter(|delivery| delivery.is_exact) {
-        let case = judge.case(period, delivery.media);
-        let (party, line) = (judge.party(case), delivery.line);
+        let subject = out.subject(period, delivery.media);
+        let (party, line) = (subject.party(), delivery.line);
         let is_open = period.may_send(flow.sender, line.index);
         if is_open && line.lists(delivery.payload_type) {
-            judge.pass(
-                &RIGHT_DESTINATION,
-                case,
-                format_args!("{party} sent each member only codecs that it lists."),
-            );
+            out.at(&RIGHT_DESTINATION, subject).pass(format_args!(
+                "{party} sent each member only codecs that it lists."
+            ));
             continue;
         }
         let meaning = flow.meaning(delivery);
@@ -163,14 +160,16 @@ fn check_destinations<'a>(judge: &mut Judge<'a, '_>, flow: &FidFlow<'a>) -> Vec<
                 ))))
             )
         });
-        judge.report(
+        out.at(
             &RIGHT_DESTINATION,
-            verdict,
-            case.at(delivery.runs().next().map_or(case.stamp, |run| run.first())),
-            detail,
-        );
+            subject.at(delivery
+                .runs()
+                .next()
+                .map_or(subject.stamp, |run| run.first())),
+        )
+        .record(verdict, detail);
         misdirected.extend(
-            (verdict == Verdict::Fail && case.doubt.is_none())
+            (verdict == Verdict::Fail && subject.doubt.is_none())
                 .then_some(meaning.filter(|_| is_open)),
         );
     }
@@ -179,23 +178,23 @@ fn check_destinations<'a>(judge: &mut Judge<'a, '_>, flow: &FidFlow<'a>) -> Vec<
         .iter()
         .filter(|media| period.lasting(&media.activity()) >= SUSTAINED)
     {
-        let (case, destination) = (judge.case(period, media), media.flow().destination);
+        let (subject, destination) = (out.subject(period, media), media.flow().destination);
         if flow
             .lines()
             .any(|line| line.host() == Some(destination.host))
         {
             let detail = format_args!(
                 "{} sent RTP for {} to {destination}, which no m-line names.",
-                judge.party(case),
+                subject.party(),
                 Seconds(media.activity().total())
             );
-            judge.report(&RIGHT_DESTINATION, Verdict::Warn, case, detail);
+            out.at(&RIGHT_DESTINATION, subject).warn(detail);
         }
     }
     misdirected
 }
 
-fn check_codecs<'a>(judge: &mut Judge<'a, '_>, flow: &FidFlow<'a>) {
+fn check_codecs<'a>(out: &mut Recorder<'a, '_>, flow: &FidFlow<'a>) {
     let of_kind = |kind| {
         flow.deliveries
             .iter()
@@ -205,8 +204,8 @@ fn check_codecs<'a>(judge: &mut Judge<'a, '_>, flow: &FidFlow<'a>) {
         a.line.index != b.line.index && a.line.media() == b.line.media()
     };
     for (position, voice) in of_kind(CodecKind::Media).enumerate() {
-        let case = judge.case(flow.period, voice.media);
-        let party = judge.party(case);
+        let subject = out.subject(flow.period, voice.media);
+        let party = subject.party();
         let mut is_alone = true;
         for other in of_kind(CodecKind::Media)
             .skip(position + 1)
@@ -240,17 +239,16 @@ fn check_codecs<'a>(judge: &mut Judge<'a, '_>, flow: &FidFlow<'a>) {
                 .filter_map(|delivery| delivery.runs().next())
                 .map(|run| run.first())
                 .max()
-                .unwrap_or(case.stamp);
+                .unwrap_or(subject.stamp);
             let filter = Filter::Streams(&voice.media.stream.rtp, &other.media.stream.rtp);
-            judge.report(&ONE_CODEC, verdict, case.at(start).shown_by(filter), detail);
+            out.at(&ONE_CODEC, subject.at(start).shown_by(filter))
+                .record(verdict, detail);
             is_alone = false;
         }
         if is_alone {
-            judge.pass(
-                &ONE_CODEC,
-                case,
-                format_args!("{party} sent the members one codec at a time."),
-            );
+            out.at(&ONE_CODEC, subject).pass(format_args!(
+                "{party} sent the members one codec at a time."
+            ));
         }
     }
 }

@@ -6,15 +6,14 @@ use smallvec::SmallVec;
 
 use crate::base::{Stamp, Text};
 use crate::rules::text::Count;
-use crate::rules::wire::judge::Judge;
+use crate::rules::wire::WIRE;
+use crate::rules::wire::recorder::Recorder;
 use crate::rules::wire::sources::{LEAST_REPORT_DEADLINE, Source};
 use crate::rules::wire::words::{Filter, Line};
-use crate::rules::{Layer, Rule, Verdict};
+use crate::rules::{Check, Rule, Verdict};
 
 pub static SAME_CNAME: Rule = Rule {
     name: "ls-same-cname",
-    layer: Layer::Wire,
-    is_headline: false,
     reference: "RFC 7022 §4.1",
     summary: "The LS members that one device sends have the same RTCP CNAME",
     requirement: "The CNAME tells a receiver which streams come from one clock, so streams that are to be synchronised \
@@ -23,12 +22,12 @@ pub static SAME_CNAME: Rule = Rule {
         shows. Encrypted RTCP is read with the keys of a=crypto; with DTLS-SRTP the result is inconclusive.",
     example: "Audio and video are sent by two processes, and each makes up a CNAME of its own.",
     fix: "Give every stream of the device one CNAME, and put it in each compound RTCP packet.",
+    checks: &[Check::With(&super::reports::SENDER_REPORTS)],
+    ..WIRE
 };
 
 pub static COMMON_CLOCK: Rule = Rule {
     name: "ls-common-clock",
-    layer: Layer::Wire,
-    is_headline: false,
     reference: "RFC 6051 §2",
     summary: "The sender reports of LS members take their time from one clock",
     requirement: "The NTP times in the members' sender reports must come from one clock, which need not tell the real \
@@ -36,6 +35,8 @@ pub static COMMON_CLOCK: Rule = Rule {
         given in milliseconds. Unequal network delay adds to it, so more than 100 ms warns and nothing fails.",
     example: "The audio reports carry the wall clock, and the video reports the time since the encoder started.",
     fix: "Read one clock for the sender reports of all streams.",
+    checks: &[Check::With(&super::reports::SENDER_REPORTS)],
+    ..WIRE
 };
 
 const CLOCK_TOLERANCE_MS: f64 = 100.0;
@@ -43,7 +44,7 @@ const CLOCK_TOLERANCE_MS: f64 = 100.0;
 const PAIRING_WINDOW: Duration = Duration::from_secs(15);
 
 /// `device` holds the sources of one host, in the order of their m-lines.
-pub fn check(judge: &mut Judge<'_, '_>, device: &[Source<'_>]) {
+pub fn check(out: &mut Recorder<'_, '_>, device: &[Source<'_>]) {
     let members: SmallVec<[&[Source<'_>]; 4]> = device
         .chunk_by(|a, b| a.media.section() == b.media.section())
         .collect();
@@ -55,13 +56,13 @@ pub fn check(judge: &mut Judge<'_, '_>, device: &[Source<'_>]) {
     }
     let is_unnamed = device
         .iter()
-        .fold(false, |any, source| any | check_named(judge, source));
+        .fold(false, |any, source| any | check_named(out, source));
     if let [first, others @ ..] = &reporting[..] {
         for other in others {
             if !is_unnamed {
-                compare_cnames(judge, first, other);
+                compare_cnames(out, first, other);
             }
-            compare_clocks(judge, first, other);
+            compare_clocks(out, first, other);
         }
     }
 }
@@ -74,7 +75,7 @@ fn cnames<'a>(member: &'a [Source<'a>]) -> impl Iterator<Item = &'a (Text, Stamp
 }
 
 /// Returns whether the source's reports come with no CNAME.
-fn check_named(judge: &mut Judge<'_, '_>, source: &Source<'_>) -> bool {
+fn check_named(out: &mut Recorder<'_, '_>, source: &Source<'_>) -> bool {
     let is_bare = |rtcp: &&crate::media::RtcpSource| {
         rtcp.cnames.is_empty() && rtcp.opaque.count == 0 && rtcp.could_hide_report.count == 0
     };
@@ -86,44 +87,42 @@ fn check_named(judge: &mut Judge<'_, '_>, source: &Source<'_>) -> bool {
         .media
         .line
         .is_some_and(|line| line.sdp.all_attributes("rtcp-rsize").next().is_some());
-    let is_hidden = judge
-        .scene
-        .rtcp_from(source.case.sender)
+    let is_hidden = out
+        .session_media
+        .rtcp_from(source.subject.sender)
         .any(|rtcp| rtcp.opaque.count > 0);
     if is_hidden || (is_reduced && source.sending().total() < LEAST_REPORT_DEADLINE) {
         return false;
     }
     let first = source.rtcp[0];
-    let case = source
-        .case
+    let subject = source
+        .subject
         .at(first.first)
         .shown_by(Filter::Flow(first.flow));
     let (party, reports) = (
-        judge.party(case),
+        subject.party(),
         Count(source.sender_reports(), "sender report"),
     );
     let detail = format_args!(
         "{party} sent {reports} for {} and never a CNAME. The receiver cannot tell that the members come from one source.",
         Line(source.media.line)
     );
-    judge.cite(&SAME_CNAME, "RFC 6051 §2.1", Verdict::Fail, case, detail);
+    out.at(&SAME_CNAME, subject)
+        .citing("RFC 6051 §2.1")
+        .fail(detail);
     true
 }
 
-fn compare_cnames(judge: &mut Judge<'_, '_>, first: &[Source<'_>], other: &[Source<'_>]) {
-    let (case, party) = (other[0].case, judge.party(other[0].case));
+fn compare_cnames(out: &mut Recorder<'_, '_>, first: &[Source<'_>], other: &[Source<'_>]) {
+    let (subject, party) = (other[0].subject, other[0].subject.party());
     let lines = [first, other].map(|member| Line(member[0].media.line));
     let [first_line, other_line] = &lines;
     if let Some((shared, stamp)) =
         cnames(other).find(|(name, _)| cnames(first).any(|(known, _)| known == name))
     {
-        return judge.pass(
-            &SAME_CNAME,
-            case.at(*stamp),
-            format_args!(
-                "{party} sent the CNAME \"{shared}\" for both {first_line} and {other_line}."
-            ),
-        );
+        return out.at(&SAME_CNAME, subject.at(*stamp)).pass(format_args!(
+            "{party} sent the CNAME \"{shared}\" for both {first_line} and {other_line}."
+        ));
     }
     let (Some((ours, _)), Some((theirs, stamp))) = (cnames(first).next(), cnames(other).next())
     else {
@@ -133,19 +132,19 @@ fn compare_cnames(judge: &mut Judge<'_, '_>, first: &[Source<'_>], other: &[Sour
             let detail = format_args!(
                 "The SDP of {party} gives {first_line} the CNAME \"{ours}\" and {other_line} \"{theirs}\". Its RTCP shows no readable CNAME."
             );
-            judge.report(&SAME_CNAME, Verdict::Warn, case, detail);
+            out.at(&SAME_CNAME, subject).warn(detail);
         } else {
             let detail = format_args!(
                 "The CNAMEs that {party} sent for {first_line} and {other_line} cannot be compared: {}.",
                 why_unread(first, other)
             );
-            judge.report(&SAME_CNAME, Verdict::Inconclusive, case, detail);
+            out.at(&SAME_CNAME, subject).inconclusive(detail);
         }
         return;
     };
-    let exchange = &judge.scene.session.dialog.exchanges[other[0].period.terms.exchange];
+    let exchange = &out.session_media.session.dialog.exchanges[other[0].period.terms.exchange];
     let is_relay = exchange
-        .sent_by(case.sender)
+        .sent_by(subject.sender)
         .is_some_and(|sent| sent.rewrites > 0);
     let is_mixer = first
         .iter()
@@ -169,19 +168,15 @@ fn compare_cnames(judge: &mut Judge<'_, '_>, first: &[Source<'_>], other: &[Sour
     let detail = format_args!(
         "{party} sent the CNAME \"{ours}\" for {first_line} and \"{theirs}\" for {other_line}. {meaning}"
     );
-    judge.report(
-        &SAME_CNAME,
-        verdict,
-        case.at(*stamp).shown_by(frames),
-        detail,
-    );
+    out.at(&SAME_CNAME, subject.at(*stamp).shown_by(frames))
+        .record(verdict, detail);
 }
 
 pub fn signalled_cname<'a>(source: &Source<'a>) -> Option<&'a str> {
     let line = source
         .period
         .terms
-        .section(source.case.sender, source.media.section()?)?;
+        .section(source.subject.sender, source.media.section()?)?;
     line.sources()
         .find(|(ssrc, attribute)| *ssrc == source.ssrc() && attribute.name == "cname")
         .map(|(_, cname)| cname.value)
@@ -213,7 +208,7 @@ fn why_unread(first: &[Source<'_>], other: &[Source<'_>]) -> &'static str {
     }
 }
 
-fn compare_clocks(judge: &mut Judge<'_, '_>, first: &[Source<'_>], other: &[Source<'_>]) {
+fn compare_clocks(out: &mut Recorder<'_, '_>, first: &[Source<'_>], other: &[Source<'_>]) {
     // NTP time less capture time, in NTP's units. A sender with no clock sends zero.
     let offsets = |member: &[Source<'_>]| -> SmallVec<[(Stamp, u64); 8]> {
         let reports = member
@@ -253,14 +248,14 @@ fn compare_clocks(judge: &mut Judge<'_, '_>, first: &[Source<'_>], other: &[Sour
     let mut differences: SmallVec<[_; 8]> =
         offsets(other).into_iter().filter_map(difference).collect();
     differences.sort_unstable();
-    let (case, party) = (other[0].case, judge.party(other[0].case));
+    let (subject, party) = (other[0].subject, other[0].subject.party());
     let [first_line, other_line] = [first, other].map(|member| Line(member[0].media.line));
     let Some((median, nearest, stamp)) = differences.get(differences.len() / 2) else {
         let detail = format_args!(
             "The clocks in the sender reports of {party} for {first_line} and {other_line} cannot be compared: {}.",
             why_unread(first, other)
         );
-        judge.report(&COMMON_CLOCK, Verdict::Inconclusive, case, detail);
+        out.at(&COMMON_CLOCK, subject).inconclusive(detail);
         return;
     };
     let milliseconds = median.unsigned_abs() as f64 * 1000.0 / 2f64.powi(32);
@@ -274,11 +269,11 @@ fn compare_clocks(judge: &mut Judge<'_, '_>, first: &[Source<'_>], other: &[Sour
     let detail = format_args!(
         "The sender report clocks of {party} for {first_line} and {other_line} disagree by {milliseconds:.1} ms.{meaning}"
     );
-    judge.report(
+    out.at(
         &COMMON_CLOCK,
-        verdict,
-        case.at(*stamp)
+        subject
+            .at(*stamp)
             .shown_by(Filter::Frames(nearest.frame, stamp.frame)),
-        detail,
-    );
+    )
+    .record(verdict, detail);
 }

@@ -5,16 +5,15 @@ use std::time::Duration;
 use super::identity;
 use crate::negotiation::Side;
 use crate::rules::text::{Count, lazy};
-use crate::rules::wire::judge::{Case, Judge, NO_MEDIA};
+use crate::rules::wire::WIRE;
+use crate::rules::wire::recorder::{NO_MEDIA, Recorder, Subject};
 use crate::rules::wire::sources::{self, LEAST_REPORT_DEADLINE, Lapse, Source};
 use crate::rules::wire::words::{Filter, Line, List, NamedSsrc, Seconds};
-use crate::rules::{Layer, Rule, Verdict};
-use crate::sdp::Section;
+use crate::rules::{Check, Rule, Verdict};
+use crate::sdp::{Section, Semantics};
 
 pub static SENDER_REPORTS: Rule = Rule {
     name: "ls-sender-reports",
-    layer: Layer::Wire,
-    is_headline: true,
     reference: "RFC 6051 §2.1",
     summary: "Every sending member of an LS group carries RTCP sender reports",
     requirement: "A receiver can line up two streams only through their sender reports (SRs), so the sender owes them \
@@ -24,30 +23,40 @@ pub static SENDER_REPORTS: Rule = Rule {
         with over 10% loss, when no RTCP port was captured, or when encrypted RTCP is long enough to hide an SR.",
     example: "With a=group:LS 1 2, a device sends audio and video for 20 s, and SRs for the audio only.",
     fix: "Run RTCP on every member, and send an SR for each SSRC that sends.",
+    checks: &[Check::GroupMedia(Semantics::Ls, check)],
+    is_headline: true,
+    headline: Some(&Semantics::Ls),
+    ..WIRE
 };
 
 /// A stream this short may end before its first report is due.
 const ONE_INTERVAL: Duration = Duration::from_millis(7500);
 
-pub fn check(judge: &mut Judge<'_, '_>) {
-    let streams = judge.periods().flat_map(|(period, members)| {
+fn check(out: &mut Recorder<'_, '_>) {
+    let streams = out.periods().flat_map(|(period, members)| {
         Side::BOTH
             .into_iter()
             .flat_map(move |sender| period.sent_on(sender, members))
             .map(move |media| (period, media))
     });
-    let mut sources = sources::gather(judge, streams);
-    sources.sort_by_key(|source| (source.case.sender, source.case.host, source.media.section()));
-    for device in
-        sources.chunk_by(|a, b| (a.case.sender, a.case.host) == (b.case.sender, b.case.host))
+    let mut sources = sources::gather(out, streams);
+    sources.sort_by_key(|source| {
+        (
+            source.subject.sender,
+            source.subject.host,
+            source.media.section(),
+        )
+    });
+    for device in sources
+        .chunk_by(|a, b| (a.subject.sender, a.subject.host) == (b.subject.sender, b.subject.host))
     {
-        check_device(judge, device);
-        identity::check(judge, device);
+        check_device(out, device);
+        identity::check(out, device);
     }
-    judge.close_headline(&SENDER_REPORTS, !sources.is_empty(), NO_MEDIA);
+    out.close_headline(&SENDER_REPORTS, !sources.is_empty(), NO_MEDIA);
 }
 
-fn check_device(judge: &mut Judge<'_, '_>, device: &[Source<'_>]) {
+fn check_device(out: &mut Recorder<'_, '_>, device: &[Source<'_>]) {
     let reporting = || device.iter().filter(|source| source.sender_reports() > 0);
     let mut is_clean = true;
     for source in device {
@@ -61,16 +70,16 @@ fn check_device(judge: &mut Judge<'_, '_>, device: &[Source<'_>]) {
             continue;
         }
         is_clean &= match source.lapse() {
-            Some(lapse) if is_reported => check_lapse(judge, source, &lapse),
+            Some(lapse) if is_reported => check_lapse(out, source, &lapse),
             None if is_reported => true,
             lapse => {
-                report_none(judge, source, lapse.as_ref(), reporting().next());
+                report_none(out, source, lapse.as_ref(), reporting().next());
                 false
             }
         };
     }
     if let Some(first) = device.first().filter(|_| is_clean) {
-        let party = judge.party(first.case);
+        let party = first.subject.party();
         let counts = reporting().map(|source| {
             lazy(move |f| {
                 write!(
@@ -89,7 +98,7 @@ fn check_device(judge: &mut Judge<'_, '_>, device: &[Source<'_>]) {
                     .filter_map(|rtcp| rtcp.reports.first())
                     .map(|report| report.stamp.time)
                     .min()?
-                    .since(source.case.stamp.time),
+                    .since(source.subject.stamp.time),
             )
         };
         let slowest = reporting().filter_map(delay).max().unwrap_or_default();
@@ -98,11 +107,11 @@ fn check_device(judge: &mut Judge<'_, '_>, device: &[Source<'_>]) {
             List(counts),
             Seconds(slowest)
         );
-        judge.pass(&SENDER_REPORTS, first.case, detail);
+        out.at(&SENDER_REPORTS, first.subject).pass(detail);
     }
 }
 
-fn case_with_rtcp_port<'a>(source: &Source<'a>) -> Case<'a> {
+fn subject_with_rtcp_port<'a>(source: &Source<'a>) -> Subject<'a> {
     let stream = &source.media.stream.rtp;
     let is_muxed = source
         .media
@@ -114,17 +123,17 @@ fn case_with_rtcp_port<'a>(source: &Source<'a>) -> Case<'a> {
         .and_then(Section::rtcp_endpoint)
         .filter(|_| !is_muxed)
         .map_or(stream.flow.destination.port, |rtcp| rtcp.port);
-    source.case.shown_by(Filter::StreamAndPort(stream, port))
+    source.subject.shown_by(Filter::StreamAndPort(stream, port))
 }
 
 /// For a source that sent no SR at all.
 fn report_none(
-    judge: &mut Judge<'_, '_>,
+    out: &mut Recorder<'_, '_>,
     source: &Source<'_>,
     lapse: Option<&Lapse>,
     reporting: Option<&Source<'_>>,
 ) {
-    let party = judge.party(source.case);
+    let party = source.subject.party();
     let seen = lazy(|f| {
         let (packets, time) = (
             Count(source.packets(), "packet"),
@@ -145,14 +154,10 @@ fn report_none(
             )
         })
     });
-    let case = case_with_rtcp_port(source);
-    let report = |verdict, rest: std::fmt::Arguments<'_>, judge: &mut Judge<'_, '_>| {
-        judge.report(
-            &SENDER_REPORTS,
-            verdict,
-            case,
-            format_args!("{seen}. {rest}"),
-        );
+    let subject = subject_with_rtcp_port(source);
+    let report = |verdict, rest: std::fmt::Arguments<'_>, out: &mut Recorder<'_, '_>| {
+        out.at(&SENDER_REPORTS, subject)
+            .record(verdict, format_args!("{seen}. {rest}"));
     };
     let Some(lapse) = lapse else {
         return report(
@@ -160,7 +165,7 @@ fn report_none(
             format_args!(
                 "None is due, because the SDP's bandwidth lines turn RTCP off. Test with RTCP on."
             ),
-            judge,
+            out,
         );
     };
     if lapse.sending < lapse.report_deadline.first {
@@ -168,25 +173,25 @@ fn report_none(
         return report(
             Verdict::Inconclusive,
             format_args!("That is too short to tell. Capture at least {needed} of media."),
-            judge,
+            out,
         );
     }
-    match source.excuse(judge, lapse, lapse.report_deadline.first) {
+    match source.excuse(out, lapse, lapse.report_deadline.first) {
         Some(excuse) => report(
             Verdict::Inconclusive,
             format_args!("That is no proof, because {excuse}."),
-            judge,
+            out,
         ),
         None => report(
             Verdict::Fail,
             format_args!("The receiver cannot synchronise the group."),
-            judge,
+            out,
         ),
     }
 }
 
 /// For a source whose SRs start late or stop. Returns whether they came in time.
-fn check_lapse(judge: &mut Judge<'_, '_>, source: &Source<'_>, lapse: &Lapse) -> bool {
+fn check_lapse(out: &mut Recorder<'_, '_>, source: &Source<'_>, lapse: &Lapse) -> bool {
     let (verdict, limit) = match lapse.sending {
         sending if sending >= lapse.report_deadline.time_out => {
             (Verdict::Fail, lapse.report_deadline.time_out)
@@ -196,7 +201,7 @@ fn check_lapse(judge: &mut Judge<'_, '_>, source: &Source<'_>, lapse: &Lapse) ->
         }
         _ => return true,
     };
-    let (party, excuse) = (judge.party(source.case), source.excuse(judge, lapse, limit));
+    let (party, excuse) = (source.subject.party(), source.excuse(out, lapse, limit));
     let detail = lazy(|f| {
         let (line, ssrc, time) = (
             Line(source.media.line),
@@ -218,11 +223,7 @@ fn check_lapse(judge: &mut Judge<'_, '_>, source: &Source<'_>, lapse: &Lapse) ->
             write!(f, " That is no proof, because {excuse}.")
         })
     });
-    judge.report(
-        &SENDER_REPORTS,
-        excuse.map_or(verdict, |_| Verdict::Inconclusive),
-        case_with_rtcp_port(source),
-        detail,
-    );
+    out.at(&SENDER_REPORTS, subject_with_rtcp_port(source))
+        .record(excuse.map_or(verdict, |_| Verdict::Inconclusive), detail);
     false
 }
