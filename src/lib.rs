@@ -25,6 +25,7 @@ mod call;
 mod capture;
 #[doc(hidden)]
 pub mod cli;
+mod crypto;
 #[cfg(test)]
 mod manual;
 mod media;

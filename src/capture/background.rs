@@ -6,9 +6,8 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::limits::CHUNK_BYTES;
 use super::reader::Reader;
-use super::window::{Source, Window, read_some};
+use super::window::{ByteSource, CHUNK_BYTES, Window, read_some};
 use super::{CaptureError, FrameSink, compression};
 
 /// Room before each chunk for the unfinished record of the chunk before it.
@@ -21,7 +20,8 @@ const DELIVERY_DELAY: Duration = Duration::from_secs(1);
 
 /// Like [`read`](super::read), but decompresses on a thread of its own.
 ///
-/// A plain file is read on this thread: moving its bytes between cores costs more than reading them.
+/// A plain file is read on this thread: moving its bytes between cores costs more than reading
+/// them.
 pub fn read_ahead(input: impl Read + Send, sink: &mut impl FrameSink) -> Result<(), CaptureError> {
     let input = compression::open(input)?;
     if !input.is_compressed {
@@ -36,9 +36,10 @@ pub fn read_ahead(input: impl Read + Send, sink: &mut impl FrameSink) -> Result<
 
 /// Reads a capture that is still being written, until it ends or `stop` is set.
 ///
-/// While the pipe is silent between two records, capture time runs on with the wall clock. A producer
-/// that is merely slow, or that buffers its output, stalls within a record: then time stands still.
-/// The thread that reads `input` ends with its next read, which may be after this returns.
+/// While the pipe is silent between two records, capture time runs on with the wall clock. A
+/// producer that is merely slow, or that buffers its output, stalls within a record: then time
+/// stands still. The thread that reads `input` ends with its next read, which may be after this
+/// returns.
 pub fn read_pipe(
     input: impl Read + Send + 'static,
     stop: &AtomicBool,
@@ -51,7 +52,8 @@ pub fn read_pipe(
     loop {
         match reader.deliver_all(&mut number, sink) {
             Err(CaptureError::Io(error)) if is_pause(&error) => {}
-            // The signal that set `stop` may have ended the producer too, in the middle of a record.
+            // The signal that set `stop` may have ended the producer too, in the middle of a
+            // record.
             Err(CaptureError::CutShort { .. }) if stop.load(Ordering::Relaxed) => return Ok(()),
             result => return result,
         }
@@ -79,7 +81,7 @@ fn is_pause(error: &io::Error) -> bool {
 }
 
 /// A buffer, and how many bytes follow its headroom.
-type Chunk = (Vec<u8>, usize);
+type FilledBuffer = (Vec<u8>, usize);
 
 fn channel(stop: Option<&AtomicBool>) -> (Producer, Chunks<'_>) {
     let (send_filled, filled) = mpsc::sync_channel(QUEUED_CHUNKS);
@@ -100,8 +102,9 @@ fn channel(stop: Option<&AtomicBool>) -> (Producer, Chunks<'_>) {
     )
 }
 
+/// The reading thread's end of the channel.
 struct Producer {
-    filled: SyncSender<io::Result<Chunk>>,
+    filled: SyncSender<io::Result<FilledBuffer>>,
     spare: Receiver<Vec<u8>>,
 }
 
@@ -125,8 +128,9 @@ impl Producer {
     }
 }
 
+/// The parsing thread's end of the channel. It sends used buffers back.
 struct Chunks<'a> {
-    filled: Receiver<io::Result<Chunk>>,
+    filled: Receiver<io::Result<FilledBuffer>>,
     spare: Sender<Vec<u8>>,
     /// Only a pipe has one, and only a pipe pauses.
     stop: Option<&'a AtomicBool>,
@@ -134,7 +138,7 @@ struct Chunks<'a> {
     read_after_stop: usize,
 }
 
-impl Source for Chunks<'_> {
+impl ByteSource for Chunks<'_> {
     fn refill(&mut self, window: &mut Window) -> io::Result<bool> {
         let pause = || Err(io::Error::new(ErrorKind::WouldBlock, Pause));
         // What had arrived before the request to stop is still read.

@@ -6,7 +6,7 @@ use flate2::bufread::MultiGzDecoder;
 use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 
-use super::limits::MAX_ZSTD_WINDOW_BYTES;
+use super::limits::ZSTD_WINDOW_BYTES;
 
 /// An input without its compression. Reading fails with `UnexpectedEof` where compressed data is
 /// cut short, and with `InvalidData` where it is damaged.
@@ -15,13 +15,16 @@ pub struct Unpacked<'a> {
     pub is_compressed: bool,
 }
 
+/// Wraps an input in the decompressor that its first bytes call for, if any.
 pub fn open<'a>(mut input: impl Read + Send + 'a) -> io::Result<Unpacked<'a>> {
     let mut magic = Vec::new();
     input.by_ref().take(4).read_to_end(&mut magic)?;
     let input = Cursor::new(magic.clone()).chain(input);
     let bytes: Box<dyn Read + Send> = match magic[..] {
         [0x1f, 0x8b, ..] => Box::new(MultiGzDecoder::new(BufReader::new(input))),
+        // A zstd frame, or a skippable frame before one.
         [0x28, 0xb5, 0x2f, 0xfd] | [0x50..=0x5f, 0x2a, 0x4d, 0x18] => Box::new(Zstd::new(input)),
+        // An lz4 frame, in the current format or the legacy one.
         [0x04, 0x22, 0x4d, 0x18] | [0x02, 0x21, 0x4c, 0x18] => Box::new(Lz4(
             lz4_flex::frame::FrameDecoder::new(BufReader::new(input)),
         )),
@@ -78,7 +81,7 @@ struct Zstd<R> {
 impl<R: Read> Zstd<R> {
     fn new(input: R) -> Self {
         let mut decoder = FrameDecoder::new();
-        decoder.set_max_window_size(MAX_ZSTD_WINDOW_BYTES);
+        decoder.set_max_window_size(ZSTD_WINDOW_BYTES.max as u64);
         Self {
             input: BufReader::new(input),
             decoder,
@@ -117,6 +120,10 @@ impl<R: Read> Zstd<R> {
                         .map_err(io::Error::other)?;
                 }
                 Ok(())
+            }
+            Err(FrameDecoderError::WindowSizeTooBig { .. }) => {
+                let cause = format!("it is over the limit of {ZSTD_WINDOW_BYTES}");
+                Err(io::Error::other(cause))
             }
             Err(error) => Err(io::Error::other(error)),
         }

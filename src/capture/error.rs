@@ -2,7 +2,7 @@
 
 use std::io;
 
-use super::limits::MAX_BLOCK_BYTES;
+use super::limits::BLOCK_BYTES;
 
 /// Why a capture could not be read to its end. The caller names the file.
 #[derive(Debug, thiserror::Error)]
@@ -12,7 +12,8 @@ pub enum CaptureError {
     #[error("not a capture file (pcap or pcapng, plain or compressed with gzip, zstd or lz4)")]
     NotACapture,
     #[error(
-        "the capture is in the format of {format}; convert it with `editcap -F pcapng FILE converted.pcapng`"
+        "the capture is in the format of {format}; convert it with \
+         `editcap -F pcapng FILE converted.pcapng`"
     )]
     OtherFormat { format: &'static str },
     #[error(
@@ -24,9 +25,8 @@ pub enum CaptureError {
     #[error("the capture is corrupt after {frames} frames: {cause}")]
     Corrupt { frames: u64, cause: String },
     #[error(
-        "a block of {length} bytes after frame {frames} is over the block size limit of {} MiB; \
-         the capture may be corrupt",
-        MAX_BLOCK_BYTES >> 20
+        "a block of {length} bytes after frame {frames} is over the limit of {BLOCK_BYTES}; \
+         the capture may be corrupt"
     )]
     BlockTooLarge { frames: u64, length: u64 },
     #[error(transparent)]

@@ -1,7 +1,7 @@
 //! What the pcap and pcapng parsers have in common, and the names of the formats that are not read.
 
 use super::{CaptureError, LinkType};
-use crate::base::{Span, Time};
+use crate::base::{Limit, Span, Time};
 
 /// What a parser makes of the bytes at the start of its input.
 pub enum Parsed {
@@ -13,18 +13,22 @@ pub enum Parsed {
     Corrupt(&'static str),
 }
 
+/// One pcap record or pcapng block, with its bytes given as extents.
 pub enum Record {
-    Packet(Packet),
+    Packet(PacketRecord),
     TlsSecrets(Extent),
     Dropped(u64, Span),
     /// Something that Wireshark numbers as a frame and that is not analysed.
     SkippedFrame(&'static str),
+    /// The same because of a cap, with the words for what was left out.
+    FrameOverLimit(&'static str, &'static Limit),
     /// A header or a note, of use only to the parser.
     Metadata,
 }
 
+/// A captured packet, before it is given its frame number.
 #[derive(Clone, Copy)]
-pub struct Packet {
+pub struct PacketRecord {
     pub time: Time,
     pub link: LinkType,
     pub data: Extent,
@@ -38,6 +42,7 @@ pub struct Extent {
     pub length: usize,
 }
 
+/// The byte order of a file's fields.
 #[derive(Clone, Copy, Default)]
 pub enum ByteOrder {
     #[default]
@@ -105,7 +110,7 @@ const OTHER_FORMATS: &[(&[u8], &str)] = &[
 
 const OTHER_COMPRESSIONS: &[(&[u8], &str)] = &[(b"\xfd7zXZ\0", "xz"), (b"BZh", "bzip2")];
 
-/// Says what a file is that begins with `start` and is neither pcap nor pcapng.
+/// Makes the error for a file that begins with `start` and is neither pcap nor pcapng.
 pub fn refuse(start: &[u8]) -> CaptureError {
     let find = |table: &[(&[u8], &'static str)]| {
         table
@@ -124,7 +129,7 @@ pub fn refuse(start: &[u8]) -> CaptureError {
     }
 }
 
-/// Goes by whether the first record is plausible.
+/// Names a format that has no magic number, by whether its first record is plausible.
 fn format_without_magic(start: &[u8]) -> Option<&'static str> {
     let start: &[u8; 16] = start.first_chunk()?;
     let is_date = |at: usize| {
@@ -134,9 +139,10 @@ fn format_without_magic(start: &[u8]) -> Option<&'static str> {
     if is_date(4) || start[4] == 0 && is_date(5) {
         return Some("TamoSoft CommView");
     }
-    let since_1995 = ByteOrder::Little.u32(start, 4) > 788_918_400;
-    let (record_length, wire_length) =
-        (ByteOrder::Big.u16(start, 10), ByteOrder::Big.u16(start, 14));
+    const START_OF_1995: u32 = 788_918_400;
+    let since_1995 = ByteOrder::Little.u32(start, 4) > START_OF_1995;
+    let record_length = ByteOrder::Big.u16(start, 10);
+    let wire_length = ByteOrder::Big.u16(start, 14);
     let is_erf = since_1995
         && matches!(start[8] & 0x7f, 2 | 22 | 23 | 27)
         && start[12..14] == [0, 0]

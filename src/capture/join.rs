@@ -7,7 +7,7 @@ use std::io::Read;
 use std::path::Path;
 
 use super::format::Record;
-use super::limits::MAX_OPEN_FILES;
+use super::limits::OPEN_FILES;
 use super::reader::Reader;
 use super::{CaptureError, FrameSink, compression};
 use crate::base::Time;
@@ -44,13 +44,12 @@ pub fn read_joined<'a, R: Read + Send + 'a>(
                 .next
                 .peek()
                 .is_none_or(|&(Reverse(next), _)| start < next);
-            (is_due || last_start == Some(start)) && merge.next.len() < MAX_OPEN_FILES
+            (is_due || last_start == Some(start)) && OPEN_FILES.admits(merge.next.len())
         }) {
-            if merge.next.len() == MAX_OPEN_FILES - 1 && start <= now && merge.number > 0 {
-                sink.skipped(
-                    "joined files read out of time order, over the limit on open files",
-                    1,
-                );
+            if merge.next.len() == OPEN_FILES.max - 1 && start <= now && merge.number > 0 {
+                let reason =
+                    format!("files read out of time order, over the limit of {OPEN_FILES}");
+                sink.skipped(&reason, 1);
             }
             last_start = Some(start);
             match File::open(&paths[index]).and_then(|file| compression::open(wrap(file))) {
@@ -74,11 +73,11 @@ pub fn read_joined<'a, R: Read + Send + 'a>(
     merge.errors
 }
 
-type Input<'a> = Box<Reader<compression::Unpacked<'a>>>;
+type OpenFile<'a> = Box<Reader<compression::Unpacked<'a>>>;
 
 struct Merge<'a> {
     /// The open files, each with its next packet.
-    inputs: Vec<Option<(Input<'a>, Record)>>,
+    inputs: Vec<Option<(OpenFile<'a>, Record)>>,
     /// The earliest packet first; on a tie, that of the later file.
     next: BinaryHeap<(Reverse<Time>, usize)>,
     number: u64,
@@ -87,7 +86,7 @@ struct Merge<'a> {
 
 impl<'a> Merge<'a> {
     /// Queues the file's next packet, or closes the file.
-    fn advance(&mut self, index: usize, mut reader: Input<'a>, sink: &mut impl FrameSink) {
+    fn advance(&mut self, index: usize, mut reader: OpenFile<'a>, sink: &mut impl FrameSink) {
         loop {
             match reader.next_record() {
                 Ok(Some(Record::Packet(packet))) => {
@@ -108,7 +107,10 @@ impl<'a> Merge<'a> {
 /// file, whose error comes up when it is read.
 fn start_time(path: &Path) -> Time {
     let first_packet = || {
-        let file = path.is_file().then(|| File::open(path))?.ok()?;
+        if !path.is_file() {
+            return None;
+        }
+        let file = File::open(path).ok()?;
         let mut reader = Reader::new(compression::open(file).ok()?);
         loop {
             if let Record::Packet(packet) = reader.next_record().ok()?? {

@@ -1,14 +1,17 @@
-//! The bounds on what reading a capture may hold in memory.
+//! The caps on what reading a capture may hold.
 
-/// One pcap record or pcapng block. The largest real packets, from BIG TCP, have 512 KiB.
-pub const MAX_BLOCK_BYTES: usize = 16 << 20;
-/// Interfaces in one pcapng section.
-pub const MAX_INTERFACES: usize = 65_536;
-/// Joined files that are open at once. macOS allows a process 256 descriptors.
-pub const MAX_OPEN_FILES: usize = 200;
-/// The history of a zstd stream, as much as `zstd --long` asks for.
-pub const MAX_ZSTD_WINDOW_BYTES: u64 = 128 << 20;
-/// One read: large enough to hide the system call, small enough to stay in the processor's cache.
-pub const CHUNK_BYTES: usize = 128 << 10;
+use crate::base::{Limit, limits};
 
-crate::base::limits! {}
+limits! {
+    /// The largest real packets, from BIG TCP, have 512 KiB.
+    BLOCK_BYTES = Limit::bytes(16 << 20, "for one pcapng block or pcap record")
+        .beyond("The exit status is 2, and a pcap file cannot be read further.");
+    INTERFACES = Limit::count(65_536, "interfaces in a pcapng section")
+        .beyond("The packets of further interfaces are not read.");
+    /// This is as much history as `zstd --long` asks for.
+    ZSTD_WINDOW_BYTES = Limit::bytes(128 << 20, "for a zstd window")
+        .beyond("A file that needs more is refused.");
+    /// These are open at once, and macOS allows a process 256 descriptors.
+    OPEN_FILES = Limit::count(200, "joined files that overlap in time")
+        .beyond("Further ones are read when another ends.");
+}

@@ -11,22 +11,20 @@ use ::pcap::{Active, Capture, Device, Error, Linktype};
 use super::{Frame, FrameSink, LinkType};
 use crate::base::{Span, Stamp, Time};
 
-const LINKTYPE_RAW: u16 = 101;
 /// About a second of a full gigabit link.
 const KERNEL_BUFFER_BYTES: i32 = 128 << 20;
-const SNAP_LENGTH: i32 = 262_144;
+const SPOLL_INTERVAL_LENGTH: i32 = 262_144;
 /// The kernel hands over a batch of packets at least this often.
 const BATCH_MILLIS: i32 = 20;
 /// No packet waits longer than this in the kernel while there is nothing to read.
 const DELIVERY_DELAY: Duration = Duration::from_millis(100);
 /// How often a quiet link is reported.
 const TICK: Duration = Duration::from_millis(100);
-const NAP: Duration = Duration::from_millis(5);
+const POLL_INTERVAL: Duration = Duration::from_millis(5);
 /// Packets read between two looks at the drop counters and the request to stop.
 const BATCH_PACKETS: usize = 1024;
-/// The cooked header that names the interface of each packet.
-const LINUX_COOKED_V2: Linktype = Linktype(276);
 
+/// Why an interface could not be captured on.
 #[derive(Debug, thiserror::Error)]
 pub enum LiveError {
     #[error(
@@ -51,6 +49,7 @@ pub enum LiveError {
     List(String),
 }
 
+/// A network interface of this machine.
 #[derive(Clone, Debug)]
 pub struct Interface {
     pub name: String,
@@ -59,6 +58,7 @@ pub struct Interface {
     pub is_up: bool,
 }
 
+/// Lists the interfaces that libpcap knows.
 pub fn interfaces() -> Result<Vec<Interface>, LiveError> {
     let devices = Device::list().map_err(|error| LiveError::List(cause(error)))?;
     let describe = |device: Device| Interface {
@@ -85,14 +85,14 @@ pub struct Live {
 }
 
 impl Live {
-    /// `filter` is a BPF expression, as tcpdump takes it.
+    /// Opens an interface. `filter` is a BPF expression, as tcpdump takes it.
     pub fn open(interface: &str, filter: Option<&str>) -> Result<Self, LiveError> {
         let opened = wall_clock();
         let failed = |error| explain(interface, error);
         let mut capture = Capture::from_device(interface)
             .map_err(failed)?
             .promisc(interface != "any")
-            .snaplen(SNAP_LENGTH)
+            .snaplen(SPOLL_INTERVAL_LENGTH)
             .buffer_size(KERNEL_BUFFER_BYTES)
             .timeout(BATCH_MILLIS)
             .open()
@@ -100,7 +100,9 @@ impl Live {
             .map_err(failed)?;
         if interface == "any" {
             // An older libpcap keeps to version 1, which is read as well.
-            capture.set_datalink(LINUX_COOKED_V2).ok();
+            capture
+                .set_datalink(Linktype(LinkType::LINUX_COOKED_V2.0.into()))
+                .ok();
         }
         if let Some(filter) = filter {
             let refused = |error| LiveError::Filter {
@@ -109,11 +111,11 @@ impl Live {
             };
             capture.filter(filter, true).map_err(refused)?;
         }
-        let link = match capture.get_datalink().0 {
-            // The number of raw IP differs between systems, and from its number in files.
-            12 | 14 => LinkType(LINKTYPE_RAW),
-            number => LinkType(number as u16),
-        };
+        let mut link = LinkType(capture.get_datalink().0 as u16);
+        // The number of raw IP differs between systems, and from its number in files.
+        if link.is_raw_ip() {
+            link = LinkType::RAW_IP;
+        }
         Ok(Self {
             capture,
             interface: interface.to_owned(),
@@ -123,7 +125,8 @@ impl Live {
         })
     }
 
-    /// Feeds `sink` until it has had enough or `stop` is set. What arrived before `stop` is delivered.
+    /// Feeds `sink` until it has had enough or `stop` is set. What arrived before `stop` is
+    /// delivered.
     pub fn run(mut self, stop: &AtomicBool, sink: &mut impl FrameSink) -> Result<(), LiveError> {
         let mut stopped: Option<(Time, Instant)> = None;
         let mut last_tick = Instant::now();
@@ -148,11 +151,11 @@ impl Live {
                     return Ok(());
                 }
             }
-            thread::sleep(NAP);
+            thread::sleep(POLL_INTERVAL);
         }
     }
 
-    /// Returns how many packets there were.
+    /// Delivers the packets that are waiting, up to one batch, and returns how many there were.
     fn read_batch(
         &mut self,
         until: Time,
@@ -164,10 +167,8 @@ impl Live {
                 Err(Error::TimeoutExpired) => return Ok(ControlFlow::Continue(count)),
                 Err(error) => return Err(explain(&self.interface, error)),
             };
-            let (seconds, micros) = (
-                packet.header.ts.tv_sec as u64,
-                packet.header.ts.tv_usec as u64,
-            );
+            let seconds = packet.header.ts.tv_sec as u64;
+            let micros = packet.header.ts.tv_usec as u64;
             let time =
                 Time::default() + Duration::from_secs(seconds) + Duration::from_micros(micros);
             self.frames += 1;
@@ -188,7 +189,8 @@ impl Live {
         Ok(ControlFlow::Continue(BATCH_PACKETS))
     }
 
-    /// The kernel drops the newest packets, so the span is in wall time: ahead of the packets being read.
+    /// Reports new drops. The kernel drops the newest packets, so the span is in wall time, ahead
+    /// of the packets being read.
     fn report_drops(&mut self, sink: &mut impl FrameSink) {
         let before = wall_clock();
         let Ok(statistics) = self.capture.stats() else {
@@ -203,7 +205,10 @@ impl Live {
             .sum();
         if count > 0 {
             // A packet is stamped a little before it meets the full buffer.
-            sink.dropped(count, Span::new(since - NAP, wall_clock().max(since)));
+            sink.dropped(
+                count,
+                Span::new(since - POLL_INTERVAL, wall_clock().max(since)),
+            );
         }
     }
 }
@@ -219,9 +224,10 @@ fn cause(error: Error) -> String {
     }
 }
 
-/// The crate passes on only the text of libpcap's errors.
+/// Classifies an error of libpcap by its text, which is all that the crate passes on.
 fn explain(interface: &str, error: Error) -> LiveError {
-    let (interface, cause) = (interface.to_owned(), cause(error));
+    let interface = interface.to_owned();
+    let cause = cause(error);
     let says = |words| cause.to_lowercase().contains(words);
     let is_unlisted =
         || interfaces().is_ok_and(|all| all.iter().all(|known| known.name != interface));

@@ -9,6 +9,7 @@ pub mod forge;
 mod format;
 mod join;
 pub mod limits;
+mod link_type;
 #[cfg(feature = "live")]
 pub mod live;
 mod pcap;
@@ -27,18 +28,10 @@ use crate::base::{Span, Stamp, Time};
 pub use background::{read_ahead, read_pipe};
 pub use error::CaptureError;
 pub use join::read_joined;
+pub use link_type::LinkType;
 pub use writer::Writer;
 
-/// A LINKTYPE_ number.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct LinkType(pub u16);
-
-impl LinkType {
-    pub const ETHERNET: Self = Self(1);
-    /// Wireshark's "Exported PDU".
-    pub const EXPORTED_PDU: Self = Self(252);
-}
-
+/// One captured frame, from its link header on.
 #[derive(Clone, Copy, Debug)]
 pub struct Frame<'a> {
     pub stamp: Stamp,
@@ -48,9 +41,9 @@ pub struct Frame<'a> {
     pub wire_length: u32,
 }
 
-/// What a source of frames feeds.
+/// The receiver of what a file, a pipe or an interface yields.
 pub trait FrameSink {
-    /// `Break` stops the reading, without an error.
+    /// Takes the next frame. `Break` stops the reading, without an error.
     fn frame(&mut self, frame: &Frame<'_>) -> ControlFlow<()>;
     /// A TLS key log from a pcapng secrets block.
     fn tls_secrets(&mut self, key_log: &[u8]);

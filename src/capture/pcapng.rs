@@ -1,10 +1,11 @@
 //! The pcapng format: sections, interfaces, packets, drop counts and TLS secrets.
 
 use super::LinkType;
-use super::format::{ByteOrder, Extent, Packet, Parsed, Record};
-use super::limits::{MAX_BLOCK_BYTES, MAX_INTERFACES};
+use super::format::{ByteOrder, Extent, PacketRecord, Parsed, Record};
+use super::limits::{BLOCK_BYTES, INTERFACES};
 use crate::base::{Span, Time};
 
+// Block types.
 pub const SECTION_HEADER: u32 = 0x0a0d_0d0a;
 pub const INTERFACE: u32 = 1;
 const OBSOLETE_PACKET: u32 = 2;
@@ -26,20 +27,32 @@ pub const OPTION_SYSTEM_DROPS: u16 = 7;
 
 /// The type and length that lead a block, and the length that ends it.
 const FRAMING_BYTES: usize = 12;
-const PACKET_DATA_OFFSET: usize = 28;
+const BLOCK_LENGTH_AT: usize = 4;
+// Offsets in a packet block. A statistics block has the first three too.
+const INTERFACE_AT: usize = 8;
+const TIME_HIGH_AT: usize = 12;
+const TIME_LOW_AT: usize = 16;
+const CAPTURED_LENGTH_AT: usize = 20;
+const WIRE_LENGTH_AT: usize = 24;
+const PACKET_DATA_AT: usize = 28;
+/// The resolution of an interface that states none.
+const MICROSECONDS: u8 = 6;
+
+const UNKNOWN_INTERFACE: &str = "packets of an interface that the file does not describe";
 const TOO_SHORT: &str = "a block is too short for its contents";
 
+/// The parser of one pcapng file.
 #[derive(Default)]
 pub struct Pcapng {
     order: ByteOrder,
-    interfaces: Vec<Interface>,
+    interfaces: Vec<InterfaceDescription>,
     /// From the earliest packet to the latest one read.
     seen: Option<Span>,
     /// Drops that the last packet announced, to be reported after it.
     announced: Option<(u64, Span)>,
 }
 
-struct Interface {
+struct InterfaceDescription {
     link: LinkType,
     snap_length: u32,
     resolution: Resolution,
@@ -65,7 +78,7 @@ impl Resolution {
     }
 }
 
-impl Interface {
+impl InterfaceDescription {
     #[inline]
     fn time(&self, high: u32, low: u32) -> Time {
         let ticks = u64::from(high) << 32 | u64::from(low);
@@ -80,12 +93,14 @@ impl Interface {
 }
 
 impl Pcapng {
+    /// Creates a parser if the file begins with a section header.
     pub fn recognise(start: &[u8]) -> Option<Self> {
         let is_section = start.starts_with(&SECTION_HEADER.to_le_bytes());
         (is_section && (start.len() < FRAMING_BYTES || section_order(start).is_some()))
             .then(Self::default)
     }
 
+    /// Parses the block at the start of `bytes`.
     #[inline]
     pub fn parse(&mut self, bytes: &[u8]) -> Parsed {
         if self.announced.is_some()
@@ -103,11 +118,11 @@ impl Pcapng {
             };
             self.order = order;
         }
-        let length = self.order.u32(header, 4) as usize;
+        let length = self.order.u32(header, BLOCK_LENGTH_AT) as usize;
         if length < FRAMING_BYTES {
             return Parsed::Corrupt(TOO_SHORT);
         }
-        if length > MAX_BLOCK_BYTES {
+        if length > BLOCK_BYTES.max {
             return Parsed::TooLarge(length as u64);
         }
         // Some old writers leave the padding out of the length.
@@ -132,25 +147,28 @@ impl Pcapng {
     #[inline(always)]
     fn packet(&mut self, block: &[u8], kind: u32) -> Option<Record> {
         let order = self.order;
-        let header = block.first_chunk::<PACKET_DATA_OFFSET>()?;
+        let header = block.first_chunk::<PACKET_DATA_AT>()?;
         let index = if kind == ENHANCED_PACKET {
-            order.u32(header, 8)
+            order.u32(header, INTERFACE_AT)
         } else {
-            order.u16(header, 8).into()
+            order.u16(header, INTERFACE_AT).into()
         };
         let data = Extent {
-            offset: PACKET_DATA_OFFSET,
-            length: order.u32(header, 20) as usize,
+            offset: PACKET_DATA_AT,
+            length: order.u32(header, CAPTURED_LENGTH_AT) as usize,
         };
         let after_data = block[data.offset..].get(data.length..)?;
         let Some(interface) = self.interfaces.get_mut(index as usize) else {
-            return Some(Record::SkippedFrame(if index as usize >= MAX_INTERFACES {
-                "packets of interfaces over the interface limit"
+            return Some(if INTERFACES.admits(index as usize) {
+                Record::SkippedFrame(UNKNOWN_INTERFACE)
             } else {
-                "packets of an interface that the file does not describe"
-            }));
+                Record::FrameOverLimit("packets of interfaces", &INTERFACES)
+            });
         };
-        let time = interface.time(order.u32(header, 12), order.u32(header, 16));
+        let time = interface.time(
+            order.u32(header, TIME_HIGH_AT),
+            order.u32(header, TIME_LOW_AT),
+        );
         let before = self.seen.unwrap_or(Span::new(time, time));
         self.seen = Some(Span::new(before.start.min(time), time));
         if after_data.len() >= 4 && kind == ENHANCED_PACKET {
@@ -162,11 +180,11 @@ impl Pcapng {
             interface.drops_reported = interface.drops_reported.saturating_add(count);
             self.announced = (count > 0).then(|| (count, Span::new(before.end.min(time), time)));
         }
-        Some(Record::Packet(Packet {
+        Some(Record::Packet(PacketRecord {
             time,
             link: interface.link,
             data,
-            wire_length: order.u32(header, 24),
+            wire_length: order.u32(header, WIRE_LENGTH_AT),
         }))
     }
 
@@ -194,13 +212,14 @@ impl Pcapng {
     }
 
     fn add_interface(&mut self, block: &[u8]) -> Option<()> {
-        let (order, options) = (self.order, block.get(16..)?);
+        let order = self.order;
+        let options = block.get(16..)?;
         let resolution = option(order, options, OPTION_RESOLUTION).and_then(<[u8]>::first);
-        if self.interfaces.len() < MAX_INTERFACES {
-            self.interfaces.push(Interface {
+        if INTERFACES.admits(self.interfaces.len()) {
+            self.interfaces.push(InterfaceDescription {
                 link: LinkType(order.u16(block, 8)),
                 snap_length: order.u32(block, 12),
-                resolution: Resolution::from_option(resolution.copied().unwrap_or(6)),
+                resolution: Resolution::from_option(resolution.copied().unwrap_or(MICROSECONDS)),
                 offset_nanos: (counter(order, options, OPTION_TIME_OFFSET) as i64)
                     .saturating_mul(1_000_000_000),
                 drops_reported: 0,
@@ -210,13 +229,11 @@ impl Pcapng {
         Some(())
     }
 
-    /// A simple packet has no time, so it takes that of the packet before it.
+    /// Reads a simple packet block. It has no time, so it takes that of the packet before it.
     fn simple_packet(&self, block: &[u8]) -> Option<Record> {
         let available = block.get(12..)?.len();
         let Some(interface) = self.interfaces.first() else {
-            return Some(Record::SkippedFrame(
-                "packets of an interface that the file does not describe",
-            ));
+            return Some(Record::SkippedFrame(UNKNOWN_INTERFACE));
         };
         let wire_length = self.order.u32(block, 8);
         let snap_length = if interface.snap_length == 0 {
@@ -229,7 +246,7 @@ impl Pcapng {
             length: available.min(wire_length.min(snap_length) as usize),
         };
         let time = self.seen.unwrap_or_default().end;
-        Some(Record::Packet(Packet {
+        Some(Record::Packet(PacketRecord {
             time,
             link: interface.link,
             data,
@@ -237,10 +254,15 @@ impl Pcapng {
         }))
     }
 
-    /// The counters run from the start of the capture, so a rise happened since the last such block.
+    /// Reads the drops in a statistics block. The counters run from the start of the capture, so a
+    /// rise happened since the last such block.
     fn statistics(&mut self, block: &[u8]) -> Option<Record> {
-        let (order, options) = (self.order, block.get(20..)?);
-        let Some(interface) = self.interfaces.get_mut(order.u32(block, 8) as usize) else {
+        let order = self.order;
+        let options = block.get(20..)?;
+        let Some(interface) = self
+            .interfaces
+            .get_mut(order.u32(block, INTERFACE_AT) as usize)
+        else {
             return Some(Record::Metadata);
         };
         let total = counter(order, options, OPTION_INTERFACE_DROPS).saturating_add(counter(
@@ -251,8 +273,12 @@ impl Pcapng {
         let count = total.saturating_sub(interface.drops_reported);
         interface.drops_reported += count;
         let seen = self.seen.unwrap_or_default();
-        // Some writers ignore the interface's resolution here, which puts the block before the capture.
-        let stated = interface.time(order.u32(block, 12), order.u32(block, 16));
+        // Some writers ignore the interface's resolution here, which puts the block before the
+        // capture.
+        let stated = interface.time(
+            order.u32(block, TIME_HIGH_AT),
+            order.u32(block, TIME_LOW_AT),
+        );
         let end = if stated < seen.start {
             seen.end
         } else {

@@ -4,19 +4,20 @@ use std::io::{self, ErrorKind};
 use std::ops::ControlFlow;
 
 use super::format::{self, Parsed, Record};
+use super::limits::BLOCK_BYTES;
 use super::pcap::Pcap;
 use super::pcapng::Pcapng;
-use super::window::{Source, Window};
+use super::window::{ByteSource, Window};
 use super::{CaptureError, Frame, FrameSink};
 use crate::base::{Stamp, Time};
 
-enum Format {
+enum FileFormat {
     Unknown,
     Pcap(Pcap),
     Pcapng(Pcapng),
 }
 
-impl Format {
+impl FileFormat {
     fn recognise(start: &[u8]) -> Result<Self, CaptureError> {
         match Pcap::recognise(start) {
             Some(pcap) if pcap.is_vendor_variant(start) => Err(CaptureError::OtherFormat {
@@ -30,11 +31,13 @@ impl Format {
     }
 }
 
+/// Reads the records of one pcap or pcapng capture.
+///
 /// After an I/O error nothing is lost, so a source that has only timed out can be read again.
 pub struct Reader<S> {
     source: S,
     window: Window,
-    format: Format,
+    format: FileFormat,
     /// Where in the window the last record begins.
     record_start: usize,
     frames: u64,
@@ -45,12 +48,13 @@ pub struct Reader<S> {
     oversized: Option<CaptureError>,
 }
 
-impl<S: Source> Reader<S> {
+impl<S: ByteSource> Reader<S> {
+    /// Creates a reader, which learns the format from the first bytes.
     pub fn new(source: S) -> Self {
         Self {
             source,
             window: Window::default(),
-            format: Format::Unknown,
+            format: FileFormat::Unknown,
             record_start: 0,
             frames: 0,
             latest: None,
@@ -59,14 +63,18 @@ impl<S: Source> Reader<S> {
         }
     }
 
+    /// The source of the bytes.
     pub fn source(&self) -> &S {
         &self.source
     }
 
     /// The time of the last packet, unless part of a later record has arrived.
     pub fn complete_until(&self) -> Option<Time> {
-        self.latest
-            .filter(|_| self.window.unread().is_empty() && self.to_discard == 0)
+        if self.window.unread().is_empty() && self.to_discard == 0 {
+            self.latest
+        } else {
+            None
+        }
     }
 
     /// Reads until the input ends or the sink has had enough. `number` is that of the last frame.
@@ -83,13 +91,14 @@ impl<S: Source> Reader<S> {
         Ok(())
     }
 
+    /// Parses the next record. Returns `None` at the end of the input.
     #[inline(always)]
     pub fn next_record(&mut self) -> Result<Option<Record>, CaptureError> {
         loop {
             let parsed = match &mut self.format {
-                Format::Pcap(pcap) => pcap.parse(self.window.unread()),
-                Format::Pcapng(pcapng) => pcapng.parse(self.window.unread()),
-                Format::Unknown => Parsed::Incomplete,
+                FileFormat::Pcap(pcap) => pcap.parse(self.window.unread()),
+                FileFormat::Pcapng(pcapng) => pcapng.parse(self.window.unread()),
+                FileFormat::Unknown => Parsed::Incomplete,
             };
             match parsed {
                 Parsed::Record(length, record) => {
@@ -138,12 +147,17 @@ impl<S: Source> Reader<S> {
                 self.frames += 1;
                 sink.skipped(reason, 1);
             }
+            Record::FrameOverLimit(things, limit) => {
+                *number += 1;
+                self.frames += 1;
+                sink.skipped(&format!("{things} over the limit of {limit}"), 1);
+            }
             Record::Metadata => {}
         }
         ControlFlow::Continue(())
     }
 
-    /// False at the proper end of the input.
+    /// Reads more bytes. Returns false at the proper end of the input.
     #[cold]
     fn refill(&mut self) -> Result<bool, CaptureError> {
         let more = self
@@ -151,10 +165,10 @@ impl<S: Source> Reader<S> {
             .refill(&mut self.window)
             .map_err(|error| self.explain(error))?;
         self.discard();
-        if matches!(self.format, Format::Unknown) {
+        if matches!(self.format, FileFormat::Unknown) {
             let start = self.window.unread();
             if !more || start.len() >= format::SIGNATURE_BYTES {
-                self.format = Format::recognise(start)?;
+                self.format = FileFormat::recognise(start)?;
             }
             return Ok(true);
         }
@@ -166,20 +180,21 @@ impl<S: Source> Reader<S> {
         }))
     }
 
-    /// Only pcapng can show that the length was right, by the blocks that follow.
+    /// Skips a block that is over the limit. That works only in pcapng, where the blocks that
+    /// follow show that the length was right.
     #[cold]
     fn pass_over(&mut self, length: u64) -> Result<Record, CaptureError> {
         let error = CaptureError::BlockTooLarge {
             frames: self.frames,
             length,
         };
-        if matches!(self.format, Format::Pcap(_)) {
+        if matches!(self.format, FileFormat::Pcap(_)) {
             return Err(error);
         }
         self.oversized.get_or_insert(error);
         self.to_discard = length.next_multiple_of(4);
         self.discard();
-        Ok(Record::SkippedFrame("blocks over the block size limit"))
+        Ok(Record::FrameOverLimit("blocks", &BLOCK_BYTES))
     }
 
     fn discard(&mut self) {

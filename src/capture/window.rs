@@ -2,10 +2,11 @@
 
 use std::io::{self, Read};
 
-use super::limits::CHUNK_BYTES;
-
+/// One read: large enough to hide the system call, and small enough to stay in the cache.
+pub const CHUNK_BYTES: usize = 128 << 10;
 const CACHE_LINE_BYTES: usize = 64;
 
+/// A reused buffer over the part of the input that is being parsed.
 #[derive(Default)]
 pub struct Window {
     buffer: Vec<u8>,
@@ -14,12 +15,14 @@ pub struct Window {
 }
 
 impl Window {
+    /// The bytes that have not been parsed.
     #[inline]
     pub fn unread(&self) -> &[u8] {
         &self.buffer[self.start..self.end]
     }
 
-    /// Marks `length` bytes as parsed and returns where they begin. They stay until the next refill.
+    /// Marks `length` bytes as parsed and returns where they begin. They stay until the next
+    /// refill.
     #[inline]
     pub fn consume(&mut self, length: usize) -> usize {
         let start = self.start;
@@ -27,16 +30,19 @@ impl Window {
         start
     }
 
+    /// Bytes that were parsed since the last refill, by the position that `consume` returned.
     #[inline]
     pub fn consumed(&self, start: usize, length: usize) -> &[u8] {
         &self.buffer[start..start + length]
     }
 
-    /// Adds `chunk[start..end]`, without a copy if the unread bytes fit before it. Returns a spare buffer.
+    /// Adds `chunk[start..end]`, without a copy if the unread bytes fit before it. Returns a spare
+    /// buffer.
     pub fn adopt(&mut self, mut chunk: Vec<u8>, start: usize, end: usize) -> Vec<u8> {
         if let Some(joined) = start.checked_sub(self.unread().len()) {
             chunk[joined..start].copy_from_slice(self.unread());
-            (self.start, self.end) = (joined, end);
+            self.start = joined;
+            self.end = end;
             return std::mem::replace(&mut self.buffer, chunk);
         }
         self.room(end - start).copy_from_slice(&chunk[start..end]);
@@ -44,7 +50,8 @@ impl Window {
         chunk
     }
 
-    /// The room begins on a cache line: AMD processors copy three times slower to just past a page boundary.
+    /// Makes room for `length` more bytes. It begins on a cache line, because AMD processors copy
+    /// three times slower to just past a page boundary.
     fn room(&mut self, length: usize) -> &mut [u8] {
         let unread = self.end - self.start;
         if self.buffer.len() < CACHE_LINE_BYTES + unread + length {
@@ -54,19 +61,20 @@ impl Window {
         if self.start >= CACHE_LINE_BYTES || unread == 0 {
             let padding = (self.buffer.as_ptr().addr() + unread).wrapping_neg() % CACHE_LINE_BYTES;
             self.buffer.copy_within(self.start..self.end, padding);
-            (self.start, self.end) = (padding, padding + unread);
+            self.start = padding;
+            self.end = padding + unread;
         }
         &mut self.buffer[self.end..self.end + length]
     }
 }
 
 /// Where a [`Window`] gets its bytes.
-pub trait Source {
+pub trait ByteSource {
     /// Adds at least one byte, or returns false at the end of the input.
     fn refill(&mut self, window: &mut Window) -> io::Result<bool>;
 }
 
-impl<R: Read> Source for R {
+impl<R: Read> ByteSource for R {
     fn refill(&mut self, window: &mut Window) -> io::Result<bool> {
         let count = read_some(self, window.room(CHUNK_BYTES))?;
         window.end += count;

@@ -22,7 +22,7 @@ pub struct Writer<W: Write> {
     total_drops: u64,
     /// The total at these times, still to be written.
     drop_counts: Vec<(Time, u64)>,
-    block: Block,
+    block: BlockBuffer,
 }
 
 impl<W: Write> Writer<W> {
@@ -33,9 +33,10 @@ impl<W: Write> Writer<W> {
             links: Vec::new(),
             total_drops: 0,
             drop_counts: Vec::new(),
-            block: Block::default(),
+            block: BlockBuffer::default(),
         };
-        let (version, unknown_length) = (1, u32::MAX);
+        let version = 1;
+        let unknown_length = u32::MAX;
         writer.block.begin(
             SECTION_HEADER,
             &[BYTE_ORDER_MAGIC, version, unknown_length, unknown_length],
@@ -52,7 +53,8 @@ impl<W: Write> Writer<W> {
     pub fn frame(&mut self, frame: &Frame<'_>, comments: &[&str]) -> io::Result<()> {
         let interface = self.interface(frame.link)?;
         self.write_drop_counts()?;
-        let (time, length) = (frame.stamp.time.0, length_field(frame.data)?);
+        let time = frame.stamp.time.0;
+        let length = length_field(frame.data)?;
         let fields = [
             interface,
             (time >> 32) as u32,
@@ -71,7 +73,8 @@ impl<W: Write> Writer<W> {
         self.block.write_to(&mut self.output)
     }
 
-    /// Notes that the capture lost `count` packets, as the interface's statistics at both ends of `span`.
+    /// Notes that the capture lost `count` packets, as the interface's statistics at both ends of
+    /// `span`.
     pub fn dropped(&mut self, count: u64, span: Span) {
         let before = self.total_drops;
         self.total_drops = before.saturating_add(count);
@@ -79,6 +82,7 @@ impl<W: Write> Writer<W> {
             .extend([(span.start, before), (span.end, self.total_drops)]);
     }
 
+    /// Writes the pending drop counts, and flushes the output.
     pub fn flush(&mut self) -> io::Result<()> {
         if !self.links.is_empty() {
             self.write_drop_counts()?;
@@ -120,13 +124,14 @@ impl<W: Write> Writer<W> {
     }
 }
 
+/// The block that is being put together.
 #[derive(Default)]
-struct Block {
+struct BlockBuffer {
     bytes: Vec<u8>,
     has_options: bool,
 }
 
-impl Block {
+impl BlockBuffer {
     fn begin(&mut self, kind: u32, fields: &[u32]) {
         self.bytes.clear();
         self.has_options = false;

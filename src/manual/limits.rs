@@ -1,7 +1,7 @@
 //! Makes `docs/limits.md` from the caps that each folder declares.
 
 use crate::base::Limit;
-use crate::{capture, media, net, pipeline, report, rules, sdp, signalling, track};
+use crate::{capture, crypto, media, net, pipeline, report, rules, sdp, signalling, track};
 
 const INTRODUCTION: &str = "\
 # Limits
@@ -19,7 +19,7 @@ This page is generated from the caps in the code.
 
 const TABLES: &[(&str, &[&[Limit]])] = &[
     ("Capture files", &[capture::limits::ALL]),
-    ("Networks", &[net::limits::ALL]),
+    ("Networks", &[net::limits::ALL, crypto::limits::ALL]),
     ("Signalling", &[signalling::limits::ALL]),
     ("SDP", &[sdp::limits::ALL]),
     ("Calls and media", &[track::limits::ALL, media::limits::ALL]),

@@ -1,5 +1,8 @@
 //! Bytes of which the capture may hold only the first.
 
+/// The memory that keeping a fragment or a segment is taken to cost, beside its bytes.
+pub const BOOKKEEPING_BYTES: usize = 128;
+
 /// The captured start of something, and how much more of it was on the wire.
 #[derive(Clone, Copy, Debug)]
 pub struct Bytes<'a> {
@@ -8,10 +11,12 @@ pub struct Bytes<'a> {
 }
 
 impl<'a> Bytes<'a> {
+    /// Wraps bytes of which none are missing.
     pub fn whole(data: &'a [u8]) -> Self {
         Self { data, missing: 0 }
     }
 
+    /// The length on the wire, captured or not.
     #[inline]
     pub fn wire_length(self) -> usize {
         self.data.len().saturating_add(self.missing)
@@ -34,7 +39,8 @@ impl<'a> Bytes<'a> {
         })
     }
 
-    /// The first `length` bytes on the wire, as a header states them. Whatever is not here is missing.
+    /// The first `length` bytes on the wire, as a header states them. Whatever is not here is
+    /// missing.
     #[inline]
     pub fn first(self, length: usize) -> Self {
         let data = &self.data[..length.min(self.data.len())];
@@ -44,27 +50,31 @@ impl<'a> Bytes<'a> {
         }
     }
 
+    /// Reads `N` bytes at an offset, if they were captured.
     #[inline]
     pub fn array<const N: usize>(self, at: usize) -> Option<[u8; N]> {
         self.data.get(at..)?.first_chunk().copied()
     }
 
+    /// Reads the byte at an offset.
     #[inline]
     pub fn u8(self, at: usize) -> Option<u8> {
         self.data.get(at).copied()
     }
 
+    /// Reads a big-endian 16-bit field.
     #[inline]
     pub fn u16(self, at: usize) -> Option<u16> {
         self.array(at).map(u16::from_be_bytes)
     }
 
+    /// Reads a big-endian 32-bit field.
     #[inline]
     pub fn u32(self, at: usize) -> Option<u32> {
         self.array(at).map(u32::from_be_bytes)
     }
 
-    /// A 16-bit length field.
+    /// Reads a big-endian 16-bit length field.
     #[inline]
     pub fn length(self, at: usize) -> Option<usize> {
         self.u16(at).map(usize::from)
@@ -72,12 +82,13 @@ impl<'a> Bytes<'a> {
 }
 
 /// A copy of [`Bytes`] that outlives its frame.
-pub struct Kept {
+pub struct OwnedBytes {
     data: Box<[u8]>,
     missing: usize,
 }
 
-impl Kept {
+impl OwnedBytes {
+    /// Copies the bytes.
     pub fn new(bytes: Bytes<'_>) -> Self {
         Self {
             data: bytes.data.into(),
@@ -85,6 +96,7 @@ impl Kept {
         }
     }
 
+    /// Borrows the copy.
     pub fn bytes(&self) -> Bytes<'_> {
         Bytes {
             data: &self.data,
@@ -92,9 +104,9 @@ impl Kept {
         }
     }
 
-    /// What it counts against a limit on memory.
+    /// The memory that the copy counts against a limit.
     pub fn cost(&self) -> usize {
-        self.data.len() + super::limits::BOOKKEEPING_BYTES
+        self.data.len() + BOOKKEEPING_BYTES
     }
 }
 
@@ -108,11 +120,12 @@ pub enum Match {
 }
 
 impl Match {
+    /// `Yes` if the condition holds, and otherwise `No`.
     pub fn when(holds: bool) -> Self {
         if holds { Self::Yes } else { Self::No }
     }
 
-    /// Compares without regard to letter case.
+    /// Whether `bytes` begin with `prefix`, without regard to letter case.
     pub fn prefix(bytes: &[u8], prefix: &[u8]) -> Self {
         match bytes.get(..prefix.len()) {
             Some(start) => Self::when(start.eq_ignore_ascii_case(prefix)),
@@ -121,10 +134,12 @@ impl Match {
         }
     }
 
+    /// Requires both. `next` is tried only after a `Yes`.
     pub fn and(self, next: impl FnOnce() -> Self) -> Self {
         if self == Self::Yes { next() } else { self }
     }
 
+    /// Requires either. `Yes` outranks `Maybe`, which outranks `No`.
     pub fn or(self, other: impl FnOnce() -> Self) -> Self {
         if self == Self::Yes {
             return self;

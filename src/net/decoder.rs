@@ -1,52 +1,59 @@
 //! Follows a frame inwards, layer by layer, to its SIP messages and datagrams.
 
+use etherparse::IpNumber;
+
 use super::bytes::Bytes;
 use super::duplicates::Transmission;
-use super::exported::{self, Content, Exported};
+use super::exported::{self, Exported, PduContent};
 use super::fragments::Fragments;
 use super::ip::{self, Hosts};
-use super::limits::MAX_NESTING;
-use super::output::{Arrival, Common, Output};
+use super::limits::NESTED_HEADERS;
+use super::output::{DecoderOutput, DecoderState, PacketArrival};
 use super::sctp::Sctp;
 use super::tcp::Tcp;
-use super::wrapping::{self, Inner, Layer, Skip, link, need, udp};
-use super::{KeyLog, KeyLogError, PacketSink, hep, plain, sip_text};
+use super::wrapping::{self, Inner, NextLayer, Skip, link, need, udp};
+use super::{PacketSink, hep, plain, sip_text};
 use crate::base::{Flow, Skipped, Time, Transport};
 use crate::capture::Frame;
+use crate::crypto::limits::TLS_SECRETS;
+use crate::crypto::{KeyLog, KeyLogError};
 
 /// Turns the frames of one capture into packets. It does no I/O and takes its time from the frames.
 pub struct Decoder {
     layers: Layers,
-    common: Common,
+    common: DecoderState,
 }
 
 impl Decoder {
+    /// Creates a decoder that decrypts TLS with `keys`.
     pub fn new(keys: KeyLog) -> Self {
         Self {
             layers: Layers::default(),
-            common: Common {
+            common: DecoderState {
                 keys,
-                ..Common::default()
+                ..DecoderState::default()
             },
         }
     }
 
+    /// Adds the key log of a pcapng secrets block. One that cannot be used is counted.
     pub fn add_tls_secrets(&mut self, key_log: &[u8]) {
-        if let Err(error) = self.common.keys.add(key_log) {
-            self.common.skipped.count(match error {
-                KeyLogError::TooLarge => "secrets blocks over the limit on TLS secrets",
-                _ => "secrets blocks that hold no TLS key log",
-            });
+        let skipped = &mut self.common.skipped;
+        match self.common.keys.add(key_log) {
+            Ok(()) => {}
+            Err(KeyLogError::TooLarge) => skipped.over("secrets blocks", TLS_SECRETS),
+            Err(_) => skipped.count("secrets blocks that hold no TLS key log"),
         }
     }
 
+    /// Decodes one frame, and delivers the packets that it completes.
     #[inline]
     pub fn frame(&mut self, frame: &Frame<'_>, sink: &mut impl PacketSink) {
         match plain::media(frame) {
             Some(packet) => sink.datagram(&packet),
             None => self.layers.frame(
                 frame,
-                &mut Output {
+                &mut DecoderOutput {
                     sink,
                     common: &mut self.common,
                 },
@@ -54,9 +61,9 @@ impl Decoder {
         }
     }
 
-    /// Called a few times a second of capture time: gives up on old gaps and frees old state.
+    /// Gives up on old gaps and frees old state. Call it a few times a second of capture time.
     pub fn expire(&mut self, now: Time, sink: &mut impl PacketSink) {
-        let output = &mut Output {
+        let output = &mut DecoderOutput {
             sink,
             common: &mut self.common,
         };
@@ -71,7 +78,7 @@ impl Decoder {
 
     /// Delivers what still waits behind a gap, and returns all that was skipped.
     pub fn finish(mut self, sink: &mut impl PacketSink) -> Skipped {
-        let output = &mut Output {
+        let output = &mut DecoderOutput {
             sink,
             common: &mut self.common,
         };
@@ -92,42 +99,43 @@ struct Layers {
     fragments: Fragments,
     sctp: Sctp,
     tcp: Tcp,
-    /// Apart, because the capture may also hold the connection that they were decrypted from.
+    /// Streams in exported PDUs. They are kept apart, because the capture may also hold the
+    /// connection that they were decrypted from.
     exported_streams: Tcp,
 }
 
 /// What the outer layers have shown.
-struct Path {
-    arrival: Arrival,
+struct OuterLayers {
+    arrival: PacketArrival,
     hosts: Option<Hosts>,
-    depth: u8,
-    /// The packet is only the head of a fragmented one. That is of use if it is SIP over UDP.
-    is_head: bool,
+    depth: usize,
+    /// The packet's later fragments never came. Its start is of use if it is SIP over UDP.
+    is_first_fragment: bool,
 }
 
 /// The next layer, if there is one.
-type Step<'a> = Result<Option<Inner<'a>>, Skip>;
+type LayerOutcome<'a> = Result<Option<Inner<'a>>, Skip>;
 
 impl Layers {
-    fn frame(&mut self, frame: &Frame<'_>, output: &mut Output<'_>) {
+    fn frame(&mut self, frame: &Frame<'_>, output: &mut DecoderOutput<'_>) {
         let missing = (frame.wire_length as usize).saturating_sub(frame.data.len());
         let bytes = Bytes {
             data: frame.data,
             missing,
         };
-        let arrival = Arrival {
+        let arrival = PacketArrival {
             stamp: frame.stamp,
             transmission: Transmission::Reported,
             reassembled: false,
         };
-        let path = Path {
+        let outer = OuterLayers {
             arrival,
             hosts: None,
             depth: 1,
-            is_head: false,
+            is_first_fragment: false,
         };
         if let Err(skip) =
-            link::frame(frame.link, bytes).and_then(|inner| self.follow(inner, path, output))
+            link::frame(frame.link, bytes).and_then(|inner| self.follow(inner, outer, output))
         {
             count(skip, bytes, output);
         }
@@ -136,68 +144,76 @@ impl Layers {
     fn follow(
         &mut self,
         mut inner: Inner<'_>,
-        mut path: Path,
-        output: &mut Output<'_>,
+        mut outer: OuterLayers,
+        output: &mut DecoderOutput<'_>,
     ) -> Result<(), Skip> {
-        while path.depth < MAX_NESTING {
-            path.depth += 1;
+        while NESTED_HEADERS.admits(outer.depth) {
+            outer.depth += 1;
             let (layer, bytes) = inner;
             let next = match layer {
-                Layer::Ethernet => Some(link::ethernet(bytes)?),
-                Layer::EtherType(ether_type) => Some(link::ether_type(ether_type, bytes)?),
-                Layer::Ppp => Some(link::ppp(bytes)?),
-                Layer::Ip => self.ip(bytes, &mut path, output)?,
-                Layer::Protocol(protocol) => self.protocol(protocol, bytes, &path, output)?,
-                Layer::ExportedPdu => self.exported_pdu(bytes, &path, output)?,
+                NextLayer::Ethernet => Some(link::ethernet(bytes)?),
+                NextLayer::EtherType(ether_type) => Some(link::ether_type(ether_type, bytes)?),
+                NextLayer::Ppp => Some(link::ppp(bytes)?),
+                NextLayer::Ip => self.ip(bytes, &mut outer, output)?,
+                NextLayer::Protocol(protocol) => self.protocol(protocol, bytes, &outer, output)?,
+                NextLayer::ExportedPdu => self.exported_pdu(bytes, &outer, output)?,
             };
             let Some(next) = next else { return Ok(()) };
             inner = next;
         }
-        Err(Skip::because("packets over the limit on nested tunnels"))
+        Err(Skip::TooDeep)
     }
 
     #[inline]
-    fn ip<'a>(&mut self, bytes: Bytes<'a>, path: &mut Path, output: &mut Output<'_>) -> Step<'a> {
+    fn ip<'a>(
+        &mut self,
+        bytes: Bytes<'a>,
+        outer: &mut OuterLayers,
+        output: &mut DecoderOutput<'_>,
+    ) -> LayerOutcome<'a> {
         let packet = need(ip::parse(bytes))?;
         let Some(fragment) = packet.fragment else {
-            path.hosts = Some(packet.hosts);
+            outer.hosts = Some(packet.hosts);
             let id = packet.id.filter(|&id| id != 0);
-            path.arrival.transmission = id.map_or(Transmission::Unnumbered, Transmission::Numbered);
-            return Ok(Some((Layer::Protocol(packet.protocol), packet.payload)));
+            outer.arrival.transmission =
+                id.map_or(Transmission::Unnumbered, Transmission::Numbered);
+            return Ok(Some((NextLayer::Protocol(packet.protocol), packet.payload)));
         };
-        if !path.is_head {
+        if !outer.is_first_fragment {
             self.fragments.add(
                 &packet,
                 fragment,
-                path.arrival.stamp,
+                outer.arrival.stamp,
                 &mut output.common.skipped,
             );
-            self.follow_assembled(path.depth, output);
+            self.follow_assembled(outer.depth, output);
         }
         Ok(None)
     }
 
-    fn follow_assembled(&mut self, depth: u8, output: &mut Output<'_>) {
+    fn follow_assembled(&mut self, depth: usize, output: &mut DecoderOutput<'_>) {
         while let Some(packet) = self.fragments.next_ready() {
             let transmission = Transmission::Numbered(packet.key.id);
-            let arrival = Arrival {
+            let arrival = PacketArrival {
                 stamp: packet.stamp,
                 transmission,
                 reassembled: true,
             };
-            let path = Path {
+            let outer = OuterLayers {
                 arrival,
                 hosts: Some(packet.key.hosts),
                 depth,
-                is_head: !packet.is_complete,
+                is_first_fragment: !packet.is_complete,
             };
             let followed = self.follow(
-                (Layer::Protocol(packet.key.protocol), packet.bytes()),
-                path,
+                (NextLayer::Protocol(packet.key.protocol), packet.bytes()),
+                outer,
                 output,
             );
             // A head has been counted as a packet with a missing fragment.
-            if let (Err(skip), true) = (followed, packet.is_complete) {
+            if let Err(skip) = followed
+                && packet.is_complete
+            {
                 count(skip, packet.bytes(), output);
             }
         }
@@ -206,23 +222,27 @@ impl Layers {
     #[inline]
     fn protocol<'a>(
         &mut self,
-        protocol: u8,
+        protocol: IpNumber,
         bytes: Bytes<'a>,
-        path: &Path,
-        output: &mut Output<'_>,
-    ) -> Step<'a> {
+        outer: &OuterLayers,
+        output: &mut DecoderOutput<'_>,
+    ) -> LayerOutcome<'a> {
         let (protocol, bytes) = need(ip::after_extensions(protocol, bytes))?;
-        let flow = |transport| need(path.hosts.and_then(|hosts| hosts.flow(transport, bytes)));
+        let flow = |transport| need(outer.hosts.and_then(|hosts| hosts.flow(transport, bytes)));
         match protocol {
-            17 => return self.udp(flow(Transport::Udp)?, bytes, path, output),
-            6 | 132 if path.is_head => {}
-            6 => need(
-                self.tcp
-                    .segment(path.arrival.stamp, flow(Transport::Tcp)?, bytes, output),
-            )?,
-            132 => self
-                .sctp
-                .packet(path.arrival, flow(Transport::Sctp)?, bytes, output),
+            IpNumber::UDP => return self.udp(flow(Transport::Udp)?, bytes, outer, output),
+            // Only UDP can use the first fragment of an incomplete packet.
+            IpNumber::TCP | IpNumber::SCTP if outer.is_first_fragment => {}
+            IpNumber::TCP => {
+                need(
+                    self.tcp
+                        .segment(outer.arrival.stamp, flow(Transport::Tcp)?, bytes, output),
+                )?
+            }
+            IpNumber::SCTP => {
+                self.sctp
+                    .packet(outer.arrival, flow(Transport::Sctp)?, bytes, output)
+            }
             _ => return wrapping::ip_protocol(protocol, bytes).map(Some),
         }
         Ok(None)
@@ -233,12 +253,13 @@ impl Layers {
         &mut self,
         flow: Flow,
         bytes: Bytes<'a>,
-        path: &Path,
-        output: &mut Output<'_>,
-    ) -> Step<'a> {
+        outer: &OuterLayers,
+        output: &mut DecoderOutput<'_>,
+    ) -> LayerOutcome<'a> {
         const HEADER_BYTES: usize = 8;
+        const LENGTH_AT: usize = 4;
         // Zero in a jumbogram. Devices that rewrite SDP sometimes leave a length that is too large.
-        let stated = need(bytes.length(4))?;
+        let stated = need(bytes.length(LENGTH_AT))?;
         let bytes = if (HEADER_BYTES..bytes.wire_length()).contains(&stated) {
             bytes.first(stated)
         } else {
@@ -253,12 +274,12 @@ impl Layers {
                 };
                 self.fragments
                     .answered_by(hosts, payload.data, &mut output.common.skipped);
-                self.follow_assembled(path.depth, output);
-                output.sip_message(path.arrival, flow, message);
+                self.follow_assembled(outer.depth, output);
+                output.sip_message(outer.arrival, flow, message);
                 return Ok(None);
             }
             if payload.data.starts_with(hep::MAGIC) {
-                hep::deliver(path.arrival, payload, output);
+                hep::deliver(outer.arrival, payload, output);
                 return Ok(None);
             }
             if sip_text::is_keep_alive(payload) {
@@ -268,8 +289,8 @@ impl Layers {
                 return inner.map(Some);
             }
         }
-        if !path.is_head {
-            output.datagram(path.arrival, flow, payload);
+        if !outer.is_first_fragment {
+            output.datagram(outer.arrival, flow, payload);
         }
         Ok(None)
     }
@@ -277,31 +298,36 @@ impl Layers {
     fn exported_pdu<'a>(
         &mut self,
         bytes: Bytes<'a>,
-        path: &Path,
-        output: &mut Output<'_>,
-    ) -> Step<'a> {
+        outer: &OuterLayers,
+        output: &mut DecoderOutput<'_>,
+    ) -> LayerOutcome<'a> {
         let Exported {
             content,
             flow,
             payload,
         } = need(exported::parse(bytes))?;
         match content {
-            Content::Packet(layer) => return Ok(Some((layer, payload))),
-            Content::PartOfStream => {
+            PduContent::Packet(layer) => return Ok(Some((layer, payload))),
+            PduContent::PartOfStream => {
                 self.exported_streams
-                    .ordered(path.arrival.stamp, flow, payload, output)
+                    .ordered(outer.arrival.stamp, flow, payload, output)
             }
-            _ if output.sip(path.arrival, flow, payload) || sip_text::is_keep_alive(payload) => {}
-            Content::Message => output.datagram(path.arrival, flow, payload),
+            PduContent::Message => {
+                let was_sip = output.sip(outer.arrival, flow, payload);
+                if !was_sip && !sip_text::is_keep_alive(payload) {
+                    output.datagram(outer.arrival, flow, payload);
+                }
+            }
         }
         Ok(None)
     }
 }
 
 #[cold]
-fn count(skip: Skip, packet: Bytes<'_>, output: &mut Output<'_>) {
+fn count(skip: Skip, packet: Bytes<'_>, output: &mut DecoderOutput<'_>) {
     output.skip(match &skip {
         Skip::Because(reason) => reason,
+        Skip::TooDeep => return output.over("packets", NESTED_HEADERS),
         Skip::Unreadable if packet.missing > 0 => {
             "packets cut off within their headers by the snap length"
         }

@@ -5,9 +5,11 @@ use std::time::Duration;
 
 use foldhash::quality::FixedState;
 
-use super::limits::{DUPLICATE_WINDOW, MAX_REMEMBERED_PACKETS, UNNUMBERED_DUPLICATE_WINDOW};
+use super::limits::REMEMBERED_PACKETS;
+use super::timeouts::{DUPLICATE_WINDOW, UNNUMBERED_DUPLICATE_WINDOW};
 use crate::base::{Map, Skipped, Time};
 
+/// The reason under which capture duplicates are counted.
 pub const DUPLICATE: &str = "duplicate packets";
 
 /// What tells apart two transmissions of the same bytes.
@@ -35,23 +37,24 @@ impl Transmission {
     }
 }
 
+/// Hashes content, with the same result in every run.
 pub fn digest(content: impl Hash) -> u64 {
     FixedState::default().hash_one(content)
 }
 
 /// When some content was last sent, and its last two transmissions.
-type Sighting = (Time, [Transmission; 2]);
+type LastSeen = (Time, [Transmission; 2]);
 
 /// Remembers digests for one window and forgets them a window later, all at once.
 #[derive(Default)]
 pub struct Duplicates {
-    current: Map<u64, Sighting>,
-    previous: Map<u64, Sighting>,
+    current: Map<u64, LastSeen>,
+    previous: Map<u64, LastSeen>,
     current_since: Time,
 }
 
 impl Duplicates {
-    /// Counts the packet as skipped if it is a duplicate.
+    /// Remembers a packet, and returns whether it is new. A duplicate is counted as skipped.
     pub fn admit(
         &mut self,
         digest: u64,
@@ -64,7 +67,7 @@ impl Duplicates {
             .get(&digest)
             .or_else(|| self.previous.get(&digest))
             .copied();
-        let is_copy = |(time, seen): Sighting| {
+        let is_copy = |(time, seen): LastSeen| {
             seen.iter()
                 .filter_map(|seen| seen.window(transmission))
                 .any(|window| time.is_within(window, now))
@@ -73,13 +76,14 @@ impl Duplicates {
             skipped.count(DUPLICATE);
             return false;
         }
-        let is_full = self.current.len() >= MAX_REMEMBERED_PACKETS;
+        let is_full = !REMEMBERED_PACKETS.admits(self.current.len());
         if is_full || !self.current_since.is_within(DUPLICATE_WINDOW, now) {
             if is_full {
-                skipped.count("bursts of SIP over the limit of the duplicate check");
+                skipped.over("bursts", REMEMBERED_PACKETS);
             }
             std::mem::swap(&mut self.current, &mut self.previous);
-            // Clearing costs as much as the table is large, so it must not stay large after a burst.
+            // Clearing costs as much as the table is large, so it must not stay large after a
+            // burst.
             self.current.shrink_to(self.previous.len());
             self.current.clear();
             self.current_since = now;

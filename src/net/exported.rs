@@ -2,11 +2,12 @@
 
 use std::net::IpAddr;
 
-use super::Packet;
 use super::bytes::Bytes;
-use super::wrapping::Layer;
+use super::wrapping::NextLayer;
+use super::{Packet, first_bytes};
 use crate::base::{Endpoint, Flow, Host, Transport};
 
+// The codes of the tags before the payload.
 const END: u16 = 0;
 const DISSECTOR: u16 = 12;
 const IPV4_SOURCE: u16 = 20;
@@ -22,7 +23,8 @@ const PORT_TYPES: [(u32, Transport); 3] = [
     (3, Transport::Udp),
 ];
 
-/// Encodes a packet as a frame of [`LinkType::EXPORTED_PDU`](crate::capture::LinkType::EXPORTED_PDU).
+/// Encodes a packet as a frame of
+/// [`LinkType::EXPORTED_PDU`](crate::capture::LinkType::EXPORTED_PDU).
 ///
 /// The frame's wire length is its own length plus what the packet lacks of its wire length.
 pub fn exported_pdu(packet: &Packet<'_>, is_sip: bool) -> Vec<u8> {
@@ -63,29 +65,34 @@ pub fn exported_pdu(packet: &Packet<'_>, is_sip: bool) -> Vec<u8> {
     frame
 }
 
-/// By the first bytes, as in RFC 7983.
+/// Chooses Wireshark's dissector for a datagram by its first bytes, as in RFC 7983.
 fn dissector(packet: &Packet<'_>) -> &'static str {
-    match packet.payload {
-        [0..=3 | 64..=127, ..] => "stun-udp",
+    match *packet.payload {
+        [first, ..] if first_bytes::is_stun(first) || first_bytes::is_channel_data(first) => {
+            "stun-udp"
+        }
         [20..=63, ..] => "dtls",
-        [128..=191, 192..=223, ..] => "rtcp",
-        [128..=191, ..] => "rtp",
+        [first, second, ..] if first_bytes::is_rtp(first) && first_bytes::is_rtcp_type(second) => {
+            "rtcp"
+        }
+        [first, ..] if first_bytes::is_rtp(first) => "rtp",
         _ => "data",
     }
 }
 
-pub enum Content {
-    Packet(Layer),
+/// What the payload of an exported PDU is.
+pub enum PduContent {
+    Packet(NextLayer),
     Message,
     /// What Wireshark decrypted from one TLS record, for example.
     PartOfStream,
 }
 
-impl Content {
+impl PduContent {
     fn of(dissector: &[u8], transport: Transport) -> Self {
         match dissector {
-            b"ip" | b"ipv6" => Self::Packet(Layer::Ip),
-            b"eth" | b"eth_withoutfcs" | b"eth_maybefcs" => Self::Packet(Layer::Ethernet),
+            b"ip" | b"ipv6" => Self::Packet(NextLayer::Ip),
+            b"eth" | b"eth_withoutfcs" | b"eth_maybefcs" => Self::Packet(NextLayer::Ethernet),
             b"sip" | b"stun-udp" | b"dtls" | b"rtcp" | b"rtp" | b"data" => Self::Message,
             _ if transport == Transport::Tcp => Self::PartOfStream,
             _ => Self::Message,
@@ -93,12 +100,14 @@ impl Content {
     }
 }
 
+/// A parsed exported PDU.
 pub struct Exported<'a> {
-    pub content: Content,
+    pub content: PduContent,
     pub flow: Flow,
     pub payload: Bytes<'a>,
 }
 
+/// Reads the tags of an exported PDU. Returns `None` if they are cut off or malformed.
 pub fn parse(mut bytes: Bytes<'_>) -> Option<Exported<'_>> {
     let unknown = Endpoint::new(Host::v4([0; 4]), 0);
     let mut flow = Flow {
@@ -114,7 +123,7 @@ pub fn parse(mut bytes: Bytes<'_>) -> Option<Exported<'_>> {
         match code {
             END => {
                 return Some(Exported {
-                    content: Content::of(dissector, flow.transport),
+                    content: PduContent::of(dissector, flow.transport),
                     flow,
                     payload: bytes,
                 });

@@ -2,25 +2,33 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use super::bytes::{Bytes, Kept};
+use etherparse::IpNumber;
+
+use super::bytes::{BOOKKEEPING_BYTES, Bytes, OwnedBytes};
 use super::duplicates::{self, DUPLICATE};
 use super::ip::{Fragment, Hosts, IpPacket};
-use super::limits::{BOOKKEEPING_BYTES, DUPLICATE_WINDOW, FRAGMENT_TIMEOUT, MAX_FRAGMENT_BYTES};
+use super::limits::IP_FRAGMENT_BYTES;
 use super::sip_text;
+use super::timeouts::{DUPLICATE_WINDOW, FRAGMENT_TIMEOUT};
 use crate::base::{Map, Set, Skipped, Stamp, Time};
 
 const MAX_PACKET_BYTES: usize = 65_535;
+/// The memory that an assembly is taken to cost, beside its fragments.
+const ASSEMBLY_BYTES: usize = 4 * BOOKKEEPING_BYTES;
+/// The memory that a digest is taken to cost in its set.
+const DIGEST_BYTES: usize = 16;
 
+/// What the fragments of one packet have in common.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Key {
+pub struct FragmentKey {
     pub hosts: Hosts,
-    pub protocol: u8,
+    pub protocol: IpNumber,
     pub id: u32,
 }
 
 /// The payload of an IP packet, as far as it is known from its start.
 pub struct Assembled {
-    pub key: Key,
+    pub key: FragmentKey,
     pub stamp: Stamp,
     /// False if a fragment never came. Then the length on the wire is only an upper bound.
     pub is_complete: bool,
@@ -29,17 +37,19 @@ pub struct Assembled {
 }
 
 impl Assembled {
+    /// The payload, with whatever follows its first hole as missing.
     pub fn bytes(&self) -> Bytes<'_> {
         Bytes::whole(&self.data).first(self.wire_length)
     }
 }
 
+/// The fragments of one packet that have come so far.
 struct Assembly {
     /// Tells it from earlier and later packets with the same key.
     serial: u64,
     stamp: Stamp,
     /// By offset. Emptied once the packet is handed on.
-    pieces: BTreeMap<usize, Kept>,
+    pieces: BTreeMap<usize, OwnedBytes>,
     /// The fragments seen, which outlast the pieces so that late copies are known.
     digests: Set<u64>,
     /// How far the pieces reach without a hole.
@@ -55,7 +65,7 @@ impl Assembly {
 
     /// Whether the fragment must belong to another packet, which uses the identification again.
     fn conflicts(&self, offset: usize, bytes: Bytes<'_>) -> bool {
-        let differs = |kept: &Kept| {
+        let differs = |kept: &OwnedBytes| {
             kept.bytes()
                 .data
                 .iter()
@@ -76,7 +86,7 @@ impl Assembly {
             .get(&fragment.offset)
             .is_none_or(|kept| size(kept.bytes()) < size(bytes))
         {
-            self.pieces.insert(fragment.offset, Kept::new(bytes));
+            self.pieces.insert(fragment.offset, OwnedBytes::new(bytes));
         }
         if fragment.offset <= self.covered && end > self.covered {
             let unvisited = self.covered + 1;
@@ -94,7 +104,7 @@ impl Assembly {
         self.length.is_some_and(|length| self.covered >= length)
     }
 
-    fn finish(&mut self, key: Key) -> Assembled {
+    fn finish(&mut self, key: FragmentKey) -> Assembled {
         let mut data = Vec::with_capacity(self.covered);
         for (offset, piece) in std::mem::take(&mut self.pieces) {
             let Some(known) = data.len().checked_sub(offset) else {
@@ -113,24 +123,26 @@ impl Assembly {
     }
 }
 
+/// The table of fragmented IP packets.
 #[derive(Default)]
 pub struct Fragments {
-    assemblies: Map<Key, Assembly>,
+    assemblies: Map<FragmentKey, Assembly>,
     /// Oldest first, with the time and serial number of each.
-    order: VecDeque<(Time, Key, u64)>,
+    order: VecDeque<(Time, FragmentKey, u64)>,
     serial: u64,
     cost: usize,
     /// The last packet between two hosts whose first fragment has come, while it is unfinished.
-    latest_head: Map<Hosts, Key>,
+    latest_head: Map<Hosts, FragmentKey>,
     ready: VecDeque<Assembled>,
 }
 
 impl Fragments {
-    /// The packets that are complete or given up.
+    /// Takes the next packet that is complete or has been given up.
     pub fn next_ready(&mut self) -> Option<Assembled> {
         self.ready.pop_front()
     }
 
+    /// Takes one fragment. A packet that it completes comes out of [`Self::next_ready`].
     pub fn add(
         &mut self,
         packet: &IpPacket<'_>,
@@ -138,7 +150,7 @@ impl Fragments {
         stamp: Stamp,
         skipped: &mut Skipped,
     ) {
-        let key = Key {
+        let key = FragmentKey {
             hosts: packet.hosts,
             protocol: packet.protocol,
             id: packet.id.unwrap_or_default(),
@@ -162,21 +174,21 @@ impl Fragments {
                 self.remove(key, skipped);
             }
         }
-        while self.cost > MAX_FRAGMENT_BYTES {
+        while self.cost > IP_FRAGMENT_BYTES.max {
             if self.remove_oldest(skipped) {
-                skipped.count("fragmented packets given up at the limit on pending fragments");
+                skipped.over("fragmented packets", IP_FRAGMENT_BYTES);
             }
         }
         let assembly = self.assemblies.entry(key).or_insert_with(|| {
             self.serial += 1;
             self.order.push_back((stamp.time, key, self.serial));
-            self.cost += 4 * BOOKKEEPING_BYTES;
-            let (pieces, digests) = Default::default();
+            self.cost += ASSEMBLY_BYTES;
+
             Assembly {
                 serial: self.serial,
                 stamp,
-                pieces,
-                digests,
+                pieces: BTreeMap::new(),
+                digests: Set::default(),
                 covered: 0,
                 length: None,
                 cost: 0,
@@ -195,7 +207,8 @@ impl Fragments {
         }
     }
 
-    /// Gives up on the packet that `reply` answers: its receiver had all of it, so only the capture lacks the rest.
+    /// Gives up on the packet that `reply` answers: its receiver had all of it, so only the capture
+    /// lacks the rest.
     pub fn answered_by(&mut self, hosts: Hosts, reply: &[u8], skipped: &mut Skipped) {
         let Some(&key) = self.latest_head.get(&hosts.reversed()) else {
             return;
@@ -210,6 +223,7 @@ impl Fragments {
         }
     }
 
+    /// Gives up on the packets that have waited too long.
     pub fn expire(&mut self, now: Time, skipped: &mut Skipped) {
         while self
             .order
@@ -220,18 +234,19 @@ impl Fragments {
         }
     }
 
+    /// Gives up on every unfinished packet, at the end of the capture.
     pub fn give_up_all(&mut self, skipped: &mut Skipped) {
         while !self.order.is_empty() {
             self.remove_oldest(skipped);
         }
     }
 
-    /// Whether that gave up an unfinished packet.
+    /// Forgets the oldest packet, and returns whether it was unfinished.
     fn remove_oldest(&mut self, skipped: &mut Skipped) -> bool {
         let Some((_, key, serial)) = self.order.pop_front() else {
             return false;
         };
-        self.cost -= 4 * BOOKKEEPING_BYTES;
+        self.cost -= ASSEMBLY_BYTES;
         let Some(assembly) = self
             .assemblies
             .get(&key)
@@ -244,7 +259,7 @@ impl Fragments {
         was_unfinished
     }
 
-    fn remove(&mut self, key: Key, skipped: &mut Skipped) {
+    fn remove(&mut self, key: FragmentKey, skipped: &mut Skipped) {
         self.finish(key, skipped);
         self.cost -= self
             .assemblies
@@ -252,7 +267,7 @@ impl Fragments {
             .map_or(0, |assembly| assembly.cost);
     }
 
-    fn finish(&mut self, key: Key, skipped: &mut Skipped) {
+    fn finish(&mut self, key: FragmentKey, skipped: &mut Skipped) {
         let Some(assembly) = self
             .assemblies
             .get_mut(&key)
@@ -261,8 +276,9 @@ impl Fragments {
             return;
         };
         let assembled = assembly.finish(key);
-        let remaining_cost = assembly.cost.min(assembly.digests.len() * 16);
-        self.cost -= std::mem::replace(&mut assembly.cost, remaining_cost) - remaining_cost;
+        let remaining_cost = assembly.cost.min(assembly.digests.len() * DIGEST_BYTES);
+        self.cost -= assembly.cost - remaining_cost;
+        assembly.cost = remaining_cost;
         if self.latest_head.get(&key.hosts) == Some(&key) {
             self.latest_head.remove(&key.hosts);
         }

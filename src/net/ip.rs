@@ -1,10 +1,11 @@
 //! IPv4 and IPv6 headers.
 
-use etherparse::{Ipv4HeaderSlice, Ipv6HeaderSlice};
+use etherparse::{IpNumber, Ipv4HeaderSlice, Ipv6HeaderSlice};
 
 use super::bytes::Bytes;
 use crate::base::{Endpoint, Flow, Host, Transport};
 
+/// The two addresses of an IP header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Hosts {
     pub source: Host,
@@ -12,6 +13,7 @@ pub struct Hosts {
 }
 
 impl Hosts {
+    /// The hosts of a packet in the other direction.
     pub fn reversed(self) -> Self {
         Self {
             source: self.destination,
@@ -19,7 +21,7 @@ impl Hosts {
         }
     }
 
-    /// UDP, TCP and SCTP all begin with the two ports.
+    /// Adds the two ports, with which UDP, TCP and SCTP headers all begin.
     #[inline]
     pub fn flow(self, transport: Transport, header: Bytes<'_>) -> Option<Flow> {
         let source = Endpoint::new(self.source, header.u16(0)?);
@@ -31,15 +33,17 @@ impl Hosts {
     }
 }
 
+/// The fields of an IPv4 or IPv6 packet that decoding needs.
 pub struct IpPacket<'a> {
     pub hosts: Hosts,
-    pub protocol: u8,
-    /// IPv6 has one only in fragments.
+    pub protocol: IpNumber,
+    /// The identification. IPv6 has one only in fragments.
     pub id: Option<u32>,
     pub fragment: Option<Fragment>,
     pub payload: Bytes<'a>,
 }
 
+/// Where a fragment belongs in its packet.
 #[derive(Clone, Copy)]
 pub struct Fragment {
     pub offset: usize,
@@ -57,6 +61,7 @@ impl Fragment {
     }
 }
 
+/// Reads an IP header of either version. Returns `None` if it is cut off or malformed.
 #[inline]
 pub fn parse(bytes: Bytes<'_>) -> Option<IpPacket<'_>> {
     if bytes.u8(0)? >> 4 == 4 {
@@ -80,7 +85,7 @@ fn v4(bytes: Bytes<'_>) -> Option<IpPacket<'_>> {
             source: Host::v4(header.source()),
             destination: Host::v4(header.destination()),
         },
-        protocol: header.protocol().0,
+        protocol: header.protocol(),
         id: Some(header.identification().into()),
         fragment: Fragment::new(
             header.fragments_offset().value() * 8,
@@ -91,7 +96,9 @@ fn v4(bytes: Bytes<'_>) -> Option<IpPacket<'_>> {
 }
 
 fn v6(bytes: Bytes<'_>) -> Option<IpPacket<'_>> {
-    const FRAGMENT_HEADER: u8 = 44;
+    const FRAGMENT_HEADER_BYTES: usize = 8;
+    const OFFSET_BITS: u16 = 0xfff8;
+    const MORE_FRAGMENTS: u16 = 1;
     let header = Ipv6HeaderSlice::from_slice(bytes.data).ok()?;
     let rest = bytes.after(header.slice().len())?;
     let rest = if header.payload_length() == 0 {
@@ -103,8 +110,8 @@ fn v6(bytes: Bytes<'_>) -> Option<IpPacket<'_>> {
         source: Host::v6(header.source()),
         destination: Host::v6(header.destination()),
     };
-    let (protocol, payload) = after_extensions(header.next_header().0, rest)?;
-    if protocol != FRAGMENT_HEADER {
+    let (protocol, payload) = after_extensions(header.next_header(), rest)?;
+    if protocol != IpNumber::IPV6_FRAGMENTATION_HEADER {
         return Some(IpPacket {
             hosts,
             protocol,
@@ -116,19 +123,28 @@ fn v6(bytes: Bytes<'_>) -> Option<IpPacket<'_>> {
     let position = payload.u16(2)?;
     Some(IpPacket {
         hosts,
-        protocol: payload.u8(0)?,
+        protocol: IpNumber(payload.u8(0)?),
         id: payload.u32(4),
-        fragment: Fragment::new(position & !7, position & 1 == 1),
-        payload: payload.after(8)?,
+        fragment: Fragment::new(position & OFFSET_BITS, position & MORE_FRAGMENTS != 0),
+        payload: payload.after(FRAGMENT_HEADER_BYTES)?,
     })
 }
 
 /// Passes over the IPv6 headers for hop-by-hop options, routing and destination options.
 #[inline]
-pub fn after_extensions(mut protocol: u8, mut bytes: Bytes<'_>) -> Option<(u8, Bytes<'_>)> {
-    while matches!(protocol, 0 | 43 | 60) {
+pub fn after_extensions(
+    mut protocol: IpNumber,
+    mut bytes: Bytes<'_>,
+) -> Option<(IpNumber, Bytes<'_>)> {
+    while matches!(
+        protocol,
+        IpNumber::IPV6_HEADER_HOP_BY_HOP
+            | IpNumber::IPV6_ROUTE_HEADER
+            | IpNumber::IPV6_DESTINATION_OPTIONS
+    ) {
         let [next, length] = bytes.array(0)?;
-        (protocol, bytes) = (next, bytes.after(8 + 8 * usize::from(length))?);
+        protocol = IpNumber(next);
+        bytes = bytes.after(8 + 8 * usize::from(length))?;
     }
     Some((protocol, bytes))
 }

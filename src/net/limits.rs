@@ -1,48 +1,30 @@
-//! The bounds on what decoding may hold and how long it waits. Reaching one is counted by name.
+//! The caps on what decoding may hold.
 
-use std::time::Duration;
+use crate::base::{Limit, limits};
 
-/// Headers around one packet: each link header, tag, IP header and tunnel header is one.
-pub const MAX_NESTING: u8 = 32;
-
-/// One SIP message on a byte stream, or one WebSocket message after inflation.
-pub const MAX_MESSAGE_BYTES: usize = 1 << 20;
-
-/// A copy of a SIP packet within this time is a capture duplicate. Retransmissions take 500 ms.
-pub const DUPLICATE_WINDOW: Duration = Duration::from_millis(200);
-/// The same where no IP identification shows it. Answers to retransmissions can come in a burst.
-pub const UNNUMBERED_DUPLICATE_WINDOW: Duration = Duration::from_millis(20);
-/// SIP packets remembered for one such window.
-pub const MAX_REMEMBERED_PACKETS: usize = 32_768;
-
-/// How long the fragments of an IP packet or an SCTP message wait for the rest.
-pub const FRAGMENT_TIMEOUT: Duration = Duration::from_secs(1);
-/// All waiting IP fragments; and again all waiting SCTP fragments.
-pub const MAX_FRAGMENT_BYTES: usize = 8 << 20;
-/// The fragments of one SCTP message.
-pub const MAX_SCTP_FRAGMENTS: usize = 256;
-/// What keeping a fragment or a segment is taken to cost, beside its bytes.
-pub const BOOKKEEPING_BYTES: usize = 128;
-
-pub const MAX_TCP_CONNECTIONS: usize = 32_768;
-/// What one direction of a connection holds behind a hole.
-pub const MAX_TCP_WAITING_BYTES: usize = 2 << 20;
-/// What all connections hold: segments behind holes, unfinished messages and inflaters.
-pub const MAX_TCP_BYTES: usize = 128 << 20;
-/// How long a hole may stay once the receiver has acknowledged it: only the capture lacks it.
-pub const ACKNOWLEDGED_HOLE_TIMEOUT: Duration = Duration::from_millis(200);
-/// How long a hole may stay when the receiver's acknowledgements are not captured.
-pub const HOLE_TIMEOUT: Duration = Duration::from_secs(1);
-/// How long a hole may stay while the receiver is seen to wait for it too.
-pub const RETRANSMISSION_TIMEOUT: Duration = Duration::from_secs(8);
-/// How long a silent connection is remembered, if it carries SIP or TLS that can be read.
-pub const SIGNALLING_IDLE_TIMEOUT: Duration = Duration::from_secs(7200);
-/// How long any other silent connection is remembered.
-pub const IDLE_TIMEOUT: Duration = Duration::from_secs(120);
-
-/// Secrets in the key log and the secrets blocks of a capture together.
-pub const MAX_TLS_SECRETS: usize = 1_000_000;
-/// How many TLS records in a row may be missing before the rest cannot be read.
-pub const MAX_LOST_TLS_RECORDS: u64 = 64;
-
-crate::base::limits! {}
+limits! {
+    /// Each link header, tag, IP header and tunnel header counts as one.
+    NESTED_HEADERS = Limit::count(32, "headers around one packet")
+        .beyond("The packet is not read. Nine levels of VXLAN fit.");
+    MESSAGE_BYTES = Limit::bytes(1 << 20, "for one message on a stream")
+        .beyond("The message is read as if a snap length had cut it.");
+    INFLATED_BYTES = Limit::bytes(MESSAGE_BYTES.max, "for one message after inflation")
+        .beyond("The WebSocket message or HEP payload is not read.");
+    IP_FRAGMENT_BYTES = Limit::bytes(8 << 20, "of pending IP fragments")
+        .beyond("The oldest packets are given up.");
+    SCTP_FRAGMENT_BYTES = Limit::bytes(8 << 20, "of pending SCTP fragments")
+        .beyond("New fragments are not read.");
+    SCTP_FRAGMENTS = Limit::count(256, "fragments in an SCTP message")
+        .beyond("Only the start of the message is read.");
+    REMEMBERED_PACKETS = Limit::count(32_768, "SIP packets remembered for the duplicate check")
+        .beyond("The cap is for each 200 ms. Older packets are forgotten early.");
+    TCP_CONNECTIONS = Limit::count(32_768, "TCP connections")
+        .beyond("A quarter are forgotten. Those that carry SIP are forgotten last.");
+    TCP_WAITING_BYTES = Limit::bytes(2 << 20, "behind a TCP hole")
+        .beyond("The hole is given up. The cap is for each direction.");
+    /// Segments behind holes, unfinished messages and inflaters all count.
+    TCP_BYTES = Limit::bytes(128 << 20, "held for all TCP connections")
+        .beyond("The connections that hold the most are forgotten.");
+    LOST_TLS_RECORDS = Limit::count(64, "TLS records lost in a row")
+        .beyond("Later records are counted as records that could not be decrypted.");
+}

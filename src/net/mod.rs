@@ -4,10 +4,10 @@ mod bytes;
 mod decoder;
 mod duplicates;
 mod exported;
+mod first_bytes;
 mod fragments;
 mod hep;
 mod ip;
-mod key_log;
 pub mod limits;
 mod output;
 mod plain;
@@ -17,13 +17,14 @@ mod stream;
 mod tcp;
 #[cfg(test)]
 mod tests;
+mod timeouts;
 mod wrapping;
 
 use crate::base::{Flow, Span, Stamp};
 
+pub use crate::crypto::KeyLog;
 pub use decoder::Decoder;
 pub use exported::exported_pdu;
-pub use key_log::{KeyLog, KeyLogError};
 
 /// One SIP message or one datagram, with all wrappings removed.
 #[derive(Clone, Copy, Debug)]
@@ -32,6 +33,7 @@ pub struct Packet<'a> {
     pub stamp: Stamp,
     /// The innermost addresses.
     pub flow: Flow,
+    /// The captured bytes.
     pub payload: &'a [u8],
     /// The length on the wire; more than `payload` holds when part of it was not captured.
     pub wire_length: usize,
@@ -40,12 +42,13 @@ pub struct Packet<'a> {
 }
 
 impl Packet<'_> {
+    /// Whether part of the payload was not captured.
     pub fn is_truncated(&self) -> bool {
         self.payload.len() < self.wire_length
     }
 }
 
-/// What the [`Decoder`] feeds.
+/// The receiver of the packets that the [`Decoder`] finds.
 pub trait PacketSink {
     /// One message that begins with a SIP start line. Capture duplicates are already removed.
     fn sip(&mut self, packet: &Packet<'_>);

@@ -2,26 +2,27 @@
 
 use super::bytes::Bytes;
 use super::duplicates::{self, Duplicates, Transmission};
-use super::{KeyLog, Packet, PacketSink, sip_text};
-use crate::base::{Flow, Skipped, Stamp};
+use super::{Packet, PacketSink, sip_text};
+use crate::base::{Flow, Limit, Skipped, Stamp};
+use crate::crypto::KeyLog;
 
-/// What every layer may use, and that lasts for the whole capture.
+/// The state that all layers share for the whole capture.
 #[derive(Default)]
-pub struct Common {
+pub struct DecoderState {
     pub skipped: Skipped,
     pub duplicates: Duplicates,
     pub keys: KeyLog,
 }
 
-/// How a payload came to be seen.
+/// When and how a payload reached the capture.
 #[derive(Clone, Copy)]
-pub struct Arrival {
+pub struct PacketArrival {
     pub stamp: Stamp,
     pub transmission: Transmission,
     pub reassembled: bool,
 }
 
-impl Arrival {
+impl PacketArrival {
     #[inline]
     fn packet(self, flow: Flow, bytes: Bytes<'_>) -> Packet<'_> {
         let Self {
@@ -37,33 +38,38 @@ impl Arrival {
     }
 }
 
-pub struct Output<'a> {
+/// The sink and the shared state, as each layer is handed them.
+pub struct DecoderOutput<'a> {
     pub sink: &'a mut dyn PacketSink,
-    pub common: &'a mut Common,
+    pub common: &'a mut DecoderState,
 }
 
-impl Output<'_> {
+impl DecoderOutput<'_> {
     /// Delivers the bytes if they are a SIP message, and says whether they are.
-    pub fn sip(&mut self, arrival: Arrival, flow: Flow, bytes: Bytes<'_>) -> bool {
-        sip_text::message(bytes)
-            .map(|message| self.sip_message(arrival, flow, message))
-            .is_some()
+    pub fn sip(&mut self, arrival: PacketArrival, flow: Flow, bytes: Bytes<'_>) -> bool {
+        let Some(message) = sip_text::message(bytes) else {
+            return false;
+        };
+        self.sip_message(arrival, flow, message);
+        true
     }
 
-    pub fn sip_message(&mut self, arrival: Arrival, flow: Flow, message: Bytes<'_>) {
+    /// Delivers a SIP message, unless it is a capture duplicate.
+    pub fn sip_message(&mut self, arrival: PacketArrival, flow: Flow, message: Bytes<'_>) {
         if self.is_new(arrival, flow, message) {
             self.sink.sip(&arrival.packet(flow, message));
         }
     }
 
+    /// Delivers a payload that is not SIP.
     #[inline]
-    pub fn datagram(&mut self, arrival: Arrival, flow: Flow, bytes: Bytes<'_>) {
+    pub fn datagram(&mut self, arrival: PacketArrival, flow: Flow, bytes: Bytes<'_>) {
         self.sink.datagram(&arrival.packet(flow, bytes));
     }
 
-    /// False, and counted, if this is a capture duplicate.
-    pub fn is_new(&mut self, arrival: Arrival, flow: Flow, bytes: Bytes<'_>) -> bool {
-        let Common {
+    /// Whether the bytes are not a capture duplicate. A duplicate is counted.
+    pub fn is_new(&mut self, arrival: PacketArrival, flow: Flow, bytes: Bytes<'_>) -> bool {
+        let DecoderState {
             duplicates,
             skipped,
             ..
@@ -72,7 +78,13 @@ impl Output<'_> {
         duplicates.admit(digest, arrival.transmission, arrival.stamp.time, skipped)
     }
 
+    /// Counts one thing that is not analysed.
     pub fn skip(&mut self, reason: &str) {
         self.common.skipped.count(reason);
+    }
+
+    /// Counts one of `things` as left out at a cap.
+    pub fn over(&mut self, things: &str, limit: Limit) {
+        self.common.skipped.over(things, limit);
     }
 }

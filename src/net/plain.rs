@@ -1,6 +1,8 @@
-//! The short way for nearly every frame: RTP or RTCP in UDP in IPv4 in Ethernet.
+//! The fast path for nearly every frame: RTP or RTCP in UDP in IPv4 in Ethernet.
 //!
-//! It yields exactly what the general way does, and leaves to it whatever is in doubt.
+//! It yields exactly what the general decoder does, and leaves to it whatever is in doubt.
+
+use etherparse::{EtherType, IpNumber};
 
 use super::Packet;
 use super::wrapping::udp;
@@ -12,6 +14,25 @@ const IP_BYTES: usize = 20;
 const UDP_BYTES: usize = 8;
 const HEADER_BYTES: usize = ETHERNET_BYTES + IP_BYTES + UDP_BYTES;
 
+// Offsets from the start of the frame.
+const ETHER_TYPE_AT: usize = 12;
+const IP_AT: usize = ETHERNET_BYTES;
+const IP_LENGTH_AT: usize = IP_AT + 2;
+const FRAGMENT_AT: usize = IP_AT + 6;
+const PROTOCOL_AT: usize = IP_AT + 9;
+const SOURCE_HOST_AT: usize = IP_AT + 12;
+const DESTINATION_HOST_AT: usize = IP_AT + 16;
+const UDP_AT: usize = IP_AT + IP_BYTES;
+const SOURCE_PORT_AT: usize = UDP_AT;
+const DESTINATION_PORT_AT: usize = UDP_AT + 2;
+const UDP_LENGTH_AT: usize = UDP_AT + 4;
+
+/// The first byte of an IPv4 header of five words.
+const IPV4_WITHOUT_OPTIONS: u8 = 0x45;
+/// The "more fragments" flag and the fragment offset.
+const FRAGMENT_BITS: u16 = 0x3fff;
+
+/// Returns the media packet in a frame, or `None` if the frame needs the general decoder.
 #[inline(always)]
 pub fn media<'a>(frame: &Frame<'a>) -> Option<Packet<'a>> {
     let (headers, rest) = frame.data.split_first_chunk::<HEADER_BYTES>()?;
@@ -25,18 +46,19 @@ pub fn media<'a>(frame: &Frame<'a>) -> Option<Packet<'a>> {
         ])
     };
     let is_plain = frame.link == LinkType::ETHERNET
-        && headers[12..15] == [0x08, 0x00, 0x45]
-        && word(20) & 0x3fff == 0
-        && headers[23] == 17
-        && usize::from(word(16)) == usize::from(word(38)) + IP_BYTES;
+        && EtherType(word(ETHER_TYPE_AT)) == EtherType::IPV4
+        && headers[IP_AT] == IPV4_WITHOUT_OPTIONS
+        && word(FRAGMENT_AT) & FRAGMENT_BITS == 0
+        && IpNumber(headers[PROTOCOL_AT]) == IpNumber::UDP
+        && usize::from(word(IP_LENGTH_AT)) == usize::from(word(UDP_LENGTH_AT)) + IP_BYTES;
     if !is_plain {
         return None;
     }
-    let wire_length = usize::from(word(38)).checked_sub(UDP_BYTES)?;
+    let wire_length = usize::from(word(UDP_LENGTH_AT)).checked_sub(UDP_BYTES)?;
     let payload = &rest[..wire_length.min(rest.len())];
     let flow = Flow {
-        source: Endpoint::new(host(26), word(34)),
-        destination: Endpoint::new(host(30), word(36)),
+        source: Endpoint::new(host(SOURCE_HOST_AT), word(SOURCE_PORT_AT)),
+        destination: Endpoint::new(host(DESTINATION_HOST_AT), word(DESTINATION_PORT_AT)),
         transport: Transport::Udp,
     };
     let packet = Packet {

@@ -2,48 +2,58 @@
 
 use std::collections::BTreeMap;
 
-use super::bytes::{Bytes, Kept};
+use super::bytes::{Bytes, OwnedBytes};
 use super::duplicates::Transmission;
-use super::limits::{FRAGMENT_TIMEOUT, MAX_FRAGMENT_BYTES, MAX_SCTP_FRAGMENTS};
-use super::output::{Arrival, Output};
+use super::limits::{SCTP_FRAGMENT_BYTES, SCTP_FRAGMENTS};
+use super::output::{DecoderOutput, PacketArrival};
 use super::sip_text;
+use super::timeouts::FRAGMENT_TIMEOUT;
 use crate::base::{Flow, Stamp, Time};
 
 const COMMON_HEADER_BYTES: usize = 12;
 const DATA_HEADER_BYTES: usize = 16;
+const SEQUENCE_NUMBER_AT: usize = 4;
+// Chunk types.
 const DATA: u8 = 0;
 const INTERLEAVED_DATA: u8 = 64;
+// The flags of a DATA chunk that mark the ends of a message.
 const FIRST: u8 = 2;
 const LAST: u8 = 1;
 
-struct Piece {
+/// One DATA chunk that holds part of a message.
+struct SctpFragment {
     stamp: Stamp,
     flags: u8,
-    bytes: Kept,
+    bytes: OwnedBytes,
 }
 
-/// The fragments of a message have consecutive sequence numbers.
+/// The table of SCTP fragments. Those of one message have consecutive sequence numbers.
 #[derive(Default)]
 pub struct Sctp {
-    pieces: BTreeMap<(Flow, u32), Piece>,
+    pieces: BTreeMap<(Flow, u32), SctpFragment>,
     cost: usize,
     checked_at: Time,
 }
 
 impl Sctp {
+    /// Reads the chunks of one packet, and delivers the messages that they complete.
     pub fn packet(
         &mut self,
-        arrival: Arrival,
+        arrival: PacketArrival,
         flow: Flow,
         packet: Bytes<'_>,
-        output: &mut Output<'_>,
+        output: &mut DecoderOutput<'_>,
     ) {
         let mut rest = packet.skip(COMMON_HEADER_BYTES);
         while let (Some([kind, flags]), Some(length @ 4..)) = (rest.array(0), rest.length(2)) {
             let chunk = rest.first(length);
-            match (kind, chunk.u32(4), chunk.after(DATA_HEADER_BYTES)) {
+            match (
+                kind,
+                chunk.u32(SEQUENCE_NUMBER_AT),
+                chunk.after(DATA_HEADER_BYTES),
+            ) {
                 (DATA, Some(number), Some(data)) => {
-                    let arrival = Arrival {
+                    let arrival = PacketArrival {
                         transmission: Transmission::Numbered(number),
                         ..arrival
                     };
@@ -53,10 +63,10 @@ impl Sctp {
                         self.add(
                             flow,
                             number,
-                            Piece {
+                            SctpFragment {
                                 stamp: arrival.stamp,
                                 flags,
-                                bytes: Kept::new(data),
+                                bytes: OwnedBytes::new(data),
                             },
                             output,
                         );
@@ -70,7 +80,8 @@ impl Sctp {
         }
     }
 
-    pub fn expire(&mut self, now: Time, output: &mut Output<'_>) {
+    /// Gives up on the fragments that have waited too long.
+    pub fn expire(&mut self, now: Time, output: &mut DecoderOutput<'_>) {
         if !self.checked_at.is_within(FRAGMENT_TIMEOUT / 4, now) {
             self.checked_at = now;
             self.give_up(
@@ -80,13 +91,20 @@ impl Sctp {
         }
     }
 
-    pub fn finish(&mut self, output: &mut Output<'_>) {
+    /// Gives up on all fragments, at the end of the capture.
+    pub fn finish(&mut self, output: &mut DecoderOutput<'_>) {
         self.give_up(|_| true, output);
     }
 
-    fn add(&mut self, flow: Flow, number: u32, piece: Piece, output: &mut Output<'_>) {
-        if self.cost > MAX_FRAGMENT_BYTES {
-            return output.skip("SCTP fragments over the limit on pending fragments");
+    fn add(
+        &mut self,
+        flow: Flow,
+        number: u32,
+        piece: SctpFragment,
+        output: &mut DecoderOutput<'_>,
+    ) {
+        if self.cost > SCTP_FRAGMENT_BYTES.max {
+            return output.over("SCTP fragments", SCTP_FRAGMENT_BYTES);
         }
         let stamp = piece.stamp;
         self.cost += piece.bytes.cost();
@@ -103,7 +121,7 @@ impl Sctp {
 
     /// Walks over adjacent fragments to the one with `flag`.
     fn find(&self, flow: Flow, mut number: u32, step: i32, flag: u8) -> Option<u32> {
-        for _ in 0..MAX_SCTP_FRAGMENTS {
+        for _ in 0..SCTP_FRAGMENTS.max {
             if self.pieces.get(&(flow, number))?.flags & flag != 0 {
                 return Some(number);
             }
@@ -112,9 +130,17 @@ impl Sctp {
         None
     }
 
-    fn take_message(&mut self, flow: Flow, first: u32, stamp: Stamp, output: &mut Output<'_>) {
-        let (mut data, mut missing, mut is_complete) = (Vec::new(), 0, false);
-        for number in (0..MAX_SCTP_FRAGMENTS as u32).map(|index| first.wrapping_add(index)) {
+    fn take_message(
+        &mut self,
+        flow: Flow,
+        first: u32,
+        stamp: Stamp,
+        output: &mut DecoderOutput<'_>,
+    ) {
+        let mut data = Vec::new();
+        let mut missing = 0;
+        let mut is_complete = false;
+        for number in (0..SCTP_FRAGMENTS.max as u32).map(|index| first.wrapping_add(index)) {
             let Some(piece) = self.pieces.remove(&(flow, number)) else {
                 break;
             };
@@ -132,9 +158,9 @@ impl Sctp {
             }
         }
         if !is_complete {
-            output.skip("SCTP messages with a missing fragment, or over the limit on fragments");
+            output.over("SCTP messages with a missing fragment, or", SCTP_FRAGMENTS);
         }
-        let arrival = Arrival {
+        let arrival = PacketArrival {
             stamp,
             transmission: Transmission::Numbered(first),
             reassembled: true,
@@ -150,7 +176,7 @@ impl Sctp {
         );
     }
 
-    fn give_up(&mut self, is_due: impl Fn(&Piece) -> bool, output: &mut Output<'_>) {
+    fn give_up(&mut self, is_due: impl Fn(&SctpFragment) -> bool, output: &mut DecoderOutput<'_>) {
         let due: Vec<_> = self
             .pieces
             .iter()
@@ -173,7 +199,7 @@ impl Sctp {
     }
 }
 
-fn deliver(arrival: Arrival, flow: Flow, message: Bytes<'_>, output: &mut Output<'_>) {
+fn deliver(arrival: PacketArrival, flow: Flow, message: Bytes<'_>, output: &mut DecoderOutput<'_>) {
     if !output.sip(arrival, flow, message) && !sip_text::is_keep_alive(message) {
         output.skip("SCTP messages that are not SIP");
     }

@@ -4,6 +4,7 @@ use memchr::memchr;
 
 use super::bytes::{Bytes, Match};
 
+/// The protocol version, which every start line holds.
 pub const VERSION: &[u8] = b"SIP/2.0";
 const MAX_METHOD_BYTES: usize = 32;
 const MAX_LINE_BYTES: usize = 4096;
@@ -29,7 +30,8 @@ pub fn start_line(bytes: &[u8]) -> Match {
     status_line(bytes).or(|| request_line(bytes))
 }
 
-/// Stricter, for where anything may stand: a known method or a status, and then a header.
+/// Whether the bytes begin with a known method or a status, and then a header. It is stricter than
+/// [`start_line`], for places where any bytes may stand.
 pub fn message_start(bytes: &[u8]) -> Match {
     if !matches!(bytes.first(), None | Some(b'A'..=b'U')) {
         return Match::No;
@@ -59,6 +61,7 @@ pub fn keep_alive_length(bytes: &[u8]) -> usize {
         .count()
 }
 
+/// Whether the bytes are nothing but line ends.
 pub fn is_keep_alive(bytes: Bytes<'_>) -> bool {
     !bytes.data.is_empty() && keep_alive_length(bytes.data) == bytes.wire_length()
 }
@@ -75,6 +78,7 @@ pub fn header_value<'a>(line: &'a [u8], name: &[u8], compact: u8) -> Option<&'a 
         .then(|| &value[1..])
 }
 
+/// Finds the value of the Call-ID header.
 pub fn call_id(message: &[u8]) -> Option<&[u8]> {
     let mut lines = message.split(|&byte| byte == b'\n');
     lines
@@ -126,6 +130,7 @@ fn header_name(bytes: &[u8]) -> Match {
     })
 }
 
+/// Whether a token comes first, and what follows it satisfies `rest`.
 fn token_before(bytes: &[u8], max_length: usize, rest: impl FnOnce(&[u8]) -> Match) -> Match {
     let is_token = |byte: &&u8| byte.is_ascii_alphanumeric() || b"-.!%*_+`'~".contains(byte);
     match bytes.iter().take(max_length).take_while(is_token).count() {

@@ -7,7 +7,7 @@ use proptest::sample::Index;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
-use crate::capture::limits::MAX_BLOCK_BYTES;
+use crate::capture::limits::BLOCK_BYTES;
 
 const ORDER: Order = Order::Little;
 
@@ -115,7 +115,7 @@ fn damage_is_reported_with_its_place() {
 #[test]
 fn a_block_over_the_limit_is_reported_and_pcapng_is_read_on() {
     let mut frames = frames(3);
-    frames[1].data = vec![0; MAX_BLOCK_BYTES + 1];
+    frames[1].data = vec![0; BLOCK_BYTES.max + 1];
     for (file, numbers) in [
         (forged::pcap(&frames), &[1][..]),
         (forged::pcapng(&frames, ORDER, ""), &[1, 3]),

@@ -1,7 +1,7 @@
 //! Several files as one timeline.
 
 use super::*;
-use crate::capture::limits::MAX_OPEN_FILES;
+use crate::capture::limits::OPEN_FILES;
 
 fn join(files: impl IntoIterator<Item = Vec<u8>>) -> (Seen, Vec<(usize, CaptureError)>) {
     let folder = tempfile::tempdir().unwrap();
@@ -39,7 +39,7 @@ fn captures_from_several_points_are_merged_by_time() {
 
 #[test]
 fn a_long_ring_buffer_keeps_its_order_however_it_is_named() {
-    let mut frames = frames(4 * MAX_OPEN_FILES as u64);
+    let mut frames = frames(4 * OPEN_FILES.max as u64);
     // Each file ends at the very time that the next begins.
     frames
         .iter_mut()
@@ -52,11 +52,11 @@ fn a_long_ring_buffer_keeps_its_order_however_it_is_named() {
 
 #[test]
 fn files_that_overlap_beyond_the_limit_are_read_late_and_counted() {
-    let count = MAX_OPEN_FILES + 5;
+    let count = OPEN_FILES.max + 5;
     let (seen, errors) = join(dealt(&frames(3 * count as u64), count));
     assert!(errors.is_empty() && seen.frames.len() == 3 * count);
     assert!(
-        matches!(seen.skipped.iter().next(), Some((reason, 5)) if reason.contains("limit on open files"))
+        matches!(seen.skipped.iter().next(), Some((reason, 5)) if reason.contains("limit of 200 joined files"))
     );
 }
 

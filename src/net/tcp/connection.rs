@@ -1,12 +1,14 @@
 //! One TCP connection: feeds each direction's bytes, in order, to its stream.
 
-use super::reassembly::{Event, Reassembly};
+use super::reassembly::{Reassembly, StreamEvent};
 use crate::base::{Flow, Span, Stamp, Time};
 use crate::net::bytes::Bytes;
-use crate::net::limits::HOLE_TIMEOUT;
-use crate::net::output::Output;
-use crate::net::stream::{Context, Shared, Stream};
+use crate::net::limits::TCP_WAITING_BYTES;
+use crate::net::output::DecoderOutput;
+use crate::net::stream::{ConnectionState, RECOGNISERS, Splitter, StreamContext};
+use crate::net::timeouts::HOLE_TIMEOUT;
 
+/// The fields of a TCP segment that reassembly needs.
 pub struct Segment<'a> {
     pub stamp: Stamp,
     pub flow: Flow,
@@ -21,29 +23,30 @@ pub struct Segment<'a> {
 }
 
 impl Segment<'_> {
-    /// A SYN takes up one sequence number.
+    /// The sequence number of the payload. A SYN takes up one number before it.
     fn first_byte(&self) -> u32 {
         self.sequence.wrapping_add(self.syn.into())
     }
 }
 
+/// Both directions of one TCP connection.
 pub struct Connection {
-    directions: [Direction; 2],
-    shared: Shared,
+    directions: [TcpDirection; 2],
+    shared: ConnectionState,
     is_reset: bool,
 }
 
-struct Direction {
+struct TcpDirection {
     /// None until the direction has been seen.
     reassembly: Option<Reassembly>,
-    reader: Reader,
+    reader: StreamFeeder,
     opened_at: Time,
 }
 
-/// Takes what the reassembly yields.
-struct Reader {
+/// Passes what the reassembly yields to the splitter, and reports lost signalling.
+struct StreamFeeder {
     flow: Flow,
-    stream: Stream,
+    stream: Splitter,
     /// The last segment that was read.
     last: Stamp,
     /// Bytes lost while the connection was not known to carry SIP.
@@ -51,12 +54,13 @@ struct Reader {
 }
 
 impl Connection {
+    /// Creates a connection of which nothing has been seen yet.
     pub fn new(flow: Flow) -> Self {
-        let direction = |flow| Direction {
+        let direction = |flow| TcpDirection {
             reassembly: None,
-            reader: Reader {
+            reader: StreamFeeder {
                 flow,
-                stream: Stream::default(),
+                stream: Splitter::default(),
                 last: Stamp::default(),
                 unreported_gap: None,
             },
@@ -64,7 +68,7 @@ impl Connection {
         };
         Self {
             directions: [flow, flow.reversed()].map(direction),
-            shared: Shared::default(),
+            shared: ConnectionState::default(),
             is_reset: false,
         }
     }
@@ -86,7 +90,8 @@ impl Connection {
             || segment.opens && !is_fresh && reassembly.has_data()
     }
 
-    pub fn segment(&mut self, segment: &Segment<'_>, output: &mut Output<'_>) {
+    /// Takes one segment, of either direction.
+    pub fn segment(&mut self, segment: &Segment<'_>, output: &mut DecoderOutput<'_>) {
         let index = self.index(segment.flow);
         let has_data = segment.payload.wire_length() > 0;
         self.is_reset |= segment.reset;
@@ -105,7 +110,7 @@ impl Connection {
             direction.opened_at = segment.stamp.time;
             direction.reader.last = segment.stamp;
             if segment.syn {
-                direction.reader.stream = Stream::from_start();
+                direction.reader.stream = Splitter::from_start();
             }
         }
         self.drive(index, output, |reassembly, emit| {
@@ -119,7 +124,8 @@ impl Connection {
         });
     }
 
-    pub fn expire(&mut self, now: Time, output: &mut Output<'_>) {
+    /// Gives up on the holes that have waited too long.
+    pub fn expire(&mut self, now: Time, output: &mut DecoderOutput<'_>) {
         for index in 0..2 {
             self.drive(index, output, |reassembly, emit| {
                 reassembly.expire(now, emit)
@@ -127,13 +133,15 @@ impl Connection {
         }
     }
 
-    pub fn finish(mut self, output: &mut Output<'_>) {
+    /// Delivers all that still waits, and ends both streams.
+    pub fn finish(mut self, output: &mut DecoderOutput<'_>) {
         for index in 0..2 {
             self.drive(index, output, |reassembly, emit| reassembly.finish(emit));
         }
         self.shared.finish(output);
     }
 
+    /// The sequence number that the direction `flow` expects, if it has been seen.
     pub fn next_sequence(&self, flow: Flow) -> Option<u32> {
         self.directions[self.index(flow)]
             .reassembly
@@ -141,18 +149,22 @@ impl Connection {
             .map(Reassembly::next_sequence)
     }
 
+    /// Whether either direction waits for missing bytes.
     pub fn has_hole(&self) -> bool {
         self.reassemblies().any(Reassembly::has_hole)
     }
 
+    /// Whether the connection was reset, or every direction that was seen has sent its FIN.
     pub fn is_closed(&self) -> bool {
         self.is_reset || self.reassemblies().all(Reassembly::has_end)
     }
 
+    /// Whether the connection carries SIP, or TLS that can be read.
     pub fn carries_signalling(&self) -> bool {
         self.shared.is_worth_keeping()
     }
 
+    /// The memory that the connection holds in buffers.
     pub fn held_bytes(&self) -> usize {
         let streams: usize = self
             .directions
@@ -176,13 +188,14 @@ impl Connection {
             .filter_map(|direction| direction.reassembly.as_ref())
     }
 
+    /// Runs `step` on the reassembly of one direction, and passes on the events that it emits.
     fn drive(
         &mut self,
         index: usize,
-        output: &mut Output<'_>,
-        step: impl FnOnce(&mut Reassembly, &mut dyn FnMut(Event<'_>)),
+        output: &mut DecoderOutput<'_>,
+        step: impl FnOnce(&mut Reassembly, &mut dyn FnMut(StreamEvent<'_>)),
     ) {
-        let Direction {
+        let TcpDirection {
             reassembly: Some(reassembly),
             reader,
             ..
@@ -197,45 +210,52 @@ impl Connection {
             reassembly.fix_start();
         }
         if self.shared.carries_sip {
-            for Direction { reader, .. } in &mut self.directions {
+            for TcpDirection { reader, .. } in &mut self.directions {
                 reader.report_gap(output);
             }
         }
     }
 }
 
-impl Reader {
-    fn take(&mut self, event: Event<'_>, shared: &mut Shared, output: &mut Output<'_>) {
-        let mut context = Context::new(self.flow, self.last, shared, output);
+impl StreamFeeder {
+    fn take(
+        &mut self,
+        event: StreamEvent<'_>,
+        shared: &mut ConnectionState,
+        output: &mut DecoderOutput<'_>,
+    ) {
+        let mut context = StreamContext::new(RECOGNISERS, self.flow, self.last, shared, output);
         let mut lost_until = None;
         match event {
-            Event::Data(stamp, bytes) => {
-                (self.last, context.stamp) = (stamp, stamp);
+            StreamEvent::Data(stamp, bytes) => {
+                self.last = stamp;
+                context.stamp = stamp;
                 self.stream.data(bytes.data, &mut context);
                 if bytes.missing > 0 {
                     self.stream.gap(Some(bytes.missing), &mut context);
+                    lost_until = Some(stamp.time);
                 }
-                lost_until = (bytes.missing > 0).then_some(stamp.time);
             }
-            Event::Hole { length, until } => {
+            StreamEvent::Hole { length, until } => {
                 self.stream.gap(length, &mut context);
                 context.skip("holes in TCP streams, where segments were not captured");
                 lost_until = Some(until);
             }
-            Event::Late(stamp, bytes) => {
+            StreamEvent::Late(stamp, bytes) => {
                 context.stamp = stamp;
-                let mut apart = Stream::default();
+                let mut apart = Splitter::default();
                 apart.data(bytes.data, &mut context);
                 apart.gap(None, &mut context);
             }
-            Event::Repeated => context.skip("duplicate or retransmitted TCP segments"),
-            Event::Overflow => {
-                context.skip("holes in TCP streams given up at the limit on waiting bytes")
-            }
-            Event::Restart => self.stream = Stream::default(),
-            Event::End => self.stream.gap(None, &mut context),
+            StreamEvent::Repeated => context.skip("duplicate or retransmitted TCP segments"),
+            StreamEvent::Overflow => context.over("holes given up", TCP_WAITING_BYTES),
+            StreamEvent::Restart => self.stream = Splitter::default(),
+            StreamEvent::End => self.stream.gap(None, &mut context),
         }
-        if let Some(until) = lost_until.or(context.has_lost_messages.then_some(self.last.time)) {
+        if context.has_lost_messages {
+            lost_until.get_or_insert(self.last.time);
+        }
+        if let Some(until) = lost_until {
             let gap = Span::new(self.last.time.min(until), until);
             let known = self.unreported_gap.unwrap_or(gap);
             self.unreported_gap = Some(Span::new(
@@ -248,7 +268,7 @@ impl Reader {
         }
     }
 
-    fn report_gap(&mut self, output: &mut Output<'_>) {
+    fn report_gap(&mut self, output: &mut DecoderOutput<'_>) {
         if let Some(span) = self.unreported_gap.take() {
             output.sink.signalling_gap(self.flow, span);
         }

@@ -11,27 +11,33 @@ use etherparse::TcpHeaderSlice;
 
 use self::connection::{Connection, Segment};
 use super::bytes::Bytes;
-use super::limits::{IDLE_TIMEOUT, MAX_TCP_BYTES, MAX_TCP_CONNECTIONS, SIGNALLING_IDLE_TIMEOUT};
-use super::output::Output;
+use super::limits::{TCP_BYTES, TCP_CONNECTIONS};
+use super::output::DecoderOutput;
+use super::timeouts::{IDLE_TIMEOUT, SIGNALLING_IDLE_TIMEOUT};
 use crate::base::{Flow, Map, Stamp, Time};
 
 const HEADER_BYTES: usize = 20;
+/// The offset of the byte whose high half is the length of the header, in words.
+const DATA_OFFSET_AT: usize = 12;
+const DATA_OFFSET_WITHOUT_OPTIONS: u8 = 5 << 4;
 /// A closed connection stays this long, so that late and repeated segments are known as such.
 const LINGER: Duration = Duration::from_secs(2);
 const SWEEP_INTERVAL: Duration = Duration::from_secs(30);
 /// The most that one step of capture time adds to the age of connections, so that a jump ends none.
 const MAX_CLOCK_STEP: Duration = Duration::from_secs(1);
 
-struct Entry {
+/// A connection, and when it was last used.
+struct TrackedConnection {
     connection: Connection,
     last_used: Duration,
     last_frame: u64,
 }
 
+/// The table of TCP connections.
 #[derive(Default)]
 pub struct Tcp {
     /// By the direction that starts at the lesser endpoint.
-    entries: Map<Flow, Box<Entry>>,
+    entries: Map<Flow, Box<TrackedConnection>>,
     /// The connections that have a hole or are closed, which time alone can change.
     watched: BTreeSet<Flow>,
     held_bytes: usize,
@@ -42,15 +48,16 @@ pub struct Tcp {
 }
 
 impl Tcp {
-    /// None if the header cannot be read.
+    /// Takes one segment. Returns `None` if its header cannot be read.
     pub fn segment(
         &mut self,
         stamp: Stamp,
         flow: Flow,
         bytes: Bytes<'_>,
-        output: &mut Output<'_>,
+        output: &mut DecoderOutput<'_>,
     ) -> Option<()> {
-        parse(stamp, flow, bytes).map(|segment| self.take(&segment, output))
+        self.take(&parse(stamp, flow, bytes)?, output);
+        Some(())
     }
 
     /// Takes the next bytes of a stream that another program has put in order.
@@ -59,30 +66,30 @@ impl Tcp {
         stamp: Stamp,
         flow: Flow,
         payload: Bytes<'_>,
-        output: &mut Output<'_>,
+        output: &mut DecoderOutput<'_>,
     ) {
         let entry = self.entries.get(&flow.min(flow.reversed()));
         let sequence = entry
             .and_then(|entry| entry.connection.next_sequence(flow))
             .unwrap_or(0);
-        let (syn, opens, fin, reset) = Default::default();
+
         self.take(
             &Segment {
                 stamp,
                 flow,
                 sequence,
                 acknowledged: None,
-                syn,
-                opens,
-                fin,
-                reset,
+                syn: false,
+                opens: false,
+                fin: false,
+                reset: false,
                 payload,
             },
             output,
         );
     }
 
-    fn take(&mut self, segment: &Segment<'_>, output: &mut Output<'_>) {
+    fn take(&mut self, segment: &Segment<'_>, output: &mut DecoderOutput<'_>) {
         let Segment { stamp, flow, .. } = *segment;
         let key = flow.min(flow.reversed());
         match self.entries.get(&key) {
@@ -92,43 +99,44 @@ impl Tcp {
             None => self.make_room(output),
         }
         let entry = self.entries.entry(key).or_insert_with(|| {
-            Box::new(Entry {
+            Box::new(TrackedConnection {
                 connection: Connection::new(key),
                 last_used: Duration::ZERO,
                 last_frame: 0,
             })
         });
-        (entry.last_used, entry.last_frame) = (self.clock, stamp.frame);
+        entry.last_used = self.clock;
+        entry.last_frame = stamp.frame;
         self.held_bytes -= entry.connection.held_bytes();
         entry.connection.segment(segment, output);
         self.held_bytes += entry.connection.held_bytes();
         if entry.connection.has_hole() || entry.connection.is_closed() {
             self.watched.insert(key);
         }
-        if self.held_bytes > MAX_TCP_BYTES {
+        if self.held_bytes > TCP_BYTES.max {
             self.free_memory(output);
         }
     }
 
-    pub fn expire(&mut self, now: Time, output: &mut Output<'_>) {
+    /// Gives up on old holes, and forgets connections that are closed or have long been silent.
+    pub fn expire(&mut self, now: Time, output: &mut DecoderOutput<'_>) {
         self.clock = self
             .clock
             .saturating_add(now.since(self.clock_read_at).min(MAX_CLOCK_STEP));
         self.clock_read_at = now;
         let mut watched = std::mem::take(&mut self.watched);
-        watched.retain(|&key| self.look_after(key, now, output));
+        watched.retain(|&key| self.expire_connection(key, now, output));
         self.watched = watched;
         if self.clock - self.swept_at >= SWEEP_INTERVAL {
             self.swept_at = self.clock;
             let clock = self.clock;
-            let is_idle = |entry: &Entry| {
-                let is_precious = entry.connection.carries_signalling();
-                clock - entry.last_used
-                    > if is_precious {
-                        SIGNALLING_IDLE_TIMEOUT
-                    } else {
-                        IDLE_TIMEOUT
-                    }
+            let is_idle = |entry: &TrackedConnection| {
+                let timeout = if entry.connection.carries_signalling() {
+                    SIGNALLING_IDLE_TIMEOUT
+                } else {
+                    IDLE_TIMEOUT
+                };
+                clock - entry.last_used > timeout
             };
             for key in self.ranked(|entry| is_idle(entry).then_some(())) {
                 self.remove(key, output);
@@ -136,14 +144,15 @@ impl Tcp {
         }
     }
 
-    pub fn finish(&mut self, output: &mut Output<'_>) {
+    /// Ends every connection, at the end of the capture.
+    pub fn finish(&mut self, output: &mut DecoderOutput<'_>) {
         for key in self.ranked(|_| Some(())) {
             self.remove(key, output);
         }
     }
 
-    /// Whether the connection must still be watched.
-    fn look_after(&mut self, key: Flow, now: Time, output: &mut Output<'_>) -> bool {
+    /// Lets time pass for one connection, and returns whether it must still be watched.
+    fn expire_connection(&mut self, key: Flow, now: Time, output: &mut DecoderOutput<'_>) -> bool {
         let Some(entry) = self.entries.get_mut(&key) else {
             return false;
         };
@@ -158,40 +167,41 @@ impl Tcp {
     }
 
     /// Drops a quarter of a full table, so that the sorting is rare. Signalling goes last.
-    fn make_room(&mut self, output: &mut Output<'_>) {
-        if self.entries.len() < MAX_TCP_CONNECTIONS {
+    fn make_room(&mut self, output: &mut DecoderOutput<'_>) {
+        if TCP_CONNECTIONS.admits(self.entries.len()) {
             return;
         }
-        let worth = |entry: &Entry| {
+        let worth = |entry: &TrackedConnection| {
             Some((
                 !entry.connection.is_closed(),
                 entry.connection.carries_signalling(),
             ))
         };
-        for key in self.ranked(worth).into_iter().take(MAX_TCP_CONNECTIONS / 4) {
+        for key in self.ranked(worth).into_iter().take(TCP_CONNECTIONS.max / 4) {
             if self
                 .entries
                 .get(&key)
                 .is_some_and(|entry| !entry.connection.is_closed())
             {
-                output.skip("TCP connections forgotten at the limit on connections");
+                output.over("connections forgotten", TCP_CONNECTIONS);
             }
             self.remove(key, output);
         }
     }
 
-    fn free_memory(&mut self, output: &mut Output<'_>) {
+    fn free_memory(&mut self, output: &mut DecoderOutput<'_>) {
         for key in self.ranked(|entry| Some(Reverse(entry.connection.held_bytes()))) {
-            if self.held_bytes <= MAX_TCP_BYTES / 2 {
+            if self.held_bytes <= TCP_BYTES.max / 2 {
                 break;
             }
-            output.skip("TCP connections forgotten at the limit on buffered bytes");
+            output.over("connections forgotten", TCP_BYTES);
             self.remove(key, output);
         }
     }
 
-    /// The connections that have a rank, lowest first, and the least recently used first among equals.
-    fn ranked<R: Ord>(&self, rank: impl Fn(&Entry) -> Option<R>) -> Vec<Flow> {
+    /// The connections that have a rank, lowest first, and the least recently used first among
+    /// equals.
+    fn ranked<R: Ord>(&self, rank: impl Fn(&TrackedConnection) -> Option<R>) -> Vec<Flow> {
         let entries = self.entries.iter();
         let mut ranked: Vec<_> = entries
             .filter_map(|(&key, entry)| Some((rank(entry)?, entry.last_frame, key)))
@@ -200,7 +210,7 @@ impl Tcp {
         ranked.into_iter().map(|(.., key)| key).collect()
     }
 
-    fn remove(&mut self, key: Flow, output: &mut Output<'_>) {
+    fn remove(&mut self, key: Flow, output: &mut DecoderOutput<'_>) {
         if let Some(entry) = self.entries.remove(&key) {
             self.watched.remove(&key);
             self.held_bytes -= entry.connection.held_bytes();
@@ -212,7 +222,8 @@ impl Tcp {
 fn parse(stamp: Stamp, flow: Flow, bytes: Bytes<'_>) -> Option<Segment<'_>> {
     // A snap length may cut into the options, which etherparse insists on and which are not needed.
     let mut fixed: [u8; HEADER_BYTES] = bytes.array(0)?;
-    let length = usize::from(std::mem::replace(&mut fixed[12], 5 << 4) >> 4) * 4;
+    let length = usize::from(fixed[DATA_OFFSET_AT] >> 4) * 4;
+    fixed[DATA_OFFSET_AT] = DATA_OFFSET_WITHOUT_OPTIONS;
     let header = TcpHeaderSlice::from_slice(&fixed).ok()?;
     (HEADER_BYTES..=bytes.wire_length())
         .contains(&length)

@@ -4,18 +4,23 @@ use super::forge::packets::{fragments, segmented, tcp, udp};
 use super::forge::streams::WebSocket;
 use super::forge::{carriers, wrappings};
 use super::*;
+use crate::base::Limit;
 use crate::net::limits::*;
 
-fn assert_limit(frames: &[Frame], reason: &str) -> Decoded {
+fn assert_limit(frames: &[Frame], limit: Limit) -> Decoded {
     let after = dialog(V6);
     let decoded = decode(&[frames, &tcp(&after, true)].concat());
-    assert!(decoded.count(reason) > 0, "{:?}", decoded.skipped);
+    assert!(
+        decoded.count(&format!("over the limit of {limit}")) > 0,
+        "{:?}",
+        decoded.skipped
+    );
     assert!(after.iter().all(|message| decoded.sip.contains(message)));
     decoded
 }
 
 fn huge_message() -> Message {
-    let body = "a".repeat(MAX_MESSAGE_BYTES);
+    let body = "a".repeat(MESSAGE_BYTES.max);
     dialog(V4)[0].with(format!(
         "INFO sip:b SIP/2.0\r\nl: {}\r\n\r\n{body}",
         body.len()
@@ -30,7 +35,7 @@ fn nested_tunnels() {
         })
     };
     assert_eq!(decode(&nested(9)).sip, dialog(V4));
-    assert_limit(&nested(MAX_NESTING), "limit on nested tunnels");
+    assert_limit(&nested(NESTED_HEADERS.max), NESTED_HEADERS);
 }
 
 #[test]
@@ -45,10 +50,7 @@ fn message_size() {
         WebSocket::PLAIN.writes(&sip),
         fragmented.writes(&sip),
     ] {
-        let decoded = assert_limit(
-            &tcp(&segmented(&writes, &[60_000]), true),
-            "limit on message size",
-        );
+        let decoded = assert_limit(&tcp(&segmented(&writes, &[60_000]), true), MESSAGE_BYTES);
         assert_eq!((decoded.truncated.len(), &decoded.sip[0]), (1, &sip[1]));
     }
 }
@@ -57,12 +59,9 @@ fn message_size() {
 fn headers_that_never_end() {
     let endless = dialog(V4)[0].with(format!(
         "INFO sip:b SIP/2.0\r\n{}",
-        "X: y\r\n".repeat(MAX_MESSAGE_BYTES / 5)
+        "X: y\r\n".repeat(MESSAGE_BYTES.max / 5)
     ));
-    let decoded = assert_limit(
-        &tcp(&segmented(&[endless], &[1400]), true),
-        "limit on message size",
-    );
+    let decoded = assert_limit(&tcp(&segmented(&[endless], &[1400]), true), MESSAGE_BYTES);
     assert_eq!(decoded.truncated.len(), 1);
 }
 
@@ -73,36 +72,36 @@ fn inflated_size() {
         ..WebSocket::PLAIN
     }
     .writes(&[huge_message()]);
-    assert_limit(&tcp(&writes, true), "limit on inflated size");
+    assert_limit(&tcp(&writes, true), INFLATED_BYTES);
 }
 
 #[test]
 fn pending_fragments() {
     let large = [media(V4)[0].with(vec![0x80; 60_000])];
-    let count = (MAX_FRAGMENT_BYTES / 50_000 + 10) as u32;
+    let count = (IP_FRAGMENT_BYTES.max / 50_000 + 10) as u32;
     let heads: Vec<_> = (0..count)
         .map(|id| fragments(&udp(&large)[0], id, 50_000).remove(0))
         .collect();
-    assert_limit(&heads, "limit on pending fragments");
+    assert_limit(&heads, IP_FRAGMENT_BYTES);
 
     let heads: Vec<_> = carriers::sctp(&vec![large[0].clone(); count as usize], 50_000)
         .into_iter()
         .step_by(2)
         .collect();
-    assert_limit(&heads, "limit on pending fragments");
+    assert_limit(&heads, SCTP_FRAGMENT_BYTES);
 }
 
 #[test]
 fn bytes_behind_a_hole() {
     let mut frames = tcp(
         &segmented(
-            &[dialog(V4)[0].with(vec![b'x'; MAX_TCP_WAITING_BYTES + 200_000])],
+            &[dialog(V4)[0].with(vec![b'x'; TCP_WAITING_BYTES.max + 200_000])],
             &[60_000],
         ),
         true,
     );
     frames.remove(2);
-    assert_limit(&frames, "limit on waiting bytes");
+    assert_limit(&frames, TCP_WAITING_BYTES);
 }
 
 #[test]
@@ -113,16 +112,16 @@ fn connections_that_carry_sip_outlast_a_flood_of_others() {
         from: SocketAddr::new(sip[0].from.ip(), port),
         ..sip[1].with("?")
     };
-    let flood: Vec<_> = (10_000..).take(MAX_TCP_CONNECTIONS).map(stranger).collect();
+    let flood: Vec<_> = (10_000..).take(TCP_CONNECTIONS.max).map(stranger).collect();
     let frames = [&halves[..5], &tcp(&flood, false), &halves[5..]].concat();
-    assert_eq!(assert_limit(&frames, "limit on connections").sip[..6], sip);
+    assert_eq!(assert_limit(&frames, TCP_CONNECTIONS).sip[..6], sip);
 }
 
 #[test]
 fn remembered_packets() {
     let first = dialog(V4).remove(0);
-    let burst: Vec<_> = (0..=MAX_REMEMBERED_PACKETS)
+    let burst: Vec<_> = (0..=REMEMBERED_PACKETS.max)
         .map(|number| first.with(format!("SIP/2.0 200 {number}")))
         .collect();
-    assert_limit(&udp(&burst), "limit of the duplicate check");
+    assert_limit(&udp(&burst), REMEMBERED_PACKETS);
 }

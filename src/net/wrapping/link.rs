@@ -1,102 +1,157 @@
 //! Link headers, and the tags and labels between them and IP.
 
-use super::{Layer, Skip, Unwrapped, inside, need};
+use etherparse::EtherType;
+
+use super::ether_types::{
+    self, BACKBONE_BRIDGING, BRIDGED_ETHERNET, CISCO_METADATA, MPLS, MPLS_MULTICAST,
+    PORT_EXTENSION, PPPOE_SESSION, VN_TAG,
+};
+use super::{NextLayer, Skip, Unwrapped, inside, need};
 use crate::capture::LinkType;
 use crate::net::bytes::Bytes;
 
-pub const IPV4: u16 = 0x0800;
-pub const IPV6: u16 = 0x86dd;
-pub const MPLS: u16 = 0x8847;
-pub const BRIDGED_ETHERNET: u16 = 0x6558;
+const ETHERNET_BYTES: usize = 14;
+/// The offset of the type in an Ethernet header.
+pub const ETHER_TYPE_AT: usize = 12;
+/// The padding, frame check sequence and tap trailers that may follow an IP packet in a frame.
+pub const MAX_TRAILER_BYTES: usize = 64;
 
+/// Takes the link header off a frame.
 #[inline]
 pub fn frame(link: LinkType, bytes: Bytes<'_>) -> Unwrapped<'_> {
-    match link.0 {
-        1 => ethernet(bytes),
-        // Linux cooked, versions 1 and 2.
-        113 => cooked(bytes, 2, 14, 16),
-        276 => cooked(bytes, 8, 0, 20),
-        12 | 14 | 101 | 228 | 229 => Ok((Layer::Ip, bytes)),
-        // BSD loopback. Its address family differs between systems; the IP version says the same.
-        0 | 108 => inside(bytes, 4, Layer::Ip),
-        9 | 50 => Ok((Layer::Ppp, bytes)),
-        51 => Ok((Layer::EtherType(0x8864), bytes)),
-        // Cisco HDLC.
-        104 => inside(bytes, 4, Layer::EtherType(need(bytes.u16(2))?)),
-        239 => nflog(bytes),
-        252 => Ok((Layer::ExportedPdu, bytes)),
-        other => Err(unknown_link(other)),
+    match link {
+        LinkType::ETHERNET => ethernet(bytes),
+        LinkType::LINUX_COOKED => cooked(bytes, &COOKED_V1),
+        LinkType::LINUX_COOKED_V2 => cooked(bytes, &COOKED_V2),
+        LinkType::IPV4 | LinkType::IPV6 => Ok((NextLayer::Ip, bytes)),
+        _ if link.is_raw_ip() => Ok((NextLayer::Ip, bytes)),
+        // The address family differs between systems, and the IP version says the same.
+        LinkType::BSD_LOOPBACK | LinkType::OPENBSD_LOOPBACK => inside(bytes, 4, NextLayer::Ip),
+        LinkType::PPP | LinkType::PPP_HDLC => Ok((NextLayer::Ppp, bytes)),
+        LinkType::PPPOE => Ok((NextLayer::EtherType(PPPOE_SESSION), bytes)),
+        LinkType::CISCO_HDLC => inside(
+            bytes,
+            4,
+            NextLayer::EtherType(EtherType(need(bytes.u16(2))?)),
+        ),
+        LinkType::NFLOG => nflog(bytes),
+        LinkType::EXPORTED_PDU => Ok((NextLayer::ExportedPdu, bytes)),
+        LinkType(other) => Err(unknown_link(other)),
     }
 }
 
+/// Takes off an Ethernet header.
 #[inline]
 pub fn ethernet(bytes: Bytes<'_>) -> Unwrapped<'_> {
-    inside(bytes, 14, typed(need(bytes.u16(12))?))
+    inside(
+        bytes,
+        ETHERNET_BYTES,
+        typed(need(bytes.u16(ETHER_TYPE_AT))?),
+    )
 }
 
 #[inline]
-fn typed(ether_type: u16) -> Layer {
-    if matches!(ether_type, IPV4 | IPV6) {
-        Layer::Ip
+fn typed(field: u16) -> NextLayer {
+    let ether_type = EtherType(field);
+    if matches!(ether_type, EtherType::IPV4 | EtherType::IPV6) {
+        NextLayer::Ip
     } else {
-        Layer::EtherType(ether_type)
+        NextLayer::EtherType(ether_type)
     }
 }
 
-fn cooked(bytes: Bytes<'_>, device_at: usize, protocol_at: usize, length: usize) -> Unwrapped<'_> {
+/// Whether the type field of a usual Ethernet frame stands at `at`: IP, or a VLAN tag.
+pub fn has_usual_type(bytes: Bytes<'_>, at: usize) -> bool {
+    matches!(
+        bytes.u16(at).map(EtherType),
+        Some(EtherType::IPV4 | EtherType::IPV6 | EtherType::VLAN_TAGGED_FRAME)
+    )
+}
+
+/// The layout of one version of the Linux cooked header.
+struct CookedLayout {
+    device_at: usize,
+    protocol_at: usize,
+    length: usize,
+}
+
+const COOKED_V1: CookedLayout = CookedLayout {
+    device_at: 2,
+    protocol_at: 14,
+    length: 16,
+};
+const COOKED_V2: CookedLayout = CookedLayout {
+    device_at: 8,
+    protocol_at: 0,
+    length: 20,
+};
+
+fn cooked<'a>(bytes: Bytes<'a>, layout: &CookedLayout) -> Unwrapped<'a> {
     const NETLINK_DEVICE: u16 = 824;
-    if bytes.u16(device_at) == Some(NETLINK_DEVICE) {
+    if bytes.u16(layout.device_at) == Some(NETLINK_DEVICE) {
         return Err(Skip::because("Netlink messages"));
     }
-    inside(bytes, length, typed(need(bytes.u16(protocol_at))?))
+    inside(
+        bytes,
+        layout.length,
+        typed(need(bytes.u16(layout.protocol_at))?),
+    )
 }
 
-pub fn ether_type(ether_type: u16, bytes: Bytes<'_>) -> Unwrapped<'_> {
+/// Unwraps the payload of an EtherType: a tag, a label or a header of its own.
+pub fn ether_type(ether_type: EtherType, bytes: Bytes<'_>) -> Unwrapped<'_> {
     const SNAP: [u8; 6] = [0xaa, 0xaa, 0x03, 0, 0, 0];
     let tag = |length: usize| inside(bytes, length, typed(need(bytes.u16(length - 2))?));
     match ether_type {
-        IPV4 | IPV6 => Ok((Layer::Ip, bytes)),
-        // VLAN, and the numbers in use for its outer tag.
-        0x8100 | 0x88a8 | 0x9100 | 0x9200 | 0x9300 => tag(4),
-        // The port tags of mirrored traffic: Cisco's VN-Tag and metadata, and 802.1BR.
-        0x8926 => tag(6),
-        0x8909 | 0x893f => tag(8),
-        // Provider backbone bridging.
-        0x88e7 => inside(bytes, 4, Layer::Ethernet),
-        MPLS | 0x8848 => mpls(bytes),
-        // A PPPoE session.
-        0x8864 => inside(bytes, 6, Layer::Ppp),
-        BRIDGED_ETHERNET => Ok((Layer::Ethernet, bytes)),
-        0..=1500 if bytes.array(0) == Some(SNAP) => tag(8),
-        0..=1500 | 0x0806 | 0x8035 | 0x8809 | 0x8863 | 0x888e | 0x88cc | 0x88f7 | 0x9000 => Err(
-            Skip::because("link control frames (ARP, STP, LLDP and the like)"),
-        ),
-        0x88e5 => Err(Skip::because("MACsec frames")),
-        _ => Err(Skip::because(format!(
-            "frames of EtherType {ether_type:#06x}"
-        ))),
+        EtherType::IPV4 | EtherType::IPV6 => Ok((NextLayer::Ip, bytes)),
+        _ if ether_types::is_vlan(ether_type) => tag(4),
+        VN_TAG => tag(6),
+        CISCO_METADATA | PORT_EXTENSION => tag(8),
+        BACKBONE_BRIDGING => inside(bytes, 4, NextLayer::Ethernet),
+        MPLS | MPLS_MULTICAST => mpls(bytes),
+        PPPOE_SESSION => inside(bytes, 6, NextLayer::Ppp),
+        BRIDGED_ETHERNET => Ok((NextLayer::Ethernet, bytes)),
+        _ if ether_types::is_length(ether_type) && bytes.array(0) == Some(SNAP) => tag(8),
+        _ if ether_types::is_link_control(ether_type) => Err(Skip::because(
+            "link control frames (ARP, STP, LLDP and the like)",
+        )),
+        EtherType::MACSEC => Err(Skip::because("MACsec frames")),
+        EtherType(other) => Err(Skip::because(format!("frames of EtherType {other:#06x}"))),
     }
 }
 
-/// MPLS does not say what it carries, so this goes by the first four bits, as routers do.
+/// Takes off one MPLS label. MPLS does not say what it carries, so this goes by the first four
+/// bits, as routers do.
 fn mpls(bytes: Bytes<'_>) -> Unwrapped<'_> {
     let is_last_label = need(bytes.u8(2))? & 1 == 1;
     let payload = need(bytes.after(4))?;
     if !is_last_label {
-        return Ok((Layer::EtherType(MPLS), payload));
+        return Ok((NextLayer::EtherType(MPLS), payload));
     }
-    let has_ip_type = |at| matches!(payload.u16(at), Some(IPV4 | IPV6 | 0x8100));
+    let may_be_ethernet = has_usual_type(payload, ETHER_TYPE_AT);
     match need(payload.u8(0))? >> 4 {
-        4 | 6 if super::is_ip(payload, 64) || !has_ip_type(12) => Ok((Layer::Ip, payload)),
+        4 | 6 if super::is_ip(payload, MAX_TRAILER_BYTES) || !may_be_ethernet => {
+            Ok((NextLayer::Ip, payload))
+        }
         // A pseudowire, with or without its control word.
-        0 if has_ip_type(16) || !has_ip_type(12) => inside(payload, 4, Layer::Ethernet),
-        _ => Ok((Layer::Ethernet, payload)),
+        0 if has_usual_type(payload, 4 + ETHER_TYPE_AT) || !may_be_ethernet => {
+            inside(payload, 4, NextLayer::Ethernet)
+        }
+        _ => Ok((NextLayer::Ethernet, payload)),
     }
 }
 
-/// The address and control bytes may be left out, and the protocol number cut to one byte.
+/// Takes off a PPP header. Its address and control bytes may be left out, and its protocol number
+/// cut to one byte.
 pub fn ppp(bytes: Bytes<'_>) -> Unwrapped<'_> {
-    let bytes = if bytes.u16(0) == Some(0xff03) {
+    const ADDRESS_AND_CONTROL: u16 = 0xff03;
+    const IPV4: u16 = 0x21;
+    const IPV6: u16 = 0x57;
+    const COMPRESSED: u16 = 0xfd;
+    const MPLS_UNICAST: u16 = 0x281;
+    const FIRST_CONTROL_PROTOCOL: u16 = 0x8000;
+
+    let bytes = if bytes.u16(0) == Some(ADDRESS_AND_CONTROL) {
         bytes.skip(2)
     } else {
         bytes
@@ -108,17 +163,18 @@ pub fn ppp(bytes: Bytes<'_>) -> Unwrapped<'_> {
         (need(bytes.u16(0))?, 2)
     };
     match protocol {
-        0x21 | 0x57 => inside(bytes, length, Layer::Ip),
-        0x281 => inside(bytes, length, Layer::EtherType(MPLS)),
-        0xfd => Err(Skip::because("compressed or encrypted PPP packets")),
-        0x8000.. => Err(Skip::because("PPP control packets")),
+        IPV4 | IPV6 => inside(bytes, length, NextLayer::Ip),
+        MPLS_UNICAST => inside(bytes, length, NextLayer::EtherType(MPLS)),
+        COMPRESSED => Err(Skip::because("compressed or encrypted PPP packets")),
+        FIRST_CONTROL_PROTOCOL.. => Err(Skip::because("PPP control packets")),
         _ => Err(Skip::because(format!(
             "packets of PPP protocol {protocol:#06x}"
         ))),
     }
 }
 
-/// Attributes in the byte order of the machine that captured. Their types are small, which shows it.
+/// Finds the packet among NFLOG attributes. They are in the byte order of the machine that
+/// captured, which their small type numbers show.
 fn nflog(bytes: Bytes<'_>) -> Unwrapped<'_> {
     const PAYLOAD: u16 = 9;
     let mut rest = need(bytes.after(4))?;
@@ -131,12 +187,10 @@ fn nflog(bytes: Bytes<'_>) -> Unwrapped<'_> {
         }
     };
     loop {
-        let (length, kind) = (
-            usize::from(native(need(rest.u16(0))?)),
-            native(need(rest.u16(2))?),
-        );
+        let length = usize::from(native(need(rest.u16(0))?));
+        let kind = native(need(rest.u16(2))?);
         if kind == PAYLOAD {
-            return inside(rest.first(length), 4, Layer::Ip);
+            return inside(rest.first(length), 4, NextLayer::Ip);
         }
         rest = need(rest.after(length.max(4).next_multiple_of(4)))?;
     }

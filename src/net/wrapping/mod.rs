@@ -1,25 +1,32 @@
 //! Link headers and tunnels. Each is a function from its bytes to the layer inside it.
 
 mod esp;
+mod ether_types;
 mod gre;
 pub mod link;
 pub mod udp;
 
 use std::borrow::Cow;
 
+use etherparse::{EtherType, IpNumber};
+
 use super::bytes::Bytes;
 
-/// What some bytes begin with.
+/// Ethernet inside IP (RFC 8986), which `etherparse` does not name.
+const ETHERNET_IN_IP: IpNumber = IpNumber(143);
+const IPV6_HEADER_BYTES: usize = 40;
+
+/// The kind of header that some bytes begin with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Layer {
+pub enum NextLayer {
     Ethernet,
     /// The payload of this EtherType.
-    EtherType(u16),
+    EtherType(EtherType),
     Ppp,
     /// Either version.
     Ip,
     /// The payload of this IP protocol, between the hosts of the last IP header.
-    Protocol(u8),
+    Protocol(IpNumber),
     ExportedPdu,
 }
 
@@ -28,57 +35,68 @@ pub enum Layer {
 pub enum Skip {
     /// A header is cut off or makes no sense.
     Unreadable,
+    /// The packet has more nested headers than the limit.
+    TooDeep,
     /// A [`Skipped`](crate::base::Skipped) reason.
     Because(Cow<'static, str>),
 }
 
 impl Skip {
+    /// Skips a packet under a reason.
     pub fn because(reason: impl Into<Cow<'static, str>>) -> Self {
         Self::Because(reason.into())
     }
 }
 
-pub type Inner<'a> = (Layer, Bytes<'a>);
+/// The layer inside a header, with its bytes.
+pub type Inner<'a> = (NextLayer, Bytes<'a>);
+/// The result of taking off one header.
 pub type Unwrapped<'a> = Result<Inner<'a>, Skip>;
 
-/// `layer`, after a header of `length` bytes.
+/// Takes off a header of `length` bytes, after which `layer` follows.
 #[inline]
-fn inside(bytes: Bytes<'_>, length: usize, layer: Layer) -> Unwrapped<'_> {
+fn inside(bytes: Bytes<'_>, length: usize, layer: NextLayer) -> Unwrapped<'_> {
     Ok((layer, need(bytes.after(length))?))
 }
 
+/// Requires a field. A packet without it is unreadable.
 #[inline]
 pub fn need<T>(field: Option<T>) -> Result<T, Skip> {
     field.ok_or(Skip::Unreadable)
 }
 
-/// Every IP protocol but UDP, TCP and SCTP.
-pub fn ip_protocol(protocol: u8, bytes: Bytes<'_>) -> Unwrapped<'_> {
+/// Unwraps the payload of any IP protocol other than UDP, TCP and SCTP.
+pub fn ip_protocol(protocol: IpNumber, bytes: Bytes<'_>) -> Unwrapped<'_> {
+    let IpNumber(number) = protocol;
     let name = match protocol {
-        4 | 41 => return Ok((Layer::Ip, bytes)),
-        47 => return gre::unwrap(bytes),
-        50 => return esp::unwrap(bytes),
-        51 => {
+        IpNumber::IPV4 | IpNumber::IPV6 => return Ok((NextLayer::Ip, bytes)),
+        IpNumber::GRE => return gre::unwrap(bytes),
+        IpNumber::ENCAPSULATING_SECURITY_PAYLOAD => return esp::unwrap(bytes),
+        IpNumber::AUTHENTICATION_HEADER => {
             let [next, words] = need(bytes.array(0))?;
-            return inside(bytes, (usize::from(words) + 2) * 4, Layer::Protocol(next));
+            return inside(
+                bytes,
+                (usize::from(words) + 2) * 4,
+                NextLayer::Protocol(IpNumber(next)),
+            );
         }
-        97 => return inside(bytes, 2, Layer::Ethernet),
-        137 => return Ok((Layer::EtherType(link::MPLS), bytes)),
-        143 => return Ok((Layer::Ethernet, bytes)),
+        IpNumber::ETHER_IP => return inside(bytes, 2, NextLayer::Ethernet),
+        IpNumber::MPLS_IN_IP => return Ok((NextLayer::EtherType(ether_types::MPLS), bytes)),
+        ETHERNET_IN_IP => return Ok((NextLayer::Ethernet, bytes)),
         // An error quotes the packet that caused it, but that is no second packet.
-        1 | 58 => return Err(Skip::because("ICMP packets")),
-        2 => return Err(Skip::because("IGMP packets")),
-        33 => "DCCP",
-        89 => "OSPF",
-        103 => "PIM",
-        108 => "IPComp",
-        112 => "VRRP",
-        115 => "L2TPv3",
-        136 => "UDP-Lite",
-        _ => return Err(Skip::because(format!("packets of IP protocol {protocol}"))),
+        IpNumber::ICMP | IpNumber::IPV6_ICMP => return Err(Skip::because("ICMP packets")),
+        IpNumber::IGMP => return Err(Skip::because("IGMP packets")),
+        IpNumber::DCCP => "DCCP",
+        IpNumber::OSPFIGP => "OSPF",
+        IpNumber::PIM => "PIM",
+        IpNumber::IP_COMP => "IPComp",
+        IpNumber::VRRP => "VRRP",
+        IpNumber::LAYER2_TUNNELING_PROTOCOL => "L2TPv3",
+        IpNumber::UDP_LITE => "UDP-Lite",
+        _ => return Err(Skip::because(format!("packets of IP protocol {number}"))),
     };
     Err(Skip::because(format!(
-        "packets of IP protocol {protocol} ({name})"
+        "packets of IP protocol {number} ({name})"
     )))
 }
 
@@ -86,7 +104,7 @@ pub fn ip_protocol(protocol: u8, bytes: Bytes<'_>) -> Unwrapped<'_> {
 fn is_ip(bytes: Bytes<'_>, slack: usize) -> bool {
     let length = match bytes.u8(0) {
         Some(0x45..=0x4f) => bytes.length(2),
-        Some(0x60..=0x6f) => bytes.length(4).map(|payload| payload + 40),
+        Some(0x60..=0x6f) => bytes.length(4).map(|payload| payload + IPV6_HEADER_BYTES),
         _ => None,
     };
     length

@@ -3,17 +3,16 @@
 use aes_gcm::aead::{Aead, KeyInit, Payload};
 use aes_gcm::{Aes128Gcm, Aes256Gcm};
 use chacha20poly1305::ChaCha20Poly1305;
-use hkdf::Hkdf;
-use hmac::{Hmac, Mac};
-use sha2::{Sha256, Sha384};
 
-use crate::net::key_log::Random;
+use super::Random;
+use super::kdf::HashFunction;
 
 const NONCE_BYTES: usize = 12;
 const TAG_BYTES: usize = 16;
 /// The part of a nonce that AES-GCM sends with each record in TLS 1.2.
 const EXPLICIT_NONCE_BYTES: usize = 8;
 
+/// The cipher and the hash of a cipher suite that can be decrypted.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Suite {
     Aes128GcmSha256,
@@ -22,7 +21,8 @@ pub enum Suite {
 }
 
 impl Suite {
-    /// The key exchange does not matter, because the key log holds its outcome.
+    /// Looks up a suite by its IANA number. The key exchange does not matter, because the key log
+    /// holds its outcome.
     pub fn numbered(number: u16) -> Option<Self> {
         match number {
             0x1301 => Some(Self::Aes128GcmSha256),
@@ -44,55 +44,12 @@ impl Suite {
         }
     }
 
-    fn hmac(self, key: &[u8], parts: &[&[u8]]) -> Option<Vec<u8>> {
-        fn run<M: Mac + KeyInit>(key: &[u8], parts: &[&[u8]]) -> Option<Vec<u8>> {
-            Some(
-                M::new_from_slice(key)
-                    .ok()?
-                    .chain_update(parts.concat())
-                    .finalize()
-                    .into_bytes()
-                    .to_vec(),
-            )
-        }
+    fn hash(self) -> HashFunction {
         if self == Self::Aes256GcmSha384 {
-            run::<Hmac<Sha384>>(key, parts)
+            HashFunction::Sha384
         } else {
-            run::<Hmac<Sha256>>(key, parts)
+            HashFunction::Sha256
         }
-    }
-
-    /// The PRF of RFC 5246 §5.
-    fn pseudorandom(self, secret: &[u8], seed: &[u8], length: usize) -> Option<Vec<u8>> {
-        let (mut output, mut chain) = (Vec::new(), seed.to_vec());
-        while output.len() < length {
-            chain = self.hmac(secret, &[&chain])?;
-            output.extend(self.hmac(secret, &[&chain, seed])?);
-        }
-        Some(output)
-    }
-
-    /// HKDF-Expand-Label of RFC 8446 §7.1, with an empty context.
-    fn expand_label(self, secret: &[u8], label: &str, length: usize) -> Option<Vec<u8>> {
-        let label = format!("tls13 {label}");
-        let info = [
-            &[0, length as u8, label.len() as u8],
-            label.as_bytes(),
-            &[0],
-        ]
-        .concat();
-        let mut output = vec![0; length];
-        match self {
-            Self::Aes256GcmSha384 => Hkdf::<Sha384>::from_prk(secret)
-                .ok()?
-                .expand(&info, &mut output)
-                .ok()?,
-            _ => Hkdf::<Sha256>::from_prk(secret)
-                .ok()?
-                .expand(&info, &mut output)
-                .ok()?,
-        }
-        Some(output)
     }
 
     fn opener(self, key: &[u8]) -> Option<Opener> {
@@ -113,8 +70,9 @@ impl Suite {
 /// Decrypts a payload with a nonce, if its tag is right.
 type Opener = Box<dyn Fn(&[u8], Payload<'_, '_>) -> Option<Vec<u8>> + Send>;
 
+/// One encrypted TLS record.
 #[derive(Clone, Copy)]
-pub struct Record<'a> {
+pub struct TlsRecord<'a> {
     pub header: &'a [u8; 5],
     pub body: &'a [u8],
 }
@@ -130,7 +88,7 @@ pub struct Cipher {
 }
 
 impl Cipher {
-    /// `randoms` are the server's and then the client's.
+    /// Derives the keys of one side of TLS 1.2. `randoms` are the server's and then the client's.
     pub fn version_12(
         suite: Suite,
         master: &[u8],
@@ -138,14 +96,15 @@ impl Cipher {
         is_client: bool,
     ) -> Option<Self> {
         let key_bytes = suite.key_bytes();
-        let vector_bytes = NONCE_BYTES
-            - if suite == Suite::ChaCha20Poly1305Sha256 {
-                0
-            } else {
-                EXPLICIT_NONCE_BYTES
-            };
+        let vector_bytes = if suite == Suite::ChaCha20Poly1305Sha256 {
+            NONCE_BYTES
+        } else {
+            NONCE_BYTES - EXPLICIT_NONCE_BYTES
+        };
         let seed = [b"key expansion", randoms.as_flattened()].concat();
-        let block = suite.pseudorandom(master, &seed, 2 * (key_bytes + vector_bytes))?;
+        let block = suite
+            .hash()
+            .prf(master, &seed, 2 * (key_bytes + vector_bytes))?;
         let (keys, vectors) = block.split_at(2 * key_bytes);
         let side = usize::from(!is_client);
         let opener = suite.opener(keys.chunks(key_bytes).nth(side)?)?;
@@ -157,11 +116,16 @@ impl Cipher {
         })
     }
 
+    /// Derives the keys of one side of TLS 1.3 from its traffic secret.
     pub fn version_13(suite: Suite, secret: &[u8]) -> Option<Self> {
         Some(Self {
             suite,
-            opener: suite.opener(&suite.expand_label(secret, "key", suite.key_bytes())?)?,
-            initial_vector: suite.expand_label(secret, "iv", NONCE_BYTES)?,
+            opener: suite.opener(&suite.hash().expand_label(
+                secret,
+                "key",
+                suite.key_bytes(),
+            )?)?,
+            initial_vector: suite.hash().expand_label(secret, "iv", NONCE_BYTES)?,
             traffic_secret: Some(secret.to_vec()),
         })
     }
@@ -173,46 +137,38 @@ impl Cipher {
             self.suite,
             &self
                 .suite
+                .hash()
                 .expand_label(secret, "traffic upd", secret.len())?,
         )
     }
 
     /// The type and content of the record, if it is the one with this sequence number.
-    pub fn open(&self, sequence: u64, record: Record<'_>) -> Option<(u8, Vec<u8>)> {
+    pub fn open(&self, sequence: u64, record: TlsRecord<'_>) -> Option<(u8, Vec<u8>)> {
         let sequence = sequence.to_be_bytes();
         let (explicit, sealed) = record
             .body
             .split_at_checked(NONCE_BYTES - self.initial_vector.len())?;
         let mut nonce = [&self.initial_vector, explicit].concat();
         if explicit.is_empty() {
-            nonce
-                .iter_mut()
-                .rev()
-                .zip(sequence.iter().rev())
-                .for_each(|(byte, mask)| *byte ^= mask);
+            for (byte, mask) in nonce.iter_mut().rev().zip(sequence.iter().rev()) {
+                *byte ^= mask;
+            }
         }
         if self.traffic_secret.is_none() {
             let length = (sealed.len().checked_sub(TAG_BYTES)? as u16).to_be_bytes();
             let aad = [&sequence, &record.header[..3], &length].concat();
-            return Some((
-                record.header[0],
-                (self.opener)(
-                    &nonce,
-                    Payload {
-                        msg: sealed,
-                        aad: &aad,
-                    },
-                )?,
-            ));
-        }
-        // The true type is the last byte before the padding.
-        let mut content = (self.opener)(
-            &nonce,
-            Payload {
+            let payload = Payload {
                 msg: sealed,
-                aad: record.header,
-            },
-        )?;
+                aad: &aad,
+            };
+            return Some((record.header[0], (self.opener)(&nonce, payload)?));
+        }
+        let payload = Payload {
+            msg: sealed,
+            aad: record.header,
+        };
+        let mut content = (self.opener)(&nonce, payload)?;
+        // The true type is the last byte before the padding.
         let kind = std::iter::from_fn(|| content.pop()).find(|&byte| byte != 0)?;
         Some((kind, content))
     }

@@ -1,37 +1,40 @@
 //! TLS 1.2 and 1.3 records, decrypted with the secrets of a key log.
 
-mod cipher;
-mod session;
-
-use self::cipher::{Cipher, Record};
-use super::search::Protocol;
-use super::{Context, Framing, Measure, Stream};
+use crate::crypto::tls::{Cipher, TlsRecord};
 use crate::net::bytes::{Bytes, Match};
-use crate::net::limits::MAX_LOST_TLS_RECORDS;
+use crate::net::limits::LOST_TLS_RECORDS;
+use crate::net::stream::framing::{Framing, Measure, Recogniser, StreamContext};
+use crate::net::stream::splitter::Splitter;
+use crate::net::stream::tls_session::{CLIENT_HELLO, SERVER_HELLO};
 
-pub use session::Session;
-
-pub const PROTOCOL: Protocol = Protocol {
-    begins,
-    framing: || Box::<Tls>::default(),
+/// Recognises a TLS record.
+pub const RECOGNISER: Recogniser = Recogniser {
+    may_be_inside_tls: false,
+    ..Recogniser::new(begins, || Box::<TlsFraming>::default())
 };
 
+// Content types of records.
 const CHANGE_CIPHER_SPEC: u8 = 20;
 const HANDSHAKE: u8 = 22;
 const APPLICATION_DATA: u8 = 23;
+const HEARTBEAT: u8 = 24;
+
+/// The handshake type of a KeyUpdate.
 const KEY_UPDATE: u8 = 24;
 const HEADER_BYTES: usize = 5;
 const MAX_RECORD_BYTES: usize = 16_384 + 2048;
 /// A cipher with its expanded key, and the state around it.
 const STATE_BYTES: usize = 2048;
-/// When this many records in a row fail, the key is wrong and searching for their numbers is futile.
+/// When this many records in a row fail, the key is wrong and searching for their numbers is
+/// futile.
 const MAX_FAILURES: u64 = 16;
 
 fn begins(bytes: &[u8], starts_segment: bool) -> Match {
     match bytes {
         _ if !starts_segment => Match::No,
-        // A ClientHello or a ServerHello, or else the middle of a connection.
-        [HANDSHAKE, 3, _, _, _, 1 | 2, ..] | [APPLICATION_DATA, 3, 3, _, _, ..] => header(bytes),
+        // A hello, or else the middle of a connection.
+        [HANDSHAKE, 3, _, _, _, CLIENT_HELLO | SERVER_HELLO, ..]
+        | [APPLICATION_DATA, 3, 3, _, _, ..] => header(bytes),
         [HANDSHAKE | APPLICATION_DATA, ..] if bytes.len() <= HEADER_BYTES => Match::Maybe,
         _ => Match::No,
     }
@@ -39,17 +42,24 @@ fn begins(bytes: &[u8], starts_segment: bool) -> Match {
 
 fn header(bytes: &[u8]) -> Match {
     match bytes {
-        [20..=24, 3, 0..=4, high, low, ..] => {
+        [CHANGE_CIPHER_SPEC..=HEARTBEAT, rest @ ..] => version_and_length(rest),
+        _ => Match::No,
+    }
+}
+
+fn version_and_length(bytes: &[u8]) -> Match {
+    match bytes {
+        [3, 0..=4, high, low, ..] => {
             Match::when(usize::from(u16::from_be_bytes([*high, *low])) <= MAX_RECORD_BYTES)
         }
-        [20..=24] | [20..=24, 3] | [20..=24, 3, 0..=4, ..] => Match::Maybe,
+        [] | [3] | [3, 0..=4, ..] => Match::Maybe,
         _ => Match::No,
     }
 }
 
 #[derive(Default)]
-struct Tls {
-    plaintext: Stream,
+struct TlsFraming {
+    plaintext: Splitter,
     cipher: Option<Box<Cipher>>,
     /// TLS 1.2 has switched to encrypted records.
     is_encrypted: bool,
@@ -61,12 +71,12 @@ struct Tls {
     has_decrypted: bool,
 }
 
-impl Tls {
-    /// Returns the true type and the plaintext.
+impl TlsFraming {
+    /// Decrypts a record, and returns its true type and its plaintext.
     fn decrypt(
         &mut self,
-        record: Record<'_>,
-        context: &mut Context<'_, '_>,
+        record: TlsRecord<'_>,
+        context: &mut StreamContext<'_, '_>,
     ) -> Option<(u8, Vec<u8>)> {
         let session = context.shared.tls.get_or_insert_default();
         if self.cipher.is_none() {
@@ -74,9 +84,10 @@ impl Tls {
                 .cipher(context.flow.source, &context.output.common.keys)
                 .map(Box::new);
         }
-        // Any number from here on may be the right one: TLS 1.3 counts anew after its handshake records.
+        // Any number from here on may be the right one: TLS 1.3 counts anew after its handshake
+        // records.
         let unsure = if self.may_have_lost_records {
-            MAX_LOST_TLS_RECORDS
+            LOST_TLS_RECORDS.max as u64
         } else {
             self.failures
         };
@@ -85,7 +96,7 @@ impl Tls {
         } else {
             0
         };
-        let mut numbers = self.sequence..=self.sequence + tries.min(MAX_LOST_TLS_RECORDS);
+        let mut numbers = self.sequence..=self.sequence + tries.min(LOST_TLS_RECORDS.max as u64);
         let opened = self.cipher.as_ref().and_then(|cipher| {
             numbers.find_map(|number| cipher.open(number, record).map(|content| (number, content)))
         });
@@ -94,12 +105,14 @@ impl Tls {
             return None;
         };
         session.has_decrypted = true;
-        (self.sequence, self.failures) = (number + 1, 0);
-        (self.may_have_lost_records, self.has_decrypted) = (false, true);
+        self.sequence = number + 1;
+        self.failures = 0;
+        self.may_have_lost_records = false;
+        self.has_decrypted = true;
         Some(content)
     }
 
-    fn content(&mut self, kind: u8, content: &[u8], context: &mut Context<'_, '_>) {
+    fn content(&mut self, kind: u8, content: &[u8], context: &mut StreamContext<'_, '_>) {
         match (kind, content) {
             (APPLICATION_DATA, _) => {
                 inside(context, |context| self.plaintext.data(content, context))
@@ -118,20 +131,24 @@ impl Tls {
                 .get_or_insert_default()
                 .hello(context.flow.source, content),
             (CHANGE_CIPHER_SPEC, _) => {
-                (self.cipher, self.is_encrypted, self.sequence, self.failures) = (None, true, 0, 0);
+                self.cipher = None;
+                self.is_encrypted = true;
+                self.sequence = 0;
+                self.failures = 0;
             }
             _ => {}
         }
     }
 }
 
-fn inside(context: &mut Context<'_, '_>, read: impl FnOnce(&mut Context<'_, '_>)) {
+/// Runs `read` on plaintext, in which TLS is not looked for again.
+fn inside(context: &mut StreamContext<'_, '_>, read: impl FnOnce(&mut StreamContext<'_, '_>)) {
     context.is_inside_tls = true;
     read(context);
     context.is_inside_tls = false;
 }
 
-impl Framing for Tls {
+impl Framing for TlsFraming {
     fn measure(&mut self, bytes: &[u8]) -> Measure {
         match (header(bytes), Bytes::whole(bytes).length(3)) {
             (Match::No, _) => Measure::Invalid,
@@ -140,11 +157,12 @@ impl Framing for Tls {
         }
     }
 
-    fn deliver(&mut self, unit: Bytes<'_>, context: &mut Context<'_, '_>) {
+    fn deliver(&mut self, unit: Bytes<'_>, context: &mut StreamContext<'_, '_>) {
         let Some((header, body)) = unit.data.split_first_chunk() else {
             return;
         };
-        let (record, kind) = (Record { header, body }, header[0]);
+        let record = TlsRecord { header, body };
+        let kind = header[0];
         let session = context.shared.tls.get_or_insert_default();
         session.has_data |= kind == APPLICATION_DATA;
         // TLS 1.3 may send a ChangeCipherSpec that means nothing, even before a second hello.
@@ -177,7 +195,7 @@ impl Framing for Tls {
             .and(|| header(bytes))
     }
 
-    fn interrupt(&mut self, context: &mut Context<'_, '_>) {
+    fn interrupt(&mut self, context: &mut StreamContext<'_, '_>) {
         self.may_have_lost_records = true;
         inside(context, |context| self.plaintext.gap(None, context));
     }

@@ -1,18 +1,16 @@
 //! HEP on a byte stream.
 
-use super::search::Protocol;
-use super::{Context, Framing, Measure};
 use crate::net::bytes::{Bytes, Match};
 use crate::net::hep;
+use crate::net::stream::framing::{Framing, Measure, Recogniser, StreamContext};
 
-pub const PROTOCOL: Protocol = Protocol {
-    begins: |bytes, _| begins(bytes),
-    framing: || Box::new(Hep),
-};
+/// Recognises a HEP packet.
+pub const RECOGNISER: Recogniser =
+    Recogniser::new(|bytes, _| begins(bytes), || Box::new(HepFraming));
 
-struct Hep;
+struct HepFraming;
 
-/// The first chunk is always a standard one, whose vendor is zero.
+/// Whether a packet begins here. Its first chunk is always a standard one, whose vendor is zero.
 fn begins(bytes: &[u8]) -> Match {
     Match::prefix(bytes, hep::MAGIC).and(|| {
         bytes
@@ -21,15 +19,7 @@ fn begins(bytes: &[u8]) -> Match {
     })
 }
 
-/// What follows is a message between other hosts, or its length, which can pass for a WebSocket header.
-pub fn ends_with_payload_header(bytes: &[u8]) -> bool {
-    matches!(
-        bytes,
-        [.., 0, 0, 0, hep::PAYLOAD] | [.., 0, 0, 0, hep::PAYLOAD, _, _]
-    )
-}
-
-impl Framing for Hep {
+impl Framing for HepFraming {
     fn measure(&mut self, bytes: &[u8]) -> Measure {
         match (
             Match::prefix(bytes, hep::MAGIC),
@@ -41,7 +31,7 @@ impl Framing for Hep {
         }
     }
 
-    fn deliver(&mut self, unit: Bytes<'_>, context: &mut Context<'_, '_>) {
+    fn deliver(&mut self, unit: Bytes<'_>, context: &mut StreamContext<'_, '_>) {
         context.shared.carries_sip |= hep::deliver(context.arrival(), unit, context.output);
     }
 }

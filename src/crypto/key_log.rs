@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::limits::MAX_TLS_SECRETS;
+use super::limits::TLS_SECRETS;
 use crate::base::Map;
 use crate::base::text::{self, TextError};
 
@@ -11,12 +11,14 @@ use crate::base::text::{self, TextError};
 pub type Random = [u8; 32];
 type Secret = Box<[u8]>;
 
+/// Which of a connection's secrets a line holds.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Label {
-    /// TLS 1.2.
+pub enum SecretLabel {
+    /// The master secret of TLS 1.2.
     Master,
-    /// TLS 1.3.
+    /// The client's first application traffic secret in TLS 1.3.
     ClientTraffic,
+    /// The server's first application traffic secret in TLS 1.3.
     ServerTraffic,
 }
 
@@ -34,28 +36,29 @@ pub enum KeyLogError {
         "not a TLS key log: line {line} is not a label, a client random and a secret in hexadecimal"
     )]
     NoSecrets { line: usize },
-    #[error(
-        "the key log is over the limit of {MAX_TLS_SECRETS} secrets; keep only its recent lines"
-    )]
+    #[error("the key log is over the limit of {TLS_SECRETS}; keep only its recent lines")]
     TooLarge,
 }
 
 /// TLS secrets by connection. Clones share them.
 #[derive(Clone, Default)]
-pub struct KeyLog(Arc<Map<(Random, Label), Secret>>);
+pub struct KeyLog(Arc<Map<(Random, SecretLabel), Secret>>);
 
 impl KeyLog {
-    /// Lines that are not secrets are passed over if any line is one. A log may be empty.
+    /// Reads a key log, which may be empty. Lines that are not secrets are passed over if any line
+    /// is one.
     pub fn parse(bytes: &[u8]) -> Result<Self, KeyLogError> {
         let mut log = Self::default();
         log.add(bytes)?;
         Ok(log)
     }
 
-    pub(super) fn add(&mut self, bytes: &[u8]) -> Result<(), KeyLogError> {
+    /// Adds the secrets of another key log.
+    pub fn add(&mut self, bytes: &[u8]) -> Result<(), KeyLogError> {
         let text = text::decode(bytes)?;
         let secrets = Arc::make_mut(&mut self.0);
-        let (mut is_key_log, mut first_fault) = (false, None);
+        let mut is_key_log = false;
+        let mut first_fault = None;
         for (line, number) in text.lines().map(str::trim).zip(1..) {
             if line.is_empty() || line.starts_with('#') {
                 continue;
@@ -66,20 +69,24 @@ impl KeyLog {
             };
             is_key_log = true;
             if let Some(label) = label(name) {
-                if secrets.len() >= MAX_TLS_SECRETS {
+                if !TLS_SECRETS.admits(secrets.len()) {
                     return Err(KeyLogError::TooLarge);
                 }
                 secrets.insert((random, label), secret.into());
             }
         }
-        match first_fault.filter(|_| !is_key_log) {
+        if is_key_log {
+            return Ok(());
+        }
+        match first_fault {
             None => Ok(()),
             Some(_) if text.contains("-----BEGIN") => Err(KeyLogError::Pem),
             Some(line) => Err(KeyLogError::NoSecrets { line }),
         }
     }
 
-    pub(super) fn secret(&self, client_random: Random, label: Label) -> Option<&[u8]> {
+    /// Looks up one secret of the connection that began with `client_random`.
+    pub fn secret(&self, client_random: Random, label: SecretLabel) -> Option<&[u8]> {
         self.0.get(&(client_random, label)).map(AsRef::as_ref)
     }
 }
@@ -98,12 +105,12 @@ fn fields(line: &str) -> Option<(&str, Random, Vec<u8>)> {
     matches!(secret.len(), 32 | 48).then_some((name, random, secret))
 }
 
-/// None for the secrets that are not needed, such as those of the handshake.
-fn label(name: &str) -> Option<Label> {
+/// Reads a label. Returns `None` for secrets that are not needed, such as the handshake's.
+fn label(name: &str) -> Option<SecretLabel> {
     match name.to_ascii_uppercase().as_str() {
-        "CLIENT_RANDOM" => Some(Label::Master),
-        "CLIENT_TRAFFIC_SECRET_0" => Some(Label::ClientTraffic),
-        "SERVER_TRAFFIC_SECRET_0" => Some(Label::ServerTraffic),
+        "CLIENT_RANDOM" => Some(SecretLabel::Master),
+        "CLIENT_TRAFFIC_SECRET_0" => Some(SecretLabel::ClientTraffic),
+        "SERVER_TRAFFIC_SECRET_0" => Some(SecretLabel::ServerTraffic),
         _ => None,
     }
 }
@@ -121,7 +128,10 @@ mod tests {
         let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
         for bytes in [text.as_bytes(), &utf16] {
             let log = KeyLog::parse(bytes).unwrap();
-            assert_eq!(log.secret([0xab; 32], Label::Master), Some(&[0xcd; 48][..]));
+            assert_eq!(
+                log.secret([0xab; 32], SecretLabel::Master),
+                Some(&[0xcd; 48][..])
+            );
             assert_eq!(format!("{log:?}"), "KeyLog(1 secrets)");
         }
     }

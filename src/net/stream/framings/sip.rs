@@ -2,19 +2,19 @@
 
 use memchr::{memchr, memchr_iter};
 
-use super::search::Protocol;
-use super::{Context, Framing, Measure};
 use crate::net::bytes::{Bytes, Match};
 use crate::net::sip_text;
+use crate::net::stream::framing::{Framing, Measure, Recogniser, StreamContext};
 
-pub const PROTOCOL: Protocol = Protocol {
-    begins: |bytes, _| sip_text::message_start(bytes),
-    framing: || Box::<Sip>::default(),
-};
+/// Recognises a SIP message.
+pub const RECOGNISER: Recogniser = Recogniser::new(
+    |bytes, _| sip_text::message_start(bytes),
+    || Box::<SipFraming>::default(),
+);
 
 /// What is known of the unfinished message, so that no byte is looked at twice.
 #[derive(Default)]
-struct Sip {
+struct SipFraming {
     line_start: usize,
     scanned: usize,
     /// Where the value of Content-Length begins.
@@ -22,12 +22,14 @@ struct Sip {
     total: Option<usize>,
 }
 
-impl Framing for Sip {
+impl Framing for SipFraming {
     fn measure(&mut self, bytes: &[u8]) -> Measure {
         if self.scanned == 0 {
             let keep_alive = sip_text::keep_alive_length(bytes);
+            if keep_alive > 0 {
+                return Measure::Length(keep_alive);
+            }
             match sip_text::start_line(bytes) {
-                _ if keep_alive > 0 => return Measure::Length(keep_alive),
                 Match::Yes => {}
                 Match::Maybe => return Measure::Unknown,
                 Match::No => return Measure::Invalid,
@@ -40,7 +42,8 @@ impl Framing for Sip {
                 return Measure::Unknown;
             };
             let line = &bytes[self.line_start..line_feed];
-            (self.line_start, self.scanned) = (line_feed + 1, line_feed + 1);
+            self.line_start = line_feed + 1;
+            self.scanned = line_feed + 1;
             if matches!(line, b"" | b"\r") {
                 let (head, rest) = bytes.split_at(line_feed + 1);
                 let stated = self.length_at.and_then(|at| number(&head[at..]));
@@ -55,14 +58,14 @@ impl Framing for Sip {
         self.total.map_or(Measure::Unknown, Measure::Length)
     }
 
-    fn deliver(&mut self, unit: Bytes<'_>, context: &mut Context<'_, '_>) {
+    fn deliver(&mut self, unit: Bytes<'_>, context: &mut StreamContext<'_, '_>) {
         *self = Self::default();
         if !context.sip(unit) && !sip_text::is_keep_alive(unit) {
             context.skip("SIP messages cut off within their first line");
         }
     }
 
-    fn interrupt(&mut self, _context: &mut Context<'_, '_>) {
+    fn interrupt(&mut self, _context: &mut StreamContext<'_, '_>) {
         *self = Self::default();
     }
 }
@@ -76,7 +79,8 @@ fn number(value: &[u8]) -> Option<usize> {
     digits.reduce(|number, digit| number.saturating_mul(10).saturating_add(digit))
 }
 
-/// Content-Length is mandatory on a stream, yet some devices leave it out. Their body comes with its headers.
+/// The length of a body without Content-Length. The header is mandatory on a stream, yet some
+/// devices leave it out. Their body comes in the same segment as the headers.
 fn unannounced_body(rest: &[u8]) -> usize {
     if !(rest.starts_with(b"v=") || rest.starts_with(b"--")) {
         return 0;

@@ -3,20 +3,29 @@
 use flate2::{Decompress, FlushDecompress, Status};
 use memchr::{memchr, memmem};
 
-use super::search::Protocol;
-use super::{Context, Framing, Measure};
 use crate::net::bytes::{Bytes, Match};
-use crate::net::limits::MAX_MESSAGE_BYTES;
+use crate::net::limits::{INFLATED_BYTES, MESSAGE_BYTES};
 use crate::net::sip_text;
+use crate::net::stream::framing::{Framing, Measure, Recogniser, StreamContext};
 
-pub const PROTOCOL: Protocol = Protocol {
-    begins,
-    framing: || Box::<WebSocket>::default(),
-};
+/// Recognises an upgrade to WebSocket, or frames that hold SIP.
+pub const RECOGNISER: Recogniser = Recogniser::new(begins, || Box::<WebSocketFraming>::default());
 
+// The fields of a frame's first byte.
+const FINAL: u8 = 0x80;
+const COMPRESSED: u8 = 0x40;
+const OPCODE: u8 = 0x0f;
+// The fields of its second byte.
+const MASKED: u8 = 0x80;
+const LENGTH: u8 = 0x7f;
+// The values of `LENGTH` that announce a longer field.
+const LENGTH_IN_16_BITS: u8 = 126;
+const LENGTH_IN_64_BITS: u8 = 127;
+// The opcodes of data frames.
 const CONTINUATION: u8 = 0;
 const TEXT: u8 = 1;
 const BINARY: u8 = 2;
+
 const MAX_UPGRADE_BYTES: usize = 16 << 10;
 /// Enough of a message to hold its start line.
 const SAMPLE_BYTES: usize = 512;
@@ -26,7 +35,7 @@ const MAX_FOREIGN_MESSAGES: u8 = 16;
 /// The window and the tables of an inflater.
 const INFLATER_BYTES: usize = 48 << 10;
 
-struct Header {
+struct WebSocketHeader {
     is_final: bool,
     is_compressed: bool,
     opcode: u8,
@@ -35,27 +44,30 @@ struct Header {
     payload_length: usize,
 }
 
-impl Header {
+impl WebSocketHeader {
     fn parse(data: &[u8]) -> Result<Self, Match> {
         let bytes = Bytes::whole(data);
         let first = bytes.u8(0).ok_or(Match::Maybe)?;
-        // Reserved bits are clear, only a first frame is marked as compressed, and control frames are final.
+        // Reserved bits are clear, only a first frame is marked as compressed, and control frames
+        // are final.
         if !matches!(first, 0x00..=0x02 | 0x41 | 0x42 | 0x80..=0x82 | 0x88..=0x8a | 0xc1 | 0xc2) {
             return Err(Match::No);
         }
         let second = bytes.u8(1).ok_or(Match::Maybe)?;
-        let (mask_at, payload_length) = match second & 0x7f {
-            126.. if first & 0x0f > BINARY => return Err(Match::No),
-            126 => (4, bytes.u16(2).map(u32::from)),
-            127 if bytes.u32(2).is_some_and(|high| high != 0) => return Err(Match::No),
-            127 => (10, bytes.u32(6)),
+        let (mask_at, payload_length) = match second & LENGTH {
+            LENGTH_IN_16_BITS.. if first & OPCODE > BINARY => return Err(Match::No),
+            LENGTH_IN_16_BITS => (4, bytes.u16(2).map(u32::from)),
+            LENGTH_IN_64_BITS if bytes.u32(2).is_some_and(|high| high != 0) => {
+                return Err(Match::No);
+            }
+            LENGTH_IN_64_BITS => (10, bytes.u32(6)),
             short => (2, Some(short.into())),
         };
-        let is_masked = second & 0x80 != 0;
+        let is_masked = second & MASKED != 0;
         Ok(Self {
-            is_final: first & 0x80 != 0,
-            is_compressed: first & 0x40 != 0,
-            opcode: first & 0x0f,
+            is_final: first & FINAL != 0,
+            is_compressed: first & COMPRESSED != 0,
+            opcode: first & OPCODE,
             mask: if is_masked {
                 bytes.array(mask_at).ok_or(Match::Maybe)?
             } else {
@@ -106,9 +118,10 @@ fn upgrade_length(bytes: &[u8]) -> Result<usize, Match> {
         })
 }
 
-/// Whether the frames here begin a SIP message. Inflating is costly, so it is tried only at a segment's start.
+/// Whether the frames here begin a SIP message. Inflating is costly, so it is tried only at a
+/// segment's start.
 fn begins_sip(mut bytes: &[u8], starts_segment: bool) -> Match {
-    let first = match Header::parse(bytes) {
+    let first = match WebSocketHeader::parse(bytes) {
         Ok(header) => header,
         Err(undecided) => return undecided,
     };
@@ -129,9 +142,10 @@ fn begins_sip(mut bytes: &[u8], starts_segment: bool) -> Match {
     if !(first.starts_message() && first.payload_length > 0 && is_worth_reading()) {
         return Match::No;
     }
-    let (mut sample, mut is_all) = (Vec::new(), false);
+    let mut sample = Vec::new();
+    let mut is_all = false;
     for _ in 0..SAMPLE_FRAMES {
-        let Ok(header) = Header::parse(bytes) else {
+        let Ok(header) = WebSocketHeader::parse(bytes) else {
             break;
         };
         if header.opcode <= BINARY {
@@ -144,8 +158,8 @@ fn begins_sip(mut bytes: &[u8], starts_segment: bool) -> Match {
         if is_all || !is_compressed && sip_text::message_start(&sample) == Match::No {
             break;
         }
-        is_all =
-            !bytes.is_empty() && Header::parse(bytes).is_err_and(|outcome| outcome == Match::No);
+        is_all = !bytes.is_empty()
+            && WebSocketHeader::parse(bytes).is_err_and(|outcome| outcome == Match::No);
     }
     if is_compressed {
         let Ok(text) = inflate(&mut new_inflater(), &sample, SAMPLE_BYTES) else {
@@ -159,13 +173,14 @@ fn begins_sip(mut bytes: &[u8], starts_segment: bool) -> Match {
     }
 }
 
-/// Not inlined, because it needs its whole window on the stack, and its callers would pay for that each time.
+/// Creates an inflater. It is not inlined, because it needs its whole window on the stack, and its
+/// callers would pay for that on every call.
 #[inline(never)]
 fn new_inflater() -> Decompress {
     Decompress::new(false)
 }
 
-/// Stops once the output is longer than `limit`.
+/// Inflates `input`, and stops once the output is longer than `limit`.
 fn inflate(
     inflater: &mut Decompress,
     mut input: &[u8],
@@ -174,7 +189,8 @@ fn inflate(
     let mut output = Vec::new();
     while output.len() <= limit {
         output.reserve_exact(output.len().max(4096).min(limit + 1 - output.len()));
-        let (read, written) = (inflater.total_in(), output.len());
+        let read = inflater.total_in();
+        let written = output.len();
         let status = inflater.decompress_vec(input, &mut output, FlushDecompress::Sync)?;
         let used = (inflater.total_in() - read) as usize;
         input = &input[used..];
@@ -189,23 +205,23 @@ fn inflate(
     Ok(output)
 }
 
-struct Message {
+struct PendingMessage {
     payload: Vec<u8>,
     is_compressed: bool,
 }
 
 #[derive(Default)]
-struct WebSocket {
+struct WebSocketFraming {
     /// The message whose final frame has not come.
-    message: Option<Message>,
+    message: Option<PendingMessage>,
     /// Kept between messages, which suits a sender that starts afresh with each just as well.
     inflater: Option<Decompress>,
     foreign_messages: u8,
 }
 
-impl WebSocket {
-    fn finish_message(&mut self, missing: usize, context: &mut Context<'_, '_>) {
-        let Some(Message {
+impl WebSocketFraming {
+    fn finish_message(&mut self, missing: usize, context: &mut StreamContext<'_, '_>) {
+        let Some(PendingMessage {
             mut payload,
             is_compressed,
         }) = self.message.take()
@@ -219,7 +235,7 @@ impl WebSocket {
                 Ok(inflated) => payload = inflated,
                 Err(reason) => {
                     self.inflater = None;
-                    return context.lose(reason);
+                    return context.lose(&reason);
                 }
             }
         }
@@ -236,11 +252,8 @@ impl WebSocket {
         }
     }
 
-    fn decompress(
-        &mut self,
-        mut payload: Vec<u8>,
-        is_whole: bool,
-    ) -> Result<Vec<u8>, &'static str> {
+    /// Inflates a message, or returns the reason to count it under.
+    fn decompress(&mut self, mut payload: Vec<u8>, is_whole: bool) -> Result<Vec<u8>, String> {
         const NO_HISTORY: &str =
             "compressed WebSocket messages that build on data that was not captured";
         if is_whole {
@@ -248,44 +261,45 @@ impl WebSocket {
             payload.extend([0, 0, 0xff, 0xff]);
         }
         let inflater = self.inflater.get_or_insert_with(new_inflater);
-        let inflated = inflate(inflater, &payload, MAX_MESSAGE_BYTES).map_err(|_| NO_HISTORY)?;
-        if inflated.len() > MAX_MESSAGE_BYTES {
-            return Err("WebSocket messages over the limit on inflated size");
+        let inflated = inflate(inflater, &payload, INFLATED_BYTES.max).map_err(|_| NO_HISTORY)?;
+        if inflated.len() > INFLATED_BYTES.max {
+            return Err(format!(
+                "WebSocket messages over the limit of {INFLATED_BYTES}"
+            ));
         }
-        // An inflater that does not fail on a reference before its start copies zeros, and headers hold none.
+        // An inflater that does not fail on a reference before its start copies zeros, and headers
+        // hold none.
         let headers_end = memmem::find(&inflated, b"\r\n\r\n").unwrap_or(inflated.len());
         if memchr(0, &inflated[..headers_end]).is_some() {
-            Err(NO_HISTORY)
+            Err(NO_HISTORY.to_owned())
         } else {
             Ok(inflated)
         }
     }
 }
 
-impl Framing for WebSocket {
+impl Framing for WebSocketFraming {
     fn measure(&mut self, bytes: &[u8]) -> Measure {
-        let frame =
-            Header::parse(bytes).map(|header| header.length.saturating_add(header.payload_length));
-        match frame.or_else(|outcome| {
-            if outcome == Match::No {
-                upgrade_length(bytes)
-            } else {
-                Err(outcome)
-            }
-        }) {
+        let frame = WebSocketHeader::parse(bytes)
+            .map(|header| header.length.saturating_add(header.payload_length));
+        let length = match frame {
+            Err(Match::No) => upgrade_length(bytes),
+            other => other,
+        };
+        match length {
             Ok(length) => Measure::Length(length),
             Err(Match::No) => Measure::Invalid,
             Err(_) => Measure::Unknown,
         }
     }
 
-    fn deliver(&mut self, unit: Bytes<'_>, context: &mut Context<'_, '_>) {
-        let Ok(header) = Header::parse(unit.data) else {
+    fn deliver(&mut self, unit: Bytes<'_>, context: &mut StreamContext<'_, '_>) {
+        let Ok(header) = WebSocketHeader::parse(unit.data) else {
             return;
         };
         if header.starts_message() {
             self.finish_message(1, context);
-            self.message = Some(Message {
+            self.message = Some(PendingMessage {
                 payload: Vec::new(),
                 is_compressed: header.is_compressed,
             });
@@ -296,8 +310,8 @@ impl Framing for WebSocket {
             return context.skip("WebSocket frames that continue a message that was cut off");
         };
         message.payload.extend(header.payload(unit.data));
-        if message.payload.len() > MAX_MESSAGE_BYTES {
-            context.skip("messages cut at the limit on message size");
+        if message.payload.len() > MESSAGE_BYTES.max {
+            context.over("messages", MESSAGE_BYTES);
             self.finish_message(unit.missing.max(1), context);
         } else if header.is_final || unit.missing > 0 {
             self.finish_message(unit.missing, context);
@@ -305,14 +319,14 @@ impl Framing for WebSocket {
     }
 
     fn resumes(&self, bytes: &[u8], starts_segment: bool) -> Match {
-        let fills_segment = |header: Header| {
+        let fills_segment = |header: WebSocketHeader| {
             header.starts_message()
                 && header.length.saturating_add(header.payload_length) == bytes.len()
         };
-        Match::when(starts_segment && Header::parse(bytes).is_ok_and(fills_segment))
+        Match::when(starts_segment && WebSocketHeader::parse(bytes).is_ok_and(fills_segment))
     }
 
-    fn interrupt(&mut self, context: &mut Context<'_, '_>) {
+    fn interrupt(&mut self, context: &mut StreamContext<'_, '_>) {
         self.finish_message(1, context);
         self.inflater = None;
     }

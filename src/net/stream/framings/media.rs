@@ -1,53 +1,49 @@
-//! Media on a byte stream: STUN and ChannelData to a TURN server, and the length prefix of RFC 4571.
+//! Media on a byte stream: STUN and ChannelData to a TURN server, and the length prefix of RFC
+//! 4571.
 
 use smallvec::SmallVec;
 
-use super::search::Protocol;
-use super::{Context, Framing, Measure};
 use crate::net::bytes::{Bytes, Match};
-
-pub const TURN: Protocol = Protocol {
-    begins: begins_turn,
-    framing: || Box::new(TurnFraming),
+use crate::net::first_bytes::{
+    STUN_COOKIE, STUN_COOKIE_AT, is_channel_data, is_dtls, is_rtcp_type, is_rtp, is_stun,
 };
-pub const RFC_4571: Protocol = Protocol {
-    begins: |bytes, _| begins_prefixed(bytes),
-    framing: || Box::new(Prefixed),
+use crate::net::stream::framing::{Framing, Measure, Recogniser, StreamContext};
+
+/// Recognises STUN and ChannelData.
+pub const TURN: Recogniser = Recogniser {
+    fills_cut_segment: |segment| is_one_rtp_packet(segment, TurnFraming, CHANNEL_HEADER_BYTES),
+    ..Recogniser::new(begins_turn, || Box::new(TurnFraming))
+};
+/// Recognises packets behind a length prefix.
+pub const RFC_4571: Recogniser = Recogniser {
+    fills_cut_segment: |segment| is_one_rtp_packet(segment, Rfc4571Framing, PREFIX_BYTES),
+    ..Recogniser::new(
+        |bytes, _| begins_prefixed(bytes),
+        || Box::new(Rfc4571Framing),
+    )
 };
 
-pub const STUN_COOKIE: u32 = 0x2112_a442;
+const RTP_SSRC_AT: usize = 8;
+const RTCP_SSRC_AT: usize = 4;
 const STUN_HEADER_BYTES: usize = 20;
 const CHANNEL_HEADER_BYTES: usize = 4;
 const PREFIX_BYTES: usize = 2;
 /// The lengths that make a packet believable while the stream is not yet known to carry media.
 const USUAL_LENGTHS: std::ops::RangeInclusive<usize> = 8..=4096;
 /// Among this many packets in a row, two have the same source.
-const MAX_WITNESSES: usize = 8;
+const MAX_SAMPLED_PACKETS: usize = 8;
 
-/// Knows a segment that a snap length has cut by this: one RTP packet would fill it.
-pub fn recognise_cut_segment(segment: Bytes<'_>) -> Option<Box<dyn Framing>> {
-    let fills =
-        |measure| matches!(measure, Measure::Length(length) if length == segment.wire_length());
-    let has_rtp_at = |at| segment.u8(at).is_some_and(is_rtp);
-    if has_rtp_at(CHANNEL_HEADER_BYTES) && fills(TurnFraming.measure(segment.data)) {
-        return Some(Box::new(TurnFraming));
-    }
-    (has_rtp_at(PREFIX_BYTES) && fills(Prefixed.measure(segment.data)))
-        .then(|| Box::new(Prefixed) as _)
-}
-
-fn is_rtp(first: u8) -> bool {
-    first >> 6 == 2
-}
-
-/// RFC 5766 allowed twice the channel numbers that RFC 8656 does.
-fn is_channel(first: u8) -> bool {
-    first >> 6 == 1
+/// Whether the segment, as it was on the wire, is exactly one unit that holds RTP.
+fn is_one_rtp_packet(segment: Bytes<'_>, mut framing: impl Framing, header_bytes: usize) -> bool {
+    let Measure::Length(length) = framing.measure(segment.data) else {
+        return false;
+    };
+    length == segment.wire_length() && segment.u8(header_bytes).is_some_and(is_rtp)
 }
 
 fn begins_stun(bytes: Bytes<'_>) -> Match {
-    match (bytes.u8(0), bytes.u32(4)) {
-        (Some(4..), _) => Match::No,
+    match (bytes.u8(0), bytes.u32(STUN_COOKIE_AT)) {
+        (Some(first), _) if !is_stun(first) => Match::No,
         (_, Some(cookie)) => Match::when(cookie == STUN_COOKIE),
         (_, None) => Match::Maybe,
     }
@@ -57,9 +53,7 @@ fn begins_stun(bytes: Bytes<'_>) -> Match {
 fn carries_media(bytes: Bytes<'_>, header_bytes: usize) -> Match {
     match (bytes.length(header_bytes - 2), bytes.array(header_bytes)) {
         (Some(length), _) if !USUAL_LENGTHS.contains(&length) => Match::No,
-        (_, Some([first, second])) => {
-            Match::when(is_rtp(first) || matches!((first, second), (20..=25, 0xfe)))
-        }
+        (_, Some([first, second])) => Match::when(is_rtp(first) || is_dtls(first, second)),
         (_, None) => Match::Maybe,
     }
 }
@@ -76,7 +70,7 @@ struct TurnFraming;
 
 fn begins_turn(data: &[u8], starts_segment: bool) -> Match {
     let bytes = Bytes::whole(data);
-    if !bytes.u8(0).is_some_and(is_channel) {
+    if !bytes.u8(0).is_some_and(is_channel_data) {
         return begins_stun(bytes);
     }
     let is_confirmed = || {
@@ -100,7 +94,7 @@ fn channel_frame_length(data_length: usize) -> usize {
 impl Framing for TurnFraming {
     fn measure(&mut self, data: &[u8]) -> Measure {
         let bytes = Bytes::whole(data);
-        if bytes.u8(0).is_some_and(is_channel) {
+        if bytes.u8(0).is_some_and(is_channel_data) {
             return bytes.length(2).map_or(Measure::Unknown, |length| {
                 Measure::Length(channel_frame_length(length))
             });
@@ -112,14 +106,15 @@ impl Framing for TurnFraming {
         }
     }
 
-    fn deliver(&mut self, unit: Bytes<'_>, context: &mut Context<'_, '_>) {
-        let data_length = unit
-            .length(2)
-            .filter(|_| unit.u8(0).is_some_and(is_channel));
-        deliver(
-            data_length.map_or(unit, |length| unit.first(CHANNEL_HEADER_BYTES + length)),
-            context,
-        );
+    fn deliver(&mut self, unit: Bytes<'_>, context: &mut StreamContext<'_, '_>) {
+        if unit.u8(0).is_some_and(is_channel_data)
+            && let Some(length) = unit.length(2)
+        {
+            // This leaves out the padding.
+            deliver(unit.first(CHANNEL_HEADER_BYTES + length), context);
+        } else {
+            deliver(unit, context);
+        }
     }
 
     fn resumes(&self, data: &[u8], starts_segment: bool) -> Match {
@@ -129,21 +124,22 @@ impl Framing for TurnFraming {
     }
 }
 
-struct Prefixed;
+struct Rfc4571Framing;
 
+/// Whether prefixed packets begin here. Two bytes of length prove little, so it takes a STUN
+/// message, or two packets of the same source.
 fn begins_prefixed(data: &[u8]) -> Match {
     let mut rest = Bytes::whole(data);
-    let mut sources = SmallVec::<[u32; MAX_WITNESSES]>::new();
-    for _ in 0..MAX_WITNESSES {
-        let (stun, media) = (
-            carries_stun(rest, PREFIX_BYTES),
-            carries_media(rest, PREFIX_BYTES),
-        );
+    let mut sources = SmallVec::<[u32; MAX_SAMPLED_PACKETS]>::new();
+    for _ in 0..MAX_SAMPLED_PACKETS {
+        let stun = carries_stun(rest, PREFIX_BYTES);
+        let media = carries_media(rest, PREFIX_BYTES);
         if stun == Match::Yes || media != Match::Yes {
             return stun.or(|| media);
         }
-        let is_rtcp = matches!(rest.u8(PREFIX_BYTES + 1), Some(192..=223));
-        let Some(source) = rest.u32(PREFIX_BYTES + if is_rtcp { 4 } else { 8 }) else {
+        let is_rtcp = rest.u8(PREFIX_BYTES + 1).is_some_and(is_rtcp_type);
+        let source_at = if is_rtcp { RTCP_SSRC_AT } else { RTP_SSRC_AT };
+        let Some(source) = rest.u32(PREFIX_BYTES + source_at) else {
             return Match::Maybe;
         };
         if sources.contains(&source) {
@@ -155,7 +151,7 @@ fn begins_prefixed(data: &[u8]) -> Match {
     Match::No
 }
 
-impl Framing for Prefixed {
+impl Framing for Rfc4571Framing {
     fn measure(&mut self, data: &[u8]) -> Measure {
         let bytes = Bytes::whole(data);
         match (bytes.length(0), bytes.u8(PREFIX_BYTES)) {
@@ -169,7 +165,7 @@ impl Framing for Prefixed {
         }
     }
 
-    fn deliver(&mut self, unit: Bytes<'_>, context: &mut Context<'_, '_>) {
+    fn deliver(&mut self, unit: Bytes<'_>, context: &mut StreamContext<'_, '_>) {
         deliver(unit.skip(PREFIX_BYTES), context);
     }
 
@@ -178,7 +174,7 @@ impl Framing for Prefixed {
     }
 }
 
-fn deliver(packet: Bytes<'_>, context: &mut Context<'_, '_>) {
+fn deliver(packet: Bytes<'_>, context: &mut StreamContext<'_, '_>) {
     if !packet.data.is_empty() {
         context
             .output
