@@ -10,7 +10,7 @@ use std::{error, fmt};
 use crate::call;
 use crate::capture;
 
-use crate::net::KeyLog;
+use crate::crypto::KeyLog;
 use crate::pipeline::{CallReporter, Judge, RecordSink};
 use crate::report::Needs;
 use crate::report::record::{CallRecord, GroupRecord, ResultRecord};

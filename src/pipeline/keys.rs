@@ -9,7 +9,7 @@ use super::files::{read_bytes, with_path};
 use super::limits::KEY_LOG_BYTES;
 use super::notice::notice;
 use crate::base::text;
-use crate::net::KeyLog;
+use crate::crypto::KeyLog;
 
 /// The TLS secrets of a run, and the files that they came from.
 pub struct Keys {

@@ -7,7 +7,8 @@ use super::observer::{Observer, Totals};
 use super::tracker::Tracker;
 use crate::base::{Flow, Span, Time};
 use crate::capture::{Frame, FrameSink};
-use crate::net::{Decoder, KeyLog, Packet, PacketSink};
+use crate::crypto::KeyLog;
+use crate::net::{Decoder, Packet, PacketSink};
 
 /// Takes frames, and tells its observer of each call as it ends.
 pub struct Engine<O> {
