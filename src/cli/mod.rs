@@ -14,10 +14,9 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-use crate::pipeline::lookup::find_rule;
 use crate::pipeline::output::Output;
 use crate::pipeline::{ExitStatus, notice};
-use crate::rules::manual;
+use crate::rules::{find_rule, manual};
 use args::{Cli, Command};
 
 /// How a command ended, or the message that says why it could not start.

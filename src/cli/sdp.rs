@@ -5,14 +5,12 @@ use std::path::Path;
 use super::CommandResult;
 use super::args::SdpArgs;
 use super::destinations::Destinations;
+use crate::call::Call;
 use crate::pipeline::files::{read_text, with_path};
 use crate::pipeline::{ExitStatus, Judge, Progress, notice};
-#[path = "../signalling/files.rs"]
-mod files;
-use crate::call::Call;
 use crate::sdp::{Description, read_saved};
+use crate::signalling::files::{dialog, stamp};
 use crate::track::{CallNumber, Totals};
-use files::{dialog, stamp};
 
 pub fn run(args: &SdpArgs) -> CommandResult {
     let texts: Vec<_> = args

@@ -18,8 +18,6 @@ pub mod files;
 mod judge;
 mod keys;
 pub mod limits;
-#[path = "../rules/lookup.rs"]
-pub mod lookup;
 mod merge;
 mod monitor;
 mod notice;

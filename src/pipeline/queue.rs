@@ -96,7 +96,8 @@ impl OutputSlot<'_> {
         chunk.clear();
     }
 
-    /// Delivers the chunk to files that can be read at once. `Break` if an output no longer takes it.
+    /// Delivers the chunk to files that can be read at once. `Break` if an output no longer takes
+    /// it.
     pub fn flush(&mut self, chunk: &mut Chunk) -> ControlFlow<()> {
         self.queue.lock().reports.publish_lines();
         self.deliver(chunk);

@@ -9,9 +9,9 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::files::{read_text, with_path};
-use super::lookup::find_rule;
 use super::notice::notice;
 use crate::report::record::{CallRecord, ResultRecord};
+use crate::rules::find_rule;
 
 const SCHEMA: u32 = 1;
 

@@ -2,7 +2,6 @@
 
 use compact_str::ToCompactString;
 
-use super::group_verdict::GroupVerdict;
 use super::record::{
     CallRecord, CaptureRecord, ExchangeOutcome, ExchangeRecord, GroupRecord, Layer, LineRecord,
     MessageRecord, Moment, ResultRecord, RunRecord, SdpRecord, Source, Status, StrayRecord,
@@ -12,7 +11,7 @@ use crate::base::{Stamp, Text};
 use crate::call::{Call, Session, Stream, StreamLabel, Tie};
 use crate::media::RtpStream;
 use crate::negotiation::{Exchange, GroupHistory, GroupStatus, LadderStep, Outcome, Party, Sent};
-use crate::rules::{self, Finding, Policy, Verdict};
+use crate::rules::{self, Finding, GroupVerdict, Policy, Verdict};
 use crate::sdp::{self, Codec};
 use crate::track::Totals;
 

@@ -6,8 +6,6 @@
 pub mod csv;
 mod describe;
 mod diff;
-#[path = "../rules/group_verdict.rs"]
-mod group_verdict;
 pub mod html;
 mod json;
 pub mod junit;

@@ -1,8 +1,8 @@
 //! Sums up the findings about one group as its `signalling` and `wire` verdicts.
 
+use super::{Finding, Layer, Verdict};
 use crate::base::GroupIndex;
 use crate::negotiation::GroupStatus;
-use crate::rules::{Finding, Layer, Verdict};
 
 /// What the rules made of one group.
 pub struct GroupVerdict<'a> {
@@ -54,5 +54,5 @@ impl<'a> GroupVerdict<'a> {
 fn decides_wire(finding: &Finding) -> bool {
     finding.rule.layer == Layer::Wire
         && finding.group.is_some()
-        && (finding.rule.is_headline || finding.verdict == Verdict::Fail)
+        && (finding.rule.headline.is_some() || finding.verdict == Verdict::Fail)
 }

@@ -1,6 +1,6 @@
 //! Finds a rule by a name that a person typed.
 
-use crate::rules::{Rule, all_rules, rule_named};
+use super::{Rule, all_rules, rule_named};
 
 /// The rule that a person means, or a message that suggests the nearest.
 pub fn find_rule(name: &str) -> Result<&'static Rule, String> {

@@ -5,7 +5,9 @@ mod check;
 mod entry;
 mod finding;
 mod findings;
+mod group_verdict;
 pub mod limits;
+mod lookup;
 pub mod manual;
 mod registry;
 mod signalling;
@@ -13,6 +15,8 @@ mod text;
 mod wire;
 
 pub use finding::{Finding, Highlight, Verdict};
+pub use group_verdict::GroupVerdict;
+pub use lookup::find_rule;
 pub use registry::{Layer, Rule, all_rules, rule_named};
 
 use crate::call::Call;

@@ -1,5 +1,6 @@
 //! The carriers of SDP. Each turns its messages into dialogs and their exchanges.
 
+pub mod files;
 pub mod limits;
 mod log;
 mod phase;

@@ -10,15 +10,15 @@ const AGENT: &str = "Acme Phone 4.2";
 
 /// An LS call of 20 s, with the User-Agent and the video of the callee.
 fn lip_sync(call_id: &str, agent: &str, video: Stream) -> Scenario {
-    let rename = |datagram: Datagram| match datagram.is_sip {
-        true => {
-            let text = String::from_utf8_lossy(&datagram.payload).replace("bob phone", agent);
-            Some(Datagram {
-                payload: text.into_bytes(),
-                ..datagram
-            })
+    let rename = |datagram: Datagram| {
+        if !datagram.is_sip {
+            return Some(datagram);
         }
-        false => Some(datagram),
+        let text = String::from_utf8_lossy(&datagram.payload).replace("bob phone", agent);
+        Some(Datagram {
+            payload: text.into_bytes(),
+            ..datagram
+        })
     };
     let call = Scenario::named(call_id).offer(LS_OFFER).answer(LS_ANSWER);
     let call = [bobs_audio(), bobs_video()]

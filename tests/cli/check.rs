@@ -41,9 +41,11 @@ fn the_csv_reports_have_their_columns_also_with_no_rows() {
     let sandbox = Sandbox::new();
     sandbox.write("plain.pcap", calls::ungrouped());
     let reports = sandbox.all_reports("check plain.pcap", 0);
-    let results = "capture,call_id,dialog,frame,time,semantics,mids,layer,rule,verdict,party,party_agent,\
+    let results = "capture,call_id,dialog,frame,time,semantics,mids,layer,rule,verdict,\
+        party,party_agent,\
                    reference,detail,waiver,wireshark_filter\r\n";
-    let groups = "capture,call_id,dialog,semantics,mids,status,signalling,wire,offerer,answerer,detail,waiver\r\n";
+    let groups = "capture,call_id,dialog,semantics,mids,status,signalling,wire,offerer,\
+        answerer,detail,waiver\r\n";
     assert_eq!(reports[..2], [results, groups]);
     assert_eq!(column(&sandbox.table("streams.csv"), "codecs"), ["PCMU"]);
     assert_has(&reports[6], &["NOTHING CHECKED", "a=group"]);
@@ -222,7 +224,9 @@ fn jobs_change_no_byte() {
     sandbox.write("lab/0.pcap", calls::many(1500));
     sandbox.write("lab/1.pcap", calls::many(100));
     let small = calls::many(1);
-    (0..200).for_each(|number| sandbox.write(&format!("lab/small/{number}.pcap"), &small));
+    for number in 0..200 {
+        sandbox.write(&format!("lab/small/{number}.pcap"), &small);
+    }
     for (input, groups) in [("lab", 1800), ("lab/0.pcap", 1500)] {
         let alone = sandbox.all_reports(&format!("check {input} --jobs 1"), 1);
         assert_eq!(sandbox.table("groups.csv").len(), groups);

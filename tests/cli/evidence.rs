@@ -83,7 +83,8 @@ fn tshark_shows_the_failure_on_the_frame_that_the_report_names() {
     let sandbox = Sandbox::new();
     sandbox.run("check faulty.pcap --evidence . --csv results.csv", 1);
     let failure = &sandbox.failures("results.csv")[0];
-    let script = "tshark -r faulty-call1.pcapng -Y 'frame.comment matches \"^FAIL\"' -T fields -e frame.comment";
+    let script = "tshark -r faulty-call1.pcapng -Y 'frame.comment matches \"^FAIL\"' \
+        -T fields -e frame.comment";
     let comments = sandbox.shell(script, 0).stdout;
     assert_eq!(comments.lines().count(), 1, "{comments}");
     let frame = format!("Original frame {}\n", failure["frame"]);

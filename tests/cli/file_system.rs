@@ -134,7 +134,8 @@ fn links_fifos_and_descriptors_are_written_through() {
     );
 
     sandbox.shell(
-        "mkfifo fifo; cat fifo >drained & $MEDIAPROOF check good.pcap --csv fifo; wait; test -p fifo",
+        "mkfifo fifo; cat fifo >drained & $MEDIAPROOF check good.pcap --csv fifo; \
+         wait; test -p fifo",
         0,
     );
     sandbox.shell("$MEDIAPROOF check good.pcap --csv /dev/fd/3 3>third", 0);
