@@ -22,6 +22,7 @@ mod wrapping;
 
 use crate::base::{Flow, Span, Stamp};
 
+#[cfg(any(test, fuzzing))]
 pub use crate::crypto::KeyLog;
 pub use decoder::Decoder;
 pub use exported::exported_pdu;
