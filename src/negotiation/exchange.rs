@@ -66,13 +66,22 @@ pub struct Exchange {
 pub enum Outcome {
     /// Both halves were read, and the exchange took effect.
     Completed,
-    /// The request ended with this status, so the state before it holds again. There can be an
-    /// answer all the same, if a reliable 1xx carried it.
-    Refused(u16),
+    /// The offer was turned down, so the state before it holds again. There can be an answer all
+    /// the same, if an early response carried it.
+    Refused(Refusal),
     /// The offer was read, and no answer was seen.
     Unanswered,
     /// A half is missing, truncated or unreadable, so what is in force afterwards is unknown.
     Incomplete,
+}
+
+/// How an offer was turned down, as its carrier states it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Refusal {
+    /// The carrier's status code. Reports show it, and it decides nothing.
+    pub code: u16,
+    /// The SDP was the reason, and not a busy line or a missing password, say.
+    pub rejects_sdp: bool,
 }
 
 impl Exchange {

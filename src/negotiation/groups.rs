@@ -98,7 +98,7 @@ impl<'a> Histories<'a> {
             answered,
         };
         let without_answer = match exchange.outcome {
-            Outcome::Refused(488 | 606) => GroupStatus::Declined,
+            Outcome::Refused(refusal) if refusal.rejects_sdp => GroupStatus::Declined,
             _ => GroupStatus::Unanswered,
         };
         let (Some(offer), Some(answer)) = (offer, answer) else {

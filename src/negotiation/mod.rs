@@ -9,7 +9,7 @@ mod party;
 
 pub use addresses::{AddressUse, addresses_of};
 pub use dialog::Dialog;
-pub use exchange::{Carrier, Exchange, MessageId, Outcome, Sent};
+pub use exchange::{Carrier, Exchange, MessageId, Outcome, Refusal, Sent};
 pub use groups::{AcceptedGroup, GroupHistory, GroupStatus, follow_groups};
 pub use ladder::LadderStep;
 pub use party::{Party, PartyName, Side};

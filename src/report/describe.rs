@@ -263,7 +263,7 @@ impl Describer {
     fn exchange(&self, exchange: &Exchange, dialog: &str) -> ExchangeRecord {
         let (outcome, status) = match exchange.outcome {
             Outcome::Completed => (ExchangeOutcome::Completed, None),
-            Outcome::Refused(status) => (ExchangeOutcome::Refused, Some(status)),
+            Outcome::Refused(refusal) => (ExchangeOutcome::Refused, Some(refusal.code)),
             Outcome::Unanswered => (ExchangeOutcome::Unanswered, None),
             Outcome::Incomplete => (ExchangeOutcome::Incomplete, None),
         };

@@ -8,7 +8,7 @@ use super::log::Body;
 use super::message::Method;
 use super::status;
 use crate::base::Stamp;
-use crate::negotiation::{Exchange, Outcome, Side};
+use crate::negotiation::{Exchange, Outcome, Refusal, Side};
 
 /// How many messages after a transaction are searched for its PRACK or its retry.
 const LOOK_AHEAD: usize = 64;
@@ -100,7 +100,10 @@ impl<'a> Pairing<'a> {
                 continue;
             };
             if let (Some(refusal), Some(code)) = (refusal, code) {
-                exchange.outcome = Outcome::Refused(code);
+                exchange.outcome = Outcome::Refused(Refusal {
+                    code,
+                    rejects_sdp: status::rejects_sdp(code),
+                });
                 exchange.end = Some(refusal.stamp());
                 if *method == Method::Invite && exchange.answer.is_some() {
                     undone.push((exchange.start, refusal.stamp(), exchange.outcome));

@@ -17,8 +17,10 @@ const EXTENSION_REQUIRED: u16 = 421;
 const SESSION_INTERVAL_TOO_SMALL: u16 = 422;
 const CALL_DOES_NOT_EXIST: u16 = 481;
 const ADDRESS_INCOMPLETE: u16 = 484;
+const NOT_ACCEPTABLE_HERE: u16 = 488;
 const REQUEST_PENDING: u16 = 491;
 const SECURITY_AGREEMENT_REQUIRED: u16 = 494;
+const NOT_ACCEPTABLE_ANYWHERE: u16 = 606;
 
 /// Whether the response turns its request down. A code past 999 is taken to do so too.
 pub fn is_failure(status: u16) -> bool {
@@ -48,4 +50,9 @@ pub fn invites_retry(status: u16) -> bool {
 /// Whether the response to a request within a dialog ends that dialog (RFC 3261 §12.2.1.2).
 pub fn ends_dialog(status: u16) -> bool {
     matches!(status, REQUEST_TIMEOUT | CALL_DOES_NOT_EXIST)
+}
+
+/// Whether the response turns a request down for its SDP.
+pub fn rejects_sdp(status: u16) -> bool {
+    matches!(status, NOT_ACCEPTABLE_HERE | NOT_ACCEPTABLE_ANYWHERE)
 }

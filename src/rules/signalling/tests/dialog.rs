@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::base::{ExchangeIndex, Stamp, Text, Time};
 use crate::call::Call;
 use crate::negotiation::{
-    Carrier, Dialog, Exchange, MessageId, Outcome, Party, PartyName, Sent, Side,
+    Carrier, Dialog, Exchange, MessageId, Outcome, Party, PartyName, Refusal, Sent, Side,
 };
 use crate::rules::{Finding, Policy, Verdict, judge};
 use crate::sdp::{Description, MID_EXTENSION};
@@ -218,7 +218,11 @@ pub fn after_gap(dialog: &mut TestDialog) {
 pub fn refused(exchange: usize) -> impl FnOnce(&mut TestDialog) {
     move |dialog| {
         let exchange = &mut dialog.dialog.exchanges[ExchangeIndex(exchange)];
-        (exchange.answer, exchange.outcome) = (None, Outcome::Refused(488));
+        exchange.answer = None;
+        exchange.outcome = Outcome::Refused(Refusal {
+            code: 488,
+            rejects_sdp: true,
+        });
     }
 }
 
