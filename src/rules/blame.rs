@@ -1,4 +1,18 @@
 //! Puts a fault that shows on several legs or forks on the device that introduced it.
+//!
+//! Each leg is judged as a session of its own, so one faulty offer gives a row on every leg that
+//! carried it. Only the row of the leg nearest to the SDP's author is kept. An answer that is right
+//! on that leg and wrong further on is charged to the relay that rewrote the offer, and passed the
+//! answer back unchanged:
+//!
+//! ```text
+//! alice              relay               bob
+//!   |--- mids a, b --->|--- mids 1, 2 --->|   the relay rewrites the offer
+//!   |<-- mids 1, 2 ----|<-- mids 1, 2 ----|   and not the answer
+//!     wrong: the relay    right
+//! ```
+//!
+//! Media is treated alike: a relay that forwards a faulty stream is not failed for it.
 
 use super::findings::{Findings, Origin};
 use super::{Finding, Layer, Verdict};
@@ -8,13 +22,13 @@ use crate::negotiation::{MessageId, PartyName, Sent};
 
 /// An offer or answer as one session has it, with the other half of its exchange.
 #[derive(Clone, Copy)]
-struct Sighting<'a> {
+struct SdpOnLeg<'a> {
     session: SessionIndex,
     sent: &'a Sent,
     counterpart: Option<&'a Sent>,
 }
 
-impl<'a> Sighting<'a> {
+impl<'a> SdpOnLeg<'a> {
     fn of(call: &'a Call, session: SessionIndex, origin: Origin) -> Option<Self> {
         let exchange = call
             .sessions
@@ -30,9 +44,9 @@ impl<'a> Sighting<'a> {
         })
     }
 
-    /// Least for the leg of the device that wrote the SDP: its text has not been rewritten yet,
-    /// and the text that it received has been through every relay.
-    fn distance(&self) -> (u8, std::cmp::Reverse<u8>, SessionIndex) {
+    /// A rank that is least on the leg of the device that wrote the SDP. There its text has not
+    /// been rewritten yet, and the text that it received has been through every relay.
+    fn distance_from_author(&self) -> (u8, std::cmp::Reverse<u8>, SessionIndex) {
         (
             self.sent.rewrites,
             std::cmp::Reverse(self.counterpart.map_or(0, |sent| sent.rewrites)),
@@ -40,8 +54,9 @@ impl<'a> Sighting<'a> {
         )
     }
 
-    /// The same for legs that carried this text in reply to one message, or got one reply to it.
-    fn text_and_reply(&self) -> Option<(MessageId, u8, MessageId)> {
+    /// Identifies this version of the SDP together with the message that it answers, or that
+    /// answers it. Legs that carried the same two have the same key.
+    fn exchange_key(&self) -> Option<(MessageId, u8, MessageId)> {
         Some((
             self.sent.message,
             self.sent.rewrites,
@@ -50,6 +65,7 @@ impl<'a> Sighting<'a> {
     }
 }
 
+/// Turns the results of all the sessions of a call into its final rows.
 pub fn settle(call: &Call, findings: Findings) -> Vec<Finding> {
     let (mut rows, origins) = findings.into_rows();
     for (row, origin) in rows
@@ -57,25 +73,26 @@ pub fn settle(call: &Call, findings: Findings) -> Vec<Finding> {
         .zip(&origins)
         .filter(|(row, _)| matches!(row.verdict, Verdict::Fail | Verdict::Warn))
     {
-        if let Some(sighting) = origin
-            .and_then(|origin| Sighting::of(call, row.session, origin))
-            .filter(|sighting| sighting.sent.hides_author)
+        if let Some(sdp) = origin
+            .and_then(|origin| SdpOnLeg::of(call, row.session, origin))
+            .filter(|sdp| sdp.sent.hides_author)
         {
             row.detail += &format!(
-                " {} is a proxy, so the fault may be that of the device behind it, whose hop was not captured.",
-                sighting.sent.party.name
+                " {} is a proxy, so the fault may be that of the device behind it, whose hop was \
+                 not captured.",
+                sdp.sent.party.name
             );
         }
     }
     if call.sessions.len() < 2 {
         return rows;
     }
-    absolve_media_relays(call, &mut rows);
-    keep_first_authors(call, rows, origins)
+    excuse_media_relays(call, &mut rows);
+    keep_rows_nearest_to_authors(call, rows, origins)
 }
 
-/// A relay that gets faulty media can only pass it on, which shows nothing about the relay.
-fn absolve_media_relays(call: &Call, rows: &mut [Finding]) {
+/// Makes a relay's wire failure inconclusive if the media had the fault when it arrived.
+fn excuse_media_relays(call: &Call, rows: &mut [Finding]) {
     let failures: Vec<(usize, Host)> = (0..rows.len())
         .filter(|index| {
             rows[*index].verdict == Verdict::Fail && rows[*index].rule.layer == Layer::Wire
@@ -98,7 +115,7 @@ fn absolve_media_relays(call: &Call, rows: &mut [Finding]) {
         let is_upstream = |(other, source): &&(usize, Host)| {
             let mut received = sent(rows[*other].session, *source)
                 .filter(|stream| stream.flow.destination.host == relay);
-            std::ptr::eq(rows[*other].rule, rows[index].rule)
+            rows[*other].rule == rows[index].rule
                 && rows[*other].session != session
                 && received.any(|original| {
                     sent(session, relay)
@@ -114,54 +131,49 @@ fn absolve_media_relays(call: &Call, rows: &mut [Finding]) {
 }
 
 /// Keeps one row for a result that a message has in several sessions: that of its first author.
-fn keep_first_authors(
+fn keep_rows_nearest_to_authors(
     call: &Call,
     rows: Vec<Finding>,
     origins: Vec<Option<Origin>>,
 ) -> Vec<Finding> {
-    let sightings: Vec<_> = rows
+    let sdps: Vec<_> = rows
         .iter()
         .zip(origins)
-        .map(|(row, origin)| Sighting::of(call, row.session, origin?))
+        .map(|(row, origin)| SdpOnLeg::of(call, row.session, origin?))
         .collect();
-    let result = |row: &Finding, sighting: &Sighting<'_>| {
-        (row.rule.name, row.verdict, sighting.sent.message)
-    };
+    let result = |row: &Finding, sdp: &SdpOnLeg<'_>| (row.rule.name, row.verdict, sdp.sent.message);
     let mut nearest = Map::default();
-    for (row, sighting) in rows
+    for (row, sdp) in rows
         .iter()
-        .zip(&sightings)
-        .filter_map(|(row, sighting)| Some((row, (*sighting)?)))
+        .zip(&sdps)
+        .filter_map(|(row, sdp)| Some((row, (*sdp)?)))
     {
-        let distance = nearest
-            .entry(result(row, &sighting))
-            .or_insert(sighting.distance());
-        *distance = sighting.distance().min(*distance);
+        let least = nearest
+            .entry(result(row, &sdp))
+            .or_insert(sdp.distance_from_author());
+        *least = sdp.distance_from_author().min(*least);
     }
-    let homes = homes(call);
-    let settled = rows
-        .into_iter()
-        .zip(sightings)
-        .filter_map(|(mut row, sighting)| {
-            let Some(sighting) = sighting else {
-                return Some(row);
-            };
-            if nearest.get(&result(&row, &sighting)) != Some(&sighting.distance()) {
-                return None;
-            }
-            if row.verdict != Verdict::Pass {
-                blame_rewriter(&mut row, &sighting, &homes);
-            }
-            Some(row)
-        });
-    settled.collect()
+    let author_legs = author_legs(call);
+    let kept = rows.into_iter().zip(sdps).filter_map(|(mut row, sdp)| {
+        let Some(sdp) = sdp else {
+            return Some(row);
+        };
+        if nearest.get(&result(&row, &sdp)) != Some(&sdp.distance_from_author()) {
+            return None;
+        }
+        if row.verdict != Verdict::Pass {
+            blame_rewriter(&mut row, &sdp, &author_legs);
+        }
+        Some(row)
+    });
+    kept.collect()
 }
 
-type Homes<'a> = Map<(MessageId, u8, MessageId), Sighting<'a>>;
+type AuthorLegs<'a> = Map<(MessageId, u8, MessageId), SdpOnLeg<'a>>;
 
 /// For each text, the leg on which its author sent it.
-fn homes(call: &Call) -> Homes<'_> {
-    let mut homes = Homes::default();
+fn author_legs(call: &Call) -> AuthorLegs<'_> {
+    let mut author_legs = AuthorLegs::default();
     for (index, session) in call.sessions.iter_enumerated() {
         for (offer, answer) in session
             .dialog
@@ -170,39 +182,39 @@ fn homes(call: &Call) -> Homes<'_> {
             .filter_map(|exchange| exchange.pair())
         {
             for (sent, counterpart) in [(offer, answer), (answer, offer)] {
-                let sighting = Sighting {
+                let sdp = SdpOnLeg {
                     session: index,
                     sent,
                     counterpart: Some(counterpart),
                 };
-                let Some(key) = sighting.text_and_reply() else {
+                let Some(key) = sdp.exchange_key() else {
                     continue;
                 };
-                let home = homes.entry(key).or_insert(sighting);
-                if sighting.distance() < home.distance() {
-                    *home = sighting;
+                let author_leg = author_legs.entry(key).or_insert(sdp);
+                if sdp.distance_from_author() < author_leg.distance_from_author() {
+                    *author_leg = sdp;
                 }
             }
         }
     }
-    homes
+    author_legs
 }
 
-/// A text that is right on its author's leg and wrong further on was made wrong by the relay
-/// that rewrote the other direction and passed this one on as it was.
-fn blame_rewriter(row: &mut Finding, sighting: &Sighting<'_>, homes: &Homes<'_>) {
-    let home = sighting.text_and_reply().and_then(|key| homes.get(&key));
-    let Some((rewritten, original)) = home
-        .and_then(|home| home.counterpart)
-        .zip(sighting.counterpart)
+/// Charges a row to the relay that rewrote the other direction and passed this SDP on as it
+/// was, if there is one.
+fn blame_rewriter(row: &mut Finding, sdp: &SdpOnLeg<'_>, author_legs: &AuthorLegs<'_>) {
+    let author_leg = sdp.exchange_key().and_then(|key| author_legs.get(&key));
+    let Some((rewritten, original)) = author_leg
+        .and_then(|author_leg| author_leg.counterpart)
+        .zip(sdp.counterpart)
     else {
         return;
     };
     if rewritten.rewrites > original.rewrites {
         row.detail += &format!(
-            " {} wrote this SDP for a peer's SDP that {} had rewritten (frame {}), and it was passed on \
-             unchanged.",
-            sighting.sent.party.name, rewritten.party.name, rewritten.stamp.frame
+            " {} wrote this SDP for a peer's SDP that {} had rewritten (frame {}), and it was \
+             passed on unchanged.",
+            sdp.sent.party.name, rewritten.party.name, rewritten.stamp.frame
         );
         row.party = Some(rewritten.party.clone());
     }

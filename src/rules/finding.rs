@@ -38,6 +38,7 @@ impl Verdict {
     }
 }
 
+/// One row of a report: what one rule concluded about one party and group.
 #[derive(Clone, Debug)]
 pub struct Finding {
     pub rule: &'static Rule,

@@ -1,6 +1,7 @@
 //! Collects results, so that one that repeats is one row.
 
 use std::fmt::{self, Write};
+use std::hash::BuildHasher;
 
 use hashbrown::HashTable;
 
@@ -8,6 +9,7 @@ use super::{Finding, Policy, Rule, Verdict};
 use crate::base::{ExchangeIndex, GroupIndex, SessionIndex, Stamp};
 use crate::negotiation::{Party, Side};
 
+/// The rows of one call, as the rules add them.
 pub struct Findings {
     pub policy: Policy,
     session: SessionIndex,
@@ -25,7 +27,7 @@ pub struct Origin {
     pub side: Side,
 }
 
-/// Enough for a call with one BUNDLE group.
+/// The rows to make room for, which is enough for a call with one BUNDLE group.
 const USUAL_ROWS: usize = 56;
 
 /// Who and what a result is about.
@@ -36,13 +38,9 @@ pub struct Attribution<'a> {
     pub stamp: Stamp,
 }
 
-/// The few parties of a session are left out, which makes this a multiplication.
+/// Hashes the key of a row. The party is left out, because a session has only a few.
 fn hash(rule: &Rule, group: Option<GroupIndex>) -> u64 {
-    const ODD_MIXER: u64 = 0x9e37_79b9_7f4a_7c15;
-    let key = std::ptr::from_ref(rule).addr() as u64
-        ^ (group.map_or(0, |group| group.0 as u64 + 1) << 20);
-    let mixed = key.wrapping_mul(ODD_MIXER);
-    mixed ^ (mixed >> 32)
+    foldhash::fast::FixedState::default().hash_one((std::ptr::from_ref(rule), group))
 }
 
 impl Findings {
@@ -56,6 +54,7 @@ impl Findings {
         }
     }
 
+    /// Starts the rows of another session.
     pub fn enter(&mut self, session: SessionIndex) {
         self.session = session;
         self.index.clear();
@@ -73,7 +72,8 @@ impl Findings {
         self.add_from(None, rule, verdict, attribution, &detail)
     }
 
-    /// As [`Self::add`], for a result about an offer or answer that other sessions may have seen too.
+    /// As [`Self::add`], for a result about an offer or answer that other sessions may have seen
+    /// too.
     pub fn add_from(
         &mut self,
         origin: Option<Origin>,
@@ -95,7 +95,7 @@ impl Findings {
         let rows = &self.rows;
         let is_same = |index: &usize| {
             let row = &rows[*index];
-            std::ptr::eq(row.rule, rule)
+            row.rule == rule
                 && row.group == attribution.group
                 && row.party.as_ref().map(|party| &party.name)
                     == attribution.party.map(|party| &party.name)
@@ -113,7 +113,8 @@ impl Findings {
         {
             return None;
         }
-        let has_text = verdict != Verdict::Pass || rule.is_headline || !self.policy.terse_passes;
+        let has_text =
+            verdict != Verdict::Pass || rule.headline.is_some() || !self.policy.terse_passes;
         let row = Finding {
             rule,
             verdict,
@@ -143,7 +144,8 @@ impl Findings {
             self.rows.push(row);
             self.origins.push(origin);
         } else {
-            (self.rows[index], self.origins[index]) = (row, origin);
+            self.rows[index] = row;
+            self.origins[index] = origin;
         }
         has_text.then(|| &mut self.rows[index])
     }
@@ -153,12 +155,13 @@ impl Findings {
         (self.rows, self.origins)
     }
 
+    /// The rows, in the order in which each first appeared.
     pub fn finish(self) -> Vec<Finding> {
         self.rows
     }
 }
 
-/// `to_string` would start with no room, and grow several times.
+/// The text of a result. `to_string` would start with no room, and grow several times.
 fn written_out(detail: &dyn fmt::Display) -> String {
     const USUAL_BYTES: usize = 240;
     let mut text = String::with_capacity(USUAL_BYTES);

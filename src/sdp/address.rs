@@ -10,6 +10,7 @@ use crate::base::{Endpoint, Host};
 
 /// The discard port, which stands in for a port that is not known yet.
 const PLACEHOLDER_PORT: u16 = 9;
+const LONGEST_DOMAIN_NAME: usize = 255;
 
 /// A real address and port: not port 0, a placeholder or an old-style hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -33,7 +34,7 @@ impl<'a> Address<'a> {
             }
             None => {
                 let name = connection()?.split_ascii_whitespace().nth(2)?;
-                let is_name = name.len() < 256
+                let is_name = name.len() <= LONGEST_DOMAIN_NAME
                     && name
                         .bytes()
                         .all(|byte| byte.is_ascii_alphanumeric() || b".-".contains(&byte));
@@ -54,6 +55,7 @@ impl fmt::Display for Address<'_> {
 }
 
 impl<'a> Section<'a> {
+    /// Where the section receives, unless that is port 0, a placeholder or an old-style hold.
     pub fn address(self) -> Option<Address<'a>> {
         Address::new(self.host(), || Some(self.connection()?.value), self.port())
     }

@@ -2,13 +2,9 @@
 
 use std::fmt::Write;
 
+use super::limits::{CAPABILITY_NUMBERS, EXPANSION_BYTES};
 use super::{Attribute, Category, Description, Key, Section, first_word};
 use crate::base::Map;
-
-/// Of one attribute's list of capability numbers, or of one configuration's.
-const MAX_NUMBERS: usize = 32;
-/// No more of a capability is copied, so that an expansion stays about as large as its source.
-const MAX_ADDED_BYTES: usize = 1 << 20;
 
 /// The potential configurations of a section: the number of each, and its line.
 pub fn configuration_numbers(section: Section<'_>) -> impl Iterator<Item = (u32, Attribute<'_>)> {
@@ -17,8 +13,8 @@ pub fn configuration_numbers(section: Section<'_>) -> impl Iterator<Item = (u32,
         .filter_map(|line| Some((first_word(line.value).0.parse().ok()?, line)))
 }
 
-/// The sections as they would be if each took its configuration of this number, and in it the
-/// first of any alternatives and nothing optional. `None` if it names a capability that is not there.
+/// The sections as they would be if each took its configuration of this number, and in it the first
+/// of any alternatives and nothing optional. `None` if it names a capability that is not there.
 pub fn with_configuration(sections: &[Section<'_>], number: u32) -> Option<Description> {
     let sdp = sections.first()?.sdp;
     let shared = Capabilities::of(sdp.session_attributes());
@@ -73,13 +69,16 @@ impl<'a> Capabilities<'a> {
             };
             match attribute.name {
                 // One line numbers several protocols, from its own number upwards.
-                "tcap" => numbers(list)
-                    .take(1)
-                    .flat_map(|first| first..=u32::MAX)
-                    .zip(value.split_ascii_whitespace())
-                    .for_each(|(number, protocol)| define(number, protocol)),
+                "tcap" => {
+                    let onwards = numbers(list).take(1).flat_map(|first| first..=u32::MAX);
+                    for (number, protocol) in onwards.zip(value.split_ascii_whitespace()) {
+                        define(number, protocol);
+                    }
+                }
                 "acap" | "bcap" | "rmcap" | "omcap" | "mfcap" | "mscap" => {
-                    numbers(list).for_each(|number| define(number, value))
+                    for number in numbers(list) {
+                        define(number, value);
+                    }
                 }
                 _ => {}
             }
@@ -99,7 +98,7 @@ fn numbers(list: &str) -> impl Iterator<Item = u32> {
         let (first, last) = part.split_once('-').unwrap_or((part, part));
         Some(first.parse().ok()?..=last.parse().ok()?)
     });
-    ranges.flatten().take(MAX_NUMBERS + 1)
+    ranges.flatten().take(CAPABILITY_NUMBERS.max + 1)
 }
 
 /// Whether some list of capability numbers is too long to be written out whole.
@@ -108,12 +107,12 @@ pub fn has_overlong_capability_list(sdp: &Description) -> bool {
         .into_iter()
         .flat_map(|name| sdp.all_attributes(name));
     let using = sdp
-        .all_attributes("pcfg")
+        .all_lines(Key::PotentialConfiguration)
         .flat_map(|line| line.value.split([' ', '=', ':', '|', '[']));
     defining
         .map(|line| first_word(line.value).0)
         .chain(using)
-        .any(|list| numbers(list).count() > MAX_NUMBERS)
+        .any(|list| numbers(list).count() > CAPABILITY_NUMBERS.max)
 }
 
 /// What a configuration does to its section.
@@ -187,9 +186,8 @@ impl<'a> Change<'a> {
     }
 
     fn add(&mut self, line: std::fmt::Arguments<'_>) -> Option<()> {
-        writeln!(self.added, "{line}")
-            .ok()
-            .filter(|()| self.added.len() < MAX_ADDED_BYTES)
+        writeln!(self.added, "{line}").ok()?;
+        EXPANSION_BYTES.admits(self.added.len()).then_some(())
     }
 
     fn write(&self, section: Section<'_>, text: &mut String) -> Option<()> {
@@ -212,14 +210,15 @@ impl<'a> Change<'a> {
                 copy_line(key, line, text);
             }
         }
-        (text.len() < MAX_ADDED_BYTES).then_some(())
+        (text.len() < EXPANSION_BYTES.max).then_some(())
     }
 }
 
 fn session_text(sdp: &Description) -> String {
     let mut text = String::new();
-    sdp.all_session_lines()
-        .for_each(|(key, line)| copy_line(key, line, &mut text));
+    for (key, line) in sdp.all_session_lines() {
+        copy_line(key, line, &mut text);
+    }
     text
 }
 

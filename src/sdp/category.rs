@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 use super::{Key, first_word};
 use crate::base::Map;
 
+/// How an attribute behaves when its section shares a transport (RFC 8859 §4).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Category {
     Normal,
@@ -18,6 +19,7 @@ pub enum Category {
     Tbd,
 }
 
+/// The IANA table in which a name is looked up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Registry {
     Attribute,
@@ -39,32 +41,35 @@ const TABLE: &[(Registry, Category, &str)] = &[
         Registry::Attribute,
         Category::Normal,
         "3gpp_MaxRecvSDUSize 3gpp_sync_info bc_program bc_service bc_service_package bcastversion \
-         bundle-only calgextmap cat ccc_list cdsc cfw-id channel charset cmid cname content creq csup \
-         duplication-delay FEC group hlang-recv hlang-send icap ice-lite ice-mismatch ice-options \
-         ice-pacing identity inactive keywds label lang loopback-mirror loopback-source mediaclk mid msid \
-         omcap omr-codecs omr-m-att omr-m-bw omr-m-cksum omr-s-att omr-s-bw omr-s-cksum orient \
-         previous-ssrc PSCid quality recvonly resource rtcp-idms rtcp-xr rtt-mixer sdplang sendonly \
-         sendrecv simulcast sqn ssrc ssrc-group stkmstream tool tra-att tra-bw tra-contact tra-m-line \
-         tra-media-line-number tra-SCTP-association ts-refclk type v3cfmtp",
+         bundle-only calgextmap cat ccc_list cdsc cfw-id channel charset cmid cname content creq \
+         csup duplication-delay FEC group hlang-recv hlang-send icap ice-lite ice-mismatch \
+         ice-options ice-pacing identity inactive keywds label lang loopback-mirror \
+         loopback-source mediaclk mid msid omcap omr-codecs omr-m-att omr-m-bw omr-m-cksum \
+         omr-s-att omr-s-bw omr-s-cksum orient previous-ssrc PSCid quality recvonly resource \
+         rtcp-idms rtcp-xr rtt-mixer sdplang sendonly sendrecv simulcast sqn ssrc ssrc-group \
+         stkmstream tool tra-att tra-bw tra-contact tra-m-line tra-media-line-number \
+         tra-SCTP-association ts-refclk type v3cfmtp",
     ),
     (
         Registry::Attribute,
         Category::Caution,
-        "3GPP-Adaptation-Support 3GPP-Asset-Information 3GPP-Integrity-Key 3GPP-QoE-Metrics 3GPP-SDP-Auth \
-         3GPP-SRTP-Config 3gpp-videopostdecbufsize aal2CPS aal2CPSSDUrate aal2sscs3661assured \
-         aal2sscs3661unassured aal2sscs3662 aal5sscop aalApp aalType abrParms abrSetup alt alt-default-id \
-         alt-group anycast atmmap atmQOSparms atmTrfcDesc bcob bearerSigIE bearerType cache capability \
-         cbrRate chain clkrec codecconfig conf control cpsSDUsize curr dccp-port dccp-service-code des \
-         dsel ecan eecid etag fec framesize fsel gc isup_usi lij max-message-size mbms-flowid mbms-mode \
-         mbms-repair mtag onewaySel portmapping-req profileDesc prtfl qosClass rams-updates range rtpred1 \
-         rtpred2 sbc sctp-port sescap silenceSupp stc structure uiLayer1_Prot upcc vsel websocket-uri \
+        "3GPP-Adaptation-Support 3GPP-Asset-Information 3GPP-Integrity-Key 3GPP-QoE-Metrics \
+         3GPP-SDP-Auth 3GPP-SRTP-Config 3gpp-videopostdecbufsize aal2CPS aal2CPSSDUrate \
+         aal2sscs3661assured aal2sscs3661unassured aal2sscs3662 aal5sscop aalApp aalType abrParms \
+         abrSetup alt alt-default-id alt-group anycast atmmap atmQOSparms atmTrfcDesc bcob \
+         bearerSigIE bearerType cache capability cbrRate chain clkrec codecconfig conf control \
+         cpsSDUsize curr dccp-port dccp-service-code des dsel ecan eecid etag fec framesize fsel \
+         gc isup_usi lij max-message-size mbms-flowid mbms-mode mbms-repair mtag onewaySel \
+         portmapping-req profileDesc prtfl qosClass rams-updates range rtpred1 rtpred2 sbc \
+         sctp-port sescap silenceSupp stc structure uiLayer1_Prot upcc vsel websocket-uri \
          X-decbyterate X-initpostdecbufperiod X-initpredecbufperiod X-predecbufsize",
     ),
     (
         Registry::Attribute,
         Category::Identical,
-        "3ge2ae anbr ccap ecn-capable-rtp end-of-candidates extmap-allow-mixed key-mgmt multicast-rtcp \
-         rtcp-mux rtcp-mux-only rtcp-rgrp rtcp-rsize rtcp-unicast source-filter tls-id",
+        "3ge2ae anbr ccap ecn-capable-rtp end-of-candidates extmap-allow-mixed key-mgmt \
+         multicast-rtcp rtcp-mux rtcp-mux-only rtcp-rgrp rtcp-rsize rtcp-unicast source-filter \
+         tls-id",
     ),
     (
         Registry::Attribute,
@@ -80,26 +85,27 @@ const TABLE: &[(Registry, Category, &str)] = &[
     (
         Registry::Attribute,
         Category::IdenticalPerPayloadType,
-        "3gpp_mtsi_app_adapt bw-info depend fmtp framerate imageattr maxptime mfcap predefined_ROI ptime \
-         rmcap rtcp-fb rtpmap",
+        "3gpp_mtsi_app_adapt bw-info depend fmtp framerate imageattr maxptime mfcap \
+         predefined_ROI ptime rmcap rtcp-fb rtpmap",
     ),
     (
         Registry::Attribute,
         Category::Special,
-        "acfg cparmax cparmin dcmap dcsa extmap fec-repair-flow fec-source-flow h248item ipbcp lcfg \
-         maxprate pcfg repair-window rid",
+        "acfg cparmax cparmin dcmap dcsa extmap fec-repair-flow fec-source-flow h248item ipbcp \
+         lcfg maxprate pcfg repair-window rid",
     ),
     (
         Registry::Attribute,
         Category::Tbd,
-        "3gpp.iut.replication accept-types accept-wrapped-types bfcpver chatroom clir confid content-desc \
-         cs-correlation ebuacip FEC-declaration FEC-OTI-extension file-date file-disposition file-icon \
-         file-range file-selector file-transfer-id floorctrl floorid flute-ch flute-tsi gpmd max-size \
-         maxmptime msrp-cema path phone-context pmft Q763-INN Q763-nature Q763-plan record recordpref \
-         require rtsp-ice-d-m SRTPAuthentication SRTPROCTxRate suspended T38FaxFillBitRemoval \
-         T38FaxMaxBuffer T38FaxMaxDatagram T38FaxMaxIFP T38FaxRateManagement T38FaxTranscodingJBIG \
-         T38FaxTranscodingMMR T38FaxUdpEC T38FaxUdpECDepth T38FaxUdpFECMaxSpan T38FaxVersion \
-         T38MaxBitRate T38ModemType T38VendorInfo userid vbd vndpar",
+        "3gpp.iut.replication accept-types accept-wrapped-types bfcpver chatroom clir confid \
+         content-desc cs-correlation ebuacip FEC-declaration FEC-OTI-extension file-date \
+         file-disposition file-icon file-range file-selector file-transfer-id floorctrl floorid \
+         flute-ch flute-tsi gpmd max-size maxmptime msrp-cema path phone-context pmft Q763-INN \
+         Q763-nature Q763-plan record recordpref require rtsp-ice-d-m SRTPAuthentication \
+         SRTPROCTxRate suspended T38FaxFillBitRemoval T38FaxMaxBuffer T38FaxMaxDatagram \
+         T38FaxMaxIFP T38FaxRateManagement T38FaxTranscodingJBIG T38FaxTranscodingMMR T38FaxUdpEC \
+         T38FaxUdpECDepth T38FaxUdpFECMaxSpan T38FaxVersion T38MaxBitRate T38ModemType \
+         T38VendorInfo userid vbd vndpar",
     ),
     (Registry::Bandwidth, Category::Normal, "CT"),
     (Registry::Bandwidth, Category::Sum, "AS RR RS"),
@@ -107,7 +113,8 @@ const TABLE: &[(Registry, Category, &str)] = &[
     (
         Registry::Feedback,
         Category::IdenticalPerPayloadType,
-        "3gpp-delay-budget 3gpp-roi-arbitrary 3gpp-roi-predefined 3gpp-viewport ack ccm nack trr-int",
+        "3gpp-delay-budget 3gpp-roi-arbitrary 3gpp-roi-predefined 3gpp-viewport ack ccm nack \
+         trr-int",
     ),
     (Registry::Feedback, Category::Special, "app"),
     (Registry::AckNack, Category::Identical, "ecn"),

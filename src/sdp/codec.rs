@@ -6,6 +6,7 @@ use super::section::first_word;
 use super::{Attribute, Key, PayloadTypes, Section};
 use crate::base::PayloadType;
 
+/// A payload format, as `a=rtpmap` and `a=fmtp` give it.
 #[derive(Clone, Copy, Debug)]
 pub struct Codec<'a> {
     pub name: &'a str,
@@ -28,6 +29,7 @@ pub enum CodecKind {
 }
 
 impl Codec<'_> {
+    /// What the format is for, judged by its name.
     pub fn kind(&self) -> CodecKind {
         const KINDS: [(&str, CodecKind); 12] = [
             ("telephone-event", CodecKind::Dtmf),
@@ -50,7 +52,7 @@ impl Codec<'_> {
             .map_or(CodecKind::Media, |(_, kind)| *kind)
     }
 
-    /// The same name, clock rate and channels. The parameters may differ.
+    /// Whether name, clock rate and channels are the same. The parameters may differ.
     pub fn is_same_encoding(&self, other: &Codec<'_>) -> bool {
         let singular = |name: &'_ str| name.eq_ignore_ascii_case("telephone-events");
         let [ours, theirs] = [self.name, other.name].map(|name| {
@@ -130,11 +132,12 @@ impl fmt::Display for Codec<'_> {
 }
 
 impl<'a> Section<'a> {
+    /// Whether the m-line lists this payload type.
     pub fn lists(self, payload_type: PayloadType) -> bool {
         self.payload_type_set().contains(payload_type)
     }
 
-    /// From `a=rtpmap` or the static table, whether or not the m-line lists the type.
+    /// The meaning of a payload type, from `a=rtpmap` or the static table, listed or not.
     pub fn codec(self, payload_type: PayloadType) -> Option<Codec<'a>> {
         let mapped = self
             .format_line(Key::Rtpmap, payload_type)

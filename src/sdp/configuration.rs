@@ -3,8 +3,9 @@
 use smallvec::SmallVec;
 
 use super::Codec;
+use super::limits::{PARAMETER_BYTES, PARAMETERS};
 
-/// Ordered from alike to unlike.
+/// How two uses of a payload format compare, ordered from alike to unlike.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Sameness {
     Same,
@@ -63,12 +64,8 @@ const DEFAULTS: &[(&str, &str, &str)] = &[
     ("telephone-event", "", "0-15"),
 ];
 
-/// A longer list is compared as text, which keeps the cost linear.
-const MAX_PARAMETERS: usize = 32;
-const MAX_PARAMETER_BYTES: usize = 2048;
-
 impl Codec<'_> {
-    /// Case, the order of parameters and defaults that are spelt out make no difference.
+    /// Compares two codecs. Case, the order of parameters and spelt-out defaults do not count.
     pub fn same_configuration(&self, other: &Codec<'_>) -> Sameness {
         if !self.is_same_encoding(other) {
             return Sameness::Differs;
@@ -76,15 +73,15 @@ impl Codec<'_> {
         if self.parameters == other.parameters {
             return Sameness::Same;
         }
-        if self.parameters.len().max(other.parameters.len()) > MAX_PARAMETER_BYTES {
+        if self.parameters.len().max(other.parameters.len()) > PARAMETER_BYTES.max {
             return Sameness::UnknownEffect;
         }
         let [ours, theirs] = [self.parameters, other.parameters].map(|text| {
             parameters(text)
-                .take(MAX_PARAMETERS + 1)
+                .take(PARAMETERS.max + 1)
                 .collect::<SmallVec<[_; 8]>>()
         });
-        if ours.len().max(theirs.len()) > MAX_PARAMETERS {
+        if ours.len().max(theirs.len()) > PARAMETERS.max {
             return Sameness::UnknownEffect;
         }
         let compare = |(name, _): &(&str, &str)| {
@@ -157,15 +154,22 @@ fn value_of<'a>(
 /// The profile number, and whether it is the constrained one. Several spellings name one profile.
 fn h264_profile(profile_level_id: &str) -> Option<(u8, bool)> {
     const BASELINE: u8 = 0x42;
+    const MAIN: u8 = 0x4d;
+    const EXTENDED: u8 = 0x58;
+    const HIGH: u8 = 0x64;
+    // The constraint_set flags of RFC 6184 §8.1.
+    const SET_0: u8 = 0x80;
+    const SET_1: u8 = 0x40;
+    const SETS_4_AND_5: u8 = 0x0c;
     let [profile, constraints] = u16::from_str_radix(profile_level_id.get(..4)?, 16)
         .ok()?
         .to_be_bytes();
     let has = |flags: u8| constraints & flags == flags;
     Some(match profile {
-        BASELINE => (BASELINE, has(0x40)),
-        0x4d if has(0x80) => (BASELINE, true),
-        0x58 if has(0x80) => (BASELINE, has(0x40)),
-        0x64 => (profile, has(0x0c)),
+        BASELINE => (BASELINE, has(SET_1)),
+        MAIN if has(SET_0) => (BASELINE, true),
+        EXTENDED if has(SET_0) => (BASELINE, has(SET_1)),
+        HIGH => (profile, has(SETS_4_AND_5)),
         _ => (profile, false),
     })
 }

@@ -8,6 +8,7 @@ use super::key::Keys;
 use super::{Direction, Key, PayloadTypes, Positions, Section};
 use crate::base::{Host, PayloadType, SectionIndex, Text};
 
+/// One SDP, parsed.
 #[derive(Debug)]
 pub struct Description {
     pub(super) text: String,
@@ -19,7 +20,7 @@ pub struct Description {
     /// The positions of the sections that have a mid, ordered by mid and then by position.
     pub(super) by_mid: SmallVec<[u16; 8]>,
     /// The positions of two sections that have the same mid.
-    pub(super) twins: Option<[u16; 2]>,
+    pub(super) duplicate_mid: Option<[u16; 2]>,
 }
 
 /// The lines of the session level, or of one section.
@@ -89,17 +90,18 @@ pub struct Group {
 }
 
 impl Group {
-    /// A line with no tags only says that the semantics is understood.
+    /// Whether the line has no tags, and so only says that the semantics is understood.
     pub fn is_capability(&self) -> bool {
         self.mids.is_empty()
     }
 
-    /// It has tags, and each names an m-line.
+    /// Whether it has tags, and each names an m-line.
     pub fn is_usable(&self) -> bool {
         !self.is_capability() && self.unknown_tag.is_none()
     }
 }
 
+/// The kind of a group: the first word of its `a=group` line.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Semantics {
     Ls,
@@ -115,7 +117,7 @@ pub enum Semantics {
 }
 
 impl Semantics {
-    /// ABNF literals match in any case.
+    /// Reads a semantics in any case, as ABNF literals match.
     pub fn parse(name: &str) -> Self {
         use Semantics::{Anat, Bundle, Ddp, Dup, Fec, FecFr, Fid, Ls, Srf};
         [Bundle, Ls, Fid, Srf, Anat, Fec, FecFr, Ddp, Dup]
@@ -124,6 +126,7 @@ impl Semantics {
             .unwrap_or_else(|| Self::Other(name.into()))
     }
 
+    /// The registered spelling, or that of the SDP for an unknown one.
     pub fn name(&self) -> &str {
         match self {
             Self::Ls => "LS",
@@ -141,11 +144,12 @@ impl Semantics {
 }
 
 impl Description {
-    /// As it was sent, keys included: reports must not show it unredacted.
+    /// The text as it was sent, keys included: reports must not show it unredacted.
     pub fn text(&self) -> &str {
         &self.text
     }
 
+    /// The media sections, in order.
     pub fn sections(&self) -> impl ExactSizeIterator<Item = Section<'_>> + Clone {
         self.sections
             .iter()
@@ -165,6 +169,7 @@ impl Description {
         })
     }
 
+    /// The first section with this mid.
     pub fn section_by_mid(&self, mid: &str) -> Option<Section<'_>> {
         let first = self
             .by_mid
@@ -178,7 +183,7 @@ impl Description {
 
     /// Two sections that have the same mid.
     pub fn duplicate_mid(&self) -> Option<(Section<'_>, Section<'_>)> {
-        let pair = self.twins?;
+        let pair = self.duplicate_mid?;
         self.section(pair[0].into())
             .zip(self.section(pair[1].into()))
     }
@@ -205,13 +210,14 @@ impl Description {
 
     /// Whether each live m-line has a mid of its own, without which nothing is grouped.
     pub fn identifies_its_lines(&self) -> bool {
-        self.twins.is_none()
+        self.duplicate_mid.is_none()
             && self
                 .sections
                 .iter()
                 .all(|section| section.mid.is_some() || section.port == 0)
     }
 
+    /// The session-level `a=group` lines, in order.
     pub fn groups(&self) -> &[Group] {
         &self.groups
     }
@@ -225,6 +231,7 @@ impl Description {
         self.lines_of(b'a', &self.session)
     }
 
+    /// The first session-level attribute of this name.
     pub fn session_attribute(&self, name: &str) -> Option<Attribute<'_>> {
         self.named(name, &self.session).next()
     }
@@ -232,6 +239,11 @@ impl Description {
     /// The attributes of this name at any level.
     pub fn all_attributes<'a>(&'a self, name: &str) -> impl Iterator<Item = Attribute<'a>> {
         self.blocks().flat_map(move |block| self.named(name, block))
+    }
+
+    /// The lines with this key at any level.
+    pub fn all_lines(&self, key: Key) -> impl Iterator<Item = Attribute<'_>> {
+        self.blocks().flat_map(move |block| self.keyed(key, block))
     }
 
     /// The session-level lines with this key.
@@ -266,6 +278,7 @@ impl Description {
             .map(|line| line.number)
     }
 
+    /// The session-level `b=` value of this type.
     pub fn session_bandwidth(&self, kind: &str) -> Option<u64> {
         self.bandwidth(kind, &self.session)
     }
@@ -275,6 +288,7 @@ impl Description {
         self.origin_line().map(|line| line.value)
     }
 
+    /// The `o=` line.
     pub fn origin_line(&self) -> Option<Attribute<'_>> {
         self.lines_of(b'o', &self.session).next()
     }

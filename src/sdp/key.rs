@@ -2,6 +2,7 @@
 
 macro_rules! keys {
     ($($key:ident $name:literal)*) => {
+        /// What a line is: one of the common attributes, or another type of line.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub enum Key {
             $($key,)*
@@ -21,7 +22,7 @@ macro_rules! keys {
             /// The keys that stand for one attribute name, in the order of their numbers.
             pub const NAMED: &[Self] = &[$(Self::$key),*];
 
-            /// Empty for the keys that stand for no one name.
+            /// The attribute name, which is empty for the keys that stand for no one name.
             pub fn name(self) -> &'static str {
                 match self {
                     $(Self::$key => $name,)*
@@ -41,14 +42,37 @@ macro_rules! keys {
 }
 
 keys! {
-    Rtpmap "rtpmap" Fmtp "fmtp" RtcpFeedback "rtcp-fb" Mid "mid" Group "group" BundleOnly "bundle-only"
-    SendReceive "sendrecv" SendOnly "sendonly" ReceiveOnly "recvonly" Inactive "inactive"
-    Extmap "extmap" Ssrc "ssrc" SsrcGroup "ssrc-group" Msid "msid"
-    Rtcp "rtcp" RtcpMux "rtcp-mux" RtcpMuxOnly "rtcp-mux-only" RtcpReducedSize "rtcp-rsize"
-    Candidate "candidate" IceUfrag "ice-ufrag" IcePassword "ice-pwd" IceOptions "ice-options"
-    Fingerprint "fingerprint" Setup "setup" Crypto "crypto"
-    PacketTime "ptime" MaxPacketTime "maxptime" FrameRate "framerate" ImageAttributes "imageattr"
-    Depend "depend" PotentialConfiguration "pcfg"
+    Rtpmap "rtpmap"
+    Fmtp "fmtp"
+    RtcpFeedback "rtcp-fb"
+    Mid "mid"
+    Group "group"
+    BundleOnly "bundle-only"
+    SendReceive "sendrecv"
+    SendOnly "sendonly"
+    ReceiveOnly "recvonly"
+    Inactive "inactive"
+    Extmap "extmap"
+    Ssrc "ssrc"
+    SsrcGroup "ssrc-group"
+    Msid "msid"
+    Rtcp "rtcp"
+    RtcpMux "rtcp-mux"
+    RtcpMuxOnly "rtcp-mux-only"
+    RtcpReducedSize "rtcp-rsize"
+    Candidate "candidate"
+    IceUfrag "ice-ufrag"
+    IcePassword "ice-pwd"
+    IceOptions "ice-options"
+    Fingerprint "fingerprint"
+    Setup "setup"
+    Crypto "crypto"
+    PacketTime "ptime"
+    MaxPacketTime "maxptime"
+    FrameRate "framerate"
+    ImageAttributes "imageattr"
+    Depend "depend"
+    PotentialConfiguration "pcfg"
 }
 
 impl Key {

@@ -4,6 +4,7 @@ use smallvec::SmallVec;
 
 use super::{Description, Group, Section, Semantics};
 
+/// How an answer's m-lines and group lines relate to those of its offer.
 pub struct Pairing {
     /// The m-lines pair up and keep their mids. Otherwise every group of the exchange is void.
     pub is_sound: bool,
@@ -31,6 +32,7 @@ pub enum GroupAnswer {
 }
 
 impl GroupAnswer {
+    /// The offered line that this one responds to.
     pub fn offered(self) -> Option<usize> {
         match self {
             Self::Capability | Self::Unoffered => None,
@@ -42,6 +44,7 @@ impl GroupAnswer {
         }
     }
 
+    /// Whether the line puts a group in force.
     pub fn is_accepted(self) -> bool {
         matches!(self, Self::Accepts(_) | Self::Splits(_))
     }
@@ -62,7 +65,8 @@ impl Pairing {
             .iter()
             .map(|_| GroupAnswer::Capability)
             .collect();
-        // Large groups choose first, so that a small one does not take the only line that holds them.
+        // Large groups choose first, so that a small one does not take the only line that holds
+        // them.
         let mut order: SmallVec<[usize; 4]> = (0..answers.len()).collect();
         order.sort_unstable_by_key(|line| {
             (std::cmp::Reverse(answer.groups[*line].members.len()), *line)
@@ -95,6 +99,8 @@ pub fn changes_mid(before: Section<'_>, after: Section<'_>) -> bool {
         .is_some_and(|(before, after)| before != after)
 }
 
+/// Matches a group line of the answer with the closest offered line. `taken` holds the
+/// offered lines that have been accepted already.
 fn classify(group: &Group, offer: &Description, taken: &mut SmallVec<[usize; 4]>) -> GroupAnswer {
     if group.is_capability() {
         return GroupAnswer::Capability;

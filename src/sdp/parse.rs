@@ -5,30 +5,25 @@ use std::net::IpAddr;
 use smallvec::SmallVec;
 
 use super::description::{Block, Line, Piece, SectionData};
+use super::limits::{GROUPS, SDP_BYTES, SECTIONS, SESSION_BYTES, SESSION_LINES, TAGS};
 use super::{Description, Direction, Group, Key, Positions, Semantics, first_word};
 use crate::base::Host;
 
-const MAX_BYTES: usize = 1 << 20;
-const MAX_SECTIONS: usize = 1024;
-const MAX_GROUPS: usize = 256;
-/// In all group lines together.
-const MAX_TAGS: usize = 4096;
-/// Every section may fall back on the session level, so its size multiplies the cost.
-const MAX_SESSION_LINES: usize = 512;
-const MAX_SESSION_BYTES: u32 = 1 << 16;
-
+/// Why a text could not be parsed as SDP.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum SdpError {
-    #[error("over the limit of {MAX_BYTES} bytes")]
+    #[error("over the limit of {} bytes", SDP_BYTES.max)]
     TooLong,
-    #[error("over the limit of {MAX_SECTIONS} m-lines")]
+    #[error("over the limit of {SECTIONS}")]
     TooManySections,
-    #[error("over the limit of {MAX_GROUPS} groups")]
+    #[error("over the limit of {GROUPS}")]
     TooManyGroups,
-    #[error("over the limit of {MAX_TAGS} group tags")]
+    #[error("over the limit of {TAGS}")]
     TooManyTags,
     #[error(
-        "over the limit of {MAX_SESSION_LINES} lines or {MAX_SESSION_BYTES} bytes at session level"
+        "over the limit of {} lines or {} bytes at session level",
+        SESSION_LINES.max,
+        SESSION_BYTES.max
     )]
     SessionTooLong,
     #[error("with an unreadable m-line")]
@@ -37,7 +32,7 @@ pub enum SdpError {
 
 /// What a block of lines says that is needed for every section.
 #[derive(Default)]
-struct Digest {
+struct BlockSummary {
     block: Block,
     mid: Option<Piece>,
     connection: Option<Piece>,
@@ -45,19 +40,20 @@ struct Digest {
 }
 
 impl Description {
-    /// Lines that are not `x=value` are passed over, so a trickle ICE fragment parses too.
+    /// Parses an SDP. Lines that are not `x=value` are passed over, so a trickle ICE fragment
+    /// parses too.
     pub fn parse(text: String) -> Result<Self, SdpError> {
-        if text.len() > MAX_BYTES {
+        if text.len() > SDP_BYTES.max {
             return Err(SdpError::TooLong);
         }
         let lines = split_lines(&text);
-        let session = digest(&lines, 0, 0);
+        let session = summarise(&lines, 0, 0);
         let session_lines = &lines[session.block.lines.clone()];
-        let session_bytes: u32 = session_lines
+        let session_bytes: usize = session_lines
             .iter()
-            .map(|line| line.value.end - line.name.start)
+            .map(|line| (line.value.end - line.name.start) as usize)
             .sum();
-        if session_lines.len() > MAX_SESSION_LINES || session_bytes > MAX_SESSION_BYTES {
+        if session_lines.len() > SESSION_LINES.max || session_bytes > SESSION_BYTES.max {
             return Err(SdpError::SessionTooLong);
         }
         let sections = read_sections(&text, &lines, &session)?;
@@ -68,11 +64,12 @@ impl Description {
             sections,
             groups: Vec::new(),
             by_mid: SmallVec::new(),
-            twins: None,
+            duplicate_mid: None,
         };
         sdp.by_mid = sdp.order_by_mid();
         let mut neighbours = sdp.by_mid.windows(2).map(|pair| [pair[0], pair[1]]);
-        sdp.twins = neighbours.find(|[first, second]| sdp.mid_at(*first) == sdp.mid_at(*second));
+        sdp.duplicate_mid =
+            neighbours.find(|[first, second]| sdp.mid_at(*first) == sdp.mid_at(*second));
         sdp.groups = sdp.read_groups()?;
         sdp.note_bundles();
         Ok(sdp)
@@ -91,7 +88,7 @@ impl Description {
         let mut groups = Vec::new();
         let mut tags = 0;
         for attribute in self.session_lines(Key::Group) {
-            if groups.len() == MAX_GROUPS {
+            if groups.len() == GROUPS.max {
                 return Err(SdpError::TooManyGroups);
             }
             let mut words = attribute.value.split_ascii_whitespace();
@@ -108,7 +105,7 @@ impl Description {
             };
             for tag in words {
                 tags += 1;
-                if tags > MAX_TAGS {
+                if tags > TAGS.max {
                     return Err(SdpError::TooManyTags);
                 }
                 match self.section_by_mid(tag) {
@@ -139,30 +136,30 @@ impl Description {
     }
 }
 
-/// Of the block that begins at `start`, and ends before the first m-line from `body` on.
-fn digest(lines: &[Line], start: usize, body: usize) -> Digest {
-    let mut digest = Digest::default();
+/// Sums up the block that begins at `start`, and ends before the first m-line from `body` on.
+fn summarise(lines: &[Line], start: usize, body: usize) -> BlockSummary {
+    let mut summary = BlockSummary::default();
     let mut end = body;
     for line in lines[body..].iter().take_while(|line| line.kind != b'm') {
         end += 1;
-        digest.block.keys.insert(line.key);
+        summary.block.keys.insert(line.key);
         match line.key {
-            Key::Mid => digest.mid = digest.mid.or(Some(line.value)),
-            Key::Connection => digest.connection = digest.connection.or(Some(line.value)),
-            key => digest.direction = digest.direction.or(Direction::of(key)),
+            Key::Mid => summary.mid = summary.mid.or(Some(line.value)),
+            Key::Connection => summary.connection = summary.connection.or(Some(line.value)),
+            key => summary.direction = summary.direction.or(Direction::of(key)),
         }
     }
-    digest.block.lines = start..end;
-    digest
+    summary.block.lines = start..end;
+    summary
 }
 
 fn read_sections(
     text: &str,
     lines: &[Line],
-    session: &Digest,
+    session: &BlockSummary,
 ) -> Result<Vec<SectionData>, SdpError> {
     let count = lines.iter().filter(|line| line.kind == b'm').count();
-    if count > MAX_SECTIONS {
+    if count > SECTIONS.max {
         return Err(SdpError::TooManySections);
     }
     let slice = |piece: Piece| &text[piece.start as usize..piece.end as usize];
@@ -170,7 +167,7 @@ fn read_sections(
     let mut sections = Vec::with_capacity(count);
     let mut start = session.block.lines.end;
     while let Some(line) = lines.get(start) {
-        let own = digest(lines, start, start + 1);
+        let own = summarise(lines, start, start + 1);
         start = own.block.lines.end;
         let (media, rest) = first_word(slice(line.value));
         let (ports, rest) = first_word(rest);
@@ -206,7 +203,10 @@ fn read_sections(
 
 fn split_lines(text: &str) -> Vec<Line> {
     const TYPICAL_LINE: usize = 16;
-    let mut lines = Vec::with_capacity((text.len() / TYPICAL_LINE + 4).min(256));
+    const SPARE_LINES: usize = 4;
+    const MOST_RESERVED: usize = 256;
+    let mut lines =
+        Vec::with_capacity((text.len() / TYPICAL_LINE + SPARE_LINES).min(MOST_RESERVED));
     let mut start = 0;
     for (number, end) in (1..).zip(memchr::memchr_iter(b'\n', text.as_bytes()).chain([text.len()]))
     {
@@ -254,7 +254,7 @@ pub(super) fn before_slash(text: &str) -> &str {
         .unwrap_or(text.len())]
 }
 
-/// `part` must be a slice of `text`.
+/// Where `part`, which must be a slice of `text`, lies in it.
 fn piece_of(text: &str, part: &str) -> Piece {
     let start = (part.as_ptr().addr() - text.as_ptr().addr()) as u32;
     Piece {

@@ -117,7 +117,8 @@ fn after_crypto_suite(line: &str, end: usize) -> usize {
     let start = after_colon(line, end);
     let (tag, rest) = first_word(&line[start..]);
     let (suite, keys) = first_word(rest);
-    let is_tag = tag.len() < 10 && tag.bytes().all(|byte| byte.is_ascii_digit());
+    const MOST_TAG_DIGITS: usize = 9;
+    let is_tag = tag.len() <= MOST_TAG_DIGITS && tag.bytes().all(|byte| byte.is_ascii_digit());
     let is_suite = suite.contains('_')
         && suite
             .bytes()

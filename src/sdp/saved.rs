@@ -34,20 +34,16 @@ pub enum SavedError {
     Limit(SdpError),
 }
 
+/// Finds and parses the one SDP in a text that `base::text::decode` has decoded.
+///
 /// Lines keep the numbers that they have in `text`, unless the SDP is one escaped string.
 /// What surrounds the SDP is left out, so the headers of a pasted message reach no report.
 pub fn read_saved(text: &str) -> Result<Description, SavedError> {
-    let text = text.trim_start_matches('\u{feff}');
     if text.trim().is_empty() {
         return Err(SavedError::Empty);
     }
     let text = unescape(text)?;
-    let line_end = if text.trim_end().contains('\n') {
-        '\n'
-    } else {
-        '\r'
-    };
-    Description::parse(isolate(text.split(line_end))?).map_err(|error| match error {
+    Description::parse(isolate(text.split('\n'))?).map_err(|error| match error {
         SdpError::BadMediaLine { line } => SavedError::BadMediaLine(line),
         limit => SavedError::Limit(limit),
     })
@@ -100,7 +96,8 @@ fn unescape(text: &str) -> Result<Cow<'_, str>, SavedError> {
 }
 
 fn sdp_in_json(json: &Value) -> Result<String, SavedError> {
-    let (mut pending, mut found) = (vec![json], Vec::new());
+    let mut pending = vec![json];
+    let mut found = Vec::new();
     while let Some(value) = pending.pop() {
         match value {
             Value::String(text) if text.contains("v=0") || text.contains("\nm=") => {
@@ -113,6 +110,10 @@ fn sdp_in_json(json: &Value) -> Result<String, SavedError> {
     }
     match found[..] {
         [] => Err(SavedError::JsonWithoutSdp),
+        // Line ends that JSON had escaped were hidden from the decoder.
+        [text] if !text.trim_end().contains('\n') => {
+            unescape(&text.replace('\r', "\n")).map(Cow::into_owned)
+        }
         [text] => unescape(text).map(Cow::into_owned),
         _ => Err(SavedError::SeveralInJson(found.len())),
     }
@@ -200,5 +201,8 @@ fn is_sdp_line(line: &str) -> bool {
 }
 
 fn has_capital_type(line: &str) -> bool {
-    matches!(line.as_bytes(), [kind @ b'A'..=b'Z', b'=', ..] if LINE_TYPES.contains(&kind.to_ascii_lowercase()))
+    let [kind @ b'A'..=b'Z', b'=', ..] = line.as_bytes() else {
+        return false;
+    };
+    LINE_TYPES.contains(&kind.to_ascii_lowercase())
 }

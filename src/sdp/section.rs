@@ -1,15 +1,16 @@
 //! One media section, with the session-level defaults resolved.
 
 use super::description::SectionData;
+use super::limits::DEPENDENCIES;
 use super::parse::{before_slash, host_of, parse_host};
 use super::{Attribute, Description, Group, Key, PayloadTypes};
 use crate::base::{Endpoint, Host, PayloadType, SectionIndex, Ssrc};
 
+/// The URI of the RTP header extension that carries a mid.
 pub const MID_EXTENSION: &str = "urn:ietf:params:rtp-hdrext:sdes:mid";
 const ENCRYPTED_EXTENSION: &str = "urn:ietf:params:rtp-hdrext:encrypt";
-/// More entries than there are payload types, so a section that has this many repeats one.
-const MAX_DEPENDENCIES: usize = 129;
 
+/// One m-line and the lines that follow it.
 #[derive(Clone, Copy, Debug)]
 pub struct Section<'a> {
     pub sdp: &'a Description,
@@ -18,6 +19,7 @@ pub struct Section<'a> {
     pub index: SectionIndex,
 }
 
+/// Which ways media may flow, as the SDP's author sees it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Direction {
     SendReceive,
@@ -35,6 +37,7 @@ impl Direction {
         matches!(self, Self::SendReceive | Self::ReceiveOnly)
     }
 
+    /// The attribute that states it.
     pub fn name(self) -> &'static str {
         match self {
             Self::SendReceive => "sendrecv",
@@ -124,21 +127,23 @@ impl<'a> Dependency<'a> {
     pub fn mids(self) -> impl Iterator<Item = &'a str> {
         self.bases
             .split_ascii_whitespace()
-            .take(MAX_DEPENDENCIES)
+            .take(DEPENDENCIES.max)
             .filter_map(|base| Some(base.split_once(':')?.0))
     }
 }
 
 impl<'a> Section<'a> {
-    /// The number of the m-line.
+    /// The number of the m-line in the text, counted from 1.
     pub fn line(self) -> u32 {
         self.sdp.lines[self.data.block.lines.start].number
     }
 
+    /// The media type, such as `audio`.
     pub fn media(self) -> &'a str {
         self.sdp.piece(self.data.media)
     }
 
+    /// Whether both have one media type, in any case.
     pub fn has_media_of(self, other: Section<'_>) -> bool {
         self.media() == other.media() || self.media().eq_ignore_ascii_case(other.media())
     }
@@ -147,6 +152,7 @@ impl<'a> Section<'a> {
         self.data.port
     }
 
+    /// The protocol of the m-line, such as `RTP/AVP`.
     pub fn protocol(self) -> &'a str {
         self.sdp.piece(self.data.protocol)
     }
@@ -155,6 +161,12 @@ impl<'a> Section<'a> {
         self.data.is_rtp
     }
 
+    /// Whether the profile is SAVP or SAVPF, so that payloads are encrypted.
+    pub fn is_srtp(self) -> bool {
+        self.protocol().contains("SAVP")
+    }
+
+    /// The value of the first `a=mid` line.
     #[inline]
     pub fn mid(self) -> Option<&'a str> {
         self.data.mid.map(|mid| self.sdp.piece(mid))
@@ -164,7 +176,7 @@ impl<'a> Section<'a> {
         self.has(Key::BundleOnly)
     }
 
-    /// A non-zero port, or port 0 with `a=bundle-only` and a place in a BUNDLE group.
+    /// Whether it has a port, or has port 0 with `a=bundle-only` and a place in a BUNDLE group.
     #[inline]
     pub fn is_live(self) -> bool {
         self.port() != 0 || (self.has_bundle_only() && self.bundle().is_some())
@@ -175,7 +187,7 @@ impl<'a> Section<'a> {
         self.sdp.groups.get(usize::from(self.data.bundle?))
     }
 
-    /// In the order of the m-line, each once.
+    /// The listed payload types, in the order of the m-line, each once.
     pub fn payload_types(self) -> impl Iterator<Item = PayloadType> + Clone + 'a {
         let formats = if self.is_rtp() {
             self.sdp.piece(self.data.formats)
@@ -189,6 +201,7 @@ impl<'a> Section<'a> {
             .filter(move |number| seen.insert(*number))
     }
 
+    /// The listed payload types, as a set.
     pub fn payload_type_set(self) -> PayloadTypes {
         self.data.payload_types
     }
@@ -259,7 +272,10 @@ impl<'a> Section<'a> {
         let stated = self.first(Key::Rtcp).and_then(|rtcp| {
             let (port, connection) = first_word(rtcp.value);
             let host = host_of(connection).unwrap_or(rtp.host);
-            Some(Endpoint::new(host, port.parse().ok()?)).filter(|_| !host.ip().is_unspecified())
+            if host.ip().is_unspecified() {
+                return None;
+            }
+            Some(Endpoint::new(host, port.parse().ok()?))
         });
         stated.or_else(|| Some(Endpoint::new(rtp.host, rtp.port.checked_add(1)?)))
     }
@@ -290,21 +306,24 @@ impl<'a> Section<'a> {
         self.sdp.bandwidth(kind, &self.data.block)
     }
 
+    /// The direction in force: the section's, the session's, or `sendrecv`.
     pub fn direction(self) -> Direction {
         self.data.direction
     }
 
-    /// Media-level mappings, then session-level ones.
+    /// The header extension mappings: media-level ones, then session-level ones.
     pub fn extmaps(self) -> impl Iterator<Item = Extmap<'a>> {
         self.lines(Key::Extmap)
             .chain(self.sdp.session_lines(Key::Extmap))
             .filter_map(Extmap::parse)
     }
 
+    /// The ICE candidates that can be read.
     pub fn candidates(self) -> impl Iterator<Item = Candidate> + 'a {
         self.lines(Key::Candidate).filter_map(Candidate::parse)
     }
 
+    /// The entries of all the `a=depend` lines.
     pub fn dependencies(self) -> impl Iterator<Item = Dependency<'a>> {
         let entries = self.lines(Key::Depend).flat_map(|line| {
             line.value.split(';').filter_map(move |entry| {
@@ -318,7 +337,7 @@ impl<'a> Section<'a> {
                 })
             })
         });
-        entries.take(MAX_DEPENDENCIES)
+        entries.take(DEPENDENCIES.max)
     }
 
     /// Each `a=ssrc` line: the SSRC, and the source attribute that follows it.
@@ -338,7 +357,8 @@ impl<'a> Section<'a> {
     }
 }
 
-/// The total of a `b=` type over bundled sections (RFC 8859 §4.4). There is none if a section lacks it.
+/// The total of a `b=` type over bundled sections (RFC 8859 §4.4). There is none if a section lacks
+/// it.
 pub fn bundle_bandwidth<'a>(
     sections: impl IntoIterator<Item = Section<'a>>,
     kind: &str,

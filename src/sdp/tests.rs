@@ -2,8 +2,9 @@ use super::saved::SavedError;
 use super::*;
 use crate::base::{PayloadType, SectionIndex};
 
-const OFFER: &str = "v=0\r\no=- 7 1 IN IP4 192.0.2.10\r\ns=-\r\nc=IN IP4 192.0.2.10\r\nt=0 0\r\na=group:LS \
-                     2 1\r\nm=audio 5000 RTP/AVP 0\r\na=mid:1\r\nm=video 5002 RTP/AVP 31\r\na=mid:2\r\n";
+const OFFER: &str = "v=0\r\no=- 7 1 IN IP4 192.0.2.10\r\ns=-\r\nc=IN IP4 192.0.2.10\r\nt=0 \
+                     0\r\na=group:LS 2 1\r\nm=audio 5000 RTP/AVP 0\r\na=mid:1\r\nm=video 5002 \
+                     RTP/AVP 31\r\na=mid:2\r\n";
 
 fn parse(text: &str) -> Description {
     Description::parse(text.to_owned()).unwrap()
@@ -12,8 +13,8 @@ fn parse(text: &str) -> Description {
 #[test]
 fn sections_take_the_session_defaults_that_they_do_not_override() {
     let sdp = parse(
-        "c=IN IP4 192.0.2.10\na=sendonly\nm=audio 5000/2 RTP/AVP 8 0 8 300\nm=video 5002 RTP/AVP 96\nc=IN \
-         IP6 [2001:db8::1]\na=INACTIVE\na=RtpMap: 96 VP8/90000",
+        "c=IN IP4 192.0.2.10\na=sendonly\nm=audio 5000/2 RTP/AVP 8 0 8 300\nm=video 5002 RTP/AVP \
+         96\nc=IN IP6 [2001:db8::1]\na=INACTIVE\na=RtpMap: 96 VP8/90000",
     );
     let [audio, video] = [0, 1].map(|index| sdp.section(SectionIndex(index)).unwrap());
     assert_eq!(
@@ -114,7 +115,7 @@ fn feedback_has_the_category_of_its_parameter() {
 
 /// The number of the group line, once the text has given the same lines as the clean offer.
 fn group_line_in(saved: &str) -> u32 {
-    let sdp = read_saved(saved).unwrap();
+    let sdp = read_saved(&crate::base::text::decode(saved.as_bytes()).unwrap()).unwrap();
     assert!(
         sdp.text()
             .lines()
@@ -141,7 +142,8 @@ fn saved_text_keeps_its_line_numbers() {
     );
     assert_eq!(
         group_line_in(&format!(
-            "12:00:01 received\nINVITE sip:bob@example.com SIP/2.0\nl: 170\n\n{OFFER}\n12:00:02 done"
+            "12:00:01 received\nINVITE sip:bob@example.com SIP/2.0\nl: 170\n\n{OFFER}\n12:00:02 \
+             done"
         )),
         10
     );
@@ -220,10 +222,12 @@ fn secrets_are_hidden_however_they_are_written() {
 #[test]
 fn what_is_no_secret_stays() {
     let shown = redacted(&parse(
-        "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:SECRET\n\na=ice-ufrag:abcd\na=mid:key\na=setup:actpass",
+        "a=crypto:1 AES_CM_128_HMAC_SHA1_80 \
+         inline:SECRET\n\na=ice-ufrag:abcd\na=mid:key\na=setup:actpass",
     ));
     assert_eq!(
         shown,
-        "a=crypto:1 AES_CM_128_HMAC_SHA1_80 [hidden]\n\na=ice-ufrag:abcd\na=mid:key\na=setup:actpass\n"
+        "a=crypto:1 AES_CM_128_HMAC_SHA1_80 \
+         [hidden]\n\na=ice-ufrag:abcd\na=mid:key\na=setup:actpass\n"
     );
 }

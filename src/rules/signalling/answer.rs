@@ -12,9 +12,9 @@ pub static MEDIA_COUNT: Rule = Rule {
     name: "answer-media-count",
     reference: "RFC 3264 §6",
     summary: "An answer has as many m-lines as its offer",
-    requirement: "An answer has one m-line for each offered one, and no more. If the numbers differ the \
-                  lines cannot be paired, so the groups of the exchange are void and its other rules are \
-                  suspended.",
+    requirement: "An answer has one m-line for each offered one, and no more. If the numbers \
+                  differ the lines cannot be paired, so the groups of the exchange are void and \
+                  its other rules are suspended.",
     example: "offer:  m=audio 5000 ...  m=video 5002 ...\nanswer: m=audio 6000 ...",
     fix: "Keep an unwanted m-line in its place, with port 0.",
     checks: &[Check::Answer(check_media_count)],
@@ -28,7 +28,8 @@ pub fn has_offered_count(pair: &OfferAndAnswer<'_>) -> bool {
 
 fn check_media_count(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
     let OfferAndAnswer { offer, answer, .. } = *pair;
-    let (offered, answered) = (offer.sdp.sections().len(), answer.sdp.sections().len());
+    let offered = offer.sdp.sections().len();
+    let answered = answer.sdp.sections().len();
     if offered == answered {
         out.pass(
             &MEDIA_COUNT,
@@ -62,8 +63,8 @@ pub static MEDIA_TYPE: Rule = Rule {
     name: "answer-media-type",
     reference: "RFC 3264 §6.1",
     summary: "Each m-line of an answer has the offered media type",
-    requirement: "The lines of an offer and its answer pair by position, never by mid, and the answer keeps \
-                  the media type of each. A later offer may change it.",
+    requirement: "The lines of an offer and its answer pair by position, never by mid, and the \
+                  answer keeps the media type of each. A later offer may change it.",
     example: "offer:  m=audio ...  m=video ...\nanswer: m=video ...  m=audio ...",
     fix: "Answer the m-lines in the order in which they were offered.",
     checks: &[Check::Answer(check_media_types)],
@@ -82,13 +83,15 @@ fn check_media_types(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
     for (offered, answered) in paired_sections(offer.sdp, answer.sdp)
         .filter(|(offered, answered)| !offered.has_media_of(*answered))
     {
-        out.at(&MEDIA_TYPE, answered.line()).and_offered(offered.line()).fail(format_args!(
-            "The answer has {} at m-line {}, where the offer has {}. Lines pair by position, and keep their \
-             media type.",
-            quoted(answered.media()),
-            answered.index.ordinal(),
-            quoted(offered.media())
-        ));
+        out.at(&MEDIA_TYPE, answered.line())
+            .and_offered(offered.line())
+            .fail(format_args!(
+                "The answer has {} at m-line {}, where the offer has {}. Lines pair by position, \
+                 and keep their media type.",
+                quoted(answered.media()),
+                answered.index.ordinal(),
+                quoted(offered.media())
+            ));
     }
     out.pass(
         &MEDIA_TYPE,
@@ -100,11 +103,12 @@ pub static DIRECTION: Rule = Rule {
     name: "answer-direction",
     reference: "RFC 3264 §6.1",
     summary: "The direction of an answer fits the offered one",
-    requirement: "An answerer may send only if the offerer receives, and receive only if the offerer sends. \
-                  A session-level direction counts, and no direction means `sendrecv`. Rejected lines, \
-                  multicast and media other than RTP are not judged.",
+    requirement: "An answerer may send only if the offerer receives, and receive only if the \
+                  offerer sends. A session-level direction counts, and no direction means \
+                  `sendrecv`. Rejected lines, multicast and media other than RTP are not judged.",
     example: "offer:  a=sendonly\nanswer: a=sendrecv",
-    fix: "Answer `sendonly` with `recvonly`, `recvonly` with `sendonly`, or any direction with `inactive`.",
+    fix: "Answer `sendonly` with `recvonly`, `recvonly` with `sendonly`, or any direction with \
+          `inactive`.",
     checks: &[Check::Answer(check_streams)],
     ..SIGNALLING
 };
@@ -113,8 +117,9 @@ pub static PORT_ZERO: Rule = Rule {
     name: "answer-port-zero",
     reference: "RFC 3264 §8.2; RFC 9143 §13.2",
     summary: "An m-line offered with port 0 is answered with port 0",
-    requirement: "An answer cannot bring a disabled stream to life. The one exception is a section offered \
-                  with `a=bundle-only` that the answer accepts into the BUNDLE group.",
+    requirement: "An answer cannot bring a disabled stream to life. The one exception is a \
+                  section offered with `a=bundle-only` that the answer accepts into the BUNDLE \
+                  group.",
     example: "offer:  m=video 0 RTP/AVP 31\nanswer: m=video 6002 RTP/AVP 31",
     fix: "Answer with port 0. A device without BUNDLE must do so for `a=bundle-only` sections too.",
     checks: &[Check::With(&DIRECTION)],
@@ -123,7 +128,8 @@ pub static PORT_ZERO: Rule = Rule {
 
 fn check_streams(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
     let OfferAndAnswer { offer, answer, .. } = *pair;
-    let (mut has_direction, mut has_port_zero) = (false, false);
+    let mut has_direction = false;
+    let mut has_port_zero = false;
     for (offered, answered) in paired_sections(offer.sdp, answer.sdp) {
         if offered.port() == 0 {
             has_port_zero = true;
@@ -144,7 +150,8 @@ fn check_streams(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
     if has_port_zero {
         out.pass(
             &PORT_ZERO,
-            "Each m-line offered with port 0 has port 0 in the answer, or is accepted into its bundle.",
+            "Each m-line offered with port 0 has port 0 in the answer, or is accepted into its \
+             bundle.",
         );
     }
 }
@@ -178,7 +185,8 @@ fn check_port_zero(offered: Section<'_>, answered: Section<'_>, out: &mut Record
 }
 
 fn check_direction(offered: Section<'_>, answered: Section<'_>, out: &mut Recorder<'_>) {
-    let (asked, given) = (offered.direction(), answered.direction());
+    let asked = offered.direction();
+    let given = answered.direction();
     if (!given.sends() || asked.receives()) && (!given.receives() || asked.sends()) {
         return;
     }

@@ -36,6 +36,7 @@ impl<'a> SdpInContext<'a> {
         self.offer.is_some()
     }
 
+    /// The word `offer` or `answer`.
     pub fn role(&self) -> &'static str {
         if self.is_answer() { "answer" } else { "offer" }
     }

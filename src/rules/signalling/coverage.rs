@@ -11,10 +11,11 @@ pub static CAPTURED: Rule = Rule {
     name: "exchange-captured",
     reference: "RFC 3264 §4",
     summary: "The capture has both halves of every offer/answer exchange",
-    requirement: "Most rules compare an answer with its offer, or an offer with the exchange before it. \
-                  Where one of them is missing, truncated or unreadable, those rules write no row, and this \
-                  one is `inconclusive` and says what is missing. It never fails, and blames no device. \
-                  After a gap, an offer may have either the initial or the subsequent form.",
+    requirement: "Most rules compare an answer with its offer, or an offer with the exchange \
+                  before it. Where one of them is missing, truncated or unreadable, those rules \
+                  write no row, and this one is `inconclusive` and says what is missing. It never \
+                  fails, and blames no device. After a gap, an offer may have either the initial \
+                  or the subsequent form.",
     example: "an INVITE with a=group, and no final response before the capture ends",
     fix: "Start the capture before the call, record both directions, and set no snap length.",
     checks: &[Check::Dialog(check)],
@@ -29,8 +30,8 @@ fn check(call: &Call, session: &Session, findings: &mut Findings) {
         stamp: exchange.start,
     };
     let (Some(first), Some(last)) = (dialog.exchanges.first(), dialog.exchanges.last()) else {
-        let detail = "The dialog has SDP with grouping, but no whole offer or answer was captured. Capture \
-                      from before the call, with no snap length.";
+        let detail = "The dialog has SDP with grouping, but no whole offer or answer was \
+                      captured. Capture from before the call, with no snap length.";
         findings.add(
             &CAPTURED,
             Verdict::Inconclusive,
@@ -48,18 +49,16 @@ fn check(call: &Call, session: &Session, findings: &mut Findings) {
         .exchanges
         .iter()
         .filter_map(|exchange| Some((exchange, lack(exchange, is_text)?)));
-    let later = "Signalling may be missing after this exchange, so a later change may have gone unseen. \
-                 Capture without loss until the call ends.";
+    let later = "Signalling may be missing after this exchange, so a later change may have gone \
+                 unseen. Capture without loss until the call ends.";
     if let Some((exchange, detail)) = lacks.chain(dialog.gap_from.map(|_| (last, later))).next() {
-        if let Some(row) = findings
-            .add(
-                &CAPTURED,
-                Verdict::Inconclusive,
-                attribution(exchange),
-                detail,
-            )
-            .filter(|_| !is_text)
-        {
+        let row = findings.add(
+            &CAPTURED,
+            Verdict::Inconclusive,
+            attribution(exchange),
+            detail,
+        );
+        if !is_text && let Some(row) = row {
             row.filter = frame_filter([exchange.start.frame].into_iter());
         }
     } else if dialog
@@ -80,24 +79,24 @@ fn lack(exchange: &Exchange, is_text: bool) -> Option<&'static str> {
     Some(
         match (exchange.outcome, &exchange.offer, &exchange.answer) {
             (Outcome::Unanswered, ..) if is_text => {
-                "The offer has no answer, so only the rules for offers were applied. Give the answer as the next \
-             file."
+                "The offer has no answer, so only the rules for offers were applied. Give the \
+                 answer as the next file."
             }
             (Outcome::Unanswered, ..) => {
-                "No answer to this offer was captured, so only the rules for offers were applied. Capture both \
-             directions until the call is answered."
+                "No answer to this offer was captured, so only the rules for offers were applied. \
+                 Capture both directions until the call is answered."
             }
             (_, None, _) => {
-                "The offer of this exchange is missing, truncated or unreadable, so the exchange was not judged. \
-             Capture from before the call, with no snap length."
+                "The offer of this exchange is missing, truncated or unreadable, so the exchange \
+                 was not judged. Capture from before the call, with no snap length."
             }
             (Outcome::Incomplete, ..) => {
-                "The answer to this offer is missing, truncated or unreadable, so only the rules for offers were \
-             applied. Capture both directions, with no snap length."
+                "The answer to this offer is missing, truncated or unreadable, so only the rules \
+                 for offers were applied. Capture both directions, with no snap length."
             }
             _ if exchange.follows_gap => {
-                "An exchange before this one may be missing, so this one was not compared with the earlier \
-             state. Capture from before the call, without loss."
+                "An exchange before this one may be missing, so this one was not compared with \
+                 the earlier state. Capture from before the call, without loss."
             }
             _ => return None,
         },

@@ -13,13 +13,14 @@ pub static DDP: Rule = Rule {
     name: "ddp-dependencies",
     reference: "RFC 5583 §5.1, §5.2",
     summary: "DDP members share a media type and a kind of dependency",
-    requirement: "The members of a DDP group have one media type, are in no other DDP group, and all use \
-                  the same kind of dependency, with one `a=depend` entry for each dependent format. A base \
-                  layer has no entry, an entry may name several mids, and an answer may drop layers. An \
-                  entry that names a mid outside the group warns.",
+    requirement: "The members of a DDP group have one media type, are in no other DDP group, and \
+                  all use the same kind of dependency, with one `a=depend` entry for each \
+                  dependent format. A base layer has no entry, an entry may name several mids, \
+                  and an answer may drop layers. An entry that names a mid outside the group \
+                  warns.",
     example: "a=group:DDP L1 L2 L3\nmid L2: a=depend:97 lay L1:96\nmid L3: a=depend:98 mdc L1:96",
-    fix: "Put the layers of one stream in one group, and describe each format once, with one kind of \
-          dependency.",
+    fix: "Put the layers of one stream in one group, and describe each format once, with one kind \
+          of dependency.",
     checks: &[Check::Group(Semantics::Ddp, check_decoding)],
     ..SIGNALLING
 };
@@ -53,7 +54,8 @@ fn check_decoding(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<
     for member in members {
         let name = named(member);
         if !member.has_media_of(first) {
-            let (ours, theirs) = (quoted(member.media()), quoted(first.media()));
+            let ours = quoted(member.media());
+            let theirs = quoted(first.media());
             report(
                 Verdict::Fail,
                 "RFC 5583 §5.1",
@@ -119,10 +121,10 @@ pub static FEC: Rule = Rule {
     name: "fec-group",
     reference: "RFC 5956 §4.1, §4.4",
     summary: "An FEC group ties source flows to repair flows",
-    requirement: "A FEC-FR or FEC group has at least one source flow and one repair flow. A flow may be in \
-                  many FEC-FR groups, but in only one group of the older FEC semantics. Repair flows are \
-                  known by their format or by `a=fec-repair-flow`, which is an inference, so this rule only \
-                  warns. An answer may reject the repair flows.",
+    requirement: "A FEC-FR or FEC group has at least one source flow and one repair flow. A flow \
+                  may be in many FEC-FR groups, but in only one group of the older FEC semantics. \
+                  Repair flows are known by their format or by `a=fec-repair-flow`, which is an \
+                  inference, so this rule only warns. An answer may reject the repair flows.",
     example: "a=group:FEC S1 R1\na=group:FEC S1 R2",
     fix: "Use FEC-FR, and list each repair flow with the source flows that it protects.",
     checks: &[

@@ -11,13 +11,13 @@ pub static SYNTAX: Rule = Rule {
     name: "group-syntax",
     reference: "RFC 5888 §4, §5",
     summary: "The a=mid and a=group lines are well formed and at the right level",
-    requirement: "`a=mid` holds one token and belongs to an m-line. `a=group` holds a semantics and any \
-                  number of tags, all tokens, and stands before the first m-line. An unknown semantics, an \
-                  empty list and a single member are all legal. Stray white space, a tag listed twice and a \
-                  second `a=mid` only warn.",
+    requirement: "`a=mid` holds one token and belongs to an m-line. `a=group` holds a semantics \
+                  and any number of tags, all tokens, and stands before the first m-line. An \
+                  unknown semantics, an empty list and a single member are all legal. Stray white \
+                  space, a tag listed twice and a second `a=mid` only warn.",
     example: "m=audio 5000 RTP/AVP 0\na=mid:main audio\na=group:LS 1,2",
-    fix: "Use letters, digits and the marks of an SDP token, separate tags by one space, and put `a=group` \
-          at session level.",
+    fix: "Use letters, digits and the marks of an SDP token, separate tags by one space, and put \
+          `a=group` at session level.",
     checks: &[Check::Sdp(check_syntax)],
     ..SIGNALLING
 };
@@ -35,7 +35,8 @@ fn is_token(text: &str) -> bool {
 fn check_syntax(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     const MID: &str = "RFC 5888 §4";
     const GROUP: &str = "RFC 5888 §5";
-    let (sdp, role) = (current.sdp, current.role());
+    let sdp = current.sdp;
+    let role = current.role();
     let mut report = |verdict, reference, line, what: std::fmt::Arguments<'_>| {
         out.at(&SYNTAX, line)
             .citing(reference)
@@ -141,9 +142,9 @@ pub static TAG_KNOWN: Rule = Rule {
     name: "group-tag-known",
     reference: "RFC 5888 §6",
     summary: "Each tag of a group names an m-line",
-    requirement: "A receiver disregards the whole of a group line that names a mid which no m-line has. \
-                  Other group lines stay valid. The duty lies with the receiver, so the author of such a \
-                  line gets a warning, as does an answerer that accepts it.",
+    requirement: "A receiver disregards the whole of a group line that names a mid which no \
+                  m-line has. Other group lines stay valid. The duty lies with the receiver, so \
+                  the author of such a line gets a warning, as does an answerer that accepts it.",
     example: "a=group:LS 1 9\nm=audio 5000 RTP/AVP 0\na=mid:1\nm=video 5002 RTP/AVP 31\na=mid:2",
     fix: "Update the group line whenever an m-line is renamed or taken out.",
     checks: &[Check::Sdp(check_tags)],
@@ -154,8 +155,9 @@ pub static ONE_GROUP: Rule = Rule {
     name: "mid-one-group",
     reference: "RFC 3388 §5",
     summary: "With --rfc3388, a mid is in one group of a semantics at most",
-    requirement: "RFC 3388 forbids one m-line in two groups of the same semantics. RFC 5888 allows it, and \
-                  SDP does not say which of them a device follows, so this rule runs only with `--rfc3388`.",
+    requirement: "RFC 3388 forbids one m-line in two groups of the same semantics. RFC 5888 \
+                  allows it, and SDP does not say which of them a device follows, so this rule \
+                  runs only with `--rfc3388`.",
     example: "a=group:LS 1 2\na=group:LS 1 3",
     fix: "Merge the groups, or test against RFC 5888.",
     checks: &[Check::With(&TAG_KNOWN)],
@@ -168,7 +170,8 @@ fn check_tags(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
         out.about(index);
         if let Some(tag) = group.unknown_tag {
             out.at(&TAG_KNOWN, group.line).warn(format_args!(
-                "The {role} has {}, but no m-line has mid {}. A receiver disregards the whole line.",
+                "The {role} has {}, but no m-line has mid {}. A receiver disregards the whole \
+                 line.",
                 spelt(group),
                 quoted(&group.mids[tag])
             ));
@@ -184,12 +187,16 @@ fn check_tags(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
         // BUNDLE and DDP have rules of their own for this.
         if out.policy().rfc3388 && !matches!(group.semantics, Semantics::Bundle | Semantics::Ddp) {
             if let Some((earlier, shared)) = earlier_group_with_member(current.sdp, group) {
-                out.at(&ONE_GROUP, group.line).and(earlier.line).unless_mirrored().fail(format_args!(
-                    "The {role} puts {} in both {} and {}. RFC 3388 allows one group of a semantics.",
-                    named(shared),
-                    spelt(earlier),
-                    spelt(group)
-                ));
+                out.at(&ONE_GROUP, group.line)
+                    .and(earlier.line)
+                    .unless_mirrored()
+                    .fail(format_args!(
+                        "The {role} puts {} in both {} and {}. RFC 3388 allows one group of a \
+                         semantics.",
+                        named(shared),
+                        spelt(earlier),
+                        spelt(group)
+                    ));
             }
             out.pass(
                 &ONE_GROUP,
@@ -222,12 +229,13 @@ pub static PORT_ZERO: Rule = Rule {
     name: "group-port-zero",
     reference: "RFC 5888 §9.2",
     summary: "A group does not list a rejected or disabled m-line",
-    requirement: "An m-line with port 0 is out of the session, so its tag leaves every group, and it has no \
-                  `a=bundle-only`. This fails in an answer, and in a subsequent BUNDLE offer. In other \
-                  offers it warns, and so it does for ANAT, whose answers zero all members but one. Port 0 \
-                  with `a=bundle-only` and a place in a BUNDLE group is a live section, and may be in any \
-                  group.",
-    example: "answer: a=group:BUNDLE a v\n        m=audio 6000 ... a=mid:a\n        m=video 0 ...    a=mid:v",
+    requirement: "An m-line with port 0 is out of the session, so its tag leaves every group, and \
+                  it has no `a=bundle-only`. This fails in an answer, and in a subsequent BUNDLE \
+                  offer. In other offers it warns, and so it does for ANAT, whose answers zero \
+                  all members but one. Port 0 with `a=bundle-only` and a place in a BUNDLE group \
+                  is a live section, and may be in any group.",
+    example: "answer: a=group:BUNDLE a v\n        m=audio 6000 ... a=mid:a\n        m=video 0 \
+              ...    a=mid:v",
     fix: "Take the tag out of the group line when you set the port to 0.",
     checks: &[Check::AnyGroup(check_ports)],
     ..SIGNALLING
@@ -264,15 +272,23 @@ pub fn report_dead_members(
             out.excuse(&PORT_ZERO);
             continue;
         }
-        out.at(&PORT_ZERO, group.line).and(dead.line()).citing(reference).record(
-            verdict,
-            format_args!(
-                "The {role} lists {} in {}, but gives it port 0. A line that is {} must leave the group.",
-                named(dead),
-                spelt(group),
-                if current.is_answer() { "rejected" } else { "disabled" }
-            ),
-        );
+        out.at(&PORT_ZERO, group.line)
+            .and(dead.line())
+            .citing(reference)
+            .record(
+                verdict,
+                format_args!(
+                    "The {role} lists {} in {}, but gives it port 0. A line that is {} must leave \
+                     the group.",
+                    named(dead),
+                    spelt(group),
+                    if current.is_answer() {
+                        "rejected"
+                    } else {
+                        "disabled"
+                    }
+                ),
+            );
     }
     out.pass(
         &PORT_ZERO,

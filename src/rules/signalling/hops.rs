@@ -7,6 +7,7 @@ use super::words::{placed, quoted, spelt};
 use crate::call::{Call, Session};
 use crate::negotiation::Sent;
 use crate::rules::findings::{Attribution, Findings};
+use crate::rules::limits::RELAY_CHANGES;
 use crate::rules::{Check, Highlight, Rule, Verdict};
 use crate::sdp::{Description, Group, paired_sections};
 
@@ -14,18 +15,16 @@ pub static REWRITTEN: Rule = Rule {
     name: "group-rewritten",
     reference: "RFC 5888 §9.1, §9.2",
     summary: "A relay passes groups and mids on as it got them",
-    requirement: "Where the capture shows one message on both sides of a relay, this rule says which hop \
-                  added, dropped or changed a group or a mid. A relay that terminates the media may do so, \
-                  and each of its legs is judged by itself, so this rule only warns. It explains why two \
-                  devices that both support a grouping did not agree on it.",
+    requirement: "Where the capture shows one message on both sides of a relay, this rule says \
+                  which hop added, dropped or changed a group or a mid. A relay that terminates \
+                  the media may do so, and each of its legs is judged by itself, so this rule \
+                  only warns. It explains why two devices that both support a grouping did not \
+                  agree on it.",
     example: "into the relay:   a=group:BUNDLE a v\nout of the relay: no a=group line",
     fix: "Have the relay keep `a=group` and `a=mid`, or test the devices without it.",
     checks: &[Check::Dialog(check)],
     ..SIGNALLING
 };
-
-/// Of one relay, in one row.
-const MAX_CHANGES: usize = 6;
 
 /// One relay, and each thing that it changed, with the first message that shows it.
 struct Relay<'a> {
@@ -64,15 +63,17 @@ fn check(_: &Call, session: &Session, findings: &mut Findings) {
             relays.len() - 1
         });
         let noted = &mut relays[index].changes;
-        for change in changes(received, &sent.sdp).take(MAX_CHANGES) {
-            if noted.len() < MAX_CHANGES
+        for change in changes(received, &sent.sdp).take(RELAY_CHANGES.max) {
+            if noted.len() < RELAY_CHANGES.max
                 && !noted.iter().any(|(other, ..)| other.words == change.words)
             {
                 noted.push((change, role, sent));
             }
         }
     }
-    relays.iter().for_each(|relay| report(relay, findings));
+    for relay in &relays {
+        report(relay, findings);
+    }
 }
 
 fn report(relay: &Relay<'_>, findings: &mut Findings) {

@@ -22,9 +22,9 @@ pub static UNIQUE: Rule = Rule {
     name: "mid-unique",
     reference: "RFC 5888 §4",
     summary: "No two m-lines of an SDP have the same mid",
-    requirement: "A mid names one m-line of its SDP. Mids are compared byte for byte, so `1` and `01` \
-                  differ, and another SDP may use the same ones. With a repeated mid, the groups of the \
-                  exchange are void.",
+    requirement: "A mid names one m-line of its SDP. Mids are compared byte for byte, so `1` and \
+                  `01` differ, and another SDP may use the same ones. With a repeated mid, the \
+                  groups of the exchange are void.",
     example: "m=audio 5000 RTP/AVP 0\na=mid:0\nm=video 5002 RTP/AVP 31\na=mid:0",
     fix: "Give each m-line a mid of its own.",
     checks: &[Check::Sdp(check_unique)],
@@ -58,12 +58,12 @@ pub static REQUIRED: Rule = Rule {
     name: "mid-required",
     reference: "RFC 5888 §6",
     summary: "An SDP that groups m-lines gives every m-line a mid",
-    requirement: "Once an SDP has a group with tags, each of its m-lines needs a mid, even one that is in \
-                  no group. If one lacks it, nothing is grouped, and an answer that accepts a group all the \
-                  same gets a warning. Empty group lines need no mids. A line with port 0 may drop its \
-                  attributes, so it only warns.",
-    example: "a=group:LS 1 2\nm=audio 5000 RTP/AVP 0\na=mid:1\nm=video 5002 RTP/AVP 31\na=mid:2\nm=audio \
-              5004 RTP/AVP 0",
+    requirement: "Once an SDP has a group with tags, each of its m-lines needs a mid, even one \
+                  that is in no group. If one lacks it, nothing is grouped, and an answer that \
+                  accepts a group all the same gets a warning. Empty group lines need no mids. A \
+                  line with port 0 may drop its attributes, so it only warns.",
+    example: "a=group:LS 1 2\nm=audio 5000 RTP/AVP 0\na=mid:1\nm=video 5002 RTP/AVP \
+              31\na=mid:2\nm=audio 5004 RTP/AVP 0",
     fix: "Add `a=mid` to every m-line.",
     checks: &[Check::Sdp(check_required)],
     ..SIGNALLING
@@ -81,11 +81,13 @@ fn check_required(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     {
         // Without a group in the offer, the fault is that the answer has one at all.
         if offer.forms_groups() {
-            out.at(&REQUIRED, group.line).and_offered(bare.line()).warn(format_args!(
-                "The answer accepts a group although {} of the offer has no mid. A receiver must then group \
-                 nothing.",
-                placed(bare)
-            ));
+            out.at(&REQUIRED, group.line)
+                .and_offered(bare.line())
+                .warn(format_args!(
+                    "The answer accepts a group although {} of the offer has no mid. A receiver \
+                     must then group nothing.",
+                    placed(bare)
+                ));
         }
         return;
     }
@@ -97,14 +99,14 @@ fn check_required(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
         let fault = out.at(&REQUIRED, bare.line()).and(group.line);
         if bare.is_live() {
             fault.fail(format_args!(
-                "The {role} uses a=group, but {} has no a=mid. Every m-line needs one, or nothing is \
-                 grouped.",
+                "The {role} uses a=group, but {} has no a=mid. Every m-line needs one, or nothing \
+                 is grouped.",
                 placed(bare)
             ));
         } else {
             fault.unless_mirrored().warn(format_args!(
-                "The {role} uses a=group, and {}, which has port 0, has no a=mid. A strict receiver would \
-                 group nothing.",
+                "The {role} uses a=group, and {}, which has port 0, has no a=mid. A strict \
+                 receiver would group nothing.",
                 placed(bare)
             ));
         }
@@ -119,12 +121,13 @@ pub static PRESERVED: Rule = Rule {
     name: "mid-preserved",
     reference: "RFC 5888 §9.1",
     summary: "Each m-line of an answer repeats the offered mid",
-    requirement: "Offer and answer pair their m-lines by position, and the answer repeats the mid of each, \
-                  even if it declines the group. One different mid voids every group of the exchange. An \
-                  answer with no mid and no group at all comes from a device without the extension and is \
-                  not judged, and a line with port 0 may leave its mid out.",
-    example: "offer:  m=audio ... a=mid:0      m=video ... a=mid:1\nanswer: m=audio ... a=mid:audio  \
-              m=video ... a=mid:video",
+    requirement: "Offer and answer pair their m-lines by position, and the answer repeats the mid \
+                  of each, even if it declines the group. One different mid voids every group of \
+                  the exchange. An answer with no mid and no group at all comes from a device \
+                  without the extension and is not judged, and a line with port 0 may leave its \
+                  mid out.",
+    example: "offer:  m=audio ... a=mid:0      m=video ... a=mid:1\nanswer: m=audio ... \
+              a=mid:audio  m=video ... a=mid:video",
     fix: "Copy each `a=mid` from the offer, and keep the m-lines in the offered order.",
     checks: &[Check::Answer(check_preserved)],
     ..SIGNALLING
@@ -149,13 +152,15 @@ fn check_preserved(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
     {
         // A mid that the answer gives twice has been reported as that.
         if answer.sdp.duplicate_mid().is_none() {
-            out.at(&PRESERVED, mid_line(answered)).and_offered(mid_line(offered)).fail(format_args!(
-                "The answer gives {} the mid {}, but the offer gave it {}. All mids and groups of this \
-                 exchange are void.",
-                placed(answered),
-                quoted(answered.mid().unwrap_or_default()),
-                quoted(offered.mid().unwrap_or_default())
-            ));
+            out.at(&PRESERVED, mid_line(answered))
+                .and_offered(mid_line(offered))
+                .fail(format_args!(
+                    "The answer gives {} the mid {}, but the offer gave it {}. All mids and \
+                     groups of this exchange are void.",
+                    placed(answered),
+                    quoted(answered.mid().unwrap_or_default()),
+                    quoted(offered.mid().unwrap_or_default())
+                ));
         }
         return;
     }
@@ -184,9 +189,9 @@ pub static STABLE: Rule = Rule {
     name: "mid-stable",
     reference: "RFC 5888 §9.1",
     summary: "A later offer keeps the mids of existing streams",
-    requirement: "A stream should keep its mid from one offer to the next. An m-line that was rejected or \
-                  disabled is free to take a new stream with a new mid. Third-party call control can also \
-                  change mids, so this rule only warns.",
+    requirement: "A stream should keep its mid from one offer to the next. An m-line that was \
+                  rejected or disabled is free to take a new stream with a new mid. Third-party \
+                  call control can also change mids, so this rule only warns.",
     example: "first offer:  m=audio 5000 ... a=mid:1\nsecond offer: m=audio 5000 ... a=mid:voice",
     fix: "Keep the mid of each stream for as long as the stream lives.",
     checks: &[Check::Offer(check_stable)],

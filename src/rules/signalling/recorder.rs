@@ -35,6 +35,7 @@ pub struct Lines {
 }
 
 impl<'a> Recorder<'a> {
+    /// Starts with the offer of an exchange.
     pub fn new(findings: &'a mut Findings, exchange: ExchangeIndex, offer: &'a Sent) -> Self {
         Self {
             findings,
@@ -47,16 +48,18 @@ impl<'a> Recorder<'a> {
         }
     }
 
+    /// Goes on to the answer, and remembers what the offer broke.
     pub fn move_to_answer(&mut self, answer: &'a Sent) {
         self.broken_by_offer = std::mem::take(&mut self.broken);
-        (self.sent, self.group) = (answer, None);
+        self.sent = answer;
+        self.group = None;
     }
 
     pub fn policy(&self) -> Policy {
         self.findings.policy
     }
 
-    /// The following results are about this group of the session, or about the whole SDP.
+    /// Makes the following results about this group of the session, or about the whole SDP.
     pub fn about(&mut self, group: Option<GroupIndex>) {
         self.group = group;
     }
@@ -68,7 +71,8 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    /// The SDP breaks the rule through no fault of its author, or another rule reports the cause.
+    /// Withholds a pass without writing a row: the SDP breaks the rule through no fault of its
+    /// author, or another rule reports the cause.
     pub fn excuse(&mut self, rule: &'static Rule) {
         self.note(rule, Verdict::Pass);
     }

@@ -12,9 +12,10 @@ pub static MEDIA_KEPT: Rule = Rule {
     name: "reoffer-media-kept",
     reference: "RFC 3264 §8",
     summary: "A later offer keeps every m-line in its place",
-    requirement: "The m-lines of a session are never removed or moved. A stream ends by getting port 0, and \
-                  a new one goes at the end or into the place of an ended one. The offer is compared with \
-                  the last exchange of its dialog that completed, so a refused offer does not count.",
+    requirement: "The m-lines of a session are never removed or moved. A stream ends by getting \
+                  port 0, and a new one goes at the end or into the place of an ended one. The \
+                  offer is compared with the last exchange of its dialog that completed, so a \
+                  refused offer does not count.",
     example: "first offer:  m=audio 5000 ...  m=video 5002 ...\nsecond offer: m=audio 5000 ...",
     fix: "Keep the m-line, with port 0.",
     checks: &[Check::Offer(check_media_kept)],
@@ -32,16 +33,18 @@ fn check_media_kept(offer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
         .len()
         .min(answer.sdp.sections().len());
     let count = offer.sdp.sections().len();
-    if let Some(lost) = earlier
-        .sdp
-        .section(SectionIndex(count))
-        .filter(|_| count < agreed)
+    if count < agreed
+        && let Some(lost) = earlier.sdp.section(SectionIndex(count))
     {
         let line = offer.sdp.sections().last().map_or(1, Section::line);
-        return out.at(&MEDIA_KEPT, line).and_in(earlier, lost.line()).fail(format_args!(
-            "The offer has {}, but the session has {agreed}. A stream that ends keeps its line, with port 0.",
-            media_lines(count)
-        ));
+        return out
+            .at(&MEDIA_KEPT, line)
+            .and_in(earlier, lost.line())
+            .fail(format_args!(
+                "The offer has {}, but the session has {agreed}. A stream that ends keeps its \
+                 line, with port 0.",
+                media_lines(count)
+            ));
     }
     let Some(own) = offer.own_previous() else {
         return;
@@ -51,7 +54,8 @@ fn check_media_kept(offer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
         .sections()
         .filter(|before| offer.was_live(before.index))
     {
-        // Mids alone may have been swapped, and a type alone may have changed. Both together are a move.
+        // Mids alone may have been swapped, and a type alone may have changed. Both together are a
+        // move.
         let Some(now) = before.mid().and_then(|mid| offer.sdp.section_by_mid(mid)) else {
             continue;
         };
@@ -60,15 +64,16 @@ fn check_media_kept(offer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
             .section(before.index)
             .is_some_and(|other| !other.has_media_of(before) && other.mid() != before.mid());
         if is_displaced && now.has_media_of(before) && now.is_live() {
-            out.at(&MEDIA_KEPT, now.line()).and_in(own, before.line()).citing("RFC 3264 §8, §8.1").fail(
-                format_args!(
-                    "The offer moves {} from m-line {} to {}. Existing lines keep their places, and new \
-                     ones go at the end.",
+            out.at(&MEDIA_KEPT, now.line())
+                .and_in(own, before.line())
+                .citing("RFC 3264 §8, §8.1")
+                .fail(format_args!(
+                    "The offer moves {} from m-line {} to {}. Existing lines keep their places, \
+                     and new ones go at the end.",
                     named(now),
                     before.index.ordinal(),
                     placed(now)
-                ),
-            );
+                ));
         }
     }
     out.pass(
@@ -84,16 +89,20 @@ pub static ORIGIN_VERSION: Rule = Rule {
     name: "origin-version",
     reference: "RFC 3264 §8",
     summary: "A changed SDP has the same o= line with a higher version",
-    requirement: "A party keeps its `o=` line through a session, and raises the version in it whenever the \
-                  SDP changes. A receiver may ignore an SDP whose version it has seen. Versions that skip \
-                  numbers pass, because refused offers and WebRTC endpoints use some up, and so do ICE \
-                  candidates added under one version. This rule only warns.",
-    example: "first offer:  o=- 7 1 IN IP4 192.0.2.10 ... a=group:LS 1 2\nsecond offer: o=- 7 1 IN IP4 \
-              192.0.2.10 ... no a=group line",
+    requirement: "A party keeps its `o=` line through a session, and raises the version in it \
+                  whenever the SDP changes. A receiver may ignore an SDP whose version it has \
+                  seen. Versions that skip numbers pass, because refused offers and WebRTC \
+                  endpoints use some up, and so do ICE candidates added under one version. This \
+                  rule only warns.",
+    example: "first offer:  o=- 7 1 IN IP4 192.0.2.10 ... a=group:LS 1 2\nsecond offer: o=- 7 1 \
+              IN IP4 192.0.2.10 ... no a=group line",
     fix: "Add one to the version each time the SDP changes, and leave the rest of the line alone.",
     checks: &[Check::Sdp(check_origin)],
     ..SIGNALLING
 };
+
+/// Where the version is among the fields of an `o=` line, from 0.
+const VERSION_FIELD: usize = 2;
 
 /// Whether two `o=` lines differ in more than their versions.
 fn is_other_origin(before: &str, now: &str) -> bool {
@@ -101,7 +110,7 @@ fn is_other_origin(before: &str, now: &str) -> bool {
         origin
             .split_ascii_whitespace()
             .enumerate()
-            .filter(|(field, _)| *field != 2)
+            .filter(|(field, _)| *field != VERSION_FIELD)
             .map(|(_, text)| text)
     }
     !identity(before).eq(identity(now))
@@ -113,7 +122,7 @@ pub fn party_was_replaced(current: &SdpInContext<'_>) -> bool {
         return false;
     };
     let [old, new] = [before, current.sdp].map(|sdp| {
-        sdp.all_attributes("fingerprint")
+        sdp.all_lines(Key::Fingerprint)
             .next()
             .map(|line| line.value)
     });
@@ -137,7 +146,7 @@ fn check_origin(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
         origin
             .value
             .split_ascii_whitespace()
-            .nth(2)?
+            .nth(VERSION_FIELD)?
             .parse::<u128>()
             .ok()
     };
@@ -156,8 +165,8 @@ fn check_origin(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
         ));
     } else if new == old && !content(&own.sdp).eq(content(current.sdp)) {
         fault.warn(format_args!(
-            "The {role} differs from this party's last SDP, but its o= version is still {new}. A receiver \
-             may ignore the change."
+            "The {role} differs from this party's last SDP, but its o= version is still {new}. A \
+             receiver may ignore the change."
         ));
     } else {
         out.pass(

@@ -15,9 +15,9 @@ pub static GROUP_MEMBERS: Rule = Rule {
     name: "ssrc-group-members",
     reference: "RFC 5576 §4.2",
     summary: "An a=ssrc-group lists sources that its section describes",
-    requirement: "An `a=ssrc-group` line lists at least one SSRC, and each has an `a=ssrc` line somewhere \
-                  in the same section. It needs no mids and no echo in the answer, and its semantics may be \
-                  unknown. At session level it means nothing, which warns.",
+    requirement: "An `a=ssrc-group` line lists at least one SSRC, and each has an `a=ssrc` line \
+                  somewhere in the same section. It needs no mids and no echo in the answer, and \
+                  its semantics may be unknown. At session level it means nothing, which warns.",
     example: "a=ssrc-group:FID 11 12\na=ssrc:11 cname:x",
     fix: "Add an `a=ssrc` line with a cname for every SSRC of the group.",
     checks: &[Check::With(&CNAME)],
@@ -28,8 +28,8 @@ pub static CNAME: Rule = Rule {
     name: "ssrc-cname",
     reference: "RFC 5576 §4.1, §6.1",
     summary: "Each source that a=ssrc describes has exactly one cname",
-    requirement: "A source that is described at all has one `cname` attribute in its section, beside any \
-                  number of others. An SDP need not describe its sources.",
+    requirement: "A source that is described at all has one `cname` attribute in its section, \
+                  beside any number of others. An SDP need not describe its sources.",
     example: "a=ssrc:11 msid:stream track\n(no a=ssrc:11 cname line)",
     fix: "Give each SSRC one `a=ssrc:N cname:...` line.",
     checks: &[Check::Sdp(check)],
@@ -40,10 +40,10 @@ pub static DISTINCT: Rule = Rule {
     name: "ssrc-distinct",
     reference: "RFC 5576 §8",
     summary: "An SSRC stands for one source in its RTP session",
-    requirement: "An answer describes other SSRCs than the offer did for that stream. Bundled sections are \
-                  one RTP session, so an SSRC that several of them describe has one cname and one media \
-                  type. Sections that do not send are left out, since devices put a dummy SSRC there. A \
-                  collision can be chance, so this rule only warns.",
+    requirement: "An answer describes other SSRCs than the offer did for that stream. Bundled \
+                  sections are one RTP session, so an SSRC that several of them describe has one \
+                  cname and one media type. Sections that do not send are left out, since devices \
+                  put a dummy SSRC there. A collision can be chance, so this rule only warns.",
     example: "offer:  a=ssrc:11 cname:alice\nanswer: a=ssrc:11 cname:bob",
     fix: "Choose SSRCs at random, and do not copy `a=ssrc` lines from the offer.",
     checks: &[
@@ -77,10 +77,12 @@ fn check(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     let role = current.role();
     if let Some(line) = current.sdp.session_lines(Key::SsrcGroup).next() {
         out.at(&GROUP_MEMBERS, line.line).warn(format_args!(
-            "The {role} has a=ssrc-group before the first m-line, but it belongs in a media section."
+            "The {role} has a=ssrc-group before the first m-line, but it belongs in a media \
+             section."
         ));
     }
-    let (mut has_sources, mut has_groups) = (false, false);
+    let mut has_sources = false;
+    let mut has_groups = false;
     for section in current.sdp.sections().filter(|section| {
         (section.has(Key::Ssrc) || section.has(Key::SsrcGroup))
             && section.is_live()
@@ -139,7 +141,8 @@ fn check_cnames(role: &str, section: Section<'_>, sources: &Sources<'_>, out: &m
 fn check_groups(role: &str, section: Section<'_>, sources: &Sources<'_>, out: &mut Recorder<'_>) {
     for group in section.lines(Key::SsrcGroup) {
         let (semantics, members) = first_word(group.value);
-        let (semantics, name) = (quoted(semantics), named(section));
+        let semantics = quoted(semantics);
+        let name = named(section);
         let is_described = |member: &&str| {
             member
                 .parse()
@@ -154,8 +157,8 @@ fn check_groups(role: &str, section: Section<'_>, sources: &Sources<'_>, out: &m
             .find(|member| !is_described(member))
         {
             out.at(&GROUP_MEMBERS, group.line).fail(format_args!(
-                "In the {role}, a=ssrc-group:{semantics} lists SSRC {}, but {name} has no a=ssrc line for \
-                 it.",
+                "In the {role}, a=ssrc-group:{semantics} lists SSRC {}, but {name} has no a=ssrc \
+                 line for it.",
                 quoted(member)
             ));
         }
@@ -216,11 +219,16 @@ fn check_across_bundle(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             && one.index != other.index
             && (ours.value != theirs.value || !one.has_media_of(*other))
         {
-            out.at(&DISTINCT, theirs.line).and(ours.line).citing("RFC 8859 §5.15").warn(format_args!(
-                "The {role} uses SSRC {ssrc} for different sources in {} and {}, which are one RTP session.",
-                named(*one),
-                named(*other), ssrc = ssrc.0
-            ));
+            out.at(&DISTINCT, theirs.line)
+                .and(ours.line)
+                .citing("RFC 8859 §5.15")
+                .warn(format_args!(
+                    "The {role} uses SSRC {ssrc} for different sources in {} and {}, which are \
+                     one RTP session.",
+                    named(*one),
+                    named(*other),
+                    ssrc = ssrc.0
+                ));
         }
     }
     out.pass(

@@ -1,12 +1,11 @@
-//! Pieces of sentences. They are written only if a row needs its text, and never show much of the input.
+//! Pieces of sentences. They are written only if a row needs its text, and never show much of the
+//! input.
 
 use std::fmt::Display;
 
+use crate::rules::limits::{LISTED_ITEMS, QUOTED_LETTERS};
 use crate::rules::text::{Count, lazy};
 use crate::sdp::{Group, Section};
-
-const MAX_QUOTED_LETTERS: usize = 100;
-const MAX_LISTED: usize = 12;
 
 /// A value from the SDP. It ends where another line seems to begin, since that one may hold a key.
 pub fn quoted(text: &str) -> impl Display {
@@ -15,7 +14,7 @@ pub fn quoted(text: &str) -> impl Display {
             |start: usize| text[start..].starts_with("a=") || text[start..].starts_with(" k=");
         let mut letters = text.char_indices().enumerate();
         match letters.find(|(count, (start, letter))| {
-            *count == MAX_QUOTED_LETTERS || letter.is_control() || begins_line(*start)
+            *count == QUOTED_LETTERS.max || letter.is_control() || begins_line(*start)
         }) {
             Some((_, (end, _))) => write!(f, "{}...", &text[..end]),
             None => f.write_str(text),
@@ -47,12 +46,10 @@ pub fn placed(section: Section<'_>) -> impl Display {
 pub fn spelt(group: &Group) -> impl Display {
     lazy(move |f| {
         write!(f, "a=group:{}", quoted(group.semantics.name()))?;
-        group
-            .mids
-            .iter()
-            .take(MAX_LISTED)
-            .try_for_each(|mid| write!(f, " {}", quoted(mid)))?;
-        if group.mids.len() > MAX_LISTED {
+        for mid in group.mids.iter().take(LISTED_ITEMS.max) {
+            write!(f, " {}", quoted(mid))?;
+        }
+        if group.mids.len() > LISTED_ITEMS.max {
             f.write_str(" ...")
         } else {
             Ok(())
@@ -66,7 +63,7 @@ pub fn listed(items: impl Iterator<Item = impl Display> + Clone) -> impl Display
         for (index, item) in items.clone().enumerate() {
             match index {
                 0 => write!(f, "{item}")?,
-                MAX_LISTED => return f.write_str(" and more"),
+                _ if !LISTED_ITEMS.admits(index) => return f.write_str(" and more"),
                 _ => write!(f, ", {item}")?,
             }
         }

@@ -12,17 +12,18 @@ use crate::sdp::{Address, Key, Section, pairs_sharing};
 pub static OFFER_ADDRESS: Rule = Rule {
     name: "bundle-offer-address",
     reference: "RFC 9143 §7.2, §7.5",
-    summary: "Members have their own addresses in an initial offer, and one address in a subsequent offer",
-    requirement: "An initial offer must work if the answerer declines BUNDLE, so each member that is not \
-                  bundle-only has an address and port of its own. A shared one only warns where third-party \
-                  call control may have taken the offer from another dialog. In a subsequent offer all \
-                  members have the address of the group, or port 0 with `a=bundle-only` as in RFC 8843. \
-                  Browsers keep their separate ports there, which is tolerated. Placeholders are not \
-                  compared.",
-    example: "first offer: a=group:BUNDLE a v\n             m=audio 5000 ... a=mid:a\n             m=video \
-              5000 ... a=mid:v",
-    fix: "In the first offer, give each member a port or mark it `a=bundle-only`. Later, repeat the address \
-          of the group.",
+    summary: "Members have their own addresses in an initial offer, and one address in a \
+              subsequent offer",
+    requirement: "An initial offer must work if the answerer declines BUNDLE, so each member that \
+                  is not bundle-only has an address and port of its own. A shared one only warns \
+                  where third-party call control may have taken the offer from another dialog. In \
+                  a subsequent offer all members have the address of the group, or port 0 with \
+                  `a=bundle-only` as in RFC 8843. Browsers keep their separate ports there, which \
+                  is tolerated. Placeholders are not compared.",
+    example: "first offer: a=group:BUNDLE a v\n             m=audio 5000 ... \
+              a=mid:a\n             m=video 5000 ... a=mid:v",
+    fix: "In the first offer, give each member a port or mark it `a=bundle-only`. Later, repeat \
+          the address of the group.",
     checks: &[Check::OfferedBundle(check_offered)],
     ..SIGNALLING
 };
@@ -60,19 +61,20 @@ fn check_offered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
                 "No two members share a real address and port in the initial offer.",
             );
         };
-        let (one, other) = (named(first), named(second));
+        let one = named(first);
+        let other = named(second);
         let may_be_forwarded =
             bundle.looks_subsequent() || bundle.current.sent.carrier == Carrier::Response;
         let fault = out.at(&OFFER_ADDRESS, second.line()).and(first.line());
         return if may_be_forwarded {
             fault.citing("RFC 9143 §7.2, §7.6").warn(format_args!(
-                "The initial offer has both {one} and {other} on {address}, as a subsequent offer would. If \
-                 a controller took it from another dialog, it should have rewritten it."
+                "The initial offer has both {one} and {other} on {address}, as a subsequent offer \
+                 would. If a controller took it from another dialog, it should have rewritten it."
             ))
         } else {
             fault.citing("RFC 9143 §7.2").fail(format_args!(
-                "The initial offer has both {one} and {other} on {address}. Each member that is not \
-                 bundle-only needs its own address and port."
+                "The initial offer has both {one} and {other} on {address}. Each member that is \
+                 not bundle-only needs its own address and port."
             ))
         };
     }
@@ -92,14 +94,15 @@ fn check_offered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             );
         }
         Some([(first, ours), (second, theirs)]) => {
-            out.at(&OFFER_ADDRESS, second.line()).and(first.line()).citing("RFC 9143 §7.5").tolerate(
-                format_args!(
-                    "The offer has {} on {ours} and {} on {theirs}. Once the group exists, all members must \
-                     show its one address.",
+            out.at(&OFFER_ADDRESS, second.line())
+                .and(first.line())
+                .citing("RFC 9143 §7.5")
+                .tolerate(format_args!(
+                    "The offer has {} on {ours} and {} on {theirs}. Once the group exists, all \
+                     members must show its one address.",
                     named(first),
                     named(second)
-                ),
-            );
+                ));
         }
     }
 }
@@ -108,13 +111,16 @@ pub static ANSWER_ADDRESS: Rule = Rule {
     name: "bundle-answer-address",
     reference: "RFC 9143 §7.3",
     summary: "An answer gives all members one address and port",
-    requirement: "Every member of an answered group shows the address and port of the tagged section. The \
-                  form of RFC 8843, with port 0 and `a=bundle-only` on the others, is accepted too, as are \
-                  placeholders on all. Browsers put placeholders beside one real address, which is \
-                  tolerated. Two different real addresses fail, except in a later answer with ICE, where a browser \
-                  goes on showing the port that it once offered for a line.",
-    example: "answer: a=group:BUNDLE a v\n        m=audio 6000 ... a=mid:a\n        m=video 6002 ... a=mid:v",
-    fix: "Repeat the address and port of the tagged section, or take the section out of the group line.",
+    requirement: "Every member of an answered group shows the address and port of the tagged \
+                  section. The form of RFC 8843, with port 0 and `a=bundle-only` on the others, \
+                  is accepted too, as are placeholders on all. Browsers put placeholders beside \
+                  one real address, which is tolerated. Two different real addresses fail, except \
+                  in a later answer with ICE, where a browser goes on showing the port that it \
+                  once offered for a line.",
+    example: "answer: a=group:BUNDLE a v\n        m=audio 6000 ... a=mid:a\n        m=video 6002 \
+              ... a=mid:v",
+    fix: "Repeat the address and port of the tagged section, or take the section out of the group \
+          line.",
     checks: &[Check::AnsweredBundle(check_answered)],
     ..SIGNALLING
 };
@@ -133,29 +139,34 @@ fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     let apart = differing_addresses(bundle)
         .min_by_key(|[(first, _), (second, _)]| is_left_over(bundle.current, *first, *second));
     if let Some([(first, ours), (second, theirs)]) = apart {
-        let (verdict, excuse) = match is_left_over(bundle.current, first, second) {
-            true => (
+        let (verdict, excuse) = if is_left_over(bundle.current, first, second) {
+            (
                 Verdict::Tolerated,
                 ", although ICE does not use the one that is left from an earlier offer",
-            ),
-            false => (Verdict::Fail, ""),
+            )
+        } else {
+            (Verdict::Fail, "")
         };
-        out.at(&ANSWER_ADDRESS, second.line()).and(first.line()).record(
-            verdict,
-            format_args!(
-                "The answer bundles {} on {ours} with {} on {theirs}. All members must show one address and \
-                 port{excuse}.",
-                named(first),
-                named(second)
-            ),
-        );
+        out.at(&ANSWER_ADDRESS, second.line())
+            .and(first.line())
+            .record(
+                verdict,
+                format_args!(
+                    "The answer bundles {} on {ours} with {} on {theirs}. All members must show \
+                     one address and port{excuse}.",
+                    named(first),
+                    named(second)
+                ),
+            );
     } else if let Some(((real, address), placeholder)) = real.zip(placeholder) {
-        out.at(&ANSWER_ADDRESS, placeholder.line()).and(real.line()).tolerate(format_args!(
-            "The answer has {} on {address}, but leaves a placeholder in {}. All members must show that \
-             address.",
-            named(real),
-            named(placeholder)
-        ));
+        out.at(&ANSWER_ADDRESS, placeholder.line())
+            .and(real.line())
+            .tolerate(format_args!(
+                "The answer has {} on {address}, but leaves a placeholder in {}. All members must \
+                 show that address.",
+                named(real),
+                named(placeholder)
+            ));
     } else {
         out.pass(
             &ANSWER_ADDRESS,
@@ -168,7 +179,8 @@ fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     }
 }
 
-/// Whether `member` may still show the ICE candidate that was gathered for it before it was bundled.
+/// Whether `member` may still show the ICE candidate that was gathered for it before it was
+/// bundled.
 fn is_left_over(current: &SdpInContext<'_>, tagged: Section<'_>, member: Section<'_>) -> bool {
     let was_apart = |previous: &Sent| {
         let address = |section: Section<'_>| previous.sdp.section(section.index)?.address();
@@ -184,8 +196,8 @@ pub static GROUP_ADDRESS: Rule = Rule {
     name: "bundle-group-address",
     reference: "RFC 9143 §1.2",
     summary: "Two BUNDLE groups do not share an address and port",
-    requirement: "Each BUNDLE group is a transport of its own, so the tagged sections of two groups in one \
-                  SDP differ in address or port. Placeholders are not compared.",
+    requirement: "Each BUNDLE group is a transport of its own, so the tagged sections of two \
+                  groups in one SDP differ in address or port. Placeholders are not compared.",
     example: "a=group:BUNDLE a v  (mid a on port 5000)\na=group:BUNDLE b w  (mid b on port 5000)",
     fix: "Give each group its own port, or make them one group.",
     checks: &[Check::AllBundles(check_groups)],
@@ -205,19 +217,27 @@ fn check_groups(bundles: &[Bundle<'_>], out: &mut Recorder<'_>) {
         .collect();
     for (index, (bundle, tagged, address)) in addressed.iter().enumerate().skip(1) {
         out.about(bundle.index);
-        match addressed[..index].iter().find(|(.., other)| other == address) {
-            Some((_, other, _)) => {
-                out.at(&GROUP_ADDRESS, tagged.line()).and(other.line()).unless_mirrored().fail(format_args!(
-                    "The {} has the BUNDLE groups of {} and of {} both on {address}. Each group needs its \
-                     own address and port.",
+        match addressed[..index]
+            .iter()
+            .find(|(.., other)| other == address)
+        {
+            Some((_, other, _)) => out
+                .at(&GROUP_ADDRESS, tagged.line())
+                .and(other.line())
+                .unless_mirrored()
+                .fail(format_args!(
+                    "The {} has the BUNDLE groups of {} and of {} both on {address}. Each group \
+                     needs its own address and port.",
                     bundle.role(),
                     named(*other),
                     named(*tagged)
-                ))
-            }
+                )),
             None => out.pass(
                 &GROUP_ADDRESS,
-                format_args!("No earlier BUNDLE group of the {} is on {address}.", bundle.role()),
+                format_args!(
+                    "No earlier BUNDLE group of the {} is on {address}.",
+                    bundle.role()
+                ),
             ),
         }
     }
@@ -227,9 +247,9 @@ pub static ADDRESS_TYPE: Rule = Rule {
     name: "bundle-address-type",
     reference: "RFC 9143 §7.1.1",
     summary: "Bundled sections are all IN IP4, or all IN IP6",
-    requirement: "The `c=` line of each member has network type IN and address type IP4 or IP6, the same \
-                  for all. Lines with port 0 or a placeholder are left out. With ICE the line only shows a \
-                  default candidate, so mixed types then only warn.",
+    requirement: "The `c=` line of each member has network type IN and address type IP4 or IP6, \
+                  the same for all. Lines with port 0 or a placeholder are left out. With ICE the \
+                  line only shows a default candidate, so mixed types then only warn.",
     example: "mid a: c=IN IP4 192.0.2.10\nmid v: c=IN IP6 2001:db8::10",
     fix: "Use one address family in the `c=` lines of a group, and offer the other through ICE.",
     checks: &[Check::Bundle(check_types)],
@@ -253,13 +273,15 @@ fn check_types(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
                 .iter()
                 .any(|known| known.eq_ignore_ascii_case(kind))
         {
-            out.at(&ADDRESS_TYPE, connection.line).unless_mirrored().fail(format_args!(
-                "The {role} bundles {}, whose address is of type {} {}. Only IN IP4 and IN IP6 can be \
-                 bundled.",
-                named(member),
-                quoted(network),
-                quoted(kind)
-            ));
+            out.at(&ADDRESS_TYPE, connection.line)
+                .unless_mirrored()
+                .fail(format_args!(
+                    "The {role} bundles {}, whose address is of type {} {}. Only IN IP4 and IN \
+                     IP6 can be bundled.",
+                    named(member),
+                    quoted(network),
+                    quoted(kind)
+                ));
         } else if member.address().is_some() {
             let (other, other_kind) = *first.get_or_insert((member, kind));
             if kind.eq_ignore_ascii_case(other_kind) {
@@ -274,15 +296,17 @@ fn check_types(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             } else {
                 Verdict::Fail
             };
-            out.at(&ADDRESS_TYPE, connection.line).and(other.line()).record(
-                verdict,
-                format_args!(
-                    "The offer bundles {}, which is {other_kind}, with {}, which is {kind}. All members \
-                     must have one address type.",
-                    named(other),
-                    named(member)
-                ),
-            );
+            out.at(&ADDRESS_TYPE, connection.line)
+                .and(other.line())
+                .record(
+                    verdict,
+                    format_args!(
+                        "The offer bundles {}, which is {other_kind}, with {}, which is {kind}. \
+                         All members must have one address type.",
+                        named(other),
+                        named(member)
+                    ),
+                );
         }
     }
     if let Some((_, kind)) = first {

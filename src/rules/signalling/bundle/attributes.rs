@@ -15,13 +15,13 @@ pub static PLACEMENT: Rule = Rule {
     reference: "RFC 9143 §7.1.3",
     summary: "Attributes of the shared transport stand only where they count",
     requirement: "Attributes of the IDENTICAL and TRANSPORT categories, such as `a=rtcp-mux`, \
-                  `a=fingerprint` and the ICE attributes, describe the transport of the whole group. An \
-                  initial offer leaves them out of bundle-only sections. An answer or a subsequent offer \
-                  has them in the tagged section alone. Session level is always fine. Browsers repeat them \
-                  everywhere, so a breach is tolerated.",
+                  `a=fingerprint` and the ICE attributes, describe the transport of the whole \
+                  group. An initial offer leaves them out of bundle-only sections. An answer or a \
+                  subsequent offer has them in the tagged section alone. Session level is always \
+                  fine. Browsers repeat them everywhere, so a breach is tolerated.",
     example: "answer: a=group:BUNDLE a v\n        mid a: a=rtcp-mux\n        mid v: a=rtcp-mux",
-    fix: "Write these attributes in the tagged section only. Check first that your peers do not expect them \
-          everywhere.",
+    fix: "Write these attributes in the tagged section only. Check first that your peers do not \
+          expect them everywhere.",
     checks: &[Check::BundleOfSeveral(check_placement)],
     ..SIGNALLING
 };
@@ -31,7 +31,9 @@ const OTHER_ICE_ATTRIBUTES: [&str; 2] = ["ice-mismatch", "ice-pacing"];
 
 fn check_placement(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     let items = &bundle.items;
-    let (role, tagged, is_settled) = (bundle.role(), bundle.tagged(), bundle.has_settled_form());
+    let role = bundle.role();
+    let tagged = bundle.tagged();
+    let is_settled = bundle.has_settled_form();
     let must_be_bare =
         |section: Section<'_>| section.index != tagged.index && (is_settled || section.port() == 0);
     if !bundle.members.iter().copied().any(must_be_bare) {
@@ -62,16 +64,18 @@ fn check_placement(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
                 )
             )
         });
-        let (name, fault) = (named(first.section), out.at(&PLACEMENT, first.line.line));
+        let name = named(first.section);
+        let fault = out.at(&PLACEMENT, first.line.line);
         return if is_settled {
             fault.tolerate(format_args!(
-                "The {role} has {names} in {name}. Only the tagged section, {}, may carry such attributes, \
-                 and its values hold for all members.",
+                "The {role} has {names} in {name}. Only the tagged section, {}, may carry such \
+                 attributes, and its values hold for all members.",
                 named(tagged)
             ))
         } else {
             fault.tolerate(format_args!(
-                "The offer has {names} in {name}, which is bundle-only and so has no transport of its own."
+                "The offer has {names} in {name}, which is bundle-only and so has no transport of \
+                 its own."
             ))
         };
     }
@@ -106,13 +110,13 @@ pub static OWN_ATTRIBUTES: Rule = Rule {
     name: "bundle-own-attributes",
     reference: "RFC 9143 §7.1.3",
     summary: "A member has the attributes that it cannot inherit",
-    requirement: "Only transport attributes are taken from the tagged section, so each member maps its own \
-                  dynamic payload types. In an initial offer nothing is shared yet, so each member that is \
-                  not bundle-only also has the ICE credentials and keys that its protocol needs, its own or \
-                  at session level. What is needed is inferred from the other members, so this rule only \
-                  warns.",
-    example: "mid v: m=video 5000 RTP/AVPF 96, a=rtpmap:96 VP8/90000\nmid w: m=video 5002 RTP/AVPF 96, and \
-              no a=rtpmap",
+    requirement: "Only transport attributes are taken from the tagged section, so each member \
+                  maps its own dynamic payload types. In an initial offer nothing is shared yet, \
+                  so each member that is not bundle-only also has the ICE credentials and keys \
+                  that its protocol needs, its own or at session level. What is needed is \
+                  inferred from the other members, so this rule only warns.",
+    example: "mid v: m=video 5000 RTP/AVPF 96, a=rtpmap:96 VP8/90000\nmid w: m=video 5002 \
+              RTP/AVPF 96, and no a=rtpmap",
     fix: "Write each section as if it stood alone.",
     checks: &[Check::BundleOfSeveral(check_own)],
     ..SIGNALLING
@@ -156,8 +160,8 @@ fn check_own(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             .next()
         {
             out.at(&OWN_ATTRIBUTES, member.line()).warn(format_args!(
-                "The {role} lists payload type {number} in {} without an a=rtpmap there. A member does not \
-                 inherit it from another.",
+                "The {role} lists payload type {number} in {} without an a=rtpmap there. A member \
+                 does not inherit it from another.",
                 named(member)
             ));
         }
@@ -175,13 +179,15 @@ fn check_own(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
                 .find_map(|member| Some((member, lacked_transport_key(member, sibling)?)))
         });
         if let Some(((member, key), sibling)) = lacks.zip(sibling) {
-            out.at(&OWN_ATTRIBUTES, member.line()).and(sibling.line()).warn(format_args!(
-                "The initial offer has a={} in {} but not in {}, which could not be used if the answer \
-                 moved it out or tagged it.",
-                key.name(),
-                named(sibling),
-                named(member)
-            ));
+            out.at(&OWN_ATTRIBUTES, member.line())
+                .and(sibling.line())
+                .warn(format_args!(
+                    "The initial offer has a={} in {} but not in {}, which could not be used if \
+                     the answer moved it out or tagged it.",
+                    key.name(),
+                    named(sibling),
+                    named(member)
+                ));
         }
     }
     out.pass(
@@ -194,9 +200,9 @@ pub static ICE_CREDENTIALS: Rule = Rule {
     name: "bundle-ice-credentials",
     reference: "RFC 9143 §10",
     summary: "Members have their own ICE properties in an initial offer",
-    requirement: "In an initial offer, each member that is not bundle-only has ICE credentials and \
-                  candidates that differ from those of the others. Credentials at session level are fine. \
-                  Browsers use one set for all sections, so a breach is tolerated.",
+    requirement: "In an initial offer, each member that is not bundle-only has ICE credentials \
+                  and candidates that differ from those of the others. Credentials at session \
+                  level are fine. Browsers use one set for all sections, so a breach is tolerated.",
     example: "first offer: mid a: a=ice-ufrag:8hhY\n             mid v: a=ice-ufrag:8hhY",
     fix: "Draw new credentials for each section, or mark all but one `a=bundle-only`.",
     checks: &[Check::BundleOfSeveral(check_ice)],
@@ -213,12 +219,15 @@ fn check_ice<'a>(bundle: &Bundle<'a>, out: &mut Recorder<'_>) {
     let mut report = |key: Key, first: Section<'_>, second: Section<'_>| {
         let line =
             |section: Section<'_>| section.first(key).map_or(section.line(), |line| line.line);
-        out.at(&ICE_CREDENTIALS, line(second)).and(line(first)).tolerate(format_args!(
-            "The initial offer gives {} and {} the same a={}. Each must have ICE properties of its own.",
-            named(first),
-            named(second),
-            key.name()
-        ));
+        out.at(&ICE_CREDENTIALS, line(second))
+            .and(line(first))
+            .tolerate(format_args!(
+                "The initial offer gives {} and {} the same a={}. Each must have ICE properties \
+                 of its own.",
+                named(first),
+                named(second),
+                key.name()
+            ));
     };
     for key in [Key::IceUfrag, Key::IcePassword] {
         if let Some((first, second, _)) = pairs_sharing(members.clone(), |member: Section<'a>| {
@@ -242,9 +251,9 @@ pub static DTLS_ROLE: Rule = Rule {
     name: "bundle-dtls-role",
     reference: "RFC 9143 §11",
     summary: "The members of an answered group agree on the DTLS role",
-    requirement: "A group has one DTLS association, so the members of an answer that repeat `a=setup` give \
-                  the same role. The tagged section decides in any case, so this rule only warns. An \
-                  initial offer may differ from section to section.",
+    requirement: "A group has one DTLS association, so the members of an answer that repeat \
+                  `a=setup` give the same role. The tagged section decides in any case, so this \
+                  rule only warns. An initial offer may differ from section to section.",
     example: "answer: mid a: a=setup:active\n        mid v: a=setup:passive",
     fix: "State the role once, in the tagged section.",
     checks: &[Check::BundleOfSeveral(check_dtls_role)],
@@ -263,12 +272,20 @@ fn check_dtls_role(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     let [(first, ours), others @ ..] = &roles[..] else {
         return;
     };
-    match others.iter().find(|(_, theirs)| !theirs.value.eq_ignore_ascii_case(ours.value)) {
-        Some((second, theirs)) => out.at(&DTLS_ROLE, theirs.line).and(ours.line).warn(format_args!(
-            "The answer gives {} and {} different a=setup roles, but the group has one DTLS association.",
-            named(*first),
-            named(*second)
-        )),
+    match others
+        .iter()
+        .find(|(_, theirs)| !theirs.value.eq_ignore_ascii_case(ours.value))
+    {
+        Some((second, theirs)) => {
+            out.at(&DTLS_ROLE, theirs.line)
+                .and(ours.line)
+                .warn(format_args!(
+                    "The answer gives {} and {} different a=setup roles, but the group has one \
+                     DTLS association.",
+                    named(*first),
+                    named(*second)
+                ))
+        }
         None => out.pass(&DTLS_ROLE, "The answer gives the group one DTLS role."),
     }
 }

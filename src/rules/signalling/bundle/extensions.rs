@@ -15,10 +15,11 @@ pub static MID_EXTENSION: Rule = Rule {
     reference: "RFC 9143 §9.1",
     summary: "Each RTP member maps the MID header extension",
     requirement: "Every bundled RTP section, in every offer and answer, has an `a=extmap` for \
-                  `urn:ietf:params:rtp-hdrext:sdes:mid`, which lets a receiver tie a packet to its section. \
-                  It may be at session level, have a direction, or be encrypted. If the offer lacks it, \
-                  only the offerer is blamed.",
-    example: "a=group:BUNDLE a v\nmid a: a=extmap:1 urn:ietf:params:rtp-hdrext:sdes:mid\nmid v: no such line",
+                  `urn:ietf:params:rtp-hdrext:sdes:mid`, which lets a receiver tie a packet to \
+                  its section. It may be at session level, have a direction, or be encrypted. If \
+                  the offer lacks it, only the offerer is blamed.",
+    example: "a=group:BUNDLE a v\nmid a: a=extmap:1 urn:ietf:params:rtp-hdrext:sdes:mid\nmid v: \
+              no such line",
     fix: "Map the extension in every RTP section of the group, under one ID.",
     checks: &[Check::Bundle(check_mid_extension)],
     ..SIGNALLING
@@ -43,11 +44,14 @@ fn check_mid_extension(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         if theirs.is_some_and(|theirs| !maps_mid(theirs)) {
             out.excuse(&MID_EXTENSION);
         } else {
-            out.at(&MID_EXTENSION, member.line()).and(bundle.group.line).fail(format_args!(
-                "The {role} bundles {} without an a=extmap for {}. Each bundled RTP section must enable it.",
-                named(member),
-                sdp::MID_EXTENSION
-            ));
+            out.at(&MID_EXTENSION, member.line())
+                .and(bundle.group.line)
+                .fail(format_args!(
+                    "The {role} bundles {} without an a=extmap for {}. Each bundled RTP section \
+                     must enable it.",
+                    named(member),
+                    sdp::MID_EXTENSION
+                ));
         }
     }
     out.pass(
@@ -60,11 +64,11 @@ pub static EXTMAP: Rule = Rule {
     name: "bundle-extmap",
     reference: "RFC 9143 §12; RFC 8285 §7",
     summary: "Header extensions and their IDs match one to one across a group",
-    requirement: "The members of a group share one space of header extension IDs. An ID stands for one \
-                  extension, and an extension with one configuration has one ID. Members may use different \
-                  sets. An encrypted variant is an extension of its own, and the IDs 4096 to 4351 only list \
-                  alternatives. One ID with different extension attributes warns, since the extension may \
-                  allow that.",
+    requirement: "The members of a group share one space of header extension IDs. An ID stands \
+                  for one extension, and an extension with one configuration has one ID. Members \
+                  may use different sets. An encrypted variant is an extension of its own, and \
+                  the IDs 4096 to 4351 only list alternatives. One ID with different extension \
+                  attributes warns, since the extension may allow that.",
     example: "mid a: a=extmap:2 urn:ietf:params:rtp-hdrext:ssrc-audio-level\nmid v: a=extmap:2 \
               urn:ietf:params:rtp-hdrext:toffset",
     fix: "Allocate extension IDs once for the whole group.",
@@ -99,12 +103,8 @@ fn check_identifiers(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         return;
     }
     let uses_session = bundle.rtp_members().any(|member| !member.has(Key::Extmap));
-    let session = bundle
-        .current
-        .sdp
-        .session_lines(Key::Extmap)
-        .filter(|_| uses_session)
-        .map(|line| (line, None));
+    let inherited = uses_session.then(|| bundle.current.sdp.session_lines(Key::Extmap));
+    let session = inherited.into_iter().flatten().map(|line| (line, None));
     let own = bundle.rtp_members().flat_map(|member| {
         member
             .lines(Key::Extmap)
@@ -157,27 +157,33 @@ fn extension<'a>(mapping: &Mapping<'a>) -> impl std::fmt::Display + use<'a> {
 }
 
 fn compare_meanings(role: &str, first: &Mapping<'_>, second: &Mapping<'_>, out: &mut Recorder<'_>) {
-    let (ours, theirs, id) = (&first.0, &second.0, first.0.id);
+    let ours = &first.0;
+    let theirs = &second.0;
+    let id = first.0.id;
     if !is_same_extension(ours, theirs) {
-        out.at(&EXTMAP, theirs.line).and(ours.line).citing("RFC 9143 §12").unless_mirrored().fail(
-            format_args!(
-                "In the {role}, extension ID {id} is {} {} but {} {}. An ID must mean one extension \
-                 throughout the group.",
+        out.at(&EXTMAP, theirs.line)
+            .and(ours.line)
+            .citing("RFC 9143 §12")
+            .unless_mirrored()
+            .fail(format_args!(
+                "In the {role}, extension ID {id} is {} {} but {} {}. An ID must mean one \
+                 extension throughout the group.",
                 extension(first),
                 place(first),
                 extension(second),
                 place(second)
-            ),
-        );
+            ));
     } else if !has_same_attributes(ours, theirs) {
-        out.at(&EXTMAP, theirs.line).and(ours.line).citing("RFC 8285 §7").unless_mirrored().warn(
-            format_args!(
-                "In the {role}, extension ID {id} has other attributes {} than {}. Different configurations \
-                 normally need different IDs.",
+        out.at(&EXTMAP, theirs.line)
+            .and(ours.line)
+            .citing("RFC 8285 §7")
+            .unless_mirrored()
+            .warn(format_args!(
+                "In the {role}, extension ID {id} has other attributes {} than {}. Different \
+                 configurations normally need different IDs.",
                 place(second),
                 place(first)
-            ),
-        );
+            ));
     }
 }
 
@@ -197,15 +203,18 @@ fn look_for_other_id(role: &str, known: &[Mapping<'_>], new: &Mapping<'_>, out: 
         .filter_map(Extmap::parse)
         .any(|own| own.id == twin.0.id && is_same_extension(&own, &extmap))
     {
-        out.at(&EXTMAP, extmap.line).and(twin.0.line).citing("RFC 8285 §7").unless_mirrored().fail(
-            format_args!(
-                "In the {role}, {} has ID {} {} but ID {} {}. It must have one ID throughout the group.",
+        out.at(&EXTMAP, extmap.line)
+            .and(twin.0.line)
+            .citing("RFC 8285 §7")
+            .unless_mirrored()
+            .fail(format_args!(
+                "In the {role}, {} has ID {} {} but ID {} {}. It must have one ID throughout the \
+                 group.",
                 extension(new),
                 twin.0.id,
                 place(twin),
                 extmap.id,
                 place(new)
-            ),
-        );
+            ));
     }
 }

@@ -15,9 +15,9 @@ pub static ONE_GROUP: Rule = Rule {
     name: "bundle-one-group",
     reference: "RFC 9143 §5",
     summary: "A section is in one BUNDLE group at most",
-    requirement: "A section has one transport, so one BUNDLE group at most lists it. It may be in groups of \
-                  other semantics as well. If this fails, the other BUNDLE rules are suspended for the \
-                  exchange.",
+    requirement: "A section has one transport, so one BUNDLE group at most lists it. It may be in \
+                  groups of other semantics as well. If this fails, the other BUNDLE rules are \
+                  suspended for the exchange.",
     example: "a=group:BUNDLE a v\na=group:BUNDLE v d",
     fix: "Merge the groups, or list the section in only one.",
     checks: &[Check::Offer(check_one_group)],
@@ -52,11 +52,12 @@ fn check_one_group(offer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
 pub static MEMBER_KEPT: Rule = Rule {
     name: "bundle-member-kept",
     reference: "RFC 9143 §7.3.2",
-    summary: "An answer unbundles neither a bundle-only section nor a member of an established group",
-    requirement: "An answerer may keep or reject a section that was offered as `a=bundle-only`, or offered \
-                  in a group that already exists, even if the section is new. It may not accept it outside \
-                  the group. If the answer's `o=` line or fingerprint shows that another device has taken \
-                  over, as behind a B2BUA, a lost member only warns.",
+    summary: "An answer unbundles neither a bundle-only section nor a member of an established \
+              group",
+    requirement: "An answerer may keep or reject a section that was offered as `a=bundle-only`, \
+                  or offered in a group that already exists, even if the section is new. It may \
+                  not accept it outside the group. If the answer's `o=` line or fingerprint shows \
+                  that another device has taken over, as behind a B2BUA, a lost member only warns.",
     example: "established:  a=group:BUNDLE a v\nsecond offer: a=group:BUNDLE a v\nanswer:       \
               a=group:BUNDLE a, and mid v has port 6002",
     fix: "Keep the section in the group, and move it out with an offer of your own.",
@@ -119,22 +120,23 @@ fn check_kept(offered: &Bundle<'_>, pair: &OfferAndAnswer<'_>, out: &mut Recorde
             "The answer keeps or rejects each section that it may not move out of the group.",
         );
     };
-    let (name, port) = (named(member), answered.port());
+    let name = named(member);
+    let port = answered.port();
     let fault = out
         .at(&MEMBER_KEPT, answered.line())
         .and_offered(offered.group.line);
     if member.port() == 0 {
         fault.fail(format_args!(
-            "The offer has {name} as bundle-only, but the answer accepts it outside the group, on port \
-             {port}. It must stay in the group or be rejected."
+            "The offer has {name} as bundle-only, but the answer accepts it outside the group, on \
+             port {port}. It must stay in the group or be rejected."
         ));
     } else {
         let (verdict, doubt) = verdict_on_change(answer);
         fault.record(
             verdict,
             format_args!(
-                "The offer has {name} in the established {}, but the answer accepts it outside the group, \
-                 on port {port}. Only an offer can move a member out.{doubt}",
+                "The offer has {name} in the established {}, but the answer accepts it outside \
+                 the group, on port {port}. Only an offer can move a member out.{doubt}",
                 spelt(offered.group)
             ),
         );
@@ -145,11 +147,12 @@ pub static MEMBER_MOVED: Rule = Rule {
     name: "bundle-member-moved",
     reference: "RFC 9143 §7.5.2",
     summary: "An offer does not move a section straight from one BUNDLE group to another",
-    requirement: "To change groups, a section leaves its old one in one exchange and joins the new one in a \
-                  later exchange. A place that was freed by port 0 may be reused in any group. An offer \
-                  that splits a group in two only warns, since it is not clear which part is the old group.",
-    example: "established:  a=group:BUNDLE a v    a=group:BUNDLE b w\nsecond offer: a=group:BUNDLE a v w  \
-              a=group:BUNDLE b",
+    requirement: "To change groups, a section leaves its old one in one exchange and joins the \
+                  new one in a later exchange. A place that was freed by port 0 may be reused in \
+                  any group. An offer that splits a group in two only warns, since it is not \
+                  clear which part is the old group.",
+    example: "established:  a=group:BUNDLE a v    a=group:BUNDLE b w\nsecond offer: \
+              a=group:BUNDLE a v w  a=group:BUNDLE b",
     fix: "Move the section in two offers.",
     checks: &[Check::OfferedBundle(check_moves)],
     ..SIGNALLING
@@ -170,14 +173,16 @@ fn check_moves(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
                 .is_some_and(|line| line.line < bundle.group.line)
     };
     if let Some((moved, from)) = origins.find(|(_, origin)| origin.line != home.line) {
-        out.at(&MEMBER_MOVED, bundle.group.line).and(moved.line()).fail(format_args!(
-            "The offer bundles {} from {} with {} from {}. A section must leave its group in one offer, and \
-             join another in a later one.",
-            named(moved),
-            spelt(from),
-            named(first),
-            spelt(home)
-        ));
+        out.at(&MEMBER_MOVED, bundle.group.line)
+            .and(moved.line())
+            .fail(format_args!(
+                "The offer bundles {} from {} with {} from {}. A section must leave its group in \
+                 one offer, and join another in a later one.",
+                named(moved),
+                spelt(from),
+                named(first),
+                spelt(home)
+            ));
     } else if let Some(other) = bundle
         .current
         .sdp
@@ -186,8 +191,8 @@ fn check_moves(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         .filter(|other| !is_in_merger(bundle.current, *other))
     {
         out.at(&MEMBER_MOVED, bundle.group.line).warn(format_args!(
-            "The offer splits {}, so that {} and {} are in different BUNDLE groups. One of them changes \
-             groups in a single offer.",
+            "The offer splits {}, so that {} and {} are in different BUNDLE groups. One of them \
+             changes groups in a single offer.",
             spelt(home),
             named(other),
             named(first)
@@ -218,12 +223,12 @@ pub static MOVED_OUT: Rule = Rule {
     name: "bundle-moved-out",
     reference: "RFC 9143 §7.3.2, §7.5.2",
     summary: "A section that leaves a BUNDLE group stands on its own",
-    requirement: "A section that is moved out of a group, by an answer or by a later offer, has an address \
-                  and port that the group does not use, no `a=bundle-only`, and its own transport \
-                  attributes. Placeholders and session-level attributes are fine. Missing ICE credentials \
-                  only warn, since ICE is optional.",
-    example: "offer:  a=group:BUNDLE a v\nanswer: a=group:BUNDLE a\n        m=audio 6000 ... a=mid:a\n        \
-         m=video 6000 ... a=mid:v",
+    requirement: "A section that is moved out of a group, by an answer or by a later offer, has \
+                  an address and port that the group does not use, no `a=bundle-only`, and its \
+                  own transport attributes. Placeholders and session-level attributes are fine. \
+                  Missing ICE credentials only warn, since ICE is optional.",
+    example: "offer:  a=group:BUNDLE a v\nanswer: a=group:BUNDLE a\n        m=audio 6000 ... \
+              a=mid:a\n        m=video 6000 ... a=mid:v",
     fix: "Give the section its own port and its own keys, or keep it in the group.",
     checks: &[Check::Bundle(check_moved_out)],
     hidden_by: &[&MEMBER_KEPT],
@@ -231,7 +236,9 @@ pub static MOVED_OUT: Rule = Rule {
 };
 
 fn check_moved_out(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
-    let (current, role, tagged) = (bundle.current, bundle.role(), bundle.tagged());
+    let current = bundle.current;
+    let role = bundle.role();
+    let tagged = bundle.tagged();
     let Some(former) = bundle.offered.or(bundle.established) else {
         return;
     };

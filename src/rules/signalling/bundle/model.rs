@@ -159,10 +159,12 @@ impl<'a> Bundle<'a> {
         }
     }
 
+    /// The word `offer` or `answer`.
     pub fn role(&self) -> &'static str {
         self.current.role()
     }
 
+    /// Whether this is an offer of a group that does not exist yet.
     pub fn is_initial_offer(&self) -> bool {
         !self.current.is_answer() && self.stage == Stage::Initial
     }
@@ -172,7 +174,8 @@ impl<'a> Bundle<'a> {
         self.current.is_answer() || self.stage == Stage::Subsequent
     }
 
-    /// The first member, or if that wrongly has no port, the first that has one. There must be a member.
+    /// The first member, or if that wrongly has no port, the first that has one. There must be a
+    /// member.
     pub fn tagged(&self) -> Section<'a> {
         self.members
             .iter()
@@ -199,11 +202,10 @@ impl<'a> Bundle<'a> {
     /// The SDP of the other party that this one has to go along with: the offer for an answer,
     /// and for a subsequent offer, what the other party last sent.
     pub fn peer_sdp(&self) -> Option<&'a Description> {
-        let previous = self
-            .current
-            .peer_previous()
-            .filter(|_| self.stage == Stage::Subsequent);
-        self.current.offer.or(previous.map(|sent| &*sent.sdp))
+        if self.current.is_answer() || self.stage != Stage::Subsequent {
+            return self.current.offer;
+        }
+        self.current.peer_previous().map(|sent| &*sent.sdp)
     }
 
     /// An offer in the form that a subsequent one has: one address, and transport attributes only
@@ -268,11 +270,13 @@ fn live_members<'a>(current: &SdpInContext<'a>, group: &'a Group) -> Members<'a>
 /// The BUNDLE line of the last completed answer that had the stream of this section.
 pub fn earlier_bundle<'a>(current: &SdpInContext<'a>, section: Section<'_>) -> Option<&'a Group> {
     let before = current.agreed()?.1.sdp.section(section.index)?;
-    before
-        .bundle()
-        .filter(|_| current.was_live(section.index) && !changes_mid(before, section))
+    if !current.was_live(section.index) || changes_mid(before, section) {
+        return None;
+    }
+    before.bundle()
 }
 
+/// The stage of an offered group after a completed exchange, and the line that it continues.
 fn stage_after<'a>(
     current: &SdpInContext<'a>,
     group: &'a Group,

@@ -11,12 +11,13 @@ pub static RTCP_MUX: Rule = Rule {
     name: "bundle-rtcp-mux",
     reference: "RFC 9143 §9.3.1",
     summary: "A group with RTP members negotiates a=rtcp-mux",
-    requirement: "An initial offer has `a=rtcp-mux` in each RTP member that is not bundle-only. An answer \
-                  or a subsequent offer has it in the tagged section, and needs it nowhere else. If the \
-                  tagged section is a data channel and the attribute is on the RTP members instead, that \
-                  warns. A group with no RTP is not judged, and if the offer never proposed it, only the \
-                  offerer is blamed.",
-    example: "a=group:BUNDLE a v\nm=audio 5000 RTP/AVPF 111\nm=video 5002 RTP/AVPF 96\n(no a=rtcp-mux)",
+    requirement: "An initial offer has `a=rtcp-mux` in each RTP member that is not bundle-only. \
+                  An answer or a subsequent offer has it in the tagged section, and needs it \
+                  nowhere else. If the tagged section is a data channel and the attribute is on \
+                  the RTP members instead, that warns. A group with no RTP is not judged, and if \
+                  the offer never proposed it, only the offerer is blamed.",
+    example: "a=group:BUNDLE a v\nm=audio 5000 RTP/AVPF 111\nm=video 5002 RTP/AVPF 96\n(no \
+              a=rtcp-mux)",
     fix: "Add `a=rtcp-mux`. RTCP cannot have a port of its own in a bundle.",
     checks: &[Check::Bundle(check_mux)],
     ..SIGNALLING
@@ -44,7 +45,7 @@ fn check_mux(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             .citing("RFC 9143 §9.3.1.1")
             .fail(format_args!(
                 "The initial offer bundles {} without a=rtcp-mux. Each RTP member that is not \
-                     bundle-only must have it.",
+                 bundle-only must have it.",
                 named(member)
             )),
         None => out.pass(
@@ -55,7 +56,8 @@ fn check_mux(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
 }
 
 fn check_tagged(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
-    let (role, tagged) = (bundle.role(), bundle.tagged());
+    let role = bundle.role();
+    let tagged = bundle.tagged();
     let name = named(tagged);
     if has_mux(tagged) {
         return out.pass(
@@ -78,13 +80,13 @@ fn check_tagged(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         .citing(reference);
     if !tagged.is_rtp() && bundle.rtp_members().any(has_mux) {
         fault.warn(format_args!(
-            "The {role} has a=rtcp-mux on RTP members, but not in the tagged section, {name}, whose \
-             attributes hold for the group."
+            "The {role} has a=rtcp-mux on RTP members, but not in the tagged section, {name}, \
+             whose attributes hold for the group."
         ));
     } else {
         fault.fail(format_args!(
-            "The tagged section of the {role}, {name}, has no a=rtcp-mux. A group with RTP members must \
-             multiplex RTCP."
+            "The tagged section of the {role}, {name}, has no a=rtcp-mux. A group with RTP \
+             members must multiplex RTCP."
         ));
     }
 }
@@ -115,9 +117,10 @@ pub static RTCP_ATTRIBUTE: Rule = Rule {
     name: "bundle-rtcp-attribute",
     reference: "RFC 9143 §9.3.1",
     summary: "a=rtcp is unique in an initial offer, and absent from an answer",
-    requirement: "In an initial offer, `a=rtcp` names a fallback port in case the section is moved out, so \
-                  no two RTP members name the same one. Placeholders are not compared. An answer has no \
-                  `a=rtcp` in any bundled section. Chromium sends one, so that is tolerated.",
+    requirement: "In an initial offer, `a=rtcp` names a fallback port in case the section is \
+                  moved out, so no two RTP members name the same one. Placeholders are not \
+                  compared. An answer has no `a=rtcp` in any bundled section. Chromium sends one, \
+                  so that is tolerated.",
     example: "first offer: mid a: a=rtcp:5001\n             mid v: a=rtcp:5001",
     fix: "Give each member its own fallback port, and leave the attribute out of answers.",
     checks: &[Check::Bundle(check_attribute)],
@@ -126,17 +129,23 @@ pub static RTCP_ATTRIBUTE: Rule = Rule {
 
 fn check_attribute<'a>(bundle: &Bundle<'a>, out: &mut Recorder<'_>) {
     if bundle.current.is_answer() {
-        match bundle.members.iter().find_map(|member| Some((*member, member.first(Key::Rtcp)?))) {
-            Some((member, line)) => {
-                out.at(&RTCP_ATTRIBUTE, line.line).citing("RFC 9143 §9.3.1.2").tolerate(format_args!(
-                    "The answer has a=rtcp in the bundled {}. RTCP uses the port of the group, so an answer \
-                     must leave it out.",
+        match bundle
+            .members
+            .iter()
+            .find_map(|member| Some((*member, member.first(Key::Rtcp)?)))
+        {
+            Some((member, line)) => out
+                .at(&RTCP_ATTRIBUTE, line.line)
+                .citing("RFC 9143 §9.3.1.2")
+                .tolerate(format_args!(
+                    "The answer has a=rtcp in the bundled {}. RTCP uses the port of the group, so \
+                     an answer must leave it out.",
                     named(member)
-                ))
-            }
-            None if bundle.rtp_members().next().is_some() => {
-                out.pass(&RTCP_ATTRIBUTE, "No bundled section of the answer has a=rtcp.")
-            }
+                )),
+            None if bundle.rtp_members().next().is_some() => out.pass(
+                &RTCP_ATTRIBUTE,
+                "No bundled section of the answer has a=rtcp.",
+            ),
             None => {}
         }
         return;
@@ -165,7 +174,7 @@ fn check_attribute<'a>(bundle: &Bundle<'a>, out: &mut Recorder<'_>) {
             .citing("RFC 9143 §9.3.1.1")
             .fail(format_args!(
                 "The initial offer names {address} for the RTCP of both {} and {}. Each needs a \
-                     fallback port of its own.",
+                 fallback port of its own.",
                 named(first),
                 named(second)
             )),

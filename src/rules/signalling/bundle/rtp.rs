@@ -13,9 +13,10 @@ pub static PROTOCOL: Rule = Rule {
     name: "bundle-protocol",
     reference: "RFC 9143 §8, §9.1",
     summary: "Members share a transport protocol, and RTP members a profile",
-    requirement: "All members run over UDP, or all over TCP, and the RTP members have exactly the same \
-                  protocol on their m-lines. A data channel beside DTLS-SRTP is fine. With ICE the m-line \
-                  only shows the transport of a default candidate, so a difference in that alone warns.",
+    requirement: "All members run over UDP, or all over TCP, and the RTP members have exactly the \
+                  same protocol on their m-lines. A data channel beside DTLS-SRTP is fine. With \
+                  ICE the m-line only shows the transport of a default candidate, so a difference \
+                  in that alone warns.",
     example: "a=group:BUNDLE a v\nm=audio 5000 RTP/AVPF 111\nm=video 5002 RTP/AVP 96",
     fix: "Use one protocol, such as `UDP/TLS/RTP/SAVPF`, on every RTP m-line of the group.",
     checks: &[Check::BundleOfSeveral(check_protocols)],
@@ -42,10 +43,14 @@ fn transport_of(section: Section<'_>) -> &'static str {
 }
 
 fn check_protocols(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
-    let (role, first) = (bundle.role(), bundle.members[0]);
+    let role = bundle.role();
+    let first = bundle.members[0];
     let first_rtp = bundle.rtp_members().next();
     for member in bundle.members.iter().copied() {
-        let model = first_rtp.filter(|_| member.is_rtp()).unwrap_or(first);
+        let model = match first_rtp {
+            Some(first_rtp) if member.is_rtp() => first_rtp,
+            _ => first,
+        };
         let (other, is_transport) = match member.protocol() {
             protocol if protocol == first.protocol() => continue,
             _ if transport_of(member) != transport_of(first) => (first, true),
@@ -97,11 +102,11 @@ pub static PAYLOAD_TYPE: Rule = Rule {
     name: "bundle-payload-type",
     reference: "RFC 9143 §9.1.1; RFC 8859 §4.7",
     summary: "A payload type means one codec configuration throughout a group",
-    requirement: "Bundled sections are one RTP session, so a payload type that several of them list has the \
-                  same media type, encoding, clock rate, channels and format parameters in each. Case, the \
-                  order of parameters and defaults that are spelt out do not count. Parameters that are not \
-                  known to change the format only warn. An answer is not blamed for a clash that it took \
-                  over from the offer.",
+    requirement: "Bundled sections are one RTP session, so a payload type that several of them \
+                  list has the same media type, encoding, clock rate, channels and format \
+                  parameters in each. Case, the order of parameters and defaults that are spelt \
+                  out do not count. Parameters that are not known to change the format only warn. \
+                  An answer is not blamed for a clash that it took over from the offer.",
     example: "a=group:BUNDLE a v\nmid a: a=rtpmap:96 opus/48000/2\nmid v: a=rtpmap:96 VP8/90000",
     fix: "Allocate payload types once for the whole group, not for each m-line.",
     checks: &[Check::BundleOfSeveral(check_payload_types)],
@@ -110,9 +115,11 @@ pub static PAYLOAD_TYPE: Rule = Rule {
 
 /// The payload types that several of the sections list.
 pub fn shared_payload_types<'a>(sections: impl Iterator<Item = Section<'a>>) -> PayloadTypes {
-    let (mut seen, mut shared) = (PayloadTypes::default(), PayloadTypes::default());
+    let mut seen = PayloadTypes::default();
+    let mut shared = PayloadTypes::default();
     for listed in sections.map(Section::payload_type_set) {
-        (seen, shared) = (seen.or(listed), shared.or(seen.and(listed)));
+        shared = shared.or(seen.and(listed));
+        seen = seen.or(listed);
     }
     shared
 }
@@ -205,13 +212,21 @@ fn check_payload_types(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
                 .map_or(used.section.line(), |line| line.line)
         };
         out.at(&PAYLOAD_TYPE, line(second)).and(line(first)).record(
-            if differs { Verdict::Fail } else { Verdict::Warn },
+            if differs {
+                Verdict::Fail
+            } else {
+                Verdict::Warn
+            },
             format_args!(
-                "In the {role}, payload type {number} is {} but {}. Within a BUNDLE group it must mean one \
-                 codec configuration{}.",
+                "In the {role}, payload type {number} is {} but {}. Within a BUNDLE group it must \
+                 mean one codec configuration{}.",
                 described(first, by_parameters),
                 described(second, by_parameters),
-                if differs { "" } else { ", and these parameters may change it" }
+                if differs {
+                    ""
+                } else {
+                    ", and these parameters may change it"
+                }
             ),
         );
     }

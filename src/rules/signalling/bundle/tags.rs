@@ -16,14 +16,14 @@ pub static TAGGED_SECTION: Rule = Rule {
     name: "bundle-tagged-section",
     reference: "RFC 9143 §7.2.1, §7.3, §7.5",
     summary: "The first tag of a BUNDLE group names the right section",
-    requirement: "The first tag names the section whose transport the group uses, so that section has a \
-                  port. It need not be the first m-line. An initial answer puts first the earliest offered \
-                  tag that it keeps and that was offered with a port, and if there is none it creates no \
-                  group. A subsequent answer keeps the offerer's choice, and can reject that section only \
-                  together with all the others.",
+    requirement: "The first tag names the section whose transport the group uses, so that section \
+                  has a port. It need not be the first m-line. An initial answer puts first the \
+                  earliest offered tag that it keeps and that was offered with a port, and if \
+                  there is none it creates no group. A subsequent answer keeps the offerer's \
+                  choice, and can reject that section only together with all the others.",
     example: "offer:  a=group:BUNDLE a v\nanswer: a=group:BUNDLE v a",
-    fix: "In an offer, list first a section that has a port. In an answer, keep the order of the offered \
-          tags.",
+    fix: "In an offer, list first a section that has a port. In an answer, keep the order of the \
+          offered tags.",
     checks: &[
         Check::OfferedBundle(check_offered),
         Check::AnsweredBundle(check_answered),
@@ -32,7 +32,8 @@ pub static TAGGED_SECTION: Rule = Rule {
 };
 
 fn check_offered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
-    let (current, group) = (bundle.current, bundle.group);
+    let current = bundle.current;
+    let group = bundle.group;
     let Some(first) = current.sdp.members(group).next() else {
         return;
     };
@@ -46,18 +47,24 @@ fn check_offered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     } else if first.has_bundle_only() {
         out.at(&TAGGED_SECTION, group.line)
             .and(first.line())
-            .citing(if is_subsequent { "RFC 9143 §7.5" } else { "RFC 9143 §7.2.1" })
+            .citing(if is_subsequent {
+                "RFC 9143 §7.5"
+            } else {
+                "RFC 9143 §7.2.1"
+            })
             .fail(format_args!(
-                "The offer lists {name} first, but that section is bundle-only and has no port. The first \
-                 tag must name the transport of the group."
+                "The offer lists {name} first, but that section is bundle-only and has no port. \
+                 The first tag must name the transport of the group."
             ));
     } else if is_subsequent {
-        return out.at(&TAGGED_SECTION, group.line).and(first.line()).citing("RFC 9143 §7.5").fail(
-            format_args!(
-                "The offer disables {name} with port 0, but still lists it first. Another member must \
-                 become the tagged section."
-            ),
-        );
+        return out
+            .at(&TAGGED_SECTION, group.line)
+            .and(first.line())
+            .citing("RFC 9143 §7.5")
+            .fail(format_args!(
+                "The offer disables {name} with port 0, but still lists it first. Another member \
+                 must become the tagged section."
+            ));
     }
     if is_subsequent {
         report_dead_members(current, group, Verdict::Fail, "RFC 9143 §7.5.3", out);
@@ -73,7 +80,8 @@ fn check_offered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
 }
 
 fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
-    let (current, group) = (bundle.current, bundle.group);
+    let current = bundle.current;
+    let group = bundle.group;
     report_dead_members(
         current,
         group,
@@ -109,7 +117,8 @@ fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     if mirrors_offer || (is_imposed && !is_kept(&suggested) && out.has_broken(&MEMBER_KEPT)) {
         return;
     }
-    let (name, wanted) = (named(first), named(suggested));
+    let name = named(first);
+    let wanted = named(suggested);
     let fault = out
         .at(&TAGGED_SECTION, group.line)
         .and_offered(offered.line);
@@ -120,36 +129,39 @@ fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
                 fault.citing("RFC 9143 §7.3.3").record(
                     verdict,
                     format_args!(
-                        "The answer rejects {wanted}, which the subsequent offer tagged, and keeps other \
-                         members. It can only be rejected with all of them.{doubt}"
+                        "The answer rejects {wanted}, which the subsequent offer tagged, and \
+                         keeps other members. It can only be rejected with all of them.{doubt}"
                     ),
                 );
             } else {
                 fault.citing("RFC 9143 §7.3").record(
                     verdict,
                     format_args!(
-                        "The subsequent offer tags {wanted}, but the answer lists {name} first. The \
-                         answerer must not change the tagged section.{doubt}"
+                        "The subsequent offer tags {wanted}, but the answer lists {name} first. \
+                         The answerer must not change the tagged section.{doubt}"
                     ),
                 );
             }
         }
         None => fault.citing("RFC 9143 §7.3.1").fail(
-            "The answer bundles only sections that were offered with port 0. With no offered port to use, \
-             it must create no group.",
+            "The answer bundles only sections that were offered with port 0. With no offered port \
+             to use, it must create no group.",
         ),
         Some(eligible) if eligible.index != first.index => {
             fault.citing("RFC 9143 §7.3.1").fail(format_args!(
-                "The answer lists {name} first. It must list {}, the earliest offered tag that it keeps and \
-                 that has a port.",
+                "The answer lists {name} first. It must list {}, the earliest offered tag that it \
+                 keeps and that has a port.",
                 named(eligible)
             ))
         }
         Some(_) if first.port() == 0 => fault.citing("RFC 9143 §7.3").fail(format_args!(
-            "The answer lists {name} first, but gives it port 0. The tagged section must carry the address \
-             of the group."
+            "The answer lists {name} first, but gives it port 0. The tagged section must carry \
+             the address of the group."
         )),
-        Some(_) => out.pass(&TAGGED_SECTION, format_args!("The answer tags {name}, as the offer calls for.")),
+        Some(_) => out.pass(
+            &TAGGED_SECTION,
+            format_args!("The answer tags {name}, as the offer calls for."),
+        ),
     }
 }
 
@@ -157,8 +169,9 @@ pub static TAG_LENGTH: Rule = Rule {
     name: "bundle-tag-length",
     reference: "RFC 9143 §17",
     summary: "The mid of a bundled section is three bytes at most",
-    requirement: "The mid travels in an RTP header extension, so it should be no longer than three bytes. \
-                  Only the offerer that chose it is judged, and a longer one only warns.",
+    requirement: "The mid travels in an RTP header extension, so it should be no longer than \
+                  three bytes. Only the offerer that chose it is judged, and a longer one only \
+                  warns.",
     example: "a=group:BUNDLE audio video",
     fix: "Number the sections: 0, 1, 2.",
     checks: &[Check::OfferedBundle(check_lengths)],
@@ -182,16 +195,22 @@ fn check_lengths(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     if chosen.peek().is_none() {
         return;
     }
-    match chosen.find_map(|member| Some((member, member.mid().filter(|mid| mid.len() > MAX_TAG_BYTES)?))) {
+    match chosen.find_map(|member| {
+        Some((
+            member,
+            member.mid().filter(|mid| mid.len() > MAX_TAG_BYTES)?,
+        ))
+    }) {
         Some((member, mid)) => out.at(&TAG_LENGTH, mid_line(member)).warn(format_args!(
-            "The offer uses the mid {}, of {} bytes. It should be {MAX_TAG_BYTES} at most, to keep the RTP \
-             header extension short.",
+            "The offer uses the mid {}, of {} bytes. It should be {MAX_TAG_BYTES} at most, to \
+             keep the RTP header extension short.",
             quoted(mid),
             mid.len()
         )),
-        None => {
-            out.pass(&TAG_LENGTH, format_args!("No mid of the group is longer than {MAX_TAG_BYTES} bytes."))
-        }
+        None => out.pass(
+            &TAG_LENGTH,
+            format_args!("No mid of the group is longer than {MAX_TAG_BYTES} bytes."),
+        ),
     }
 }
 
@@ -199,9 +218,9 @@ pub static ONLY_USAGE: Rule = Rule {
     name: "bundle-only-usage",
     reference: "RFC 9143 §6",
     summary: "A section with a=bundle-only has port 0 and is in a BUNDLE group",
-    requirement: "`a=bundle-only` has a meaning only on a bundled section with port 0. Elsewhere its effect \
-                  is unspecified, or it is discarded, so this rule only warns. Its use in answers and \
-                  subsequent offers, as RFC 8843 prescribes, is accepted.",
+    requirement: "`a=bundle-only` has a meaning only on a bundled section with port 0. Elsewhere \
+                  its effect is unspecified, or it is discarded, so this rule only warns. Its use \
+                  in answers and subsequent offers, as RFC 8843 prescribes, is accepted.",
     example: "a=group:BUNDLE a v\nm=video 5002 RTP/AVPF 96\na=mid:v\na=bundle-only",
     fix: "Set the port to 0 and list the mid in the group, or drop the attribute.",
     checks: &[Check::Sdp(check_only_usage)],
@@ -209,7 +228,8 @@ pub static ONLY_USAGE: Rule = Rule {
 };
 
 fn check_only_usage(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
-    let (role, mut applies) = (current.role(), false);
+    let role = current.role();
+    let mut applies = false;
     for section in current.sdp.sections() {
         let Some(attribute) = section.first(Key::BundleOnly) else {
             continue;
@@ -224,15 +244,21 @@ fn check_only_usage(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
             out.excuse(&ONLY_USAGE);
             report_left_behind(current, section, attribute.line, out);
         } else if section.bundle().is_none() {
-            out.at(&ONLY_USAGE, attribute.line).unless_mirrored().warn(format_args!(
-                "The {role} has a=bundle-only in {name}, which no BUNDLE group lists. A receiver discards \
-                 it."
-            ));
+            out.at(&ONLY_USAGE, attribute.line)
+                .unless_mirrored()
+                .warn(format_args!(
+                    "The {role} has a=bundle-only in {name}, which no BUNDLE group lists. A \
+                     receiver discards it."
+                ));
         } else if section.port() != 0 {
-            out.at(&ONLY_USAGE, attribute.line).and(section.line()).unless_mirrored().warn(format_args!(
-                "The {role} has a=bundle-only in {name} with port {}. It is defined only with port 0.",
-                section.port()
-            ));
+            out.at(&ONLY_USAGE, attribute.line)
+                .and(section.line())
+                .unless_mirrored()
+                .warn(format_args!(
+                    "The {role} has a=bundle-only in {name} with port {}. It is defined only with \
+                     port 0.",
+                    section.port()
+                ));
         }
     }
     if applies {
@@ -263,12 +289,20 @@ fn report_left_behind(
             .groups()
             .iter()
             .any(|group| group.semantics == Semantics::Bundle);
-    out.at(&PORT_ZERO, line).and(section.line()).citing(reference).record(
-        if knows_bundle { Verdict::Fail } else { Verdict::Warn },
-        format_args!(
-            "The {} {verb} {}, which is in no BUNDLE group and has port 0, but keeps its a=bundle-only.",
-            current.role(),
-            named(section)
-        ),
-    );
+    out.at(&PORT_ZERO, line)
+        .and(section.line())
+        .citing(reference)
+        .record(
+            if knows_bundle {
+                Verdict::Fail
+            } else {
+                Verdict::Warn
+            },
+            format_args!(
+                "The {} {verb} {}, which is in no BUNDLE group and has port 0, but keeps its \
+                 a=bundle-only.",
+                current.role(),
+                named(section)
+            ),
+        );
 }

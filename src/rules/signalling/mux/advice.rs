@@ -15,12 +15,12 @@ pub static CAUTION: Rule = Rule {
     reference: "RFC 8859 §4.2",
     summary: "A group has nothing that is risky to multiplex",
     requirement: "Some items may misbehave when their section shares a transport, among them QoS \
-                  preconditions, the ATM and RTSP attributes, `k=` and ANAT groups. They draw a warning. \
-                  `a=sctp-port`, `a=max-message-size` and `ulpfec` are in that category too, but WebRTC \
-                  endpoints bundle them every day, so a passing row names them.",
+                  preconditions, the ATM and RTSP attributes, `k=` and ANAT groups. They draw a \
+                  warning. `a=sctp-port`, `a=max-message-size` and `ulpfec` are in that category \
+                  too, but WebRTC endpoints bundle them every day, so a passing row names them.",
     example: "a=group:BUNDLE a v\nmid a: a=des:qos mandatory e2e sendrecv",
-    fix: "Leave the section out of the group, or make sure that both ends agree on what the item means for \
-          it.",
+    fix: "Leave the section out of the group, or make sure that both ends agree on what the item \
+          means for it.",
     checks: &[Check::BundleOfSeveral(check)],
     ..SIGNALLING
 };
@@ -29,9 +29,9 @@ pub static TBD: Rule = Rule {
     name: "mux-tbd",
     reference: "RFC 8859 §4.9",
     summary: "A group has nothing whose multiplexing has not been analysed",
-    requirement: "Sections with items of the TBD category, such as those of T.38, MSRP and BFCP, should not \
-                  be bundled. An unregistered attribute has no category, and is not judged. A later \
-                  specification may define the use, so this rule only warns.",
+    requirement: "Sections with items of the TBD category, such as those of T.38, MSRP and BFCP, \
+                  should not be bundled. An unregistered attribute has no category, and is not \
+                  judged. A later specification may define the use, so this rule only warns.",
     example: "a=group:BUNDLE a f\nmid f: a=floorctrl:c-only",
     fix: "Leave the section out of the group.",
     checks: &[Check::With(&CAUTION)],
@@ -42,9 +42,10 @@ pub static SPECIAL: Rule = Rule {
     name: "mux-special",
     reference: "RFC 8859 §4.8",
     summary: "Names the text that governs each SPECIAL item of a group",
-    requirement: "How an item of the SPECIAL category is multiplexed is up to the text that defines it. \
-                  `a=extmap` and `a=pcfg` have rules of their own. For any other, such as `b=TIAS` or \
-                  `a=rid`, the row is `inconclusive` and names the text to consult.",
+    requirement: "How an item of the SPECIAL category is multiplexed is up to the text that \
+                  defines it. `a=extmap` and `a=pcfg` have rules of their own. For any other, \
+                  such as `b=TIAS` or `a=rid`, the row is `inconclusive` and names the text to \
+                  consult.",
     example: "a=group:BUNDLE a v\nmid v: b=TIAS:512000",
     fix: "Check the use by hand against the text that the row names.",
     checks: &[Check::BundleOfSeveral(check_special)],
@@ -104,7 +105,8 @@ fn report(
 
 fn check(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     let items = &bundle.items;
-    let (sdp, role) = (bundle.current.sdp, bundle.role());
+    let sdp = bundle.current.sdp;
+    let role = bundle.role();
     for item in items
         .iter()
         .filter(|item| !CUSTOMARY.contains(&item.line.name))
@@ -164,9 +166,11 @@ fn check(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     out.pass(
         &CAUTION,
         lazy(|f| {
-            let has_ulpfec = bundle
-                .rtp_members()
-                .any(|member| member.codecs().any(|(_, codec)| codec.name.eq_ignore_ascii_case("ulpfec")));
+            let has_ulpfec = bundle.rtp_members().any(|member| {
+                member
+                    .codecs()
+                    .any(|(_, codec)| codec.name.eq_ignore_ascii_case("ulpfec"))
+            });
             let found = CUSTOMARY
                 .into_iter()
                 .filter(|name| items.iter().any(|item| item.line.name == *name))
@@ -174,11 +178,14 @@ fn check(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             match found.clone().next() {
                 Some(_) => write!(
                     f,
-                    "The only CAUTION items in the {role} are ones that WebRTC endpoints bundle by custom: \
-                     {}.",
+                    "The only CAUTION items in the {role} are ones that WebRTC endpoints bundle \
+                     by custom: {}.",
                     listed(found)
                 ),
-                None => write!(f, "No member has an item of the CAUTION category in the {role}."),
+                None => write!(
+                    f,
+                    "No member has an item of the CAUTION category in the {role}."
+                ),
             }
         }),
     );
@@ -253,10 +260,12 @@ fn check_special(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             )
         })
     });
-    out.at(&SPECIAL, *line).unless_mirrored().inconclusive(format_args!(
-            "The {} bundles items whose multiplexing only their own specifications define. Consult {}.",
+    out.at(&SPECIAL, *line)
+        .unless_mirrored()
+        .inconclusive(format_args!(
+            "The {} bundles items whose multiplexing only their own specifications define. \
+             Consult {}.",
             bundle.role(),
             listed(texts)
-        ),
-    );
+        ));
 }

@@ -6,6 +6,7 @@ use std::fmt::Display;
 use super::{advice, per_payload_type, shared};
 use crate::base::ExchangeIndex;
 use crate::rules::findings::Findings;
+use crate::rules::limits::{CONFIGURATIONS, EXPANDED_BYTES};
 use crate::rules::signalling::SIGNALLING;
 use crate::rules::signalling::bundle::{Bundle, Stage, extensions, rtp};
 use crate::rules::signalling::context::{Before, SdpInContext};
@@ -21,9 +22,9 @@ pub static POTENTIAL_CONFIGURATION: Rule = Rule {
     name: "mux-potential-configuration",
     reference: "RFC 8859 §14.2.1",
     summary: "Members that offer potential configurations have a number in common",
-    requirement: "So that an answerer can pick configurations that fit together, the members that have \
-                  `a=pcfg` all have one configuration number in common. Members without it, and further \
-                  numbers of their own, are fine.",
+    requirement: "So that an answerer can pick configurations that fit together, the members that \
+                  have `a=pcfg` all have one configuration number in common. Members without it, \
+                  and further numbers of their own, are fine.",
     example: "a=group:BUNDLE a v\nmid a: a=pcfg:1 t=1\nmid v: a=pcfg:2 t=1",
     fix: "Give configurations that belong together the same number in every member.",
     checks: &[Check::With(&INHERIT)],
@@ -34,14 +35,14 @@ pub static INHERIT: Rule = Rule {
     name: "mux-inherit",
     reference: "RFC 8859 §4.6, §14",
     summary: "Capabilities, once unwrapped, still make a valid bundle",
-    requirement: "An attribute inside `a=acap`, `a=tcap`, `a=bcap`, `a=mscap` or `a=cpar` has the category \
-                  that it would have outside. Each configuration number that the members share is written \
-                  out, with `a=rmcap` and `a=mfcap`, and the result is checked like any bundle. So are the \
-                  `a=cpar` declarations. Of alternatives within a configuration only the first is tried, \
-                  and a breach only warns.",
+    requirement: "An attribute inside `a=acap`, `a=tcap`, `a=bcap`, `a=mscap` or `a=cpar` has the \
+                  category that it would have outside. Each configuration number that the members \
+                  share is written out, with `a=rmcap` and `a=mfcap`, and the result is checked \
+                  like any bundle. So are the `a=cpar` declarations. Of alternatives within a \
+                  configuration only the first is tried, and a breach only warns.",
     example: "a=tcap:1 RTP/SAVPF RTP/SAVP\nmid a: a=pcfg:1 t=1\nmid v: a=pcfg:1 t=2",
-    fix: "Make each shared configuration number choose the same protocol and the same shared attributes in \
-          every member.",
+    fix: "Make each shared configuration number choose the same protocol and the same shared \
+          attributes in every member.",
     checks: &[Check::BundleOfSeveral(check)],
     ..SIGNALLING
 };
@@ -55,10 +56,6 @@ static COMPARING_RULES: &[&Rule] = &[
     &shared::IDENTICAL,
     &advice::CAUTION,
 ];
-
-const MAX_CONFIGURATIONS: usize = 8;
-/// The size of the SDP times the number of its groups, each of which may have to be written out.
-const MAX_EXPANDED_BYTES: usize = 1 << 18;
 
 fn check(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     let items = &bundle.items;
@@ -77,9 +74,10 @@ fn check(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     else {
         return;
     };
-    let (sdp, role) = (bundle.current.sdp, bundle.role());
-    if common.len() > MAX_CONFIGURATIONS
-        || sdp.text().len() * sdp.groups().len() > MAX_EXPANDED_BYTES
+    let sdp = bundle.current.sdp;
+    let role = bundle.role();
+    if common.len() > CONFIGURATIONS.max
+        || sdp.text().len() * sdp.groups().len() > EXPANDED_BYTES.max
         || has_overlong_capability_list(sdp)
     {
         return out.at(&INHERIT, line).inconclusive(format_args!(
@@ -92,8 +90,8 @@ fn check(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         match with_configuration(&bundle.members, number) {
             Some(expanded) => check_expansion(bundle, &expanded, &known, (line, &when), out),
             None => out.at(&INHERIT, line).warn(format_args!(
-                "Configuration {number} of the offer cannot be written out: it names a capability or a \
-                 payload type that is not defined."
+                "Configuration {number} of the offer cannot be written out: it names a capability \
+                 or a payload type that is not defined."
             )),
         }
     }
@@ -116,7 +114,8 @@ fn check(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     );
 }
 
-/// The numbers that all members with potential configurations have, each with a line that defines it.
+/// The numbers that all members with potential configurations have, each with a line that defines
+/// it.
 fn check_common_numbers(bundle: &Bundle<'_>, out: &mut Recorder<'_>) -> Vec<(u32, u32)> {
     let offering = bundle
         .members
@@ -141,7 +140,9 @@ fn check_common_numbers(bundle: &Bundle<'_>, out: &mut Recorder<'_>) -> Vec<(u32
         .iter()
         .filter(|(_, (_, members))| members.count() as usize == count);
     let common: Vec<_> = shared.map(|(number, (line, _))| (*number, *line)).collect();
-    if let Some(last) = offering.clone().next_back().filter(|_| count > 1) {
+    if count > 1
+        && let Some(last) = offering.clone().next_back()
+    {
         let line = |member: Section<'_>| {
             member
                 .first(Key::PotentialConfiguration)
@@ -152,11 +153,14 @@ fn check_common_numbers(bundle: &Bundle<'_>, out: &mut Recorder<'_>) -> Vec<(u32
                 &POTENTIAL_CONFIGURATION,
                 format_args!("Every member that has a=pcfg offers configuration {number}."),
             ),
-            None => out.at(&POTENTIAL_CONFIGURATION, line(last)).and(line(first)).fail(format_args!(
-                "The offer has potential configurations in {}, but no number is in all of them. They must \
-                 have one in common.",
-                listed(offering.map(named))
-            )),
+            None => out
+                .at(&POTENTIAL_CONFIGURATION, line(last))
+                .and(line(first))
+                .fail(format_args!(
+                    "The offer has potential configurations in {}, but no number is in all of \
+                     them. They must have one in common.",
+                    listed(offering.map(named))
+                )),
         }
     }
     common
@@ -210,14 +214,16 @@ fn check_expansion(
         ));
     } else if let Some((name, having, lacking)) = one_sided_attribute(bundle, expanded) {
         out.at(&INHERIT, line).unless_mirrored().warn(format_args!(
-            "{when}, {} gets a={name} and {} does not. An IDENTICAL attribute must hold for all members.",
+            "{when}, {} gets a={name} and {} does not. An IDENTICAL attribute must hold for all \
+             members.",
             named(having),
             named(lacking)
         ));
     }
 }
 
-/// An IDENTICAL attribute that the capabilities add to one RTP member, and that another stays without.
+/// An IDENTICAL attribute that the capabilities add to one RTP member, and that another stays
+/// without.
 fn one_sided_attribute<'a, 'b: 'a>(
     bundle: &Bundle<'b>,
     expanded: &'a Description,

@@ -23,10 +23,12 @@ pub fn of_identical(name: &str, value: &str) -> String {
 
 /// Lower case, with numbers and addresses in their usual form.
 fn of_word(word: &str) -> String {
+    /// A longer number may not survive an `f64`.
+    const EXACT_DIGITS: usize = 15;
     match (word.parse::<IpAddr>(), word.parse::<f64>()) {
         (Ok(address), _) => address.to_string(),
         (_, Ok(number))
-            if word.len() < 16
+            if word.len() <= EXACT_DIGITS
                 && word
                     .bytes()
                     .all(|byte| byte.is_ascii_digit() || byte == b'.') =>
@@ -69,8 +71,8 @@ pub fn by_direction(key: Key, value: &str) -> Vec<(&'static str, String)> {
     vec![(stated.unwrap_or_default(), of_words(value))]
 }
 
-/// The sets of image sizes that an `a=imageattr` value gives for `send` or `recv`. `None` if it gives
-/// none, or allows any.
+/// The sets of image sizes that an `a=imageattr` value gives for `send` or `recv`. `None` if it
+/// gives none, or allows any.
 fn of_image_sizes(value: &str, direction: &str) -> Option<String> {
     let value = value.to_ascii_lowercase();
     let (_, rest) = value.split_once(direction)?;

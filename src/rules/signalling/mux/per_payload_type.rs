@@ -1,4 +1,5 @@
-//! The IDENTICAL-PER-PT category, apart from `a=rtpmap` and `a=fmtp`, which define the codec itself.
+//! The IDENTICAL-PER-PT category, apart from `a=rtpmap` and `a=fmtp`, which define the codec
+//! itself.
 
 use std::collections::BTreeMap;
 
@@ -6,6 +7,7 @@ use smallvec::SmallVec;
 
 use super::meaning;
 use crate::base::{Map, PayloadType};
+use crate::rules::limits::FEEDBACK_VALUES;
 use crate::rules::signalling::SIGNALLING;
 use crate::rules::signalling::bundle::rtp::{clashing_payload_types, shared_payload_types};
 use crate::rules::signalling::bundle::{Bundle, Item};
@@ -18,21 +20,19 @@ pub static IDENTICAL_PER_PT: Rule = Rule {
     name: "mux-identical-per-pt",
     reference: "RFC 8859 §4.7",
     summary: "Members that share a payload type describe it alike",
-    requirement: "Members that list the same payload type give it the same `a=ptime`, `a=maxptime`, \
-                  `a=framerate` and `a=rtcp-fb`. Values are compared by meaning: `20` equals `20.0`, order \
-                  does not count, and `*` stands for every type of its section. It only warns if just one \
-                  of them states a time or a rate, if the feedback that differs is unregistered, or if the \
-                  difference is in `a=imageattr`, `a=depend`, `a=rmcap`, `a=mfcap` or a 3GPP attribute. \
-                  Members with no type in common are free.",
+    requirement: "Members that list the same payload type give it the same `a=ptime`, \
+                  `a=maxptime`, `a=framerate` and `a=rtcp-fb`. Values are compared by meaning: \
+                  `20` equals `20.0`, order does not count, and `*` stands for every type of its \
+                  section. It only warns if just one of them states a time or a rate, if the \
+                  feedback that differs is unregistered, or if the difference is in \
+                  `a=imageattr`, `a=depend`, `a=rmcap`, `a=mfcap` or a 3GPP attribute. Members \
+                  with no type in common are free.",
     example: "mid v: m=video 5000 RTP/AVPF 96, a=framerate:30\nmid w: m=video 5002 RTP/AVPF 96, \
               a=framerate:15",
     fix: "Use the same values, or give each configuration a payload type of its own.",
     checks: &[Check::BundleOfSeveral(check)],
     ..SIGNALLING
 };
-
-/// Different `a=rtcp-fb` values in one group.
-const MAX_FEEDBACK_VALUES: usize = 64;
 
 /// These name no payload type, and so hold for all those of their section.
 const RATES: [Key; 3] = [Key::PacketTime, Key::MaxPacketTime, Key::FrameRate];
@@ -50,7 +50,9 @@ fn check(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             shared,
             out,
         };
-        RATES.into_iter().for_each(|key| comparison.of_rate(key));
+        for key in RATES {
+            comparison.of_rate(key);
+        }
         comparison.of_feedback();
         comparison.of_others(items);
     } else if !has_capabilities {
@@ -111,6 +113,7 @@ impl<'a> Comparison<'a, '_, '_> {
     }
 
     fn of_rate(&mut self, key: Key) {
+        const LONGEST_RATE: usize = 31;
         const REFERENCE: &str = "RFC 8859 §4.7, §5.1";
         if !self.bundle.rtp_members().any(|member| member.has(key)) {
             return;
@@ -118,7 +121,7 @@ impl<'a> Comparison<'a, '_, '_> {
         let rate_of = |member: Section<'_>| {
             let line = member
                 .first_effective(key)
-                .filter(|line| line.value.len() < 32)?;
+                .filter(|line| line.value.len() <= LONGEST_RATE)?;
             Some((
                 line.line,
                 line.value
@@ -185,8 +188,7 @@ impl<'a> Comparison<'a, '_, '_> {
             for (types, line) in member.feedback() {
                 let Some(index) = index_of(line.value, &mut values) else {
                     let detail = format_args!(
-                        "The group has over {MAX_FEEDBACK_VALUES} different a=rtcp-fb values, so they were \
-                         not compared."
+                        "The group has over {FEEDBACK_VALUES}, so they were not compared."
                     );
                     return self
                         .out
@@ -247,7 +249,8 @@ impl<'a> Comparison<'a, '_, '_> {
         }
     }
 
-    /// The other attributes whose values begin with payload types. A member's first line for a type counts.
+    /// The other attributes whose values begin with payload types. A member's first line for a type
+    /// counts.
     fn of_others(&mut self, items: &[Item<'_>]) {
         let mut lines = items
             .iter()
@@ -271,8 +274,9 @@ impl<'a> Comparison<'a, '_, '_> {
         {
             layers.insert((*position).into());
         }
-        let (mut meanings, mut described, mut first_of) =
-            (Map::default(), Map::default(), Map::default());
+        let mut meanings = Map::default();
+        let mut described = Map::default();
+        let mut first_of = Map::default();
         for item in
             lines.filter(|item| item.key != Key::Depend || !layers.contains(item.section.index))
         {
@@ -309,23 +313,22 @@ impl<'a> Comparison<'a, '_, '_> {
 
 /// Where this `a=rtcp-fb` value is among `values`. A new one is added, if there is room.
 fn index_of<'a>(text: &'a str, values: &mut Vec<Feedback<'a>>) -> Option<usize> {
-    values
-        .iter()
-        .position(|value| value.text == text)
-        .or_else(|| {
-            let meaning = meaning::of_feedback(text);
-            values
-                .iter()
-                .position(|value| value.meaning == meaning)
-                .or_else(|| {
-                    values.push(Feedback {
-                        meaning,
-                        text,
-                        types: PayloadTypes::default(),
-                    });
-                    (values.len() <= MAX_FEEDBACK_VALUES).then_some(values.len() - 1)
-                })
-        })
+    if let Some(known) = values.iter().position(|value| value.text == text) {
+        return Some(known);
+    }
+    let meaning = meaning::of_feedback(text);
+    if let Some(known) = values.iter().position(|value| value.meaning == meaning) {
+        return Some(known);
+    }
+    if !FEEDBACK_VALUES.admits(values.len()) {
+        return None;
+    }
+    values.push(Feedback {
+        meaning,
+        text,
+        types: PayloadTypes::default(),
+    });
+    Some(values.len() - 1)
 }
 
 /// Reads `96,97` or `*`.

@@ -15,11 +15,12 @@ pub static IDENTICAL: Rule = Rule {
     name: "mux-identical",
     reference: "RFC 8859 §4.3",
     summary: "An IDENTICAL attribute has one value throughout a group",
-    requirement: "Attributes such as `a=source-filter`, `a=multicast-rtcp` and `a=tls-id` have one value \
-                  for all bundled sections. Values are compared by meaning: for `a=key-mgmt` only the \
-                  protocol counts, and for `a=ccap` only the address type. A section that leaves the \
-                  attribute out takes that of the tagged section, and the sections of an initial offer may \
-                  differ. The tagged section decides in any case, so this rule only warns.",
+    requirement: "Attributes such as `a=source-filter`, `a=multicast-rtcp` and `a=tls-id` have \
+                  one value for all bundled sections. Values are compared by meaning: for \
+                  `a=key-mgmt` only the protocol counts, and for `a=ccap` only the address type. \
+                  A section that leaves the attribute out takes that of the tagged section, and \
+                  the sections of an initial offer may differ. The tagged section decides in any \
+                  case, so this rule only warns.",
     example: "answer: mid a: a=multicast-rtcp:42000\n        mid v: a=multicast-rtcp:42002",
     fix: "State the attribute once, in the tagged section.",
     checks: &[Check::BundleOfSeveral(check_identical)],
@@ -52,7 +53,8 @@ fn check_identical(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
 }
 
 fn compare_values(bundle: &Bundle<'_>, items: &[&Item<'_>], out: &mut Recorder<'_>) {
-    let (name, tagged) = (items[0].name(), bundle.tagged());
+    let name = items[0].name();
+    let tagged = bundle.tagged();
     let meanings = |lines: &mut dyn Iterator<Item = Attribute<'_>>| {
         let mut meanings: Vec<_> = lines
             .map(|line| meaning::of_identical(name, line.value))
@@ -61,11 +63,10 @@ fn compare_values(bundle: &Bundle<'_>, items: &[&Item<'_>], out: &mut Recorder<'
         meanings.dedup();
         meanings
     };
-    let inherited = bundle
-        .current
-        .sdp
-        .session_attribute(name)
-        .filter(|_| tagged.attribute(name).is_none());
+    let inherited = match tagged.attribute(name) {
+        Some(_) => None,
+        None => bundle.current.sdp.session_attribute(name),
+    };
     let (first, line) = inherited.map_or((items[0].section, items[0].line.line), |line| {
         (tagged, line.line)
     });
@@ -89,13 +90,16 @@ fn compare_values(bundle: &Bundle<'_>, items: &[&Item<'_>], out: &mut Recorder<'
     if let Some(own) =
         others.find(|own| meanings(&mut own.iter().map(|item| item.line)) != expected)
     {
-        out.at(&IDENTICAL, own[0].line.line).and(line).unless_mirrored().warn(format_args!(
-            "In the {}, a={name} has another value in {} than in {}. It must be the same for all bundled \
-             sections.",
-            bundle.role(),
-            named(own[0].section),
-            named(first)
-        ));
+        out.at(&IDENTICAL, own[0].line.line)
+            .and(line)
+            .unless_mirrored()
+            .warn(format_args!(
+                "In the {}, a={name} has another value in {} than in {}. It must be the same for \
+                 all bundled sections.",
+                bundle.role(),
+                named(own[0].section),
+                named(first)
+            ));
     }
 }
 
@@ -103,12 +107,13 @@ pub static TRANSPORT: Rule = Rule {
     name: "mux-transport",
     reference: "RFC 8859 §4.5",
     summary: "The tagged section has the TRANSPORT attributes that the group needs",
-    requirement: "For attributes such as `a=crypto`, `a=fingerprint` and the ICE credentials, the values of \
-                  the tagged section hold for the whole group, and those of other members are not used. The \
-                  row names the section that governs. Values may differ between members. It warns if keys \
-                  or credentials stand only in a section that is not tagged, where a receiver will not look \
-                  for them.",
-    example: "answer: a=group:BUNDLE a v\n        mid a: no a=crypto\n        mid v: a=crypto:1 ...",
+    requirement: "For attributes such as `a=crypto`, `a=fingerprint` and the ICE credentials, the \
+                  values of the tagged section hold for the whole group, and those of other \
+                  members are not used. The row names the section that governs. Values may differ \
+                  between members. It warns if keys or credentials stand only in a section that \
+                  is not tagged, where a receiver will not look for them.",
+    example: "answer: a=group:BUNDLE a v\n        mid a: no a=crypto\n        mid v: a=crypto:1 \
+              ...",
     fix: "Put the keys and credentials in the section that the group line names first.",
     checks: &[Check::BundleOfSeveral(check_transport)],
     ..SIGNALLING
@@ -122,7 +127,8 @@ fn check_transport(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     if !bundle.has_settled_form() || transport.clone().next().is_none() {
         return;
     }
-    let (role, tagged) = (bundle.role(), bundle.tagged());
+    let role = bundle.role();
+    let tagged = bundle.tagged();
     let is_needed = |key| {
         matches!(
             key,
@@ -133,13 +139,16 @@ fn check_transport(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         .clone()
         .find(|item| is_needed(item.key) && !tagged.has_effective(item.key))
     {
-        return out.at(&TRANSPORT, stray.line.line).and(tagged.line()).warn(format_args!(
-            "The {role} has a={} in {} but not in the tagged {}, whose transport attributes are the only \
-             ones used.",
-            stray.name(),
-            named(stray.section),
-            named(tagged)
-        ));
+        return out
+            .at(&TRANSPORT, stray.line.line)
+            .and(tagged.line())
+            .warn(format_args!(
+                "The {role} has a={} in {} but not in the tagged {}, whose transport attributes \
+                 are the only ones used.",
+                stray.name(),
+                named(stray.section),
+                named(tagged)
+            ));
     }
     let names = lazy(|f| {
         let mut names: Vec<_> = transport.clone().map(Item::name).collect();
@@ -165,10 +174,10 @@ pub static SUM: Rule = Rule {
     name: "mux-sum",
     reference: "RFC 8859 §4.4, §6.1, §6.2",
     summary: "The bandwidths of the members add up to a total that the session allows",
-    requirement: "The `b=AS`, `b=RS` and `b=RR` values of bundled sections add up, and the row gives the \
-                  totals. They may differ between members, and if a member has none there is no total. A \
-                  value at session level is already a total, so it warns if the members ask for more than \
-                  that.",
+    requirement: "The `b=AS`, `b=RS` and `b=RR` values of bundled sections add up, and the row \
+                  gives the totals. They may differ between members, and if a member has none \
+                  there is no total. A value at session level is already a total, so it warns if \
+                  the members ask for more than that.",
     example: "session: b=AS:128\nmid a:   b=AS:64\nmid v:   b=AS:256",
     fix: "Raise the session-level value to the sum, or lower those of the members.",
     checks: &[Check::BundleOfSeveral(check_sums)],
@@ -180,7 +189,8 @@ fn check_sums(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     if !items.iter().any(|item| item.category == Category::Sum) {
         return;
     }
-    let (sdp, role) = (bundle.current.sdp, bundle.role());
+    let sdp = bundle.current.sdp;
+    let role = bundle.role();
     let totals = [
         (
             "AS",
@@ -198,10 +208,11 @@ fn check_sums(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             let line = sdp
                 .session_lines(Key::Bandwidth)
                 .find(|line| line.name.eq_ignore_ascii_case(kind));
-            out.at(&SUM, line.map_or(bundle.group.line, |line| line.line)).warn(format_args!(
-                "In the {role}, the b={kind} values of the members add up to {total} {unit}, but the whole \
-                 session has {limit}."
-            ));
+            out.at(&SUM, line.map_or(bundle.group.line, |line| line.line))
+                .warn(format_args!(
+                    "In the {role}, the b={kind} values of the members add up to {total} {unit}, \
+                     but the whole session has {limit}."
+                ));
         }
     }
     if totals.clone().next().is_some() {

@@ -28,14 +28,16 @@ cases! {
         "pass group-echoed",
     ];
     a_multicast_conference_with_an_ungrouped_translation: [
-        "group:LS 1 2 | pcmu 1 5000 | c=IN IP4 233.252.0.7/64 | video 2 5002 | c=IN IP4 233.252.0.7/64 \
-         | pcmu 3 5004 | i=French",
+        "group:LS 1 2 | pcmu 1 5000 | c=IN IP4 233.252.0.7/64 | video 2 5002 | c=IN IP4 \
+         233.252.0.7/64 | pcmu 3 5004 | i=French",
     ] => ["pass mid-required"];
 
     a_repeated_mid_fails_once_though_the_answer_mirrors_it: [
         "group:LS 0 | pcmu 0 5000 | video 0 5002", "group:LS 0 | pcmu 0 6000 | video 0 6002"
     ] => ["fail mid-unique alice"];
-    an_answer_that_repeats_one_mid_fails_once: [LS, "pcmu 1 6000 | video 1 6002"] => ["fail mid-unique bob"];
+    an_answer_that_repeats_one_mid_fails_once: [
+        LS, "pcmu 1 6000 | video 1 6002",
+    ] => ["fail mid-unique bob"];
     mids_are_opaque: ["group:LS 1 01 | pcmu 1 5000 | video 01 5002"] => ["pass mid-unique"];
 
     a_mid_is_one_token: ["m=audio 5000 RTP/AVP 0 | mid:main audio"] => ["fail group-syntax alice"];
@@ -44,7 +46,9 @@ cases! {
     a_group_inside_a_section_fails: ["pcmu 1 5000 | group:LS 1"] => ["fail group-syntax alice"];
     a_mid_at_session_level_fails: ["mid:0 | pcmu 1 5000"] => ["fail group-syntax alice"];
     a_group_needs_a_semantics: ["group: | pcmu 1 5000"] => ["fail group-syntax alice"];
-    stray_space_only_warns: ["group:LS  1 2 | pcmu 1 5000 | video 2 5002"] => ["warn group-syntax alice"];
+    stray_space_only_warns: [
+        "group:LS  1 2 | pcmu 1 5000 | video 2 5002",
+    ] => ["warn group-syntax alice"];
     space_after_a_mid_only_warns: ["group:LS 1 | m=audio 5000 RTP/AVP 0 | mid:1 "]
         => ["warn group-syntax alice"];
     a_tag_listed_twice_only_warns: ["group:LS 1 2 1 | pcmu 1 5000 | video 2 5002"]
@@ -74,19 +78,22 @@ cases! {
         => ["warn group-tag-known alice", "warn group-tag-known bob"];
 
     a_mid_may_be_in_two_groups: [TWO_LS] => ["pass group-tag-known"];
-    but_not_under_rfc_3388: [TWO_LS] with rfc3388 => ["fail mid-one-group alice"];
+    a_mid_in_two_groups_fails_under_rfc_3388: [TWO_LS] with rfc3388 => ["fail mid-one-group alice"];
     rfc_3388_allows_groups_of_different_semantics: [
         "group:LS 1 2 | group:FID 1 2 | pcmu 1 5000 | pcmu 2 5002"
     ] with rfc3388 => ["pass mid-one-group"];
 
-    swapped_mids_fail_and_suspend_the_rest: [FID, "group:FID 1 2 3 | pcmu 2 6000 | pcmu 1 6000 | pcmu 3 0"]
-        => ["fail mid-preserved bob"];
+    swapped_mids_fail_and_suspend_the_rest: [
+        FID, "group:FID 1 2 3 | pcmu 2 6000 | pcmu 1 6000 | pcmu 3 0",
+    ] => ["fail mid-preserved bob"];
     an_answer_with_only_some_mids_fails: [LS, "pcmu 1 6000 | m=video 6002 RTP/AVPF 96"]
         => ["fail mid-preserved bob"];
-    a_peer_without_grouping_is_not_at_fault: [LS, "m=audio 6000 RTP/AVP 0 | m=video 6002 RTP/AVPF 96"]
-        => ["pass answer-media-count"];
-    an_answer_may_add_a_mid: ["pcmu 1 5000 | m=video 5002 RTP/AVPF 96", "pcmu 1 6000 | video 2 6002"]
-        => ["pass mid-preserved"];
+    a_peer_without_grouping_is_not_at_fault: [
+        LS, "m=audio 6000 RTP/AVP 0 | m=video 6002 RTP/AVPF 96",
+    ] => ["pass answer-media-count"];
+    an_answer_may_add_a_mid: [
+        "pcmu 1 5000 | m=video 5002 RTP/AVPF 96", "pcmu 1 6000 | video 2 6002",
+    ] => ["pass mid-preserved"];
     a_peer_may_refuse_the_offer_and_get_a_simpler_one: [
         FID, "", "m=audio 5000 RTP/AVP 0", "m=audio 6000 RTP/AVP 0"
     ] with refused(0) => ["pass answer-media-count"];
@@ -101,8 +108,9 @@ cases! {
 
     a_refused_member_leaves_the_group: [FID, "group:FID 1 3 | pcmu 1 6000 | pcmu 2 0 | pcmu 3 6004"]
         => ["pass group-port-zero bob", "pass group-answer-subset"];
-    a_refused_member_that_stays_fails: [FID, "group:FID 1 2 3 | pcmu 1 6000 | pcmu 2 0 | pcmu 3 6004"]
-        => ["fail group-port-zero bob"];
+    a_refused_member_that_stays_fails: [
+        FID, "group:FID 1 2 3 | pcmu 1 6000 | pcmu 2 0 | pcmu 3 6004",
+    ] => ["fail group-port-zero bob"];
     a_disabled_member_warns_in_an_offer_and_is_excused_in_its_answer: [
         "group:LS 1 2 | pcmu 1 5000 | video 2 0", "group:LS 1 2 | pcmu 1 6000 | video 2 0"
     ] => ["warn group-port-zero alice"];
@@ -111,28 +119,39 @@ cases! {
         "group:BUNDLE a v | group:LS a v | audio a 6000 | rtcp-mux | video v 0 | bundle-only"
     ] => ["pass group-port-zero bob"];
 
-    an_answer_cannot_invent_a_group: ["pcmu 1 5000 | video 2 5002", LS_ANSWER] => ["fail group-offered bob"];
-    nor_invent_mids_for_one: ["m=audio 5000 RTP/AVP 0 | m=video 5002 RTP/AVPF 96", LS_ANSWER]
-        => ["fail group-offered bob"];
-    nor_fill_an_empty_one: ["group:LS | pcmu 1 5000 | video 2 5002", LS_ANSWER]
+    an_answer_cannot_invent_a_group: [
+        "pcmu 1 5000 | video 2 5002", LS_ANSWER,
+    ] => ["fail group-offered bob"];
+    an_answer_cannot_invent_mids_for_a_group: [
+        "m=audio 5000 RTP/AVP 0 | m=video 5002 RTP/AVPF 96", LS_ANSWER,
+    ] => ["fail group-offered bob"];
+    an_answer_cannot_fill_an_empty_group: ["group:LS | pcmu 1 5000 | video 2 5002", LS_ANSWER]
         => ["fail group-offered bob", "warn group-capability bob"];
-    an_answer_cannot_add_a_member: ["group:FID 1 2 | pcmu 1 5000 | pcmu 2 5002 | pcmu 3 5004", FID_ANSWER]
-        => ["fail group-answer-subset bob"];
+    an_answer_cannot_add_a_member: [
+        "group:FID 1 2 | pcmu 1 5000 | pcmu 2 5002 | pcmu 3 5004", FID_ANSWER,
+    ] => ["fail group-answer-subset bob"];
     groups_and_tags_may_come_in_any_order: [
         TWO_LS, "group:LS 3 1 | group:LS 1 | pcmu 1 6000 | video 2 6002 | video 3 6004"
     ] => ["pass group-answer-subset"];
-    an_empty_subset_is_a_subset: [LS, "group:LS | pcmu 1 6000 | video 2 6002"] => ["pass group-echoed"];
+    an_empty_subset_is_a_subset: [
+        LS, "group:LS | pcmu 1 6000 | video 2 6002",
+    ] => ["pass group-echoed"];
     splitting_a_group_only_warns: [FID, &format!("group:FID 1 2 | group:FID 3 | {FID_IGNORED}")]
         => ["warn group-answer-subset bob"];
 
     leaving_out_a_group_declines_it: [FID, FID_IGNORED] => ["pass mid-preserved"];
-    unless_the_device_knows_the_semantics: [FID, FID_ANSWER, FID, FID_IGNORED] => ["warn group-echoed bob"];
-    a_webrtc_endpoint_may_drop_ls: [LS, LS_ANSWER, LS, "fingerprint:sha-256 0A | pcmu 1 6000 | video 2 6002"]
-        => ["pass mid-preserved"];
+    leaving_out_a_group_of_a_known_semantics_warns: [
+        FID, FID_ANSWER, FID, FID_IGNORED,
+    ] => ["warn group-echoed bob"];
+    a_webrtc_endpoint_may_drop_ls: [
+        LS, LS_ANSWER, LS, "fingerprint:sha-256 0A | pcmu 1 6000 | video 2 6002",
+    ] => ["pass mid-preserved"];
 
     capabilities_need_no_mids_and_may_differ: [CAPABILITIES, "group:FID | m=audio 6000 RTP/AVP 0"]
         => ["pass group-capability"];
-    unanswered_capabilities_warn: [CAPABILITIES, "m=audio 6000 RTP/AVP 0"] => ["warn group-capability bob"];
+    unanswered_capabilities_warn: [
+        CAPABILITIES, "m=audio 6000 RTP/AVP 0",
+    ] => ["warn group-capability bob"];
 }
 
 /// The mids, the status and the members in each term, of each group.

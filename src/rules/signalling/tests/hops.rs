@@ -21,8 +21,12 @@ fn offer_was(received: &'static str) -> impl FnOnce(&mut TestDialog) {
 }
 
 cases! {
-    a_relay_that_keeps_the_grouping_passes: [LS, LS] with offer_was(LS) => ["pass group-rewritten relay"];
-    a_relay_that_strips_all_of_it_warns: [PLAIN, PLAIN] with offer_was(LS) => ["warn group-rewritten relay"];
+    a_relay_that_keeps_the_grouping_passes: [
+        LS, LS,
+    ] with offer_was(LS) => ["pass group-rewritten relay"];
+    a_relay_that_strips_all_of_it_warns: [
+        PLAIN, PLAIN,
+    ] with offer_was(LS) => ["warn group-rewritten relay"];
 }
 
 #[test]

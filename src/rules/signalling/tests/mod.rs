@@ -1,7 +1,7 @@
 //! Offers and answers in shorthand, and the results that they must get.
 
-/// Each case is `name: [offer, answer, ...] with change => [results]`. The results are all those that
-/// are not passes, as `verdict rule party`, and the passes that must be among the rest.
+/// Each case is `name: [offer, answer, ...] with change => [results]`. The results are all those
+/// that are not passes, as `verdict rule party`, and the passes that must be among the rest.
 macro_rules! cases {
     ($($name:ident: $texts:tt $(with $change:expr)? => $expected:tt;)*) => {
         pub const EXPECTED: &[&[&str]] = &[$(&$expected),*];
@@ -41,6 +41,13 @@ fn every_rule_has_a_case_that_holds_and_one_that_does_not() {
         .iter()
         .map(|result| result.split(' ').collect())
         .collect();
+    for words in &results {
+        assert!(
+            crate::rules::rule_named(words[1]).is_some(),
+            "there is no rule {}",
+            words[1]
+        );
+    }
     for rule in super::rules() {
         let has = |holds: bool| {
             results

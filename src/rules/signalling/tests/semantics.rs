@@ -26,9 +26,10 @@ cases! {
          | rtpmap:97 AMR/8000",
     ] => ["pass fid-distinct-address", "pass fid-same-information"];
     fid_with_a_transcoder_on_another_host: [
-        "group:FID 1 2 | pcmu 1 5000 | c=IN IP4 192.0.2.77 | recvonly | m=audio 5000 RTP/AVP 97 | mid:2 \
-         | rtpmap:97 AMR/8000",
-        "group:FID 1 2 | pcmu 1 6000 | sendonly | m=audio 6002 RTP/AVP 97 | mid:2 | rtpmap:97 AMR/8000",
+        "group:FID 1 2 | pcmu 1 5000 | c=IN IP4 192.0.2.77 | recvonly | m=audio 5000 RTP/AVP 97 \
+         | mid:2 | rtpmap:97 AMR/8000",
+        "group:FID 1 2 | pcmu 1 6000 | sendonly | m=audio 6002 RTP/AVP 97 | mid:2 | rtpmap:97 \
+         AMR/8000",
     ] => ["pass fid-distinct-address", "pass answer-direction"];
     fid_with_a_codec_that_is_only_received: [
         "group:FID 1 2 | pcmu 1 5000 | m=audio 5002 RTP/AVP 8 | mid:2 | recvonly"
@@ -44,10 +45,10 @@ cases! {
     fid_on_one_address_fails_once: [
         "group:FID 1 2 | pcmu 1 5000 | pcmu 2 5000", "group:FID 1 2 | pcmu 1 6000 | pcmu 2 6000"
     ] => ["fail fid-distinct-address alice"];
-    an_answer_can_break_that_by_itself: [
+    an_answer_that_puts_fid_members_on_one_address_fails: [
         "group:FID 1 2 | pcmu 1 5000 | pcmu 2 5002", "group:FID 1 2 | pcmu 1 6000 | pcmu 2 6000"
     ] => ["fail fid-distinct-address bob"];
-    host_names_are_compared_too: [
+    fid_host_names_are_compared: [
         "group:FID 1 2 | pcmu 1 5000 | c=IN IP4 a.example | pcmu 2 5000 | c=IN IP4 a.example"
     ] => ["fail fid-distinct-address alice"];
     held_members_are_not_compared: [
@@ -59,17 +60,21 @@ cases! {
     ] => ["warn fid-distinct-address bob"];
     fid_is_not_for_different_media: ["group:FID 1 2 | pcmu 1 5000 | video 2 5002"]
         => ["warn fid-same-information alice"];
-    nor_for_layers: ["group:FID 1 2 | video 1 5000 | video 2 5002 | depend:96 lay 1:96"]
+    fid_is_not_for_layers: ["group:FID 1 2 | video 1 5000 | video 2 5002 | depend:96 lay 1:96"]
         => ["warn fid-same-information alice"];
 
     a_retransmission_line_is_grouped_with_its_original: [
         &format!("group:FID v r | pcmu a 5000 | video v 5002 | {RTX}")
     ] => ["pass rtx-grouped"];
-    it_needs_the_group_among_several_lines: [&format!("pcmu a 5000 | video v 5002 | {RTX}")]
-        => ["fail rtx-grouped alice"];
-    but_not_beside_just_one: [&format!("video v 5002 | {RTX}")] => ["pass rtx-grouped"];
-    it_repairs_one_original: [&format!("group:FID v w r | video v 5000 | video w 5002 | {RTX}")]
-        => ["fail rtx-grouped alice"];
+    a_retransmission_line_among_several_needs_a_group: [
+        &format!("pcmu a 5000 | video v 5002 | {RTX}"),
+    ] => ["fail rtx-grouped alice"];
+    a_retransmission_line_beside_one_original_needs_no_group: [
+        &format!("video v 5002 | {RTX}"),
+    ] => ["pass rtx-grouped"];
+    a_retransmission_line_repairs_one_original: [
+        &format!("group:FID v w r | video v 5000 | video w 5002 | {RTX}"),
+    ] => ["fail rtx-grouped alice"];
     an_answerer_without_fid_is_not_asked_for_the_group: [
         &format!("group:FID v r | pcmu a 5000 | video v 5002 | {RTX}"),
         &format!("pcmu a 6000 | video v 6002 | {RTX}"),
@@ -85,9 +90,12 @@ cases! {
     anat_with_one_family_fails: ["group:ANAT 1 2 | pcmu 1 5000 | pcmu 2 5002"]
         with requires_anat => ["fail anat-address-types alice"];
     anat_should_be_required: [ANAT] => ["warn anat-negotiation alice"];
-    an_anat_answer_should_keep_one_member: [ANAT, ANAT] with requires_anat => ["warn anat-negotiation bob"];
-    an_anat_answer_that_lists_the_zeroed_member_only_warns: [ANAT, "group:ANAT 1 2 | pcmu 1 0 | pcmu 2 6000"]
-        with requires_anat => ["warn group-port-zero bob"];
+    an_anat_answer_should_keep_one_member: [
+        ANAT, ANAT,
+    ] with requires_anat => ["warn anat-negotiation bob"];
+    an_anat_answer_that_lists_the_zeroed_member_only_warns: [
+        ANAT, "group:ANAT 1 2 | pcmu 1 0 | pcmu 2 6000",
+    ] with requires_anat => ["warn group-port-zero bob"];
 
     layers_may_depend_on_several_and_be_dropped: [
         &format!("{LAYERS} | depend:96 lay 1:96 2:96"),
@@ -95,25 +103,35 @@ cases! {
     ] => ["pass ddp-dependencies alice", "pass ddp-dependencies bob"];
     a_ddp_group_has_one_kind_of_dependency: [&format!("{LAYERS} | depend:96 mdc 1:96")]
         => ["fail ddp-dependencies alice"];
-    and_one_entry_for_a_format: [&format!("{LAYERS} | depend:96 lay 1:96; 96 lay 2:96")]
-        => ["fail ddp-dependencies alice"];
-    and_one_media_type: ["group:DDP 1 2 | video 1 5000 | pcmu 2 5002"] => ["fail ddp-dependencies alice"];
-    and_shares_no_member: [&format!("group:DDP 1 | {LAYERS}")] => ["fail ddp-dependencies alice"];
+    a_ddp_member_has_one_entry_for_a_format: [
+        &format!("{LAYERS} | depend:96 lay 1:96; 96 lay 2:96"),
+    ] => ["fail ddp-dependencies alice"];
+    a_ddp_group_has_one_media_type: [
+        "group:DDP 1 2 | video 1 5000 | pcmu 2 5002",
+    ] => ["fail ddp-dependencies alice"];
+    ddp_groups_share_no_member: [
+        &format!("group:DDP 1 | {LAYERS}"),
+    ] => ["fail ddp-dependencies alice"];
     a_dependency_outside_the_group_warns: [&format!("{LAYERS} | depend:96 lay 9:96")]
         => ["warn ddp-dependencies alice"];
 
     a_flow_may_be_in_many_fec_fr_groups: [
         &format!("group:FEC-FR v r | group:FEC-FR w r | video v 5000 | video w 5002 | {REPAIR}")
     ] => ["pass fec-group"];
-    but_in_one_fec_group: [&format!("group:FEC v r | group:FEC w r | video v 5000 | video w 5002 | {REPAIR}")]
-        => ["warn fec-group alice"];
+    a_flow_should_be_in_only_one_fec_group: [
+        &format!("group:FEC v r | group:FEC w r | video v 5000 | video w 5002 | {REPAIR}"),
+    ] => ["warn fec-group alice"];
     an_fec_group_needs_a_repair_flow: ["group:FEC-FR v w | video v 5000 | video w 5002"]
         => ["warn fec-group alice"];
 
     an_ignored_dup_group_is_withdrawn: [DUP, DUP_IGNORED, "video p 5000 | video s 0"]
         with lasting(60) => ["pass group-fallback"];
-    or_else_warns_in_a_long_call: [DUP, DUP_IGNORED] with lasting(60) => ["warn group-fallback alice"];
-    but_not_in_a_short_one: [DUP, DUP_IGNORED] with lasting(5) => ["pass mid-preserved"];
+    an_ignored_dup_group_that_stays_warns_in_a_long_call: [
+        DUP, DUP_IGNORED,
+    ] with lasting(60) => ["warn group-fallback alice"];
+    an_ignored_dup_group_needs_no_new_offer_in_a_short_call: [
+        DUP, DUP_IGNORED,
+    ] with lasting(5) => ["pass mid-preserved"];
     an_srf_group_may_have_one_member: ["group:SRF 1 | pcmu 1 5000", "group:SRF 1 | pcmu 1 6000"]
         => ["pass group-answer-subset"];
 }
