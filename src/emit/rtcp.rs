@@ -50,7 +50,10 @@ pub struct ReportBlock {
 impl ReportBlock {
     fn write(&self, body: &mut Vec<u8>) {
         const MOST_LOST: i32 = (1 << 23) - 1;
-        let mut loss = self.total_lost.clamp(-MOST_LOST - 1, MOST_LOST).to_be_bytes();
+        let mut loss = self
+            .total_lost
+            .clamp(-MOST_LOST - 1, MOST_LOST)
+            .to_be_bytes();
         loss[0] = self.fraction_lost;
         body.extend(self.source.0.to_be_bytes());
         body.extend(loss);

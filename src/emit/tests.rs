@@ -66,13 +66,18 @@ fn sdes_items_that_fill_a_word_are_still_terminated() {
         cname: Some("ab"),
         mid: None,
     };
-    assert_hex(description.to_bytes(), "81ca0003 00000001 01026162 00000000");
+    assert_hex(
+        description.to_bytes(),
+        "81ca0003 00000001 01026162 00000000",
+    );
 }
 
 #[test]
 fn an_ipv6_address_in_stun_is_masked_with_the_transaction() {
-    let message = stun::Message::new(stun::MessageType::BINDING_SUCCESS, [0x11; 12])
-        .xor_address(stun::Attribute::XOR_MAPPED_ADDRESS, "[::1]:1".parse().unwrap());
+    let message = stun::Message::new(stun::MessageType::BINDING_SUCCESS, [0x11; 12]).xor_address(
+        stun::Attribute::XOR_MAPPED_ADDRESS,
+        "[::1]:1".parse().unwrap(),
+    );
     assert_hex(
         message.to_bytes(),
         "01010018 2112a442 11111111 11111111 11111111 \
@@ -118,7 +123,10 @@ fn sdp_keeps_session_lines_before_its_sections() {
         .flag("recvonly");
     let description = sdp::Description::new(origin).section(video);
     assert_eq!(
-        description.group("LS", &["v"]).group("FID", &[]).to_string(),
+        description
+            .group("LS", &["v"])
+            .group("FID", &[])
+            .to_string(),
         "v=0\r\no=- 7 2 IN IP6 2001:db8::1\r\ns=-\r\nc=IN IP6 2001:db8::1\r\nt=0 0\r\n\
          a=group:LS v\r\na=group:FID\r\nm=video 5002 RTP/AVP 96\r\nc=IN IP4 192.0.2.1\r\n\
          a=mid:v\r\na=rtpmap:96 VP8/90000\r\na=extmap:1 urn:x\r\na=recvonly\r\n"
@@ -127,8 +135,16 @@ fn sdp_keeps_session_lines_before_its_sections() {
 
 #[test]
 fn sip_gets_its_true_length_unless_it_was_given_another() {
-    let message = sip::Message::request("INFO", "sip:b").cseq(2, "INFO").body("é");
+    let message = sip::Message::request("INFO", "sip:b")
+        .cseq(2, "INFO")
+        .body("é");
     let head = "INFO sip:b SIP/2.0\r\nCSeq: 2 INFO\r\n";
-    assert_eq!(message.to_bytes(), format!("{head}Content-Length: 2\r\n\r\né").as_bytes());
-    assert_eq!(message.header("l", 9).to_bytes(), format!("{head}l: 9\r\n\r\né").as_bytes());
+    assert_eq!(
+        message.to_bytes(),
+        format!("{head}Content-Length: 2\r\n\r\né").as_bytes()
+    );
+    assert_eq!(
+        message.header("l", 9).to_bytes(),
+        format!("{head}l: 9\r\n\r\né").as_bytes()
+    );
 }

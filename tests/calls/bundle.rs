@@ -2,21 +2,21 @@ use crate::support::*;
 
 const TRANSPORT: &str = "bundle-one-transport";
 
-fn both(call: Scenario, video: Stream, seconds: f64) -> Scenario {
+pub fn both(call: Scenario, video: Stream, seconds: f64) -> Scenario {
     call.send(bundled_audio(), 0.0..seconds)
         .send(video, 0.0..seconds)
 }
 
-fn split_video() -> Stream {
+pub fn split_video() -> Stream {
     bundled_video().path(BOB.port(6002), ALICE.port(5002))
 }
 
-fn alices_audio() -> Stream {
+pub fn alices_audio() -> Stream {
     rtp(ALICE.port(5000), BOB.port(6000)).mid("a")
 }
 
 /// Two video members with one payload type, and these lines in Bob's second.
-fn two_videos(bobs_lines: &str) -> Scenario {
+pub fn two_videos(bobs_lines: &str) -> Scenario {
     let twin = |sdp: String| {
         sdp.replace("m=audio", "m=video")
             .replace("AVPF 0|", "AVPF 96|a=rtpmap:96 VP8/90000|")
@@ -29,7 +29,7 @@ fn two_videos(bobs_lines: &str) -> Scenario {
         ))
 }
 
-fn unmarked_video() -> Stream {
+pub fn unmarked_video() -> Stream {
     rtp(BOB.port(6000), ALICE.port(5000))
         .payload_type(96)
         .ssrc(77)

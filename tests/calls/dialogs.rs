@@ -68,7 +68,7 @@ fn exchanges(results: &Results) -> usize {
 }
 
 #[test]
-fn offer_in_the_invite() {
+fn an_offer_in_the_invite_is_answered_in_the_200() {
     play([
         invite().sdp(&good(ALICE)),
         invite().response(200).sdp(&swapped(BOB)),
@@ -78,7 +78,7 @@ fn offer_in_the_invite() {
 }
 
 #[test]
-fn offer_in_the_200_and_answer_in_the_ack() {
+fn an_offer_in_the_200_is_answered_in_the_ack() {
     play([
         invite(),
         invite().response(200).sdp(&good(BOB)),
@@ -88,7 +88,7 @@ fn offer_in_the_200_and_answer_in_the_ack() {
 }
 
 #[test]
-fn answer_in_a_reliable_1xx_outranks_the_200() {
+fn an_answer_in_a_reliable_1xx_outranks_the_200() {
     play([
         invite().sdp(&good(ALICE)),
         reliable(183).sdp(&swapped(BOB)),
@@ -99,7 +99,7 @@ fn answer_in_a_reliable_1xx_outranks_the_200() {
 }
 
 #[test]
-fn offer_in_a_reliable_1xx_and_answer_in_the_prack() {
+fn an_offer_in_a_reliable_1xx_is_answered_in_the_prack() {
     let results = play([
         invite(),
         reliable(180).sdp(&good(BOB)),
@@ -112,7 +112,7 @@ fn offer_in_a_reliable_1xx_and_answer_in_the_prack() {
 }
 
 #[test]
-fn offer_in_a_prack() {
+fn an_offer_in_a_prack_begins_a_second_exchange() {
     let opening = early_dialog().into_iter().take(2);
     let results = play(opening.chain([
         prack().sdp(&good(ALICE)),
@@ -124,7 +124,7 @@ fn offer_in_a_prack() {
 }
 
 #[test]
-fn offer_in_an_update_or_a_reinvite_from_the_callee() {
+fn the_callee_may_offer_in_an_update_or_a_reinvite() {
     for method in ["UPDATE", "INVITE"] {
         let request = Sip::request(BOB, ALICE, method, 1);
         let rest = [
@@ -139,10 +139,8 @@ fn offer_in_an_update_or_a_reinvite_from_the_callee() {
 
 #[test]
 fn previews_retransmissions_challenges_and_capabilities_are_no_exchanges() {
-    let (retry, options) = (
-        Sip::invite(ALICE, BOB, 2),
-        Sip::request(ALICE, BOB, "OPTIONS", 3),
-    );
+    let retry = Sip::invite(ALICE, BOB, 2);
+    let options = Sip::request(ALICE, BOB, "OPTIONS", 3);
     let results = play([
         invite().sdp(&good(ALICE)),
         invite().response(407),
@@ -210,9 +208,8 @@ fn a_refused_offer_leaves_no_trace_in_the_next() {
 
 #[test]
 fn a_200_that_repeats_the_183_does_not_undo_an_update() {
-    let (update, ungrouped) = (Sip::request(ALICE, BOB, "UPDATE", 3), |device| {
-        good(device).replace("a=group:LS 1 2\r\n", "")
-    });
+    let update = Sip::request(ALICE, BOB, "UPDATE", 3);
+    let ungrouped = |device| good(device).replace("a=group:LS 1 2\r\n", "");
     let rest = [
         update.clone().sdp(&ungrouped(ALICE)),
         update.response(200).sdp(&ungrouped(BOB)),
@@ -278,7 +275,8 @@ fn an_answer_that_is_captured_before_its_offer_is_still_paired() {
 #[test]
 fn sdp_is_found_in_a_multipart_body() {
     let body = format!(
-        "--b\r\nContent-Type: application/isup\r\n\r\n\x01\x02\r\n--b\r\nContent-Type: application/sdp\r\n\r\n{}\r\n--b--",
+        "--b\r\nContent-Type: application/isup\r\n\r\n\x01\x02\r\n\
+         --b\r\nContent-Type: application/sdp\r\n\r\n{}\r\n--b--",
         swapped(BOB)
     );
     play([

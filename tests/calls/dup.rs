@@ -2,7 +2,7 @@ use crate::support::*;
 
 const DUP: &str = "dup-copy-delivered";
 
-fn dup_call() -> Scenario {
+pub fn dup_call() -> Scenario {
     let lines = |port: u16| {
         format!(
             "a=group:DUP p s|m=audio {port} RTP/AVP 0|a=mid:p|m=audio {} RTP/AVP 0|a=mid:s",
@@ -15,7 +15,7 @@ fn dup_call() -> Scenario {
         .send(bobs_audio(), 0.0..20.0)
 }
 
-fn duplicate() -> Stream {
+pub fn duplicate() -> Stream {
     bobs_audio().path(BOB.port(6002), ALICE.port(5002))
 }
 

@@ -4,21 +4,22 @@ const COPY: &str = "fid-copy-delivered";
 const DESTINATION: &str = "fid-right-destination";
 const ONE_CODEC: &str = "fid-one-codec";
 
-fn pcma() -> Stream {
+pub fn pcma() -> Stream {
     rtp(BOB.port(6002), ALICE.port(5002)).payload_type(8)
 }
 
-fn with_copy(copy: Stream) -> Scenario {
+pub fn with_copy(copy: Stream) -> Scenario {
     fid_call()
         .send(bobs_audio(), 0.0..20.0)
         .send(copy, 0.0..20.0)
 }
 
 /// Two lines at Alice with these formats.
-fn two_lines(first: &str, second: &str) -> Scenario {
+pub fn two_lines(first: &str, second: &str) -> Scenario {
     let lines = |port: u16| {
         format!(
-            "a=group:FID 1 2|m=audio {port} RTP/AVP {first}|a=mid:1|m=audio {} RTP/AVP {second}|a=mid:2",
+            "a=group:FID 1 2|m=audio {port} RTP/AVP {first}|a=mid:1|\
+             m=audio {} RTP/AVP {second}|a=mid:2",
             port + 2
         )
     };
@@ -191,7 +192,8 @@ fn rtcp_that_tells_of_the_copy_makes_its_absence_a_capture_gap() {
         assert!(
             call.hang_up()
                 .check_with(&["--all-paths"])
-                .assert_only(COPY, "inconclusive", BOB)
+                .assert_wire("inconclusive")
+                .assert_verdict(COPY, "inconclusive", BOB)
                 .contains("RTCP tells")
         );
     }
@@ -444,7 +446,8 @@ fn multicast_gets_no_verdict() {
         name: "group",
         ip: "233.252.0.7",
     };
-    let lines = "a=group:FID 1 2|m=audio 5000 RTP/AVP 0|c=IN IP4 233.252.0.7/9|a=mid:1|m=audio 5002 RTP/AVP 0|c=IN IP4 233.252.0.7/9|a=mid:2";
+    let lines = "a=group:FID 1 2|m=audio 5000 RTP/AVP 0|c=IN IP4 233.252.0.7/9|a=mid:1|\
+                 m=audio 5002 RTP/AVP 0|c=IN IP4 233.252.0.7/9|a=mid:2";
     let call = Scenario::new()
         .offer(lines)
         .answer(lines)

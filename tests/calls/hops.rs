@@ -5,7 +5,8 @@ use crate::support::*;
 /// The offer as Alice and as the proxy send it, then the answer as Bob and as the proxy send it.
 fn through_proxy(texts: [String; 4]) -> Scenario {
     let invite = Sip::invite(ALICE, BOB, 1);
-    let (near, far) = (invite.hop(ALICE, PROXY, 0), invite.hop(PROXY, BOB, 1));
+    let near = invite.hop(ALICE, PROXY, 0);
+    let far = invite.hop(PROXY, BOB, 1);
     let offers = Scenario::new()
         .sip(near.clone().sdp(&texts[0]))
         .sip(far.clone().sdp(&texts[1]));
@@ -30,7 +31,8 @@ fn swapped_answer() -> String {
 
 #[test]
 fn a_call_that_a_proxy_leaves_alone_is_one_dialog_and_blames_the_author() {
-    let (offer, answer) = (sdp(ALICE, LS_OFFER), sdp(BOB, &swapped_answer()));
+    let offer = sdp(ALICE, LS_OFFER);
+    let answer = sdp(BOB, &swapped_answer());
     let results = through_proxy([offer.clone(), offer, answer.clone(), answer])
         .hang_up()
         .check();

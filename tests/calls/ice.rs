@@ -2,7 +2,11 @@
 
 use std::net::SocketAddr;
 
+use mediaproof::emit::stun::{Attribute, MessageType, channel_data};
+
 use crate::support::*;
+
+const CHANNEL: u16 = 0x4000;
 
 const NAT: Device = Device {
     name: "nat",
@@ -16,7 +20,8 @@ const TURN: Device = Device {
 /// Only placeholders and an mDNS name.
 fn hidden(ufrag: &str) -> String {
     let ice = format!(
-        "c=IN IP4 0.0.0.0|a=ice-ufrag:{ufrag}|a=ice-pwd:0123456789012345678901|a=candidate:1 1 udp 1 4f1e.local 50000 typ host"
+        "c=IN IP4 0.0.0.0|a=ice-ufrag:{ufrag}|a=ice-pwd:0123456789012345678901|\
+         a=candidate:1 1 udp 1 4f1e.local 50000 typ host"
     );
     bundle_sdp(9, 9, &ice).replace("a=sendrecv", &format!("a=rtcp-mux|{ice}"))
 }
@@ -85,7 +90,9 @@ fn a_split_fails_although_no_sdp_names_either_path() {
 fn a_trickled_candidate_claims_its_address() {
     let info =
         Sip::request(ALICE, BOB, "INFO", 2).header("Content-Type: application/trickle-ice-sdpfrag");
-    let call = ice_call().sip(info.sdp("a=ice-ufrag:alic\r\nm=audio 9 RTP/AVP 0\r\na=mid:a\r\na=candidate:2 1 udp 1 192.0.2.10 5000 typ host\r\n"));
+    let fragment = "a=ice-ufrag:alic\r\nm=audio 9 RTP/AVP 0\r\na=mid:a\r\n\
+                    a=candidate:2 1 udp 1 192.0.2.10 5000 typ host\r\n";
+    let call = ice_call().sip(info.sdp(fragment));
     call.send(bundled_audio(), 0.0..5.0)
         .send(bundled_video(), 0.0..5.0)
         .hang_up()
@@ -95,34 +102,28 @@ fn a_trickled_candidate_claims_its_address() {
 
 #[test]
 fn both_legs_of_a_turn_relay_are_one_path() {
-    let (client, server, relayed, peer) = (
-        BOB.port(50000),
-        TURN.port(3478),
-        TURN.port(61000),
-        NAT.port(17000),
-    );
+    let client = BOB.port(50000);
+    let server = TURN.port(3478);
+    let relayed = TURN.port(61000);
+    let peer = NAT.port(17000);
     let mut count = 0;
     let relay = |datagram: Datagram| {
         if datagram.is_sip {
             return vec![datagram];
         }
         count += 1;
-        let wrapped = match count % 3 {
-            1 => stun(
-                0x0016,
-                &[(0x0012, &xor_address(peer)), (0x0013, &datagram.payload)],
-            ),
-            _ => [
-                &[0x40, 0][..],
-                &(datagram.payload.len() as u16).to_be_bytes(),
-                &datagram.payload,
-            ]
-            .concat(),
+        let wrapped = if count % 3 == 1 {
+            stun_message(MessageType::SEND_INDICATION)
+                .xor_address(Attribute::XOR_PEER_ADDRESS, peer)
+                .attribute(Attribute::DATA, datagram.payload.clone())
+                .to_bytes()
+        } else {
+            channel_data(CHANNEL, &datagram.payload)
         };
         vec![
             Datagram {
                 to: server,
-                payload: wrapped,
+                payload: wrapped.unwrap(),
                 ..datagram.clone()
             },
             Datagram {
@@ -132,22 +133,17 @@ fn both_legs_of_a_turn_relay_are_one_path() {
         ]
     };
     let call = on_path(ice_call(), peer, "alic:bobb", 0.0..10.0).map(relay);
-    let call = call.datagram(
-        0.001,
-        server,
-        client,
-        stun(0x0103, &[(0x0016, &xor_address(relayed))]),
-    );
-    let results = call
-        .datagram(
-            0.002,
-            client,
-            server,
-            stun(
-                0x0009,
-                &[(0x000c, &[0x40, 0, 0, 0]), (0x0012, &xor_address(peer))],
-            ),
+    let allocated = stun_message(MessageType::ALLOCATE_SUCCESS)
+        .xor_address(Attribute::XOR_RELAYED_ADDRESS, relayed);
+    let bind = stun_message(MessageType::CHANNEL_BIND_REQUEST)
+        .attribute(
+            Attribute::CHANNEL_NUMBER,
+            [CHANNEL.to_be_bytes(), [0, 0]].concat(),
         )
+        .xor_address(Attribute::XOR_PEER_ADDRESS, peer);
+    let results = call
+        .datagram(0.001, server, client, allocated.to_bytes().unwrap())
+        .datagram(0.002, client, server, bind.to_bytes().unwrap())
         .hang_up()
         .check();
     results
@@ -161,17 +157,11 @@ fn both_legs_of_a_turn_relay_are_one_path() {
 
 #[test]
 fn a_channel_bound_before_the_capture_is_found_by_a_later_check() {
-    let wrap = |datagram: Datagram| match datagram.is_sip {
-        true => [datagram],
-        false => [Datagram {
-            payload: [
-                &[0x40, 1][..],
-                &(datagram.payload.len() as u16).to_be_bytes(),
-                &datagram.payload,
-            ]
-            .concat(),
-            ..datagram
-        }],
+    let wrap = |mut datagram: Datagram| {
+        if !datagram.is_sip {
+            datagram.payload = channel_data(CHANNEL + 1, &datagram.payload).unwrap();
+        }
+        [datagram]
     };
     let call = on_path(ice_call(), TURN.port(3478), "none:none", 0.0..10.0).ice_check(
         4.0,

@@ -23,7 +23,7 @@ fn other_call() -> Scenario {
 }
 
 #[test]
-fn too_many_m_lines() {
+fn too_many_m_lines_are_reported() {
     let lines = vec!["m=audio 0 RTP/AVP 0"; 1025].join("|");
     assert_eq!(
         skipped_beside_a_faulty_call(Scenario::named("other").offer(&lines), "1024 m-lines"),
@@ -32,7 +32,7 @@ fn too_many_m_lines() {
 }
 
 #[test]
-fn too_many_groups() {
+fn too_many_groups_are_reported() {
     let lines = vec!["a=group:LS"; 257].join("|");
     assert_eq!(
         skipped_beside_a_faulty_call(Scenario::named("other").offer(&lines), "256 groups"),
@@ -41,7 +41,7 @@ fn too_many_groups() {
 }
 
 #[test]
-fn too_many_streams_in_a_call() {
+fn too_many_streams_in_a_call_are_reported() {
     let call = (0..600).fold(other_call(), |call, ssrc| {
         call.send(rtp(BOB.port(8000), ALICE.port(7000)).ssrc(ssrc), 0.0..0.02)
     });
@@ -49,7 +49,7 @@ fn too_many_streams_in_a_call() {
 }
 
 #[test]
-fn too_many_rtcp_sources_in_a_call() {
+fn too_many_rtcp_sources_in_a_call_are_reported() {
     let call = (0..600).fold(other_call(), |call, ssrc| {
         call.datagram(
             1.0,
@@ -62,7 +62,7 @@ fn too_many_rtcp_sources_in_a_call() {
 }
 
 #[test]
-fn too_many_messages_in_a_call() {
+fn too_many_messages_in_a_call_are_reported() {
     let call = (2..4200).fold(other_call(), |call, cseq| {
         call.sip(Sip::request(ALICE, BOB, "INFO", cseq))
     });
@@ -70,7 +70,7 @@ fn too_many_messages_in_a_call() {
 }
 
 #[test]
-fn too_many_streams_with_no_call() {
+fn too_many_streams_with_no_call_are_reported() {
     let strays = (0..17_000).fold(Scenario::new(), |call, ssrc| {
         call.send(
             rtp(BOB.port(8000), ALICE.port(7000)).ssrc(ssrc).content(0),
@@ -84,7 +84,7 @@ fn too_many_streams_with_no_call() {
 }
 
 #[test]
-fn too_many_streams_under_too_many_exchanges() {
+fn too_many_streams_under_too_many_exchanges_are_reported() {
     let streams = (0..400).fold(bundle_call(), |call, ssrc| {
         call.send(
             bundled_audio().ssrc(ssrc).packet_milliseconds(1000),
@@ -101,7 +101,7 @@ fn too_many_streams_under_too_many_exchanges() {
 }
 
 #[test]
-fn too_many_members_in_a_fid_group() {
+fn too_many_members_in_a_fid_group_are_reported() {
     let lines = |port: u16| {
         let tags: String = (0..65).map(|member| format!(" {member}")).collect();
         (0..65).fold(format!("a=group:FID{tags}"), |lines, member| {

@@ -3,7 +3,7 @@ use crate::support::*;
 const REPORTS: &str = "ls-sender-reports";
 
 /// Bob's audio has reports, and his video is as given.
-fn with_video(call: Scenario, video: Stream, seconds: f64) -> Scenario {
+pub fn with_video(call: Scenario, video: Stream, seconds: f64) -> Scenario {
     call.send(bobs_audio().with_reports(), 0.0..seconds)
         .send(video, 0.0..seconds)
 }
@@ -96,7 +96,9 @@ fn reports_that_stop_warn_and_then_fail() {
         call.send(bobs_video(), 2.0..seconds).hang_up().check()
     };
     stopping(14.0).assert_wire("pass");
-    stopping(20.0).assert_only(REPORTS, "warn", BOB);
+    stopping(20.0)
+        .apart_from("rtcp-sent", "warn", ALICE)
+        .assert_only(REPORTS, "warn", BOB);
     stopping(30.0).assert_fails(REPORTS, BOB);
 }
 
@@ -385,6 +387,7 @@ fn clocks_that_disagree_warn_with_the_milliseconds() {
     .check();
     assert!(
         results
+            .apart_from("rtcp-sent", "warn", ALICE)
             .assert_only("ls-common-clock", "warn", BOB)
             .contains("by 750.0 ms")
     );

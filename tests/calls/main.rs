@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod assertions;
 mod bundle;
 mod dialogs;
 mod dup;
@@ -16,3 +17,4 @@ mod ports;
 mod properties;
 mod rtp_and_rtcp;
 mod security;
+mod wire_rules;

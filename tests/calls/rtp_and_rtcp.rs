@@ -1,16 +1,18 @@
 //! The rules for any media of a call that uses mids.
 
+use mediaproof::emit::{Ssrc, rtcp};
+
 use crate::support::*;
 
 /// The LS call without its group, with more lines in each video section.
-fn ungrouped(alices: &str, bobs: &str) -> Scenario {
+pub fn ungrouped(alices: &str, bobs: &str) -> Scenario {
     let lines = |sdp: &str, more: &str| format!("{}|{more}", sdp.replace("a=group:LS 1 2|", ""));
     Scenario::new()
         .offer(&lines(LS_OFFER, alices))
         .answer(&lines(LS_ANSWER, bobs))
 }
 
-fn plain() -> Scenario {
+pub fn plain() -> Scenario {
     ungrouped("a=sendrecv", "a=sendrecv")
 }
 
@@ -91,15 +93,16 @@ fn retransmissions_on_the_originals_line_need_their_own_ssrc() {
 fn a_sender_or_a_receiver_with_no_rtcp_warns() {
     let call = plain().send(bobs_audio().with_reports(), 0.0..20.0);
     let results = call.clone().hang_up().check();
-    results.assert_only("rtcp-sent", "pass", BOB);
+    results.assert_verdict("rtcp-sent", "pass", BOB);
     results.assert_only("rtcp-sent", "warn", ALICE);
+    let report = [receiver_report(1, 9), source_description(1, "alice", None)].concat();
     let results = call
         .send(bobs_video(), 0.0..20.0)
-        .datagram(2.0, ALICE.port(5001), BOB.port(6001), receiver_report(1, 9))
+        .datagram(2.0, ALICE.port(5001), BOB.port(6001), report)
         .hang_up()
         .check();
     results.assert_only("rtcp-sent", "warn", BOB);
-    results.assert_only("rtcp-sent", "pass", ALICE);
+    results.assert_verdict("rtcp-sent", "pass", ALICE);
 }
 
 #[test]
@@ -108,6 +111,7 @@ fn rtcp_that_is_never_compound_fails_and_a_lone_packet_warns() {
         .send(bobs_audio().with_reports(), 0.0..20.0)
         .hang_up()
         .check()
+        .apart_from("rtcp-sent", "warn", ALICE)
         .assert_only("rtcp-compound", "pass", BOB);
     plain()
         .send(bobs_audio().with_reports().cname(None), 0.0..20.0)
@@ -115,7 +119,7 @@ fn rtcp_that_is_never_compound_fails_and_a_lone_packet_warns() {
         .check()
         .assert_fails("rtcp-compound", BOB);
     let with_feedback = |call: Scenario| {
-        let picture_loss = vec![0x81, 206, 0, 2, 0, 0, 0, 1, 0, 0, 0, 2];
+        let picture_loss = rtcp::picture_loss(Ssrc(1), Ssrc(2)).unwrap();
         call.send(bobs_video().with_reports(), 0.0..10.0)
             .datagram(3.0, BOB.port(6003), ALICE.port(5003), picture_loss)
             .hang_up()

@@ -2,14 +2,14 @@
 
 use crate::support::*;
 
-fn dtls_call() -> Scenario {
+pub fn dtls_call() -> Scenario {
     let secure = |sdp: String| sdp.replace("RTP/AVPF", "UDP/TLS/RTP/SAVPF");
     let offer = secure(bundle_sdp(
         5000,
         5002,
         "a=setup:actpass|a=fingerprint:sha-256 AA|a=ice-ufrag:alic|a=ice-pwd:p",
     ))
-    .replacen("alic", "ali1", 1);
+    .replacen("alic|a=ice-pwd:p", "ali1|a=ice-pwd:p1", 1);
     let answer = secure(bundle_sdp(
         6000,
         6000,
@@ -43,7 +43,7 @@ fn record(kind: u8, message: &[u8], part: std::ops::Range<usize>) -> Vec<u8> {
 }
 
 /// Bob's hello in two fragments, and Alice's reply.
-fn handshake(call: Scenario, alices_port: u16, random: u8, extension: u8) -> Scenario {
+pub fn handshake(call: Scenario, alices_port: u16, random: u8, extension: u8) -> Scenario {
     let hello = [
         &[0xfe, 0xfd][..],
         &[random; 32],
@@ -58,7 +58,8 @@ fn handshake(call: Scenario, alices_port: u16, random: u8, extension: u8) -> Sce
     call.datagram(0.004, server, client, record(2, &[0; 40], 0..40))
 }
 
-const USE_SRTP: u8 = 14;
+pub const USE_SRTP: u8 = 14;
+pub const SUPPORTED_GROUPS: u8 = 10;
 
 #[test]
 fn a_hello_needs_use_srtp() {
@@ -70,7 +71,7 @@ fn a_hello_needs_use_srtp() {
     ] {
         results.assert_only(rule, "pass", BOB);
     }
-    handshake(dtls_call(), 5000, 1, 10)
+    handshake(dtls_call(), 5000, 1, SUPPORTED_GROUPS)
         .hang_up()
         .check()
         .assert_fails("bundle-dtls-srtp", BOB);
@@ -78,7 +79,7 @@ fn a_hello_needs_use_srtp() {
 
 #[test]
 fn a_hello_with_a_missing_fragment_is_not_judged() {
-    let results = handshake(dtls_call(), 5000, 1, 10)
+    let results = handshake(dtls_call(), 5000, 1, SUPPORTED_GROUPS)
         .without(|datagram| datagram.time == 0.003)
         .hang_up()
         .check();

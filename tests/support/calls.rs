@@ -1,15 +1,21 @@
-//! The offers, answers and streams that most tests start from. Alice has ports 5000 and up, Bob 6000 and up.
+//! The offers, answers and streams that most tests start from.
+//!
+//! Alice has ports 5000 and up, and Bob 6000 and up.
 
 use super::{ALICE, BOB, RECORDER, Scenario, Stream, rtp};
 
-pub const LS_OFFER: &str = "a=group:LS 1 2|m=audio 5000 RTP/AVP 0|a=mid:1|m=video 5002 RTP/AVP 96|a=mid:2|a=rtpmap:96 VP8/90000";
-pub const LS_ANSWER: &str = "a=group:LS 1 2|m=audio 6000 RTP/AVP 0|a=mid:1|m=video 6002 RTP/AVP 96|a=mid:2|a=rtpmap:96 VP8/90000";
+pub const LS_OFFER: &str = "a=group:LS 1 2|m=audio 5000 RTP/AVP 0|a=mid:1|\
+    m=video 5002 RTP/AVP 96|a=mid:2|a=rtpmap:96 VP8/90000";
+pub const LS_ANSWER: &str = "a=group:LS 1 2|m=audio 6000 RTP/AVP 0|a=mid:1|\
+    m=video 6002 RTP/AVP 96|a=mid:2|a=rtpmap:96 VP8/90000";
 
 /// PCMU on one line, PCMA on another, and a recorder on a third that takes both.
-pub const FID_OFFER: &str = "a=group:FID 1 2 3|m=audio 5000 RTP/AVP 0|a=mid:1|m=audio 5002 RTP/AVP 8|a=mid:2|\
-                             m=audio 5004 RTP/AVP 0 8|c=IN IP4 192.0.2.30|a=mid:3|a=recvonly";
-pub const FID_ANSWER: &str = "a=group:FID 1 2 3|m=audio 6000 RTP/AVP 0|a=mid:1|m=audio 6002 RTP/AVP 8|a=mid:2|\
-                              m=audio 6004 RTP/AVP 0 8|a=mid:3|a=sendonly";
+pub const FID_OFFER: &str = "a=group:FID 1 2 3|\
+    m=audio 5000 RTP/AVP 0|a=mid:1|m=audio 5002 RTP/AVP 8|a=mid:2|\
+    m=audio 5004 RTP/AVP 0 8|c=IN IP4 192.0.2.30|a=mid:3|a=recvonly";
+pub const FID_ANSWER: &str = "a=group:FID 1 2 3|\
+    m=audio 6000 RTP/AVP 0|a=mid:1|m=audio 6002 RTP/AVP 8|a=mid:2|\
+    m=audio 6004 RTP/AVP 0 8|a=mid:3|a=sendonly";
 
 pub const MID_EXTENSION: &str = "a=extmap:1 urn:ietf:params:rtp-hdrext:sdes:mid";
 
@@ -25,8 +31,10 @@ pub fn bundle_sdp(audio_port: u16, video_port: u16, transport: &str) -> String {
         &transport
     };
     format!(
-        "a=group:BUNDLE a v|m=audio {audio_port} RTP/AVPF 0|a=mid:a|{MID_EXTENSION}|{transport}|\
-         m=video {video_port} RTP/AVPF 96|a=mid:v|a=rtpmap:96 VP8/90000|{MID_EXTENSION}|{video_transport}"
+        "a=group:BUNDLE a v|\
+         m=audio {audio_port} RTP/AVPF 0|a=mid:a|{MID_EXTENSION}|{transport}|\
+         m=video {video_port} RTP/AVPF 96|a=mid:v|a=rtpmap:96 VP8/90000|{MID_EXTENSION}|\
+         {video_transport}"
     )
 }
 
@@ -51,6 +59,7 @@ pub fn bobs_audio() -> Stream {
 pub fn bobs_video() -> Stream {
     rtp(BOB.port(6002), ALICE.port(5002))
         .payload_type(96)
+        .clock_rate(90_000)
         .packet_milliseconds(40)
 }
 

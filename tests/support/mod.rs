@@ -7,10 +7,12 @@ mod calls;
 mod packets;
 mod results;
 mod scenario;
+mod signalling;
 mod stream;
 
 pub use calls::*;
-pub use packets::{Datagram, pcap, pcap_of_frames, stun, xor_address};
-pub use results::{Results, Row, check_bytes};
-pub use scenario::{ALICE, BOB, Device, PROXY, RECORDER, Scenario, Sip, sdp};
+pub use packets::{Datagram, capture_time, pcap, pcap_of_frames, stun_message};
+pub use results::{Results, Row, check_bytes, rules_of_layer};
+pub use scenario::Scenario;
+pub use signalling::{ALICE, BOB, Device, PROXY, RECORDER, Sip, sdp};
 pub use stream::{Stream, receiver_report, rtp, sender_report, source_description};

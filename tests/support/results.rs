@@ -3,13 +3,42 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::process::Command;
+use std::sync::LazyLock;
 
 use super::Device;
 
 /// A CSV row, by column name.
 pub type Row = BTreeMap<String, String>;
 
-#[derive(Debug)]
+/// What `mediaproof rules` prints: a heading for each layer, and under it a line for each rule.
+static RULE_LIST: LazyLock<String> = LazyLock::new(|| {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_mediaproof"));
+    String::from_utf8(command.arg("rules").output().unwrap().stdout).unwrap()
+});
+
+/// The names of the rules of a layer, which is `Signalling` or `Wire`.
+pub fn rules_of_layer(layer: &str) -> Vec<&'static str> {
+    let heading = format!("{layer} rules");
+    let lines = RULE_LIST
+        .lines()
+        .skip_while(|line| *line != heading)
+        .skip(1);
+    let rules: Vec<_> = lines
+        .take_while(|line| line.starts_with(' '))
+        .filter_map(|line| line.split_whitespace().next())
+        .collect();
+    assert!(!rules.is_empty(), "no {heading} in {}", *RULE_LIST);
+    rules
+}
+
+#[track_caller]
+fn assert_rule_exists(rule: &str) {
+    let rules = ["Signalling", "Wire"].map(rules_of_layer).concat();
+    assert!(rules.contains(&rule), "there is no rule {rule}");
+}
+
+/// The reports of one run, and its exit status.
+#[derive(Clone, Debug)]
 pub struct Results {
     pub rows: Vec<Row>,
     pub groups: Vec<Row>,
@@ -20,6 +49,7 @@ pub struct Results {
     pub status: i32,
 }
 
+/// Checks a capture file that has these bytes.
 pub fn check_bytes(capture: &[u8], options: &[&str]) -> Results {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("capture"), capture).unwrap();
@@ -71,6 +101,10 @@ fn read_table(path: &Path) -> Vec<Row> {
         .collect()
 }
 
+fn is_result(row: &Row, rule: &str, verdict: &str, device: Device) -> bool {
+    row["rule"] == rule && row["verdict"] == verdict && row["party"] == device.ip
+}
+
 impl Results {
     /// Each result as `rule verdict party`, sorted.
     pub fn verdicts(&self) -> Vec<String> {
@@ -107,12 +141,22 @@ impl Results {
     /// Asserts the device's verdict under a rule, and returns the detail.
     #[track_caller]
     pub fn assert_verdict(&self, rule: &str, verdict: &str, device: Device) -> &str {
-        let row = self
-            .rows
-            .iter()
-            .find(|row| row["rule"] == rule && row["party"] == device.ip);
-        &row.filter(|row| row["verdict"] == verdict)
-            .unwrap_or_else(|| panic!("no {rule} {verdict} {}:{}", device.ip, self.listing()))["detail"]
+        assert_rule_exists(rule);
+        let mut rows = self.rows.iter();
+        match rows.find(|row| row["rule"] == rule && row["party"] == device.ip) {
+            Some(row) if row["verdict"] == verdict => &row["detail"],
+            _ => panic!("no {rule} {verdict} {}:{}", device.ip, self.listing()),
+        }
+    }
+
+    /// Asserts a verdict that is beside the point of a test, and returns the results without it.
+    #[track_caller]
+    pub fn apart_from(&self, rule: &str, verdict: &str, device: Device) -> Self {
+        self.assert_verdict(rule, verdict, device);
+        let mut rest = self.clone();
+        rest.rows
+            .retain(|row| !is_result(row, rule, verdict, device));
+        rest
     }
 
     /// Asserts that this is the one and only failure, and returns its detail.
@@ -128,15 +172,39 @@ impl Results {
         self.assert_verdict(rule, "fail", device)
     }
 
-    /// Asserts this verdict, and that nothing at all failed.
+    /// Asserts this verdict, and that every other result is a pass or inconclusive.
+    ///
+    /// Name any other warning first, with [`Results::apart_from`].
     #[track_caller]
     pub fn assert_only(&self, rule: &str, verdict: &str, device: Device) -> &str {
         self.assert_no_failure();
+        for row in &self.rows {
+            let is_fault = !["pass", "inconclusive"].contains(&row["verdict"].as_str());
+            assert!(
+                !is_fault || is_result(row, rule, verdict, device),
+                "stray {} {} {}:{}",
+                row["rule"],
+                row["verdict"],
+                row["party"],
+                self.listing()
+            );
+        }
         self.assert_verdict(rule, verdict, device)
     }
 
     #[track_caller]
+    fn assert_call_judged(&self) {
+        assert!(
+            !self.calls.is_empty() && !self.rows.is_empty(),
+            "no call was judged: {}",
+            self.totals
+        );
+    }
+
+    /// Asserts that a call was judged, and that nothing failed.
+    #[track_caller]
     pub fn assert_no_failure(&self) {
+        self.assert_call_judged();
         assert!(
             self.failures().is_empty() && self.status == 0,
             "{}",
@@ -162,8 +230,11 @@ impl Results {
         self
     }
 
+    /// Asserts that a call was judged, and that this rule did not apply to it.
     #[track_caller]
     pub fn assert_no_row(&self, rule: &str) {
+        assert_rule_exists(rule);
+        self.assert_call_judged();
         assert!(
             self.rows.iter().all(|row| row["rule"] != rule),
             "{}",

@@ -2,13 +2,40 @@
 
 use std::net::SocketAddr;
 use std::ops::Range;
+use std::rc::Rc;
 
-use super::Datagram;
+use mediaproof::emit::rtcp::{ReceiverReport, ReportBlock, SenderReport, SourceDescription};
+use mediaproof::emit::rtp::{Extension, Packet};
+use mediaproof::emit::{PayloadType, Ssrc};
+
+use super::{Datagram, capture_time};
 
 /// The ID that the tests' SDP gives the MID header extension.
 const MID_ID: u8 = 1;
+/// Browsers send the MID only until they expect it to have arrived.
+const PACKETS_WITH_MID: usize = 5;
+/// The seconds from a packet's sampling instant to its capture.
+const DELAY: f64 = 0.01;
+/// The seconds from the start of a stream to its first SR.
+const FIRST_REPORT: f64 = 1.0;
+const PAYLOAD_BYTES_PER_MILLISECOND: u32 = 8;
+const LONGEST_PAYLOAD: u32 = 320;
+const PCMU_SILENCE: u8 = 0xff;
 
-#[derive(Clone, Debug)]
+/// A change to a packet, which is also given the packet's time in the scenario.
+type Edit<T> = Rc<dyn Fn(f64, &mut T)>;
+
+/// What an SSRC has sent to one address so far.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Sent {
+    packets: u32,
+    octets: u32,
+}
+
+/// An RTP stream that conforms until it is told otherwise.
+///
+/// What has no setter can be changed with [`Stream::edit_packets`] and [`Stream::edit_reports`].
+#[derive(Clone)]
 pub struct Stream {
     pub from: SocketAddr,
     pub to: SocketAddr,
@@ -16,14 +43,15 @@ pub struct Stream {
     payload_type: u8,
     packet_milliseconds: u32,
     first_sequence: u16,
-    /// Streams with the same content carry the same bytes at the same time. Content 0 is silence.
+    first_timestamp: u32,
+    clock_rate: u32,
     content: u32,
-    mid: Option<(&'static str, usize)>,
-    is_mixed: bool,
+    mid: Option<&'static str>,
     report_interval: Option<f64>,
     rtcp_offset: u16,
     cname: Option<&'static str>,
-    clock_error: f64,
+    packet_edits: Vec<Edit<Packet>>,
+    report_edits: Vec<Edit<SenderReport>>,
 }
 
 /// PCMU in 20 ms packets, with no RTCP and an SSRC of its own.
@@ -38,13 +66,15 @@ pub fn rtp(from: SocketAddr, to: SocketAddr) -> Stream {
         payload_type: 0,
         packet_milliseconds: 20,
         first_sequence: ssrc as u16,
+        first_timestamp: 0,
+        clock_rate: 8000,
         content: 1,
         mid: None,
-        is_mixed: false,
         report_interval: None,
         rtcp_offset: 1,
         cname: Some("device@example.com"),
-        clock_error: 0.0,
+        packet_edits: Vec::new(),
+        report_edits: Vec::new(),
     }
 }
 
@@ -78,23 +108,62 @@ impl Stream {
         }
     }
 
+    /// The RTP timestamp at the start of the scenario.
+    pub fn first_timestamp(self, first_timestamp: u32) -> Self {
+        Self {
+            first_timestamp,
+            ..self
+        }
+    }
+
+    /// The rate of the RTP timestamps, in the packets and in the SRs.
+    pub fn clock_rate(self, clock_rate: u32) -> Self {
+        Self { clock_rate, ..self }
+    }
+
+    /// Streams with the same content carry the same bytes at the same time. Content 0 is silence.
     pub fn content(self, content: u32) -> Self {
         Self { content, ..self }
     }
 
-    /// In the first packets only, as browsers send it.
+    /// Gives every packet this payload.
+    pub fn payload(self, payload: &[u8]) -> Self {
+        let payload = payload.to_vec();
+        self.edit_packets(move |_, packet| packet.payload.clone_from(&payload))
+    }
+
+    /// Sends the MID in RTCP, and in the first packets only, as browsers do.
     pub fn mid(self, mid: &'static str) -> Self {
         Self {
-            mid: Some((mid, 5)),
+            mid: Some(mid),
             ..self
         }
     }
 
+    /// Adds a header extension to every packet.
+    pub fn extension(self, id: u8, value: &[u8]) -> Self {
+        let extension = Extension {
+            id,
+            value: value.to_vec(),
+        };
+        self.edit_packets(move |_, packet| packet.extensions.push(extension.clone()))
+    }
+
+    /// Adds a CSRC to every packet, as a mixer does.
     pub fn mixed(self) -> Self {
-        Self {
-            is_mixed: true,
-            ..self
-        }
+        self.edit_packets(|_, packet| packet.csrcs.push(Ssrc(9)))
+    }
+
+    /// Changes each RTP packet, given its time. Edits are made in the order of their addition.
+    pub fn edit_packets(mut self, edit: impl Fn(f64, &mut Packet) + 'static) -> Self {
+        self.packet_edits.push(Rc::new(edit));
+        self
+    }
+
+    /// Changes each SR, given its time.
+    pub fn edit_reports(mut self, edit: impl Fn(f64, &mut SenderReport) + 'static) -> Self {
+        self.report_edits.push(Rc::new(edit));
+        self
     }
 
     /// An SR after 1 s, and then every 5 s.
@@ -128,149 +197,142 @@ impl Stream {
         Self { cname, ..self }
     }
 
-    pub fn clock_error(self, clock_error: f64) -> Self {
-        Self {
-            clock_error,
-            ..self
-        }
+    /// Puts the NTP time of each SR this many seconds ahead.
+    pub fn clock_error(self, seconds: f64) -> Self {
+        self.edit_reports(move |time, report| report.ntp_time = capture_time(time + seconds).into())
     }
 
-    /// `sent` packets of this SSRC came before.
-    pub(super) fn datagrams(&self, seconds: Range<f64>, sent: &mut u32) -> Vec<Datagram> {
-        let (start, end) = (
-            (seconds.start * 1000.0).round() as u32,
-            (seconds.end * 1000.0).round() as u32,
-        );
+    /// The RTP and RTCP of these seconds. They are added to `sent`.
+    pub(super) fn datagrams(&self, seconds: Range<f64>, sent: &mut Sent) -> Vec<Datagram> {
+        let [start, end] = [seconds.start, seconds.end].map(|time| (time * 1000.0).round() as u32);
+        let instants = (start..end).step_by(self.packet_milliseconds as usize);
         let mut datagrams = Vec::new();
-        let mut next_report = self.report_interval.map(|_| seconds.start + 1.0);
-        for (index, millisecond) in (start..end)
-            .step_by(self.packet_milliseconds as usize)
-            .enumerate()
-        {
-            let time = f64::from(millisecond) / 1000.0 + 0.01;
-            let payload = self.packet(
-                self.first_sequence.wrapping_add(*sent as u16),
-                millisecond * 8,
-                index,
-            );
-            datagrams.push(Datagram {
-                time,
-                from: self.from,
-                to: self.to,
-                payload,
-                is_sip: false,
-            });
-            *sent += 1;
-            if next_report.is_some_and(|due| due <= time) {
-                next_report = next_report
-                    .zip(self.report_interval)
-                    .map(|(due, interval)| due + interval);
-                let description = self.cname.map(|cname| {
-                    source_description(self.ssrc, cname, self.mid.map(|(mid, _)| mid))
-                });
-                let payload = [
-                    sender_report(self.ssrc, time + self.clock_error, *sent),
-                    description.unwrap_or_default(),
-                ]
-                .concat();
-                let rtcp = |address: SocketAddr| {
-                    SocketAddr::new(address.ip(), address.port() + self.rtcp_offset)
-                };
-                datagrams.push(Datagram {
-                    time,
-                    from: rtcp(self.from),
-                    to: rtcp(self.to),
-                    payload,
-                    is_sip: false,
-                });
+        let mut next_report = seconds.start + FIRST_REPORT;
+        for (index, millisecond) in instants.enumerate() {
+            let time = f64::from(millisecond) / 1000.0 + DELAY;
+            let mut packet = self.packet(millisecond, index, *sent);
+            for edit in &self.packet_edits {
+                edit(time, &mut packet);
+            }
+            sent.packets += 1;
+            sent.octets = sent.octets.wrapping_add(packet.payload.len() as u32);
+            datagrams.push(self.datagram(time, 0, packet.to_bytes().unwrap()));
+            if let Some(interval) = self.report_interval
+                && next_report <= time
+            {
+                next_report += interval;
+                let report = self.report(time, millisecond, *sent);
+                datagrams.push(self.datagram(time, self.rtcp_offset, report));
             }
         }
         datagrams
     }
 
-    fn packet(&self, sequence: u16, timestamp: u32, index: usize) -> Vec<u8> {
-        let mid = self
-            .mid
-            .filter(|(_, packets)| index < *packets)
-            .map(|(mid, _)| mid);
-        let first = 0x80 | if mid.is_some() { 0x10 } else { 0 } | u8::from(self.is_mixed);
-        let mut packet = [
-            &[first, self.payload_type][..],
-            &sequence.to_be_bytes(),
-            &timestamp.to_be_bytes(),
-            &self.ssrc.to_be_bytes(),
-        ]
-        .concat();
-        if self.is_mixed {
-            packet.extend([0, 0, 0, 9]);
+    fn datagram(&self, time: f64, port_offset: u16, payload: Vec<u8>) -> Datagram {
+        let raised =
+            |address: SocketAddr| SocketAddr::new(address.ip(), address.port() + port_offset);
+        Datagram {
+            time,
+            from: raised(self.from),
+            to: raised(self.to),
+            payload,
+            is_sip: false,
         }
-        if let Some(mid) = mid {
-            packet.extend([
-                0xbe,
-                0xde,
-                0,
-                (1 + mid.len()).div_ceil(4) as u8,
-                MID_ID << 4 | (mid.len() as u8 - 1),
-            ]);
-            packet.extend(mid.bytes());
-            packet.resize(packet.len().next_multiple_of(4), 0);
+    }
+
+    fn timestamp(&self, millisecond: u32) -> u32 {
+        let ticks = u64::from(millisecond) * u64::from(self.clock_rate) / 1000;
+        self.first_timestamp.wrapping_add(ticks as u32)
+    }
+
+    /// `index` counts the packets since the stream last began to send.
+    fn packet(&self, millisecond: u32, index: usize, sent: Sent) -> Packet {
+        let mut extensions = Vec::new();
+        if let Some(mid) = self.mid
+            && index < PACKETS_WITH_MID
+        {
+            extensions.push(Extension {
+                id: MID_ID,
+                value: mid.into(),
+            });
         }
-        let sample = |position: u32| match self.content {
-            0 => 0xff,
-            content => {
-                (position
-                    .wrapping_mul(position ^ content)
-                    .wrapping_mul(2_654_435_761)
-                    >> 17) as u8
-            }
+        let start = millisecond * PAYLOAD_BYTES_PER_MILLISECOND;
+        let length = LONGEST_PAYLOAD.min(self.packet_milliseconds * PAYLOAD_BYTES_PER_MILLISECOND);
+        Packet {
+            payload_type: PayloadType(self.payload_type),
+            sequence: self.first_sequence.wrapping_add(sent.packets as u16),
+            timestamp: self.timestamp(millisecond),
+            ssrc: Ssrc(self.ssrc),
+            extensions,
+            payload: (start..start + length)
+                .map(|position| self.sample(position))
+                .collect(),
+            ..Packet::default()
+        }
+    }
+
+    /// One byte of noise, which depends only on the content and the position in it.
+    fn sample(&self, position: u32) -> u8 {
+        const GOLDEN_RATIO: u32 = 2_654_435_761;
+        if self.content == 0 {
+            return PCMU_SILENCE;
+        }
+        let mixed = position.wrapping_mul(position ^ self.content);
+        (mixed.wrapping_mul(GOLDEN_RATIO) >> 17) as u8
+    }
+
+    /// An SR, and an SDES if the stream has a CNAME.
+    fn report(&self, time: f64, millisecond: u32, sent: Sent) -> Vec<u8> {
+        let mut report = SenderReport {
+            ssrc: Ssrc(self.ssrc),
+            ntp_time: capture_time(time).into(),
+            rtp_timestamp: self.timestamp(millisecond),
+            packets: sent.packets,
+            octets: sent.octets,
+            blocks: Vec::new(),
         };
-        packet.extend((timestamp..timestamp + (8 * self.packet_milliseconds).min(320)).map(sample));
-        packet
+        for edit in &self.report_edits {
+            edit(time, &mut report);
+        }
+        let mut compound = report.to_bytes().unwrap();
+        if let Some(cname) = self.cname {
+            compound.extend(source_description(self.ssrc, cname, self.mid));
+        }
+        compound
     }
 }
 
-fn rtcp_packet(count: u8, kind: u8, body: &[u8]) -> Vec<u8> {
-    [
-        &[0x80 | count, kind][..],
-        &(body.len() as u16 / 4).to_be_bytes(),
-        body,
-    ]
-    .concat()
+/// A lone SR, made at `time` in the scenario.
+pub fn sender_report(ssrc: u32, time: f64, packets: u32) -> Vec<u8> {
+    let report = SenderReport {
+        ssrc: Ssrc(ssrc),
+        ntp_time: capture_time(time).into(),
+        packets,
+        ..SenderReport::default()
+    };
+    report.to_bytes().unwrap()
 }
 
-pub fn sender_report(ssrc: u32, clock: f64, packets: u32) -> Vec<u8> {
-    let ntp = ((1_000_000.0 + clock) * 2f64.powi(32)) as u64;
-    rtcp_packet(
-        0,
-        200,
-        &[
-            &ssrc.to_be_bytes()[..],
-            &ntp.to_be_bytes(),
-            &[0; 4],
-            &packets.to_be_bytes(),
-            &[0; 4],
-        ]
-        .concat(),
-    )
+/// A lone RR about SSRC 7. `highest_sequence` is 0 if nothing was received.
+pub fn receiver_report(ssrc: u32, highest_sequence: u32) -> Vec<u8> {
+    let block = ReportBlock {
+        source: Ssrc(7),
+        highest_sequence,
+        ..ReportBlock::default()
+    };
+    let report = ReceiverReport {
+        ssrc: Ssrc(ssrc),
+        blocks: vec![block],
+    };
+    report.to_bytes().unwrap()
 }
 
-/// `heard` is the highest sequence number received; 0 for nothing.
-pub fn receiver_report(ssrc: u32, heard: u32) -> Vec<u8> {
-    rtcp_packet(
-        1,
-        201,
-        &[ssrc, 7, 0, heard, 0, 0, 0].map(u32::to_be_bytes).concat(),
-    )
-}
-
+/// A lone SDES packet.
 pub fn source_description(ssrc: u32, cname: &str, mid: Option<&str>) -> Vec<u8> {
-    let item = |kind: u8, text: &str| [&[kind, text.len() as u8], text.as_bytes()].concat();
-    let mut chunk = [
-        ssrc.to_be_bytes().to_vec(),
-        item(1, cname),
-        mid.map(|mid| item(15, mid)).unwrap_or_default(),
-    ]
-    .concat();
-    chunk.resize((chunk.len() + 1).next_multiple_of(4), 0);
-    rtcp_packet(1, 202, &chunk)
+    let description = SourceDescription {
+        ssrc: Ssrc(ssrc),
+        cname: Some(cname),
+        mid,
+    };
+    description.to_bytes().unwrap()
 }
