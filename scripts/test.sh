@@ -16,7 +16,7 @@ fi
 if ! command -v apt-get >/dev/null || [ "$(id -u)" != 0 ]; then
   echo "The tests that need root or other programs are left out, and show as ignored." >&2
   echo "To include them, run this script as root on Debian or Ubuntu." >&2
-  exec cargo test --locked "$@"
+  exec cargo test --locked --features test-support "$@"
 fi
 
 if [ "${#missing[@]}" -gt 0 ]; then

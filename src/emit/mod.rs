@@ -13,6 +13,8 @@ pub mod rtp;
 pub mod sdp;
 pub mod sip;
 pub mod stun;
+#[cfg(any(test, feature = "test-support"))]
+pub mod testing;
 #[cfg(test)]
 mod tests;
 

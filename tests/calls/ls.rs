@@ -362,7 +362,8 @@ fn reports_that_never_have_a_cname_fail_once() {
 
 #[test]
 fn cnames_that_differ_only_in_the_sdp_warn() {
-    let (audio, video) = (bobs_audio().ssrc, bobs_video().ssrc);
+    let audio = bobs_audio().ssrc;
+    let video = bobs_video().ssrc;
     let answer = LS_ANSWER.replace("a=mid:1", &format!("a=mid:1|a=ssrc:{audio} cname:x"))
         + &format!("|a=ssrc:{video} cname:y");
     let call = with_video(

@@ -51,7 +51,8 @@ pub fn handshake(call: Scenario, alices_port: u16, random: u8, extension: u8) ->
         &[0, 8, 0, 23, 0, 0, 0, extension, 0, 0],
     ]
     .concat();
-    let (client, server) = (BOB.port(6000), ALICE.port(alices_port));
+    let client = BOB.port(6000);
+    let server = ALICE.port(alices_port);
     let call = call
         .datagram(0.002, client, server, record(1, &hello, 0..40))
         .datagram(0.003, client, server, record(1, &hello, 40..hello.len()));

@@ -1,15 +1,14 @@
 //! A call gets the same verdicts however it was captured.
 
-mod forge;
 #[path = "../support/mod.rs"]
 mod support;
 
 use std::fs;
 
-use forge::files::{self, Order};
-use forge::packets::{self, Frame, Message};
-use forge::tls::{SUITES, Tls};
-use forge::{carriers, wrappings};
+use mediaproof::emit::testing::files::{self, Order};
+use mediaproof::emit::testing::packets::{self, Frame, Message};
+use mediaproof::emit::testing::tls::{SUITES, Tls};
+use mediaproof::emit::testing::{carriers, wrappings};
 use support::{Results, check_bytes, faulty_calls, good_calls};
 
 /// A call, and what the program makes of it in plain UDP over Ethernet.
@@ -18,12 +17,13 @@ struct Reference {
     results: Results,
 }
 
-/// A good FID call, whose payloads are compared, and a BUNDLE call whose video goes astray.
+/// A good FID call, whose payloads are compared, and a BUNDLE call whose video is sent apart.
 fn references() -> [Reference; 2] {
-    let ([_, good, _], [_, _, (faulty, rule)]) = (good_calls(), faulty_calls());
+    let [_, good, _] = good_calls();
+    let [_, _, (faulty, rule)] = faulty_calls();
     let references = [good, faulty].map(|call| {
         let message = |datagram: support::Datagram| Message {
-            micros: 1_767_225_600_000_000 + (datagram.time * 1e6).round() as u64,
+            micros: support::capture_time(datagram.time).0 / 1000,
             from: datagram.from,
             to: datagram.to,
             payload: datagram.payload,
@@ -69,7 +69,7 @@ fn skipped(results: &Results, words: &str) -> u64 {
 }
 
 #[test]
-fn in_every_kind_of_file() {
+fn verdicts_are_the_same_in_every_kind_of_file() {
     for call in references() {
         for (name, file) in files::all(&call.in_ethernet()) {
             assert_eq!(
@@ -82,7 +82,7 @@ fn in_every_kind_of_file() {
 }
 
 #[test]
-fn on_every_link_and_in_every_tunnel() {
+fn verdicts_are_the_same_on_every_link_and_in_every_tunnel() {
     for call in references() {
         for wrapping in wrappings::ALL {
             let results = call.assert_same(
@@ -96,7 +96,7 @@ fn on_every_link_and_in_every_tunnel() {
 }
 
 #[test]
-fn over_every_transport() {
+fn verdicts_are_the_same_over_every_transport() {
     for call in references() {
         for way in carriers::all(&call.messages) {
             let results = call.assert_same(
@@ -115,7 +115,7 @@ fn over_every_transport() {
 }
 
 #[test]
-fn seen_on_both_sides_of_a_tunnel() {
+fn a_call_seen_on_both_sides_of_a_tunnel_counts_once() {
     for call in references() {
         let tunnelled = wrappings::named("GTP-U").apply(&call.in_ip());
         let frames: Vec<_> = call
@@ -130,9 +130,10 @@ fn seen_on_both_sides_of_a_tunnel() {
 }
 
 #[test]
-fn joined_from_a_ring_buffer() {
+fn a_call_is_joined_from_a_ring_buffer() {
     for call in references() {
-        let (folder, frames) = (tempfile::tempdir().unwrap(), call.in_ethernet());
+        let folder = tempfile::tempdir().unwrap();
+        let frames = call.in_ethernet();
         let (earlier, last) = frames.split_at(frames.len() - 100);
         for (index, part) in earlier.chunks(250).enumerate() {
             fs::write(
@@ -150,8 +151,9 @@ fn joined_from_a_ring_buffer() {
 }
 
 #[test]
-fn over_tls_with_a_key_log_and_not_without() {
-    let (tls, key_log) = (Tls(SUITES[3]), tempfile::NamedTempFile::new().unwrap());
+fn a_call_over_tls_is_read_with_a_key_log_and_not_without() {
+    let tls = Tls(SUITES[3]);
+    let key_log = tempfile::NamedTempFile::new().unwrap();
     fs::write(&key_log, tls.key_log()).unwrap();
     for call in references() {
         let way = carriers::all(&call.messages)
@@ -165,9 +167,13 @@ fn over_tls_with_a_key_log_and_not_without() {
             &["--keylog", key_log.path().to_str().unwrap()],
         );
 
-        let blind = check_bytes(&capture, &[]);
+        let undecrypted = check_bytes(&capture, &[]);
         assert_eq!(
-            (blind.rows.len(), blind.status, skipped(&blind, "--keylog")),
+            (
+                undecrypted.rows.len(),
+                undecrypted.status,
+                skipped(&undecrypted, "--keylog")
+            ),
             (0, 0, 1)
         );
     }

@@ -5,8 +5,10 @@ use std::process::Stdio;
 
 use crate::lab::{Lab, Process};
 
-const OPTIONS: &str = "OPTIONS sip:b@example.com SIP/2.0\r\nVia: SIP/2.0/TLS example.com;branch=z9hG4bK1\r\n\
-    From: <sip:a@example.com>;tag=a\r\nTo: <sip:b@example.com>\r\nCall-ID: over-tls\r\nCSeq: 1 OPTIONS\r\n\
+const OPTIONS: &str = "OPTIONS sip:b@example.com SIP/2.0\r\n\
+    Via: SIP/2.0/TLS example.com;branch=z9hG4bK1\r\n\
+    From: <sip:a@example.com>;tag=a\r\nTo: <sip:b@example.com>\r\n\
+    Call-ID: over-tls\r\nCSeq: 1 OPTIONS\r\n\
     Content-Length: 0\r\n\r\n";
 
 #[test]

@@ -22,9 +22,11 @@ impl WebSocket {
         frame_size: usize::MAX,
     };
 
-    /// Whoever speaks first is the client, and masks. A ping stands between the frames of a message.
+    /// Whoever speaks first is the client, and masks. A ping stands between a message's frames.
     pub fn writes(self, messages: &[Message]) -> Vec<Message> {
-        let (mut writes, mut clients, mut deflaters) = (Vec::new(), HashSet::new(), HashMap::new());
+        let mut writes = Vec::new();
+        let mut clients = HashSet::new();
+        let mut deflaters = HashMap::new();
         for message in messages {
             let direction = (message.from, message.to);
             let is_client = !clients.contains(&(message.to, message.from));
@@ -75,7 +77,8 @@ impl WebSocket {
             ""
         };
         format!(
-            "Connection: Upgrade\r\nUpgrade: WebSocket\r\nSec-WebSocket-Protocol: sip\r\n{extensions}\r\n"
+            "Connection: Upgrade\r\nUpgrade: WebSocket\r\n\
+             Sec-WebSocket-Protocol: sip\r\n{extensions}\r\n"
         )
     }
 }
@@ -126,10 +129,8 @@ pub fn hep(messages: &[Message], protocol: u8) -> Vec<Message> {
             chunk(15, &message.payload),
         ]
         .concat();
-        let (from, to) = (
-            "198.51.100.1:40000".parse().unwrap(),
-            "198.51.100.2:9060".parse().unwrap(),
-        );
+        let from = "198.51.100.1:40000".parse().unwrap();
+        let to = "198.51.100.2:9060".parse().unwrap();
         Message {
             from,
             to,

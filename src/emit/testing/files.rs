@@ -101,7 +101,8 @@ fn pcap_variant(frames: &[Frame], order: Order, magic: u64) -> Vec<u8> {
 
 /// One section with an interface for each link type, and with the key log if there is one.
 pub fn pcapng(frames: &[Frame], order: Order, key_log: &str) -> Vec<u8> {
-    let (mut file, mut links) = (order.section(), Vec::new());
+    let mut file = order.section();
+    let mut links = Vec::new();
     if !key_log.is_empty() {
         file.extend(order.block(10, &[0x544c_534b, key_log.len() as u64], key_log.as_bytes()));
     }
@@ -121,7 +122,8 @@ pub fn pcapng(frames: &[Frame], order: Order, key_log: &str) -> Vec<u8> {
 
 /// Times count from the first second, in the unit that the resolution option states.
 fn pcapng_with_clock(frames: &[Frame], resolution: u8, ticks_per_second: u128) -> Vec<u8> {
-    let (order, offset) = (Order::Little, frames[0].micros / 1_000_000);
+    let order = Order::Little;
+    let offset = frames[0].micros / 1_000_000;
     let options = [
         order.option(2, b"eth10"),
         order.option(9, &[resolution]),

@@ -15,6 +15,9 @@ pub const SUITES: [u16; 6] = [0xc02f, 0xc030, 0xcca8, 0x1301, 0x1302, 0x1303];
 const CLIENT_RANDOM: [u8; 32] = [0xc1; 32];
 const SERVER_RANDOM: [u8; 32] = [0x5e; 32];
 const RECORD_SIZE: usize = 300;
+const CHANGE_CIPHER_SPEC: u8 = 20;
+const HANDSHAKE: u8 = 22;
+const APPLICATION_DATA: u8 = 23;
 
 #[derive(Clone, Copy)]
 pub struct Tls(pub u16);
@@ -34,12 +37,14 @@ impl Tls {
         line("CLIENT_TRAFFIC_SECRET_0", true) + &line("SERVER_TRAFFIC_SECRET_0", false)
     }
 
-    /// A write takes several records. In TLS 1.3 each side updates its keys after its second write.
+    /// A write takes several records. In TLS 1.3 a side updates its keys after its second write.
     pub fn writes(self, plain: &[Message]) -> Vec<Message> {
-        let (mut writes, mut senders) = (Vec::new(), HashMap::new());
+        let mut writes = Vec::new();
+        let mut senders = HashMap::new();
         for write in plain {
             if !senders.contains_key(&(write.from, write.to)) {
-                let (mut client, mut server) = (Sender::new(self, true), Sender::new(self, false));
+                let mut client = Sender::new(self, true);
+                let mut server = Sender::new(self, false);
                 writes.push(write.with(self.hello(true)));
                 writes.push(write.reply([self.hello(false), server.finish_handshake()].concat()));
                 writes.push(write.with(client.finish_handshake()));
@@ -87,9 +92,10 @@ impl Tls {
         } else {
             &[]
         };
-        let body = match is_client {
-            true => [&[3, 3][..], &CLIENT_RANDOM, &[0, 0, 2], &suite, &[1, 0]].concat(),
-            false => [
+        let body = if is_client {
+            [&[3, 3][..], &CLIENT_RANDOM, &[0, 0, 2], &suite, &[1, 0]].concat()
+        } else {
+            [
                 &[3, 3][..],
                 &SERVER_RANDOM,
                 &[2, 0xaa, 0xbb],
@@ -97,10 +103,10 @@ impl Tls {
                 &[0],
                 version,
             ]
-            .concat(),
+            .concat()
         };
         record(
-            22,
+            HANDSHAKE,
             &[&[2 - u8::from(is_client), 0][..], &be16(body.len()), &body].concat(),
         )
     }
@@ -160,26 +166,29 @@ impl Sender {
     }
 
     fn finish_handshake(&mut self) -> Vec<u8> {
-        let finished = match self.tls.is_version_13() {
-            true => record(23, &[0xee; 53]),
-            false => self.seal(22, &[20, 0, 0, 12, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]),
+        let finished = if self.tls.is_version_13() {
+            record(APPLICATION_DATA, &[0xee; 53])
+        } else {
+            self.seal(
+                HANDSHAKE,
+                &[20, 0, 0, 12, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0],
+            )
         };
-        [record(20, &[1]), finished].concat()
+        [record(CHANGE_CIPHER_SPEC, &[1]), finished].concat()
     }
 
     fn write(&mut self, data: &[u8]) -> Vec<u8> {
         let mut records: Vec<u8> = data
             .chunks(RECORD_SIZE)
-            .flat_map(|piece| self.seal(23, piece))
+            .flat_map(|piece| self.seal(APPLICATION_DATA, piece))
             .collect();
         self.writes += 1;
         if self.writes == 2 && self.tls.is_version_13() {
-            records.extend(self.seal(22, &[24, 0, 0, 1, 0]));
-            (self.secret, self.sequence) = (
-                self.tls
-                    .expand(&self.secret, "traffic upd", self.secret.len()),
-                0,
-            );
+            records.extend(self.seal(HANDSHAKE, &[24, 0, 0, 1, 0]));
+            self.secret = self
+                .tls
+                .expand(&self.secret, "traffic upd", self.secret.len());
+            self.sequence = 0;
         }
         records
     }
@@ -206,10 +215,8 @@ impl Sender {
             .take(3)
             .flat_map(|link| tls.hmac(&self.secret, &[link, seed.clone()].concat()))
             .collect();
-        let (vector_size, side) = (
-            if tls.is_chacha() { 12 } else { 4 },
-            usize::from(!self.is_client),
-        );
+        let vector_size = if tls.is_chacha() { 12 } else { 4 };
+        let side = usize::from(!self.is_client);
         (
             block[side * key_size..][..key_size].to_vec(),
             block[2 * key_size + side * vector_size..][..vector_size].to_vec(),
@@ -222,21 +229,21 @@ impl Sender {
         self.sequence += 1;
         let explicit = if nonce.len() == 4 { &sequence[..] } else { &[] };
         nonce.resize(12, 0);
-        nonce[4..]
-            .iter_mut()
-            .zip(sequence)
-            .for_each(|(byte, mask)| *byte ^= mask);
-        let (outer_kind, msg, aad) = match self.tls.is_version_13() {
-            true => (
-                23,
+        for (byte, mask) in nonce[4..].iter_mut().zip(sequence) {
+            *byte ^= mask;
+        }
+        let (outer_kind, msg, aad) = if self.tls.is_version_13() {
+            (
+                APPLICATION_DATA,
                 [content, &[kind, 0, 0]].concat(),
-                [&[23, 3, 3][..], &be16(content.len() + 19)].concat(),
-            ),
-            false => (
+                [&[APPLICATION_DATA, 3, 3][..], &be16(content.len() + 19)].concat(),
+            )
+        } else {
+            (
                 kind,
                 content.to_vec(),
                 [&sequence[..], &[kind, 3, 3], &be16(content.len())].concat(),
-            ),
+            )
         };
         fn encrypt<A: Aead + KeyInit>(key: &[u8], nonce: &[u8], msg: &[u8], aad: &[u8]) -> Vec<u8> {
             A::new_from_slice(key)
@@ -244,10 +251,12 @@ impl Sender {
                 .encrypt(nonce.try_into().unwrap(), Payload { msg, aad })
                 .unwrap()
         }
-        let sealed = match (self.tls.is_chacha(), self.tls.is_aes_256()) {
-            (true, _) => encrypt::<ChaCha20Poly1305>(&key, &nonce, &msg, &aad),
-            (_, true) => encrypt::<Aes256Gcm>(&key, &nonce, &msg, &aad),
-            _ => encrypt::<Aes128Gcm>(&key, &nonce, &msg, &aad),
+        let sealed = if self.tls.is_chacha() {
+            encrypt::<ChaCha20Poly1305>(&key, &nonce, &msg, &aad)
+        } else if self.tls.is_aes_256() {
+            encrypt::<Aes256Gcm>(&key, &nonce, &msg, &aad)
+        } else {
+            encrypt::<Aes128Gcm>(&key, &nonce, &msg, &aad)
         };
         record(outer_kind, &[explicit, &sealed].concat())
     }

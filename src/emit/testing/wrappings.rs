@@ -1,7 +1,12 @@
 //! Every link header and tunnel around an IP packet.
 
-use super::packets::{Frame, RAW_IP, be16, ip, udp_segment};
+use super::packets::{Frame, RAW_IP, be16, ip};
+use crate::emit::frame::{Udp, ethernet};
 
+const TUNNEL_ENTRY: [u8; 4] = [203, 0, 113, 1];
+const TUNNEL_EXIT: [u8; 4] = [203, 0, 113, 2];
+
+/// One way to wrap an IP packet.
 pub struct Wrapping {
     pub name: &'static str,
     link: u16,
@@ -175,10 +180,6 @@ fn after_addresses(header: &[u8], payload: &[u8]) -> Vec<u8> {
     [&[2, 0, 0, 0, 0, 2, 2, 0, 0, 0, 0, 1], header, payload].concat()
 }
 
-fn ethernet(packet: &[u8]) -> Vec<u8> {
-    after_addresses(&[], &typed(packet))
-}
-
 fn ppp(packet: &[u8]) -> Vec<u8> {
     join(&[0, by_version(packet, 0x21, 0x57)], packet)
 }
@@ -203,8 +204,8 @@ fn nflog(packet: &[u8], native: fn(u16) -> [u8; 2]) -> Vec<u8> {
 
 fn outer(protocol: u8, payload: &[u8]) -> Vec<u8> {
     ip(
-        [203, 0, 113, 1].into(),
-        [203, 0, 113, 2].into(),
+        TUNNEL_ENTRY.into(),
+        TUNNEL_EXIT.into(),
         protocol,
         0,
         payload,
@@ -222,7 +223,12 @@ fn outer_v6(protocol: u8, payload: &[u8]) -> Vec<u8> {
 }
 
 fn over_udp(port: u16, header: &[u8], payload: &[u8]) -> Vec<u8> {
-    outer(17, &udp_segment(50_123, port, &join(header, payload)))
+    let udp = Udp {
+        from: (TUNNEL_ENTRY, 50_123).into(),
+        to: (TUNNEL_EXIT, port).into(),
+        identification: 0,
+    };
+    udp.packet(&join(header, payload)).unwrap()
 }
 
 fn erspan(protocol: [u8; 2], header: &[u8], packet: &[u8]) -> Vec<u8> {

@@ -84,10 +84,8 @@ pub fn sip_streams(sip: &[Message]) -> Vec<Carried<Message>> {
             key_log: tls.key_log(),
             ..carried(name, tls.writes(writes))
         };
-        let (name, wss_name) = (
-            format!("TLS suite {:#06x}", tls.0),
-            format!("WSS suite {:#06x}", tls.0),
-        );
+        let name = format!("TLS suite {:#06x}", tls.0);
+        let wss_name = format!("WSS suite {:#06x}", tls.0);
         all.extend([secure(&name, sip), secure(&wss_name, &plain.writes(sip))]);
     }
     all
@@ -97,9 +95,12 @@ pub fn sip_streams(sip: &[Message]) -> Vec<Carried<Message>> {
 pub fn all(call: &[Message]) -> Vec<Carried<Frame>> {
     let (sip, media): (Vec<_>, Vec<_>) = call.iter().cloned().partition(Message::is_sip);
     let backwards = |(frame, id): (&Frame, u32)| fragments(frame, id, 96).into_iter().rev();
-    let export = |message: &Message| match message.is_sip() {
-        true => exported_pdu(message, b"sip\0", EXPORTED_TCP),
-        false => exported_pdu(message, b"rtp\0", EXPORTED_UDP),
+    let export = |message: &Message| {
+        if message.is_sip() {
+            exported_pdu(message, b"sip\0", EXPORTED_TCP)
+        } else {
+            exported_pdu(message, b"rtp\0", EXPORTED_UDP)
+        }
     };
     let mut signalling = vec![
         carried(
@@ -144,7 +145,8 @@ fn by_time(mut frames: Vec<Frame>, more: Vec<Frame>) -> Vec<Frame> {
 
 /// Each DATA chunk follows a heartbeat in its packet.
 pub fn sctp(messages: &[Message], fragment_size: usize) -> Vec<Frame> {
-    let (mut frames, mut numbers) = (Vec::new(), HashMap::new());
+    let mut frames = Vec::new();
+    let mut numbers = HashMap::new();
     for message in messages {
         let count = message.payload.chunks(fragment_size).count();
         for (index, piece) in message.payload.chunks(fragment_size).enumerate() {

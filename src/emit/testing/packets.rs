@@ -1,11 +1,13 @@
-//! IP, UDP and TCP.
+//! Messages, and the IP packets, fragments and TCP segments that carry them.
 
 use std::collections::HashMap;
 use std::net::{IpAddr, SocketAddr};
 
+use crate::emit::frame::{Ip, IpNumber, Tcp, Udp};
+
 pub const RAW_IP: u16 = 101;
-const SYN: u8 = 0x02;
-const ACK: u8 = 0x10;
+/// Four NOPs, so that no TCP header has the shortest length.
+const TCP_OPTIONS: &[u8] = &[1; 4];
 /// Close to the end of the number space, so that every connection wraps.
 const FIRST_SEQUENCE: u32 = u32::MAX - 300;
 
@@ -41,6 +43,10 @@ impl Message {
     /// In an IP packet.
     pub fn frame(&self, protocol: u8, id: usize, segment: &[u8]) -> Frame {
         let data = ip(self.from.ip(), self.to.ip(), protocol, id as u16, segment);
+        self.frame_of(data)
+    }
+
+    fn frame_of(&self, data: Vec<u8>) -> Frame {
         Frame {
             micros: self.micros,
             link: RAW_IP,
@@ -50,6 +56,7 @@ impl Message {
     }
 }
 
+/// A frame as a capture file holds it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Frame {
     pub micros: u64,
@@ -70,44 +77,31 @@ pub fn octets(address: IpAddr) -> Vec<u8> {
     }
 }
 
-/// Checksums are left at zero, as offloading leaves them wrong.
-pub fn ip(from: IpAddr, to: IpAddr, protocol: u8, id: u16, payload: &[u8]) -> Vec<u8> {
-    let start = if from.is_ipv4() {
-        [
-            &[0x45, 0][..],
-            &be16(20 + payload.len()),
-            &id.to_be_bytes(),
-            &[0, 0, 64, protocol, 0, 0],
-        ]
-        .concat()
-    } else {
-        [&[0x60, 0, 0, 0][..], &be16(payload.len()), &[protocol, 64]].concat()
+/// An IP packet with any protocol in it.
+pub fn ip(from: IpAddr, to: IpAddr, protocol: u8, identification: u16, payload: &[u8]) -> Vec<u8> {
+    let ip = Ip {
+        from,
+        to,
+        identification,
     };
-    [&start, &octets(from), &octets(to), payload].concat()
+    ip.packet(IpNumber(protocol), payload).unwrap()
 }
 
 pub fn ports(from: u16, to: u16) -> Vec<u8> {
     [from.to_be_bytes(), to.to_be_bytes()].concat()
 }
 
-pub fn udp_segment(from: u16, to: u16, payload: &[u8]) -> Vec<u8> {
-    [
-        &ports(from, to)[..],
-        &be16(8 + payload.len()),
-        &[0, 0],
-        payload,
-    ]
-    .concat()
-}
-
+/// One datagram for each message.
 pub fn udp(messages: &[Message]) -> Vec<Frame> {
-    let segment =
-        |message: &Message| udp_segment(message.from.port(), message.to.port(), &message.payload);
-    messages
-        .iter()
-        .zip(1..)
-        .map(|(message, id)| message.frame(17, id, &segment(message)))
-        .collect()
+    let frame = |(message, number): (&Message, usize)| {
+        let udp = Udp {
+            from: message.from,
+            to: message.to,
+            identification: number as u16,
+        };
+        message.frame_of(udp.packet(&message.payload).unwrap())
+    };
+    messages.iter().zip(1..).map(frame).collect()
 }
 
 /// Splits an IP packet into fragments of `size` bytes, a multiple of eight.
@@ -115,7 +109,8 @@ pub fn fragments(frame: &Frame, id: u32, size: usize) -> Vec<Frame> {
     let is_v4 = frame.data[0] >> 4 == 4;
     let (header, payload) = frame.data.split_at(if is_v4 { 20 } else { 40 });
     let fragment = |(index, piece): (usize, &[u8])| {
-        let (offset, mut header) = (index * size, header.to_vec());
+        let offset = index * size;
+        let mut header = header.to_vec();
         let more = usize::from(offset + piece.len() < payload.len());
         if is_v4 {
             let fields = [
@@ -126,7 +121,7 @@ pub fn fragments(frame: &Frame, id: u32, size: usize) -> Vec<Frame> {
             header[2..8].copy_from_slice(fields.as_flattened());
         } else {
             header[4..6].copy_from_slice(&be16(8 + piece.len()));
-            let protocol = std::mem::replace(&mut header[6], 44);
+            let protocol = std::mem::replace(&mut header[6], IpNumber::IPV6_FRAGMENTATION_HEADER.0);
             header.extend([&[protocol, 0][..], &be16(offset | more), &id.to_be_bytes()].concat());
         }
         Frame {
@@ -156,29 +151,31 @@ pub fn segmented(writes: &[Message], sizes: &[usize]) -> Vec<Message> {
 pub fn tcp(writes: &[Message], has_handshake: bool) -> Vec<Frame> {
     let mut next: HashMap<(SocketAddr, SocketAddr), u32> = HashMap::new();
     let mut frames = Vec::new();
-    let mut send = |write: &Message, flags: u8, sequence: u32, acknowledged: u32| {
-        let numbers = [sequence, acknowledged].map(u32::to_be_bytes);
-        let rest = [0x60, flags, 0xff, 0xff, 0, 0, 0, 0, 1, 1, 1, 1];
-        let ports = ports(write.from.port(), write.to.port());
-        frames.push(write.frame(
-            6,
-            frames.len(),
-            &[&ports, numbers.as_flattened(), &rest, &write.payload].concat(),
-        ));
+    let mut send = |write: &Message, is_syn: bool, sequence: u32, acknowledgment: Option<u32>| {
+        let tcp = Tcp {
+            from: write.from,
+            to: write.to,
+            identification: frames.len() as u16,
+            is_syn,
+            sequence,
+            acknowledgment,
+            options: TCP_OPTIONS,
+        };
+        frames.push(write.frame_of(tcp.packet(&write.payload).unwrap()));
     };
     for write in writes {
         if has_handshake && !next.contains_key(&(write.from, write.to)) {
-            send(&write.with([]), SYN, FIRST_SEQUENCE - 1, 0);
+            send(&write.with([]), true, FIRST_SEQUENCE - 1, None);
             send(
                 &write.reply([]),
-                SYN | ACK,
+                true,
                 FIRST_SEQUENCE - 1,
-                FIRST_SEQUENCE,
+                Some(FIRST_SEQUENCE),
             );
         }
         let acknowledged = *next.entry((write.to, write.from)).or_insert(FIRST_SEQUENCE);
         let sequence = next.entry((write.from, write.to)).or_insert(FIRST_SEQUENCE);
-        send(write, ACK, *sequence, acknowledged);
+        send(write, false, *sequence, Some(acknowledged));
         *sequence = sequence.wrapping_add(write.payload.len() as u32);
     }
     frames
