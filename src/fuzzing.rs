@@ -2,13 +2,15 @@
 //!
 //! A mutation breaks the length fields of a capture file, so most targets take a script: records
 //! between separators, which are given correct headers here.
+//!
+//! This module is not covered by the compatibility promise.
 
-use etherparse::PacketBuilder;
+use std::net::SocketAddr;
 
 use crate::base::{Map, Stamp, Time};
-
 use crate::capture::{self, Frame, FrameSink, LinkType};
-
+use crate::emit::frame::{Tcp, Udp};
+use crate::emit::sip::Message;
 use crate::net::KeyLog;
 use crate::pipeline::output::Output;
 use crate::pipeline::{CallReporter, Judge, Merger, Progress, Recorder, Run, Waivers};
@@ -19,6 +21,14 @@ use crate::track::Engine;
 
 const RAW_IP: LinkType = LinkType(101);
 const SEPARATOR: &[u8] = b"\xff\xfe\xfd\xfc";
+const CALLER: u8 = 10;
+const CALLEE: u8 = 20;
+const SIP_PORT: u16 = 5060;
+
+/// A port on one of 256 hosts.
+fn address(host: u8, port: u16) -> SocketAddr {
+    ([192, 0, 2, host], port).into()
+}
 
 /// A run that renders every report, and writes it nowhere.
 fn discarding_run() -> Run {
@@ -72,15 +82,13 @@ impl Player<'_> {
         });
     }
 
-    fn udp(&mut self, [step, cut, from, to, ports @ ..]: [u8; 8], payload: &[u8]) {
-        let [source, destination] =
-            [[ports[0], ports[1]], [ports[2], ports[3]]].map(u16::from_be_bytes);
-        let mut packet = Vec::new();
-        if PacketBuilder::ipv4([192, 0, 2, from], [192, 0, 2, to], 64)
-            .udp(source, destination)
-            .write(&mut packet, payload)
-            .is_ok()
-        {
+    fn udp(&mut self, from: SocketAddr, to: SocketAddr, payload: &[u8], step: u8, cut: u8) {
+        let udp = Udp {
+            from,
+            to,
+            identification: 0,
+        };
+        if let Ok(packet) = udp.packet(payload) {
             self.play(RAW_IP, &packet, step, cut);
         }
     }
@@ -119,9 +127,12 @@ pub fn frames(script: &[u8]) {
 /// two ports and a UDP payload.
 pub fn datagrams(script: &[u8]) {
     run(|player| {
-        records(script)
-            .filter_map(<[u8]>::split_first_chunk)
-            .for_each(|(header, payload)| player.udp(*header, payload))
+        for (header, payload) in records(script).filter_map(<[u8]>::split_first_chunk::<8>) {
+            let [step, cut, from, to, ports @ ..] = *header;
+            let from = address(from, u16::from_be_bytes([ports[0], ports[1]]));
+            let to = address(to, u16::from_be_bytes([ports[2], ports[3]]));
+            player.udp(from, to, payload, step, cut);
+        }
     });
 }
 
@@ -139,24 +150,26 @@ pub fn streams(script: &[u8]) {
                 continue;
             }
             let is_reply = direction & 1 == 1;
-            let [from, to] = if is_reply { [20, 10] } else { [10, 20] };
+            let [from, to] = if is_reply {
+                [CALLEE, CALLER]
+            } else {
+                [CALLER, CALLEE]
+            };
             let sequence = next
                 .get(&is_reply)
                 .unwrap_or(&0)
                 .wrapping_add_signed(jump.cast_signed().into());
             next.insert(is_reply, sequence.wrapping_add(payload.len() as u32));
-            let tcp = PacketBuilder::ipv4([192, 0, 2, from], [192, 0, 2, to], 64).tcp(
-                from.into(),
-                to.into(),
+            let tcp = Tcp {
+                from: address(from, from.into()),
+                to: address(to, to.into()),
+                identification: 0,
+                is_syn: false,
                 sequence,
-                1000,
-            );
-            let mut packet = Vec::new();
-            if tcp
-                .ack(*next.get(&!is_reply).unwrap_or(&0))
-                .write(&mut packet, payload)
-                .is_ok()
-            {
+                acknowledgment: Some(*next.get(&!is_reply).unwrap_or(&0)),
+                options: &[],
+            };
+            if let Ok(packet) = tcp.packet(payload) {
                 player.play(RAW_IP, &packet, *step, *cut);
             }
         }
@@ -174,20 +187,19 @@ pub fn sdp(script: &[u8]) {
                 continue;
             };
             assert!(redacted(&sdp).lines().count() <= sdp.text().split(['\r', '\n']).count());
-            let (start, hosts) = if position % 2 == 0 {
-                ("INVITE sip:b SIP/2.0", [10, 20])
+            let (message, hosts) = if position % 2 == 0 {
+                (Message::request("INVITE", "sip:b"), [CALLER, CALLEE])
             } else {
-                ("SIP/2.0 200 OK", [20, 10])
+                (Message::response(200, "OK"), [CALLEE, CALLER])
             };
-            let to_tag = if position == 0 { "" } else { ";tag=b" };
-            let headers = format!(
-                "i: x\r\nf: a;tag=a\r\nt: b{to_tag}\r\nCSeq: {} INVITE\r\nc: application/sdp",
-                position / 2
-            );
-            player.udp(
-                [0, 0, hosts[0], hosts[1], 19, 196, 19, 196],
-                format!("{start}\r\n{headers}\r\n\r\n{}", sdp.text()).as_bytes(),
-            );
+            let message = message
+                .header("Call-ID", "x")
+                .header("From", "a;tag=a")
+                .header("To", if position == 0 { "b" } else { "b;tag=b" })
+                .cseq(position as u32 / 2, "INVITE")
+                .sdp(sdp.text());
+            let [from, to] = hosts.map(|host| address(host, SIP_PORT));
+            player.udp(from, to, &message.to_bytes(), 0, 0);
         }
     });
 }
