@@ -26,6 +26,8 @@ mod capture;
 #[doc(hidden)]
 pub mod cli;
 mod crypto;
+#[doc(hidden)]
+pub mod emit;
 #[cfg(test)]
 mod manual;
 mod media;
@@ -38,7 +40,8 @@ mod sdp;
 mod signalling;
 mod track;
 
-#[cfg(fuzzing)]
+#[cfg(feature = "test-support")]
+#[doc(hidden)]
 pub mod fuzzing;
 
 pub use api::{Call, Checker, Error, Finding, Group, Totals};

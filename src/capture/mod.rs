@@ -3,9 +3,6 @@
 mod background;
 mod compression;
 mod error;
-#[cfg(test)]
-#[path = "../../tests/captures/forge/mod.rs"]
-pub mod forge;
 mod format;
 mod join;
 pub mod limits;

@@ -38,9 +38,9 @@ pub use merge::{Merger, UNFINISHED};
 pub use monitor::LiveMonitor;
 pub use notice::notice;
 pub use progress::Progress;
-#[cfg(fuzzing)]
+#[cfg(feature = "test-support")]
 pub use recorder::Recorder;
 pub use run::{ExitStatus, Run};
 pub use waivers::WaiverFile;
-#[cfg(fuzzing)]
+#[cfg(feature = "test-support")]
 pub use waivers::Waivers;

@@ -189,13 +189,11 @@ fn what_is_written_is_read_back() {
     let loss = Span::new(time(&frames[4]), time(&frames[7]));
     let mut writer = Writer::new(Vec::new()).unwrap();
     for (frame, number) in frames.iter().zip(1..) {
-        let (stamp, wire_length) = (
-            Stamp {
-                frame: number,
-                time: time(frame),
-            },
-            frame.data.len() + frame.missing,
-        );
+        let stamp = Stamp {
+            frame: number,
+            time: time(frame),
+        };
+        let wire_length = frame.data.len() + frame.missing;
         if number == 2 {
             writer.dropped(5, loss);
         }

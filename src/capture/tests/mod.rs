@@ -6,10 +6,10 @@ mod pipes;
 
 use std::ops::ControlFlow;
 
-use super::forge::files::{self as forged, Order};
-use super::forge::packets::Frame as Forged;
 use super::*;
 use crate::base::Skipped;
+use crate::emit::testing::files::{self as forged, Order};
+use crate::emit::testing::packets::Frame as Forged;
 
 const START: u64 = 1_700_000_000_000_000;
 

@@ -13,7 +13,8 @@ fn read_open_pipe(
     then: impl FnOnce(PipeWriter, &AtomicBool) -> Option<PipeWriter> + Send,
 ) -> Seen {
     let (input, mut output) = io::pipe().unwrap();
-    let (stop, mut seen) = (AtomicBool::new(false), Seen::default());
+    let stop = AtomicBool::new(false);
+    let mut seen = Seen::default();
     output.write_all(start).unwrap();
     thread::scope(|scope| {
         let producer = scope.spawn(|| then(output, &stop));

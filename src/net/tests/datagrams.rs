@@ -1,14 +1,15 @@
 //! Links, tunnels, fragments and duplicates.
 
-use super::forge::packets::{fragments, tcp, udp};
-use super::forge::{carriers, streams, wrappings};
 use super::*;
 use crate::base::{Host, Transport};
+use crate::emit::testing::packets::{fragments, tcp, udp};
+use crate::emit::testing::{carriers, streams, wrappings};
 
 #[test]
 fn every_wrapping_yields_what_it_holds() {
     for hosts in [V4, V6] {
-        let (sip, media) = (dialog(hosts), media(hosts));
+        let sip = dialog(hosts);
+        let media = media(hosts);
         for wrapping in wrappings::ALL {
             for signalling in [udp(&sip), tcp(&sip, true)] {
                 let decoded = decode(&wrapping.apply(&[signalling, udp(&media)].concat()));
@@ -26,7 +27,8 @@ fn every_wrapping_yields_what_it_holds() {
 #[test]
 fn every_carrier_yields_what_it_holds() {
     for hosts in [V4, V6] {
-        let (sip, media) = (dialog(hosts), media(hosts));
+        let sip = dialog(hosts);
+        let media = media(hosts);
         for way in carriers::all(&[sip.clone(), media.clone()].concat()) {
             let mut decoded = decode_with(&way.items, &way.key_log);
             decoded.datagrams.sort_by_key(|packet| packet.payload[3]);
@@ -213,7 +215,8 @@ fn an_exported_packet_is_read_back() {
                     destination: Endpoint::new(destination, 2),
                     transport,
                 };
-                let (payload, wire_length) = (&sent.payload[..], sent.payload.len());
+                let payload = &sent.payload[..];
+                let wire_length = sent.payload.len();
                 let packet = Packet {
                     stamp: Stamp::default(),
                     flow,

@@ -1,10 +1,10 @@
 //! Each limit is counted by name, and what follows it is still read.
 
-use super::forge::packets::{fragments, segmented, tcp, udp};
-use super::forge::streams::WebSocket;
-use super::forge::{carriers, wrappings};
 use super::*;
 use crate::base::Limit;
+use crate::emit::testing::packets::{fragments, segmented, tcp, udp};
+use crate::emit::testing::streams::WebSocket;
+use crate::emit::testing::{carriers, wrappings};
 use crate::net::limits::*;
 
 fn assert_limit(frames: &[Frame], limit: Limit) -> Decoded {

@@ -8,10 +8,10 @@ mod streams;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use self::forge::packets::{Frame, Message};
 use super::{Decoder, KeyLog, Packet, PacketSink};
 use crate::base::{Endpoint, Flow, Skipped, Span, Stamp, Time};
-use crate::capture::{self, LinkType, forge};
+use crate::capture::{self, LinkType};
+use crate::emit::testing::packets::{Frame, Message};
 
 const SECOND: u64 = 1_000_000;
 const V4: [&str; 2] = ["192.0.2.10", "192.0.2.20"];
@@ -104,10 +104,8 @@ impl Decoded {
 
     fn keep(&mut self, packet: &Packet<'_>, list: fn(&mut Self) -> &mut Vec<Message>) {
         let address = |endpoint: Endpoint| SocketAddr::new(endpoint.host.ip(), endpoint.port);
-        let (from, to) = (
-            address(packet.flow.source),
-            address(packet.flow.destination),
-        );
+        let from = address(packet.flow.source);
+        let to = address(packet.flow.destination);
         let message = Message {
             micros: packet.stamp.time.0 / 1000,
             from,
@@ -142,10 +140,8 @@ fn time(micros: u64) -> Time {
 
 /// Without finishing, so that a test can see what is delivered in time.
 fn feed(frames: &[Frame], key_log: &str) -> (Decoder, Decoded) {
-    let (mut decoder, mut decoded) = (
-        Decoder::new(KeyLog::parse(key_log.as_bytes()).unwrap()),
-        Decoded::default(),
-    );
+    let mut decoder = Decoder::new(KeyLog::parse(key_log.as_bytes()).unwrap());
+    let mut decoded = Decoded::default();
     let mut expired_at = Time::default();
     for (frame, number) in frames.iter().zip(1..) {
         let stamp = Stamp {
@@ -156,10 +152,8 @@ fn feed(frames: &[Frame], key_log: &str) -> (Decoder, Decoded) {
             expired_at = stamp.time;
             decoder.expire(expired_at, &mut decoded);
         }
-        let (link, wire_length) = (
-            LinkType(frame.link),
-            (frame.data.len() + frame.missing) as u32,
-        );
+        let link = LinkType(frame.link);
+        let wire_length = (frame.data.len() + frame.missing) as u32;
         decoder.frame(
             &capture::Frame {
                 stamp,

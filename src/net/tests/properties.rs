@@ -7,10 +7,10 @@ use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::{Config, RngSeed};
 
-use super::forge::carriers::{self, Carried};
-use super::forge::packets::{RAW_IP, fragments, segmented, tcp, udp};
-use super::forge::wrappings;
 use super::*;
+use crate::emit::testing::carriers::{self, Carried};
+use crate::emit::testing::packets::{RAW_IP, fragments, segmented, tcp, udp};
+use crate::emit::testing::wrappings;
 
 static STREAMS: LazyLock<Vec<Carried<Message>>> =
     LazyLock::new(|| carriers::sip_streams(&dialog(V4)));
@@ -56,7 +56,8 @@ proptest! {
     fn any_segmentation_order_and_repetition_gives_the_same_messages(
         way: Index, sizes in sizes(), has_handshake: bool, swaps in some(), copies in some(),
     ) {
-        let (sip, way) = (dialog(V4), way.get(&STREAMS));
+        let sip = dialog(V4);
+        let way = way.get(&STREAMS);
         let mut frames = tcp(&segmented(&way.items, &sizes), has_handshake);
         disturb(&mut frames, &swaps, &copies);
         let decoded = decode_with(&frames, &way.key_log);
@@ -81,7 +82,8 @@ proptest! {
     fn lost_segments_never_alter_a_message_and_never_go_unnoticed(
         way: Index, sizes in sizes(), losses in vec(any::<Index>(), 1..4),
     ) {
-        let (sip, way) = (dialog(V4), way.get(&STREAMS));
+        let sip = dialog(V4);
+        let way = way.get(&STREAMS);
         let mut frames = tcp(&segmented(&way.items, &sizes), true);
         for index in losses {
             frames.remove(2 + index.index(frames.len() - 3));
@@ -124,7 +126,8 @@ proptest! {
         }
         plain[0].data.splice(14.., frames[0].data.clone());
         tagged[0].data.splice(18.., frames[0].data.clone());
-        let (plain, tagged) = (decode(&snapped(&plain, 14 + length)), decode(&snapped(&tagged, 18 + length)));
+        let plain = decode(&snapped(&plain, 14 + length));
+        let tagged = decode(&snapped(&tagged, 18 + length));
         prop_assert_eq!(format!("{plain:?}"), format!("{tagged:?}"));
     }
 }

@@ -1,10 +1,10 @@
 //! Byte streams that are captured imperfectly.
 
-use super::forge::carriers;
-use super::forge::packets::{be16, segmented, tcp};
-use super::forge::streams::{WebSocket, length_prefixed};
-use super::forge::tls::{SUITES, Tls};
 use super::*;
+use crate::emit::testing::carriers;
+use crate::emit::testing::packets::{be16, segmented, tcp};
+use crate::emit::testing::streams::{WebSocket, length_prefixed};
+use crate::emit::testing::tls::{SUITES, Tls};
 use crate::net::duplicates::digest;
 
 /// The caller's three messages: the other direction is not captured.
@@ -140,10 +140,8 @@ fn a_message_that_comes_after_its_hole_was_given_up_is_read_once() {
 #[test]
 fn overlapping_retransmissions_add_nothing() {
     let sip = &one_way()[..1];
-    let (small, large) = (
-        tcp(&segmented(sip, &[70]), true),
-        tcp(&segmented(sip, &[250]), true),
-    );
+    let small = tcp(&segmented(sip, &[70]), true);
+    let large = tcp(&segmented(sip, &[250]), true);
     assert_eq!(
         decode(&[&small[..4], &small[5..7], &large[2..], &small[7..]].concat()).sip,
         sip
