@@ -126,8 +126,8 @@ cases! {
         fail: handshake(dtls_call(), 5000, 1, SUPPORTED_GROUPS),
     }
     mux_transport_used {
-        pass: dtls_call().ice_check(0.5, BOB.port(6000), ALICE.port(5000), "ali1:bobb"),
-        warn: dtls_call().ice_check(0.5, BOB.port(6000), ALICE.port(5000), "alic:bobb"),
+        pass: ice_checked_as("alic:bob1"),
+        warn: ice_checked_as("alic:bob2"),
     }
     mux_sum_rate {
         pass: bundle_limited_to(80),
@@ -185,6 +185,18 @@ fn bundle_sent_from(port: u16) -> Scenario {
 
 fn secured_bundle() -> Scenario {
     handshake(dtls_call(), 5000, 1, USE_SRTP)
+}
+
+/// Bob offers the ufrag `bob1` in his tagged section, and `bob2` in the other.
+fn ice_checked_as(username: &str) -> Scenario {
+    let offer = bundle_sdp(6000, 6002, "a=ice-ufrag:bob2|a=ice-pwd:p2");
+    let offer = offer.replacen("bob2|a=ice-pwd:p2", "bob1|a=ice-pwd:p1", 1);
+    let call = Scenario::new().offer_from(BOB, &offer).answer(&bundle_sdp(
+        5000,
+        5000,
+        "a=ice-ufrag:alic|a=ice-pwd:q",
+    ));
+    both(call, bundled_video(), 5.0).ice_check(0.5, BOB.port(6000), ALICE.port(5000), username)
 }
 
 /// Alice accepts this many kbit/s for each member, and Bob sends 152 in all.
