@@ -9,9 +9,9 @@ use std::net::SocketAddr;
 
 use crate::base::{Map, Stamp, Time};
 use crate::capture::{self, Frame, FrameSink, LinkType};
+use crate::crypto::KeyLog;
 use crate::emit::frame::{Tcp, Udp};
 use crate::emit::sip::Message;
-use crate::net::KeyLog;
 use crate::pipeline::output::Output;
 use crate::pipeline::{CallReporter, Judge, Merger, Progress, Recorder, Run, Waivers};
 use crate::report::{Format, SavedRecords};

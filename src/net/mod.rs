@@ -22,8 +22,6 @@ mod wrapping;
 
 use crate::base::{Flow, Span, Stamp};
 
-#[cfg(any(test, fuzzing))]
-pub use crate::crypto::KeyLog;
 pub use decoder::Decoder;
 pub use exported::exported_pdu;
 

@@ -8,9 +8,10 @@ mod streams;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use super::{Decoder, KeyLog, Packet, PacketSink};
+use super::{Decoder, Packet, PacketSink};
 use crate::base::{Endpoint, Flow, Skipped, Span, Stamp, Time};
 use crate::capture::{self, LinkType};
+use crate::crypto::KeyLog;
 use crate::emit::testing::packets::{Frame, Message};
 
 const SECOND: u64 = 1_000_000;
