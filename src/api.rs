@@ -51,6 +51,13 @@ impl Checker {
         self
     }
 
+    /// Also judges calls with no `a=group` or `a=mid`, by every rule that needs no group.
+    #[must_use]
+    pub fn all_calls(mut self, judges_all_calls: bool) -> Self {
+        self.policy.all_calls = judges_all_calls;
+        self
+    }
+
     /// Sets the TLS secrets, from the contents of a file in the NSS key log format.
     ///
     /// # Errors
@@ -81,6 +88,7 @@ impl Checker {
             sink: Callback(&mut on_call),
         };
         let mut engine = Engine::new(self.keys.clone(), reporter);
+        engine.judge_all_calls(self.policy.all_calls);
         let read = capture::read(capture, &mut engine);
         let (totals, _) = engine.finish();
         read.map(|()| Totals(totals)).map_err(Error::new)
@@ -136,7 +144,7 @@ impl Call {
         &self.0.call_id
     }
 
-    /// The worst verdict of its findings and groups; `None` if the call uses no grouping.
+    /// The worst verdict of its findings and groups; `None` if no rule applied.
     pub fn verdict(&self) -> Option<Verdict> {
         self.0.verdict()
     }

@@ -129,6 +129,9 @@ pub struct StandardArgs {
     /// Judge by RFC 3388 and not by RFC 5888, which replaced it
     #[arg(long)]
     pub rfc3388: bool,
+    /// Also judge calls with no a=group or a=mid, by every rule that needs no group
+    #[arg(long)]
+    pub all_calls: bool,
 }
 
 #[derive(Debug, Args)]
@@ -188,6 +191,7 @@ impl StandardArgs {
         Policy {
             strict: self.strict,
             rfc3388: self.rfc3388,
+            all_calls: self.all_calls,
             ..Policy::default()
         }
     }

@@ -147,6 +147,7 @@ impl Analysis {
         feed: impl FnOnce(&mut JobEngine) -> ReadOutcome,
     ) -> (Totals, ReadOutcome) {
         let mut engine = Engine::new(self.keys.log.clone(), dispatch);
+        engine.judge_all_calls(self.policy.all_calls);
         let outcome = feed(&mut engine);
         let (totals, dispatch) = engine.finish();
         dispatch.close();

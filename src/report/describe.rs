@@ -117,6 +117,7 @@ impl Describer {
             ("--strict", policy.strict),
             ("--rfc3388", policy.rfc3388),
             ("--all-paths", policy.all_paths),
+            ("--all-calls", policy.all_calls),
         ];
         CaptureRecord {
             capture: self.capture.clone(),

@@ -20,6 +20,7 @@ pub use lookup::find_rule;
 pub use registry::{Layer, Rule, all_rules, rule_named};
 
 use crate::call::Call;
+use crate::negotiation::Dialog;
 use check::Check;
 use findings::Findings;
 
@@ -31,9 +32,18 @@ pub struct Policy {
     pub rfc3388: bool,
     /// The capture point sees all that the senders send.
     pub all_paths: bool,
+    /// Dialogs that use no grouping are judged too, by every rule that needs no group.
+    pub all_calls: bool,
     /// No report shows passes, so they need no text and no user agent, except those of headline rules.
     /// Every rule still runs, and every result is still returned.
     pub terse_passes: bool,
+}
+
+impl Policy {
+    /// Whether the rules are applied to this dialog.
+    pub fn judges(self, dialog: &Dialog) -> bool {
+        self.all_calls || dialog.uses_grouping()
+    }
 }
 
 /// The results of a call: by session, signalling before wire.
@@ -42,7 +52,7 @@ pub fn judge(call: &Call, policy: Policy) -> Vec<Finding> {
     for (index, session) in call.sessions.iter_enumerated() {
         findings.enter(index);
         signalling::check(call, session, &mut findings);
-        if session.dialog.uses_grouping() {
+        if policy.judges(&session.dialog) {
             wire::check(call, index, &mut findings);
         }
     }

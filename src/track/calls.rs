@@ -37,6 +37,8 @@ pub struct Calls {
     ended: [Set<u64>; 2],
     hasher: foldhash::quality::RandomState,
     opened: u64,
+    /// Whether calls that use no grouping are judged too.
+    pub are_all_judged: bool,
 }
 
 impl Index<CallSlot> for Calls {
@@ -101,6 +103,7 @@ impl Calls {
             origin,
             log,
         ))) as CallSlot;
+        self[slot].is_judged = self.are_all_judged;
         self.is_over
             .resize(self.is_over.len().max(slot as usize + 1), false);
         self.is_over[slot as usize] = false;

@@ -25,6 +25,11 @@ impl<O: Observer> Engine<O> {
         }
     }
 
+    /// Sets whether calls that use no grouping will be judged, and so need their media inspected.
+    pub fn judge_all_calls(&mut self, judges_all_calls: bool) {
+        self.tracker.judge_all_calls(judges_all_calls);
+    }
+
     /// The counts so far. `skipped` is complete only after [`Self::finish`].
     pub fn totals(&self) -> &Totals {
         self.tracker.totals()

@@ -35,7 +35,8 @@ pub struct OpenCall {
     pub first_address: Option<Endpoint>,
     /// An INVITE or its like was seen, so the call has been counted.
     pub has_setup_request: bool,
-    pub uses_grouping: bool,
+    /// The rules will be applied to it, because it uses grouping or because all calls are judged.
+    pub is_judged: bool,
     pub log: SignallingLog,
     /// When the table next looks at whether it has ended.
     pub due: Time,
@@ -70,7 +71,7 @@ impl OpenCall {
             origin,
             first_address: None,
             has_setup_request: false,
-            uses_grouping: false,
+            is_judged: false,
             log,
             due: Time::MAX,
             claims: SmallVec::new(),
@@ -166,8 +167,8 @@ impl OpenCall {
         for claim in named {
             self.claim(claim, slot, claims, skipped);
         }
-        if sdp.uses_grouping() {
-            self.uses_grouping = true;
+        self.is_judged |= sdp.uses_grouping();
+        if self.is_judged {
             self.widen_inspection(sdp);
         }
         for crypto in sdp.all_attributes("crypto") {

@@ -66,6 +66,11 @@ impl<O: Observer> Tracker<O> {
         }
     }
 
+    /// Sets whether every call that opens from now on will be judged.
+    pub fn judge_all_calls(&mut self, judges_all_calls: bool) {
+        self.calls.are_all_judged = judges_all_calls;
+    }
+
     pub fn totals(&self) -> &Totals {
         &self.totals
     }

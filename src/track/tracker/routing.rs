@@ -226,7 +226,7 @@ impl<O: Observer> Tracker<O> {
         for owner in owners.iter().copied() {
             let call = &mut self.calls[owner];
             call.streams.push(slot);
-            if call.uses_grouping {
+            if call.is_judged {
                 stream.rtp.inspect = call.inspect;
                 let source = self
                     .calls
