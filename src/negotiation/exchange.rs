@@ -64,7 +64,7 @@ pub struct Exchange {
 /// How an exchange ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {
-    /// Both halves were read, and the exchange took effect.
+    /// All its halves were read, and the exchange took effect.
     Completed,
     /// The offer was turned down, so the state before it holds again. There can be an answer all
     /// the same, if an early response carried it.
@@ -85,6 +85,30 @@ pub struct Refusal {
 }
 
 impl Exchange {
+    /// The exchange that consists of one declared description.
+    pub fn declared(description: Sent) -> Self {
+        Self {
+            offerer: description.side,
+            start: description.stamp,
+            end: Some(description.stamp),
+            offer: Some(description),
+            answer: None,
+            preview: None,
+            outcome: Outcome::Completed,
+            follows_gap: false,
+        }
+    }
+
+    /// Whether it took effect, so that the media that follows is judged by it.
+    pub fn is_in_force(&self) -> bool {
+        self.outcome == Outcome::Completed
+    }
+
+    /// Whether it is a description that no answer follows, such as a sender's SDP file.
+    pub fn is_declared(&self) -> bool {
+        self.is_in_force() && self.answer.is_none()
+    }
+
     /// The offer and the answer, if both were read.
     pub fn pair(&self) -> Option<(&Sent, &Sent)> {
         self.offer.as_ref().zip(self.answer.as_ref())

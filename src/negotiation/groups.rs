@@ -20,7 +20,7 @@ pub struct GroupHistory {
     pub status: GroupStatus,
     /// The exchange that first negotiated it, or else the first that names it.
     pub exchange: ExchangeIndex,
-    /// Each exchange whose answer put it in force, in order.
+    /// Each exchange that put it in force, in order.
     pub terms: SmallVec<[AcceptedGroup; 1]>,
     /// Each exchange that names it, in order.
     pub mentions: SmallVec<[Mention; 1]>,
@@ -34,7 +34,7 @@ pub struct Mention {
     pub answered: Option<usize>,
 }
 
-/// A group as one answer has it.
+/// A group as one answer, or one declared description, has it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct AcceptedGroup {
     pub exchange: ExchangeIndex,
@@ -47,6 +47,8 @@ pub struct AcceptedGroup {
 pub enum GroupStatus {
     /// An answer put it in force.
     Negotiated,
+    /// A description that needs no answer put it in force.
+    Declared,
     /// The answer left it out or rejected its members, or the offer was refused for its SDP.
     Declined,
     /// It breaks the grouping framework, as with an unknown tag, and so has no effect.
@@ -56,13 +58,19 @@ pub enum GroupStatus {
 }
 
 impl GroupStatus {
+    /// Whether the group came into force, and so binds the media.
+    pub fn is_in_force(self) -> bool {
+        matches!(self, Self::Negotiated | Self::Declared)
+    }
+
     /// A group has the most telling status that any exchange gave it.
     fn precedence(self) -> u8 {
         match self {
             Self::Unanswered => 0,
             Self::Declined => 1,
             Self::Void => 2,
-            Self::Negotiated => 3,
+            Self::Declared => 3,
+            Self::Negotiated => 4,
         }
     }
 }
@@ -99,6 +107,7 @@ impl<'a> Histories<'a> {
         };
         let without_answer = match exchange.outcome {
             Outcome::Refused(refusal) if refusal.rejects_sdp => GroupStatus::Declined,
+            _ if exchange.is_declared() => GroupStatus::Declared,
             _ => GroupStatus::Unanswered,
         };
         let (Some(offer), Some(answer)) = (offer, answer) else {
@@ -110,11 +119,16 @@ impl<'a> Histories<'a> {
                 } else {
                     without_answer
                 };
+                // Port 0 rejects nothing in a declared description, so every member counts.
+                let accepted = (status == GroupStatus::Declared).then(|| AcceptedGroup {
+                    exchange: index,
+                    members: sdp.members(group).map(|member| member.index).collect(),
+                });
                 self.note(
                     group,
                     mention(offer.and(Some(line)), answer.and(Some(line))),
                     status,
-                    None,
+                    accepted,
                 );
             }
             return;
@@ -289,11 +303,11 @@ fn mids_of(history: &GroupHistory, dialog: &Dialog) -> Option<SmallVec<[Text; 3]
         return Some(sent.sdp.groups()[line].mids.clone());
     }
     let mids = history.terms.iter().flat_map(|accepted| {
-        let answer = dialog.exchanges[accepted.exchange].answer.as_ref();
+        let last_word = dialog.exchanges[accepted.exchange].sent().last();
         accepted
             .members
             .iter()
-            .filter_map(move |position| answer?.sdp.section(*position)?.mid())
+            .filter_map(move |position| last_word?.sdp.section(*position)?.mid())
     });
     if history.terms.len() == 1 {
         return Some(mids.map(Text::from).collect());

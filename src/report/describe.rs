@@ -187,6 +187,7 @@ impl Describer {
     ) -> GroupRecord {
         let status = match history.status {
             GroupStatus::Negotiated => Status::Negotiated,
+            GroupStatus::Declared => Status::Declared,
             GroupStatus::Declined => Status::Declined,
             GroupStatus::Void => Status::Void,
             GroupStatus::Unanswered => Status::Unanswered,
@@ -217,8 +218,10 @@ impl Describer {
     /// Why a group has no verdict from a wire rule.
     fn explain(&self, status: Status) -> &'static str {
         match status {
-            Status::Negotiated if self.is_sdp_only() => "SDP texts do not show what the media did.",
-            Status::Negotiated => {
+            Status::Negotiated | Status::Declared if self.is_sdp_only() => {
+                "SDP texts do not show what the media did."
+            }
+            Status::Negotiated | Status::Declared => {
                 "No wire rule applies to this group, so only its signalling was checked."
             }
             Status::Declined => "The answer did not accept the group.",
@@ -263,6 +266,7 @@ impl Describer {
 
     fn exchange(&self, exchange: &Exchange, dialog: &str) -> ExchangeRecord {
         let (outcome, status) = match exchange.outcome {
+            _ if exchange.is_declared() => (ExchangeOutcome::Declared, None),
             Outcome::Completed => (ExchangeOutcome::Completed, None),
             Outcome::Refused(refusal) => (ExchangeOutcome::Refused, Some(refusal.code)),
             Outcome::Unanswered => (ExchangeOutcome::Unanswered, None),

@@ -4,7 +4,7 @@ use std::io::{self, Seek, Write};
 
 use tempfile::SpooledTempFile;
 
-use super::record::{CallRecord, CaptureRecord, GroupRecord, ResultRecord, Source, Status};
+use super::record::{CallRecord, CaptureRecord, GroupRecord, ResultRecord, Source};
 use super::text::{device, printable, put};
 use crate::rules::Verdict;
 
@@ -74,7 +74,7 @@ fn outcome(group: Option<&GroupRecord>, has_wire: bool, results: &[&ResultRecord
         return CaseOutcome::Skipped(format!("waived: {reason}"));
     }
     match (group, with_verdict(Verdict::Inconclusive)) {
-        (Some(group), _) if group.status != Status::Negotiated => {
+        (Some(group), _) if !group.status.is_in_force() => {
             CaseOutcome::Skipped(format!("{}: {}", group.status.name(), group.detail))
         }
         (Some(group), _) if has_wire && group.wire == Some(Verdict::Inconclusive) => {

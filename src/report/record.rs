@@ -61,7 +61,7 @@ pub struct GroupRecord {
     pub status: Status,
     /// The worst verdict on its offers and answers; `None` if no signalling rule applied.
     pub signalling: Option<Verdict>,
-    /// Whether the media did what the group says; `None` unless it was negotiated.
+    /// Whether the media did what the group says; `None` unless it came into force.
     pub wire: Option<Verdict>,
     pub offerer: Text,
     pub offerer_agent: Text,
@@ -75,6 +75,7 @@ pub struct GroupRecord {
 #[serde(rename_all = "lowercase")]
 pub enum Status {
     Negotiated,
+    Declared,
     Declined,
     Void,
     Unanswered,
@@ -176,6 +177,7 @@ pub struct ExchangeRecord {
 #[serde(rename_all = "lowercase")]
 pub enum ExchangeOutcome {
     Completed,
+    Declared,
     Refused,
     Unanswered,
     Incomplete,
@@ -188,6 +190,7 @@ impl fmt::Display for ExchangeOutcome {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Completed => "completed",
+            Self::Declared => "declared",
             Self::Refused => "refused",
             Self::Unanswered => "unanswered",
             Self::Incomplete => "incomplete",
@@ -343,9 +346,15 @@ impl fmt::Display for GroupRecord {
 }
 
 impl Status {
+    /// Whether the group came into force, and so binds the media.
+    pub fn is_in_force(self) -> bool {
+        matches!(self, Self::Negotiated | Self::Declared)
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Negotiated => "negotiated",
+            Self::Declared => "declared",
             Self::Declined => "declined",
             Self::Void => "void",
             Self::Unanswered => "unanswered",

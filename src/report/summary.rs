@@ -2,7 +2,6 @@
 
 use std::fmt;
 
-use super::record::Status;
 use super::tally::{Counts, GroupCounts, Tally};
 use super::terminal::{BOLD, paragraph, style};
 use super::text::{counted, printable, put, with_commas};
@@ -106,11 +105,13 @@ pub fn inputs(tally: &Tally) -> String {
 }
 
 fn groups(counts: &GroupCounts) -> String {
+    let last_in_force = counts.statuses.keys().rfind(|status| status.is_in_force());
     let parts = counts.statuses.iter().map(|(status, count)| match status {
-        Status::Negotiated if !counts.wire.is_empty() => {
+        _ if Some(status) == last_in_force && !counts.wire.is_empty() => {
             format!(
-                "{} negotiated (on the wire: {})",
+                "{} {} (on the wire: {})",
                 with_commas(*count),
+                status.name(),
                 verdicts(&counts.wire)
             )
         }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::base::Text;
 use crate::report::limits::DEVICES;
-use crate::report::record::{CallRecord, Layer, Status};
+use crate::report::record::{CallRecord, Layer};
 use crate::report::tally::{self, Counts, WIRE_SEMANTICS};
 use crate::rules::Verdict;
 
@@ -60,7 +60,7 @@ impl Matrix {
                 let is_shown =
                     !is_partly_unjudged && own.clone().any(|result| result.layer == Layer::Wire);
                 let verdict = match group.wire {
-                    _ if group.status != Status::Negotiated => {
+                    _ if !group.status.is_in_force() => {
                         worst.filter(|worst| *worst != Verdict::Pass)
                     }
                     // Good signalling alone is no proof, where there was a wire to look at.

@@ -4,7 +4,7 @@ use askama::Template;
 
 use super::Badge;
 use crate::report::limits::DRAWN_EXCHANGES;
-use crate::report::record::{CallRecord, ExchangeRecord, LineRecord, SdpRecord};
+use crate::report::record::{CallRecord, ExchangeOutcome, ExchangeRecord, LineRecord, SdpRecord};
 use crate::report::text::{counted, device};
 use crate::rules::Verdict;
 
@@ -130,10 +130,14 @@ fn exchange(call: &CallRecord, index: usize, is_open: bool) -> ExchangeView<'_> 
         .count();
     let row_count = offered.len().max(answered.len());
     let mut columns = [offered.into_iter(), answered.into_iter()];
+    let offer_word = match record.outcome {
+        ExchangeOutcome::Declared => "Description",
+        _ => "Offer",
+    };
     ExchangeView {
         title,
         headings: [
-            heading("Offer", record.offer.as_ref()),
+            heading(offer_word, record.offer.as_ref()),
             heading(answer_word, answer),
         ],
         rows: (0..row_count)

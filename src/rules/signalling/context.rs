@@ -13,6 +13,8 @@ pub struct SdpInContext<'a> {
     pub sent: &'a Sent,
     /// The offer, if this is its answer.
     pub offer: Option<&'a Description>,
+    /// It is neither an offer nor an answer, so only the rules for every SDP apply.
+    pub is_declared: bool,
     pub before: Before<'a>,
     /// For each group line of the SDP, an index into the session's groups.
     pub group_indexes: &'a [Option<GroupIndex>],
@@ -36,9 +38,19 @@ impl<'a> SdpInContext<'a> {
         self.offer.is_some()
     }
 
-    /// The word `offer` or `answer`.
+    pub fn is_offer(&self) -> bool {
+        !self.is_answer() && !self.is_declared
+    }
+
+    /// The word `offer`, `answer` or `description`.
     pub fn role(&self) -> &'static str {
-        if self.is_answer() { "answer" } else { "offer" }
+        if self.is_declared {
+            "description"
+        } else if self.is_answer() {
+            "answer"
+        } else {
+            "offer"
+        }
     }
 
     /// The line of the offer that this line of the answer responds to.

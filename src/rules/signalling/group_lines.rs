@@ -243,6 +243,9 @@ pub static PORT_ZERO: Rule = Rule {
 
 /// For every semantics but BUNDLE.
 fn check_ports(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_>) {
+    if current.is_declared {
+        return;
+    }
     let verdict = if current.is_answer() && group.semantics != Semantics::Anat {
         Verdict::Fail
     } else {

@@ -46,7 +46,8 @@ fn check_exchanges(session: &Session, findings: &mut Findings) {
         let count = later.partition_point(|(mention, _)| mention.exchange == index);
         let own = &later[..count];
         later = &later[count..];
-        if exchange.follows_gap {
+        let is_declared = exchange.is_declared();
+        if exchange.follows_gap || is_declared {
             before = Before::Unknown;
         }
         // An answer is not judged without its offer, whose faults it may only mirror.
@@ -56,6 +57,7 @@ fn check_exchanges(session: &Session, findings: &mut Findings) {
                 sdp: &sent.sdp,
                 sent,
                 offer: None,
+                is_declared,
                 before,
                 group_indexes: &group_indexes(sent, lines),
             };
@@ -76,6 +78,7 @@ fn check_exchanges(session: &Session, findings: &mut Findings) {
                     sdp: &sent.sdp,
                     sent,
                     offer: Some(offer.sdp),
+                    is_declared: false,
                     before,
                     group_indexes: &group_indexes(sent, lines),
                 };
@@ -181,9 +184,8 @@ impl<'a> Walk<'a, '_, '_> {
                 out.about(None);
                 match (check, self.pair) {
                     _ if out.hides(rule) => {}
-                    (Check::Sdp(check), _) | (Check::Offer(check), None) => {
-                        check(self.current, out)
-                    }
+                    (Check::Sdp(check), _) => check(self.current, out),
+                    (Check::Offer(check), _) if self.current.is_offer() => check(self.current, out),
                     (Check::Answer(check), Some(pair)) => check(pair, out),
                     (Check::AnswerToBundle(check), Some(pair)) => {
                         for offered in self.offered_bundles {

@@ -144,13 +144,12 @@ impl<'a> Bundle<'a> {
 
     /// Runs those checks of the rules that apply to this group.
     pub fn check(&self, rules: &[&Rule], out: &mut Recorder<'_>) {
-        let is_answer = self.current.is_answer();
         for rule in rules {
             for check in rule.checks {
                 match check {
                     _ if out.hides(rule) => {}
-                    Check::OfferedBundle(check) if !is_answer => check(self, out),
-                    Check::AnsweredBundle(check) if is_answer => check(self, out),
+                    Check::OfferedBundle(check) if self.current.is_offer() => check(self, out),
+                    Check::AnsweredBundle(check) if self.current.is_answer() => check(self, out),
                     Check::Bundle(check) if !self.members.is_empty() => check(self, out),
                     Check::BundleOfSeveral(check) if self.members.len() > 1 => check(self, out),
                     _ => {}
@@ -159,7 +158,7 @@ impl<'a> Bundle<'a> {
         }
     }
 
-    /// The word `offer` or `answer`.
+    /// The word `offer`, `answer` or `description`.
     pub fn role(&self) -> &'static str {
         self.current.role()
     }

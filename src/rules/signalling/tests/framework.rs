@@ -2,7 +2,8 @@
 
 use super::dialog::{TestDialog, after_gap, refused, rfc3388};
 use crate::base::{ExchangeIndex, GroupIndex, SessionIndex};
-use crate::negotiation::GroupStatus::{self, Declined, Negotiated, Unanswered, Void};
+use crate::negotiation::Exchange;
+use crate::negotiation::GroupStatus::{self, Declared, Declined, Negotiated, Unanswered, Void};
 use crate::rules::Highlight;
 
 const LS: &str = "group:LS 1 2 | pcmu 1 5000 | video 2 5002";
@@ -147,11 +148,38 @@ cases! {
         LS, LS_ANSWER, LS, "fingerprint:sha-256 0A | pcmu 1 6000 | video 2 6002",
     ] => ["pass mid-preserved"];
 
+    port_zero_is_ordinary_in_a_declared_description: [
+        "group:LS 1 2 | pcmu 1 0 | video 2 0",
+    ] with declared => ["pass mid-unique", "pass group-tag-known"];
+    a_declared_bundle_is_no_initial_offer: [
+        "group:BUNDLE a v | audio a 5000 | rtcp-mux | video v 5000 | rtcp-mux",
+    ] with declared => ["pass group-tag-known"];
+    a_declared_description_still_needs_unique_mids: [
+        "group:LS 1 2 | pcmu 1 5000 | video 1 5002",
+    ] with declared => ["fail mid-unique alice"];
+
     capabilities_need_no_mids_and_may_differ: [CAPABILITIES, "group:FID | m=audio 6000 RTP/AVP 0"]
         => ["pass group-capability"];
     unanswered_capabilities_warn: [
         CAPABILITIES, "m=audio 6000 RTP/AVP 0",
     ] => ["warn group-capability bob"];
+}
+
+/// The first text is a description that no answer follows.
+fn declared(dialog: &mut TestDialog) {
+    let description = dialog.offer(0).clone();
+    dialog.dialog.exchanges[ExchangeIndex(0)] = Exchange::declared(description);
+}
+
+#[test]
+fn a_declared_group_is_in_force_with_all_its_members() {
+    let dialog = TestDialog::of(&["group:LS 1 2 | pcmu 1 0 | video 2 0"]).changed(declared);
+    assert_eq!(
+        groups(&dialog),
+        [("1 2".into(), Declared, vec![vec![0, 1]])]
+    );
+    let void = TestDialog::of(&["group:LS 1 9 | pcmu 1 0 | video 2 0"]).changed(declared);
+    assert_eq!(groups(&void), [("1 9".into(), Void, vec![])]);
 }
 
 /// The mids, the status and the members in each term, of each group.
