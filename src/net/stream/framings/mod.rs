@@ -1,5 +1,6 @@
 //! The protocols that a byte stream may carry.
 
+mod deflate;
 mod hep;
 mod media;
 mod sip;

@@ -1,8 +1,8 @@
 //! SIP over WebSocket (RFC 7118), with or without the upgrade that began it.
 
-use flate2::{Decompress, FlushDecompress, Status};
 use memchr::{memchr, memmem};
 
+use super::deflate::MessageInflater;
 use crate::net::bytes::{Bytes, Match};
 use crate::net::limits::{INFLATED_BYTES, MESSAGE_BYTES};
 use crate::net::sip_text;
@@ -32,8 +32,6 @@ const SAMPLE_BYTES: usize = 512;
 const SAMPLE_FRAMES: usize = 128;
 /// After this many messages and no SIP, the connection is taken to be some other application's.
 const MAX_FOREIGN_MESSAGES: u8 = 16;
-/// The window and the tables of an inflater.
-const INFLATER_BYTES: usize = 48 << 10;
 
 struct WebSocketHeader {
     is_final: bool,
@@ -162,7 +160,7 @@ fn begins_sip(mut bytes: &[u8], starts_segment: bool) -> Match {
             && WebSocketHeader::parse(bytes).is_err_and(|outcome| outcome == Match::No);
     }
     if is_compressed {
-        let Ok(text) = inflate(&mut new_inflater(), &sample, SAMPLE_BYTES) else {
+        let Some(text) = MessageInflater::default().inflate(&sample, SAMPLE_BYTES) else {
             return Match::No;
         };
         sample = text;
@@ -171,38 +169,6 @@ fn begins_sip(mut bytes: &[u8], starts_segment: bool) -> Match {
         Match::Maybe if is_all => Match::No,
         outcome => outcome,
     }
-}
-
-/// Creates an inflater. It is not inlined, because it needs its whole window on the stack, and its
-/// callers would pay for that on every call.
-#[inline(never)]
-fn new_inflater() -> Decompress {
-    Decompress::new(false)
-}
-
-/// Inflates `input`, and stops once the output is longer than `limit`.
-fn inflate(
-    inflater: &mut Decompress,
-    mut input: &[u8],
-    limit: usize,
-) -> Result<Vec<u8>, flate2::DecompressError> {
-    let mut output = Vec::new();
-    while output.len() <= limit {
-        output.reserve_exact(output.len().max(4096).min(limit + 1 - output.len()));
-        let read = inflater.total_in();
-        let written = output.len();
-        let status = inflater.decompress_vec(input, &mut output, FlushDecompress::Sync)?;
-        let used = (inflater.total_in() - read) as usize;
-        input = &input[used..];
-        if status == Status::StreamEnd {
-            inflater.reset(false);
-            break;
-        }
-        if used == 0 && output.len() == written {
-            break;
-        }
-    }
-    Ok(output)
 }
 
 struct PendingMessage {
@@ -215,7 +181,7 @@ struct WebSocketFraming {
     /// The message whose final frame has not come.
     message: Option<PendingMessage>,
     /// Kept between messages, which suits a sender that starts afresh with each just as well.
-    inflater: Option<Decompress>,
+    inflater: MessageInflater,
     foreign_messages: u8,
 }
 
@@ -234,13 +200,13 @@ impl WebSocketFraming {
             match self.decompress(payload, missing == 0) {
                 Ok(inflated) => payload = inflated,
                 Err(reason) => {
-                    self.inflater = None;
+                    self.inflater = MessageInflater::default();
                     return context.lose(&reason);
                 }
             }
         }
         if missing > 0 || is_foreign {
-            self.inflater = None;
+            self.inflater = MessageInflater::default();
         }
         let message = Bytes {
             data: &payload,
@@ -260,8 +226,10 @@ impl WebSocketFraming {
             // RFC 7692 has the sender strip this empty block.
             payload.extend([0, 0, 0xff, 0xff]);
         }
-        let inflater = self.inflater.get_or_insert_with(new_inflater);
-        let inflated = inflate(inflater, &payload, INFLATED_BYTES.max).map_err(|_| NO_HISTORY)?;
+        let inflated = self
+            .inflater
+            .inflate(&payload, INFLATED_BYTES.max)
+            .ok_or(NO_HISTORY)?;
         if inflated.len() > INFLATED_BYTES.max {
             return Err(format!(
                 "WebSocket messages over the limit of {INFLATED_BYTES}"
@@ -328,7 +296,7 @@ impl Framing for WebSocketFraming {
 
     fn interrupt(&mut self, context: &mut StreamContext<'_, '_>) {
         self.finish_message(1, context);
-        self.inflater = None;
+        self.inflater = MessageInflater::default();
     }
 
     fn held_bytes(&self) -> usize {
@@ -336,6 +304,6 @@ impl Framing for WebSocketFraming {
             .message
             .as_ref()
             .map_or(0, |message| message.payload.capacity());
-        message + self.inflater.as_ref().map_or(0, |_| INFLATER_BYTES)
+        message + self.inflater.held_bytes()
     }
 }
