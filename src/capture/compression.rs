@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
 
-use flate2::bufread::MultiGzDecoder;
+use flate2::bufread::GzDecoder;
 use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 
@@ -21,7 +21,7 @@ pub fn open<'a>(mut input: impl Read + Send + 'a) -> io::Result<Unpacked<'a>> {
     input.by_ref().take(4).read_to_end(&mut magic)?;
     let input = Cursor::new(magic.clone()).chain(input);
     let bytes: Box<dyn Read + Send> = match magic[..] {
-        [0x1f, 0x8b, ..] => Box::new(MultiGzDecoder::new(BufReader::new(input))),
+        [0x1f, 0x8b, ..] => Box::new(Gzip(Some(GzDecoder::new(BufReader::new(input))))),
         // A zstd frame, or a skippable frame before one.
         [0x28, 0xb5, 0x2f, 0xfd] | [0x50..=0x5f, 0x2a, 0x4d, 0x18] => Box::new(Zstd::new(input)),
         // An lz4 frame, in the current format or the legacy one.
@@ -54,6 +54,41 @@ impl Read for Unpacked<'_> {
             }
             error
         })
+    }
+}
+
+/// Any number of gzip members, with the zeros that tapes and block devices pad them with.
+///
+/// It holds the decoder of the current member, and nothing after the last.
+struct Gzip<R>(Option<GzDecoder<BufReader<R>>>);
+
+impl<R: Read> Read for Gzip<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while let Some(member) = &mut self.0 {
+            let count = member.read(buffer)?;
+            if count > 0 || buffer.is_empty() {
+                return Ok(count);
+            }
+            let has_more = skip_zeros(member.get_mut())?;
+            if let Some(ended) = self.0.take()
+                && has_more
+            {
+                self.0 = Some(GzDecoder::new(ended.into_inner()));
+            }
+        }
+        Ok(0)
+    }
+}
+
+/// Passes over zero bytes, and returns whether anything follows them.
+fn skip_zeros(input: &mut impl BufRead) -> io::Result<bool> {
+    loop {
+        let bytes = input.fill_buf()?;
+        let zeros = bytes.iter().take_while(|byte| **byte == 0).count();
+        if zeros == 0 {
+            return Ok(!bytes.is_empty());
+        }
+        input.consume(zeros);
     }
 }
 

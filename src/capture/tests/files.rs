@@ -113,6 +113,27 @@ fn damage_is_reported_with_its_place() {
 }
 
 #[test]
+fn zeros_after_a_gzip_member_are_padding_and_other_bytes_are_damage() {
+    let frames = frames(50);
+    let plain = forged::pcap(&frames);
+    let (first, second) = plain.split_at(plain.len() / 2);
+    let zeros = vec![0; 20_000];
+    let mut file = [
+        forged::gzip(first),
+        zeros.clone(),
+        forged::gzip(second),
+        zeros,
+    ]
+    .concat();
+    let (seen, result) = see(&file[..]);
+    assert!(result.is_ok() && seen.frames == frames);
+
+    file.extend(b"this is not a gzip member");
+    let (seen, result) = see(&file[..]);
+    assert!(matches!(result, Err(CaptureError::Corrupt { .. })) && seen.frames == frames);
+}
+
+#[test]
 fn a_block_over_the_limit_is_reported_and_pcapng_is_read_on() {
     let mut frames = frames(3);
     frames[1].data = vec![0; BLOCK_BYTES.max + 1];
