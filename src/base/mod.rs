@@ -3,6 +3,7 @@
 mod address;
 mod ids;
 mod limit;
+mod protocol;
 mod skipped;
 mod spans;
 pub mod text;
@@ -12,6 +13,7 @@ pub use address::{Endpoint, Flow, Host, Transport};
 pub use ids::{ExchangeIndex, GroupIndex, PayloadType, SectionIndex, SessionIndex, Ssrc};
 pub use limit::Limit;
 pub(crate) use limit::limits;
+pub use protocol::Protocol;
 pub use skipped::Skipped;
 pub use spans::Spans;
 pub use time::{Span, Stamp, Time};

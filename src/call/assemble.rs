@@ -44,7 +44,9 @@ impl Call {
         drop(directory);
         Self {
             number: open.number,
+            protocol: open.log.protocol(),
             call_id: open.log.id_text(&open.id).into(),
+            conversation: None,
             first: open.first,
             last,
             ladder,

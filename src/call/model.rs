@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 use typed_index_collections::TiVec;
 
-use crate::base::{GroupIndex, SessionIndex, Spans, Stamp, Text};
+use crate::base::{GroupIndex, Protocol, SessionIndex, Spans, Stamp, Text};
 use crate::media::{Handshake, RtcpSource, RtpStream};
 use crate::negotiation::{Dialog, GroupHistory, LadderStep, Side, follow_groups};
 use crate::track::{CallNumber, Doubt, IceCheck};
@@ -12,7 +12,10 @@ use crate::track::{CallNumber, Doubt, IceCheck};
 #[derive(Debug, Default)]
 pub struct Call {
     pub number: CallNumber,
+    pub protocol: Protocol,
     pub call_id: String,
+    /// The `call_id` of the first leg; `None` if that is this call, or it has no other leg.
+    pub conversation: Option<String>,
     pub first: Stamp,
     pub last: Stamp,
     pub ladder: Vec<LadderStep>,
@@ -91,9 +94,10 @@ impl Session {
 }
 
 impl Call {
-    /// A call that is only signalling.
+    /// A call that is only SDP files.
     pub fn of_dialog(dialog: Dialog) -> Self {
         Self {
+            protocol: Protocol::File,
             sessions: vec![Session::new(dialog)].into(),
             ..Self::default()
         }

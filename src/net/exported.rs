@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use super::bytes::Bytes;
 use super::wrapping::NextLayer;
 use super::{Packet, first_bytes};
-use crate::base::{Endpoint, Flow, Host, Transport};
+use crate::base::{Endpoint, Flow, Host, Protocol, Transport};
 
 // The codes of the tags before the payload.
 const END: u16 = 0;
@@ -26,8 +26,9 @@ const PORT_TYPES: [(u32, Transport); 3] = [
 /// Encodes a packet as a frame of
 /// [`LinkType::EXPORTED_PDU`](crate::capture::LinkType::EXPORTED_PDU).
 ///
+/// `protocol` is `None` for media.
 /// The frame's wire length is its own length plus what the packet lacks of its wire length.
-pub fn exported_pdu(packet: &Packet<'_>, is_sip: bool) -> Vec<u8> {
+pub fn exported_pdu(packet: &Packet<'_>, protocol: Option<Protocol>) -> Vec<u8> {
     let mut frame = Vec::with_capacity(packet.payload.len() + 96);
     let mut tag = |code: u16, value: &[u8]| {
         let padded = value.len().next_multiple_of(4);
@@ -35,10 +36,8 @@ pub fn exported_pdu(packet: &Packet<'_>, is_sip: bool) -> Vec<u8> {
         frame.extend(value);
         frame.resize(frame.len() + padded - value.len(), 0);
     };
-    tag(
-        DISSECTOR,
-        if is_sip { "sip" } else { dissector(packet) }.as_bytes(),
-    );
+    let dissector = protocol.map_or_else(|| media_dissector(packet), signalling_dissector);
+    tag(DISSECTOR, dissector.as_bytes());
     let Flow {
         source,
         destination,
@@ -65,8 +64,20 @@ pub fn exported_pdu(packet: &Packet<'_>, is_sip: bool) -> Vec<u8> {
     frame
 }
 
+/// Wireshark's dissector for a signalling message.
+fn signalling_dissector(protocol: Protocol) -> &'static str {
+    match protocol {
+        Protocol::Sip => "sip",
+        Protocol::Whip => "http",
+        Protocol::Json => "json",
+        Protocol::Rtsp => "rtsp",
+        Protocol::Sap => "sap",
+        Protocol::File => "sdp",
+    }
+}
+
 /// Chooses Wireshark's dissector for a datagram by its first bytes, as in RFC 7983.
-fn dissector(packet: &Packet<'_>) -> &'static str {
+fn media_dissector(packet: &Packet<'_>) -> &'static str {
     match *packet.payload {
         [first, ..] if first_bytes::is_stun(first) || first_bytes::is_channel_data(first) => {
             "stun-udp"

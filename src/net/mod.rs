@@ -1,4 +1,4 @@
-//! Links, tunnels, fragments, TCP, TLS and WebSocket, turned into SIP messages and datagrams.
+//! Links, tunnels, fragments, TCP, TLS and WebSocket, turned into signalling and datagrams.
 
 mod bytes;
 mod decoder;
@@ -20,12 +20,12 @@ mod tests;
 mod timeouts;
 mod wrapping;
 
-use crate::base::{Flow, Span, Stamp};
+use crate::base::{Flow, Protocol, Span, Stamp};
 
 pub use decoder::Decoder;
 pub use exported::exported_pdu;
 
-/// One SIP message or one datagram, with all wrappings removed.
+/// One signalling message or one datagram, with all wrappings removed.
 #[derive(Clone, Copy, Debug)]
 pub struct Packet<'a> {
     /// The frame that completed it.
@@ -49,11 +49,11 @@ impl Packet<'_> {
 
 /// The receiver of the packets that the [`Decoder`] finds.
 pub trait PacketSink {
-    /// One message that begins with a SIP start line. Capture duplicates are already removed.
-    fn sip(&mut self, packet: &Packet<'_>);
+    /// One message of a protocol that carries SDP. Capture duplicates are already removed.
+    fn signalling(&mut self, protocol: Protocol, packet: &Packet<'_>);
     /// Any other UDP payload, or one STUN, ChannelData or RFC 4571 frame of a byte stream.
     /// Capture duplicates are not removed: RTP finds its own more cheaply.
     fn datagram(&mut self, packet: &Packet<'_>);
-    /// Bytes of a connection that carries SIP were lost during `span`.
+    /// Bytes of a connection that carries signalling were lost during `span`.
     fn signalling_gap(&mut self, flow: Flow, span: Span);
 }

@@ -3,7 +3,7 @@
 use super::bytes::Bytes;
 use super::duplicates::{self, Duplicates, Transmission};
 use super::{Packet, PacketSink, sip_text};
-use crate::base::{Flow, Limit, Skipped, Stamp};
+use crate::base::{Flow, Limit, Protocol, Skipped, Stamp};
 use crate::crypto::KeyLog;
 
 /// The state that all layers share for the whole capture.
@@ -56,12 +56,24 @@ impl DecoderOutput<'_> {
 
     /// Delivers a SIP message, unless it is a capture duplicate.
     pub fn sip_message(&mut self, arrival: PacketArrival, flow: Flow, message: Bytes<'_>) {
+        self.signalling(Protocol::Sip, arrival, flow, message);
+    }
+
+    /// Delivers a signalling message, unless it is a capture duplicate.
+    pub fn signalling(
+        &mut self,
+        protocol: Protocol,
+        arrival: PacketArrival,
+        flow: Flow,
+        message: Bytes<'_>,
+    ) {
         if self.is_new(arrival, flow, message) {
-            self.sink.sip(&arrival.packet(flow, message));
+            self.sink
+                .signalling(protocol, &arrival.packet(flow, message));
         }
     }
 
-    /// Delivers a payload that is not SIP.
+    /// Delivers a payload that is not signalling.
     #[inline]
     pub fn datagram(&mut self, arrival: PacketArrival, flow: Flow, bytes: Bytes<'_>) {
         self.sink.datagram(&arrival.packet(flow, bytes));

@@ -7,6 +7,7 @@ use std::sync::mpsc::{Receiver, SyncSender};
 
 use super::judge::CallReporter;
 use super::recorder::Recorder;
+use crate::base::Protocol;
 use crate::capture::Frame;
 use crate::media::RtpStream;
 use crate::net::Packet;
@@ -139,12 +140,12 @@ impl Observer for CallDispatch<'_, '_> {
         call: CallNumber,
         frame: Option<&Frame<'_>>,
         packet: &Packet<'_>,
-        is_sip: bool,
+        protocol: Option<Protocol>,
     ) {
         if let Self::SameThread(reporter) | Self::Live { reporter, .. } = self {
             reporter
                 .sink
-                .with_evidence(|evidence| evidence.keep(call, frame, packet, is_sip));
+                .with_evidence(|evidence| evidence.keep(call, frame, packet, protocol));
         }
     }
 }

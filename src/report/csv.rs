@@ -12,14 +12,15 @@ use crate::rules::Verdict;
 
 /// The first line of `--csv`.
 pub const RESULTS_HEADER: &str = "capture,call_id,dialog,frame,time,semantics,mids,layer,rule,\
-    verdict,party,party_agent,reference,detail,waiver,wireshark_filter\r\n";
+    verdict,party,party_agent,reference,detail,waiver,wireshark_filter,protocol,\
+    conversation\r\n";
 /// The first line of `--groups-csv`.
 pub const GROUPS_HEADER: &str = "capture,call_id,dialog,semantics,mids,status,signalling,wire,\
-    offerer,answerer,detail,waiver\r\n";
+    offerer,answerer,detail,waiver,protocol,conversation\r\n";
 /// The first line of `--streams-csv`.
 pub const STREAMS_HEADER: &str = "capture,call_id,dialog,mid,media,source,source_port,destination,\
     destination_port,transport,ssrc,codecs,packets,lost,sender_reports,cname,first_frame,\
-    last_frame,start,end,tied_by\r\n";
+    last_frame,start,end,tied_by,protocol,conversation\r\n";
 
 /// A spreadsheet runs a field that begins with one of these. Tab and CR are already spelled out.
 const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
@@ -87,6 +88,8 @@ impl CsvWriter {
                 &result.detail,
                 result.waiver.as_deref().unwrap_or_default(),
                 &result.wireshark_filter,
+                call.protocol.name(),
+                &call.conversation,
             ]);
             self.end_row();
         }
@@ -109,20 +112,23 @@ impl CsvWriter {
                 &group.answerer,
                 &group.detail,
                 &group_waiver(call, index),
+                call.protocol.name(),
+                &call.conversation,
             ]);
             self.end_row();
         }
         self.move_rows_to(out);
     }
 
-    /// Writes the row of one stream. `call_id` is empty if it belongs to no call.
+    /// Writes the row of one stream. `call` is `None` if it belongs to no call.
     pub fn stream(
         &mut self,
         capture: &str,
-        call_id: &str,
+        call: Option<&CallRecord>,
         stream: &StreamRecord,
         out: &mut Vec<u8>,
     ) {
+        let call_id = call.map_or("", |call| &call.call_id);
         self.texts([capture, call_id, &stream.dialog, &stream.mid, &stream.media]);
         self.text(&stream.source);
         self.number(stream.source_port.into());
@@ -140,6 +146,7 @@ impl CsvWriter {
         self.value(stream.start);
         self.value(stream.end);
         self.text(&stream.tied_by);
+        self.texts(call.map_or([""; 2], |call| [call.protocol.name(), &call.conversation]));
         self.end_row();
         self.move_rows_to(out);
     }

@@ -74,6 +74,8 @@ impl Describer {
             source: self.source,
             capture: self.capture.clone(),
             call_id: call.call_id.clone(),
+            protocol: call.protocol,
+            conversation: call.conversation.as_ref().unwrap_or(&call.call_id).clone(),
             number: call.number.0,
             first_frame: call.first.frame,
             last_frame: call.last.frame,

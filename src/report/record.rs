@@ -9,7 +9,7 @@ use std::net::IpAddr;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::base::{Text, Time};
+use crate::base::{Protocol, Text, Time};
 use crate::negotiation;
 use crate::rules::Verdict;
 use crate::sdp::Semantics;
@@ -25,6 +25,11 @@ pub struct CallRecord {
     pub source: Source,
     pub capture: Text,
     pub call_id: String,
+    #[serde(default)]
+    pub protocol: Protocol,
+    /// The `call_id` of the first leg of the conversation that this call is a leg of.
+    #[serde(default)]
+    pub conversation: String,
     /// The call's number in its capture, from 1, in the order in which calls begin.
     pub number: u64,
     pub first_frame: u64,
@@ -277,11 +282,15 @@ pub struct PassedOverRecord {
 pub struct Moment(Time);
 
 impl CallRecord {
-    /// Reads a saved record, and restores its source: only SDP files are saved with no start time.
+    /// Reads a saved record, and restores what it may lack. Only SDP files have no start time.
     pub fn from_json(json: &[u8]) -> serde_json::Result<Self> {
         let mut call: Self = serde_json::from_slice(json)?;
         if call.start.is_none() {
             call.source = Source::SdpFiles;
+            call.protocol = Protocol::File;
+        }
+        if call.conversation.is_empty() {
+            call.conversation.clone_from(&call.call_id);
         }
         Ok(call)
     }

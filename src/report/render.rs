@@ -142,7 +142,7 @@ impl Renderer {
                 Format::GroupsCsv => self.csv.groups(call, out),
                 Format::StreamsCsv => {
                     for stream in &call.streams {
-                        self.csv.stream(&call.capture, &call.call_id, stream, out);
+                        self.csv.stream(&call.capture, Some(call), stream, out);
                     }
                 }
                 Format::Json => json::write(call, out),
@@ -159,7 +159,7 @@ impl Renderer {
     pub fn stray(&mut self, stray: &StrayRecord) {
         if self.formats.has(Format::StreamsCsv) {
             let out = &mut self.chunk.0[Format::StreamsCsv as usize];
-            self.csv.stream(&stray.capture, "", &stray.stream, out);
+            self.csv.stream(&stray.capture, None, &stray.stream, out);
         }
         self.render(Format::Json, |out| json::write(stray, out));
     }

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 
 use super::phase::Phase;
 use super::sip;
-use crate::base::{Flow, Skipped, Span, Stamp, Text, Time};
+use crate::base::{Flow, Protocol, Skipped, Span, Stamp, Text, Time};
 use crate::negotiation::{Dialog, LadderStep};
 use crate::net::Packet;
 use crate::sdp::Description;
@@ -20,14 +20,19 @@ pub enum Message<'a> {
 }
 
 impl<'a> Message<'a> {
-    /// Reads a SIP message. Returns `None` if its Call-ID, CSeq or tags cannot be read.
+    /// Reads a message. The error is the reason under which it is counted as skipped.
     #[inline]
-    pub fn sip(packet: &Packet<'a>) -> Option<Self> {
-        sip::Message::parse(packet.payload, packet.is_truncated()).map(Self::Sip)
+    pub fn read(protocol: Protocol, packet: &Packet<'a>) -> Result<Self, &'static str> {
+        match protocol {
+            Protocol::Sip => sip::Message::parse(packet.payload, packet.is_truncated())
+                .map(Self::Sip)
+                .ok_or("SIP messages with no readable Call-ID, CSeq or tags"),
+            _ => Err("messages of a signalling protocol that is not read"),
+        }
     }
 
     /// The identifier that all messages of its call share.
-    pub fn call_id(&self) -> &'a [u8] {
+    pub fn call_id(&self) -> &[u8] {
         match self {
             Self::Sip(message) => message.call_id,
         }
@@ -40,7 +45,7 @@ impl<'a> Message<'a> {
         }
     }
 
-    /// Whether it asks for a session, as an INVITE does.
+    /// Whether it is a SIP INVITE, by which `invite_call_ids` counts calls.
     pub fn is_setup_request(&self) -> bool {
         match self {
             Self::Sip(message) => message.is_invite(),
@@ -72,6 +77,13 @@ impl SignallingLog {
     pub fn for_message(first: &Message<'_>) -> Self {
         match first {
             Message::Sip(_) => Self::Sip(sip::MessageLog::default()),
+        }
+    }
+
+    /// The protocol of its messages.
+    pub fn protocol(&self) -> Protocol {
+        match self {
+            Self::Sip(_) => Protocol::Sip,
         }
     }
 

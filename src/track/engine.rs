@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use super::clock::Step;
 use super::observer::{Observer, Totals};
 use super::tracker::Tracker;
-use crate::base::{Flow, Span, Time};
+use crate::base::{Flow, Protocol, Span, Time};
 use crate::capture::{Frame, FrameSink};
 use crate::crypto::KeyLog;
 use crate::net::{Decoder, Packet, PacketSink};
@@ -110,8 +110,8 @@ struct TrackerSink<'a, O> {
 }
 
 impl<O: Observer> PacketSink for TrackerSink<'_, O> {
-    fn sip(&mut self, packet: &Packet<'_>) {
-        self.tracker.sip(packet, self.frame);
+    fn signalling(&mut self, protocol: Protocol, packet: &Packet<'_>) {
+        self.tracker.signalling(protocol, packet, self.frame);
     }
 
     #[inline]

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use super::ended::EndedCall;
 use super::facts::CallNumber;
-use crate::base::Skipped;
+use crate::base::{Protocol, Skipped};
 use crate::capture::Frame;
 use crate::media::RtpStream;
 use crate::net::Packet;
@@ -19,13 +19,14 @@ pub trait Observer {
     fn wants_packets(&self) -> bool {
         false
     }
-    /// A packet that belongs to a call. `frame` is `None` if no single frame stands for it.
+    /// A packet that belongs to a call. `frame` is `None` if no single frame stands for it,
+    /// and `protocol` is `None` for media.
     fn packet(
         &mut self,
         _call: CallNumber,
         _frame: Option<&Frame<'_>>,
         _packet: &Packet<'_>,
-        _is_signalling: bool,
+        _protocol: Option<Protocol>,
     ) {
     }
 }

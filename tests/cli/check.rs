@@ -43,9 +43,9 @@ fn the_csv_reports_have_their_columns_also_with_no_rows() {
     let reports = sandbox.all_reports("check plain.pcap", 0);
     let results = "capture,call_id,dialog,frame,time,semantics,mids,layer,rule,verdict,\
         party,party_agent,\
-                   reference,detail,waiver,wireshark_filter\r\n";
+                   reference,detail,waiver,wireshark_filter,protocol,conversation\r\n";
     let groups = "capture,call_id,dialog,semantics,mids,status,signalling,wire,offerer,\
-        answerer,detail,waiver\r\n";
+        answerer,detail,waiver,protocol,conversation\r\n";
     assert_eq!(reports[..2], [results, groups]);
     assert_eq!(column(&sandbox.table("streams.csv"), "codecs"), ["PCMU"]);
     assert_has(&reports[6], &["NOTHING CHECKED", "a=group"]);

@@ -51,6 +51,12 @@ fn stored_results_and_waivers_of_schema_1_open_whole() {
         column(&sandbox.failures("results.csv"), "rule"),
         ["ls-sender-reports", "mid-preserved"]
     );
+    let failures = sandbox.failures("results.csv");
+    assert_eq!(column(&failures, "protocol"), ["sip", "file"]);
+    assert_eq!(
+        column(&failures, "conversation"),
+        column(&failures, "call_id")
+    );
 
     assert_eq!(
         sandbox

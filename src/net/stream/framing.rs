@@ -65,14 +65,14 @@ pub enum Measure {
 /// The state that the two directions of a connection share.
 #[derive(Default)]
 pub struct ConnectionState {
-    pub carries_sip: bool,
+    pub carries_signalling: bool,
     pub(super) tls: Option<Box<TlsSession>>,
 }
 
 impl ConnectionState {
     /// Whether forgetting the connection could cost signalling.
     pub fn is_worth_keeping(&self) -> bool {
-        self.carries_sip
+        self.carries_signalling
             || self
                 .tls
                 .as_ref()
@@ -148,7 +148,7 @@ impl<'a, 'b> StreamContext<'a, 'b> {
     /// Delivers the bytes if they are a SIP message, and says whether they are.
     pub(super) fn sip(&mut self, bytes: Bytes<'_>) -> bool {
         let is_sip = self.output.sip(self.arrival(), self.flow, bytes);
-        self.shared.carries_sip |= is_sip;
+        self.shared.carries_signalling |= is_sip;
         is_sip
     }
 }

@@ -209,7 +209,7 @@ impl Connection {
         if reader.stream.has_delivered() {
             reassembly.fix_start();
         }
-        if self.shared.carries_sip {
+        if self.shared.carries_signalling {
             for TcpDirection { reader, .. } in &mut self.directions {
                 reader.report_gap(output);
             }
@@ -263,7 +263,7 @@ impl StreamFeeder {
                 known.end.max(gap.end),
             ));
         }
-        if shared.carries_sip {
+        if shared.carries_signalling {
             self.report_gap(output);
         }
     }

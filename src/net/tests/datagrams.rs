@@ -224,7 +224,8 @@ fn an_exported_packet_is_read_back() {
                     wire_length,
                     reassembled: true,
                 };
-                let data = crate::net::exported_pdu(&packet, sent.is_sip());
+                let protocol = sent.is_sip().then_some(crate::base::Protocol::Sip);
+                let data = crate::net::exported_pdu(&packet, protocol);
                 assert_eq!(
                     crate::net::exported::parse(crate::net::bytes::Bytes::whole(&data))
                         .unwrap()

@@ -9,7 +9,7 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use super::{Decoder, Packet, PacketSink};
-use crate::base::{Endpoint, Flow, Skipped, Span, Stamp, Time};
+use crate::base::{Endpoint, Flow, Protocol, Skipped, Span, Stamp, Time};
 use crate::capture::{self, LinkType};
 use crate::crypto::KeyLog;
 use crate::emit::testing::packets::{Frame, Message};
@@ -122,7 +122,7 @@ impl Decoded {
 }
 
 impl PacketSink for Decoded {
-    fn sip(&mut self, packet: &Packet<'_>) {
+    fn signalling(&mut self, _protocol: Protocol, packet: &Packet<'_>) {
         self.keep(packet, |decoded| &mut decoded.sip);
     }
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::limits::STEM_CHARACTERS;
 use super::output::Staged;
-use crate::base::{Map, Set, Span, Time};
+use crate::base::{Map, Protocol, Set, Span, Time};
 use crate::call::Call;
 use crate::capture::{Frame, LinkType, Writer};
 use crate::net::{Packet, exported_pdu};
@@ -57,7 +57,7 @@ impl Evidence {
         call: CallNumber,
         frame: Option<&Frame<'_>>,
         packet: &Packet<'_>,
-        is_sip: bool,
+        protocol: Option<Protocol>,
     ) -> io::Result<()> {
         let call = self.calls.entry(call).or_default();
         call.latest_frame = call.latest_frame.max(packet.stamp.frame);
@@ -68,7 +68,7 @@ impl Evidence {
                 self.spool.push(&mut call.frames, frame)
             }
             None => {
-                let data = &exported_pdu(packet, is_sip);
+                let data = &exported_pdu(packet, protocol);
                 let wire_length =
                     (data.len() + packet.wire_length.saturating_sub(packet.payload.len())) as u32;
                 let frame = Frame {

@@ -1,7 +1,7 @@
 //! Takes each signalling message to its call, and opens the call if it is new.
 
 use super::Tracker;
-use crate::base::{Time, Transport};
+use crate::base::{Protocol, Time, Transport};
 use crate::capture::Frame;
 use crate::net::Packet;
 use crate::signalling::{Message, SignallingLog};
@@ -10,15 +10,17 @@ use crate::track::limits::OPEN_CALLS;
 use crate::track::observer::Observer;
 
 impl<O: Observer> Tracker<O> {
-    /// The entry point for SIP. Nothing past it knows the protocol.
-    pub fn sip(&mut self, packet: &Packet<'_>, frame: Option<&Frame<'_>>) {
-        self.totals.sip_messages += 1;
-        match &Message::sip(packet) {
-            Some(message) => self.message(message, packet, frame),
-            None => self
-                .totals
-                .skipped
-                .count("SIP messages with no readable Call-ID, CSeq or tags"),
+    /// The entry point for signalling. Nothing past it knows the protocol.
+    pub fn signalling(
+        &mut self,
+        protocol: Protocol,
+        packet: &Packet<'_>,
+        frame: Option<&Frame<'_>>,
+    ) {
+        self.totals.sip_messages += u64::from(protocol == Protocol::Sip);
+        match &Message::read(protocol, packet) {
+            Ok(message) => self.message(message, packet, frame),
+            Err(reason) => self.totals.skipped.count(reason),
         }
     }
 
@@ -51,7 +53,8 @@ impl<O: Observer> Tracker<O> {
         if deadline < call.due || call.due == Time::MAX {
             self.calls.set_due(slot, deadline);
         }
-        self.notify_packet(&[slot], packet, frame, true);
+        let protocol = self.calls[slot].log.protocol();
+        self.notify_packet(&[slot], packet, frame, Some(protocol));
     }
 
     /// The call of a message, which is opened if the message warrants that.

@@ -15,7 +15,7 @@ use super::ended::EndedCall;
 use super::losses::Losses;
 use super::observer::{Observer, Totals};
 use super::streams::Streams;
-use crate::base::{Flow, Skipped, Span, Stamp, Time};
+use crate::base::{Flow, Protocol, Skipped, Span, Stamp, Time};
 use crate::capture::Frame;
 use crate::media::{Relays, RtpStream};
 use crate::net::Packet;
@@ -132,14 +132,14 @@ impl<O: Observer> Tracker<O> {
         owners: &[CallSlot],
         packet: &Packet<'_>,
         frame: Option<&Frame<'_>>,
-        is_signalling: bool,
+        protocol: Option<Protocol>,
     ) {
         if self.wants_packets {
             let frame = frame
                 .filter(|frame| !packet.reassembled && frame.stamp.frame == packet.stamp.frame);
             for slot in owners {
                 self.observer
-                    .packet(self.calls[*slot].number, frame, packet, is_signalling);
+                    .packet(self.calls[*slot].number, frame, packet, protocol);
             }
         }
     }

@@ -108,7 +108,7 @@ impl<O: Observer> Tracker<O> {
                     &self.streams[slot].owners.clone(),
                     packet,
                     wrapping.frame,
-                    false,
+                    None,
                 );
             }
         }
@@ -195,7 +195,7 @@ impl<O: Observer> Tracker<O> {
         });
         if !owners.is_empty() {
             self.totals.rtp_packets += 1;
-            self.notify_packet(&owners, packet, wrapping.frame, false);
+            self.notify_packet(&owners, packet, wrapping.frame, None);
             self.assign_stream(slot, owners);
         }
     }
@@ -270,7 +270,7 @@ impl<O: Observer> Tracker<O> {
                 .skipped
                 .count("RTCP packets that belong to no call");
         } else if is_new {
-            self.notify_packet(&owners, packet, wrapping.frame, false);
+            self.notify_packet(&owners, packet, wrapping.frame, None);
         } else {
             self.duplicates += 1;
         }
@@ -319,7 +319,7 @@ impl<O: Observer> Tracker<O> {
                 &mut self.totals.skipped,
             );
         }
-        self.notify_packet(&owners, packet, wrapping.frame, false);
+        self.notify_packet(&owners, packet, wrapping.frame, None);
     }
 
     /// Records a DTLS datagram, and returns whether a call owns it.
@@ -334,7 +334,7 @@ impl<O: Observer> Tracker<O> {
                 .add(packet.payload, packet.flow, packet.stamp);
         }
         if Handshakes::is_opening(packet.payload) {
-            self.notify_packet(&owners, packet, wrapping.frame, false);
+            self.notify_packet(&owners, packet, wrapping.frame, None);
         }
         !owners.is_empty()
     }

@@ -32,6 +32,6 @@ impl Framing for HepFraming {
     }
 
     fn deliver(&mut self, unit: Bytes<'_>, context: &mut StreamContext<'_, '_>) {
-        context.shared.carries_sip |= hep::deliver(context.arrival(), unit, context.output);
+        context.shared.carries_signalling |= hep::deliver(context.arrival(), unit, context.output);
     }
 }

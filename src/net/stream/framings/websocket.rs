@@ -195,7 +195,7 @@ impl WebSocketFraming {
             return;
         };
         let is_foreign =
-            self.foreign_messages >= MAX_FOREIGN_MESSAGES && !context.shared.carries_sip;
+            self.foreign_messages >= MAX_FOREIGN_MESSAGES && !context.shared.carries_signalling;
         if is_compressed && !is_foreign {
             match self.decompress(payload, missing == 0) {
                 Ok(inflated) => payload = inflated,
