@@ -26,6 +26,8 @@ pub struct Dialog {
     pub fragments: Vec<(Side, Arc<Description>)>,
     /// Signalling may be missing from this time on, after the last exchange in the list.
     pub gap_from: Option<Time>,
+    /// The signalling reveals a NAT in front of the side. Indexed by [`Side`].
+    pub is_behind_nat: [bool; 2],
 }
 
 impl Dialog {

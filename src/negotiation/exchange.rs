@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Party, Side};
-use crate::base::{Stamp, Text};
+use crate::base::{Stamp, Text, Time};
 use crate::sdp::Description;
 
 /// An offer or an answer, as one device sent it.
@@ -59,6 +59,9 @@ pub struct Exchange {
     pub start: Stamp,
     /// When the answer or the refusal came.
     pub end: Option<Stamp>,
+    /// The latest time at which the answer may first have reached the offerer: that of its last
+    /// retransmission, but no later than its acknowledgement. `None` if it was sent once.
+    pub answer_arrived: Option<Time>,
 }
 
 /// How an exchange ended.
@@ -88,6 +91,7 @@ impl Exchange {
     /// The exchange that consists of one declared description.
     pub fn declared(description: Sent) -> Self {
         Self {
+            answer_arrived: None,
             offerer: description.side,
             start: description.stamp,
             end: Some(description.stamp),

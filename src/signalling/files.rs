@@ -57,6 +57,7 @@ pub fn dialog(texts: Vec<Description>) -> Dialog {
             offer: Some(offer),
             answer,
             preview: None,
+            answer_arrived: None,
         });
     }
     Dialog {
@@ -67,5 +68,6 @@ pub fn dialog(texts: Vec<Description>) -> Dialog {
         last_seen,
         fragments: Vec::new(),
         gap_from: None,
+        is_behind_nat: [false; 2],
     }
 }

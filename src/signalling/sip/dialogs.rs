@@ -117,9 +117,26 @@ impl MessageLog {
             last_seen,
             fragments: fragments.collect(),
             gap_from,
+            is_behind_nat: behind_nat(&messages, tags),
             exchanges: exchanges.into(),
         })
     }
+}
+
+/// Which sides some message shows to be behind a NAT.
+fn behind_nat(messages: &[LegMessage<'_>], tags: Tags) -> [bool; 2] {
+    let mut is_behind_nat = [false; 2];
+    for message in messages {
+        let client = if message.key().from == tags[0] {
+            Side::Caller
+        } else {
+            Side::Callee
+        };
+        let signs = message.nat_signs();
+        is_behind_nat[client] |= signs.client;
+        is_behind_nat[client.other()] |= signs.server;
+    }
+    is_behind_nat
 }
 
 fn is_between(key: &Key, [caller, callee]: Tags) -> bool {

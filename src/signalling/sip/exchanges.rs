@@ -7,7 +7,7 @@ use super::legs::LegMessage;
 use super::log::Body;
 use super::message::Method;
 use super::status;
-use crate::base::Stamp;
+use crate::base::{Stamp, Time};
 use crate::negotiation::{Exchange, Outcome, Refusal, Side};
 
 /// How many messages after a transaction are searched for its PRACK or its retry.
@@ -220,6 +220,11 @@ impl<'a> Pairing<'a> {
                 success.or(ack).is_some(),
                 transaction,
             );
+            if let Some(repeated) = exchange.answer_arrived {
+                let prack = reliable.and_then(|reliable| self.prack_of(transaction, reliable));
+                let acknowledged = prack.or(ack).map_or(Time::MAX, |ack| ack.stamp().time);
+                exchange.answer_arrived = Some(repeated.min(acknowledged));
+            }
             let other = if reliable.is_some() {
                 with_sdp(success)
             } else {
@@ -364,5 +369,6 @@ fn pair(
         follows_gap: false,
         start: offer.map_or_else(|| transaction.first_stamp(), LegMessage::stamp),
         end: answer.map(LegMessage::stamp),
+        answer_arrived: answer.and_then(LegMessage::repeated),
     }
 }

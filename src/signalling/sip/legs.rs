@@ -18,7 +18,8 @@ use smallvec::{SmallVec, smallvec};
 
 use super::key::Key;
 use super::log::{Body, Entry};
-use crate::base::{Endpoint, Flow, Host, Stamp};
+use super::nat::NatSigns;
+use crate::base::{Endpoint, Flow, Host, Stamp, Time};
 use crate::negotiation::{Carrier, MessageId, Party, PartyName, Sent, Side};
 use crate::sdp::Description;
 use crate::signalling::limits::{HOPS, LEGS};
@@ -53,6 +54,37 @@ impl<'a> LegMessage<'a> {
             &Body::Unreadable(None)
         } else {
             &self.entry.body
+        }
+    }
+
+    /// The copies that carry this leg's SDP, in the order of travel.
+    fn carriers(&self) -> impl Iterator<Item = &'a Entry> + use<'a> {
+        let own = self.body().sdp();
+        let carries = move |copy: &&Entry| {
+            own.zip(copy.body.sdp())
+                .is_some_and(|(own, other)| is_same(own, other))
+        };
+        self.copies.iter().copied().filter(carries)
+    }
+
+    /// When its SDP was last retransmitted on this leg.
+    pub fn repeated(&self) -> Option<Time> {
+        self.carriers().filter_map(|copy| copy.repeated).max()
+    }
+
+    /// What the message shows of NATs at the ends of this leg.
+    pub fn nat_signs(&self) -> NatSigns {
+        // The copy nearest to an end speaks for it, and only on the leg that reaches that end.
+        let on_leg = |copy: &Entry| self.carriers().any(|own| std::ptr::eq(own, copy));
+        let first = self.copies[0];
+        let nearest_client = if self.key().is_request() {
+            first
+        } else {
+            self.copies[self.copies.len() - 1]
+        };
+        NatSigns {
+            client: nearest_client.nat.client && on_leg(nearest_client),
+            server: first.nat.server && on_leg(first),
         }
     }
 

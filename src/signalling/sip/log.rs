@@ -12,6 +12,7 @@ use super::body::{Found, find_sdp};
 use super::header::{parameter, short_text};
 use super::key::{Key, Tag};
 use super::message::{Message, Method};
+use super::nat::NatSigns;
 use super::state::CallState;
 use crate::base::{Flow, Limit, Skipped, Stamp, Text, Time, text};
 use crate::negotiation::LadderStep;
@@ -64,12 +65,16 @@ impl Body {
 pub(super) struct Entry {
     pub key: Key,
     pub stamp: Stamp,
+    /// The time of its last retransmission.
+    pub repeated: Option<Time>,
     pub flow: Flow,
     pub via_count: u8,
     /// A hash of the first sender's Via branch. Copies share it unless a hop hid the Vias.
     pub branch: u32,
     /// The headers show that the sender is a proxy.
     pub is_forwarded: bool,
+    /// Read only from messages with SDP.
+    pub nat: NatSigns,
     pub body: Body,
     pub agent: Text,
     pub require: Text,
@@ -120,10 +125,11 @@ impl MessageLog {
         }
         let body = self.read_body(message, &key, skipped);
         let address = |body: &Body| body.description().map(Arc::as_ptr);
-        if self
-            .recent()
-            .any(|old| old.key == key && old.flow == flow && address(&old.body) == address(&body))
+        let mut recent = self.entries.iter_mut().rev().take(LOOK_BACK);
+        if let Some(original) = recent
+            .find(|old| old.key == key && old.flow == flow && address(&old.body) == address(&body))
         {
+            original.repeated = original.repeated.max(Some(stamp.time));
             return None;
         }
         let sdp = body.description().cloned();
@@ -140,6 +146,7 @@ impl MessageLog {
         self.entries.push(Entry {
             key,
             stamp,
+            repeated: None,
             flow,
             via_count: message.via_count,
             branch: if sdp.is_some() {
@@ -148,6 +155,11 @@ impl MessageLog {
                 0
             },
             is_forwarded: sdp.is_some() && message.is_forwarded_by(flow.source.host),
+            nat: if sdp.is_some() {
+                NatSigns::of(message, flow.source.host)
+            } else {
+                NatSigns::default()
+            },
             agent: kept(message.agent),
             require: kept(message.require),
             body,

@@ -64,6 +64,7 @@ pub struct Message<'a> {
     pub via_count: u8,
     /// The Via header of the device that began the transaction.
     pub last_via: &'a [u8],
+    pub contact: &'a [u8],
     /// The first Record-Route headers.
     routes: [&'a [u8]; 4],
     /// The RSeq of a reliable 1xx, or the RSeq that a PRACK acknowledges.
@@ -127,6 +128,7 @@ impl<'a> Message<'a> {
                 }
                 b't' => to = header.value(b"to").or_else(|| header.value(b"t")).or(to),
                 b'i' => call_id = header.value(b"i").or(call_id),
+                b'm' => message.contact = header.value(b"m").unwrap_or(message.contact),
                 b'l' => length = header.value(b"l").or(length),
                 b'c' | b'e' => {
                     if let Some(value) = header.value(b"call-id") {
@@ -135,6 +137,8 @@ impl<'a> Message<'a> {
                         cseq = Some(value);
                     } else if let Some(value) = header.value(b"content-length") {
                         length = Some(value);
+                    } else if let Some(value) = header.value(b"contact") {
+                        message.contact = value;
                     } else {
                         message.content.read_header(header);
                     }

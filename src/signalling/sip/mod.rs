@@ -4,6 +4,7 @@
 //! call's phase. When it has ended, `legs` merges the copies from each hop, `dialogs` sorts them by
 //! their tags, `exchanges` pairs offers with answers and `gaps` marks what may be missing.
 
+mod address;
 mod body;
 mod dialogs;
 mod exchanges;
@@ -13,6 +14,7 @@ mod key;
 mod legs;
 mod log;
 mod message;
+mod nat;
 mod state;
 mod status;
 

@@ -87,6 +87,7 @@ impl TestDialog {
             offer: pair.first().cloned(),
             answer: pair.get(1).cloned(),
             preview: None,
+            answer_arrived: None,
             outcome: if pair.len() == 2 {
                 Outcome::Completed
             } else {
@@ -104,6 +105,7 @@ impl TestDialog {
             last_seen: Time(0),
             fragments: Vec::new(),
             gap_from: None,
+            is_behind_nat: [false; 2],
         };
         Self {
             dialog,
