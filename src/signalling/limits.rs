@@ -6,14 +6,13 @@ limits! {
     MESSAGES = Limit::count(4096, "messages in a call");
     MESSAGES_WITH_MINOR_RESPONSES = Limit::count(512, "messages before a call's ladder is thinned")
         .beyond("Responses to INFO, OPTIONS and the like are left out, and not counted.");
-    TAGS = Limit::count(128, "From and To tags in a call");
+    TAGS = Limit::count(512, "From and To tags in a call");
     SDP_BYTES = Limit::bytes(16 << 20, "of SDP in a call");
-    FORKS = Limit::count(128, "dialogs on a leg, or INVITEs that ring at once")
-        .beyond("Further ones are not followed, and not counted.");
-    LEGS = Limit::count(16, "legs of a call")
-        .beyond("Further ones are not judged, and not counted.");
-    HOPS = Limit::count(256, "hops of a call")
-        .beyond("Further ones are not judged, and not counted.");
+    DIALOGS = Limit::count(512, "dialogs in a call");
+    RINGING = Limit::count(512, "INVITEs that ring at once in a call")
+        .beyond("They are counted and judged, but the call does not wait for their responses.");
+    HOPS = Limit::count(512, "hops with SDP in a call");
+    FALLBACKS = Limit::count(64, "alternative offers in a call");
     MULTIPART_DEPTH = Limit::count(8, "nested multiparts");
     INFLATED_BODY = Limit::bytes(1 << 20, "for a compressed SIP body, once inflated")
         .beyond("It is counted as a body in an unreadable content encoding.");

@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hash};
 use smallvec::SmallVec;
 
 use super::limits::CLAIMANTS;
-use crate::base::{Endpoint, Flow, Host, Map, Ssrc};
+use crate::base::{Endpoint, Flow, Host, Map, Skipped, Ssrc};
 
 /// The place of an open call in its table.
 pub type CallSlot = u32;
@@ -36,6 +36,8 @@ pub struct Claims {
     claimants: Map<Claim, SmallVec<[CallSlot; 4]>>,
     /// Changes with every new claim, so that a stream with no call knows when to look again.
     pub generation: u64,
+    /// How many claims gave way to later ones at the cap.
+    displaced: u64,
 }
 
 impl Claims {
@@ -43,7 +45,7 @@ impl Claims {
         Claim(self.hasher.hash_one((kind as u8, subject)))
     }
 
-    /// Makes the call the latest claimant.
+    /// An address that SDP names.
     pub fn address(&self, endpoint: Endpoint) -> Claim {
         self.claim(Kind::Address, endpoint)
     }
@@ -73,22 +75,37 @@ impl Claims {
         self.claimants.get(&claim).map_or(&[], |slots| slots)
     }
 
+    /// Makes the call the latest claimant.
     pub fn add(&mut self, claim: Claim, slot: CallSlot) {
         let slots = self.claimants.entry(claim).or_default();
-        slots.retain(|other| *other != slot);
+        withdraw(slots, slot);
         if !CLAIMANTS.admits(slots.len()) {
             slots.remove(0);
+            self.displaced += 1;
         }
         slots.push(slot);
         self.generation += 1;
     }
 
+    /// Counts the claims that gave way. On a server with one port, every call may cause some.
+    pub fn count_displaced(&self, skipped: &mut Skipped) {
+        let reason = format!("claims on an address over the limit of {CLAIMANTS}");
+        skipped.add(&reason, self.displaced);
+    }
+
     pub fn remove(&mut self, claim: Claim, slot: CallSlot) {
         if let hashbrown::hash_map::Entry::Occupied(mut entry) = self.claimants.entry(claim) {
-            entry.get_mut().retain(|other| *other != slot);
+            withdraw(entry.get_mut(), slot);
             if entry.get().is_empty() {
                 entry.remove();
             }
         }
+    }
+}
+
+fn withdraw(slots: &mut SmallVec<[CallSlot; 4]>, slot: CallSlot) {
+    // `contains` tests many slots at once, and on a crowded address it mostly finds none.
+    if slots.contains(&slot) {
+        slots.retain(|other| *other != slot);
     }
 }

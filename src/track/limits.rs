@@ -12,8 +12,8 @@ limits! {
     STRAYS = Limit::count(16_384, "streams with no call")
         .beyond("Further packets are counted. Each such stream ends after 10 to 20 s of silence.");
     /// A server may use one port for every call.
-    CLAIMANTS = Limit::count(8, "open calls that name one address")
-        .beyond("Older calls are found by their other end. Nothing is counted.");
+    CLAIMANTS = Limit::count(128, "open calls that name one address")
+        .beyond("The oldest claim is dropped and counted. That call is found by its other end.");
     /// They are remembered so that a late copy of a message is not taken for a new call.
     ENDED_IDS = Limit::count(14_000, "ended Call-IDs")
         .beyond("Only the last 14,000 to 28,000 are remembered. Nothing is counted.");

@@ -16,7 +16,7 @@
 
 use std::time::Duration;
 
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 use super::calls::Calls;
 use super::claims::{CallSlot, Claim, Owners};
@@ -28,6 +28,9 @@ use crate::base::{Flow, Ssrc, Time};
 const FORWARDING_TIME: Duration = Duration::from_secs(2);
 /// A rival for an address casts doubt only if it had a message within this time.
 const RIVAL_ACTIVITY: Duration = Duration::from_secs(2);
+
+/// With more claimants than this on one address, it pays to look at the other end's first.
+const CROWD: usize = 8;
 
 /// The weights of clues. Each of the first three outweighs all the lighter ones together.
 mod weight {
@@ -104,10 +107,28 @@ impl Calls {
 
     /// Ranks the calls that hold any of the clues, as the top of this file describes.
     fn best(&self, clues: &[Clue], incumbents: &[CallSlot]) -> Ownership {
-        let lists: SmallVec<[&[CallSlot]; 3]> = clues
+        let mut lists: SmallVec<[&[CallSlot]; 3]> = clues
             .iter()
             .map(|(claim, _)| self.claims.claimants(*claim))
             .collect();
+        // A call that is in the shortest list and holds every clue outranks all that are not in it.
+        if lists.iter().any(|list| list.len() > CROWD) {
+            let held = || {
+                clues
+                    .iter()
+                    .zip(&lists)
+                    .filter(|(_, list)| !list.is_empty())
+            };
+            let holds_all = |slot: &CallSlot| {
+                !self.is_over(*slot)
+                    && held().all(|((claim, _), _)| self[*slot].claims.contains(claim))
+            };
+            if let Some(shortest) = held().map(|(_, list)| *list).min_by_key(|list| list.len())
+                && shortest.iter().rev().any(holds_all)
+            {
+                lists = smallvec![shortest];
+            }
+        }
         let newest_first = || lists.iter().flat_map(|list| list.iter().rev().copied());
         let mut candidates = SmallVec::<[CallSlot; 8]>::new();
         for slot in newest_first() {

@@ -17,4 +17,5 @@ mod ports;
 mod properties;
 mod rtp_and_rtcp;
 mod security;
+mod sip_variants;
 mod wire_rules;

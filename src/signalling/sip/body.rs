@@ -5,6 +5,7 @@ use std::io::Read;
 
 use memchr::memmem;
 
+use super::address::until;
 use super::header::{Headers, parameter};
 use super::message::Content;
 use crate::signalling::limits::{INFLATED_BODY, MULTIPART_DEPTH};
@@ -13,6 +14,8 @@ use crate::signalling::limits::{INFLATED_BODY, MULTIPART_DEPTH};
 #[derive(Debug, PartialEq, Eq)]
 pub enum Found<'a> {
     Sdp(Cow<'a, [u8]>),
+    /// Two or more alternatives, of which the last is preferred.
+    Choice(Vec<Vec<u8>>),
     /// Trickled ICE candidates (RFC 8840).
     Fragment(Cow<'a, [u8]>),
     /// The body may hold SDP that cannot be read, for this [`crate::base::Skipped`] reason.
@@ -42,6 +45,7 @@ pub fn find_sdp(content: Content<'_>) -> Found<'_> {
     ) {
         Found::Sdp(sdp) => Found::Sdp(sdp.into_owned().into()),
         Found::Fragment(sdp) => Found::Fragment(sdp.into_owned().into()),
+        Found::Choice(texts) => Found::Choice(texts),
         Found::Hidden(reason) => Found::Hidden(reason),
         Found::TooDeep => Found::TooDeep,
         Found::Nothing => Found::Nothing,
@@ -87,15 +91,14 @@ fn search(content: Content<'_>, depth: usize) -> Found<'_> {
     if is(media_type, "application/pkcs7-mime") {
         return Found::Hidden("SIP bodies encrypted with S/MIME");
     }
-    const MULTIPART: &[u8] = b"multipart/";
-    let is_multipart = media_type
-        .get(..MULTIPART.len())
-        .is_some_and(|start| start.eq_ignore_ascii_case(MULTIPART));
-    if !is_multipart {
+    if !is(until(media_type, b"/"), "multipart") {
         return Found::Nothing;
     }
     match parameter(media_type, "boundary") {
         Some(_) if !MULTIPART_DEPTH.admits(depth) => Found::TooDeep,
+        Some(boundary) if is(media_type, "multipart/alternative") => {
+            choice(parts(bytes, boundary).map(|part| search(part, depth + 1)))
+        }
         Some(boundary) => parts(bytes, boundary)
             .map(|part| search(part, depth + 1))
             .find(|found| *found != Found::Nothing)
@@ -104,12 +107,38 @@ fn search(content: Content<'_>, depth: usize) -> Found<'_> {
     }
 }
 
+/// The SDP among alternative parts, or else what the last part of any interest holds.
+fn choice<'a>(parts: impl Iterator<Item = Found<'a>>) -> Found<'a> {
+    let mut texts = Vec::new();
+    let mut other = Found::Nothing;
+    for part in parts {
+        match part {
+            Found::Sdp(text) => texts.push(text),
+            Found::Choice(inner) => texts.extend(inner.into_iter().map(Cow::Owned)),
+            Found::Nothing => {}
+            found => other = found,
+        }
+    }
+    if texts.len() > 1 {
+        return Found::Choice(texts.into_iter().map(Cow::into_owned).collect());
+    }
+    texts.pop().map_or(other, Found::Sdp)
+}
+
 /// The parts of a multipart body, each with its own headers.
 fn parts<'a>(body: &'a [u8], boundary: &[u8]) -> impl Iterator<Item = Content<'a>> + use<'a> {
     let delimiter = [b"--", boundary].concat();
     let starts_line = |at: &usize| *at == 0 || body[at - 1] == b'\n';
+    // The boundary of a nested multipart may begin with this one.
+    let is_whole = |at: &usize| {
+        matches!(
+            body[at + delimiter.len()..],
+            [] | [..=b' ', ..] | [b'-', b'-', ..]
+        )
+    };
     let edges: Vec<usize> = memmem::find_iter(body, &delimiter)
         .filter(starts_line)
+        .filter(is_whole)
         .chain([body.len()])
         .collect();
     (1..edges.len()).filter_map(move |next| {
@@ -126,12 +155,14 @@ fn parts<'a>(body: &'a [u8], boundary: &[u8]) -> impl Iterator<Item = Content<'a
     })
 }
 
-/// Compares a header value without its parameters.
+/// Compares a header value with one in lower case, without its parameters and its white space.
 fn is(header: &[u8], value: &str) -> bool {
-    header
-        .split(|byte| *byte == b';')
-        .next()
-        .is_some_and(|first| first.trim_ascii().eq_ignore_ascii_case(value.as_bytes()))
+    header == value.as_bytes()
+        || until(header, b";")
+            .iter()
+            .filter(|byte| !byte.is_ascii_whitespace())
+            .map(u8::to_ascii_lowercase)
+            .eq(value.bytes())
 }
 
 #[cfg(test)]
@@ -165,6 +196,16 @@ mod tests {
         assert_eq!(find_sdp(content("", "v=0\n")), Found::Sdp(b"v=0\n".into()));
         assert_eq!(find_sdp(content("", "Signal=5\n")), Found::Nothing);
         assert_eq!(find_sdp(content("text/plain", "v=0\n")), Found::Nothing);
+    }
+
+    #[test]
+    fn a_media_type_may_have_spaces_and_a_boundary_may_begin_another() {
+        let body = "--a\r\nContent-Type: multipart / mixed ; boundary = a1\r\n\r\n\
+                    --a1\r\nContent-Type: application /\r\n sdp\r\n\r\nv=0\r\n--a1--\r\n--a--";
+        assert_eq!(
+            find_sdp(content("multipart/mixed;boundary=a", body)),
+            Found::Sdp(b"v=0\r\n".into())
+        );
     }
 
     #[test]

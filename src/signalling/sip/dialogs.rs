@@ -1,19 +1,19 @@
 //! Sorts the messages of each leg into dialogs.
 
+use std::borrow::Cow;
 use std::fmt::Write;
 use std::sync::Arc;
 
 use smallvec::SmallVec;
 
 use super::exchanges::Pairing;
-use super::gaps;
 use super::key::{Key, Tag};
 use super::legs::{self, Leg, LegMessage};
 use super::log::{Body, MessageLog};
 use super::message::Method;
+use super::{alternatives, gaps, retries};
 use crate::base::{Span, Text, Time};
 use crate::negotiation::{Dialog, Exchange, Party, PartyName, Side};
-use crate::signalling::limits::FORKS;
 
 /// The caller's tag and the callee's.
 type Tags = [Tag; 2];
@@ -21,7 +21,10 @@ type Tags = [Tag; 2];
 impl MessageLog {
     /// The dialogs of every leg. `lost` lists the times in which the call's connections lost bytes.
     pub fn dialogs(&self, lost: &[Span], last_seen: Time) -> SmallVec<[Dialog; 1]> {
-        let sorted = legs::sort(&self.entries);
+        let mut entries = Cow::Borrowed(&self.entries[..]);
+        retries::restore_numbers(&mut entries);
+        alternatives::choose(&mut entries, &self.fallbacks);
+        let sorted = legs::sort(&entries);
         let mut dialogs = SmallVec::<[Dialog; 1]>::new();
         for leg in legs::split(&sorted) {
             let first = dialogs.len();
@@ -159,9 +162,15 @@ fn identities(leg: &Leg<'_>) -> SmallVec<[Tags; 2]> {
         .filter(|message| shows_dialog(message))
         .collect();
     creating.sort_by_key(|message| message.stamp());
+    // The forks of a ring group that other legs carry are no dialogs of this one.
+    if creating.iter().any(|message| !message.is_elsewhere) {
+        creating.retain(|message| !message.is_elsewhere);
+    } else if let Some(first) = creating.first().map(|message| message.key().tag_pair()) {
+        creating.retain(|message| message.key().tag_pair() == first);
+    }
     let mut found = SmallVec::<[Tags; 2]>::new();
     for key in creating.iter().map(|message| message.key()) {
-        if FORKS.admits(found.len()) && !found.iter().any(|tags| is_between(key, *tags)) {
+        if !found.iter().any(|tags| is_between(key, *tags)) {
             found.push(if callers.contains(&key.to) {
                 [key.to, key.from]
             } else {

@@ -16,7 +16,9 @@ pub fn cseq_holes<'a>(
     senders
         .filter(move |sent| tags.contains(&sent[0].key().from))
         .flat_map(|sent| {
-            let requests = sent.chunk_by(|a, b| a.key().cseq == b.key().cseq);
+            let requests = sent
+                .chunk_by(|a, b| a.key().cseq == b.key().cseq)
+                .filter(|request| !is_keep_alive(request));
             let began = |request: &[LegMessage<'_>]| {
                 request
                     .iter()
@@ -29,10 +31,19 @@ pub fn cseq_holes<'a>(
                 let earlier = previous.replace(request)?;
                 // A new attempt at the call owes the last one no count.
                 let is_in_dialog = request[0].key().to != Tag::NONE;
-                (is_in_dialog && request[0].key().cseq - earlier[0].key().cseq > 1)
+                // A lower number that was sent later is outside the party's count.
+                let is_in_order = began(earlier) <= began(request);
+                (is_in_dialog && is_in_order && request[0].key().cseq - earlier[0].key().cseq > 1)
                     .then(|| Span::new(began(earlier), began(request)))
             })
         })
+}
+
+/// Whether it is a proxy's probe of the dialog, which is numbered 0 so as to disturb no count.
+fn is_keep_alive(request: &[LegMessage<'_>]) -> bool {
+    request
+        .iter()
+        .all(|message| message.key().cseq == 0 && message.key().method.name() == "OPTIONS")
 }
 
 /// Marks each exchange that a lost one could precede. Returns the time from which one could

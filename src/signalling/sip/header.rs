@@ -19,21 +19,24 @@ pub fn leading_number(text: &[u8]) -> Option<(u32, &[u8])> {
 /// Parameters of the header follow the URI; those inside the angle brackets are the URI's own.
 pub fn tag_of(address: &[u8]) -> &[u8] {
     let end_of_uri = address.iter().rposition(|byte| *byte == b'>');
-    match &address[end_of_uri.map_or(0, |end| end + 1)..] {
+    let parameters = match &address[end_of_uri.map_or(0, |end| end + 1)..] {
         [b';', b't', b'a', b'g', b'=', tag @ ..]
             if tag
                 .iter()
                 .all(|byte| !matches!(byte, b';' | b'"' | ..=b' ')) =>
         {
-            tag
+            return tag;
         }
-        parameters => parameter(parameters, "tag").unwrap_or_default(),
-    }
+        // The last `>` may be inside a quoted value.
+        tail if tail.contains(&b'"') => address,
+        tail => tail,
+    };
+    parameter(parameters, "tag").unwrap_or_default()
 }
 
 /// The value of `;name=value`, without quotes.
 pub fn parameter<'a>(header: &'a [u8], name: &str) -> Option<&'a [u8]> {
-    header.rsplit(|byte| *byte == b';').find_map(|part| {
+    let value = |part: &'a [u8]| {
         let (key, rest) = part.trim_ascii().split_at_checked(name.len())?;
         if !key.eq_ignore_ascii_case(name.as_bytes()) {
             return None;
@@ -45,7 +48,30 @@ pub fn parameter<'a>(header: &'a [u8], name: &str) -> Option<&'a [u8]> {
                 .and_then(|value| value.strip_suffix(b"\""))
                 .unwrap_or(value),
         )
-    })
+    };
+    if memchr(b'"', header).is_none() {
+        header.rsplit(|byte| *byte == b';').find_map(value)
+    } else {
+        header.split(separator()).filter_map(value).last()
+    }
+}
+
+/// A test, for each byte in turn, of whether it is a `;` outside quotes and angle brackets.
+fn separator() -> impl FnMut(&u8) -> bool {
+    let mut closer = None;
+    let mut is_escaped = false;
+    move |&byte| {
+        match (closer, byte) {
+            _ if is_escaped => is_escaped = false,
+            (Some(b'"'), b'\\') => is_escaped = true,
+            (Some(end), _) if end == byte => closer = None,
+            (None, b'"') => closer = Some(b'"'),
+            (None, b'<') => closer = Some(b'>'),
+            (None, b';') => return true,
+            _ => {}
+        }
+        false
+    }
 }
 
 /// A header value that is kept: unfolded, and no longer than any real one.
@@ -144,4 +170,22 @@ fn line_end(text: &[u8]) -> Option<usize> {
     rest.iter()
         .position(|byte| *byte == b'\n')
         .map(|position| 8 * words.len() + position)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quoted_text_hides_no_tag_and_makes_none() {
+        for (header, tag) in [
+            (r#"<sip:a@x>;tag=1;x="<urn:x>""#, "1"),
+            (r#"<sip:a@x>;x="<urn:x>";tag=1"#, "1"),
+            (r#"sip:a@x;tag=1;x="a\">;tag=2""#, "1"),
+            (r#""A;tag=2>" <sip:a@x;tag=3>;x=";tag=4""#, ""),
+            (r#""Unclosed <sip:a@x>;tag=1;x"#, "1"),
+        ] {
+            assert_eq!(tag_of(header.as_bytes()), tag.as_bytes(), "{header}");
+        }
+    }
 }

@@ -5,7 +5,7 @@ use super::status;
 
 /// A From or To tag, numbered from 1 within its call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Tag(pub u8);
+pub struct Tag(pub u16);
 
 impl Tag {
     /// The header has no tag.
@@ -32,6 +32,11 @@ impl Key {
     /// Whether it is an INVITE outside any dialog.
     pub fn is_initial_invite(&self) -> bool {
         self.method == Method::Invite && self.is_request() && self.to == Tag::NONE
+    }
+
+    /// The two tags, in an order that is the same whichever party sent the request.
+    pub fn tag_pair(&self) -> [Tag; 2] {
+        [self.from.min(self.to), self.from.max(self.to)]
     }
 
     /// Whether it is a 2xx.

@@ -22,7 +22,6 @@ use super::nat::NatSigns;
 use crate::base::{Endpoint, Flow, Host, Stamp, Time};
 use crate::negotiation::{Carrier, MessageId, Party, PartyName, Sent, Side};
 use crate::sdp::Description;
-use crate::signalling::limits::{HOPS, LEGS};
 
 /// One message as one leg saw it.
 #[derive(Clone, Copy)]
@@ -33,6 +32,8 @@ pub struct LegMessage<'a> {
     entry: &'a Entry,
     /// Its SDP was seen on other legs only.
     is_foreign: bool,
+    /// No copy was seen on a hop of this leg.
+    pub is_elsewhere: bool,
 }
 
 impl<'a> LegMessage<'a> {
@@ -175,7 +176,7 @@ pub fn split<'a>(sorted: &'a [&'a Entry]) -> SmallVec<[Leg<'a>; 1]> {
             let here = || {
                 copies
                     .iter()
-                    .filter(|copy| hops.is_none_or(|cluster| cluster.has(copy.flow)))
+                    .filter(|copy| hops.is_none_or(|cluster| cluster.has(copy.hop)))
             };
             // A later 183 can bring SDP that the first one lacked.
             let own = here().find(|copy| copy.body.sdp().is_some()).or_else(|| {
@@ -187,6 +188,7 @@ pub fn split<'a>(sorted: &'a [&'a Entry]) -> SmallVec<[Leg<'a>; 1]> {
                 copies,
                 entry,
                 is_foreign: own.is_none() && entry.body.negotiates(),
+                is_elsewhere: own.is_none(),
             }
         });
         Leg {
@@ -220,8 +222,8 @@ struct Cluster<'a> {
 /// How well a hop fits a leg that it does not contradict. The first field weighs most.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Similarity {
-    shares_sdp: bool,
     shares_hosts: bool,
+    shares_sdp: bool,
 }
 
 impl Cluster<'_> {
@@ -274,29 +276,26 @@ fn cluster<'a>(messages: impl Iterator<Item = (MessageId, &'a [&'a Entry])>) -> 
             .iter()
             .filter_map(|copy| Some((copy, copy.body.sdp()?)))
         {
-            let count = hops.len();
-            match hops.iter_mut().find(|hop| hop.has(copy.flow)) {
+            match hops.iter_mut().find(|hop| hop.has(copy.hop)) {
                 Some(hop) if hop.texts.last().is_some_and(|(last, _)| *last == message) => {}
                 Some(hop) => {
                     hop.texts.push((message, sdp));
                     if copy.stamp < hop.first {
                         hop.first = copy.stamp;
-                        hop.hops[0] = copy.flow;
+                        hop.hops[0] = copy.hop;
                     }
                 }
-                None if HOPS.admits(count) => hops.push(Cluster {
-                    hops: vec![copy.flow],
+                None => hops.push(Cluster {
+                    hops: vec![copy.hop],
                     texts: vec![(message, sdp)],
                     first: copy.stamp,
                 }),
-                None => {}
             }
         }
     }
     hops.sort_by_key(|hop| hop.first);
     let mut legs: Vec<Cluster<'a>> = Vec::new();
     for hop in hops {
-        let has_room = LEGS.admits(legs.len());
         let closest = legs
             .iter_mut()
             .rev()
@@ -308,8 +307,7 @@ fn cluster<'a>(messages: impl Iterator<Item = (MessageId, &'a [&'a Entry])>) -> 
                 leg.texts.extend(hop.texts);
                 leg.texts.sort_by_key(|(message, _)| *message);
             }
-            None if has_room => legs.push(hop),
-            None => {}
+            None => legs.push(hop),
         }
     }
     legs

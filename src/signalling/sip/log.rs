@@ -8,6 +8,8 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use super::address::{last_value, until};
+use super::alternatives::Fallback;
 use super::body::{Found, find_sdp};
 use super::header::{parameter, short_text};
 use super::key::{Key, Tag};
@@ -61,14 +63,19 @@ impl Body {
 }
 
 /// One message on one hop.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Entry {
     pub key: Key,
     pub stamp: Stamp,
     /// The time of its last retransmission.
     pub repeated: Option<Time>,
     pub flow: Flow,
+    /// `flow`, except that a response is taken to retrace the path of its request. It may in fact
+    /// go to the port in Via, or come from any port (RFC 3261 §18.2.2).
+    pub hop: Flow,
     pub via_count: u8,
+    /// A hash of this hop's Via branch, which a response shares with its request.
+    top_branch: u32,
     /// A hash of the first sender's Via branch. Copies share it unless a hop hid the Vias.
     pub branch: u32,
     /// The headers show that the sender is a proxy.
@@ -85,6 +92,10 @@ pub(super) struct Entry {
 pub struct MessageLog {
     pub(super) entries: Vec<Entry>,
     tags: SmallVec<[Text; 2]>,
+    tag_pairs: SmallVec<[[Tag; 2]; 4]>,
+    /// How many hops have carried SDP.
+    hop_count: usize,
+    pub(super) fallbacks: Vec<Fallback>,
     sdp_bytes: usize,
     /// When a limit was reached, and messages began to be left out.
     pub(super) full_since: Option<Time>,
@@ -113,7 +124,14 @@ impl MessageLog {
             status: message.status,
             rseq: message.rseq,
         };
-        self.state.follow(&key, flow, stamp.time);
+        if !self.tag_pairs.contains(&key.tag_pair()) {
+            if !limits::DIALOGS.admits(self.tag_pairs.len()) {
+                self.leave_out(limits::DIALOGS, stamp, skipped);
+                return None;
+            }
+            self.tag_pairs.push(key.tag_pair());
+        }
+        self.state.follow(&key, flow, stamp.time, skipped);
         if let Some(limit) = self.limit_reached() {
             self.leave_out(limit, stamp, skipped);
             return None;
@@ -133,6 +151,30 @@ impl MessageLog {
             return None;
         }
         let sdp = body.description().cloned();
+        let mut branch = 0;
+        let mut top_branch = 0;
+        if sdp.is_some() || message.is_invite() {
+            branch = hash_of_branch(last_value(message.last_via));
+            top_branch = match message.via_count {
+                1 => branch,
+                _ => hash_of_branch(until(message.first_via, b",")),
+            };
+        }
+        let hop = if sdp.is_some() && !key.is_request() {
+            self.hop_of_response(&key, flow, top_branch)
+        } else {
+            flow
+        };
+        if sdp.is_some() && !self.has_carried_sdp(hop) {
+            if !limits::HOPS.admits(self.hop_count) {
+                self.leave_out(limits::HOPS, stamp, skipped);
+                return None;
+            }
+            self.hop_count += 1;
+        }
+        if message.has_surplus {
+            skipped.count("runs of bytes after the Content-Length of a SIP message");
+        }
         let kept = |header| {
             if body.negotiates() {
                 short_text(header)
@@ -148,12 +190,10 @@ impl MessageLog {
             stamp,
             repeated: None,
             flow,
+            hop,
             via_count: message.via_count,
-            branch: if sdp.is_some() {
-                hash_of_branch(message.last_via)
-            } else {
-                0
-            },
+            top_branch,
+            branch,
             is_forwarded: sdp.is_some() && message.is_forwarded_by(flow.source.host),
             nat: if sdp.is_some() {
                 NatSigns::of(message, flow.source.host)
@@ -194,6 +234,35 @@ impl MessageLog {
             .checked_sub(1)
             .and_then(|index| self.tags.get(index))
             .map_or("", Text::as_str)
+    }
+
+    /// The path of a response's request, reversed; `flow` if the request was not captured.
+    fn hop_of_response(&self, key: &Key, flow: Flow, top_branch: u32) -> Flow {
+        let is_request = |entry: &&Entry| {
+            entry.key.is_request()
+                && (entry.key.from, entry.key.cseq) == (key.from, key.cseq)
+                && entry.key.method == key.method
+        };
+        let paths = self
+            .entries
+            .iter()
+            .filter(is_request)
+            .filter_map(|request| {
+                let back = request.flow.reversed();
+                let is_answered = back == flow
+                    || (request.top_branch == top_branch
+                        && back.destination.host == flow.destination.host);
+                is_answered.then_some(back)
+            });
+        paths
+            .max_by_key(|back| (*back == flow, back.source.host == flow.source.host))
+            .unwrap_or(flow)
+    }
+
+    fn has_carried_sdp(&self, hop: Flow) -> bool {
+        self.entries.iter().any(|entry| {
+            entry.body.description().is_some() && (entry.hop == hop || entry.hop == hop.reversed())
+        })
     }
 
     fn limit_reached(&self) -> Option<Limit> {
@@ -239,7 +308,7 @@ impl MessageLog {
                 index
             }
         };
-        Some(Tag(index as u8 + 1))
+        Some(Tag(index as u16 + 1))
     }
 
     fn read_body(&mut self, message: &Message<'_>, key: &Key, skipped: &mut Skipped) -> Body {
@@ -260,6 +329,7 @@ impl MessageLog {
             Found::Sdp(text) if negotiates => self
                 .parse(&text, skipped)
                 .map_or(Body::Unreadable(None), Body::Sdp),
+            Found::Choice(texts) if negotiates => self.read_choice(&texts, skipped),
             Found::Fragment(text) => self
                 .parse(&text, skipped)
                 .map_or(Body::None, Body::Fragment),
@@ -273,6 +343,26 @@ impl MessageLog {
             }
             _ => Body::None,
         }
+    }
+
+    /// The last of several alternative descriptions. The others are kept as its fallbacks.
+    fn read_choice(&mut self, texts: &[Vec<u8>], skipped: &mut Skipped) -> Body {
+        let mut texts = texts.iter().rev();
+        let Some(preferred) = texts.next().and_then(|text| self.parse(text, skipped)) else {
+            return Body::Unreadable(None);
+        };
+        let is_known = |known: &Fallback| Arc::ptr_eq(&known.preferred, &preferred);
+        if !self.fallbacks.iter().any(is_known) {
+            for text in texts {
+                if !limits::FALLBACKS.admits(self.fallbacks.len()) {
+                    skipped.over("SDP bodies", limits::FALLBACKS);
+                } else if let Some(sdp) = self.parse(text, skipped) {
+                    let preferred = Arc::clone(&preferred);
+                    self.fallbacks.push(Fallback { preferred, sdp });
+                }
+            }
+        }
+        Body::Sdp(preferred)
     }
 
     /// Parses SDP. Equal texts share one description, so that later code can compare pointers.

@@ -62,6 +62,8 @@ pub struct Message<'a> {
     from: &'a [u8],
     to: &'a [u8],
     pub via_count: u8,
+    /// The Via header of the device that sent the request on this hop.
+    pub first_via: &'a [u8],
     /// The Via header of the device that began the transaction.
     pub last_via: &'a [u8],
     pub contact: &'a [u8],
@@ -76,6 +78,8 @@ pub struct Message<'a> {
     pub content: Content<'a>,
     /// Part of the body is missing, or the headers end before they say that there is none.
     pub is_cut: bool,
+    /// Bytes other than white space followed the body, and were discarded.
+    pub has_surplus: bool,
 }
 
 /// A body and the headers that describe it.
@@ -176,6 +180,9 @@ impl<'a> Message<'a> {
         /// The usual Max-Forwards, which no real path exceeds.
         const MAX_FORWARDS: usize = 70;
         let hops = 1 + memchr::memchr_iter(b',', via).take(MAX_FORWARDS).count() as u8;
+        if self.via_count == 0 {
+            self.first_via = via;
+        }
         self.via_count = self.via_count.saturating_add(hops);
         self.last_via = via;
     }
@@ -202,14 +209,20 @@ impl<'a> Message<'a> {
 
     /// Keeps the body, and decides whether it is whole.
     ///
-    /// Gateways that rewrite addresses often leave the length wrong, so what was sent outranks it.
+    /// Bytes after the stated length are discarded (RFC 3261 §18.3). But gateways that rewrite
+    /// addresses often leave the length wrong, so one that ends inside a line of text is ignored.
     fn take_body(&mut self, body: Option<&'a [u8]>, length: Option<usize>, is_truncated: bool) {
         /// Shorter than any SDP line.
         const SLACK: usize = 4;
-        if length == Some(0) {
+        let body = body.unwrap_or_default();
+        if let Some((stated, surplus)) = length.and_then(|length| body.split_at_checked(length))
+            && (stated.is_empty() || !surplus.is_empty())
+            && !continues_line(stated, surplus)
+        {
+            self.content.bytes = stated;
+            self.has_surplus = !surplus.trim_ascii().is_empty();
             return;
         }
-        let body = body.unwrap_or_default();
         let missing = length.map(|length| length.saturating_sub(body.len()));
         self.content.bytes = body;
         self.is_cut = match missing {
@@ -253,6 +266,15 @@ impl<'a> Message<'a> {
     pub fn may_hold_sdp(&self) -> bool {
         self.method.negotiates() && !self.content.bytes.is_empty()
     }
+}
+
+/// Whether `surplus` is text that carries on the last line of `stated`.
+fn continues_line(stated: &[u8], surplus: &[u8]) -> bool {
+    let is_line_end = |byte: &u8| matches!(byte, b'\r' | b'\n');
+    let is_text = |byte: &u8| !byte.is_ascii_control() || byte.is_ascii_whitespace();
+    stated.last().is_some_and(|last| !is_line_end(last))
+        && !surplus.first().is_some_and(is_line_end)
+        && surplus.iter().all(is_text)
 }
 
 fn mentions_sdp(require: &[u8]) -> bool {
@@ -314,6 +336,21 @@ mod tests {
             [false, false, false, true]
         );
         assert!(is_cut(12, true));
+    }
+
+    #[test]
+    fn bytes_after_the_length_are_discarded_unless_they_finish_a_line() {
+        let body = |length: usize, sent: &str| {
+            let text = format!("ACK sip:b SIP/2.0\ni: x\nCSeq: 1 ACK\nl: {length}\n\n{sent}");
+            let message = Message::parse(text.as_bytes(), false).unwrap();
+            (message.content.bytes.len(), message.has_surplus)
+        };
+        assert_eq!(body(5, "v=0\r\nm=audio\r\n"), (5, true));
+        assert_eq!(body(3, "v=0\r\nm=audio\r\n"), (3, true));
+        assert_eq!(body(3, "v=0\0\0"), (3, true));
+        assert_eq!(body(0, "v=0\r\n"), (0, true));
+        assert_eq!(body(5, "v=0\r\n\r\n"), (5, false));
+        assert_eq!(body(9, "v=0\r\nm=audio\r\n"), (14, false));
     }
 
     #[test]

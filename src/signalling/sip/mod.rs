@@ -1,10 +1,12 @@
 //! SIP messages, turned into dialogs and their offer/answer exchanges.
 //!
 //! While a call is open, `message` reads each message, `log` keeps it and `state` follows the
-//! call's phase. When it has ended, `legs` merges the copies from each hop, `dialogs` sorts them by
-//! their tags, `exchanges` pairs offers with answers and `gaps` marks what may be missing.
+//! call's phase. When it has ended, `retries` and `alternatives` settle which message is which,
+//! `legs` merges the copies from each hop, `dialogs` sorts them by their tags, `exchanges` pairs
+//! offers with answers and `gaps` marks what may be missing.
 
 mod address;
+mod alternatives;
 mod body;
 mod dialogs;
 mod exchanges;
@@ -15,6 +17,7 @@ mod legs;
 mod log;
 mod message;
 mod nat;
+mod retries;
 mod state;
 mod status;
 

@@ -7,8 +7,8 @@ use smallvec::SmallVec;
 use super::key::{Key, Tag};
 use super::message::Method;
 use super::status;
-use crate::base::{Flow, Host, Time};
-use crate::signalling::limits::FORKS;
+use crate::base::{Flow, Host, Skipped, Time};
+use crate::signalling::limits::RINGING;
 use crate::signalling::phase::Phase;
 
 /// The wait for the last packets in flight. It is short, because calls that linger crowd the cache.
@@ -69,14 +69,16 @@ impl CallState {
     }
 
     /// Updates the state with the next message.
-    pub(super) fn follow(&mut self, key: &Key, flow: Flow, time: Time) {
+    pub(super) fn follow(&mut self, key: &Key, flow: Flow, time: Time, skipped: &mut Skipped) {
         self.last_message = time;
         self.is_bye_answered = key.method == Method::Bye && key.is_success();
-        let tags = [key.from.min(key.to), key.from.max(key.to)];
+        let tags = key.tag_pair();
         let is_request_or_success = key.is_request() || key.is_success();
         if key.is_initial_invite() {
             let attempt = (key.cseq, flow.source.host, flow.destination.host);
-            if !self.ringing.contains(&attempt) && FORKS.admits(self.ringing.len()) {
+            if !RINGING.admits(self.ringing.len()) {
+                skipped.over("INVITEs", RINGING);
+            } else if !self.ringing.contains(&attempt) {
                 self.ringing.push(attempt);
             }
         } else if key.method == Method::Invite && is_request_or_success {
@@ -102,8 +104,7 @@ impl CallState {
     fn set_dialog(&mut self, tags: [Tag; 2], is_up: bool) {
         match self.position(tags) {
             Some(index) => self.dialogs[index].1 &= is_up,
-            None if FORKS.admits(self.dialogs.len()) => self.dialogs.push((tags, is_up)),
-            None => {}
+            None => self.dialogs.push((tags, is_up)),
         }
     }
 }

@@ -253,6 +253,7 @@ impl<O: Observer> Tracker<O> {
             self.close(slot);
         }
         self.end_strays(None);
+        self.calls.claims.count_displaced(&mut self.totals.skipped);
         self.totals
             .skipped
             .add("duplicate packets", self.duplicates);
