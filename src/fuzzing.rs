@@ -14,7 +14,7 @@ use crate::emit::frame::{Tcp, Udp};
 use crate::emit::sip::Message;
 use crate::pipeline::output::Output;
 use crate::pipeline::{CallReporter, Judge, Merger, Progress, Recorder, Run, Waivers};
-use crate::report::{Format, SavedRecords};
+use crate::report::{Format, Options, SavedRecords};
 use crate::rules::Policy;
 use crate::sdp::{read_saved, redacted};
 use crate::track::Engine;
@@ -33,7 +33,12 @@ fn address(host: u8, port: u16) -> SocketAddr {
 /// A run that renders every report, and writes it nowhere.
 fn discarding_run() -> Run {
     let outputs = Format::ALL.map(|format| (format, Output::stream("nowhere", std::io::sink())));
-    Run::new(outputs.into(), Vec::new(), None, Progress::default())
+    Run::new(
+        outputs.into(),
+        Options::default(),
+        None,
+        Progress::default(),
+    )
 }
 
 /// Takes what `feed` plays through the pipeline. Unlike the command, it catches no panic.

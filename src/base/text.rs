@@ -1,6 +1,7 @@
 //! The one text decoder: for files as people save them, and for text that devices send.
 
 use std::borrow::Cow;
+use std::io::{self, BufRead, Read};
 
 /// Why bytes are not text. The caller names the file.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
@@ -46,6 +47,45 @@ pub fn from_wire(bytes: &[u8]) -> Cow<'_, str> {
         text.extend(chunk.invalid().iter().copied().map(char::from));
     }
     text.into()
+}
+
+/// The encoding of a text that is too long to decode whole, and so is read line by line.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LineEncoding {
+    Utf8,
+    /// What a redirection in Windows PowerShell writes.
+    Utf16LittleEndian,
+    Utf16BigEndian,
+}
+
+impl LineEncoding {
+    /// The encoding of a text that begins with these bytes: a byte order mark, or ASCII.
+    pub fn of(start: &[u8]) -> Self {
+        match start {
+            [0xff, ..] | [1..=0xff, 0, ..] => Self::Utf16LittleEndian,
+            [0xfe | 0, ..] => Self::Utf16BigEndian,
+            _ => Self::Utf8,
+        }
+    }
+
+    /// Reads one line, with its end, into the empty `line`, and returns its length in bytes.
+    pub fn read_line(self, input: &mut impl BufRead, line: &mut Vec<u8>) -> io::Result<usize> {
+        let line_feed: &[u8] = match self {
+            Self::Utf8 => b"\n",
+            Self::Utf16LittleEndian => b"\n\0",
+            Self::Utf16BigEndian => b"\0\n",
+        };
+        // In UTF-16, the byte of a line feed is also one half of other characters.
+        while input.read_until(b'\n', line)? > 0 {
+            if !line.len().is_multiple_of(line_feed.len()) {
+                input.by_ref().take(1).read_to_end(line)?;
+            }
+            if line.ends_with(line_feed) {
+                break;
+            }
+        }
+        Ok(line.len())
+    }
 }
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, TextError> {

@@ -8,7 +8,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueHint};
 
 use crate::pipeline::{Analysis, Keys};
-use crate::report::{Format, WIRE_SEMANTICS};
+use crate::report::{Device, DeviceName, Format, Options, WIRE_SEMANTICS};
 use crate::rules::Policy;
 
 const EXIT_STATUS: &str = "\
@@ -171,6 +171,13 @@ pub struct ReportArgs {
     /// One self-contained page, with ladders, SDP and timelines
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
+    /// Give each tolerated rule a paragraph in the summary
+    #[arg(long)]
+    show_tolerated: bool,
+    /// Let only this device's results set the exit status and meet --require: an IP address, or a
+    /// part of a User-Agent; may be repeated
+    #[arg(long, value_name = "ADDRESS|AGENT", help_heading = "Gating")]
+    pub device: Vec<DeviceName>,
     /// Fail unless a group of each of these semantics passes on the wire
     #[arg(
         long,
@@ -209,6 +216,15 @@ impl AnalysisArgs {
 }
 
 impl ReportArgs {
+    /// What is asked of the reports, beside their formats.
+    pub fn options(&self) -> Options {
+        Options {
+            required: self.require.clone(),
+            device: Device::named(self.device.clone()),
+            shows_tolerated: self.show_tolerated,
+        }
+    }
+
     /// Each report that was asked for, with its flag and its path.
     pub fn chosen(&self) -> impl Iterator<Item = (Format, &'static str, &PathBuf)> {
         let all = [

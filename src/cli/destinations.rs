@@ -124,12 +124,7 @@ impl<'a> Destinations<'a> {
             .map(WaiverFile::read)
             .transpose()?;
         let outputs = self.open(inputs)?;
-        Ok(Run::new(
-            outputs,
-            self.args.require.clone(),
-            waivers,
-            progress,
-        ))
+        Ok(Run::new(outputs, self.args.options(), waivers, progress))
     }
 
     /// Opens the outputs. The terminal comes last, so that its summary follows the reports.

@@ -5,12 +5,14 @@ use std::io;
 use super::notice::notice;
 use super::output::Output;
 use super::run::ExitStatus;
-use crate::report::{Chunk, Format, Formats, InputTotals, Tally, csv, html, junit, summary};
+use crate::report::{
+    Chunk, Format, Formats, InputTotals, Options, Tally, csv, html, junit, summary,
+};
 
 /// The outputs of a run, and what their closing parts need to know of all its inputs.
 pub struct Reports {
     outputs: Vec<(Format, Output)>,
-    required: Vec<String>,
+    options: Options,
     tally: Tally,
     suites: junit::Suites,
     page: html::Page,
@@ -18,7 +20,7 @@ pub struct Reports {
 
 impl Reports {
     /// Writes the header of each report.
-    pub fn new(mut outputs: Vec<(Format, Output)>, required: Vec<String>) -> Self {
+    pub fn new(mut outputs: Vec<(Format, Output)>, options: Options) -> Self {
         for (format, output) in &mut outputs {
             let header = match format {
                 Format::ResultsCsv => csv::RESULTS_HEADER,
@@ -31,7 +33,7 @@ impl Reports {
         }
         Self {
             outputs,
-            required,
+            options,
             tally: Tally::default(),
             suites: junit::Suites::default(),
             page: html::Page::default(),
@@ -104,7 +106,8 @@ impl Reports {
     /// Writes the end of each report, and puts its file in place.
     pub fn finish(mut self) -> ExitStatus {
         let tally = &self.tally;
-        let required = &self.required;
+        let options = &self.options;
+        let required = &options.required;
         for (format, output) in &mut self.outputs {
             if tally.has_read_nothing() {
                 output.yield_to_earlier();
@@ -113,12 +116,12 @@ impl Reports {
                 Format::Terminal if tally.has_read_nothing() => {}
                 Format::Terminal => {
                     let mut text = Vec::new();
-                    summary::write(tally, required, &mut text);
+                    summary::write(tally, options, &mut text);
                     output.send(&text);
                 }
                 Format::Junit => output.send(&junit::footer(required, &tally.unmet(required))),
                 Format::Html => output
-                    .send_with(|out| std::mem::take(&mut self.page).write(tally, required, out)),
+                    .send_with(|out| std::mem::take(&mut self.page).write(tally, options, out)),
                 _ => {}
             }
             output.publish();

@@ -10,7 +10,7 @@ use super::recorder::Recorder;
 use super::reports::Reports;
 use super::waivers::WaiverFile;
 use crate::report::record::CallRecord;
-use crate::report::{Format, Formats, Needs, Renderer};
+use crate::report::{Device, Format, Formats, Needs, Options, Renderer};
 
 /// How a run ended, from best to worst. The number is the exit status of the command.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,23 +28,26 @@ pub struct Run {
     pub progress: Progress,
     queue: Queue,
     formats: Formats,
+    device: Option<Device>,
     waivers: Option<WaiverFile>,
     has_trouble: AtomicBool,
 }
 
 impl Run {
-    /// Begins the reports. The run fails unless each `required` semantics is proven.
+    /// Begins the reports.
     pub fn new(
         outputs: Vec<(Format, Output)>,
-        required: Vec<String>,
+        options: Options,
         waivers: Option<WaiverFile>,
         progress: Progress,
     ) -> Self {
-        let reports = Reports::new(outputs, required);
+        let device = options.device.clone();
+        let reports = Reports::new(outputs, options);
         Self {
             formats: reports.formats(),
             queue: Queue::new(reports, progress.clone()),
             progress,
+            device,
             waivers,
             has_trouble: AtomicBool::new(false),
         }
@@ -52,14 +55,18 @@ impl Run {
 
     /// The parts of a record that these reports show.
     pub fn needs(&self) -> Needs {
-        self.formats.needs()
+        let mut needs = self.formats.needs();
+        // The passes of the device under test have to be told from those of its peers.
+        needs.passes |= self.device.is_some();
+        needs
     }
 
     /// The recorder of the input at `position`, counted from 0. With `announces_calls` the
     /// terminal gets a line for every call.
     pub fn recorder(&self, position: usize, announces_calls: bool) -> Recorder<'_> {
         let slot = self.queue.slot(position);
-        Recorder::new(self, slot, Renderer::new(self.formats, announces_calls))
+        let renderer = Renderer::new(self.formats, self.device.clone(), announces_calls);
+        Recorder::new(self, slot, renderer)
     }
 
     pub(super) fn apply_waivers(&self, call: &mut CallRecord) {

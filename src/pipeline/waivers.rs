@@ -11,6 +11,7 @@ use toml::Spanned;
 use super::files::{read_text, with_path};
 use super::notice::notice;
 use crate::report::record::{CallRecord, ResultRecord};
+use crate::report::text::folded;
 use crate::rules::find_rule;
 
 const SCHEMA: u32 = 1;
@@ -192,15 +193,6 @@ impl fmt::Display for Waiver {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "line {}: the waiver of {}", self.line, self.rule)
     }
-}
-
-/// A User-Agent without the differences of case and spacing that copying from a report can bring.
-fn folded(agent: &str) -> String {
-    agent
-        .split_whitespace()
-        .collect::<Vec<_>>()
-        .join(" ")
-        .to_lowercase()
 }
 
 fn line_at(text: &str, offset: usize) -> usize {

@@ -10,7 +10,9 @@ use super::record::{
 use crate::base::{Stamp, Text};
 use crate::call::{Call, Session, Stream, StreamLabel, Tie};
 use crate::media::RtpStream;
-use crate::negotiation::{Exchange, GroupHistory, GroupStatus, LadderStep, Outcome, Party, Sent};
+use crate::negotiation::{
+    Exchange, GroupHistory, GroupStatus, LadderStep, Outcome, Party, PartyName, Sent,
+};
 use crate::rules::{self, Finding, GroupVerdict, Policy, Verdict};
 use crate::sdp::{self, Codec};
 use crate::track::Totals;
@@ -90,7 +92,7 @@ impl Describer {
         };
         for (index, session) in call.sessions.iter_enumerated() {
             let own = findings.iter().filter(|finding| finding.session == index);
-            self.add_session(session, own, &mut record);
+            self.add_session(call, session, own, &mut record);
         }
         if self.needs.streams {
             record.streams = call
@@ -154,6 +156,7 @@ impl Describer {
 
     fn add_session<'a>(
         &self,
+        call: &Call,
         session: &Session,
         findings: impl Iterator<Item = &'a Finding> + Clone,
         record: &mut CallRecord,
@@ -170,7 +173,7 @@ impl Describer {
             } else {
                 record
                     .results
-                    .push(self.result(finding, &dialog.label, first_group));
+                    .push(self.result(call, finding, &dialog.label, first_group));
             }
         }
         if self.needs.signalling {
@@ -232,7 +235,13 @@ impl Describer {
         }
     }
 
-    fn result(&self, finding: &Finding, dialog: &str, first_group: usize) -> ResultRecord {
+    fn result(
+        &self,
+        call: &Call,
+        finding: &Finding,
+        dialog: &str,
+        first_group: usize,
+    ) -> ResultRecord {
         let (party, party_agent) = name_and_agent(finding.party.as_ref());
         ResultRecord {
             rule: finding.rule.name.into(),
@@ -247,6 +256,7 @@ impl Describer {
             time: self.time(finding.stamp),
             party,
             party_agent,
+            party_signalling: signalling_address(call, finding),
             reference: finding.reference.into(),
             detail: finding.detail.clone(),
             wireshark_filter: if self.is_sdp_only() {
@@ -315,6 +325,22 @@ fn negotiators<'a>(session: &'a Session, history: &GroupHistory) -> [Option<&'a 
                 .map_or(&session.dialog.parties[side], |sent| &sent.party),
         )
     })
+}
+
+/// The address that signalled for the sender whom a wire finding judges, if that is another one.
+fn signalling_address(call: &Call, finding: &Finding) -> Option<Text> {
+    let name = finding.party.as_ref()?.name;
+    let parties = &call.sessions.get(finding.session)?.dialog.parties;
+    if finding.rule.layer != rules::Layer::Wire || parties.iter().any(|party| party.name == name) {
+        return None;
+    }
+    let tie = call
+        .streams
+        .iter()
+        .filter(|stream| PartyName::Address(stream.rtp.origin()) == name)
+        .flat_map(|stream| &stream.ties)
+        .find(|tie| tie.session == finding.session)?;
+    Some(parties[tie.sender].name.to_string().into())
 }
 
 fn name_and_agent(party: Option<&Party>) -> (Text, Text) {

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::limits::SAVED_LINE_BYTES;
 use super::record::{CallRecord, CaptureRecord, PassedOverRecord, StrayRecord};
 use super::text::{cause, is_hazard};
+use crate::base::text::{self, LineEncoding};
 
 const SCHEMA: u32 = 1;
 
@@ -95,11 +96,6 @@ pub enum SavedError {
     #[error("not results of mediaproof; write them with --json")]
     NotResults,
     #[error(
-        "the text is UTF-16; convert it to UTF-8, or write it with --json FILE and not by \
-         redirection"
-    )]
-    Utf16,
-    #[error(
         "line {line} has schema {schema}, and this version reads schema {SCHEMA}; \
          upgrade mediaproof"
     )]
@@ -113,6 +109,7 @@ pub enum SavedError {
 /// The records of a saved file. After a damaged line it goes on; any other error ends it.
 pub struct SavedRecords<R> {
     input: Option<R>,
+    encoding: LineEncoding,
     line: u64,
     has_record: bool,
     buffer: Vec<u8>,
@@ -122,6 +119,7 @@ impl<R: BufRead> SavedRecords<R> {
     pub fn new(input: R) -> Self {
         Self {
             input: Some(input),
+            encoding: LineEncoding::Utf8,
             line: 0,
             has_record: false,
             buffer: Vec::new(),
@@ -132,15 +130,30 @@ impl<R: BufRead> SavedRecords<R> {
         let Some(input) = &mut self.input else {
             return Ok(None);
         };
+        if self.line == 0 {
+            self.encoding = LineEncoding::of(input.fill_buf()?);
+        }
         loop {
             self.buffer.clear();
             self.line += 1;
             let mut line = input.take(SAVED_LINE_BYTES.max as u64);
-            match line.read_until(b'\n', &mut self.buffer)? {
+            match self.encoding.read_line(&mut line, &mut self.buffer)? {
                 0 if self.has_record => return Ok(None),
                 0 => return Err(SavedError::NotResults),
                 length if SAVED_LINE_BYTES.admits(length) => {}
                 _ => return Err(SavedError::TooLong(self.line)),
+            }
+            if self.encoding != LineEncoding::Utf8 {
+                self.buffer = match text::decode(&self.buffer) {
+                    Ok(text) => text.into_bytes(),
+                    Err(_) if !self.has_record => return Err(SavedError::NotResults),
+                    Err(error) => {
+                        return Err(SavedError::Damaged {
+                            line: self.line,
+                            reason: error.to_string(),
+                        });
+                    }
+                };
             }
             let text = self
                 .buffer
@@ -187,10 +200,12 @@ fn parse(text: &[u8], line: u64, is_first: bool) -> Result<Saved, SavedError> {
             .map(Saved::Call)
             .map_err(damaged);
     }
-    let envelope: Envelope = serde_json::from_slice(text).map_err(|error| match text {
-        _ if !is_first || text.starts_with(b"{\"schema\"") => damaged(error),
-        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [b'{', 0, ..] | [0, b'{', ..] => SavedError::Utf16,
-        _ => SavedError::NotResults,
+    let envelope: Envelope = serde_json::from_slice(text).map_err(|error| {
+        if is_first && !text.starts_with(b"{\"schema\"") {
+            SavedError::NotResults
+        } else {
+            damaged(error)
+        }
     })?;
     if envelope.schema > SCHEMA {
         return Err(SavedError::NewerSchema {

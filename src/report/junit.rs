@@ -4,8 +4,10 @@ use std::io::{self, Seek, Write};
 
 use tempfile::SpooledTempFile;
 
-use super::record::{CallRecord, CaptureRecord, GroupRecord, ResultRecord, Source};
-use super::text::{device, printable, put};
+use super::device::Device;
+use super::record::{CallRecord, CaptureRecord, ResultRecord, Source};
+use super::tally::own_wire;
+use super::text::{self, printable, put};
 use crate::rules::Verdict;
 
 /// The start of the document.
@@ -13,6 +15,9 @@ pub const HEADER: &str =
     "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites name=\"mediaproof\">\n";
 /// The size at which the cases of a suite move to a temporary file.
 const MEMORY_BYTES: usize = 1 << 20;
+
+/// Why a case that says nothing of the device under test is skipped.
+const OTHER_DEVICES: &str = "about other devices than the one under test";
 
 /// The numbers that the opening tag of a suite states.
 #[derive(Clone, Copy, Debug, Default)]
@@ -31,20 +36,27 @@ enum CaseOutcome {
 }
 
 /// Writes a case for each group of the call, and for each faulty dialog that has no group.
-pub fn cases(call: &CallRecord, counts: &mut CaseCounts, out: &mut Vec<u8>) {
+///
+/// Given a device, only its part decides a case. The results of its peers stay in the text.
+pub fn cases(
+    call: &CallRecord,
+    device: Option<&Device>,
+    counts: &mut CaseCounts,
+    out: &mut Vec<u8>,
+) {
     let mut add = |subject: &str, dialog: &str, group, results: Vec<&ResultRecord>| {
         let name = match call.source {
             Source::Capture => format!("{subject}, call {}, dialog {dialog}", call.call_id),
             Source::SdpFiles => subject.to_owned(),
         };
-        let outcome = outcome(group, call.shows_wire(), &results);
+        let outcome = outcome(call, group, device, &results);
         case(&call.capture, &name, &outcome, &results, counts, out);
     };
     for (index, group) in call.groups.iter().enumerate() {
         add(
             &group.to_string(),
             &group.dialog,
-            Some(group),
+            Some(index),
             call.results_of(index).collect(),
         );
     }
@@ -62,27 +74,58 @@ pub fn cases(call: &CallRecord, counts: &mut CaseCounts, out: &mut Vec<u8>) {
     }
 }
 
-fn outcome(group: Option<&GroupRecord>, has_wire: bool, results: &[&ResultRecord]) -> CaseOutcome {
-    let with_verdict = |verdict| results.iter().find(move |result| result.verdict == verdict);
-    if let Some(failure) = results.iter().find(|result| result.is_unwaived_failure()) {
+/// How the case of a group ends, or with no group, that of a dialog.
+fn outcome(
+    call: &CallRecord,
+    group: Option<usize>,
+    device: Option<&Device>,
+    results: &[&ResultRecord],
+) -> CaseOutcome {
+    let mut failures = results.iter().filter(|result| {
+        result.verdict == Verdict::Fail && device.is_none_or(|device| device.owns(result))
+    });
+    if let Some(failure) = failures.clone().find(|result| result.is_unwaived_failure()) {
         return CaseOutcome::Failure {
             rule: failure.rule.to_string(),
             message: failure.detail.clone(),
         };
     }
-    if let Some(reason) = with_verdict(Verdict::Fail).and_then(|failure| failure.waiver.as_ref()) {
+    if let Some(reason) = failures.find_map(|failure| failure.waiver.as_ref()) {
         return CaseOutcome::Skipped(format!("waived: {reason}"));
     }
-    match (group, with_verdict(Verdict::Inconclusive)) {
-        (Some(group), _) if !group.status.is_in_force() => {
-            CaseOutcome::Skipped(format!("{}: {}", group.status.name(), group.detail))
-        }
-        (Some(group), _) if has_wire && group.wire == Some(Verdict::Inconclusive) => {
-            CaseOutcome::Skipped(format!("inconclusive: {}", group.detail))
-        }
-        (None, Some(result)) => CaseOutcome::Skipped(format!("inconclusive: {}", result.detail)),
-        _ => CaseOutcome::Passed,
+    let reason_to_skip = match group {
+        Some(index) => why_group_is_skipped(call, index, device),
+        None => why_dialog_is_skipped(results, device),
+    };
+    reason_to_skip.map_or(CaseOutcome::Passed, CaseOutcome::Skipped)
+}
+
+fn why_group_is_skipped(
+    call: &CallRecord,
+    index: usize,
+    device: Option<&Device>,
+) -> Option<String> {
+    let group = call.groups.get(index)?;
+    if device.is_some_and(|device| !device.takes_part(call, index)) {
+        return Some(OTHER_DEVICES.into());
     }
+    if !group.status.is_in_force() {
+        return Some(format!("{}: {}", group.status.name(), group.detail));
+    }
+    let (wire, detail) = own_wire(call, index, device)?;
+    (call.shows_wire() && wire == Verdict::Inconclusive).then(|| format!("inconclusive: {detail}"))
+}
+
+fn why_dialog_is_skipped(results: &[&ResultRecord], device: Option<&Device>) -> Option<String> {
+    let mut own = results
+        .iter()
+        .filter(|result| device.is_none_or(|device| device.is_concerned_by(result)))
+        .peekable();
+    if own.peek().is_none() {
+        return Some(OTHER_DEVICES.into());
+    }
+    own.find(|result| result.verdict == Verdict::Inconclusive)
+        .map(|result| format!("inconclusive: {}", result.detail))
 }
 
 /// Writes a case for an input that could not be read to its end.
@@ -191,7 +234,7 @@ fn describe(result: &ResultRecord) -> String {
         ..
     } = result;
     let verdict = result.verdict.name();
-    let party = device(&result.party, &result.party_agent);
+    let party = text::device(&result.party, &result.party_agent);
     let mut text = format!("{verdict} {rule} ({reference}), {party}, frame {frame}: {detail}");
     if !result.wireshark_filter.is_empty() {
         text += &format!(" Wireshark filter: {}", result.wireshark_filter);

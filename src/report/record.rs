@@ -100,6 +100,9 @@ pub struct ResultRecord {
     /// Empty if no one device is judged.
     pub party: Text,
     pub party_agent: Text,
+    /// The address that the device signalled from, if `party` is another one that sent its media.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub party_signalling: Option<Text>,
     pub reference: Name,
     pub detail: String,
     pub wireshark_filter: String,

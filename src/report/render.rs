@@ -6,6 +6,7 @@ use tempfile::SpooledTempFile;
 
 use super::csv::CsvWriter;
 use super::describe::Needs;
+use super::device::Device;
 use super::html::{self, Matrix};
 use super::record::{CallRecord, CaptureRecord, PassedOverRecord, StrayRecord};
 use super::tally::Tally;
@@ -113,22 +114,26 @@ pub struct Renderer {
     totals: InputTotals,
     /// Whether the terminal gets a line for every call, and not only for failures.
     announces_calls: bool,
+    device: Option<Device>,
 }
 
 impl Renderer {
-    pub fn new(formats: Formats, announces_calls: bool) -> Self {
+    /// A renderer for one input. `device` is the one under test.
+    pub fn new(formats: Formats, device: Option<Device>, announces_calls: bool) -> Self {
         Self {
             chunk: Chunk::default(),
             formats,
             csv: CsvWriter::default(),
             totals: InputTotals::default(),
             announces_calls,
+            device,
         }
     }
 
     /// Renders a call, and counts it.
     pub fn call(&mut self, call: &CallRecord) {
-        self.totals.tally.add_call(call);
+        let device = self.device.as_ref();
+        self.totals.tally.add_call(call, device);
         for (format, out) in Format::ALL.into_iter().zip(&mut self.chunk.0) {
             match format {
                 _ if !self.formats.has(format) => {}
@@ -136,7 +141,7 @@ impl Renderer {
                     if self.announces_calls {
                         terminal::verdict_line(call, out);
                     }
-                    terminal::problems(call, out);
+                    terminal::problems(call, device, out);
                 }
                 Format::ResultsCsv => self.csv.results(call, out),
                 Format::GroupsCsv => self.csv.groups(call, out),
@@ -146,7 +151,7 @@ impl Renderer {
                     }
                 }
                 Format::Json => json::write(call, out),
-                Format::Junit => junit::cases(call, &mut self.totals.cases, out),
+                Format::Junit => junit::cases(call, device, &mut self.totals.cases, out),
                 Format::Html => {
                     self.totals.matrix.add_call(call);
                     html::write_held_call(call, out);

@@ -1,8 +1,8 @@
 //! The end of the terminal summary: totals, what was skipped, and the conclusion.
 
-use std::fmt;
-
-use super::tally::{Counts, GroupCounts, Tally};
+use super::Options;
+use super::conclusion::{Conclusion, conclude};
+use super::tally::{Counts, GroupCounts, Quote, Tally};
 use super::terminal::{BOLD, paragraph, style};
 use super::text::{counted, printable, put, with_commas};
 use crate::rules::Verdict;
@@ -10,40 +10,18 @@ use crate::rules::Verdict;
 /// How many passed-over files their `Skipped` line names.
 const FILES_ON_A_LINE: usize = 3;
 
-/// What a run amounts to, in a word and a few sentences.
-pub struct Conclusion {
-    pub verdict: Verdict,
-    pub word: Headline,
-    pub reason: String,
-}
-
-/// The word that opens the conclusion.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Headline {
-    Failed,
-    Incomplete,
-    NothingChecked,
-    NoFailure,
-    /// There were failures, and every one is waived.
-    Accepted,
-}
-
-impl fmt::Display for Headline {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Failed => "FAILED",
-            Self::Incomplete => "INCOMPLETE",
-            Self::NothingChecked => "NOTHING CHECKED",
-            Self::NoFailure => "NO FAILURE",
-            Self::Accepted => "ACCEPTED",
-        })
-    }
-}
-
 /// Writes the summary of a run for the terminal.
-pub fn write(tally: &Tally, required: &[String], out: &mut Vec<u8>) {
+pub fn write(tally: &Tally, options: &Options, out: &mut Vec<u8>) {
+    let Conclusion {
+        verdict,
+        word,
+        reason,
+    } = conclude(tally, options);
     if tally.captures > 0 {
-        remarks(tally, out);
+        if verdict != Verdict::Fail {
+            passes(tally, out);
+        }
+        remarks(tally, options.shows_tolerated, out);
         put!(out, "{BOLD}Read{BOLD:#}     {}", inputs(tally));
     }
     for (semantics, counts) in &tally.semantics {
@@ -57,6 +35,9 @@ pub fn write(tally: &Tally, required: &[String], out: &mut Vec<u8>) {
     if !tally.results.is_empty() {
         put!(out, "{BOLD}Results{BOLD:#}  {}", verdicts(&tally.results));
     }
+    if tally.captures > 0 && tally.unjudged_calls() > 0 {
+        put!(out, "{BOLD}Unjudged{BOLD:#} {}", unjudged(tally));
+    }
     for (index, line) in skipped(tally).iter().enumerate() {
         put!(
             out,
@@ -65,31 +46,78 @@ pub fn write(tally: &Tally, required: &[String], out: &mut Vec<u8>) {
             printable(line)
         );
     }
-    let Conclusion {
-        verdict,
-        word,
-        reason,
-    } = conclude(tally, required);
     let style = style(verdict);
-    put!(out, "{style}{word}{style:#}: {reason}");
+    put!(out, "{style}{word}{style:#}: {}", printable(&reason));
 }
 
-fn remarks(tally: &Tally, out: &mut Vec<u8>) {
+/// Writes a paragraph for each semantics that passed on the wire.
+fn passes(tally: &Tally, out: &mut Vec<u8>) {
+    for (semantics, counts) in &tally.semantics {
+        if let Some(first) = &counts.first_pass {
+            quote(Verdict::Pass, semantics, counts.proven, first, out);
+        }
+    }
+}
+
+/// Writes a paragraph for each rule with results that are neither passes nor failures.
+fn remarks(tally: &Tally, shows_tolerated: bool, out: &mut Vec<u8>) {
+    let mut folded_rules = 0;
+    let mut folded_results = 0;
     for ((verdict, rule), remark) in tally.remarks.iter().rev() {
-        let style = style(*verdict);
-        let word = verdict.name().to_uppercase();
-        let times = match remark.count {
-            1 => String::new(),
-            count => format!("  {}; the first:", counted(count, "result")),
-        };
+        if *verdict == Verdict::Tolerated && !shows_tolerated {
+            folded_rules += 1;
+            folded_results += remark.count;
+        } else {
+            quote(*verdict, rule, remark.count, &remark.first, out);
+        }
+    }
+    if folded_rules > 0 {
+        let style = style(Verdict::Tolerated);
         put!(
             out,
-            "{style}{word}{style:#} {BOLD}{}{BOLD:#}{times}",
-            printable(rule)
+            "{style}TOLERATED{style:#} {} of {} that browsers break too; --show-tolerated shows \
+             them\n",
+            counted(folded_results, "result"),
+            counted(folded_rules, "rule")
         );
-        paragraph(&remark.first_detail, 2, out);
-        out.push(b'\n');
     }
+}
+
+/// Writes the first of `count` results that have one verdict and one subject.
+fn quote(verdict: Verdict, subject: &str, count: u64, first: &Quote, out: &mut Vec<u8>) {
+    let style = style(verdict);
+    let word = verdict.name().to_uppercase();
+    let times = match count {
+        1 => String::new(),
+        _ => format!("{} times; the first: ", with_commas(count)),
+    };
+    put!(
+        out,
+        "{style}{word}{style:#} {BOLD}{}{BOLD:#}  {times}{}",
+        printable(subject),
+        printable(&first.place)
+    );
+    paragraph(&first.detail, 2, out);
+    out.push(b'\n');
+}
+
+/// The calls to which no rule applied, and why.
+fn unjudged(tally: &Tally) -> String {
+    let mut parts = Vec::new();
+    if tally.ungrouped_calls > 0 {
+        let calls = counted(tally.ungrouped_calls, "call");
+        parts.push(format!(
+            "{calls} with no a=group or a=mid seen; --all-calls judges such calls"
+        ));
+    }
+    let others = tally.unjudged_calls() - tally.ungrouped_calls;
+    if others > 0 {
+        parts.push(format!(
+            "{} with no SDP that a rule applies to",
+            counted(others, "call")
+        ));
+    }
+    parts.join("; ")
 }
 
 /// What was read, in one line.
@@ -154,85 +182,4 @@ pub fn skipped(tally: &Tally) -> Vec<String> {
         ));
     }
     lines
-}
-
-/// Sums up a run. `required` is the semantics that had to be proven.
-pub fn conclude(tally: &Tally, required: &[String]) -> Conclusion {
-    let mut reasons = Vec::new();
-    let failures = tally.unwaived_failures();
-    if failures > 0 {
-        reasons.push(format!("{} failed.", counted(failures, "check")));
-    }
-    let proof = if tally.sdp_sets > 0 {
-        "negotiated without a failure"
-    } else {
-        "seen to pass on the wire"
-    };
-    for semantics in tally.unmet(required) {
-        reasons.push(format!("{semantics} is required, and was never {proof}."));
-    }
-    let has_failed = !reasons.is_empty();
-    if tally.errors.count > 0 {
-        reasons.push(format!(
-            "{} could not be read to the end.",
-            counted(tally.errors.count, "input")
-        ));
-    }
-    let undecided: u64 = tally
-        .semantics
-        .values()
-        .filter_map(|counts| counts.wire.get(&Verdict::Inconclusive))
-        .sum();
-    let (verdict, word) = if has_failed {
-        (Verdict::Fail, Headline::Failed)
-    } else if tally.errors.count > 0 {
-        (Verdict::Inconclusive, Headline::Incomplete)
-    } else if tally.results.is_empty() {
-        reasons.push(why_nothing_was_checked(tally).to_owned());
-        (Verdict::Inconclusive, Headline::NothingChecked)
-    } else if undecided > 0 {
-        reasons.push(format!(
-            "{} could not be decided on the wire.",
-            counted(undecided, "group")
-        ));
-        (Verdict::Inconclusive, Headline::NoFailure)
-    } else {
-        reasons.push(format!(
-            "{} made.",
-            counted(tally.results.values().sum(), "check")
-        ));
-        (Verdict::Pass, Headline::NoFailure)
-    };
-    if tally.waived_failures > 0 {
-        reasons.push(format!(
-            "{} waived.",
-            counted(tally.waived_failures, "failure")
-        ));
-    }
-    let word = if word == Headline::NoFailure && tally.waived_failures > 0 {
-        Headline::Accepted
-    } else {
-        word
-    };
-    Conclusion {
-        verdict,
-        word,
-        reason: reasons.join(" "),
-    }
-}
-
-fn why_nothing_was_checked(tally: &Tally) -> &'static str {
-    if tally.has_read_nothing() {
-        "No capture was found."
-    } else if tally.sdp_sets > 0 {
-        "No SDP has a=group or a=mid."
-    } else if tally.packets == 0 {
-        "No packet was captured."
-    } else if tally.sip_messages == 0 {
-        "No SIP message was found. If SIP runs over TLS, supply the keys with --keylog."
-    } else if tally.calls.is_empty() {
-        "There is SIP, but no call."
-    } else {
-        "No call has a=group or a=mid in an SDP that could be read."
-    }
 }

@@ -2,13 +2,19 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::device::Device;
 use super::limits::{NAMED_FILES, REMARKS, SEMANTICS};
-use super::record::{CallRecord, CaptureRecord, Name, ResultRecord, Source, Status};
+use super::record::{CallRecord, CaptureRecord, GroupRecord, Name, ResultRecord, Status};
+use super::terminal::place;
+use super::text;
 use crate::base::{Skipped, Text};
 use crate::rules::Verdict;
 
 /// Where the semantics beyond the cap are counted.
 const OTHER_SEMANTICS: &str = "others";
+
+/// How many other devices are named when the device under test has no result.
+const NAMED_PEERS: usize = 4;
 
 /// A count per kind, which lists only the kinds that occurred.
 pub type Counts<K> = BTreeMap<K, u64>;
@@ -23,8 +29,17 @@ pub struct Tally {
     pub rtp_packets: u64,
     /// By the verdict of the call; `None` counts those to which no rule applied.
     pub calls: Counts<Option<Verdict>>,
+    /// The calls to which no rule applied, in inputs that were judged without `--all-calls`.
+    pub ungrouped_calls: u64,
     pub results: Counts<Verdict>,
+    /// The results of the device under test; without one, all of them.
+    pub own_results: u64,
+    /// The failures among those that a waiver accepts.
     pub waived_failures: u64,
+    /// The failures of other devices than the one under test.
+    pub peer_failures: u64,
+    /// Some of those devices. They are gathered only while the one under test has no result.
+    pub peers: BTreeSet<String>,
     pub semantics: BTreeMap<Text, GroupCounts>,
     /// The results that are neither passes nor failures.
     pub remarks: BTreeMap<(Verdict, Name), Remark>,
@@ -40,15 +55,28 @@ pub struct Tally {
 pub struct GroupCounts {
     pub statuses: Counts<Status>,
     pub wire: Counts<Verdict>,
-    /// Those that passed on the wire or, in SDP texts, were negotiated with no failure.
+    /// Those that passed on the wire or, in SDP texts, were negotiated with no failure. Here and
+    /// below, only the part of the device under test counts, if there is one.
     pub proven: u64,
+    /// The first that passed on the wire.
+    pub first_pass: Option<Quote>,
+    /// Those that the capture could not decide on the wire.
+    pub undecided: u64,
 }
 
 /// The results of one rule that share a verdict other than pass or fail.
 #[derive(Debug)]
 pub struct Remark {
     pub count: u64,
-    pub first_detail: String,
+    pub first: Quote,
+}
+
+/// One result that the summary shows for many.
+#[derive(Debug)]
+pub struct Quote {
+    /// Its capture, call and group.
+    pub place: String,
+    pub detail: String,
 }
 
 /// A count, and the first few of what was counted.
@@ -59,48 +87,61 @@ pub struct Examples {
 }
 
 impl Tally {
-    /// Counts a call, with its results and groups.
-    pub fn add_call(&mut self, call: &CallRecord) {
+    /// Counts a call, with its results and groups. `device` is the one under test.
+    pub fn add_call(&mut self, call: &CallRecord, device: Option<&Device>) {
         add(&mut self.calls, call.verdict(), 1);
         add(&mut self.results, Verdict::Pass, call.unlisted_passes);
+        self.own_results += call.unlisted_passes;
         for result in &call.results {
-            self.add_result(result);
+            self.add_result(call, result, device);
         }
-        for group in &call.groups {
+        for (index, group) in call.groups.iter().enumerate() {
             let counts = self.group_counts(&group.semantics);
             add(&mut counts.statuses, group.status, 1);
-            let is_proven = match (group.wire, call.source) {
-                (Some(wire), Source::Capture) => {
+            match group.wire {
+                Some(wire) if call.shows_wire() => {
                     add(&mut counts.wire, wire, 1);
-                    wire == Verdict::Pass
+                    if let Some((verdict, detail)) = own_wire(call, index, device) {
+                        counts.add_own_wire(call, group, verdict, detail);
+                    }
                 }
-                (Some(_), Source::SdpFiles) => group.signalling != Some(Verdict::Fail),
-                (None, _) => false,
-            };
-            counts.proven += u64::from(is_proven);
+                Some(_) => counts.proven += u64::from(is_signalled_well(call, index, device)),
+                None => {}
+            }
         }
     }
 
-    fn add_result(&mut self, result: &ResultRecord) {
+    fn add_result(&mut self, call: &CallRecord, result: &ResultRecord, device: Option<&Device>) {
         add(&mut self.results, result.verdict, 1);
+        let is_own = device.is_none_or(|device| device.owns(result));
+        self.own_results += u64::from(is_own);
+        if self.own_results == 0 && !result.party.is_empty() {
+            self.add_peer(text::device(&result.party, &result.party_agent));
+        }
         match result.verdict {
             Verdict::Pass => {}
+            Verdict::Fail if !is_own => self.peer_failures += 1,
             Verdict::Fail => self.waived_failures += u64::from(result.waiver.is_some()),
-            verdict => self.add_remark((verdict, result.rule.clone()), 1, &result.detail),
+            verdict => self.add_remark((verdict, result.rule.clone()), 1, || Quote {
+                place: place(call, call.group_of(result)),
+                detail: result.detail.clone(),
+            }),
         }
     }
 
-    fn add_remark(&mut self, key: (Verdict, Name), count: u64, detail: &str) {
+    fn add_peer(&mut self, peer: String) {
+        self.peers.insert(peer);
+        if self.peers.len() > NAMED_PEERS {
+            self.peers.pop_last();
+        }
+    }
+
+    fn add_remark(&mut self, key: (Verdict, Name), count: u64, quote: impl FnOnce() -> Quote) {
         if let Some(remark) = self.remarks.get_mut(&key) {
             remark.count += count;
         } else if REMARKS.admits(self.remarks.len()) {
-            self.remarks.insert(
-                key,
-                Remark {
-                    count,
-                    first_detail: detail.to_owned(),
-                },
-            );
+            let first = quote();
+            self.remarks.insert(key, Remark { count, first });
         }
     }
 
@@ -122,6 +163,9 @@ impl Tally {
         }
         if let Some(error) = &capture.error {
             self.errors.add(format!("{}: {error}", capture.capture));
+        }
+        if !capture.options.iter().any(|flag| flag == "--all-calls") {
+            self.ungrouped_calls = self.unjudged_calls();
         }
         self.packets = capture.packets;
         self.sip_messages = capture.sip_messages;
@@ -146,6 +190,9 @@ impl Tally {
             (&mut self.sip_messages, other.sip_messages),
             (&mut self.rtp_packets, other.rtp_packets),
             (&mut self.waived_failures, other.waived_failures),
+            (&mut self.peer_failures, other.peer_failures),
+            (&mut self.own_results, other.own_results),
+            (&mut self.ungrouped_calls, other.ungrouped_calls),
         ];
         for (total, more) in pairs {
             *total = total.saturating_add(more);
@@ -157,9 +204,14 @@ impl Tally {
             merge(&mut counts.statuses, more.statuses);
             merge(&mut counts.wire, more.wire);
             counts.proven += more.proven;
+            counts.undecided += more.undecided;
+            counts.first_pass = counts.first_pass.take().or(more.first_pass);
+        }
+        for peer in other.peers {
+            self.add_peer(peer);
         }
         for (key, remark) in other.remarks {
-            self.add_remark(key, remark.count, &remark.first_detail);
+            self.add_remark(key, remark.count, || remark.first);
         }
         self.skipped.merge(&other.skipped);
         self.errors.merge(other.errors);
@@ -169,7 +221,12 @@ impl Tally {
 
     /// The failures that set the exit status.
     pub fn unwaived_failures(&self) -> u64 {
-        self.results.get(&Verdict::Fail).unwrap_or(&0) - self.waived_failures
+        self.results.get(&Verdict::Fail).unwrap_or(&0) - self.waived_failures - self.peer_failures
+    }
+
+    /// The calls to which no rule applied.
+    pub fn unjudged_calls(&self) -> u64 {
+        self.calls.get(&None).copied().unwrap_or(0)
     }
 
     /// Whether no input gave anything to judge.
@@ -189,6 +246,64 @@ impl Tally {
             .map(String::as_str)
             .filter(is_unmet)
             .collect()
+    }
+}
+
+impl GroupCounts {
+    fn add_own_wire(
+        &mut self,
+        call: &CallRecord,
+        group: &GroupRecord,
+        wire: Verdict,
+        detail: &str,
+    ) {
+        self.undecided += u64::from(wire == Verdict::Inconclusive);
+        if wire == Verdict::Pass {
+            self.proven += 1;
+            self.first_pass.get_or_insert_with(|| Quote {
+                place: place(call, Some(group)),
+                detail: detail.to_owned(),
+            });
+        }
+    }
+}
+
+/// The `wire` verdict of a group with its reason or, given a device, that of the device's part.
+///
+/// It is `None` if the group never came into force, or the device had no part in it.
+pub fn own_wire<'a>(
+    call: &'a CallRecord,
+    index: usize,
+    device: Option<&Device>,
+) -> Option<(Verdict, &'a str)> {
+    let group = call.groups.get(index)?;
+    let wire = group.wire?;
+    let Some(device) = device else {
+        return Some((wire, &group.detail));
+    };
+    if !device.takes_part(call, index) {
+        return None;
+    }
+    Some(match device.deciding_result(call, index) {
+        Some(result) => (result.verdict, &result.detail),
+        None if wire == Verdict::Inconclusive => (wire, &group.detail),
+        None => (
+            Verdict::Inconclusive,
+            "No media of the device under test was judged in this group.",
+        ),
+    })
+}
+
+/// Whether the offers and answers of a group have no failure or, given a device, none of its own.
+fn is_signalled_well(call: &CallRecord, index: usize, device: Option<&Device>) -> bool {
+    let mut failures = call
+        .results_of(index)
+        .filter(|result| result.verdict == Verdict::Fail);
+    match device {
+        Some(device) => {
+            device.takes_part(call, index) && !failures.any(|failure| device.owns(failure))
+        }
+        None => failures.next().is_none(),
     }
 }
 

@@ -2,7 +2,8 @@
 
 use anstyle::{AnsiColor, Style};
 
-use super::record::{CallRecord, ResultRecord, Source};
+use super::device::Device;
+use super::record::{CallRecord, GroupRecord, ResultRecord, Source};
 use super::snippet;
 use super::text::{counted, device, printable, put};
 use crate::rules::Verdict;
@@ -23,27 +24,33 @@ pub fn style(verdict: Verdict) -> Style {
 }
 
 /// The failures of a call; for SDP texts, all that is not a pass, in the manner of a compiler.
-pub fn problems(call: &CallRecord, out: &mut Vec<u8>) {
+pub fn problems(call: &CallRecord, device: Option<&Device>, out: &mut Vec<u8>) {
     for result in &call.results {
         match (result.verdict, call.source) {
             (Verdict::Pass, _) => {}
             (_, Source::SdpFiles) => snippet::write(call, result, out),
-            (Verdict::Fail, _) => failure(call, result, out),
+            (Verdict::Fail, _) => {
+                let is_own = device.is_none_or(|device| device.owns(result));
+                failure(call, result, is_own, out);
+            }
             _ => {}
         }
     }
 }
 
-fn failure(call: &CallRecord, result: &ResultRecord, out: &mut Vec<u8>) {
+/// Where a result is to be found: its capture, its call and its group.
+pub fn place(call: &CallRecord, group: Option<&GroupRecord>) -> String {
+    let group = group.map(|group| format!("  {group}")).unwrap_or_default();
+    format!("{}  call {}{group}", call.capture, call.call_id)
+}
+
+fn failure(call: &CallRecord, result: &ResultRecord, is_own: bool, out: &mut Vec<u8>) {
     let (word, style) = match result.waiver {
+        _ if !is_own => ("PEER FAIL", style(Verdict::Warn)),
         Some(_) => ("WAIVED", style(Verdict::Warn)),
         None => ("FAIL", style(Verdict::Fail)),
     };
-    let group = call
-        .group_of(result)
-        .map(|group| format!("  {group}"))
-        .unwrap_or_default();
-    let place = format!("{}  call {}{group}", call.capture, call.call_id);
+    let place = place(call, call.group_of(result));
     put!(
         out,
         "{style}{word}{style:#} {BOLD}{}{BOLD:#}  {}",

@@ -56,6 +56,15 @@ pub fn device(address: &str, agent: &str) -> String {
     }
 }
 
+/// A User-Agent without the differences of case and spacing that copying from a report can bring.
+pub fn folded(agent: &str) -> String {
+    agent
+        .split_whitespace()
+        .collect::<Vec<_>>()
+        .join(" ")
+        .to_lowercase()
+}
+
 /// An address and port: `192.0.2.1:5004` or `[2001:db8::1]:5004`.
 pub fn endpoint(address: &str, port: u16) -> String {
     if address.contains(':') {

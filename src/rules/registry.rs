@@ -1,6 +1,6 @@
 //! The list of all rules. The `rules` command and `docs/rules.md` are made from it.
 
-use super::{Check, signalling, wire};
+use super::{Check, Verdict, signalling, wire};
 use crate::sdp::Semantics;
 
 /// What a rule reads: only offers and answers, or the media too.
@@ -35,6 +35,11 @@ pub struct Rule {
 }
 
 impl Rule {
+    /// Whether this verdict of the rule counts for the `wire` verdict of the group that it is about.
+    pub fn decides_wire(&self, verdict: Verdict) -> bool {
+        self.layer == Layer::Wire && (self.headline.is_some() || verdict == Verdict::Fail)
+    }
+
     /// The defaults that the rules of a layer fill in.
     pub(super) const fn blank(layer: Layer) -> Self {
         Self {

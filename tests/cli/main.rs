@@ -5,6 +5,7 @@ mod support;
 
 mod calls;
 mod check;
+mod device;
 mod evidence;
 #[cfg(target_os = "linux")]
 mod file_system;
@@ -18,4 +19,5 @@ mod safe_output;
 mod sandbox;
 mod saved;
 mod sdp;
+mod summary;
 mod waivers;

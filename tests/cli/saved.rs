@@ -106,6 +106,27 @@ fn what_a_later_version_adds_is_tolerated_and_a_newer_schema_is_refused() {
 }
 
 #[test]
+fn results_that_a_redirection_saved_as_utf16_are_read() {
+    let sandbox = Sandbox::new();
+    // Each of these characters has the byte of a line feed in it.
+    let agent = "Acme \u{4e0a}\u{a05}\u{4e00}\u{a05}";
+    sandbox.write("faulty.pcap", calls::faulty_from("faulty-call", agent));
+    let expected = sandbox.all_reports("check faulty.pcap", 1);
+    let text = sandbox.read("results.jsonl").replace('\n', "\r\n");
+    for mark in ["\u{feff}", ""] {
+        for order in [u16::to_le_bytes, u16::to_be_bytes] {
+            let units = mark.encode_utf16().chain(text.encode_utf16());
+            sandbox.write("wide.jsonl", units.flat_map(order).collect::<Vec<_>>());
+            assert_eq!(sandbox.all_reports("report wide.jsonl", 1), expected);
+            assert_has(
+                &sandbox.run("diff wide.jsonl results.jsonl", 0).stdout,
+                &["STILL FAILS"],
+            );
+        }
+    }
+}
+
+#[test]
 fn damaged_results_are_named_and_the_rest_is_reported() {
     let sandbox = Sandbox::new();
     sandbox.run("check good.pcap faulty.pcap --json whole.jsonl", 1);

@@ -15,6 +15,7 @@ use std::io::{self, BufRead, BufReader, BufWriter, Seek, Write};
 use askama::Template;
 use tempfile::SpooledTempFile;
 
+use super::Options;
 use super::json;
 use super::limits::{DETAIL_BYTES, DETAILED_CALLS, LISTED_CALLS};
 use super::record::CallRecord;
@@ -98,7 +99,7 @@ impl Page {
     pub fn write(
         mut self,
         tally: &Tally,
-        required: &[String],
+        options: &Options,
         out: &mut dyn Write,
     ) -> io::Result<()> {
         let mut out = BufWriter::new(out);
@@ -107,7 +108,7 @@ impl Page {
             failures.add(position, &call?);
         }
         emit(
-            &Overview::new(tally, required, self.matrix, &failures),
+            &Overview::new(tally, options, self.matrix, &failures),
             &mut out,
         )?;
 

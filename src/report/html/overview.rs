@@ -7,11 +7,12 @@ use askama::Template;
 use super::matrix::{Matrix, OTHER_SEMANTICS, Row};
 use super::{Badge, MAX_LISTED_CALLS, Prose, VERDICT_ORDER};
 use crate::base::{Set, Text};
+use crate::report::conclusion::{Conclusion, conclude};
 use crate::report::limits::{DEVICE_ROWS, FAILURE_KINDS};
 use crate::report::record::{CallRecord, Name};
-use crate::report::summary::{self, Conclusion};
 use crate::report::tally::Tally;
 use crate::report::text::{counted, with_commas};
+use crate::report::{Options, summary};
 use crate::rules::{self, Rule, Verdict};
 
 /// How many calls, and how many addresses, illustrate a kind of failure.
@@ -116,7 +117,7 @@ pub struct Overview<'a> {
 }
 
 impl<'a> Overview<'a> {
-    pub fn new(tally: &Tally, required: &[String], matrix: Matrix, failures: &'a Failures) -> Self {
+    pub fn new(tally: &Tally, options: &Options, matrix: Matrix, failures: &'a Failures) -> Self {
         let mut rows = matrix.into_rows();
         let is_used = |column: &&str| rows.iter().any(|row| row.cells.contains_key(column));
         let columns = ["LS", "FID", "BUNDLE"]
@@ -129,7 +130,7 @@ impl<'a> Overview<'a> {
             ))
         };
         Self {
-            conclusion: summary::conclude(tally, required),
+            conclusion: conclude(tally, options),
             inputs: if tally.captures > 0 {
                 summary::inputs(tally)
             } else {
