@@ -6,14 +6,15 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::{Duration, Instant, SystemTime};
 
-use ::pcap::{Active, Capture, Device, Error, Linktype};
+use ::pcap::{Active, Capture, Device, Error, Inactive, Linktype};
 
+use super::live_plan::{ANY, Plan};
 use super::{Frame, FrameSink, LinkType};
 use crate::base::{Span, Stamp, Time};
 
 /// About a second of a full gigabit link.
 const KERNEL_BUFFER_BYTES: i32 = 128 << 20;
-const SPOLL_INTERVAL_LENGTH: i32 = 262_144;
+const SNAP_LENGTH: i32 = 262_144;
 /// The kernel hands over a batch of packets at least this often.
 const BATCH_MILLIS: i32 = 20;
 /// No packet waits longer than this in the kernel while there is nothing to read.
@@ -78,6 +79,7 @@ pub fn interfaces() -> Result<Vec<Interface>, LiveError> {
 pub struct Live {
     capture: Capture<Active>,
     interface: String,
+    warning: Option<String>,
     link: LinkType,
     frames: u64,
     /// The drop counters as last read, and the time just before that.
@@ -88,28 +90,19 @@ impl Live {
     /// Opens an interface. `filter` is a BPF expression, as tcpdump takes it.
     pub fn open(interface: &str, filter: Option<&str>) -> Result<Self, LiveError> {
         let opened = wall_clock();
-        let failed = |error| explain(interface, error);
-        let mut capture = Capture::from_device(interface)
-            .map_err(failed)?
-            .promisc(interface != "any")
-            .snaplen(SPOLL_INTERVAL_LENGTH)
-            .buffer_size(KERNEL_BUFFER_BYTES)
-            .timeout(BATCH_MILLIS)
-            .open()
-            .and_then(Capture::setnonblock)
-            .map_err(failed)?;
-        if interface == "any" {
+        let (mut capture, plan) = Plan::of(interface).activate(activate)?;
+        if plan.device == ANY {
             // An older libpcap keeps to version 1, which is read as well.
             capture
                 .set_datalink(Linktype(LinkType::LINUX_COOKED_V2.0.into()))
                 .ok();
         }
-        if let Some(filter) = filter {
+        if let Some(expression) = plan.filter(filter) {
             let refused = |error| LiveError::Filter {
-                filter: filter.to_owned(),
+                filter: filter.unwrap_or(&expression).to_owned(),
                 cause: cause(error),
             };
-            capture.filter(filter, true).map_err(refused)?;
+            capture.filter(&expression, true).map_err(refused)?;
         }
         let mut link = LinkType(capture.get_datalink().0 as u16);
         // The number of raw IP differs between systems, and from its number in files.
@@ -119,10 +112,16 @@ impl Live {
         Ok(Self {
             capture,
             interface: interface.to_owned(),
+            warning: plan.warning(),
             link,
             frames: 0,
             counted: ([0; 2], opened),
         })
+    }
+
+    /// How the capture falls short of what was asked, if it does.
+    pub fn warning(&self) -> Option<&str> {
+        self.warning.as_deref()
     }
 
     /// Feeds `sink` until it has had enough or `stop` is set. What arrived before `stop` is
@@ -211,6 +210,21 @@ impl Live {
             );
         }
     }
+}
+
+fn activate(plan: &Plan<'_>) -> Result<Capture<Active>, LiveError> {
+    let open = |capture: Capture<Inactive>| {
+        capture
+            .promisc(plan.is_promiscuous)
+            .snaplen(SNAP_LENGTH)
+            .buffer_size(KERNEL_BUFFER_BYTES)
+            .timeout(BATCH_MILLIS)
+            .open()
+    };
+    Capture::from_device(plan.device)
+        .and_then(open)
+        .and_then(Capture::setnonblock)
+        .map_err(|error| explain(plan.interface, error))
 }
 
 fn wall_clock() -> Time {

@@ -27,6 +27,9 @@ pub fn run(args: &LiveArgs) -> CommandResult {
         .map(|path| PacketFile::create(path, &destinations))
         .transpose()?;
     let live = Live::open(interface, args.filter.as_deref()).map_err(|error| error.to_string())?;
+    if let Some(warning) = live.warning() {
+        notice(format_args!("{interface}: {warning}"));
+    }
     let signals = Signals::listen()?;
     if let Some(duration) = args.duration {
         let stop = Arc::clone(&signals.stop);
