@@ -9,7 +9,8 @@ pub const UNNUMBERED_DUPLICATE_WINDOW: Duration = Duration::from_millis(20);
 /// How long the fragments of an IP packet or an SCTP message wait for the rest.
 pub const FRAGMENT_TIMEOUT: Duration = Duration::from_secs(1);
 /// How long a hole may stay once the receiver has acknowledged it: only the capture lacks it.
-pub const ACKNOWLEDGED_HOLE_TIMEOUT: Duration = Duration::from_millis(200);
+/// A capture of two interfaces can hold an acknowledgement 250 ms ahead of its data.
+pub const ACKNOWLEDGED_HOLE_TIMEOUT: Duration = Duration::from_millis(500);
 /// How long a hole may stay when the receiver's acknowledgements are not captured.
 pub const HOLE_TIMEOUT: Duration = Duration::from_secs(1);
 /// How long a hole may stay while the receiver is seen to wait for it too.

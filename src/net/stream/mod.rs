@@ -16,6 +16,7 @@
 
 mod framing;
 mod framings;
+mod proxy_protocol;
 mod search;
 mod splitter;
 mod tls_session;

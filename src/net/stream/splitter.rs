@@ -1,6 +1,7 @@
 //! Cuts one direction of a byte stream into units, and finds its place again after a gap.
 
 use super::framing::{Framing, Measure, StreamContext};
+use super::proxy_protocol;
 use super::search::{FoundFraming, FramingSearch};
 use crate::net::bytes::Bytes;
 use crate::net::limits::MESSAGE_BYTES;
@@ -17,7 +18,7 @@ pub struct Splitter {
     /// Whether the next byte is known to begin or continue a unit of that protocol.
     is_synchronised: bool,
     search: FramingSearch,
-    /// The rest of a unit that was delivered without it.
+    /// The rest of a unit that was delivered without it, or of a PROXY header.
     to_skip: usize,
     has_delivered: bool,
 }
@@ -33,6 +34,9 @@ impl Splitter {
 
     /// Takes the next bytes, which begin a segment, and delivers the units that they complete.
     pub fn data(&mut self, data: &[u8], context: &mut StreamContext<'_, '_>) {
+        if self.framing.is_none() && self.buffer.is_empty() && self.to_skip == 0 {
+            self.to_skip = proxy_protocol::header_length(data).unwrap_or(0);
+        }
         let skipped = self.to_skip.min(data.len());
         self.to_skip -= skipped;
         let data = &data[skipped..];

@@ -212,6 +212,38 @@ fn compressed_messages_that_build_on_a_lost_one_are_never_garbled() {
 }
 
 #[test]
+fn a_proxy_protocol_header_is_passed_over_before_any_protocol() {
+    let sip = dialog(V4);
+    let version_1 = b"PROXY TCP4 198.51.100.7 192.0.2.20 40000 5061\r\n".to_vec();
+    let version_2 = [&b"\r\n\r\n\0\r\nQUIT\n\x21\x11"[..], &be16(300), &[7; 300]].concat();
+    for carried in carriers::sip_streams(&sip) {
+        let (first, rest) = carried.items.split_first().unwrap();
+        for header in [&version_1, &version_2] {
+            let apart = vec![first.with(&header[..]), first.clone()];
+            let together = vec![first.with([header, &first.payload[..]].concat())];
+            for start in [apart, together] {
+                let frames = tcp(&[&start, rest].concat(), true);
+                let decoded = decode_with(&frames, &carried.key_log);
+                assert_eq!(payloads(&decoded.sip), payloads(&sip), "{}", carried.name);
+                assert_eq!(decoded.count(""), 0, "{}", carried.name);
+            }
+        }
+    }
+}
+
+#[test]
+fn an_acknowledgement_that_is_written_250_ms_ahead_of_its_data_is_no_hole() {
+    let sip = dialog(V4);
+    let mut frames = tcp(&[sip[0].clone(), sip[0].reply([])], true);
+    frames.swap(2, 3);
+    let mut tick = crate::emit::testing::packets::udp(&media(V4)).remove(0);
+    tick.micros = sip[0].micros + 251_000;
+    frames.insert(3, tick);
+    let decoded = decode(&frames);
+    assert_eq!((&decoded.sip[..], decoded.gaps.len()), (&sip[..1], 0));
+}
+
+#[test]
 fn tls_goes_on_after_a_lost_message() {
     let sip = dialog(V4);
     for tls in SUITES.map(Tls) {
