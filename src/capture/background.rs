@@ -7,6 +7,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::reader::Reader;
+use super::timeline::Timeline;
 use super::window::{ByteSource, CHUNK_BYTES, Window, read_some};
 use super::{CaptureError, FrameSink, compression};
 
@@ -25,12 +26,12 @@ const DELIVERY_DELAY: Duration = Duration::from_secs(1);
 pub fn read_ahead(input: impl Read + Send, sink: &mut impl FrameSink) -> Result<(), CaptureError> {
     let input = compression::open(input)?;
     if !input.is_compressed {
-        return Reader::new(input).deliver_all(&mut 0, sink);
+        return Reader::new(input).deliver_all(sink);
     }
     let (producer, chunks) = channel(None);
     thread::scope(|scope| {
         thread::Builder::new().spawn_scoped(scope, || producer.run(Ok(input)))?;
-        Reader::new(chunks).deliver_all(&mut 0, sink)
+        Reader::new(chunks).deliver_all(sink)
     })
 }
 
@@ -47,10 +48,21 @@ pub fn read_pipe(
 ) -> Result<(), CaptureError> {
     let (producer, chunks) = channel(Some(stop));
     thread::Builder::new().spawn(|| producer.run(compression::open(input)))?;
-    let mut reader = Reader::new(chunks);
-    let mut number = 0;
+    let mut timeline = Timeline::default();
+    let result = follow(Reader::new(chunks), &mut timeline, stop, sink);
+    _ = timeline.flush(sink);
+    result
+}
+
+/// Reads a pipe, and tells the sink whenever it is quiet.
+fn follow(
+    mut reader: Reader<Chunks<'_>>,
+    timeline: &mut Timeline,
+    stop: &AtomicBool,
+    sink: &mut impl FrameSink,
+) -> Result<(), CaptureError> {
     loop {
-        match reader.deliver_all(&mut number, sink) {
+        match reader.deliver_available(timeline, sink) {
             Err(CaptureError::Io(error)) if is_pause(&error) => {}
             // The signal that set `stop` may have ended the producer too, in the middle of a
             // record.
@@ -65,7 +77,7 @@ pub fn read_pipe(
             .waiting_since
             .and_then(|since| since.elapsed().checked_sub(DELIVERY_DELAY));
         if let Some((latest, quiet)) = reader.complete_until().zip(quiet)
-            && sink.idle(latest + quiet).is_break()
+            && (timeline.flush(sink).is_break() || sink.idle(latest + quiet).is_break())
         {
             return Ok(());
         }

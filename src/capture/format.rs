@@ -30,6 +30,8 @@ pub enum Record {
 #[derive(Clone, Copy)]
 pub struct PacketRecord {
     pub time: Time,
+    /// The index of its interface in the section.
+    pub interface: u32,
     pub link: LinkType,
     pub data: Extent,
     pub wire_length: u32,

@@ -9,6 +9,7 @@ use std::path::Path;
 use super::format::Record;
 use super::limits::OPEN_FILES;
 use super::reader::Reader;
+use super::timeline::Timeline;
 use super::{CaptureError, FrameSink, compression};
 use crate::base::Time;
 
@@ -32,7 +33,7 @@ pub fn read_joined<'a, R: Read + Send + 'a>(
     let mut merge = Merge {
         inputs: paths.iter().map(|_| None).collect(),
         next: BinaryHeap::new(),
-        number: 0,
+        timeline: Timeline::default(),
         errors: Vec::new(),
     };
     let mut now = Time::default();
@@ -46,7 +47,8 @@ pub fn read_joined<'a, R: Read + Send + 'a>(
                 .is_none_or(|&(Reverse(next), _)| start < next);
             (is_due || last_start == Some(start)) && OPEN_FILES.admits(merge.next.len())
         }) {
-            if merge.next.len() == OPEN_FILES.max - 1 && start <= now && merge.number > 0 {
+            if merge.next.len() == OPEN_FILES.max - 1 && start <= now && !merge.timeline.is_empty()
+            {
                 let reason =
                     format!("files read out of time order, over the limit of {OPEN_FILES}");
                 sink.skipped(&reason, 1);
@@ -64,11 +66,15 @@ pub fn read_joined<'a, R: Read + Send + 'a>(
             break;
         };
         now = now.max(time);
-        if reader.deliver(&record, &mut merge.number, sink).is_break() {
+        if reader
+            .deliver(&record, index, &mut merge.timeline, sink)
+            .is_break()
+        {
             break;
         }
         merge.advance(index, reader, sink);
     }
+    _ = merge.timeline.flush(sink);
     merge.errors.sort_by_key(|&(index, _)| index);
     merge.errors
 }
@@ -80,7 +86,7 @@ struct Merge<'a> {
     inputs: Vec<Option<(OpenFile<'a>, Record)>>,
     /// The earliest packet first; on a tie, that of the later file.
     next: BinaryHeap<(Reverse<Time>, usize)>,
-    number: u64,
+    timeline: Timeline,
     errors: Vec<(usize, CaptureError)>,
 }
 
@@ -95,7 +101,7 @@ impl<'a> Merge<'a> {
                     return;
                 }
                 // Only a packet can make the sink stop.
-                Ok(Some(record)) => _ = reader.deliver(&record, &mut self.number, sink),
+                Ok(Some(record)) => _ = reader.deliver(&record, index, &mut self.timeline, sink),
                 Ok(None) => return,
                 Err(error) => return self.errors.push((index, error)),
             }

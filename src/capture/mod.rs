@@ -9,11 +9,14 @@ pub mod limits;
 mod link_type;
 #[cfg(feature = "live")]
 pub mod live;
+#[cfg(feature = "live")]
+mod live_plan;
 mod pcap;
 mod pcapng;
 mod reader;
 #[cfg(test)]
 mod tests;
+mod timeline;
 mod window;
 mod writer;
 
@@ -56,5 +59,5 @@ pub trait FrameSink {
 ///
 /// Everything before an error has been delivered when the error is returned.
 pub fn read(input: impl Read + Send, sink: &mut impl FrameSink) -> Result<(), CaptureError> {
-    reader::Reader::new(compression::open(input)?).deliver_all(&mut 0, sink)
+    reader::Reader::new(compression::open(input)?).deliver_all(sink)
 }

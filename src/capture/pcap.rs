@@ -77,6 +77,7 @@ impl Pcap {
         );
         let packet = PacketRecord {
             time,
+            interface: 0,
             link,
             data,
             wire_length: field(WIRE_LENGTH_AT),

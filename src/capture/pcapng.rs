@@ -100,6 +100,11 @@ impl Pcapng {
             .then(Self::default)
     }
 
+    /// Whether the current section describes more than one interface.
+    pub fn has_several_interfaces(&self) -> bool {
+        self.interfaces.len() > 1
+    }
+
     /// Parses the block at the start of `bytes`.
     #[inline]
     pub fn parse(&mut self, bytes: &[u8]) -> Parsed {
@@ -182,6 +187,7 @@ impl Pcapng {
         }
         Some(Record::Packet(PacketRecord {
             time,
+            interface: index,
             link: interface.link,
             data,
             wire_length: order.u32(header, WIRE_LENGTH_AT),
@@ -248,6 +254,7 @@ impl Pcapng {
         let time = self.seen.unwrap_or_default().end;
         Some(Record::Packet(PacketRecord {
             time,
+            interface: 0,
             link: interface.link,
             data,
             wire_length,

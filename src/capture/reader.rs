@@ -7,6 +7,7 @@ use super::format::{self, Parsed, Record};
 use super::limits::BLOCK_BYTES;
 use super::pcap::Pcap;
 use super::pcapng::Pcapng;
+use super::timeline::{InterfaceId, Timeline};
 use super::window::{ByteSource, Window};
 use super::{CaptureError, Frame, FrameSink};
 use crate::base::{Stamp, Time};
@@ -77,14 +78,22 @@ impl<S: ByteSource> Reader<S> {
         }
     }
 
-    /// Reads until the input ends or the sink has had enough. `number` is that of the last frame.
-    pub fn deliver_all(
+    /// Reads until the input ends or the sink has had enough.
+    pub fn deliver_all(mut self, sink: &mut impl FrameSink) -> Result<(), CaptureError> {
+        let mut timeline = Timeline::default();
+        let result = self.deliver_available(&mut timeline, sink);
+        _ = timeline.flush(sink);
+        result
+    }
+
+    /// Like [`Self::deliver_all`], but leaves in the timeline the frames that wait there.
+    pub fn deliver_available(
         &mut self,
-        number: &mut u64,
+        timeline: &mut Timeline,
         sink: &mut impl FrameSink,
     ) -> Result<(), CaptureError> {
         while let Some(record) = self.next_record()? {
-            if self.deliver(&record, number, sink).is_break() {
+            if self.deliver(&record, 0, timeline, sink).is_break() {
                 break;
             }
         }
@@ -113,12 +122,14 @@ impl<S: ByteSource> Reader<S> {
         }
     }
 
-    /// Hands over the record that `next_record` returned last.
+    /// Hands over the record that `next_record` returned last. `file` is this reader's position
+    /// among those that feed the timeline.
     #[inline(always)]
     pub fn deliver(
         &mut self,
         record: &Record,
-        number: &mut u64,
+        file: usize,
+        timeline: &mut Timeline,
         sink: &mut impl FrameSink,
     ) -> ControlFlow<()> {
         let bytes = |part: format::Extent| {
@@ -127,32 +138,42 @@ impl<S: ByteSource> Reader<S> {
         };
         match *record {
             Record::Packet(packet) => {
-                *number += 1;
                 self.frames += 1;
                 self.latest = Some(packet.time);
-                return sink.frame(&Frame {
+                let frame = Frame {
                     stamp: Stamp {
-                        frame: *number,
+                        frame: timeline.next_number(),
                         time: packet.time,
                     },
                     link: packet.link,
                     data: bytes(packet.data),
                     wire_length: packet.wire_length,
-                });
+                };
+                let interface = InterfaceId {
+                    file,
+                    index: packet.interface,
+                };
+                return timeline.frame(interface, &frame, sink);
             }
             Record::TlsSecrets(key_log) => sink.tls_secrets(bytes(key_log)),
             Record::Dropped(count, span) => sink.dropped(count, span),
             Record::SkippedFrame(reason) => {
-                *number += 1;
+                timeline.next_number();
                 self.frames += 1;
                 sink.skipped(reason, 1);
             }
             Record::FrameOverLimit(things, limit) => {
-                *number += 1;
+                timeline.next_number();
                 self.frames += 1;
                 sink.skipped(&format!("{things} over the limit of {limit}"), 1);
             }
-            Record::Metadata => {}
+            Record::Metadata => {
+                if let FileFormat::Pcapng(pcapng) = &self.format
+                    && pcapng.has_several_interfaces()
+                {
+                    timeline.begin_merging();
+                }
+            }
         }
         ControlFlow::Continue(())
     }

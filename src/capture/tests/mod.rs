@@ -1,6 +1,7 @@
 //! Reads forged files, and compares the frames with those that were written.
 
 mod files;
+mod interfaces;
 mod joined;
 mod pipes;
 
