@@ -10,6 +10,7 @@ use clap::{Args, Parser, Subcommand, ValueHint};
 use crate::pipeline::{Analysis, Keys};
 use crate::report::{Device, DeviceName, Format, Options, WIRE_SEMANTICS};
 use crate::rules::Policy;
+use crate::sdp::Role;
 
 const EXIT_STATUS: &str = "\
 Exit status:
@@ -101,13 +102,37 @@ pub struct LiveArgs {
 
 #[derive(Debug, Args)]
 pub struct SdpArgs {
-    /// An offer, its answer, the same party's next offer, and so on; - is standard input
+    /// One description, or an offer, its answer, the next offer, and so on; - is standard input
     #[arg(required = true, value_name = "SDP")]
     pub files: Vec<PathBuf>,
+    /// The role of a lone description [default: its JSON type, or else its file name]
+    #[arg(long = "as", value_name = "ROLE")]
+    pub role: Option<RoleArg>,
+    /// Judge each file, or each file of a folder, by itself
+    #[arg(long)]
+    pub each: bool,
     #[command(flatten)]
     pub standard: StandardArgs,
     #[command(flatten)]
     pub reports: ReportArgs,
+}
+
+/// The values of `--as`.
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+pub enum RoleArg {
+    Offer,
+    Answer,
+    Declared,
+}
+
+impl From<RoleArg> for Role {
+    fn from(role: RoleArg) -> Self {
+        match role {
+            RoleArg::Offer => Self::Offer,
+            RoleArg::Answer => Self::Answer,
+            RoleArg::Declared => Self::Declared,
+        }
+    }
 }
 
 #[derive(Debug, Args)]

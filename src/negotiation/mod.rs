@@ -10,6 +10,6 @@ mod party;
 pub use addresses::{AddressUse, addresses_of};
 pub use dialog::Dialog;
 pub use exchange::{Carrier, Exchange, MessageId, Outcome, Refusal, Sent};
-pub use groups::{AcceptedGroup, GroupHistory, GroupStatus, follow_groups};
+pub use groups::{AcceptedGroup, GroupHistory, GroupStatus, Mention, follow_groups};
 pub use ladder::LadderStep;
 pub use party::{Party, PartyName, Side};

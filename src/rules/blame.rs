@@ -39,7 +39,9 @@ impl<'a> SdpOnLeg<'a> {
         let counterpart = exchange.sent_by(origin.side.other());
         Some(Self {
             session,
-            sent: exchange.sent_by(origin.side)?,
+            sent: exchange
+                .sent_by(origin.side)
+                .or(exchange.preview.as_ref())?,
             counterpart,
         })
     }

@@ -18,6 +18,8 @@ limits! {
     /// The size of the SDP times the number of its groups, each of which may be written out.
     EXPANDED_BYTES = Limit::bytes(1 << 18, "of potential configurations to write out")
         .beyond("A bundle with more is `inconclusive`.");
+    COMPARED_EXTENSIONS = Limit::count(64, "header extensions in a section")
+        .beyond("Whether their IDs are stable is `inconclusive`.");
     RELAY_CHANGES = Limit::count(6, "changes by one relay").beyond("Its row names the first.");
     QUOTED_LETTERS = Limit::count(100, "letters of an SDP value in a result")
         .beyond("The value ends in three dots.");

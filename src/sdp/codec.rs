@@ -195,6 +195,27 @@ impl<'a> Section<'a> {
             .collect()
     }
 
+    /// A listed payload type that two `a=rtpmap` lines map to different encodings, and those lines
+    /// with the number taken off their values.
+    pub fn remapped_type(self) -> Option<(PayloadType, [Attribute<'a>; 2])> {
+        let mut seen = PayloadTypes::default();
+        let mut lines = self.sdp.raw_lines(Key::Rtpmap, &self.data.block);
+        lines.find_map(|line| {
+            let number = line.payload_type?;
+            if !self.lists(number) || seen.insert(number) {
+                return None;
+            }
+            let first = self.format_line(Key::Rtpmap, number)?;
+            let line = self.sdp.view(line);
+            let second = Attribute {
+                value: first_word(line.value).1,
+                ..line
+            };
+            let is_repeat = Codec::parse(first.value).is_same_encoding(&Codec::parse(second.value));
+            (!is_repeat).then_some((number, [first, second]))
+        })
+    }
+
     /// Whether it lists nothing but `rtx`, and so is the retransmission session of another m-line.
     pub fn is_retransmission_only(self) -> bool {
         let listed = self.payload_type_set();

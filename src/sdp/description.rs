@@ -8,6 +8,9 @@ use super::key::Keys;
 use super::{Direction, Key, PayloadTypes, Positions, Section};
 use crate::base::{Host, PayloadType, SectionIndex, Text};
 
+/// Where the version is among the fields of an `o=` line, from 0.
+const ORIGIN_VERSION_FIELD: usize = 2;
+
 /// One SDP, parsed.
 #[derive(Debug)]
 pub struct Description {
@@ -21,6 +24,27 @@ pub struct Description {
     pub(super) by_mid: SmallVec<[u16; 8]>,
     /// The positions of two sections that have the same mid.
     pub(super) duplicate_mid: Option<[u16; 2]>,
+    pub(super) omission: Option<u32>,
+}
+
+/// The part that an SDP plays.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Offer,
+    Answer,
+    /// A description that no answer follows.
+    Declared,
+}
+
+impl Role {
+    /// What results call an SDP in this role.
+    pub fn noun(self) -> &'static str {
+        match self {
+            Self::Offer => "offer",
+            Self::Answer => "answer",
+            Self::Declared => "description",
+        }
+    }
 }
 
 /// The lines of the session level, or of one section.
@@ -149,6 +173,11 @@ impl Description {
         &self.text
     }
 
+    /// The first line at which a pasted text shows that something was left out, as by `...`.
+    pub fn omission(&self) -> Option<u32> {
+        self.omission
+    }
+
     /// The media sections, in order.
     pub fn sections(&self) -> impl ExactSizeIterator<Item = Section<'_>> + Clone {
         self.sections
@@ -227,6 +256,13 @@ impl Description {
         !self.groups.is_empty() || self.sections.iter().any(|section| section.mid.is_some())
     }
 
+    /// Whether its author must know of grouping. The mid of a rejected m-line does not show that,
+    /// since a device may copy such a section without reading it.
+    pub fn shows_grouping_support(&self) -> bool {
+        let mut accepted = self.sections.iter().filter(|section| section.port != 0);
+        !self.groups.is_empty() || accepted.any(|section| section.mid.is_some())
+    }
+
     pub fn session_attributes(&self) -> impl Iterator<Item = Attribute<'_>> + Clone {
         self.lines_of(b'a', &self.session)
     }
@@ -286,6 +322,22 @@ impl Description {
     /// The value of the `o=` line.
     pub fn origin(&self) -> Option<&str> {
         self.origin_line().map(|line| line.value)
+    }
+
+    /// Whether the two `o=` lines differ in their versions at most; `None` if one is missing.
+    pub fn has_origin_of(&self, other: &Self) -> Option<bool> {
+        fn identity(origin: &str) -> impl Iterator<Item = &str> {
+            let fields = origin.split_ascii_whitespace();
+            let before_version = fields.clone().take(ORIGIN_VERSION_FIELD);
+            before_version.chain(fields.skip(ORIGIN_VERSION_FIELD + 1))
+        }
+        Some(identity(self.origin()?).eq(identity(other.origin()?)))
+    }
+
+    /// The version in the `o=` line.
+    pub fn origin_version(&self) -> Option<u128> {
+        let mut fields = self.origin()?.split_ascii_whitespace();
+        fields.nth(ORIGIN_VERSION_FIELD)?.parse().ok()
     }
 
     /// The `o=` line.

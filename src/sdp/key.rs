@@ -72,6 +72,8 @@ keys! {
     FrameRate "framerate"
     ImageAttributes "imageattr"
     Depend "depend"
+    Rid "rid"
+    Simulcast "simulcast"
     PotentialConfiguration "pcfg"
 }
 

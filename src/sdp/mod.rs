@@ -14,6 +14,7 @@ mod redact;
 mod saved;
 mod section;
 mod sets;
+mod simulcast;
 #[cfg(test)]
 mod tests;
 
@@ -25,11 +26,12 @@ pub use capabilities::{
 pub use category::{Category, Registry};
 pub use codec::{Codec, CodecKind};
 pub use configuration::Sameness;
-pub use description::{Attribute, Description, Group, Semantics};
+pub use description::{Attribute, Description, Group, Role, Semantics};
 pub use key::Key;
 pub use pairing::{GroupAnswer, Pairing, changes_mid, paired_sections};
 pub use parse::SdpError;
 pub use redact::redacted;
-pub use saved::read_saved;
+pub use saved::{read_saved, stated_role};
 pub use section::{Direction, Extmap, MID_EXTENSION, Section, bundle_bandwidth, first_word};
 pub use sets::{PayloadTypes, Positions};
+pub use simulcast::{Rid, SimulcastError, simulcast_rids};

@@ -65,6 +65,7 @@ impl Description {
             groups: Vec::new(),
             by_mid: SmallVec::new(),
             duplicate_mid: None,
+            omission: None,
         };
         sdp.by_mid = sdp.order_by_mid();
         let mut neighbours = sdp.by_mid.windows(2).map(|pair| [pair[0], pair[1]]);

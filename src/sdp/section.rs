@@ -70,6 +70,26 @@ pub struct Extmap<'a> {
 }
 
 impl<'a> Extmap<'a> {
+    /// The largest ID that packets can carry.
+    const MAX_ID: u16 = 256;
+
+    /// Whether packets can carry the ID. Larger ones only list alternatives in an offer.
+    pub fn is_usable(&self) -> bool {
+        self.id <= Self::MAX_ID
+    }
+
+    /// Whether both name one extension. An encrypted variant is an extension of its own.
+    pub fn is_same_extension(&self, other: &Extmap<'_>) -> bool {
+        self.is_encrypted == other.is_encrypted
+            && (self.uri == other.uri || self.uri.eq_ignore_ascii_case(other.uri))
+    }
+
+    /// Whether both configure their extensions alike.
+    pub fn has_attributes_of(&self, other: &Extmap<'_>) -> bool {
+        let [ours, theirs] = [self.attributes, other.attributes].map(str::split_ascii_whitespace);
+        ours.eq(theirs)
+    }
+
     pub fn parse(attribute: Attribute<'a>) -> Option<Self> {
         let (id, rest) = first_word(attribute.value);
         let (uri, rest) = first_word(rest);

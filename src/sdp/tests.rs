@@ -1,8 +1,7 @@
-use super::saved::SavedError;
 use super::*;
 use crate::base::{PayloadType, SectionIndex};
 
-const OFFER: &str = "v=0\r\no=- 7 1 IN IP4 192.0.2.10\r\ns=-\r\nc=IN IP4 192.0.2.10\r\nt=0 \
+pub(super) const OFFER: &str = "v=0\r\no=- 7 1 IN IP4 192.0.2.10\r\ns=-\r\nc=IN IP4 192.0.2.10\r\nt=0 \
                      0\r\na=group:LS 2 1\r\nm=audio 5000 RTP/AVP 0\r\na=mid:1\r\nm=video 5002 \
                      RTP/AVP 31\r\na=mid:2\r\n";
 
@@ -110,84 +109,6 @@ fn feedback_has_the_category_of_its_parameter() {
             per_type,
             None
         ]
-    );
-}
-
-/// The number of the group line, once the text has given the same lines as the clean offer.
-fn group_line_in(saved: &str) -> u32 {
-    let sdp = read_saved(&crate::base::text::decode(saved.as_bytes()).unwrap()).unwrap();
-    assert!(
-        sdp.text()
-            .lines()
-            .filter(|line| !line.is_empty())
-            .eq(OFFER.lines()),
-        "{saved}"
-    );
-    sdp.groups()[0].line
-}
-
-#[test]
-fn saved_text_keeps_its_line_numbers() {
-    assert_eq!(
-        group_line_in(&format!("\u{feff}{}", OFFER.replace("\r\n", "\r"))),
-        6
-    );
-    assert_eq!(
-        group_line_in(
-            &OFFER
-                .replace("\r\n", " \n\n\t>  ")
-                .replace("LS ", "LS\u{a0}")
-        ),
-        11
-    );
-    assert_eq!(
-        group_line_in(&format!(
-            "12:00:01 received\nINVITE sip:bob@example.com SIP/2.0\nl: 170\n\n{OFFER}\n12:00:02 \
-             done"
-        )),
-        10
-    );
-    assert_eq!(group_line_in(&format!("type: offer, sdp: {OFFER}")), 6);
-    let early = format!(
-        "--b\nContent-Disposition: early-session\n\nv=0\nm=audio 7 RTP/AVP \
-         8\n--b\n\n{OFFER}--b\n\nk=1\n--b--"
-    );
-    assert_eq!(group_line_in(&early), 13);
-}
-
-#[test]
-fn saved_text_may_be_an_escaped_string() {
-    let escaped = OFFER.replace("\r\n", "\\r\\n");
-    for saved in [
-        format!(r#"{{"type": "offer", "sdp": "{escaped}"}}"#),
-        format!(r#"[{{"jsep": {{"sdp": "{escaped}"}}}}]"#),
-        format!("RTCSessionDescription {{type: 'offer', sdp: '{escaped}'}}"),
-        format!("sdp: '{}'", escaped.replace("\\n", "\\n' +\n  '")),
-        format!("12:00:01 sent {escaped}\n12:00:02 done"),
-    ] {
-        assert_eq!(group_line_in(&saved), 6);
-    }
-}
-
-#[test]
-fn text_that_is_not_one_sdp_gets_its_cause() {
-    let error = |text: &str| read_saved(text).unwrap_err();
-    assert_eq!(error(" \n"), SavedError::Empty);
-    assert_eq!(error("Dear vendor,\nx=1"), SavedError::NoSdp);
-    assert_eq!(error(r#"{"type": "offer"}"#), SavedError::JsonWithoutSdp);
-    assert!(matches!(
-        error(r#"{"sdp": "v=0\r\no=-"#),
-        SavedError::BadJson(_)
-    ));
-    assert_eq!(error(&OFFER.repeat(2)), SavedError::Several(11));
-    assert_eq!(error(&OFFER.to_uppercase()), SavedError::CapitalType(1));
-    assert_eq!(
-        error(&OFFER.replace("LS 2 1", "LS 2\n1")),
-        SavedError::StrayLine(7)
-    );
-    assert_eq!(
-        error(&OFFER.replace("5002", "port")),
-        SavedError::BadMediaLine(9)
     );
 }
 

@@ -147,7 +147,9 @@ fn previews_retransmissions_challenges_and_capabilities_are_no_exchanges() {
         invite().ack(),
         retry.clone().sdp(&good(ALICE)),
         retry.clone().sdp(&good(ALICE)),
-        retry.response(183).sdp(&swapped(BOB)),
+        retry
+            .response(183)
+            .sdp(&format!("{}a=sendonly\r\n", good(BOB))),
         retry.response(200).sdp(&good(BOB)),
         retry.response(200).sdp(&good(BOB)),
         retry.ack().sdp(&swapped(ALICE)),

@@ -203,8 +203,10 @@ pub static CAPABILITY: Rule = Rule {
     summary: "Empty group lines are answered with the answerer's own",
     requirement: "An empty group line says that its author understands the semantics. An answerer \
                   should reply with empty lines for those that it understands, which may be fewer \
-                  or others. A device without grouping cannot, so this rule only warns.",
-    example: "offer:  a=group:LS\n        a=group:FID\nanswer: no a=group line",
+                  or others. An answer with no group, and no mid on a line that it accepts, \
+                  comes from a device without grouping and is not judged.",
+    example: "offer:  a=group:LS\n        a=group:FID\nanswer: a=mid lines, but no \
+              a=group line",
     fix: "Answer with an empty `a=group` line for each semantics that the device supports.",
     checks: &[Check::Answer(check_capability)],
     ..SIGNALLING
@@ -226,11 +228,9 @@ fn check_capability(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
             "The answer lists its own semantics in reply to the empty group lines of the offer.",
         );
     }
-    let excuse = if answer.sdp.uses_grouping() {
-        "although it uses grouping"
-    } else {
-        "which is right only if it has no grouping support"
-    };
+    if !answer.sdp.shows_grouping_support() {
+        return;
+    }
     let line = answer
         .sdp
         .all_session_lines()
@@ -240,7 +240,7 @@ fn check_capability(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
         .and_offered(asked.line)
         .warn(format_args!(
             "The offer lists its semantics in empty group lines such as {}. The answer lists \
-             none, {excuse}.",
+             none, although it uses grouping.",
             spelt(asked)
         ));
 }

@@ -4,17 +4,17 @@ use std::cell::OnceCell;
 
 use crate::base::{GroupIndex, SectionIndex, Set};
 use crate::negotiation::{Dialog, Exchange, Sent, Side};
-use crate::sdp::{Description, Group, Pairing, Section, Semantics};
+use crate::sdp::{Description, Group, Pairing, Role, Section, Semantics};
 
 /// An offer or answer, and its place in its dialog.
 #[derive(Clone, Copy)]
 pub struct SdpInContext<'a> {
     pub sdp: &'a Description,
     pub sent: &'a Sent,
-    /// The offer, if this is its answer.
+    /// The offer, if this is its answer. An answer in a file may come without one.
     pub offer: Option<&'a Description>,
-    /// It is neither an offer nor an answer, so only the rules for every SDP apply.
-    pub is_declared: bool,
+    /// To a declared description, only the rules for every SDP apply.
+    pub role: Role,
     pub before: Before<'a>,
     /// For each group line of the SDP, an index into the session's groups.
     pub group_indexes: &'a [Option<GroupIndex>],
@@ -35,22 +35,20 @@ pub enum Before<'a> {
 
 impl<'a> SdpInContext<'a> {
     pub fn is_answer(&self) -> bool {
-        self.offer.is_some()
+        self.role == Role::Answer
     }
 
     pub fn is_offer(&self) -> bool {
-        !self.is_answer() && !self.is_declared
+        self.role == Role::Offer
+    }
+
+    pub fn is_declared(&self) -> bool {
+        self.role == Role::Declared
     }
 
     /// The word `offer`, `answer` or `description`.
     pub fn role(&self) -> &'static str {
-        if self.is_declared {
-            "description"
-        } else if self.is_answer() {
-            "answer"
-        } else {
-            "offer"
-        }
+        self.role.noun()
     }
 
     /// The line of the offer that this line of the answer responds to.
@@ -114,7 +112,6 @@ pub struct OfferAndAnswer<'a> {
     pub offer: &'a SdpInContext<'a>,
     pub answer: &'a SdpInContext<'a>,
     pub pairing: &'a Pairing,
-
     pub understood: &'a Understood<'a>,
 }
 

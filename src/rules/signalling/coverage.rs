@@ -30,8 +30,11 @@ fn check(call: &Call, session: &Session, findings: &mut Findings) {
         stamp: exchange.start,
     };
     let (Some(first), Some(last)) = (dialog.exchanges.first(), dialog.exchanges.last()) else {
-        let detail = "The dialog has SDP with grouping, but no whole offer or answer was \
-                      captured. Capture from before the call, with no snap length.";
+        if dialog.fragments.is_empty() {
+            return;
+        }
+        let detail = "The dialog has SDP, but no whole offer or answer was captured. Capture from \
+                      before the call, with no snap length.";
         findings.add(
             &CAPTURED,
             Verdict::Inconclusive,
@@ -78,6 +81,18 @@ fn check(call: &Call, session: &Session, findings: &mut Findings) {
 fn lack(exchange: &Exchange, is_text: bool) -> Option<&'static str> {
     Some(
         match (exchange.outcome, &exchange.offer, &exchange.answer) {
+            _ if exchange.sent().any(|sent| sent.sdp.omission().is_some()) => {
+                "The text leaves lines out, so no rule passes, and only faults in the lines that \
+                 it shows are certain. Give the whole SDP."
+            }
+            _ if is_text && exchange.follows_gap => {
+                "The role of the description is not known, so it was judged as an offer or as an \
+                 answer, whichever it fits better. Give its role with --as."
+            }
+            (_, None, _) if is_text => {
+                "The answer has no offer, so it was judged by itself, and a fault in it may come \
+                 from the offer. Give the offer as the file before it."
+            }
             (Outcome::Unanswered, ..) if is_text => {
                 "The offer has no answer, so only the rules for offers were applied. Give the \
                  answer as the next file."

@@ -169,6 +169,9 @@ fn check_tags(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     for (group, index) in current.group_lines() {
         out.about(index);
         if let Some(tag) = group.unknown_tag {
+            if report_nameless_members(current, group, out) {
+                continue;
+            }
             out.at(&TAG_KNOWN, group.line).warn(format_args!(
                 "The {role} has {}, but no m-line has mid {}. A receiver disregards the whole \
                  line.",
@@ -209,6 +212,60 @@ fn check_tags(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     }
 }
 
+/// The group line of an answer that still lists the offered mid of this section, although the
+/// answer rejects the section and drops its `a=mid`.
+pub fn rejects_listed_member<'a>(
+    answer: &SdpInContext<'a>,
+    section: Section<'_>,
+) -> Option<&'a Group> {
+    let mut groups = answer.sdp.groups().iter();
+    groups.find(|group| is_nameless_member(answer, group, section))
+}
+
+fn is_nameless_member(answer: &SdpInContext<'_>, group: &Group, section: Section<'_>) -> bool {
+    if group.unknown_tag.is_none() || section.port() != 0 || section.mid().is_some() {
+        return false;
+    }
+    let offered = answer.offered(section).filter(|offered| offered.is_live());
+    offered.and_then(Section::mid).is_some_and(|mid| {
+        answer.sdp.section_by_mid(mid).is_none() && group.mids.iter().any(|tag| tag == mid)
+    })
+}
+
+/// Reports a tag that names no m-line because the answer rejected that line, if there is one.
+fn report_nameless_members(
+    answer: &SdpInContext<'_>,
+    group: &Group,
+    out: &mut Recorder<'_>,
+) -> bool {
+    let mut sections = answer.sdp.sections();
+    let Some(rejected) = sections.find(|section| is_nameless_member(answer, group, *section))
+    else {
+        return false;
+    };
+    let (verdict, reference) = match group.semantics {
+        Semantics::Anat => (Verdict::Warn, PORT_ZERO.reference),
+        Semantics::Bundle => (Verdict::Fail, "RFC 9143 §7.3.3; RFC 5888 §9.2"),
+        _ => (Verdict::Fail, PORT_ZERO.reference),
+    };
+    let mid = answer.offered(rejected).and_then(Section::mid);
+    out.at(&PORT_ZERO, group.line)
+        .and(rejected.line())
+        .citing(reference)
+        .record(
+            verdict,
+            format_args!(
+                "The answer rejects {} and drops its a=mid, but still lists its mid, {}, in {}. A \
+                 line that is rejected must leave the group, or a receiver disregards the whole \
+                 group.",
+                placed(rejected),
+                quoted(mid.unwrap_or_default()),
+                spelt(group)
+            ),
+        );
+    true
+}
+
 /// An earlier line of the same semantics that shares a member with this one, and that member.
 pub fn earlier_group_with_member<'a>(
     sdp: &'a Description,
@@ -230,8 +287,9 @@ pub static PORT_ZERO: Rule = Rule {
     reference: "RFC 5888 §9.2",
     summary: "A group does not list a rejected or disabled m-line",
     requirement: "An m-line with port 0 is out of the session, so its tag leaves every group, and \
-                  it has no `a=bundle-only`. This fails in an answer, and in a subsequent BUNDLE \
-                  offer. In other offers it warns, and so it does for ANAT, whose answers zero \
+                  it has no `a=bundle-only`. This fails in an answer, even one that drops the \
+                  line's `a=mid`, and in a subsequent BUNDLE offer. Port 0 rejects nothing in a \
+                  declared description. In other offers it warns, and so it does for ANAT, whose answers zero \
                   all members but one. Port 0 with `a=bundle-only` and a place in a BUNDLE group \
                   is a live section, and may be in any group.",
     example: "answer: a=group:BUNDLE a v\n        m=audio 6000 ... a=mid:a\n        m=video 0 \
@@ -243,7 +301,7 @@ pub static PORT_ZERO: Rule = Rule {
 
 /// For every semantics but BUNDLE.
 fn check_ports(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_>) {
-    if current.is_declared {
+    if current.is_declared() {
         return;
     }
     let verdict = if current.is_answer() && group.semantics != Semantics::Anat {

@@ -2,6 +2,7 @@
 
 use super::SIGNALLING;
 use super::context::{OfferAndAnswer, SdpInContext};
+use super::group_lines::rejects_listed_member;
 use super::recorder::Recorder;
 use super::words::{placed, quoted};
 use crate::rules::{Check, Rule};
@@ -36,6 +37,7 @@ fn check_unique(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
         out.at(&UNIQUE, mid_line(second))
             .and(mid_line(first))
             .unless_mirrored()
+            .despite_omissions()
             .fail(format_args!(
                 "The {} gives mid {} to both {} and {}. Each m-line needs a mid of its own.",
                 current.role(),
@@ -96,6 +98,10 @@ fn check_required(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
         .sections()
         .filter(|section| section.mid().is_none())
     {
+        if rejects_listed_member(current, bare).is_some() {
+            out.excuse(&REQUIRED);
+            continue;
+        }
         let fault = out.at(&REQUIRED, bare.line()).and(group.line);
         if bare.is_live() {
             fault.fail(format_args!(
@@ -123,9 +129,9 @@ pub static PRESERVED: Rule = Rule {
     summary: "Each m-line of an answer repeats the offered mid",
     requirement: "Offer and answer pair their m-lines by position, and the answer repeats the mid \
                   of each, even if it declines the group. One different mid voids every group of \
-                  the exchange. An answer with no mid and no group at all comes from a device \
-                  without the extension and is not judged, and a line with port 0 may leave its \
-                  mid out.",
+                  the exchange. An answer with no group, and no mid on a line that it accepts, \
+                  comes from a device without the extension and owes no mids. A line with port 0 \
+                  may leave its mid out.",
     example: "offer:  m=audio ... a=mid:0      m=video ... a=mid:1\nanswer: m=audio ... \
               a=mid:audio  m=video ... a=mid:video",
     fix: "Copy each `a=mid` from the offer, and keep the m-lines in the offered order.",
@@ -154,6 +160,7 @@ fn check_preserved(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
         if answer.sdp.duplicate_mid().is_none() {
             out.at(&PRESERVED, mid_line(answered))
                 .and_offered(mid_line(offered))
+                .despite_omissions()
                 .fail(format_args!(
                     "The answer gives {} the mid {}, but the offer gave it {}. All mids and \
                      groups of this exchange are void.",
@@ -162,6 +169,9 @@ fn check_preserved(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
                     quoted(offered.mid().unwrap_or_default())
                 ));
         }
+        return;
+    }
+    if !answer.sdp.shows_grouping_support() {
         return;
     }
     let mut live = pairs.filter(|(_, answered)| answered.is_live());

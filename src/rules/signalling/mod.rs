@@ -7,7 +7,10 @@ mod bundle;
 mod context;
 mod coverage;
 mod dependency;
+mod dup;
+mod extmap;
 mod fid;
+mod formats;
 mod group_lines;
 mod hops;
 mod mids;
@@ -16,6 +19,7 @@ mod order;
 mod recorder;
 mod reoffer;
 mod rtcp_mux;
+mod simulcast;
 mod sources;
 #[cfg(test)]
 mod tests;

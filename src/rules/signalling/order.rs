@@ -4,8 +4,8 @@ use super::bundle::{address, attributes, extensions, membership, rtcp, rtp, tags
 use super::context::OfferAndAnswer;
 use super::mux::{advice, configurations, per_payload_type, shared};
 use super::{
-    anat, answer, answer_groups, coverage, dependency, fid, group_lines, hops, mids, reoffer,
-    rtcp_mux, sources,
+    anat, answer, answer_groups, coverage, dependency, dup, extmap, fid, formats, group_lines,
+    hops, mids, reoffer, rtcp_mux, simulcast, sources,
 };
 use crate::rules::Rule;
 
@@ -15,6 +15,9 @@ pub struct Order {
     pub first: &'static [&'static Rule],
     /// These are taken for each offer, and then for its answer.
     pub each_sdp: &'static [Step],
+    /// These follow the steps of an SDP even if its groups are void. The rules of groups come
+    /// first, since they may name the cause.
+    pub after_groups: &'static [&'static Rule],
     pub last: &'static [&'static Rule],
 }
 
@@ -27,7 +30,7 @@ pub enum Step {
     EachGroup(&'static [&'static Rule]),
     /// Ends the walk of an answer that fails this test.
     AnswerMust(fn(&OfferAndAnswer<'_>) -> bool),
-    /// Ends the walk if missing or repeated mids have made every group void.
+    /// Ends the steps if missing or repeated mids have made every group void.
     GroupsMustCount,
 }
 
@@ -52,6 +55,8 @@ pub static ORDER: Order = Order {
             &mids::REQUIRED,
             &answer::DIRECTION,
             &answer::PORT_ZERO,
+            &formats::COMMON_FORMAT,
+            &simulcast::SYNTAX,
             &rtcp_mux::OFFERED,
             &rtcp_mux::PAYLOAD_TYPES,
             &rtcp_mux::ONLY,
@@ -107,8 +112,10 @@ pub static ORDER: Order = Order {
             &anat::NEGOTIATION,
             &dependency::DDP,
             &dependency::FEC,
+            &dup::MEMBERS,
         ]),
     ],
+    after_groups: &[&rtp::PAYLOAD_TYPE, &extmap::STABLE],
     last: &[&answer_groups::FALLBACK, &coverage::CAPTURED],
 };
 
@@ -121,6 +128,7 @@ pub fn rules() -> &'static [&'static Rule] {
                 listed.extend(*rules);
             }
         }
+        listed.extend(ORDER.after_groups);
         listed.extend(ORDER.last);
         let mut names = crate::base::Set::default();
         listed.retain(|rule| names.insert(rule.name));

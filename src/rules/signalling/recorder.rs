@@ -10,12 +10,18 @@ use crate::rules::entry::{Entry, Pending, Record};
 use crate::rules::findings::{Attribution, Findings, Origin};
 use crate::rules::{Finding, Highlight, Policy, Rule, Verdict};
 
+const ABRIDGED_REMARK: &str = " The text leaves lines out, and those may put this right.";
+const EARLY_REMARK: &str = " This is the SDP of a provisional response, which the offerer must \
+                            take as the answer (RFC 3261 §13.2.1).";
+
 /// Records the results of one exchange: first those of the offer, then those of the answer.
 pub struct Recorder<'a> {
     findings: &'a mut Findings,
     exchange: ExchangeIndex,
     offer: &'a Sent,
     sent: &'a Sent,
+    /// `sent` is the text of a provisional response. Only its faults get rows.
+    is_early: bool,
     group: Option<GroupIndex>,
     /// The rules that the SDP breaks, whether or not its author is to blame.
     broken: SmallVec<[Breach; 4]>,
@@ -32,6 +38,7 @@ struct Breach {
 pub struct Lines {
     highlights: SmallVec<[Highlight; 2]>,
     may_be_mirrored: bool,
+    holds_despite_omissions: bool,
 }
 
 impl<'a> Recorder<'a> {
@@ -42,6 +49,7 @@ impl<'a> Recorder<'a> {
             exchange,
             offer,
             sent: offer,
+            is_early: false,
             group: None,
             broken: SmallVec::new(),
             broken_by_offer: SmallVec::new(),
@@ -50,9 +58,27 @@ impl<'a> Recorder<'a> {
 
     /// Goes on to the answer, and remembers what the offer broke.
     pub fn move_to_answer(&mut self, answer: &'a Sent) {
-        self.broken_by_offer = std::mem::take(&mut self.broken);
+        let broken = std::mem::take(&mut self.broken);
+        if std::ptr::eq(self.sent, self.offer) {
+            self.broken_by_offer = broken;
+        }
         self.sent = answer;
         self.group = None;
+    }
+
+    /// Goes on to the answer of a provisional response, which comes after any final one.
+    pub fn move_to_early_answer(&mut self, answer: &'a Sent) {
+        self.move_to_answer(answer);
+        self.is_early = true;
+    }
+
+    /// Whether someone left lines out of the SDP, or of its offer, before pasting it.
+    fn is_abridged(&self) -> bool {
+        self.sent
+            .sdp
+            .omission()
+            .or(self.offer.sdp.omission())
+            .is_some()
     }
 
     pub fn policy(&self) -> Policy {
@@ -83,6 +109,7 @@ impl<'a> Recorder<'a> {
         let lines = Lines {
             highlights: smallvec::smallvec![Highlight { frame, line }],
             may_be_mirrored: false,
+            holds_despite_omissions: false,
         };
         Entry::new(self, rule, lines)
     }
@@ -95,6 +122,12 @@ impl<'a> Recorder<'a> {
     /// Whether the SDP was found to break the rule, for the group in hand.
     pub fn has_broken(&self, rule: &'static Rule) -> bool {
         self.worst(&self.broken, rule).is_some()
+    }
+
+    /// Whether the SDP or its offer was found to fail the rule, for any group.
+    pub fn exchange_has_failed(&self, rule: &'static Rule) -> bool {
+        let mut breaches = self.broken.iter().chain(&self.broken_by_offer);
+        breaches.any(|breach| breach.rule == rule && breach.verdict == Verdict::Fail)
     }
 
     fn worst(&self, breaches: &[Breach], rule: &'static Rule) -> Option<Verdict> {
@@ -120,6 +153,9 @@ impl<'a> Recorder<'a> {
         verdict: Verdict,
         detail: &dyn Display,
     ) -> Option<&mut Finding> {
+        if verdict == Verdict::Pass && (self.is_early || self.is_abridged()) {
+            return None;
+        }
         let attribution = Attribution {
             group: self.group,
             party: Some(&self.sent.party),
@@ -165,6 +201,12 @@ impl Entry<'_, Recorder<'_>, Lines> {
         self.pending.evidence.may_be_mirrored = true;
         self
     }
+
+    /// The fault lies in lines that are there, so it stands even if others were left out.
+    pub fn despite_omissions(mut self) -> Self {
+        self.pending.evidence.holds_despite_omissions = true;
+        self
+    }
 }
 
 impl Record<Lines> for Recorder<'_> {
@@ -179,7 +221,14 @@ impl Record<Lines> for Recorder<'_> {
             return;
         }
         let has_frames = self.sent.carrier != Carrier::File;
-        if let Some(row) = self.add(rule, verdict, detail) {
+        let (verdict, remark) = if self.is_abridged() && !evidence.holds_despite_omissions {
+            (Verdict::Inconclusive, ABRIDGED_REMARK)
+        } else if self.is_early {
+            (verdict, EARLY_REMARK)
+        } else {
+            (verdict, "")
+        };
+        if let Some(row) = self.add(rule, verdict, &format_args!("{detail}{remark}")) {
             if has_frames {
                 row.filter = frame_filter(evidence.highlights.iter().map(|line| line.frame));
             }

@@ -6,7 +6,7 @@ use super::recorder::Recorder;
 use super::words::{media_lines, named, placed};
 use crate::base::SectionIndex;
 use crate::rules::{Check, Rule};
-use crate::sdp::{Attribute, Description, Key, Section};
+use crate::sdp::{Description, Key, Section};
 
 pub static MEDIA_KEPT: Rule = Rule {
     name: "reoffer-media-kept",
@@ -101,21 +101,6 @@ pub static ORIGIN_VERSION: Rule = Rule {
     ..SIGNALLING
 };
 
-/// Where the version is among the fields of an `o=` line, from 0.
-const VERSION_FIELD: usize = 2;
-
-/// Whether two `o=` lines differ in more than their versions.
-fn is_other_origin(before: &str, now: &str) -> bool {
-    fn identity(origin: &str) -> impl Iterator<Item = &str> {
-        origin
-            .split_ascii_whitespace()
-            .enumerate()
-            .filter(|(field, _)| *field != VERSION_FIELD)
-            .map(|(_, text)| text)
-    }
-    !identity(before).eq(identity(now))
-}
-
 /// Whether another device seems to have taken this party's place, as happens behind a B2BUA.
 pub fn party_was_replaced(current: &SdpInContext<'_>) -> bool {
     let Some(before) = current.own_previous().map(|sent| &*sent.sdp) else {
@@ -126,10 +111,7 @@ pub fn party_was_replaced(current: &SdpInContext<'_>) -> bool {
             .next()
             .map(|line| line.value)
     });
-    before
-        .origin()
-        .zip(current.sdp.origin())
-        .is_some_and(|(old, new)| is_other_origin(old, new))
+    before.has_origin_of(current.sdp) == Some(false)
         || old
             .zip(new)
             .is_some_and(|(old, new)| !old.eq_ignore_ascii_case(new))
@@ -142,20 +124,12 @@ fn check_origin(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     let Some((before, now)) = own.sdp.origin_line().zip(current.sdp.origin_line()) else {
         return;
     };
-    let version = |origin: Attribute<'_>| {
-        origin
-            .value
-            .split_ascii_whitespace()
-            .nth(VERSION_FIELD)?
-            .parse::<u128>()
-            .ok()
-    };
-    let Some((old, new)) = version(before).zip(version(now)) else {
+    let Some((old, new)) = own.sdp.origin_version().zip(current.sdp.origin_version()) else {
         return;
     };
     let role = current.role();
     let fault = out.at(&ORIGIN_VERSION, now.line).and_in(own, before.line);
-    if is_other_origin(before.value, now.value) {
+    if own.sdp.has_origin_of(current.sdp) == Some(false) {
         fault.warn(format_args!(
             "The o= line of the {role} differs from this party's last one in more than the version."
         ));

@@ -6,12 +6,12 @@ use super::bundle::Bundle;
 use super::context::{Before, OfferAndAnswer, SdpInContext, Understood};
 use super::order::{ORDER, Step};
 use super::recorder::Recorder;
-use crate::base::GroupIndex;
+use crate::base::{ExchangeIndex, GroupIndex};
 use crate::call::{Call, Session};
-use crate::negotiation::{Exchange, Outcome, Sent};
+use crate::negotiation::{Carrier, Exchange, Mention, Outcome, Sent};
 use crate::rules::findings::Findings;
 use crate::rules::{Check, Rule};
-use crate::sdp::{Group, Pairing, Semantics};
+use crate::sdp::{Group, Pairing, Role, Semantics};
 
 /// For each group line of an SDP, the group of the session that it belongs to.
 type GroupIndexes = SmallVec<[Option<GroupIndex>; 4]>;
@@ -19,7 +19,7 @@ type GroupIndexes = SmallVec<[Option<GroupIndex>; 4]>;
 /// Applies the signalling rules to one session.
 pub fn check(call: &Call, session: &Session, findings: &mut Findings) {
     check_dialog(ORDER.first, call, session, findings);
-    if session.dialog.uses_grouping() {
+    if findings.policy.judges(&session.dialog) {
         check_exchanges(session, findings);
         check_dialog(ORDER.last, call, session, findings);
     }
@@ -46,60 +46,140 @@ fn check_exchanges(session: &Session, findings: &mut Findings) {
         let count = later.partition_point(|(mention, _)| mention.exchange == index);
         let own = &later[..count];
         later = &later[count..];
-        let is_declared = exchange.is_declared();
-        if exchange.follows_gap || is_declared {
+        if exchange.follows_gap || exchange.is_declared() {
             before = Before::Unknown;
         }
-        // An answer is not judged without its offer, whose faults it may only mirror.
-        if let Some(sent) = &exchange.offer {
-            let lines = own.iter().map(|(mention, group)| (mention.offered, *group));
-            let offer = SdpInContext {
-                sdp: &sent.sdp,
-                sent,
-                offer: None,
-                is_declared,
-                before,
-                group_indexes: &group_indexes(sent, lines),
-            };
-            let mut out = Recorder::new(findings, index, sent);
-            let offered_bundles = Bundle::all_offered(&offer);
-            let walk = Walk {
-                current: &offer,
-                pair: None,
-                bundles: &offered_bundles,
-                offered_bundles: &offered_bundles,
-            };
-            walk.run(&mut out);
-            if let Some(sent) = &exchange.answer {
-                let lines = own
-                    .iter()
-                    .map(|(mention, group)| (mention.answered, *group));
-                let answer = SdpInContext {
-                    sdp: &sent.sdp,
-                    sent,
-                    offer: Some(offer.sdp),
-                    is_declared: false,
-                    before,
-                    group_indexes: &group_indexes(sent, lines),
-                };
-                let pair = OfferAndAnswer {
-                    offer: &offer,
-                    answer: &answer,
-                    pairing: &Pairing::of(offer.sdp, answer.sdp),
-
-                    understood: &understood,
-                };
-                out.move_to_answer(sent);
-                let walk = Walk {
-                    current: &answer,
-                    pair: Some(&pair),
-                    bundles: &Bundle::all_accepted(&pair, &offered_bundles),
-                    offered_bundles: &offered_bundles,
-                };
-                walk.run(&mut out);
-            }
-        }
+        let place = ExchangeInDialog {
+            index,
+            exchange,
+            before,
+            mentions: own,
+            understood: &understood,
+        };
+        place.check(findings);
         before = after(exchange, before);
+    }
+}
+
+/// One exchange, with what its dialog says about it.
+struct ExchangeInDialog<'a> {
+    index: ExchangeIndex,
+    exchange: &'a Exchange,
+    before: Before<'a>,
+    /// Its group lines, each with the group of the session that it belongs to.
+    mentions: &'a [(Mention, GroupIndex)],
+    understood: &'a Understood<'a>,
+}
+
+impl ExchangeInDialog<'_> {
+    fn check(&self, findings: &mut Findings) {
+        match (&self.exchange.offer, &self.exchange.answer) {
+            (Some(offer), _) => self.check_from_offer(offer, findings),
+            (None, Some(answer)) if answer.carrier == Carrier::File => {
+                self.check_lone_answer(answer, findings);
+            }
+            // A captured answer is not judged without its offer, whose faults it may only mirror.
+            (None, _) => {}
+        }
+    }
+
+    fn check_from_offer(&self, sent: &Sent, findings: &mut Findings) {
+        let lines = self
+            .mentions
+            .iter()
+            .map(|(mention, group)| (mention.offered, *group));
+        let offer = SdpInContext {
+            sdp: &sent.sdp,
+            sent,
+            offer: None,
+            role: if self.exchange.is_declared() {
+                Role::Declared
+            } else {
+                Role::Offer
+            },
+            before: self.before,
+            group_indexes: &group_indexes(sent, lines),
+        };
+        let mut out = Recorder::new(findings, self.index, sent);
+        let bundles = Bundle::all_offered(&offer);
+        Walk::alone(&offer, &bundles).run(&mut out);
+        if let Some(answer) = &self.exchange.answer {
+            out.move_to_answer(answer);
+            let pairing = Pairing::of(offer.sdp, &answer.sdp);
+            let indexes = self.answered_groups(answer);
+            self.check_answer(&offer, &bundles, answer, &pairing, &indexes, &mut out);
+        }
+        if let Some(early) = self.early_answer() {
+            out.move_to_early_answer(early);
+            let pairing = Pairing::of(offer.sdp, &early.sdp);
+            let lines = pairing.answers.iter();
+            let indexes: GroupIndexes = lines
+                .map(|line| offer.group_indexes[line.offered()?])
+                .collect();
+            self.check_answer(&offer, &bundles, early, &pairing, &indexes, &mut out);
+        }
+    }
+
+    /// The text of a provisional response that differs from the answer, or has none after it.
+    fn early_answer(&self) -> Option<&Sent> {
+        let preview = self.exchange.preview.as_ref()?;
+        let answer = self.exchange.answer.as_ref();
+        answer
+            .is_none_or(|answer| preview.stamp < answer.stamp)
+            .then_some(preview)
+    }
+
+    fn answered_groups(&self, answer: &Sent) -> GroupIndexes {
+        let lines = self
+            .mentions
+            .iter()
+            .map(|(mention, group)| (mention.answered, *group));
+        group_indexes(answer, lines)
+    }
+
+    fn check_answer(
+        &self,
+        offer: &SdpInContext<'_>,
+        offered_bundles: &[Bundle<'_>],
+        sent: &Sent,
+        pairing: &Pairing,
+        group_indexes: &[Option<GroupIndex>],
+        out: &mut Recorder<'_>,
+    ) {
+        let answer = SdpInContext {
+            sdp: &sent.sdp,
+            sent,
+            offer: Some(offer.sdp),
+            role: Role::Answer,
+            before: self.before,
+            group_indexes,
+        };
+        let pair = OfferAndAnswer {
+            offer,
+            answer: &answer,
+            pairing,
+            understood: self.understood,
+        };
+        let walk = Walk {
+            current: &answer,
+            pair: Some(&pair),
+            bundles: &Bundle::all_accepted(&pair, offered_bundles),
+            offered_bundles,
+        };
+        walk.run(out);
+    }
+
+    fn check_lone_answer(&self, sent: &Sent, findings: &mut Findings) {
+        let answer = SdpInContext {
+            sdp: &sent.sdp,
+            sent,
+            offer: None,
+            role: Role::Answer,
+            before: Before::Unknown,
+            group_indexes: &self.answered_groups(sent),
+        };
+        let mut out = Recorder::new(findings, self.index, sent);
+        Walk::alone(&answer, &Bundle::all_offered(&answer)).run(&mut out);
     }
 }
 
@@ -119,6 +199,7 @@ fn group_indexes(
 /// The state that an exchange leaves behind.
 fn after<'a>(exchange: &'a Exchange, before: Before<'a>) -> Before<'a> {
     match (exchange.outcome, exchange.pair()) {
+        _ if exchange.sent().any(|sent| sent.sdp.omission().is_some()) => Before::Unknown,
         (Outcome::Completed, Some((offer, answer))) => Before::Agreed { offer, answer },
         (Outcome::Refused(_), None) => before,
         // Devices disagree on whether a failed request undoes an exchange that completed inside it.
@@ -129,10 +210,22 @@ fn after<'a>(exchange: &'a Exchange, before: Before<'a>) -> Before<'a> {
 /// One offer or answer on its way through the steps.
 struct Walk<'a, 'own, 'offer> {
     current: &'a SdpInContext<'a>,
-    /// Present if `current` is an answer.
+    /// Present if `current` is an answer whose offer is known.
     pair: Option<&'a OfferAndAnswer<'a>>,
     bundles: &'a [Bundle<'own>],
     offered_bundles: &'a [Bundle<'offer>],
+}
+
+impl<'a, 'own> Walk<'a, 'own, 'own> {
+    /// The walk of an SDP that is compared with no offer.
+    fn alone(current: &'a SdpInContext<'a>, bundles: &'a [Bundle<'own>]) -> Self {
+        Self {
+            current,
+            pair: None,
+            bundles,
+            offered_bundles: bundles,
+        }
+    }
 }
 
 impl<'a> Walk<'a, '_, '_> {
@@ -153,10 +246,11 @@ impl<'a> Walk<'a, '_, '_> {
                     }
                 }
                 Step::AnswerMust(holds) if !self.pair.is_none_or(holds) => return,
-                Step::GroupsMustCount if !self.groups_count() => return,
+                Step::GroupsMustCount if !self.groups_count() => break,
                 Step::AnswerMust(_) | Step::GroupsMustCount => {}
             }
         }
+        self.check_sdp(ORDER.after_groups, out);
     }
 
     fn groups_count(&self) -> bool {

@@ -66,6 +66,7 @@ fn check_offered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         let may_be_forwarded =
             bundle.looks_subsequent() || bundle.current.sent.carrier == Carrier::Response;
         let fault = out.at(&OFFER_ADDRESS, second.line()).and(first.line());
+        let fault = fault.despite_omissions();
         return if may_be_forwarded {
             fault.citing("RFC 9143 §7.2, §7.6").warn(format_args!(
                 "The initial offer has both {one} and {other} on {address}, as a subsequent offer \
@@ -149,6 +150,7 @@ fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         };
         out.at(&ANSWER_ADDRESS, second.line())
             .and(first.line())
+            .despite_omissions()
             .record(
                 verdict,
                 format_args!(

@@ -76,22 +76,8 @@ pub static EXTMAP: Rule = Rule {
     ..SIGNALLING
 };
 
-/// The largest ID that packets can carry.
-const MAX_ID: u16 = 256;
-
 /// A mapping, and its section unless it is at session level.
 type Mapping<'a> = (Extmap<'a>, Option<Section<'a>>);
-
-fn is_same_extension(ours: &Extmap<'_>, theirs: &Extmap<'_>) -> bool {
-    ours.is_encrypted == theirs.is_encrypted
-        && (ours.uri == theirs.uri || ours.uri.eq_ignore_ascii_case(theirs.uri))
-}
-
-fn has_same_attributes(ours: &Extmap<'_>, theirs: &Extmap<'_>) -> bool {
-    ours.attributes
-        .split_ascii_whitespace()
-        .eq(theirs.attributes.split_ascii_whitespace())
-}
 
 fn check_identifiers(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
     if bundle
@@ -114,7 +100,7 @@ fn check_identifiers(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         .chain(own)
         .filter_map(|(line, section)| Some((Extmap::parse(line)?, section)));
     let mut known: SmallVec<[Mapping<'_>; 4]> = SmallVec::new();
-    for mapping in mappings.filter(|(extmap, _)| extmap.id <= MAX_ID) {
+    for mapping in mappings.filter(|(extmap, _)| extmap.is_usable()) {
         match known.iter().find(|(earlier, _)| earlier.id == mapping.0.id) {
             Some(earlier) => compare_meanings(bundle.role(), earlier, &mapping, out),
             None => {
@@ -160,11 +146,12 @@ fn compare_meanings(role: &str, first: &Mapping<'_>, second: &Mapping<'_>, out: 
     let ours = &first.0;
     let theirs = &second.0;
     let id = first.0.id;
-    if !is_same_extension(ours, theirs) {
+    if !ours.is_same_extension(theirs) {
         out.at(&EXTMAP, theirs.line)
             .and(ours.line)
             .citing("RFC 9143 §12")
             .unless_mirrored()
+            .despite_omissions()
             .fail(format_args!(
                 "In the {role}, extension ID {id} is {} {} but {} {}. An ID must mean one \
                  extension throughout the group.",
@@ -173,7 +160,7 @@ fn compare_meanings(role: &str, first: &Mapping<'_>, second: &Mapping<'_>, out: 
                 extension(second),
                 place(second)
             ));
-    } else if !has_same_attributes(ours, theirs) {
+    } else if !ours.has_attributes_of(theirs) {
         out.at(&EXTMAP, theirs.line)
             .and(ours.line)
             .citing("RFC 8285 §7")
@@ -192,7 +179,7 @@ fn look_for_other_id(role: &str, known: &[Mapping<'_>], new: &Mapping<'_>, out: 
         return;
     };
     let is_twin = |(earlier, _): &&Mapping<'_>| {
-        is_same_extension(earlier, &extmap) && has_same_attributes(earlier, &extmap)
+        earlier.is_same_extension(&extmap) && earlier.has_attributes_of(&extmap)
     };
     let Some(twin) = known.iter().find(is_twin) else {
         return;
@@ -201,12 +188,13 @@ fn look_for_other_id(role: &str, known: &[Mapping<'_>], new: &Mapping<'_>, out: 
     if !section
         .lines(Key::Extmap)
         .filter_map(Extmap::parse)
-        .any(|own| own.id == twin.0.id && is_same_extension(&own, &extmap))
+        .any(|own| own.id == twin.0.id && own.is_same_extension(&extmap))
     {
         out.at(&EXTMAP, extmap.line)
             .and(twin.0.line)
             .citing("RFC 8285 §7")
             .unless_mirrored()
+            .despite_omissions()
             .fail(format_args!(
                 "In the {role}, {} has ID {} {} but ID {} {}. It must have one ID throughout the \
                  group.",

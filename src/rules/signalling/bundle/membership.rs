@@ -20,20 +20,24 @@ pub static ONE_GROUP: Rule = Rule {
                   suspended for the exchange.",
     example: "a=group:BUNDLE a v\na=group:BUNDLE v d",
     fix: "Merge the groups, or list the section in only one.",
-    checks: &[Check::Offer(check_one_group)],
+    checks: &[Check::Sdp(check_one_group)],
     ..SIGNALLING
 };
 
 /// An answer can break the rule only by going beyond its offer, which is reported as that.
-fn check_one_group(offer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
-    for (group, index) in offer
+fn check_one_group(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+    if current.offer.is_some() {
+        return;
+    }
+    let role = current.role();
+    for (group, index) in current
         .group_lines()
         .filter(|(group, _)| group.semantics == Semantics::Bundle && group.is_usable())
     {
         out.about(index);
-        if let Some((earlier, shared)) = earlier_group_with_member(offer.sdp, group) {
+        if let Some((earlier, shared)) = earlier_group_with_member(current.sdp, group) {
             out.at(&ONE_GROUP, group.line).and(earlier.line).fail(format_args!(
-                "The offer lists {} in both {} and {}. A section can be in one BUNDLE group only.",
+                "The {role} lists {} in both {} and {}. A section can be in one BUNDLE group only.",
                 named(shared),
                 spelt(earlier),
                 spelt(group)

@@ -84,7 +84,8 @@ impl<'a> Bundle<'a> {
         }
     }
 
-    /// The BUNDLE groups of an offer. There are none if its mids are void or two groups overlap.
+    /// The BUNDLE groups of an offer, or of an SDP that is judged alone. There are none if its
+    /// mids are void or two groups overlap.
     pub fn all_offered(offer: &'a SdpInContext<'a>) -> Bundles<'a> {
         let mut bundles = Bundles::new();
         if !offer.sdp.identifies_its_lines() {
@@ -237,6 +238,7 @@ fn items_of<'a>(members: &[Section<'a>]) -> Items<'a> {
                 | Key::Extmap
                 | Key::Ssrc
                 | Key::Mid
+                | Key::Rid
                 | Key::Field
         )
     };

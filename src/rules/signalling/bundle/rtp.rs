@@ -3,6 +3,7 @@
 use super::Bundle;
 use crate::base::PayloadType;
 use crate::rules::signalling::SIGNALLING;
+use crate::rules::signalling::context::SdpInContext;
 use crate::rules::signalling::recorder::Recorder;
 use crate::rules::signalling::words::{named, quoted};
 use crate::rules::text::lazy;
@@ -77,6 +78,7 @@ fn check_protocols(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
             .and(other.line())
             .citing(reference)
             .unless_mirrored()
+            .despite_omissions()
             .record(
                 if follows_ice {
                     Verdict::Warn
@@ -106,12 +108,53 @@ pub static PAYLOAD_TYPE: Rule = Rule {
                   list has the same media type, encoding, clock rate, channels and format \
                   parameters in each. Case, the order of parameters and defaults that are spelt \
                   out do not count. Parameters that are not known to change the format only warn. \
-                  An answer is not blamed for a clash that it took over from the offer.",
+                  An answer is not blamed for a clash that it took over from the offer. \
+                  Two `a=rtpmap` lines that give one type different encodings within a section \
+                  fail too, and warn if the section is not bundled.",
     example: "a=group:BUNDLE a v\nmid a: a=rtpmap:96 opus/48000/2\nmid v: a=rtpmap:96 VP8/90000",
     fix: "Allocate payload types once for the whole group, not for each m-line.",
-    checks: &[Check::BundleOfSeveral(check_payload_types)],
+    checks: &[
+        Check::Bundle(check_members),
+        Check::BundleOfSeveral(check_payload_types),
+        Check::Sdp(check_unbundled),
+    ],
     ..SIGNALLING
 };
+
+fn check_members(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
+    for member in bundle.rtp_members() {
+        check_mappings(bundle.role(), member, Verdict::Fail, out);
+    }
+}
+
+fn check_unbundled(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
+    for section in current.sdp.sections() {
+        if section.is_live() && section.bundle().is_none() {
+            check_mappings(current.role(), section, Verdict::Warn, out);
+        }
+    }
+}
+
+/// Checks that no payload type has two meanings within one section.
+fn check_mappings(role: &str, section: Section<'_>, verdict: Verdict, out: &mut Recorder<'_>) {
+    let Some((number, [first, second])) = section.remapped_type() else {
+        return;
+    };
+    out.at(&PAYLOAD_TYPE, second.line)
+        .and(first.line)
+        .citing("RFC 8866 §6.6")
+        .unless_mirrored()
+        .record(
+            verdict,
+            format_args!(
+                "In {}, the {role} maps payload type {number} to both {} and {}. A payload type \
+                 can have one a=rtpmap.",
+                named(section),
+                quoted(first.value),
+                quoted(second.value)
+            ),
+        );
+}
 
 /// The payload types that several of the sections list.
 pub fn shared_payload_types<'a>(sections: impl Iterator<Item = Section<'a>>) -> PayloadTypes {
@@ -211,7 +254,11 @@ fn check_payload_types(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
                 )
                 .map_or(used.section.line(), |line| line.line)
         };
-        out.at(&PAYLOAD_TYPE, line(second)).and(line(first)).record(
+        let mut fault = out.at(&PAYLOAD_TYPE, line(second)).and(line(first));
+        if !by_parameters {
+            fault = fault.despite_omissions();
+        }
+        fault.record(
             if differs {
                 Verdict::Fail
             } else {

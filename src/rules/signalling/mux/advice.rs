@@ -43,8 +43,8 @@ pub static SPECIAL: Rule = Rule {
     reference: "RFC 8859 §4.8",
     summary: "Names the text that governs each SPECIAL item of a group",
     requirement: "How an item of the SPECIAL category is multiplexed is up to the text that \
-                  defines it. `a=extmap` and `a=pcfg` have rules of their own. For any other, \
-                  such as `b=TIAS` or `a=rid`, the row is `inconclusive` and names the text to \
+                  defines it. `a=extmap`, `a=rid` and `a=pcfg` have rules of their own. For any \
+                  other, such as `b=TIAS`, the row is `inconclusive` and names the text to \
                   consult.",
     example: "a=group:BUNDLE a v\nmid v: b=TIAS:512000",
     fix: "Check the use by hand against the text that the row names.",
@@ -55,9 +55,8 @@ pub static SPECIAL: Rule = Rule {
 /// CAUTION attributes that every WebRTC data channel has.
 const CUSTOMARY: [&str; 2] = ["sctp-port", "max-message-size"];
 
-const DEFINING_TEXTS: [(&str, &[&str]); 10] = [
+const DEFINING_TEXTS: [(&str, &[&str]); 9] = [
     ("RFC 3890", &["TIAS", "maxprate"]),
-    ("RFC 8851", &["rid"]),
     ("RFC 8864", &["dcmap", "dcsa"]),
     (
         "RFC 6364",

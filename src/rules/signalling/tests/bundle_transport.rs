@@ -42,8 +42,14 @@ fn one_number(text: &str) -> String {
 }
 
 fn without_mid_extension(text: &str) -> String {
-    text.replace("video v 5002", "m=video 5002 RTP/AVPF 31 | mid:v")
-        .replace("video v 5000", "m=video 5000 RTP/AVPF 31 | mid:v")
+    text.replace(
+        "video v 5002",
+        "m=video 5002 RTP/AVPF 96 | mid:v | rtpmap:96 VP8/90000",
+    )
+    .replace(
+        "video v 5000",
+        "m=video 5000 RTP/AVPF 96 | mid:v | rtpmap:96 VP8/90000",
+    )
 }
 
 cases! {

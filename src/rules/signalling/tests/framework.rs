@@ -13,6 +13,8 @@ const FID_ANSWER: &str = "group:FID 1 2 3 | pcmu 1 6000 | pcmu 2 6002 | pcmu 3 6
 const FID_IGNORED: &str = "pcmu 1 6000 | pcmu 2 6002 | pcmu 3 6004";
 const TWO_LS: &str = "group:LS 1 2 | group:LS 1 3 | pcmu 1 5000 | video 2 5002 | video 3 5004";
 const CAPABILITIES: &str = "group:LS | group:FID | m=audio 5000 RTP/AVP 0 8";
+const PLAIN: &str = "m=audio 5000 RTP/AVP 0 | sendonly";
+const PLAIN_SENDING: &str = "m=audio 6000 RTP/AVP 0";
 
 cases! {
     a_plain_group_passes: [
@@ -160,13 +162,54 @@ cases! {
 
     capabilities_need_no_mids_and_may_differ: [CAPABILITIES, "group:FID | m=audio 6000 RTP/AVP 0"]
         => ["pass group-capability"];
-    unanswered_capabilities_warn: [
-        CAPABILITIES, "m=audio 6000 RTP/AVP 0",
+    a_device_without_grouping_owes_no_capabilities: [CAPABILITIES, "m=audio 6000 RTP/AVP 0"] => [];
+    a_device_with_mids_owes_capabilities: [
+        "group:LS | pcmu 1 5000", "pcmu 1 6000",
     ] => ["warn group-capability bob"];
+    a_device_without_grouping_may_copy_a_rejected_line: [
+        "group:FID | group:LS 1 2 | pcmu 1 5000 | video 2 5002",
+        "m=audio 6000 RTP/AVP 0 | video 2 0",
+    ] => [];
+    a_rejected_member_must_leave_its_group_even_without_its_mid: [
+        LS, "group:LS 1 2 | pcmu 1 6000 | m=video 0 RTP/AVP 0",
+    ] => ["fail group-port-zero bob"];
+    another_unknown_tag_beside_a_rejected_line_only_warns: [
+        LS, "group:LS 1 9 | pcmu 1 6000 | m=video 0 RTP/AVP 0",
+    ] => ["warn group-tag-known bob", "warn mid-required bob"];
+
+    a_malformed_early_answer_fails_although_the_final_one_is_right: [
+        LS, LS_ANSWER,
+    ] with early("video 2 6002") => ["fail answer-media-count bob"];
+    an_early_answer_may_differ_from_the_final_one: [
+        LS, LS_ANSWER,
+    ] with early("pcmu 1 7000 | sendonly | video 2 0") => [];
+    an_early_answer_is_judged_if_no_final_one_follows: [
+        LS,
+    ] with early("group:LS 1 2 | pcmu 1 6000 | video 2 0") => ["fail group-port-zero bob"];
+
+    a_call_without_grouping_is_not_judged: [PLAIN, PLAIN_SENDING] => [];
+    all_calls_judges_it: [PLAIN, PLAIN_SENDING] with all_calls => [
+        "fail answer-direction bob",
+        "pass answer-common-format",
+        "pass answer-media-count",
+    ];
+}
+
+fn all_calls(dialog: &mut TestDialog) {
+    dialog.policy.all_calls = true;
+}
+
+/// A provisional response to the first offer carries this text.
+fn early(text: &str) -> impl FnOnce(&mut TestDialog) {
+    move |dialog| {
+        let mut early = TestDialog::of(&[LS, text]).answer(0).clone();
+        early.stamp = dialog.offer(0).stamp;
+        dialog.dialog.exchanges[ExchangeIndex(0)].preview = Some(early);
+    }
 }
 
 /// The first text is a description that no answer follows.
-fn declared(dialog: &mut TestDialog) {
+pub fn declared(dialog: &mut TestDialog) {
     let description = dialog.offer(0).clone();
     dialog.dialog.exchanges[ExchangeIndex(0)] = Exchange::declared(description);
 }

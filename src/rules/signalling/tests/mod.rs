@@ -17,6 +17,7 @@ macro_rules! cases {
 mod bundle_members;
 mod bundle_transport;
 mod dialog;
+mod formats;
 mod framework;
 mod hops;
 mod mux;
@@ -29,6 +30,7 @@ fn every_rule_has_a_case_that_holds_and_one_that_does_not() {
     let files = [
         bundle_members::EXPECTED,
         bundle_transport::EXPECTED,
+        formats::EXPECTED,
         framework::EXPECTED,
         hops::EXPECTED,
         mux::EXPECTED,

@@ -43,7 +43,7 @@ cases! {
     ] => ["pass mux-tbd"];
     tbd_attributes_warn: [&offer_with("floorctrl:c-only", "sendrecv")] => ["warn mux-tbd alice"];
     tbd_feedback_warns: [&videos("rtcp-fb:96 ccm pause", "sendrecv")] => ["warn mux-tbd alice"];
-    special_items_name_their_text: [&offer_with("b=TIAS:64000", "rid:hi send")]
+    special_items_name_their_text: [&offer_with("b=TIAS:64000", "maxprate:50")]
         => ["inconclusive mux-special alice"];
 
     identical_flags_agree: [OFFER, &answer_with("sendrecv", "rtcp-mux | rtcp-rsize")]
@@ -215,11 +215,11 @@ fn passing_rows_give_the_totals_the_governing_section_and_customary_items() {
 
 #[test]
 fn a_special_item_is_named_with_its_text() {
-    let detail = TestDialog::of(&[&offer_with("b=TIAS:64000", "rid:hi send")])
+    let detail = TestDialog::of(&[&offer_with("b=TIAS:64000", "repair-window:200ms")])
         .finding("mux-special")
         .detail;
     assert!(
-        detail.ends_with("Consult RFC 3890 for b=TIAS, RFC 8851 for a=rid."),
+        detail.ends_with("Consult RFC 3890 for b=TIAS, RFC 6364 for a=repair-window."),
         "{detail}"
     );
 }
