@@ -31,6 +31,7 @@ class Load:
     seconds: float
     concurrent: int
     is_untidy: bool = False
+    is_dup: bool = False
 
 
 MEDIA = Load("media.pcap", 500, 30, 250)
@@ -44,6 +45,7 @@ EIGHT_HOURS = Load("eight-hours.pcap", 2, 8 * 3600, 1000)
 HALF_HOUR = Load("half-hour.pcap", 2, 1800, 1000)
 UNTIDY = Load("untidy.pcap", 20_000, 0.1, 1, True)
 UNTIDY_TEN_TIMES = Load("untidy-10x.pcap", 200_000, 0.1, 1, True)
+DUP = Load("dup.pcap", 0, 3, 1, is_dup=True)
 
 
 class Bench:
@@ -58,12 +60,15 @@ class Bench:
         generator = ROOT / "scripts" / "load.py"
         if not faults.exists() or faults.stat().st_mtime < generator.stat().st_mtime:
             options = [f"--calls={load.calls}", f"--seconds={load.seconds}", f"--concurrent={load.concurrent}"]
-            command = [sys.executable, str(generator), str(path), *options, *["--untidy"] * load.is_untidy]
+            options += ["--untidy"] * load.is_untidy + ["--dup"] * load.is_dup
+            command = [sys.executable, str(generator), str(path), *options]
             faults.write_bytes(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
         return path
 
     def check(self, path: Path, *options: str, report: str = "--groups-csv") -> Command:
-        return [self.binary, "check", path, report, self.report, *options]
+        sdp = path.with_suffix(".sdp")
+        beside: Command = ["--sdp", sdp] if sdp.exists() else []
+        return [self.binary, "check", path, *beside, report, self.report, *options]
 
     def verify(self, load: Load) -> None:
         """Every call is found, and the failures are the seeded faults, or none where calls are short."""
@@ -81,6 +86,16 @@ class Bench:
         if totals["invite_call_ids"] != load.calls:
             sys.exit(f"{load.file}: {totals['invite_call_ids']} calls found, not {load.calls}")
         print(f"{load.file}: {totals['packets']:,} packets; {len(found)} failures, {len(seeded)} faults seeded")
+
+    def verify_dup(self) -> None:
+        """The comparison of the legs gives exactly the seeded counts."""
+        run(self.check(self.capture(DUP), report="--csv"))
+        with self.report.open(newline="") as file:
+            details = [row["detail"] for row in csv.DictReader(file) if row["rule"] == "dup-copy-delivered"]
+        seeded = (self.folder / f"{DUP.file}.faults").read_text().strip()
+        if len(details) != 1 or seeded not in details[0]:
+            sys.exit(f"{DUP.file}: {details} does not say {seeded}")
+        print(f"{DUP.file}: {seeded}")
 
     def seconds(self, *commands: Command) -> list[float]:
         """Median wall times after a warm-up. The commands take turns, so that noise hits them alike."""
@@ -155,10 +170,12 @@ def main() -> int:
 
     for load in (MEDIA, MEDIA_PCAPNG, CALLS, FOLDER_FILE, CROWD, EIGHT_HOURS, UNTIDY):
         bench.verify(load)
+    bench.verify_dup()
     print(f"\n{os.cpu_count()} cores, {platform.machine()}, median of {options.runs} runs\n")
     print("| Load | Plain read | tcpdump | mediaproof | `--jobs 1` | tshark |\n|---|---|---|---|---|---|")
     print(bench.against_peers(MEDIA, 1.0, 20, not options.no_tshark))
     print(bench.against_peers(CALLS, 6.0, 64, not options.no_tshark))
+    print(bench.against_peers(DUP, 1.5, 32, not options.no_tshark))
 
     bench.compare_times("media: pcapng time over pcap", MEDIA_PCAPNG, MEDIA, 1.15)
     bench.compare_times("calls: pcapng time over pcap", CALLS_PCAPNG, CALLS, 1.15)

@@ -3,12 +3,16 @@
 
 Of every five calls, two are plain audio and one each is LS, BUNDLE and FID. A tenth of the grouped
 calls break their wire rule.
+
+With --dup it writes one video stream on two legs instead, with its SDP beside it, and prints the
+counts that a comparison of the legs must give.
 """
 
 import argparse
 import heapq
 import random
 import struct
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -22,6 +26,14 @@ KINDS = ("plain", "LS", "plain", "BUNDLE", "FID")
 RULES = {"LS": "ls-sender-reports", "BUNDLE": "bundle-one-transport", "FID": "fid-copy-delivered"}
 CALLS_PER_HOST = 4000
 MID_EXTENSION = "a=extmap:1 urn:ietf:params:rtp-hdrext:sdes:mid"
+# 125,000 packets a second of 1,200 bytes are 1.2 Gbit/s.
+DUP_INTERVAL = 8
+DUP_PAYLOAD = 1200
+DUP_PACKETS_A_FRAME = 2500
+DUP_TICKS_A_FRAME = 1800
+DUP_DELAY = 10_000
+DUP_FAULTS = ("different", "missing on mid primary", "missing on mid secondary", "missing on both")
+DUP_LEGS = {"primary": ("10.1.0.10", "233.252.0.1"), "secondary": ("10.2.0.10", "233.252.0.2")}
 
 Address = tuple[str, int]
 Packet = tuple[int, bytes]
@@ -177,6 +189,42 @@ def all_packets(options: argparse.Namespace) -> Iterator[Packet]:
             heapq.heappush(heap, (time, number, frame, rest))
 
 
+def dup_sdp() -> str:
+    lines = ["v=0", "o=- 1 1 IN IP4 10.1.0.10", "s=load", "t=0 0", f"a=group:DUP {' '.join(DUP_LEGS)}"]
+    for mid, (source, group) in DUP_LEGS.items():
+        lines += ["m=video 20000 RTP/AVP 96", f"c=IN IP4 {group}/32", "a=rtpmap:96 raw/90000", f"a=mid:{mid}"]
+        lines.append(f"a=source-filter: incl IN IP4 {group} {source}")
+    return "".join(f"{line}\r\n" for line in lines)
+
+
+def dup_leg(mid: str, delay: int, count: int, faults: dict[int, str], content: bytes) -> Iterator[Packet]:
+    source, group = DUP_LEGS[mid]
+    headers = udp_headers((source, 20000), (group, 20000), 12 + DUP_PAYLOAD)
+    for number in range(count):
+        fault = faults.get(number)
+        if fault in (f"missing on mid {mid}", "missing on both"):
+            continue
+        offset = number * DUP_PAYLOAD % (len(content) - DUP_PAYLOAD)
+        payload = content[offset : offset + DUP_PAYLOAD]
+        if fault == "different" and mid == "secondary":
+            payload = payload[:-1] + bytes([payload[-1] ^ 1])
+        rtp = struct.pack(">BBHII", 0x80, 96, number & 0xFFFF, number // DUP_PACKETS_A_FRAME * DUP_TICKS_A_FRAME, 1)
+        yield EPOCH + number * DUP_INTERVAL + delay, headers + rtp + payload
+
+
+def dup_packets(options: argparse.Namespace) -> Iterator[Packet]:
+    """One packet in a thousand has a fault, and none in the first and the last frame."""
+    rng = random.Random(options.seed)
+    content = rng.randbytes(1 << 16)
+    count = round(options.seconds * SECOND / DUP_INTERVAL)
+    numbers = rng.sample(range(DUP_PACKETS_A_FRAME, count - DUP_PACKETS_A_FRAME), count // 1000)
+    faults = {number: rng.choice(DUP_FAULTS) for number in numbers}
+    seeded = Counter(faults.values())
+    print(f"{count - len(faults)} equal", *(f"{seeded[fault]} {fault}" for fault in DUP_FAULTS), sep=", ")
+    legs = zip(DUP_LEGS, (0, DUP_DELAY), strict=True)
+    return heapq.merge(*(dup_leg(mid, delay, count, faults, content) for mid, delay in legs))
+
+
 def write_pcap(file: BinaryIO, packets: Iterator[Packet]) -> None:
     file.write(struct.pack("<IHHIIII", 0xA1B2C3D4, 2, 4, 0, 0, 262_144, 1))
     file.writelines(
@@ -202,10 +250,13 @@ def main() -> None:
     parser.add_argument("--concurrent", type=int, default=250)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--untidy", action="store_true", help="no BYE; REGISTER, OPTIONS and stray RTP with each call")
+    parser.add_argument("--dup", action="store_true", help="no calls; 1.2 Gbit/s on two legs, for --seconds")
     options = parser.parse_args()
+    if options.dup:
+        options.output.with_suffix(".sdp").write_text(dup_sdp())
     write = write_pcapng if options.output.suffix == ".pcapng" else write_pcap
     with options.output.open("wb", buffering=1 << 20) as file:
-        write(file, all_packets(options))
+        write(file, dup_packets(options) if options.dup else all_packets(options))
 
 
 if __name__ == "__main__":
