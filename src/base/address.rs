@@ -11,6 +11,9 @@ use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 pub struct Host(u128);
 
 impl Host {
+    /// 0.0.0.0, which stands for a host that is not known.
+    pub const UNSPECIFIED: Self = Self(0xffff << 32);
+
     #[inline]
     pub fn v4(octets: [u8; 4]) -> Self {
         Self(0xffff << 32 | u128::from(u32::from_be_bytes(octets)))
@@ -74,6 +77,8 @@ pub enum Transport {
     Udp,
     Tcp,
     Sctp,
+    /// One channel of an RTSP connection over TCP, which stands in for a pair of ports.
+    Interleaved(u8),
 }
 
 impl Transport {
@@ -81,7 +86,7 @@ impl Transport {
     pub fn name(self) -> &'static str {
         match self {
             Self::Udp => "udp",
-            Self::Tcp => "tcp",
+            Self::Tcp | Self::Interleaved(_) => "tcp",
             Self::Sctp => "sctp",
         }
     }

@@ -31,14 +31,36 @@ pub struct Dialog {
 }
 
 impl Dialog {
-    /// Whether any of its SDP uses grouping. Rules apply only to such dialogs.
+    /// A dialog with no label, which has not ended and lacks nothing.
+    pub fn new(parties: [Party; 2], exchanges: Vec<Exchange>, last_seen: Time) -> Self {
+        Self {
+            label: String::new(),
+            parties,
+            exchanges: exchanges.into(),
+            ended: None,
+            last_seen,
+            fragments: Vec::new(),
+            gap_from: None,
+            is_behind_nat: [false; 2],
+        }
+    }
+
+    /// Whether any of its SDP uses grouping. Rules apply only to such dialogs. A declared
+    /// description may group its duplicates by SSRC alone.
     pub fn uses_grouping(&self) -> bool {
         let sent = self
             .exchanges
             .iter()
             .flat_map(Exchange::sent)
             .map(|sent| &sent.sdp);
+        let declared = self
+            .exchanges
+            .iter()
+            .filter(|exchange| exchange.is_declared());
         sent.chain(self.fragments.iter().map(|(_, sdp)| sdp))
             .any(|sdp| sdp.uses_grouping())
+            || declared
+                .flat_map(Exchange::sent)
+                .any(|sent| sent.sdp.duplicates_sources())
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Party, Side};
+use super::{Party, Side, Views};
 use crate::base::{Stamp, Text, Time};
 use crate::sdp::Description;
 
@@ -62,6 +62,8 @@ pub struct Exchange {
     /// The latest time at which the answer may first have reached the offerer: that of its last
     /// retransmission, but no later than its acknowledgement. `None` if it was sent once.
     pub answer_arrived: Option<Time>,
+    /// For a declared description whose media may be in the capture, what it means to each side.
+    pub views: Option<Views>,
 }
 
 /// How an exchange ended.
@@ -92,6 +94,7 @@ impl Exchange {
     pub fn declared(description: Sent) -> Self {
         Self {
             answer_arrived: None,
+            views: None,
             offerer: description.side,
             start: description.stamp,
             end: Some(description.stamp),
@@ -121,6 +124,14 @@ impl Exchange {
     /// Whichever of the offer and the answer were read.
     pub fn sent(&self) -> impl Iterator<Item = &Sent> {
         self.offer.iter().chain(&self.answer)
+    }
+
+    /// The SDP that says where a side receives and what it may send, if that is known.
+    pub fn sdp_of(&self, side: Side) -> Option<&Description> {
+        match &self.views {
+            Some(views) => Some(&views[side]),
+            None => self.sent_by(side).map(|sent| &*sent.sdp),
+        }
     }
 
     /// The half that this side sent, if it was read.

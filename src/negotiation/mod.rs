@@ -6,6 +6,7 @@ mod exchange;
 mod groups;
 mod ladder;
 mod party;
+mod views;
 
 pub use addresses::{AddressUse, addresses_of};
 pub use dialog::Dialog;
@@ -13,3 +14,4 @@ pub use exchange::{Carrier, Exchange, MessageId, Outcome, Refusal, Sent};
 pub use groups::{AcceptedGroup, GroupHistory, GroupStatus, Mention, follow_groups};
 pub use ladder::LadderStep;
 pub use party::{Party, PartyName, Side};
+pub use views::{Views, views_of_sender};

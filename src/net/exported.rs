@@ -54,12 +54,16 @@ pub fn exported_pdu(packet: &Packet<'_>, protocol: Option<Protocol>) -> Vec<u8> 
     }
     let port_type = PORT_TYPES
         .iter()
-        .find(|&&(_, known)| known == transport)
+        .find(|&&(_, known)| known.name() == transport.name())
         .map_or(0, |&(code, _)| code);
     tag(PORT_TYPE, &port_type.to_be_bytes());
     tag(SOURCE_PORT, &u32::from(source.port).to_be_bytes());
     tag(DESTINATION_PORT, &u32::from(destination.port).to_be_bytes());
     tag(END, &[]);
+    if let Transport::Interleaved(channel) = transport {
+        frame.extend([b'$', channel]);
+        frame.extend((packet.wire_length as u16).to_be_bytes());
+    }
     frame.extend(packet.payload);
     frame
 }
@@ -79,6 +83,7 @@ fn signalling_dissector(protocol: Protocol) -> &'static str {
 /// Chooses Wireshark's dissector for a datagram by its first bytes, as in RFC 7983.
 fn media_dissector(packet: &Packet<'_>) -> &'static str {
     match *packet.payload {
+        _ if matches!(packet.flow.transport, Transport::Interleaved(_)) => "rtsp",
         [first, ..] if first_bytes::is_stun(first) || first_bytes::is_channel_data(first) => {
             "stun-udp"
         }

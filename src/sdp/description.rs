@@ -5,14 +5,14 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use super::key::Keys;
-use super::{Direction, Key, PayloadTypes, Positions, Section};
+use super::{Direction, Key, PayloadTypes, Placement, Positions, Section};
 use crate::base::{Host, PayloadType, SectionIndex, Text};
 
 /// Where the version is among the fields of an `o=` line, from 0.
 const ORIGIN_VERSION_FIELD: usize = 2;
 
 /// One SDP, parsed.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Description {
     pub(super) text: String,
     pub(super) lines: Vec<Line>,
@@ -73,7 +73,7 @@ pub(super) struct Line {
     pub value: Piece,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct SectionData {
     pub block: Block,
     pub media: Piece,
@@ -87,6 +87,8 @@ pub(super) struct SectionData {
     pub direction: Direction,
     /// An index into the groups.
     pub bundle: Option<u16>,
+    /// Where it was moved to, in a copy of the description.
+    pub placement: Option<Box<Placement>>,
 }
 
 /// An `a=` line, or a `b=` line with its bandwidth type as the name.

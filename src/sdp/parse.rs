@@ -196,6 +196,7 @@ fn read_sections(
                 .or(session.direction)
                 .unwrap_or(Direction::SendReceive),
             bundle: None,
+            placement: None,
             block: own.block,
         });
     }

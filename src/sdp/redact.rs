@@ -35,7 +35,7 @@ const NAME_PARTS: [&str; 8] = [
     "identity",
 ];
 
-/// The text with every key and password hidden. Each line keeps its number, and ends in LF alone.
+/// The text with every key, password and RTSP URL hidden. Each line keeps its number, and ends in LF alone.
 pub fn redacted(sdp: &Description) -> String {
     let mut safe = String::with_capacity(sdp.text().len());
     for line in sdp.text().lines() {
@@ -71,11 +71,33 @@ fn secret_start(line: &str) -> Option<usize> {
         .filter(|start| lower[*start..].contains('@'));
     marked
         .chain(
-            [key_line(&lower), secret_attribute(&lower), joined, login]
-                .into_iter()
-                .flatten(),
+            [
+                key_line(&lower),
+                secret_attribute(&lower),
+                url(&lower),
+                joined,
+                login,
+            ]
+            .into_iter()
+            .flatten(),
         )
         .min()
+}
+
+/// Where the URL of a presentation or of a track begins. Its path or its query may be a token.
+fn url(lower: &str) -> Option<usize> {
+    const CONTROL: &str = "a=control:";
+    if lower
+        .strip_prefix(CONTROL)
+        .is_some_and(|url| url.contains(['/', '?', '&']))
+    {
+        return Some(CONTROL.len());
+    }
+    if lower.starts_with("u=") {
+        return Some("u=".len());
+    }
+    let schemes = ["rtsp://", "rtsps://", "rtspu://"].iter();
+    schemes.filter_map(|scheme| lower.find(scheme)).min()
 }
 
 /// After `k=`, as a line of its own or inside another.

@@ -289,6 +289,9 @@ impl<'a> Section<'a> {
     /// Where the section receives RTCP that is not multiplexed.
     pub fn rtcp_endpoint(self) -> Option<Endpoint> {
         let rtp = self.endpoint()?;
+        if let Some(placed) = self.data.placement.as_ref().and_then(|placed| placed.rtcp) {
+            return Some(placed);
+        }
         let stated = self.first(Key::Rtcp).and_then(|rtcp| {
             let (port, connection) = first_word(rtcp.value);
             let host = host_of(connection).unwrap_or(rtp.host);

@@ -370,5 +370,6 @@ fn pair(
         start: offer.map_or_else(|| transaction.first_stamp(), LegMessage::stamp),
         end: answer.map(LegMessage::stamp),
         answer_arrived: answer.and_then(LegMessage::repeated),
+        views: None,
     }
 }

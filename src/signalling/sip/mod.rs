@@ -21,6 +21,6 @@ mod retries;
 mod state;
 mod status;
 
-pub use header::short_text;
+pub use header::{Headers, leading_number, short_text};
 pub use log::MessageLog;
 pub use message::Message;

@@ -3,6 +3,7 @@
 mod deflate;
 mod hep;
 mod media;
+mod rtsp;
 mod sip;
 mod tls;
 mod websocket;
@@ -12,6 +13,7 @@ use super::framing::Recogniser;
 /// Every framing. Where several would match at one offset, the first is taken.
 pub const RECOGNISERS: &[Recogniser] = &[
     sip::RECOGNISER,
+    rtsp::RECOGNISER,
     websocket::RECOGNISER,
     hep::RECOGNISER,
     media::TURN,

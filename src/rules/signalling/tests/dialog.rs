@@ -88,6 +88,7 @@ impl TestDialog {
             answer: pair.get(1).cloned(),
             preview: None,
             answer_arrived: None,
+            views: None,
             outcome: if pair.len() == 2 {
                 Outcome::Completed
             } else {
