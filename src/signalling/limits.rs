@@ -14,8 +14,16 @@ limits! {
     HOPS = Limit::count(512, "hops with SDP in a call");
     FALLBACKS = Limit::count(64, "alternative offers in a call");
     MULTIPART_DEPTH = Limit::count(8, "nested multiparts");
-    INFLATED_BODY = Limit::bytes(1 << 20, "for a compressed SIP body, once inflated")
+    INFLATED_BODY = Limit::bytes(1 << 20, "for a compressed SIP or SAP body, once inflated")
         .beyond("It is counted as a body in an unreadable content encoding.");
+    DECLARATIONS = Limit::count(1024, "versions of a SAP or RTSP session, or of a dumped one")
+        .beyond("Its wire failures become `inconclusive`. A browser's dump is refused.");
+    PENDING_REQUESTS = Limit::count(32, "RTSP requests of a session that wait for a response")
+        .beyond("The response to the oldest is counted as outside any session.");
+    DUMPED_CONNECTIONS = Limit::count(1024, "peer connections in a browser's dump")
+        .beyond("The file is refused.");
+    DUMPED_CANDIDATES = Limit::count(512, "trickled candidates of one side in a browser's dump")
+        .beyond("Their paths are still found by their ICE checks. Nothing is counted.");
     HEADER_CHARACTERS = Limit::count(512, "characters of a Call-ID, tag or User-Agent")
         .beyond("The rest is not shown, and not counted.");
 }

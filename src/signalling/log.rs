@@ -1,6 +1,7 @@
 //! What the engine sees of signalling, whichever protocol carries it.
 //!
-//! A protocol is one variant of [`Message`] and one of [`SignallingLog`].
+//! A protocol is one variant of [`SignallingLog`]. If each of its messages names its call, it is
+//! one of [`Message`] too.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,7 +9,8 @@ use std::time::Duration;
 use smallvec::SmallVec;
 
 use super::phase::Phase;
-use super::sip;
+use super::supplied::{self, Supplied};
+use super::{rtsp, sap, sip};
 use crate::base::{Flow, Protocol, Skipped, Span, Stamp, Text, Time};
 use crate::negotiation::{Dialog, LadderStep};
 use crate::net::Packet;
@@ -64,6 +66,10 @@ impl<'a> Message<'a> {
 /// The signalling of one call in progress.
 pub enum SignallingLog {
     Sip(sip::MessageLog),
+    Rtsp(Box<rtsp::Log>),
+    Sap(Box<sap::Log>),
+    /// SDP from files. No message adds to it.
+    Supplied(Arc<Supplied>),
 }
 
 /// The signalling of a call that has ended.
@@ -84,6 +90,9 @@ impl SignallingLog {
     pub fn protocol(&self) -> Protocol {
         match self {
             Self::Sip(_) => Protocol::Sip,
+            Self::Rtsp(_) => Protocol::Rtsp,
+            Self::Sap(_) => Protocol::Sap,
+            Self::Supplied(_) => Protocol::File,
         }
     }
 
@@ -98,6 +107,15 @@ impl SignallingLog {
     ) -> Option<Arc<Description>> {
         match (self, message) {
             (Self::Sip(log), Message::Sip(message)) => log.add(message, stamp, flow, skipped),
+            _ => None,
+        }
+    }
+
+    /// Its SDP, if that came from files.
+    pub fn supplied(&self) -> Option<&Arc<Supplied>> {
+        match self {
+            Self::Supplied(session) => Some(session),
+            _ => None,
         }
     }
 
@@ -105,6 +123,9 @@ impl SignallingLog {
     pub fn phase(&self) -> Phase {
         match self {
             Self::Sip(log) => log.state().phase(),
+            Self::Rtsp(log) => log.phase(),
+            Self::Sap(log) => log.phase(),
+            Self::Supplied(_) => Phase::Up,
         }
     }
 
@@ -112,6 +133,9 @@ impl SignallingLog {
     pub fn last_message(&self) -> Time {
         match self {
             Self::Sip(log) => log.state().last_message,
+            Self::Rtsp(log) => log.declarations.last_message,
+            Self::Sap(log) => log.declarations.last_message,
+            Self::Supplied(_) => Time::default(),
         }
     }
 
@@ -119,6 +143,9 @@ impl SignallingLog {
     pub fn timeout(&self, has_media: bool) -> Duration {
         match self {
             Self::Sip(log) => log.state().timeout(has_media),
+            Self::Rtsp(log) => log.timeout(),
+            Self::Sap(log) => log.timeout(),
+            Self::Supplied(_) => supplied::SILENCE,
         }
     }
 
@@ -127,6 +154,8 @@ impl SignallingLog {
         let is_on_it = |flow: Flow| flow == connection || flow == connection.reversed();
         match self {
             Self::Sip(log) => log.flows().any(is_on_it),
+            Self::Rtsp(log) => log.uses(connection),
+            Self::Sap(_) | Self::Supplied(_) => false,
         }
     }
 
@@ -134,6 +163,9 @@ impl SignallingLog {
     pub fn id_text(&self, id: &[u8]) -> Text {
         match self {
             Self::Sip(_) => sip::short_text(id),
+            Self::Rtsp(log) => log.call_id(),
+            Self::Sap(log) => log.call_id(),
+            Self::Supplied(session) => session.call_id(),
         }
     }
 
@@ -144,6 +176,12 @@ impl SignallingLog {
             Self::Sip(log) => FinishedLog {
                 dialogs: log.dialogs(lost, last_seen),
                 ladder: log.ladder(),
+            },
+            Self::Rtsp(log) => log.finish(last_seen),
+            Self::Sap(log) => log.finish(last_seen),
+            Self::Supplied(session) => FinishedLog {
+                dialogs: [session.dialog()].into(),
+                ladder: Vec::new(),
             },
         }
     }

@@ -1,10 +1,16 @@
 //! The carriers of SDP. Each turns its messages into dialogs and their exchanges.
 
+mod declared;
+pub mod dump;
 pub mod files;
 pub mod limits;
 mod log;
 mod phase;
+pub mod rtsp;
+pub mod sap;
 mod sip;
+mod supplied;
 
 pub use log::{FinishedLog, Message, SignallingLog};
 pub use phase::Phase;
+pub use supplied::{Supplied, SuppliedText};
