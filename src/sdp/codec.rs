@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::section::first_word;
 use super::{Attribute, Key, PayloadTypes, Section};
-use crate::base::PayloadType;
+use crate::base::{Map, PayloadType};
 
 /// A payload format, as `a=rtpmap` and `a=fmtp` give it.
 #[derive(Clone, Copy, Debug)]
@@ -199,13 +199,15 @@ impl<'a> Section<'a> {
     /// with the number taken off their values.
     pub fn remapped_type(self) -> Option<(PayloadType, [Attribute<'a>; 2])> {
         let mut seen = PayloadTypes::default();
+        let mut first_lines = Map::default();
         let mut lines = self.sdp.raw_lines(Key::Rtpmap, &self.data.block);
         lines.find_map(|line| {
             let number = line.payload_type?;
             if !self.lists(number) || seen.insert(number) {
                 return None;
             }
-            let first = self.format_line(Key::Rtpmap, number)?;
+            let first = first_lines.entry(number.0);
+            let first = (*first.or_insert_with(|| self.format_line(Key::Rtpmap, number)))?;
             let line = self.sdp.view(line);
             let second = Attribute {
                 value: first_word(line.value).1,

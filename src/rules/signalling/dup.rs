@@ -7,7 +7,7 @@ use super::context::SdpInContext;
 use super::recorder::Recorder;
 use super::words::{named, quoted, spelt};
 use crate::rules::{Check, Rule};
-use crate::sdp::{Address, Group, Sameness, Section, Semantics, pairs_sharing};
+use crate::sdp::{Address, Codec, Group, Sameness, Section, Semantics, pairs_sharing};
 
 pub static MEMBERS: Rule = Rule {
     name: "dup-members",
@@ -35,12 +35,12 @@ fn identity(leg: Section<'_>) -> Option<(Address<'_>, Option<&str>, Option<u32>)
     Some((leg.address()?, filter, ssrc))
 }
 
-/// Whether the legs share a format. Formats of unknown meaning are given the benefit of the doubt.
-fn share_format(first: Section<'_>, other: Section<'_>) -> bool {
-    let [ours, theirs] = [first, other].map(|leg| {
-        let codecs = leg.codecs().map(|(_, codec)| codec);
-        codecs.collect::<SmallVec<[_; 4]>>()
-    });
+fn formats(leg: Section<'_>) -> SmallVec<[Codec<'_>; 4]> {
+    leg.codecs().map(|(_, codec)| codec).collect()
+}
+
+/// Whether two legs share a format. A leg with no known format is given the benefit of the doubt.
+fn share_format(ours: &[Codec<'_>], theirs: &[Codec<'_>]) -> bool {
     ours.is_empty()
         || theirs.is_empty()
         || ours.iter().any(|codec| {
@@ -63,6 +63,7 @@ fn check(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_>) {
                 spelt(group)
             ));
     };
+    let first_formats = formats(first);
     for leg in legs.clone().skip(1) {
         let fault = out
             .at(&MEMBERS, leg.line())
@@ -76,7 +77,7 @@ fn check(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_>) {
                 named(leg),
                 quoted(leg.media())
             ));
-        } else if !share_format(first, leg) {
+        } else if !share_format(&first_formats, &formats(leg)) {
             fault.warn(format_args!(
                 "In the {role}, {} and {} have no format with the same encoding and parameters, \
                  so one cannot be a copy of the other.",

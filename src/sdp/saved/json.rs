@@ -18,6 +18,7 @@ pub fn unwrap(text: &str) -> Result<Cow<'_, str>, SavedError> {
             let inner = sdp_string(&json)?.replace("\r\n", "\n").replace('\r', "\n");
             Ok(Cow::Owned(unwrap(&inner)?.into_owned()))
         }
+        Err(_) if is_record_per_line(trimmed) => Ok(Cow::Borrowed(text)),
         Err(error) if is_object && (error.is_eof() || text.contains("\\n")) => {
             Err(SavedError::BadJson(error.to_string()))
         }
@@ -25,22 +26,33 @@ pub fn unwrap(text: &str) -> Result<Cow<'_, str>, SavedError> {
     }
 }
 
-fn sdp_string(json: &Value) -> Result<&str, SavedError> {
+/// Whether the text is a log in JSON Lines, whose records are read as margins.
+fn is_record_per_line(text: &str) -> bool {
+    let first_line = text.lines().next().unwrap_or_default();
+    serde_json::from_str::<Value>(first_line).is_ok()
+}
+
+/// The one SDP in a document: a string, or an array of its lines.
+fn sdp_string(json: &Value) -> Result<String, SavedError> {
+    let is_version = |line: &Value| line.as_str().is_some_and(|line| line.trim() == "v=0");
     let mut pending = vec![json];
     let mut found = Vec::new();
     while let Some(value) = pending.pop() {
         match value {
             Value::String(text) if text.contains("v=0") || text.contains("\nm=") => {
-                found.push(text)
+                found.push(text.clone())
+            }
+            Value::Array(lines) if lines.first().is_some_and(is_version) => {
+                let lines: Vec<_> = lines.iter().filter_map(Value::as_str).collect();
+                found.push(lines.join("\n"));
             }
             Value::Array(items) => pending.extend(items),
             Value::Object(fields) => pending.extend(fields.values()),
             _ => {}
         }
     }
-    match found[..] {
-        [] => Err(SavedError::JsonWithoutSdp),
-        [text] => Ok(text),
-        _ => Err(SavedError::SeveralInJson(found.len())),
+    if found.len() > 1 {
+        return Err(SavedError::SeveralInJson(found.len()));
     }
+    found.pop().ok_or(SavedError::JsonWithoutSdp)
 }

@@ -29,6 +29,12 @@ fn marks() -> impl Iterator<Item = &'static str> {
 
 /// Whether the text is nothing but spelt-out line ends, punctuation and space.
 pub fn is_line_end(text: &str) -> bool {
+    // The other fields of a JSON record may follow the string that a line end closes.
+    let text = match text.split_once('"') {
+        Some((end, _)) if marks().any(|mark| end.contains(mark)) => end,
+        _ => text,
+    };
+    let text = text.trim_ascii();
     if text.len() > LONGEST_END {
         return false;
     }
@@ -36,13 +42,18 @@ pub fn is_line_end(text: &str) -> bool {
     !rest.contains(char::is_alphanumeric)
 }
 
-/// The line without a spelt-out line end, and without the punctuation after that.
+/// The line without a spelt-out line end, and without what follows that.
 pub fn before_line_end(line: &str) -> &str {
-    let starts = marks().filter_map(|mark| line.rfind(mark));
+    let starts = marks().filter_map(|mark| line.find(mark));
     match starts.filter(|start| is_line_end(&line[*start..])).min() {
         Some(start) => line[..start].trim_end_matches('\\'),
         None => line,
     }
+}
+
+/// Whether a spelt-out line end stands inside the line, with an SDP line after it.
+pub fn has_line_end_before_line(line: &str) -> bool {
+    marks().any(|mark| line.split(mark).skip(1).any(begins_common_line))
 }
 
 /// Breaks an SDP that is printed on one line into its lines. What precedes that line is dropped.

@@ -1,13 +1,13 @@
 //! Tells the lines of an SDP from the text around and between them.
 
-use super::line_ends::{VERSION, is_line_end, is_quote};
+use super::line_ends::{VERSION, has_line_end_before_line, is_line_end, is_quote};
 use super::margins::{Margins, line_starts};
 use super::{LINE_TYPES, SavedError};
 
 const ELLIPSES: [&str; 2] = ["...", "…"];
 
 /// Words that stand for omitted lines, in a line that is not SDP.
-const OMISSION_WORDS: [&str; 4] = ["snip", "omitted", "truncated", "skipped"];
+const OMISSION_WORDS: [&str; 3] = ["snip", "omitted", "truncated"];
 
 /// Lines whose values people shorten to hide them, and that no rule needs whole.
 const OFTEN_SHORTENED: [&str; 7] = [
@@ -19,6 +19,20 @@ const OFTEN_SHORTENED: [&str; 7] = [
     "a=candidate",
     "a=msid",
 ];
+
+/// What may open just before `v=0`, and what then closes after the last line.
+const ENCLOSURES: [(char, &str); 7] = [
+    ('"', "\""),
+    ('\'', "'"),
+    ('`', "`"),
+    ('(', ")"),
+    ('[', "]"),
+    ('{', "}"),
+    ('>', "</"),
+];
+
+/// Lines whose values may hold what looks like another line.
+const QUOTING_LINES: [&str; 6] = ["s=", "i=", "a=cpar", "a=acap", "a=fmtp", "a=dcsa"];
 
 /// An SDP, cleared of all other text.
 pub struct Isolated {
@@ -48,9 +62,7 @@ pub fn isolate(text: &str) -> Result<Isolated, SavedError> {
         .map(|line| margins.strip(line))
         .collect();
     body.insert(0, if has_version { VERSION } else { lines[start] });
-    if let Some(quote) = margins.quote {
-        close_quote(&mut body, quote);
-    }
+    close_enclosure(&mut body, margins.label);
 
     let mut stray = None;
     for (number, line) in (start + 1..).zip(body) {
@@ -58,10 +70,14 @@ pub fn isolate(text: &str) -> Result<Isolated, SavedError> {
             if let Some(stray) = stray {
                 return Err(SavedError::StrayLine(stray));
             }
+            let line = without_note(line);
+            if runs_into_next(line) {
+                return Err(SavedError::BuriedLine(number));
+            }
             found.push(line, number);
         } else if has_capital_type(line) {
             return Err(SavedError::CapitalType(number));
-        } else if stands_for_omission(line) {
+        } else if stray.is_none() && stands_for_omission(line) {
             found.omission.get_or_insert(number as u32);
         } else if is_remark(line) {
             // A remark is neither SDP nor a sign that a line was wrapped.
@@ -76,14 +92,9 @@ pub fn isolate(text: &str) -> Result<Isolated, SavedError> {
 }
 
 impl Isolated {
-    /// Adds an SDP line, without an arrow and a note that point at it, or dots that shorten it.
+    /// Adds an SDP line, without any dots that shorten it.
     fn push(&mut self, line: &str, number: usize) {
-        let arrow = [" <-", "\t<-", " <=", " ←"]
-            .iter()
-            .filter_map(|arrow| line.find(arrow));
-        let mut line = line[..arrow.min().unwrap_or(line.len())]
-            .trim_end()
-            .to_owned();
+        let mut line = line.to_owned();
         let is_needed_whole = !OFTEN_SHORTENED.iter().any(|name| line.starts_with(name));
         if is_needed_whole && ELLIPSES.iter().any(|dots| line.contains(dots)) {
             self.omission.get_or_insert(number as u32);
@@ -97,6 +108,14 @@ impl Isolated {
     }
 }
 
+/// The line without an arrow that someone pointed at it, and the note after that.
+fn without_note(line: &str) -> &str {
+    let arrows = [" <-", "\t<-", " <=", " ←"]
+        .iter()
+        .filter_map(|arrow| line.find(arrow));
+    line[..arrows.min().unwrap_or(line.len())].trim_end()
+}
+
 fn without_padding(line: &str) -> &str {
     let is_padding =
         |letter: char| letter.is_whitespace() || matches!(letter, '\u{feff}' | '\u{200b}' | '\0');
@@ -104,16 +123,16 @@ fn without_padding(line: &str) -> &str {
         .trim_end_matches(is_padding)
 }
 
-/// Takes off the quotes around the pieces of a string, and all that follows the last piece.
-fn close_quote(body: &mut [&str], quote: char) {
-    for line in body.iter_mut() {
-        let unquoted = line.trim_start_matches(['+', ' ']).strip_prefix(quote);
-        if let Some(piece) = unquoted.filter(|piece| is_sdp_line(piece)) {
-            *line = piece;
-        }
-    }
+/// If `label` ends in a quote, a bracket or a tag, takes its counterpart off the last line.
+fn close_enclosure(body: &mut [&str], label: &str) {
+    let Some((_, closer)) = ENCLOSURES
+        .iter()
+        .find(|(opener, _)| label.ends_with(*opener))
+    else {
+        return;
+    };
     if let Some(last) = body.iter_mut().rfind(|line| is_sdp_line(line))
-        && let Some((value, _)) = last.split_once(quote)
+        && let Some((value, _)) = last.split_once(closer)
     {
         *last = value.trim_end_matches('\\');
     }
@@ -143,6 +162,7 @@ fn start_without_version(lines: &[&str]) -> Result<usize, SavedError> {
         .iter()
         .position(|line| is_sdp_line(line) || buries_sdp(line))
     {
+        Some(first) if lines[first].starts_with("v=") => Err(SavedError::BadVersion(first + 1)),
         Some(first) if has_media_line && is_sdp_line(lines[first]) => Ok(first),
         Some(first) if has_media_line => Err(SavedError::BuriedLine(first + 1)),
         _ => {
@@ -186,13 +206,23 @@ fn has_capital_type(line: &str) -> bool {
     LINE_TYPES.contains(&kind.to_ascii_lowercase())
 }
 
-/// Whether the line is such as `...`, `[…]` or `<snip>`, and not a log line such as `Ringing...`.
+/// Whether the line is such as `...`, `[…]` or `<snip>`, and not a log line such as `Ringing ...`.
 fn stands_for_omission(line: &str) -> bool {
     let lower = line.to_lowercase();
-    let has_dots = line
-        .split([' ', '[', '(', '<', '/', '#'])
-        .any(|word| word.starts_with("..") || word.starts_with('…'));
-    has_dots || line.starts_with(". .") || OMISSION_WORDS.iter().any(|word| lower.contains(word))
+    let unbracketed = line.trim_start_matches(['[', '(', '<', '/', '#', '*', '-', ' ']);
+    let begins_with_dots = ["..", ". .", "…"]
+        .iter()
+        .any(|dots| unbracketed.starts_with(dots));
+    begins_with_dots || OMISSION_WORDS.iter().any(|word| lower.contains(word))
+}
+
+/// Whether a line of the SDP holds the next one too, since a line end was lost.
+fn runs_into_next(line: &str) -> bool {
+    let may_quote_lines = QUOTING_LINES.iter().any(|name| line.starts_with(name));
+    let rest = &line[2..];
+    let mut starts = line_starts(rest).filter(|start| rest[..*start].ends_with([' ', '"']));
+    let has_next = starts.any(|start| begins_attribute_or_media(&rest[start..]));
+    (has_next && !may_quote_lines) || has_line_end_before_line(line)
 }
 
 /// Whether the line is a comment, a rule, or the punctuation between two pieces of a string.
@@ -204,10 +234,9 @@ fn is_remark(line: &str) -> bool {
 
 /// Whether an attribute or an m-line stands somewhere inside the line.
 fn buries_sdp(line: &str) -> bool {
-    line_starts(line).any(|start| {
-        matches!(
-            line.as_bytes()[start..],
-            [b'a' | b'm', b'=', b'a'..=b'z', ..]
-        )
-    })
+    line_starts(line).any(|start| begins_attribute_or_media(&line[start..]))
+}
+
+fn begins_attribute_or_media(text: &str) -> bool {
+    matches!(text.as_bytes(), [b'a' | b'm', b'=', b'a'..=b'z', ..])
 }

@@ -1,22 +1,19 @@
 //! What a log puts before and after each line of an SDP.
 
-use super::line_ends::{VERSION, before_line_end, is_quote};
+use super::line_ends::{VERSION, before_line_end};
 
 /// The margins of a pasted SDP, as its first two lines show them.
 #[derive(Default)]
 pub struct Margins<'a> {
-    prefix: Option<Prefix>,
+    /// What precedes `v=0`.
+    pub label: &'a str,
+    /// The words of each prefix, run together. Times and counters change from line to line, and
+    /// words do not. The first line's prefix comes again where a logger has split a long message.
+    prefixes: Vec<String>,
+    /// How many parts of a prefix itself look like the start of an SDP line.
+    lookalikes: usize,
     /// What follows `v=0`, such as the dot that ngrep prints for CR.
     suffix: &'a str,
-    /// The quote that opens before `v=0`, and so closes after the last line.
-    pub quote: Option<char>,
-}
-
-/// A log prefix. Its times and counters change from line to line, and its words do not.
-struct Prefix {
-    letters: String,
-    /// How many parts of the prefix itself look like the start of an SDP line.
-    lookalikes: usize,
 }
 
 impl<'a> Margins<'a> {
@@ -26,30 +23,39 @@ impl<'a> Margins<'a> {
             return Self::default();
         };
         let lookalikes = line_starts(label).count();
-        let start = line_starts(second).nth(lookalikes);
-        let prefix = start.filter(|start| *start > 0).map(|start| Prefix {
-            letters: letters(&second[..start]),
-            lookalikes,
-        });
+        let second_start = line_starts(second).nth(lookalikes).unwrap_or(0);
+        let prefixes = [label, &second[..second_start]].into_iter();
         Self {
-            prefix,
-            suffix,
-            quote: label.chars().next_back().filter(|last| is_quote(*last)),
+            label,
+            prefixes: prefixes
+                .filter(|prefix| !prefix.is_empty())
+                .map(letters)
+                .collect(),
+            lookalikes,
+            suffix: suffix.trim_start(),
         }
     }
 
     /// The line without its margins. A line with another prefix keeps it.
     pub fn strip<'l>(&self, line: &'l str) -> &'l str {
         let line = line.strip_suffix(self.suffix).unwrap_or(line);
-        // CR and LF may each be spelt out.
-        let line = before_line_end(before_line_end(line)).trim_end();
-        let Some(prefix) = &self.prefix else {
-            return line;
-        };
-        match line_starts(line).nth(prefix.lookalikes) {
-            Some(start) if letters(&line[..start]) == prefix.letters => &line[start..],
+        let line = before_line_end(line).trim_end();
+        let is_prefix = |text: &str| self.prefixes.contains(&letters(text));
+        match line_starts(line).nth(self.lookalikes) {
+            Some(start) if is_prefix(&line[..start]) => &line[start..],
+            None if is_prefix(line) => after_prefix_words(line),
             _ => line,
         }
+    }
+}
+
+/// The dots that stand for omitted lines after a prefix, or else the whole line.
+fn after_prefix_words(line: &str) -> &str {
+    let last_word = line.rsplit(' ').next().unwrap_or(line);
+    if last_word.contains("...") || last_word.contains('…') {
+        last_word
+    } else {
+        line
     }
 }
 

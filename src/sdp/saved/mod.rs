@@ -43,6 +43,8 @@ pub enum SavedError {
          the line"
     )]
     BuriedLine(usize),
+    #[error("line {0} is not v=0, with or without a known line end; decode the text first")]
+    BadVersion(usize),
     #[error("line {0} is not a valid m-line: it needs a media type and a port from 0 to 65535")]
     BadMediaLine(u32),
     #[error("its SDP is {0}")]
@@ -65,6 +67,7 @@ pub fn read_saved(text: &str) -> Result<Description, SavedError> {
         return Err(SavedError::Empty);
     }
     let text = json::unwrap(text)?;
+    let text = without_colours(&text);
     let text = wireshark::rebuild(&text);
     let found = lines::isolate(&line_ends::unfold(&text)?)?;
     let mut sdp = Description::parse(found.text).map_err(|error| match error {
@@ -73,6 +76,18 @@ pub fn read_saved(text: &str) -> Result<Description, SavedError> {
     })?;
     sdp.omission = found.omission;
     Ok(sdp)
+}
+
+/// The text without the escape sequences that colour a log in a terminal.
+fn without_colours(text: &str) -> String {
+    let mut pieces = text.split("\x1b[");
+    let first = pieces.next().into_iter();
+    let is_parameter = |letter: char| letter.is_ascii_digit() || letter == ';';
+    let rest = pieces.map(|piece| {
+        let command = piece.trim_start_matches(is_parameter);
+        command.strip_prefix(['m', 'K']).unwrap_or(piece)
+    });
+    first.chain(rest).collect()
 }
 
 /// The role that a `type` beside the SDP gives it, in JSON or as a console prints it.

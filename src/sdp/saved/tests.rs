@@ -103,6 +103,9 @@ fn a_prefix_and_a_suffix_on_each_line_are_taken_off() {
         "* `LINE`",
         "\"LINE\\r\\n\" +",
         "'LINE',",
+        r#"{"log":"LINE\r\n","stream":"stdout","time":"10:00:NN"}"#,
+        "\x1b[0;36m10:00:NN\x1b[0m \x1b[32mLINE\x1b[0m",
+        "| LINE                                        |",
         "LINE.",
         "LINE^M$",
         "LINE\\r",
@@ -145,6 +148,20 @@ fn an_sdp_on_one_line_is_split_at_whatever_follows_its_version() {
         ] {
             assert_eq!(group_line_in(&saved), 6, "{saved}");
         }
+    }
+}
+
+#[test]
+fn what_opens_before_the_sdp_closes_after_it() {
+    let bare = OFFER.trim_end();
+    for saved in [
+        format!("setRemote([{bare}])"),
+        format!("<sdp>{bare}</sdp>"),
+        format!("const sdp = `{bare}`;"),
+        serde_json::json!({ "lines": bare.lines().collect::<Vec<_>>() }).to_string(),
+        format!("I/sip: {}", bare.replace("m=video", "I/sip: m=video")),
+    ] {
+        assert_eq!(group_line_in(&saved), 6);
     }
 }
 
@@ -192,11 +209,13 @@ fn omitted_lines_are_noted() {
         assert_eq!(omission(&abridged), Some(9), "{dots}");
         assert_eq!(omission(&format!("{OFFER}{dots}")), Some(11), "{dots}");
     }
+    let logged = each_line(|_, line| format!("10:00 sip: {}", line.replace("s=-", "...")));
+    assert_eq!(omission(&logged), Some(3));
     let shortened = read_saved(&OFFER.replace("LS 2 1", "LS 2 ...")).unwrap();
     assert_eq!(shortened.omission(), Some(6));
     assert_eq!(shortened.groups()[0].mids[..], ["2"]);
     assert_eq!(
-        omission(&format!("{OFFER}a=fingerprint:sha-256 0A:...\nRinging...")),
+        omission(&format!("{OFFER}a=fingerprint:sha-256 0A:...\nRinging ...")),
         None
     );
 }
@@ -216,6 +235,14 @@ fn no_line_of_the_sdp_is_dropped_in_silence() {
     assert_eq!(
         error(&format!("{OFFER}**a=sendonly**")),
         SavedError::BuriedLine(11)
+    );
+    for glue in [" ", "\\r\\n"] {
+        let glued = OFFER.replace("\r\na=mid:1", &format!("{glue}a=mid:1"));
+        assert_eq!(error(&glued), SavedError::BuriedLine(7));
+    }
+    assert_eq!(
+        error(&OFFER.replace("\r", "=0D")),
+        SavedError::BadVersion(1)
     );
     let wrapped = OFFER.replace("\r\n", "..").replace("LS 2", "LS \n2");
     assert_eq!(error(&wrapped), SavedError::StrayLine(7));
