@@ -42,6 +42,7 @@ pub enum Command {
     },
     /// Merge results saved with --json, and write any report from them
     #[command(after_help = EXIT_STATUS)]
+    #[command(mut_arg("tests_csv", |arg| arg.hide(false)))]
     Report(SavedArgs),
     /// Compare two saved runs by device and rule; exit with 1 on a new failure
     Diff {
@@ -187,6 +188,9 @@ pub struct ReportArgs {
     /// A row per RTP stream
     #[arg(long, value_name = "FILE")]
     streams_csv: Option<PathBuf>,
+    /// A row per test of the probe
+    #[arg(long, value_name = "FILE", hide = true)]
+    tests_csv: Option<PathBuf>,
     /// Everything, as JSON Lines; `report` and `diff` read it
     #[arg(long, value_name = "FILE")]
     json: Option<PathBuf>,
@@ -256,6 +260,7 @@ impl ReportArgs {
             (Format::ResultsCsv, "--csv", &self.csv),
             (Format::GroupsCsv, "--groups-csv", &self.groups_csv),
             (Format::StreamsCsv, "--streams-csv", &self.streams_csv),
+            (Format::TestsCsv, "--tests-csv", &self.tests_csv),
             (Format::Json, "--json", &self.json),
             (Format::Junit, "--junit", &self.junit),
             (Format::Html, "--html", &self.html),

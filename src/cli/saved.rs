@@ -60,7 +60,7 @@ fn outcomes(path: &Path) -> Result<(RunOutcomes, ExitStatus), String> {
                     complain(&capture.capture, error);
                 }
             }
-            Saved::Stray(_) | Saved::PassedOver(_) | Saved::Unknown => {}
+            Saved::Stray(_) | Saved::UnplacedTest(_) | Saved::PassedOver(_) | Saved::Unknown => {}
         }
     }
     if let Some(capture) = &unfinished {

@@ -8,6 +8,7 @@ use std::thread;
 
 use super::dispatch::{self, CallDispatch, JobEngine, JobReporter, QUEUED_BATCHES};
 use super::files::cannot_write;
+use super::held::HeldCalls;
 use super::judge::{CallReporter, Judge};
 use super::keys::Keys;
 use super::run::Run;
@@ -42,6 +43,8 @@ pub enum Mode {
     TwoThreads,
     /// Each verdict is shown as its call ends, and reading stops after `call_limit` calls.
     Live { call_limit: Option<u64> },
+    /// Ended calls are held until the probe reports each with its test.
+    Probe,
 }
 
 /// How the reading of an input ended.
@@ -88,8 +91,11 @@ impl Analysis {
         if let Some(folder) = &self.evidence_folder {
             recorder.keep_evidence(folder, job.evidence_stem);
         }
+        let mut needs = run.needs();
+        // A test passes only if its rules have written rows, whether or not a report lists them.
+        needs.passes |= matches!(job.mode, Mode::Probe);
         let mut reporter = CallReporter {
-            judge: Judge::of_capture(job.name, self.policy, run.needs()),
+            judge: Judge::of_capture(job.name, self.policy, needs),
             sink: recorder,
         };
         // A bug that one capture trips must not cost the results of the others.
@@ -124,6 +130,10 @@ impl Analysis {
                 },
                 feed,
             ),
+            Mode::Probe => {
+                let calls = Vec::new();
+                self.run_engine(CallDispatch::Held(HeldCalls { reporter, calls }), feed)
+            }
             // Evidence needs each call's packets and its verdict on one thread.
             Mode::TwoThreads if !reporter.sink.keeps_evidence() => thread::scope(|scope| {
                 let (worker, batches) = mpsc::sync_channel(QUEUED_BATCHES);

@@ -5,9 +5,11 @@ use std::ops::ControlFlow;
 use std::mem;
 use std::sync::mpsc::{Receiver, SyncSender};
 
+use super::held::HeldCalls;
 use super::judge::CallReporter;
 use super::recorder::Recorder;
 use crate::base::Protocol;
+use crate::call::Call;
 use crate::capture::Frame;
 use crate::media::RtpStream;
 use crate::net::Packet;
@@ -53,6 +55,8 @@ pub enum CallDispatch<'a, 'run> {
         call_limit: Option<u64>,
         ended: u64,
     },
+    /// When the probe asks, once its run is over.
+    Held(HeldCalls<'a, 'run>),
     /// In batches to a second thread, for large files.
     Worker {
         batch: Batch,
@@ -61,7 +65,15 @@ pub enum CallDispatch<'a, 'run> {
     },
 }
 
-impl CallDispatch<'_, '_> {
+impl<'a, 'run> CallDispatch<'a, 'run> {
+    /// The calls that wait for the probe; `None` for any other input.
+    pub fn held(&mut self) -> Option<&mut HeldCalls<'a, 'run>> {
+        match self {
+            Self::Held(held) => Some(held),
+            _ => None,
+        }
+    }
+
     /// Sends the last batch, and hangs up.
     pub fn close(mut self) {
         self.send_batch();
@@ -97,6 +109,7 @@ impl Observer for CallDispatch<'_, '_> {
     fn call(&mut self, call: EndedCall) -> ControlFlow<()> {
         match self {
             Self::SameThread(reporter) => reporter.report_call(call),
+            Self::Held(held) => held.calls.push(Call::assemble(call)),
             Self::Worker { .. } => self.add_to_batch(Ended::Call(call)),
             Self::Live {
                 reporter,
@@ -119,6 +132,7 @@ impl Observer for CallDispatch<'_, '_> {
             Self::SameThread(reporter) | Self::Live { reporter, .. } => {
                 reporter.report_stray(&stream)
             }
+            Self::Held(held) => held.reporter.report_stray(&stream),
             Self::Worker {
                 wants_strays: true, ..
             } => self.add_to_batch(Ended::Stray(Box::new(stream))),
@@ -131,7 +145,7 @@ impl Observer for CallDispatch<'_, '_> {
             Self::SameThread(reporter) | Self::Live { reporter, .. } => {
                 reporter.sink.keeps_evidence()
             }
-            Self::Worker { .. } => false,
+            Self::Held(_) | Self::Worker { .. } => false,
         }
     }
 

@@ -12,6 +12,7 @@ use crate::base::text;
 use crate::crypto::KeyLog;
 
 /// The TLS secrets of a run, and the files that they came from.
+#[derive(Default)]
 pub struct Keys {
     pub log: KeyLog,
     pub files: Vec<KeyFile>,

@@ -69,6 +69,7 @@ impl<'a> Merger<'a> {
         match record {
             Saved::Call(call) => self.recorder(&call.capture).write_call(call),
             Saved::Stray(stray) => self.recorder(&stray.capture).stray(&stray),
+            Saved::UnplacedTest(test) => self.recorder(&test.capture).write_unplaced_test(&test),
             Saved::Capture(capture) => self.take_recorder(&capture.capture).close(&capture),
             Saved::PassedOver(file) => self.next_recorder().pass_over(&file),
             Saved::Unknown => {}

@@ -15,6 +15,7 @@ mod analysis;
 mod dispatch;
 mod evidence;
 pub mod files;
+mod held;
 mod judge;
 mod keys;
 pub mod limits;

@@ -12,6 +12,7 @@ use super::run::Run;
 use crate::call::Call;
 use crate::report::Renderer;
 use crate::report::record::{CallRecord, CaptureRecord, PassedOverRecord, StrayRecord};
+use crate::report::test_record::UnplacedTest;
 
 /// Waives, renders and delivers the records of one input, and writes its evidence files.
 ///
@@ -60,6 +61,12 @@ impl<'a> Recorder<'a> {
     pub fn write_call(&mut self, mut call: CallRecord) {
         self.run.apply_waivers(&mut call);
         self.renderer.call(&call);
+        self.deliver_if_full();
+    }
+
+    /// Writes a test of the probe that has no call.
+    pub fn write_unplaced_test(&mut self, test: &UnplacedTest) {
+        self.renderer.unplaced_test(test);
         self.deliver_if_full();
     }
 

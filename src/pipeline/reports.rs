@@ -26,6 +26,7 @@ impl Reports {
                 Format::ResultsCsv => csv::RESULTS_HEADER,
                 Format::GroupsCsv => csv::GROUPS_HEADER,
                 Format::StreamsCsv => csv::STREAMS_HEADER,
+                Format::TestsCsv => csv::TESTS_HEADER,
                 Format::Junit => junit::HEADER,
                 Format::Terminal | Format::Json | Format::Html => continue,
             };

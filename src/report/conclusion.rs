@@ -59,7 +59,10 @@ pub fn conclude(tally: &Tally, options: &Options) -> Conclusion {
         ));
     }
     let has_failed = !reasons.is_empty();
-    if tally.errors.count > 0 {
+    let is_probe = !tally.tests.is_empty();
+    if is_probe && tally.errors.count > 0 {
+        reasons.push("The run did not reach the end of its plan.".to_owned());
+    } else if tally.errors.count > 0 {
         let inputs = counted(tally.errors.count, "input");
         reasons.push(format!("{inputs} could not be read to the end."));
     }
@@ -82,7 +85,13 @@ pub fn conclude(tally: &Tally, options: &Options) -> Conclusion {
         (Verdict::Inconclusive, Headline::Incomplete)
     } else if tally.own_results == 0 {
         (Verdict::Inconclusive, Headline::NothingChecked)
-    } else if undecided > 0 {
+    } else if tally.tests.open() > 0 {
+        reasons.push(format!(
+            "{} could not be decided.",
+            counted(tally.tests.open(), "test")
+        ));
+        (Verdict::Inconclusive, no_failure)
+    } else if undecided > 0 && !is_probe {
         let groups = counted(undecided, "group");
         reasons.push(format!(
             "{groups}{of_device} could not be decided on the wire."

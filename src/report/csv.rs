@@ -1,12 +1,15 @@
-//! The three CSV reports, in RFC 4180.
+//! The CSV reports, in RFC 4180.
 
 use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::fmt::{Display, Write as _};
 use std::io::{self, Write};
+use std::time::Duration;
 
 use csv::{ByteRecord, Terminator, WriterBuilder};
 
-use super::record::{CallRecord, StreamRecord};
+use super::record::{CallRecord, ResultRecord, StreamRecord};
+use super::test_record::TestRecord;
 use super::text::printable;
 use crate::rules::Verdict;
 
@@ -21,12 +24,15 @@ pub const GROUPS_HEADER: &str = "capture,call_id,dialog,semantics,mids,status,si
 pub const STREAMS_HEADER: &str = "capture,call_id,dialog,mid,media,source,source_port,destination,\
     destination_port,transport,ssrc,codecs,packets,lost,sender_reports,cname,first_frame,\
     last_frame,start,end,tied_by,protocol,conversation\r\n";
+/// The first line of `--tests-csv`.
+pub const TESTS_HEADER: &str = "target,test,family,semantics,outcome,detail,provokes,failed_rules,\
+    reference,call_id,first_frame,last_frame,seconds,waiver\r\n";
 
 /// A spreadsheet runs a field that begins with one of these. Tab and CR are already spelled out.
 const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
 const INFALLIBLE: &str = "rows may have any length, and memory cannot fail to take them";
 
-/// Writes the rows of all three reports, and keeps its buffers from call to call.
+/// Writes the rows of all the reports, and keeps its buffers from call to call.
 pub struct CsvWriter {
     writer: csv::Writer<Written>,
     row: ByteRecord,
@@ -111,7 +117,7 @@ impl CsvWriter {
                 &group.offerer,
                 &group.answerer,
                 &group.detail,
-                &group_waiver(call, index),
+                &waivers(call.results_of(index)),
                 call.protocol.name(),
                 &call.conversation,
             ]);
@@ -147,6 +153,42 @@ impl CsvWriter {
         self.value(stream.end);
         self.text(&stream.tied_by);
         self.texts(call.map_or([""; 2], |call| [call.protocol.name(), &call.conversation]));
+        self.end_row();
+        self.move_rows_to(out);
+    }
+
+    /// Writes the row of one test of the probe. `call` is `None` if it was never placed.
+    pub fn test(
+        &mut self,
+        target: &str,
+        test: &TestRecord,
+        call: Option<&CallRecord>,
+        out: &mut Vec<u8>,
+    ) {
+        let results = call.map_or(&[][..], |call| &call.results);
+        let failures = results
+            .iter()
+            .filter(|result| result.verdict == Verdict::Fail);
+        let failed_rules: BTreeSet<_> = failures.map(|failure| &*failure.rule).collect();
+        self.texts([
+            target,
+            &test.name,
+            &test.family,
+            &test.semantics,
+            test.outcome.name(),
+            &test.detail,
+            &test.provokes.join(" "),
+            &Vec::from_iter(failed_rules).join(" "),
+            &test.reference,
+            call.map_or("", |call| &call.call_id),
+        ]);
+        self.optional(call.map(|call| call.first_frame));
+        self.optional(call.map(|call| call.last_frame));
+        self.value(format_args!(
+            "{:.1}",
+            Duration::from_millis(test.milliseconds).as_secs_f64()
+        ));
+        self.text(&waivers(results.iter()));
         self.end_row();
         self.move_rows_to(out);
     }
@@ -197,11 +239,9 @@ impl CsvWriter {
     }
 }
 
-/// The reasons for the group's failures, if every one of them is waived.
-fn group_waiver(call: &CallRecord, group: usize) -> String {
-    let failures = call
-        .results_of(group)
-        .filter(|result| result.verdict == Verdict::Fail);
+/// The reasons for the failures among these results, if every one of them is waived.
+fn waivers<'a>(results: impl Iterator<Item = &'a ResultRecord>) -> String {
+    let failures = results.filter(|result| result.verdict == Verdict::Fail);
     let mut reasons: Vec<_> = failures
         .map(|result| result.waiver.as_deref())
         .collect::<Option<_>>()

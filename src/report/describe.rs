@@ -88,6 +88,7 @@ impl Describer {
             streams: Vec::new(),
             exchanges: Vec::new(),
             messages: Vec::new(),
+            test: None,
             unlisted_passes: 0,
         };
         for (index, session) in call.sessions.iter_enumerated() {

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::limits::SAVED_LINE_BYTES;
 use super::record::{CallRecord, CaptureRecord, PassedOverRecord, StrayRecord};
+use super::test_record::UnplacedTest;
 use super::text::{cause, is_hazard};
 use crate::base::text::{self, LineEncoding};
 
@@ -22,6 +23,10 @@ impl JsonLine for CallRecord {
 
 impl JsonLine for StrayRecord {
     const TYPE: &'static str = "stream";
+}
+
+impl JsonLine for UnplacedTest {
+    const TYPE: &'static str = "test";
 }
 
 impl JsonLine for CaptureRecord {
@@ -82,6 +87,7 @@ impl serde_json::ser::Formatter for TerminalSafe {
 pub enum Saved {
     Call(CallRecord),
     Stray(StrayRecord),
+    UnplacedTest(UnplacedTest),
     Capture(CaptureRecord),
     PassedOver(PassedOverRecord),
     /// Of a type that a later version added.
@@ -216,6 +222,7 @@ fn parse(text: &[u8], line: u64, is_first: bool) -> Result<Saved, SavedError> {
     let record = match envelope.r#type.as_str() {
         CallRecord::TYPE => CallRecord::from_json(text).map(Saved::Call),
         StrayRecord::TYPE => serde_json::from_slice(text).map(Saved::Stray),
+        UnplacedTest::TYPE => serde_json::from_slice(text).map(Saved::UnplacedTest),
         CaptureRecord::TYPE => serde_json::from_slice(text).map(Saved::Capture),
         PassedOverRecord::TYPE => serde_json::from_slice(text).map(Saved::PassedOver),
         _ => Ok(Saved::Unknown),

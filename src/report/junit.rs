@@ -1,4 +1,4 @@
-//! JUnit XML: a suite per capture, and a case per group.
+//! JUnit XML: a suite per capture, and a case per group or per test of the probe.
 
 use std::io::{self, Seek, Write};
 
@@ -7,6 +7,7 @@ use tempfile::SpooledTempFile;
 use super::device::Device;
 use super::record::{CallRecord, CaptureRecord, ResultRecord, Source};
 use super::tally::own_wire;
+use super::test_record::TestRecord;
 use super::text::{self, printable, put};
 use crate::rules::Verdict;
 
@@ -44,6 +45,9 @@ pub fn cases(
     counts: &mut CaseCounts,
     out: &mut Vec<u8>,
 ) {
+    if let Some(test) = &call.test {
+        return test_case(test, &call.results, counts, out);
+    }
     let mut add = |subject: &str, dialog: &str, group, results: Vec<&ResultRecord>| {
         let name = match call.source {
             Source::Capture => format!("{subject}, call {}, dialog {dialog}", call.call_id),
@@ -74,6 +78,37 @@ pub fn cases(
     }
 }
 
+/// Writes the case of a test of the probe, given the results of its call.
+pub fn test_case(
+    test: &TestRecord,
+    results: &[ResultRecord],
+    counts: &mut CaseCounts,
+    out: &mut Vec<u8>,
+) {
+    let results: Vec<_> = results.iter().collect();
+    let outcome = match failure_outcome(&results, None) {
+        Some(outcome) => outcome,
+        None if test.outcome.is_met() => CaseOutcome::Passed,
+        None => CaseOutcome::Skipped(format!("{}: {}", test.outcome.words(), test.detail)),
+    };
+    case(&test.family, &test.name, &outcome, &results, counts, out);
+}
+
+/// How a case ends if the device has a failure among these results.
+fn failure_outcome(results: &[&ResultRecord], device: Option<&Device>) -> Option<CaseOutcome> {
+    let mut failures = results.iter().filter(|result| {
+        result.verdict == Verdict::Fail && device.is_none_or(|device| device.owns(result))
+    });
+    if let Some(failure) = failures.clone().find(|result| result.is_unwaived_failure()) {
+        return Some(CaseOutcome::Failure {
+            rule: failure.rule.to_string(),
+            message: failure.detail.clone(),
+        });
+    }
+    let reason = failures.find_map(|failure| failure.waiver.as_ref())?;
+    Some(CaseOutcome::Skipped(format!("waived: {reason}")))
+}
+
 /// How the case of a group ends, or with no group, that of a dialog.
 fn outcome(
     call: &CallRecord,
@@ -81,17 +116,8 @@ fn outcome(
     device: Option<&Device>,
     results: &[&ResultRecord],
 ) -> CaseOutcome {
-    let mut failures = results.iter().filter(|result| {
-        result.verdict == Verdict::Fail && device.is_none_or(|device| device.owns(result))
-    });
-    if let Some(failure) = failures.clone().find(|result| result.is_unwaived_failure()) {
-        return CaseOutcome::Failure {
-            rule: failure.rule.to_string(),
-            message: failure.detail.clone(),
-        };
-    }
-    if let Some(reason) = failures.find_map(|failure| failure.waiver.as_ref()) {
-        return CaseOutcome::Skipped(format!("waived: {reason}"));
+    if let Some(outcome) = failure_outcome(results, device) {
+        return outcome;
     }
     let reason_to_skip = match group {
         Some(index) => why_group_is_skipped(call, index, device),

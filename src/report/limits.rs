@@ -13,6 +13,8 @@ limits! {
         .beyond("Further ones count only in the totals.");
     NAMED_FILES = Limit::count(100, "unreadable or passed-over files named in a report")
         .beyond("Further ones are only counted.");
+    LISTED_TESTS = Limit::count(1000, "tests of the probe listed in the summary and the HTML page")
+        .beyond("Further ones count in the totals and the statements.");
     LISTED_CALLS = Limit::count(10_000, "calls on the HTML page")
         .beyond("The worst are listed. The overview counts them all.");
     DETAILED_CALLS = Limit::count(250, "calls drawn in full on the HTML page")

@@ -15,9 +15,11 @@ pub mod limits;
 pub mod record;
 mod render;
 mod snippet;
+mod statement;
 pub mod summary;
 mod tally;
 mod terminal;
+pub mod test_record;
 pub mod text;
 mod unchecked;
 

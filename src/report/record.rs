@@ -9,6 +9,7 @@ use std::net::IpAddr;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::test_record::TestRecord;
 use crate::base::{Protocol, Text, Time};
 use crate::negotiation;
 use crate::rules::Verdict;
@@ -42,6 +43,9 @@ pub struct CallRecord {
     pub streams: Vec<StreamRecord>,
     pub exchanges: Vec<ExchangeRecord>,
     pub messages: Vec<MessageRecord>,
+    /// The test of the probe that placed it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub test: Option<Box<TestRecord>>,
     /// Passes that `results` leaves out, because no chosen report lists them.
     #[serde(skip)]
     pub unlisted_passes: u64,

@@ -10,6 +10,7 @@ use super::device::Device;
 use super::html::{self, Matrix};
 use super::record::{CallRecord, CaptureRecord, PassedOverRecord, StrayRecord};
 use super::tally::Tally;
+use super::test_record::UnplacedTest;
 use super::{json, junit, terminal};
 use crate::base::Text;
 
@@ -23,6 +24,7 @@ pub enum Format {
     ResultsCsv,
     GroupsCsv,
     StreamsCsv,
+    TestsCsv,
     Json,
     Junit,
     Html,
@@ -30,11 +32,12 @@ pub enum Format {
 
 impl Format {
     /// Every format, in the order of their numbers.
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::Terminal,
         Self::ResultsCsv,
         Self::GroupsCsv,
         Self::StreamsCsv,
+        Self::TestsCsv,
         Self::Json,
         Self::Junit,
         Self::Html,
@@ -150,6 +153,11 @@ impl Renderer {
                         self.csv.stream(&call.capture, Some(call), stream, out);
                     }
                 }
+                Format::TestsCsv => {
+                    if let Some(test) = &call.test {
+                        self.csv.test(&call.capture, test, Some(call), out);
+                    }
+                }
                 Format::Json => json::write(call, out),
                 Format::Junit => junit::cases(call, device, &mut self.totals.cases, out),
                 Format::Html => {
@@ -167,6 +175,21 @@ impl Renderer {
             self.csv.stream(&stray.capture, None, &stray.stream, out);
         }
         self.render(Format::Json, |out| json::write(stray, out));
+    }
+
+    /// Renders a test of the probe that has no call, and counts it.
+    pub fn unplaced_test(&mut self, unplaced: &UnplacedTest) {
+        let UnplacedTest { capture, test } = unplaced;
+        self.totals.tally.tests.add(test, None);
+        for (format, out) in Format::ALL.into_iter().zip(&mut self.chunk.0) {
+            match format {
+                _ if !self.formats.has(format) => {}
+                Format::TestsCsv => self.csv.test(capture, test, None, out),
+                Format::Json => json::write(unplaced, out),
+                Format::Junit => junit::test_case(test, &[], &mut self.totals.cases, out),
+                _ => {}
+            }
+        }
     }
 
     /// Renders the record that ends the input, and returns the input's totals.

@@ -2,13 +2,17 @@
 
 use super::Options;
 use super::conclusion::{Conclusion, conclude};
+use super::statement::{TestTally, outcome_counts};
 use super::tally::{Counts, GroupCounts, Quote, Tally};
-use super::terminal::{BOLD, paragraph, style};
+use super::terminal::{BOLD, DIM, paragraph, style};
+use super::test_record::TestOutcome;
 use super::text::{counted, printable, put, with_commas};
 use crate::rules::Verdict;
 
 /// How many passed-over files their `Skipped` line names.
 const FILES_ON_A_LINE: usize = 3;
+/// The column at which the text of a labelled line begins.
+const LABEL_WIDTH: usize = 9;
 
 /// Writes the summary of a run for the terminal.
 pub fn write(tally: &Tally, options: &Options, out: &mut Vec<u8>) {
@@ -17,20 +21,11 @@ pub fn write(tally: &Tally, options: &Options, out: &mut Vec<u8>) {
         word,
         reason,
     } = conclude(tally, options);
-    if tally.captures > 0 {
-        if verdict != Verdict::Fail {
-            passes(tally, out);
-        }
+    if tally.tests.is_empty() {
+        inputs_and_groups(tally, options, verdict, out);
+    } else {
         remarks(tally, options.shows_tolerated, out);
-        put!(out, "{BOLD}Read{BOLD:#}     {}", inputs(tally));
-    }
-    for (semantics, counts) in &tally.semantics {
-        put!(
-            out,
-            "{BOLD}{:8}{BOLD:#} {}",
-            printable(semantics),
-            groups(counts)
-        );
+        tests(&tally.tests, out);
     }
     if !tally.results.is_empty() {
         put!(out, "{BOLD}Results{BOLD:#}  {}", verdicts(&tally.results));
@@ -48,6 +43,54 @@ pub fn write(tally: &Tally, options: &Options, out: &mut Vec<u8>) {
     }
     let style = style(verdict);
     put!(out, "{style}{word}{style:#}: {}", printable(&reason));
+}
+
+/// Writes what was read, and what became of its groups. `verdict` is that of the run.
+fn inputs_and_groups(tally: &Tally, options: &Options, verdict: Verdict, out: &mut Vec<u8>) {
+    if tally.captures > 0 {
+        if verdict != Verdict::Fail {
+            passes(tally, out);
+        }
+        remarks(tally, options.shows_tolerated, out);
+        put!(out, "{BOLD}Read{BOLD:#}     {}", inputs(tally));
+    }
+    for (semantics, counts) in &tally.semantics {
+        put!(
+            out,
+            "{BOLD}{:8}{BOLD:#} {}",
+            printable(semantics),
+            groups(counts)
+        );
+    }
+}
+
+/// Writes the statements of a probe run, and the counts of its tests.
+fn tests(tests: &TestTally, out: &mut Vec<u8>) {
+    for statement in tests.statements() {
+        let style = statement.support.verdict().map_or(DIM, style);
+        let support = statement.support.words();
+        put!(
+            out,
+            "{BOLD}{:8}{BOLD:#} {style}{support}{style:#}",
+            statement.semantics
+        );
+        paragraph(&statement.grounds, LABEL_WIDTH, out);
+    }
+    put!(
+        out,
+        "{BOLD}Plan{BOLD:#}     {}",
+        outcome_counts(&tests.outcomes)
+    );
+    let open = tests.listed.iter().filter(|test| {
+        matches!(
+            test.outcome,
+            TestOutcome::Inconclusive | TestOutcome::NotProvoked
+        )
+    });
+    for test in open {
+        let line = format!("{} is {}. {}", test.name, test.outcome.words(), test.detail);
+        paragraph(&line, LABEL_WIDTH, out);
+    }
 }
 
 /// Writes a paragraph for each semantics that passed on the wire.

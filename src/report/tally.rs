@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::device::Device;
 use super::limits::{NAMED_FILES, REMARKS, SEMANTICS};
 use super::record::{CallRecord, CaptureRecord, GroupRecord, Name, ResultRecord, Status};
+use super::statement::TestTally;
 use super::terminal::place;
 use super::text;
 use crate::base::{Skipped, Text};
@@ -43,6 +44,7 @@ pub struct Tally {
     pub semantics: BTreeMap<Text, GroupCounts>,
     /// The results that are neither passes nor failures.
     pub remarks: BTreeMap<(Verdict, Name), Remark>,
+    pub tests: TestTally,
     pub skipped: Skipped,
     pub errors: Examples,
     pub passed_over: Examples,
@@ -92,6 +94,9 @@ impl Tally {
         add(&mut self.calls, call.verdict(), 1);
         add(&mut self.results, Verdict::Pass, call.unlisted_passes);
         self.own_results += call.unlisted_passes;
+        if let Some(test) = &call.test {
+            self.tests.add(test, Some(call));
+        }
         for result in &call.results {
             self.add_result(call, result, device);
         }
@@ -213,6 +218,7 @@ impl Tally {
         for (key, remark) in other.remarks {
             self.add_remark(key, remark.count, || remark.first);
         }
+        self.tests.merge(other.tests);
         self.skipped.merge(&other.skipped);
         self.errors.merge(other.errors);
         self.passed_over.merge(other.passed_over);

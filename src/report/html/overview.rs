@@ -10,7 +10,9 @@ use crate::base::{Set, Text};
 use crate::report::conclusion::{Conclusion, conclude};
 use crate::report::limits::{DEVICE_ROWS, FAILURE_KINDS};
 use crate::report::record::{CallRecord, Name};
+use crate::report::statement::Statement;
 use crate::report::tally::Tally;
+use crate::report::test_record::TestRecord;
 use crate::report::text::{counted, with_commas};
 use crate::report::{Options, summary};
 use crate::rules::{self, Rule, Verdict};
@@ -107,6 +109,9 @@ impl Failures {
 pub struct Overview<'a> {
     conclusion: Conclusion,
     inputs: String,
+    /// These two are empty unless the run is the probe's.
+    statements: Vec<Statement>,
+    tests: &'a [TestRecord],
     columns: Vec<&'static str>,
     rows: Vec<Row>,
     unlisted_rows: u64,
@@ -117,7 +122,12 @@ pub struct Overview<'a> {
 }
 
 impl<'a> Overview<'a> {
-    pub fn new(tally: &Tally, options: &Options, matrix: Matrix, failures: &'a Failures) -> Self {
+    pub fn new(
+        tally: &'a Tally,
+        options: &Options,
+        matrix: Matrix,
+        failures: &'a Failures,
+    ) -> Self {
         let mut rows = matrix.into_rows();
         let is_used = |column: &&str| rows.iter().any(|row| row.cells.contains_key(column));
         let columns = ["LS", "FID", "BUNDLE"]
@@ -136,6 +146,8 @@ impl<'a> Overview<'a> {
             } else {
                 String::new()
             },
+            statements: tally.tests.statements(),
+            tests: &tally.tests.listed,
             columns: columns.collect(),
             unlisted_rows: rows.drain(rows.len().min(DEVICE_ROWS.max)..).count() as u64,
             rows,
@@ -143,6 +155,26 @@ impl<'a> Overview<'a> {
             calls: tally.calls.values().sum(),
             filters: VERDICT_ORDER.into_iter().filter_map(filter).collect(),
         }
+    }
+}
+
+/// A badge in the colour of a verdict, with words of its own.
+fn worded_badge(verdict: Option<Verdict>, word: &'static str) -> Badge {
+    Badge {
+        word,
+        ..Badge::or_neutral(verdict, word)
+    }
+}
+
+impl Statement {
+    fn badge(&self) -> Badge {
+        worded_badge(self.support.verdict(), self.support.words())
+    }
+}
+
+impl TestRecord {
+    fn badge(&self) -> Badge {
+        worded_badge(self.outcome.verdict(), self.outcome.words())
     }
 }
 
