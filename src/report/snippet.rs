@@ -4,9 +4,15 @@ use std::ops::Range;
 
 use annotate_snippets::{Annotation, AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 
-use super::record::{CallRecord, ResultRecord, SdpRecord};
+use super::record::{CallRecord, Layer, ResultRecord, SdpRecord};
 use super::text::{printable, put};
+use crate::base::Protocol;
 use crate::rules::{self, Verdict};
+
+/// Whether a result is about an SDP file, so that its `frame` is the file's position.
+pub fn is_about_file(call: &CallRecord, result: &ResultRecord) -> bool {
+    call.protocol == Protocol::File && result.layer == Layer::Signalling
+}
 
 /// Writes one result, with the SDP lines that it is about.
 pub fn write(call: &CallRecord, result: &ResultRecord, out: &mut Vec<u8>) {

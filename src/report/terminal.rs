@@ -31,7 +31,11 @@ pub fn problems(call: &CallRecord, device: Option<&Device>, out: &mut Vec<u8>) {
             (_, Source::SdpFiles) => snippet::write(call, result, out),
             (Verdict::Fail, _) => {
                 let is_own = device.is_none_or(|device| device.owns(result));
-                failure(call, result, is_own, out);
+                if is_own && snippet::is_about_file(call, result) {
+                    snippet::write(call, result, out);
+                } else {
+                    failure(call, result, is_own, out);
+                }
             }
             _ => {}
         }

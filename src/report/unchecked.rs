@@ -5,7 +5,7 @@ use super::text::{counted, with_commas};
 
 /// Words that mark the skipped traffic in which signalling may hide, each with advice. They are
 /// matched as text, because saved results hold nothing else.
-const HIDING_PLACES: [(&str, &str); 11] = [
+const HIDING_PLACES: [(&str, &str); 13] = [
     // These reasons carry their own advice.
     ("TLS connections", ""),
     ("by the snap length", WHOLE_PACKETS),
@@ -24,6 +24,8 @@ const HIDING_PLACES: [(&str, &str); 11] = [
     ("MACsec", "Capture where the link is not encrypted."),
     ("unsupported link type", "Capture on another kind of link."),
     ("SIP messages with no readable", WHOLE_PACKETS),
+    ("RTSP SETUP requests", "Capture from before the DESCRIBE."),
+    ("SAP packets", "Give the sender's SDP with --sdp."),
 ];
 const WHOLE_PACKETS: &str = "Capture whole packets, with no snap length.";
 

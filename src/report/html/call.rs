@@ -10,6 +10,7 @@ use super::timeline::Timeline;
 use super::{Badge, Prose};
 use crate::base::Set;
 use crate::report::record::{CallRecord, GroupRecord, ResultRecord};
+use crate::report::snippet::is_about_file;
 use crate::report::text::{counted, device};
 use crate::rules::{self, Verdict};
 
@@ -86,11 +87,14 @@ impl<'a> CallView<'a> {
 
     /// The frame, or for SDP texts the file.
     fn place(&self, result: &ResultRecord) -> String {
-        let file = self
+        match self
             .call
             .sdp_in(result.frame)
-            .and_then(|sdp| sdp.file.clone());
-        file.unwrap_or_else(|| format!("frame {}", result.frame))
+            .and_then(|sdp| sdp.file.clone())
+        {
+            Some(file) if is_about_file(self.call, result) => file,
+            _ => format!("frame {}", result.frame),
+        }
     }
 }
 

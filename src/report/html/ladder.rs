@@ -1,9 +1,9 @@
-//! The SIP messages of a call as a ladder diagram.
+//! The signalling messages of a call as a ladder diagram.
 
 use askama::Template;
 
 use crate::report::limits::{LADDER_COLUMNS, LADDER_STEPS};
-use crate::report::record::{CallRecord, MessageRecord};
+use crate::report::record::{CallRecord, ExchangeOutcome, MessageRecord};
 use crate::report::text::{counted, endpoint};
 use crate::rules::Verdict;
 
@@ -128,7 +128,11 @@ fn label(call: &CallRecord, message: &MessageRecord) -> String {
         None => message.method.to_string(),
     };
     let role = (1..).zip(&call.exchanges).find_map(|(number, exchange)| {
-        let mut halves = [("offer", &exchange.offer), ("answer", &exchange.answer)].into_iter();
+        let first_half = match exchange.outcome {
+            ExchangeOutcome::Declared => "description",
+            _ => "offer",
+        };
+        let mut halves = [(first_half, &exchange.offer), ("answer", &exchange.answer)].into_iter();
         let (role, _) =
             halves.find(|(_, sdp)| sdp.as_ref().is_some_and(|sdp| sdp.frame == message.frame))?;
         Some(format!("{role} {number}"))

@@ -106,7 +106,8 @@ impl<'a> Exchanges<'a> {
 fn exchange(call: &CallRecord, index: usize, is_open: bool) -> ExchangeView<'_> {
     let record = &call.exchanges[index];
     let mut title = format!("Exchange {}: {}", index + 1, record.outcome);
-    if let Some(status) = record.status {
+    // A browser that refuses an answer has no status code for that.
+    if let Some(status @ 1..) = record.status {
         title += &format!(" with {status}");
     }
     if call
@@ -138,7 +139,10 @@ fn exchange(call: &CallRecord, index: usize, is_open: bool) -> ExchangeView<'_> 
         title,
         headings: [
             heading(offer_word, record.offer.as_ref()),
-            heading(answer_word, answer),
+            match record.outcome {
+                ExchangeOutcome::Declared => "No answer is due".into(),
+                _ => heading(answer_word, answer),
+            },
         ],
         rows: (0..row_count)
             .map(|_| {
