@@ -30,6 +30,51 @@ impl FromIterator<Span> for Spans {
 }
 
 impl Spans {
+    /// The one span, or nothing if it ends before it starts.
+    pub fn of(span: Span) -> Self {
+        Self(
+            (span.start <= span.end)
+                .then_some(span)
+                .into_iter()
+                .collect(),
+        )
+    }
+
+    /// Joins spans, which come in the order of their start, across every gap of up to `gap`.
+    pub fn bridging(spans: impl Iterator<Item = Span>, gap: Duration) -> Self {
+        let mut joined = SmallVec::<[Span; 2]>::new();
+        for span in spans {
+            match joined.last_mut() {
+                Some(last) if span.start <= last.end + gap => last.end = last.end.max(span.end),
+                _ => joined.push(span),
+            }
+        }
+        Self(joined)
+    }
+
+    /// The same times, with every gap of up to `gap` filled in.
+    pub fn bridged(&self, gap: Duration) -> Self {
+        Self::bridging(self.iter(), gap)
+    }
+
+    pub fn union(&self, other: &Self) -> Self {
+        self.iter().chain(other.iter()).collect()
+    }
+
+    pub fn contains(&self, time: Time) -> bool {
+        self.touches(Span::new(time, time))
+    }
+
+    /// Whether any of the span is in the set.
+    pub fn touches(&self, span: Span) -> bool {
+        self.touching(span).next().is_some()
+    }
+
+    /// Whether all of the span is in the set.
+    pub fn covers(&self, span: Span) -> bool {
+        self.touching(span).next() == Some(span)
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = Span> + Clone {
         self.0.iter().copied()
     }
@@ -53,7 +98,7 @@ impl Spans {
 
     pub fn add(&mut self, other: &Self) {
         if !other.is_empty() {
-            *self = self.iter().chain(other.iter()).collect();
+            *self = self.union(other);
         }
     }
 
@@ -76,10 +121,11 @@ impl Spans {
         for span in self.iter() {
             let mut from = Some(span.start);
             for cut in other.touching(span) {
-                rest.extend(
-                    from.filter(|from| *from < cut.start)
-                        .map(|from| Span::new(from, Time(cut.start.0 - 1))),
-                );
+                if let Some(from) = from
+                    && from < cut.start
+                {
+                    rest.push(Span::new(from, Time(cut.start.0 - 1)));
+                }
                 from = cut.end.0.checked_add(1).map(Time);
             }
             rest.extend(
@@ -121,6 +167,9 @@ mod tests {
             set.without(&spans(&[(2, 3), (9, 25)])),
             spans(&[(0, 1), (4, 8), (26, 30)])
         );
+        assert_eq!(set.bridged(Duration::from_nanos(10)), spans(&[(0, 30)]));
+        let across = Span::new(Time(5), Time(20));
+        assert!(set.touches(across) && !set.covers(across) && !set.contains(Time(15)));
         assert!(set.without(&spans(&[(0, u64::MAX)])).is_empty());
     }
 }

@@ -4,9 +4,9 @@ use smallvec::SmallVec;
 use typed_index_collections::TiVec;
 
 use super::ties::Directory;
-use super::{Call, RtcpSender, Session, Stream, Tie};
-use crate::base::SessionIndex;
-use crate::media::{RtcpSource, RtpStream};
+use super::{Call, FoundBy, RtcpSender, Session, Stream, Tie, TiedTraffic};
+use crate::base::{Flow, SessionIndex, Span};
+use crate::media::{RtcpSource, RtpStream, Traffic};
 use crate::signalling::FinishedLog;
 use crate::track::{Doubt, EndedCall};
 
@@ -31,16 +31,34 @@ impl Call {
         let sessions: TiVec<SessionIndex, Session> =
             dialogs.into_iter().map(Session::new).collect();
         let directory = Directory::new(&sessions.raw, &open.ice_checks);
-        let rtcp_sender = |source: RtcpSource| RtcpSender {
-            ties: directory.ties(source.flow),
-            source,
+        let rtcp_sender = |mut source: RtcpSource| {
+            source.sender_reports.finish();
+            RtcpSender {
+                ties: directory.ties(source.flow),
+                source,
+            }
         };
+        let tied_traffic = |mut traffic: Traffic| {
+            traffic.finish();
+            TiedTraffic {
+                ties: directory.ties(traffic.flow),
+                traffic,
+            }
+        };
+        let other_traffic = open.other_traffic.0.into_iter().map(tied_traffic).collect();
         let rtcp: Vec<RtcpSender> = open.rtcp.sources.into_iter().map(rtcp_sender).collect();
         streams.sort_by_key(|stream| stream.first.frame);
-        let streams = streams
+        let mut streams: Vec<Stream> = streams
             .into_iter()
-            .map(|rtp| stream(rtp, &directory, &rtcp))
+            .map(|rtp| stream(rtp, &directory))
             .collect();
+        tie_by_hosts(&mut streams);
+        attach_rtcp(&mut streams, &rtcp);
+        let is_over_limit = open.rtcp.overflowed
+            || rtcp
+                .iter()
+                .any(|own| own.source.sender_reports.is_over_limit)
+            || streams.iter().any(|own| own.rtp.is_over_limit());
         drop(directory);
         Self {
             number: open.number,
@@ -55,30 +73,85 @@ impl Call {
             rtcp,
             ice_checks: open.ice_checks,
             handshakes: open.handshakes.0,
+            other_traffic,
             capture_drops,
-            doubt: open
-                .doubt
-                .or(open.rtcp.overflowed.then_some(Doubt::OverLimit)),
+            doubt: open.doubt.or(is_over_limit.then_some(Doubt::OverLimit)),
         }
     }
 }
 
-/// Ties a stream to its sessions and to its RTCP.
-fn stream(mut rtp: RtpStream, directory: &Directory<'_>, rtcp_senders: &[RtcpSender]) -> Stream {
+/// Ties a stream to its sessions.
+fn stream(mut rtp: RtpStream, directory: &Directory<'_>) -> Stream {
     rtp.finish();
-    let ties = directory.ties(rtp.flow);
-    let rtcp: SmallVec<[usize; 1]> = (0..rtcp_senders.len())
-        .filter(|index| reports_for(&rtcp_senders[*index], &rtp, &ties))
-        .collect();
-    let cname = rtcp
-        .iter()
-        .find_map(|index| rtcp_senders[*index].source.cnames.first())
-        .map(|(cname, _)| cname.clone());
     Stream {
+        ties: directory.ties(rtp.flow),
         rtp,
-        ties,
-        cname,
-        rtcp,
+        cname: None,
+        rtcp: SmallVec::new(),
+    }
+}
+
+/// Gives a stream between unnamed ports the sessions of another stream between the same hosts.
+fn tie_by_hosts(streams: &mut [Stream]) {
+    let hosts = |flow: Flow| (flow.source.host, flow.destination.host);
+    for position in 0..streams.len() {
+        let flow = streams[position].rtp.flow;
+        // Two parties on one host cannot be told apart by their hosts.
+        if !streams[position].ties.is_empty() || flow.source.host == flow.destination.host {
+            continue;
+        }
+        let mut tied = streams.iter().filter(|other| !other.ties.is_empty());
+        let Some(other) = tied
+            .find(|other| [hosts(flow), hosts(flow.reversed())].contains(&hosts(other.rtp.flow)))
+        else {
+            continue;
+        };
+        let is_same_way = hosts(other.rtp.flow) == hosts(flow);
+        let tie = |tie: &Tie| Tie {
+            session: tie.session,
+            sender: if is_same_way {
+                tie.sender
+            } else {
+                tie.sender.other()
+            },
+            found_by: FoundBy::Hosts,
+        };
+        streams[position].ties = other.ties.iter().map(tie).collect();
+    }
+}
+
+/// Gives each stream the RTCP of its SSRC, unless that goes with a second stream of the same SSRC.
+fn attach_rtcp(streams: &mut [Stream], rtcp: &[RtcpSender]) {
+    let span = |rtp: &RtpStream| Span::new(rtp.first.time, rtp.last.time);
+    let goes_with = |rtcp: Flow, rtp: &RtpStream| {
+        let to = rtp.flow.destination;
+        rtcp.destination.host == to.host
+            && matches!(rtcp.destination.port.wrapping_sub(to.port), 0 | 1)
+    };
+    for position in 0..streams.len() {
+        let Stream { rtp, ties, .. } = &streams[position];
+        let mut own = SmallVec::<[usize; 1]>::new();
+        for (index, sender) in rtcp
+            .iter()
+            .enumerate()
+            .filter(|(_, own)| reports_for(own, rtp, ties))
+        {
+            let flow = sender.source.flow;
+            let is_its_own = |other: &Stream| {
+                let both = span(&other.rtp).overlap(span(rtp));
+                other.rtp.ssrc == rtp.ssrc
+                    && goes_with(flow, &other.rtp)
+                    && both.is_some_and(|both| both.length() > span(rtp).length() / 2)
+            };
+            if goes_with(flow, rtp) || !streams.iter().any(is_its_own) {
+                own.push(index);
+            }
+        }
+        let cname = own
+            .iter()
+            .find_map(|index| rtcp[*index].source.cnames.first());
+        streams[position].cname = cname.map(|used| used.name.clone());
+        streams[position].rtcp = own;
     }
 }
 

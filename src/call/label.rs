@@ -2,6 +2,7 @@
 
 use super::{Call, FoundBy, KnownBy, Member, Negotiated, Stream, Tie};
 use crate::base::{ExchangeIndex, PayloadType, Span, Text};
+use crate::media::{ReportTiming, report_timings};
 
 /// The exchanges tried for one stream, from the one in force when it began.
 const MAX_TRIED: usize = 8;
@@ -17,6 +18,8 @@ pub struct StreamLabel {
     pub codecs: Vec<(PayloadType, Text)>,
     /// How it was tied to the call, in words.
     pub tied_by: String,
+    /// How each readable sender report dates its packets.
+    pub report_timings: Vec<ReportTiming>,
 }
 
 impl Call {
@@ -37,19 +40,20 @@ impl Call {
             .and_then(|(tie, (negotiated, member))| {
                 negotiated.section(tie.sender.other(), member.section)
             });
-        let named = |number: PayloadType| {
-            let sections = members.iter().filter_map(|(negotiated, member)| {
+        let codec = |number: PayloadType| {
+            let mut sections = members.iter().filter_map(|(negotiated, member)| {
                 negotiated.section(tie?.sender.other(), member.section)
             });
-            Some((
-                number,
-                sections
-                    .filter_map(|section| section.codec(number))
-                    .next()?
-                    .name
-                    .into(),
-            ))
+            sections.find_map(|section| section.codec(number))
         };
+        let named = |number| Some((number, codec(number)?.name.into()));
+        let timings = self.rtcp_of(stream).flat_map(|rtcp| {
+            report_timings(
+                stream.rtp.slices().iter(),
+                rtcp.sender_reports.kept(),
+                codec,
+            )
+        });
         let how = [
             tie.map(|tie| found_by(tie.found_by)),
             members
@@ -57,6 +61,7 @@ impl Call {
                 .and_then(|(_, member)| known_by(member.known_by)),
         ];
         StreamLabel {
+            report_timings: timings.collect(),
             dialog: tie
                 .map(|tie| self.sessions[tie.session].dialog.label.clone())
                 .unwrap_or_default(),
@@ -103,6 +108,7 @@ impl Call {
 
 fn found_by(evidence: FoundBy) -> &'static str {
     match evidence {
+        FoundBy::Hosts => "hosts",
         FoundBy::Port => "SDP port at the SIP address",
         FoundBy::Source => "source address",
         FoundBy::Destination => "destination address",

@@ -7,5 +7,5 @@ mod negotiated;
 mod ties;
 
 pub use label::StreamLabel;
-pub use model::{Call, FoundBy, RtcpSender, Session, Stream, Tie};
+pub use model::{Call, FoundBy, RtcpSender, Session, Stream, Tie, TiedTraffic};
 pub use negotiated::{KnownBy, Member, Negotiated, names};

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 use typed_index_collections::TiVec;
 
 use crate::base::{GroupIndex, Protocol, SessionIndex, Spans, Stamp, Text};
-use crate::media::{Handshake, RtcpSource, RtpStream};
+use crate::media::{Handshake, RtcpSource, RtpStream, Traffic};
 use crate::negotiation::{Dialog, GroupHistory, LadderStep, Side, follow_groups};
 use crate::track::{CallNumber, Doubt, IceCheck};
 
@@ -26,6 +26,7 @@ pub struct Call {
     pub rtcp: Vec<RtcpSender>,
     pub ice_checks: Vec<IceCheck>,
     pub handshakes: Vec<Handshake>,
+    pub other_traffic: Vec<TiedTraffic>,
     /// When the capture dropped packets, so that the absence of one proves nothing.
     pub capture_drops: Spans,
     /// Why its media may mislead, if there is a reason.
@@ -36,6 +37,13 @@ pub struct Call {
 #[derive(Debug)]
 pub struct RtcpSender {
     pub source: RtcpSource,
+    pub ties: SmallVec<[Tie; 1]>,
+}
+
+/// Data or keep-alives on one 5-tuple, and the sessions that they belong to.
+#[derive(Debug)]
+pub struct TiedTraffic {
+    pub traffic: Traffic,
     pub ties: SmallVec<[Tie; 1]>,
 }
 
@@ -69,6 +77,8 @@ pub struct Tie {
 /// The evidence for a tie, from the weakest to the strongest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum FoundBy {
+    /// No SDP names either port. It has the hosts of another stream, and a MID or SSRC of the call.
+    Hosts,
     /// The signalling address with the SDP's port: both ends are behind NAT.
     Port,
     /// An ICE check named only one of the two sides.

@@ -6,7 +6,7 @@ use super::{Call, Session};
 use crate::base::{Endpoint, ExchangeIndex, GroupIndex, SectionIndex, Span};
 use crate::media::{MidSighting, RtpStream};
 use crate::negotiation::{AcceptedGroup, Side};
-use crate::sdp::{Description, MID_EXTENSION, Section, Semantics};
+use crate::sdp::{Description, Extmap, Key, MID_EXTENSION, Section, Semantics};
 
 /// M-line positions.
 type Scope = SmallVec<[SectionIndex; 4]>;
@@ -73,6 +73,16 @@ impl<'a> Negotiated<'a> {
         )
     }
 
+    /// The groups in force that have this m-line as a member.
+    pub fn groups_of(&self, section: SectionIndex) -> impl Iterator<Item = GroupIndex> + use<'a> {
+        let terms = *self;
+        self.session.groups.keys().filter(move |group| {
+            terms
+                .accepted(*group)
+                .is_some_and(|accepted| accepted.members.contains(&section))
+        })
+    }
+
     /// The members of the negotiated BUNDLE group that holds this m-line.
     pub fn bundle_of(&self, section: SectionIndex) -> Option<&'a [SectionIndex]> {
         let bundles = self
@@ -103,103 +113,138 @@ impl<'a> Negotiated<'a> {
     /// The m-lines are narrowed down by address, and then as RFC 9143 §9.2 does.
     pub fn member_of(&self, stream: &RtpStream, sender: Side, span: Span) -> Option<Member> {
         let (addressed, known_by) = self.addressed(stream, sender);
-        let mut scope = addressed.clone();
-        if let Some(bundle) = addressed
+        let bundle = addressed
             .iter()
-            .find_map(|section| self.bundle_of(*section))
-        {
-            scope = bundle
+            .find_map(|section| self.bundle_of(*section));
+        let scope: Scope = match (bundle, &addressed[..]) {
+            (Some(bundle), _) => bundle
                 .iter()
                 .copied()
                 .filter(|index| self.carries_rtp(*index))
-                .collect();
-        } else if let [section] = addressed[..] {
-            return Some(Member { section, known_by });
-        } else if scope.is_empty() {
-            scope = self.sdp[sender]
-                .sections()
-                .map(|section| section.index)
-                .filter(|index| self.carries_rtp(*index))
-                .collect();
+                .collect(),
+            (None, [section]) => {
+                return Some(Member {
+                    section: *section,
+                    known_by,
+                });
+            }
+            (None, []) => self.rtp_sections(),
+            (None, _) => addressed.clone(),
+        };
+        // A stream may name a line outside the bundle, which a device that misreads the answer sends into it.
+        let by_name = || self.named_among(&self.rtp_sections(), stream, sender, span);
+        let by_identity = self
+            .named_among(&scope, stream, sender, span)
+            .or_else(by_name)
+            .or_else(|| self.listed_among(&scope, stream, sender));
+        by_identity.or_else(|| match (&scope[..], &addressed[..]) {
+            ([section], _) => Some(Member {
+                section: *section,
+                known_by: KnownBy::Elimination,
+            }),
+            // The tagged address is that of every member, whatever the others show.
+            (_, [section]) if bundle.is_some_and(|bundle| bundle[0] != *section) => Some(Member {
+                section: *section,
+                known_by,
+            }),
+            _ => None,
+        })
+    }
+
+    /// The m-line that a stream's MID, SSRC or payload type points to, wherever it is sent.
+    pub fn identify(&self, stream: &RtpStream, sender: Side, span: Span) -> Option<Member> {
+        let all = self.rtp_sections();
+        self.named_among(&all, stream, sender, span)
+            .or_else(|| self.listed_among(&all, stream, sender))
+    }
+
+    /// The m-line of the stream's MID, or else the only one in `scope` that signals its SSRC.
+    fn named_among(
+        &self,
+        scope: &[SectionIndex],
+        stream: &RtpStream,
+        sender: Side,
+        span: Span,
+    ) -> Option<Member> {
+        let mid = self.mid_of(stream, sender, span);
+        if let Some(line) = mid.and_then(|mid| self.sdp[sender.other()].section_by_mid(&mid.value))
+        {
+            return Some(Member {
+                section: line.index,
+                known_by: KnownBy::MidExtension,
+            });
         }
-        let sections = |side: Side| {
+        let lines = scope
+            .iter()
+            .filter_map(|index| self.section(sender, *index));
+        let line = only(lines.filter(|line| line.sources().any(|(ssrc, _)| ssrc == stream.ssrc)))?;
+        Some(Member {
+            section: line.index,
+            known_by: KnownBy::Ssrc,
+        })
+    }
+
+    /// The only m-line in `scope` that lists one of the stream's payload types.
+    fn listed_among(
+        &self,
+        scope: &[SectionIndex],
+        stream: &RtpStream,
+        sender: Side,
+    ) -> Option<Member> {
+        let lines = || {
             scope
                 .iter()
-                .filter_map(move |index| self.section(side, *index))
+                .filter_map(|index| self.section(sender.other(), *index))
         };
-        let member = |known_by| {
-            move |section: Section<'_>| Member {
-                section: section.index,
-                known_by,
-            }
+        let line = stream
+            .payload_types()
+            .find_map(|number| only(lines().filter(|line| line.lists(number))))?;
+        Some(Member {
+            section: line.index,
+            known_by: KnownBy::PayloadType,
+        })
+    }
+
+    /// The MIDs that the stream carried under the extension ID of this exchange.
+    pub fn mids_of<'s>(
+        &self,
+        stream: &'s RtpStream,
+        sender: Side,
+    ) -> impl Iterator<Item = &'s MidSighting> + Clone + use<'s> {
+        let mut mappings = self.sdp[sender.other()]
+            .all_lines(Key::Extmap)
+            .filter_map(Extmap::parse);
+        let mapping = if stream.mids.is_empty() {
+            None
+        } else {
+            mappings.find(|own| own.uri == MID_EXTENSION && !own.is_encrypted)
         };
-        let by_mid = || {
-            let mid = self.mid_of(stream, sender, span)?;
-            self.sdp[sender.other()]
-                .section_by_mid(&mid.value)
-                .map(member(KnownBy::MidExtension))
-        };
-        let by_ssrc = || {
-            only(
-                sections(sender)
-                    .filter(|section| section.sources().any(|(ssrc, _)| ssrc == stream.ssrc)),
-            )
-            .map(member(KnownBy::Ssrc))
-        };
-        let by_payload_type = || {
-            let mut types = stream.payload_types();
-            types
-                .find_map(|number| {
-                    only(sections(sender.other()).filter(|section| section.lists(number)))
-                })
-                .map(member(KnownBy::PayloadType))
-        };
-        by_mid()
-            .or_else(by_ssrc)
-            .or_else(by_payload_type)
-            .or_else(|| match (&scope[..], &addressed[..]) {
-                ([section], _) => Some(Member {
-                    section: *section,
-                    known_by: KnownBy::Elimination,
-                }),
-                // The tagged address is that of every member, whatever the others show.
-                (_, [section])
-                    if self
-                        .bundle_of(*section)
-                        .is_some_and(|bundle| bundle[0] != *section) =>
-                {
-                    Some(Member {
-                        section: *section,
-                        known_by,
-                    })
-                }
-                _ => None,
-            })
+        let id = mapping.map(|mapping| mapping.id);
+        stream
+            .mids
+            .iter()
+            .filter(move |mid| Some(mid.id.into()) == id)
     }
 
     /// The MID that the stream carried at that time, or failing that, at any.
-    pub fn mid_of<'s>(
+    fn mid_of<'s>(
         &self,
         stream: &'s RtpStream,
         sender: Side,
         span: Span,
     ) -> Option<&'s MidSighting> {
-        if stream.mids.is_empty() {
-            return None;
-        }
-        let mut mappings = self.sdp[sender.other()]
-            .all_attributes("extmap")
-            .filter_map(crate::sdp::Extmap::parse);
-
-        let id = mappings
-            .find(|mapping| mapping.uri == MID_EXTENSION && !mapping.is_encrypted)?
-            .id;
-        let sightings = stream.mids.iter().filter(|mid| u16::from(mid.id) == id);
-        sightings
-            .clone()
-            .filter(|mid| mid.first.time <= span.end)
+        let sightings = self.mids_of(stream, sender);
+        let so_far = sightings.clone().filter(|mid| mid.first.time <= span.end);
+        so_far
             .max_by_key(|mid| mid.last)
             .or(sightings.min_by_key(|mid| mid.first))
+    }
+
+    fn rtp_sections(&self) -> Scope {
+        let all = self.sdp[Side::Caller]
+            .sections()
+            .map(|section| section.index);
+        all.filter(|index| self.carries_rtp(*index)).collect()
     }
 
     fn carries_rtp(&self, index: SectionIndex) -> bool {
@@ -233,7 +278,7 @@ impl<'a> Negotiated<'a> {
         {
             let by_ufrag = find(receiver, &|section| {
                 section
-                    .effective("ice-ufrag")
+                    .first_effective(Key::IceUfrag)
                     .is_some_and(|own| own.value == ufrag)
             });
             if by_ufrag.len() == 1 {

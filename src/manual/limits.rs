@@ -23,7 +23,7 @@ const TABLES: &[(&str, &[&[Limit]])] = &[
     ("Signalling", &[signalling::limits::ALL]),
     ("SDP", &[sdp::limits::ALL]),
     ("Calls and media", &[track::limits::ALL, media::limits::ALL]),
-    ("Rules", &[rules::limits::ALL]),
+    ("Rules", &[rules::limits::ALL, rules::wire::limits::ALL]),
     ("Reports", &[report::limits::ALL]),
     ("Runs and other inputs", &[pipeline::limits::ALL]),
 ];

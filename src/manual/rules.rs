@@ -64,7 +64,10 @@ fn page() -> String {
                 "\n### {}\n\n{}\n\n{}\nThis breaks it:\n\n```text\n{}```\n\n{}",
                 rule.name,
                 rule.reference,
-                wrap(rule.requirement, ""),
+                wrap(
+                    &crate::rules::manual::terms(rule, "**Smallest fault found.**"),
+                    ""
+                ),
                 wrap(rule.example, ""),
                 wrap(&format!("**Fix.** {}", rule.fix), ""),
             );

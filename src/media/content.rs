@@ -1,159 +1,166 @@
-//! Small samples of what a stream carried, enough to tell whether another stream is its copy.
+//! What the payloads of a slice were, as far as it takes to tell a copy: size, loudness and a mark.
 
-use std::hash::BuildHasher;
-use std::time::Duration;
+use crate::base::PayloadType;
 
-use super::Rtp;
-use crate::base::{PayloadType, Span, Time};
+const PCMU: PayloadType = PayloadType(0);
+const PCMA: PayloadType = PayloadType(8);
+/// The bits of a G.711 sample below its sign. They grow with the logarithm of its amplitude.
+const MAGNITUDE: u8 = 0x7f;
+/// The bits of a mark that are kept. Two marks are equal by chance once in 4,096.
+const MARK_MASK: u16 = 0x0fff;
+/// The bits of the least hash that its being the least says nothing about.
+const MARK_SHIFT: u32 = 24;
+const NO_HASH: u64 = u64::MAX;
 
-const MAX_PAYLOAD_TYPES: usize = 8;
-const MAX_MARKS: usize = 64;
-/// Copies begin together, so their first packets are compared.
-const OPENING: Duration = Duration::from_millis(100);
-/// Later, all streams are sampled in the same slices of capture time: 1/64 of every 4.3 s.
-const SLICE_BITS: u32 = 26;
-const SLICES: u64 = 64;
-const MAX_SAMPLES: usize = 128;
-
-/// What was sampled of each payload type.
-#[derive(Clone, Debug, Default)]
-pub struct Contents(Vec<Content>);
-
-#[derive(Clone, Debug)]
+/// The payloads of a slice. It is filled only in calls with a FID group.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Content {
-    payload_type: PayloadType,
-    opening_ends: Time,
-    /// They depend on the payload bytes, and hardly on how those were cut into packets.
-    pub marks: smallvec::SmallVec<[u64; 6]>,
-    /// From the first to the last sampled packet that was not silent.
-    pub sound: Option<Span>,
-    /// From the first to the last sampled packet that was.
-    pub silence: Option<Span>,
+    /// Without headers, and for RED without the redundant blocks.
+    pub payload_bytes: u32,
+    /// G.711 packets that hold silence or low noise.
+    pub quiet_packets: u32,
+    /// Packets whose loudness is unknown: another codec, or too little was captured.
+    pub(super) unread_packets: u32,
+    /// The least hash of any eight aligned bytes of sound. It does not depend on how the sound was
+    /// cut into packets, so copies have the same.
+    least_hash: u64,
 }
 
-impl Contents {
-    #[inline]
-    pub fn add(&mut self, rtp: Rtp<'_>, time: Time) {
-        let (payload_type, has_room) = (rtp.payload_type(), self.0.len() < MAX_PAYLOAD_TYPES);
-        match self
-            .0
-            .iter_mut()
-            .find(|known| known.payload_type == payload_type)
-        {
-            Some(known)
-                if time < known.opening_ends || (time.0 >> SLICE_BITS).is_multiple_of(SLICES) =>
-            {
-                known.sample(rtp, time)
-            }
-            None if has_room => {
-                let mut content = Content {
-                    payload_type,
-                    opening_ends: time + OPENING,
-                    marks: Default::default(),
-                    sound: None,
-                    silence: None,
-                };
-                content.sample(rtp, time);
-                self.0.reserve_exact(1);
-                self.0.push(content);
-            }
-            _ => {}
-        }
-    }
-
-    pub fn of(&self, payload_type: PayloadType) -> Option<&Content> {
-        self.0
-            .iter()
-            .find(|known| known.payload_type == payload_type)
+impl Default for Content {
+    fn default() -> Self {
+        Self::stored(0, 0, 0, 0)
     }
 }
 
 impl Content {
-    fn sample(&mut self, rtp: Rtp<'_>, time: Time) {
-        let mark = mark(rtp.payload());
-        let heard = if mark.is_some() {
-            &mut self.sound
-        } else {
-            &mut self.silence
-        };
-        heard.get_or_insert(Span::new(time, time)).end = time;
-        let new = mark.filter(|mark| self.marks.len() < MAX_MARKS && !self.marks.contains(mark));
-        self.marks.extend(new);
+    /// The content that has this mark, or with 0, none.
+    pub(super) fn stored(payload_bytes: u32, quiet_packets: u32, unread: u32, mark: u16) -> Self {
+        Self {
+            payload_bytes,
+            quiet_packets,
+            unread_packets: unread,
+            least_hash: match mark.checked_sub(1) {
+                Some(bits) => u64::from(bits) << MARK_SHIFT,
+                None => NO_HASH,
+            },
+        }
+    }
+
+    /// Adds a payload of `length` bytes, of which `captured` could be read.
+    pub(super) fn add(&mut self, payload_type: PayloadType, captured: &[u8], length: usize) {
+        const LEAST_SAMPLES: usize = 8;
+        match quiet_level(payload_type) {
+            Some((inverted, level)) if captured.len() >= LEAST_SAMPLES => {
+                self.payload_bytes = self.payload_bytes.saturating_add(length as u32);
+                let magnitude = |sample: &u8| u32::from((sample ^ inverted) & MAGNITUDE);
+                if captured.iter().map(magnitude).sum::<u32>() < level * captured.len() as u32 {
+                    self.quiet_packets = self.quiet_packets.saturating_add(1);
+                    return;
+                }
+            }
+            _ => self.add_unread(length),
+        }
+        self.hash(captured);
+    }
+
+    pub(super) fn add_unread(&mut self, length: usize) {
+        self.payload_bytes = self.payload_bytes.saturating_add(length as u32);
+        self.unread_packets = self.unread_packets.saturating_add(1);
+    }
+
+    fn hash(&mut self, payload: &[u8]) {
+        const SALT: u64 = 0x5851_f42d_4c95_7f2d;
+        const MIXER: u64 = 0x9e37_79b9_7f4a_7c15;
+        for word in payload
+            .as_chunks()
+            .0
+            .iter()
+            .copied()
+            .map(u64::from_le_bytes)
+        {
+            // Filling, which repeats after a byte or two, is equal in streams that are not.
+            if word != word.rotate_left(u16::BITS) {
+                self.least_hash = self.least_hash.min((word ^ SALT).wrapping_mul(MIXER));
+            }
+        }
+    }
+
+    /// A number above 0 that slices with the same sound share. Silence has none.
+    pub fn mark(&self) -> Option<u16> {
+        (self.least_hash != NO_HASH)
+            .then(|| ((self.least_hash >> MARK_SHIFT) as u16 & MARK_MASK) + 1)
+    }
+
+    /// Whether `quiet_packets` tells of every packet, unless the payloads are encrypted.
+    pub fn has_loudness(&self) -> bool {
+        self.unread_packets == 0
     }
 }
 
-/// The eight bytes with the lowest hash, so a packet twice as long has the mark of one of its halves.
-/// Silence and fixed headers prove nothing, and get none.
-fn mark(payload: &[u8]) -> Option<u64> {
-    const MIXER: u64 = 0x9e37_79b9_7f4a_7c15;
-    const INVERSE: u64 = 0xf1de_83e1_9937_733d;
-    const SALT: u64 = 0x5851_f42d_4c95_7f2d;
-    let words = payload
-        .windows(8)
-        .filter_map(|window| window.first_chunk().copied().map(u64::from_le_bytes));
-    let word = words
-        .map(|word| (word ^ SALT).wrapping_mul(MIXER))
-        .min()?
-        .wrapping_mul(INVERSE)
-        ^ SALT;
-    let bytes = word.to_le_bytes();
-    let distinct = (0..8)
-        .filter(|index| !bytes[..*index].contains(&bytes[*index]))
-        .count();
-    (distinct >= 5).then_some(word)
-}
-
-/// One packet, to be paired by sequence number with its duplicate on another leg.
-#[derive(Clone, Copy, Debug)]
-pub struct Sample {
-    pub sequence: u16,
-    pub timestamp: u32,
-    pub time: Time,
-    pub payload_hash: u64,
-}
-
-/// The packets whose sequence number is a multiple of a stride that grows with the stream.
-#[derive(Clone, Debug, Default)]
-pub struct Samples {
-    stride_bits: u32,
-    pub kept: Vec<Sample>,
-}
-
-impl Samples {
-    pub fn add(&mut self, rtp: Rtp<'_>, time: Time) {
-        if self.kept.len() == MAX_SAMPLES && self.stride_bits < 15 {
-            self.stride_bits += 1;
-            self.kept
-                .retain(|sample| sample.sequence.trailing_zeros() >= self.stride_bits);
-        }
-        if self.kept.len() < MAX_SAMPLES && rtp.sequence().trailing_zeros() >= self.stride_bits {
-            let payload_hash = foldhash::fast::FixedState::default().hash_one(rtp.payload());
-            self.kept.push(Sample {
-                sequence: rtp.sequence(),
-                timestamp: rtp.timestamp(),
-                time,
-                payload_hash,
-            });
-        }
+/// For G.711, the bits that are sent inverted, and the mean magnitude of sound at -39 dBov.
+fn quiet_level(payload_type: PayloadType) -> Option<(u8, u32)> {
+    match payload_type {
+        PCMU => Some((0xff, 0x20)),
+        PCMA => Some((0x55, 0x18)),
+        _ => None,
     }
+}
+
+/// The payload type and the offset of the primary block of a RED payload (RFC 2198 §3).
+pub(super) fn primary_block(payload: &[u8]) -> Option<(PayloadType, usize)> {
+    const ANOTHER_FOLLOWS: u8 = 0x80;
+    const BLOCK_HEADER_BYTES: usize = 4;
+    const LENGTH_MASK: u16 = 0x03ff;
+    let mut at = 0;
+    let mut redundant_bytes = 0;
+    while payload.get(at)? & ANOTHER_FOLLOWS != 0 {
+        redundant_bytes += usize::from(super::u16_at(payload, at + 2)? & LENGTH_MASK);
+        at += BLOCK_HEADER_BYTES;
+    }
+    Some((PayloadType(payload[at]), at + 1 + redundant_bytes))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    #[test]
-    fn a_mark_is_a_piece_of_the_payload_and_survives_reframing() {
-        let audio: Vec<u8> = (0..320u32)
-            .map(|index| (index.wrapping_mul(index).wrapping_mul(2_654_435_761) >> 13) as u8)
-            .collect();
-        let whole = mark(&audio).unwrap();
-        assert!(audio.windows(8).any(|window| window == whole.to_le_bytes()));
-        assert!(audio.chunks(160).any(|half| mark(half) == Some(whole)));
+    fn content(payload_type: PayloadType, bytes: &[u8], packet_size: usize) -> Content {
+        let mut content = Content::default();
+        for packet in bytes.chunks(packet_size) {
+            content.add(payload_type, packet, packet.len());
+        }
+        content
+    }
+
+    fn sound(seed: u32) -> Vec<u8> {
+        let sample = |n: u32| (n.wrapping_mul(n ^ seed).wrapping_mul(2_654_435_761) >> 13) as u8;
+        (1000..10_600).map(sample).collect()
     }
 
     #[test]
-    fn silence_has_no_mark() {
-        assert_eq!(mark(&[0xff, 0x7f, 0xfe, 0xff].repeat(40)), None);
+    fn a_mark_survives_other_packet_sizes_and_storing() {
+        let mark = content(PCMU, &sound(1), 160).mark().unwrap();
+        assert_eq!(content(PCMU, &sound(1), 240).mark(), Some(mark));
+        assert_eq!(Content::stored(0, 0, 0, mark).mark(), Some(mark));
+        assert_ne!(content(PCMU, &sound(2), 160).mark(), Some(mark));
+    }
+
+    #[test]
+    fn silence_and_hiss_are_quiet_in_both_laws() {
+        for (law, hiss) in [
+            (PCMU, [0xff, 0x7b, 0xf4, 0x7e]),
+            (PCMA, [0xd5, 0x55, 0xd1, 0x5c]),
+        ] {
+            let quiet = content(law, &hiss.repeat(80), 160);
+            assert_eq!((quiet.quiet_packets, quiet.mark()), (2, None));
+            assert_eq!(content(law, &sound(1), 160).quiet_packets, 0);
+        }
+    }
+
+    #[test]
+    fn the_primary_block_of_red_follows_the_redundant_ones() {
+        let red = [0x80, 0x05, 0x00, 0x02, 0x08, 1, 1, 9, 9];
+        assert_eq!(primary_block(&red), Some((PCMA, 7)));
+        assert_eq!(primary_block(&red[..3]), None);
     }
 }

@@ -1,10 +1,8 @@
 //! The opening of each DTLS handshake on a call's media paths (RFC 6347 §4.2).
 
-use super::{u16_at, u32_at};
+use super::{limits, u16_at, u32_at};
 use crate::base::{Flow, Stamp};
 
-const MAX_HANDSHAKES: usize = 64;
-const MAX_HELLO_BYTES: usize = 8192;
 const HANDSHAKE_RECORD: u8 = 22;
 const CLIENT_HELLO: u8 = 1;
 const SERVER_HELLO: u8 = 2;
@@ -30,6 +28,18 @@ impl Handshakes {
     /// Whether the datagram begins with a handshake record in the clear.
     pub fn is_opening(datagram: &[u8]) -> bool {
         matches!(datagram, [HANDSHAKE_RECORD, 0xfe, _, 0, 0, ..])
+    }
+
+    /// Whether the datagram begins with application data, or with a record of DTLS 1.3 that may be.
+    pub fn is_data(datagram: &[u8]) -> bool {
+        const APPLICATION_DATA: u8 = 23;
+        /// The unified header of RFC 9147 §4 ends with the low bits of the epoch.
+        const UNIFIED_HEADER: std::ops::RangeInclusive<u8> = 0x20..=0x3f;
+        const HANDSHAKE_EPOCH: u8 = 2;
+        datagram.first().is_some_and(|first| {
+            *first == APPLICATION_DATA
+                || (UNIFIED_HEADER.contains(first) && first % 4 != HANDSHAKE_EPOCH)
+        })
     }
 
     pub fn add(&mut self, mut datagram: &[u8], flow: Flow, stamp: Stamp) {
@@ -64,7 +74,7 @@ impl Handshakes {
         }
         if offset == 0 {
             let random = *fragment.get(2..)?.first_chunk()?;
-            if self.0.len() < MAX_HANDSHAKES
+            if limits::HANDSHAKES.admits(self.0.len())
                 && !self
                     .0
                     .iter()
@@ -88,7 +98,8 @@ impl Handshakes {
         if offset == 0 {
             handshake.hello.clear();
         }
-        if offset == handshake.hello.len() && offset + fragment.len() <= length.min(MAX_HELLO_BYTES)
+        if offset == handshake.hello.len()
+            && offset + fragment.len() <= length.min(limits::CLIENT_HELLO.max)
         {
             handshake.hello.extend(fragment);
         }

@@ -1,25 +1,38 @@
-//! Views of RTP, RTCP, STUN, TURN and DTLS packets, and bounded summaries of what each source sent.
+//! Views of RTP, RTCP, STUN, TURN and DTLS packets, and compact records of what each source sent.
 
 pub mod limits;
 use crate::base::Ssrc;
 
 mod content;
 mod dtls;
+mod other_traffic;
+mod packed;
+mod report_timing;
 mod rtcp;
 mod rtcp_source;
+mod rtcp_sources;
 mod rtp;
 mod runs;
+mod samples;
+mod sender_reports;
 mod sequence;
+mod slice;
 mod srtcp;
 mod stream;
 mod stun;
+mod timeline;
 mod turn;
 
-pub use content::{Content, Sample};
 pub use dtls::{Handshake, Handshakes};
-pub use rtcp_source::{RtcpSource, RtcpSources};
+pub use other_traffic::{OtherTraffic, Traffic, TrafficKind};
+pub use report_timing::{ReportTiming, report_timings, seconds_between};
+pub use rtcp_source::{CnameUse, RtcpSource};
+pub use rtcp_sources::RtcpSources;
 pub use rtp::Rtp;
 pub use runs::Run;
+pub use samples::Sample;
+pub use sender_reports::{SenderInfo, SenderReport, SenderReports};
+pub use slice::{Cell, Slice};
 pub use srtcp::Keys;
 pub use stream::{Inspect, MidSighting, RtpStream};
 pub use stun::Stun;

@@ -1,12 +1,13 @@
 //! Views of the packets in an RTCP datagram (RFC 3550 §6.4 to §6.6).
 
-use super::{ssrc_at, u16_at, u32_at};
+use super::{SenderInfo, ssrc_at, u16_at, u32_at};
 use crate::base::Ssrc;
 
 pub const SENDER_REPORT: u8 = 200;
 pub const RECEIVER_REPORT: u8 = 201;
 pub const SOURCE_DESCRIPTION: u8 = 202;
-pub const GOODBYE: u8 = 203;
+/// The version, count, type and length.
+pub const HEADER_BYTES: usize = 4;
 pub const CNAME_ITEM: u8 = 1;
 pub const MID_ITEM: u8 = 15;
 /// An SR with no report blocks.
@@ -18,6 +19,11 @@ pub struct RtcpPacket<'a> {
     count: usize,
     /// What follows the four header bytes.
     body: &'a [u8],
+}
+
+/// Whether a packet of this type is an SR or an RR.
+pub fn is_report(kind: u8) -> bool {
+    matches!(kind, SENDER_REPORT | RECEIVER_REPORT)
 }
 
 /// The length that the first header states, in bytes.
@@ -54,10 +60,14 @@ impl<'a> RtcpPacket<'a> {
         ssrc_at(self.body, 0)
     }
 
-    /// The NTP time and the packet count of an SR.
-    pub fn sender_info(self) -> Option<(u64, u32)> {
+    /// The sender information of an SR.
+    pub fn sender_info(self) -> Option<SenderInfo> {
         let ntp = u64::from(u32_at(self.body, 4)?) << 32 | u64::from(u32_at(self.body, 8)?);
-        Some((ntp, u32_at(self.body, 16)?))
+        Some(SenderInfo {
+            ntp,
+            timestamp: u32_at(self.body, 12)?,
+            packets: u32_at(self.body, 16)?,
+        })
     }
 
     /// Each source that an SR or RR reports on, with the highest sequence number heard from it.
@@ -76,14 +86,6 @@ impl<'a> RtcpPacket<'a> {
             .filter_map(|block| ssrc_at(block, 0).zip(u32_at(block, 8)))
     }
 
-    /// The sources that a BYE names.
-    pub fn leaving(self) -> impl Iterator<Item = Ssrc> {
-        self.body
-            .chunks_exact(4)
-            .take(self.count)
-            .filter_map(|ssrc| ssrc_at(ssrc, 0))
-    }
-
     /// The source, type and text of each SDES item.
     pub fn items(self) -> impl Iterator<Item = (Ssrc, u8, &'a [u8])> {
         let (mut chunk, mut at, mut chunks_left) = (0, 4, self.count);
@@ -92,7 +94,10 @@ impl<'a> RtcpPacket<'a> {
                 chunk = (at + 1).next_multiple_of(4);
                 (at, chunks_left) = (chunk + 4, chunks_left - 1);
             }
-            let [kind, length, text @ ..] = self.body.get(at..).filter(|_| chunks_left > 0)? else {
+            if chunks_left == 0 {
+                return None;
+            }
+            let [kind, length, text @ ..] = self.body.get(at..)? else {
                 return None;
             };
             at += 2 + usize::from(*length);

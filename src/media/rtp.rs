@@ -72,6 +72,10 @@ impl<'a> Rtp<'a> {
         Some((u16_at(rest, 0)?, elements, payload))
     }
 
+    pub fn captured_length(self) -> usize {
+        self.header.len() + self.rest.len()
+    }
+
     /// As much of the payload as was captured.
     pub fn payload(self) -> &'a [u8] {
         self.split_extension()

@@ -17,11 +17,17 @@ pub struct Sequence {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Arrival {
-    /// With how many packets were passed over.
+    /// The highest so far, with how many numbers it passed over.
     New {
         skipped: u16,
     },
+    /// One of those that had been passed over.
+    Late,
     Duplicate,
+}
+
+impl Arrival {
+    pub const IN_TURN: Self = Self::New { skipped: 0 };
 }
 
 impl Sequence {
@@ -35,13 +41,19 @@ impl Sequence {
         }
     }
 
+    /// The RTP timestamp of the packet with the highest number.
+    #[inline]
+    pub fn timestamp(&self) -> u32 {
+        self.timestamp
+    }
+
     /// `follows_pause`: too long has passed for this to be a second sighting of a packet.
     #[inline]
     pub fn arrive(&mut self, number: u16, timestamp: u32, follows_pause: bool) -> Arrival {
         let ahead = number.wrapping_sub(self.highest);
         if ahead == 1 {
             self.advance(number, timestamp, 1);
-            return Arrival::New { skipped: 0 };
+            return Arrival::IN_TURN;
         }
         self.arrive_out_of_turn(number, timestamp, follows_pause)
     }
@@ -50,14 +62,13 @@ impl Sequence {
     fn advance(&mut self, number: u16, timestamp: u32, ahead: u16) {
         self.seen = self.seen.checked_shl(ahead.into()).unwrap_or(0) | 1;
         self.expected += u64::from(ahead);
-        (self.highest, self.timestamp) = (number, timestamp);
+        self.highest = number;
+        self.timestamp = timestamp;
     }
 
     fn arrive_out_of_turn(&mut self, number: u16, timestamp: u32, follows_pause: bool) -> Arrival {
-        let (ahead, behind) = (
-            number.wrapping_sub(self.highest),
-            self.highest.wrapping_sub(number),
-        );
+        let ahead = number.wrapping_sub(self.highest);
+        let behind = self.highest.wrapping_sub(number);
         if (1..MAX_DROPOUT).contains(&ahead) {
             self.advance(number, timestamp, ahead);
             return Arrival::New { skipped: ahead - 1 };
@@ -68,14 +79,19 @@ impl Sequence {
                 expected: self.expected + 1,
                 ..Self::new(number, timestamp)
             };
+            // A long outage looks like a restart. The rules hold the count against the time.
+            if follows_pause && ahead.cast_signed() > 0 {
+                return Arrival::New { skipped: ahead - 1 };
+            }
         } else if behind >= WINDOW {
             self.restart_at = Some(number.wrapping_add(1));
         } else if self.seen >> behind & 1 == 1 {
             return Arrival::Duplicate;
         } else {
             self.seen |= 1 << behind;
+            return Arrival::Late;
         }
-        Arrival::New { skipped: 0 }
+        Arrival::IN_TURN
     }
 }
 

@@ -12,11 +12,10 @@ use ctr::Ctr128BE;
 use hmac::{Hmac, Mac};
 use sha1::Sha1;
 
-use super::ssrc_at;
+use super::{limits, ssrc_at};
 use crate::base::Ssrc;
 
 /// The newest are kept.
-const MAX_KEYS: usize = 64;
 const ENCRYPTED: u32 = 1 << 31;
 /// The first header and its SSRC stay clear.
 const CLEAR_BYTES: usize = 8;
@@ -66,7 +65,7 @@ impl Keys {
         }
         for (_, info) in parameters
             .split(';')
-            .take(MAX_KEYS)
+            .take(limits::SDES_KEYS.max)
             .filter_map(|parameter| parameter.split_once(':'))
         {
             let mut parts = info.split('|');
@@ -76,7 +75,7 @@ impl Keys {
                 .unwrap_or(0)
                 .into();
             if let Ok(master) = base64::engine::general_purpose::STANDARD_NO_PAD.decode(encoded) {
-                self.0.truncate(MAX_KEYS - 1);
+                self.0.truncate(limits::SDES_KEYS.max - 1);
                 self.0.insert(
                     0,
                     Key {

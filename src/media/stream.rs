@@ -1,24 +1,28 @@
-//! The summary of one RTP stream. Adding a packet is the hottest path of the program.
+//! The record of one RTP stream. Adding a packet is the hottest path of the program.
 
-use super::content::{Content, Contents, Samples};
-use super::runs::{RUN_GAP, Runs};
+use smallvec::SmallVec;
+
+use super::content::primary_block;
+use super::runs::RUN_GAP;
+use super::samples::Samples;
 use super::sequence::{Arrival, Sequence};
-use super::{Rtp, Run, Sample};
-use crate::base::{Flow, Host, PayloadType, Ssrc, Stamp, Text, Time};
+use super::timeline::Timeline;
+use super::{Rtp, Run, Sample, Slice, limits};
+use crate::base::{Flow, Host, PayloadType, Ssrc, Stamp, Text, Time, text};
 use crate::sdp::PayloadTypes;
 
-const MAX_MID_VALUES: usize = 8;
-/// A silence over which this many packets went missing was a hole in the capture or the network.
-const BURST_LOSS: u16 = 10;
-
-/// What a call's SDP makes worth reading beyond the fixed header.
+/// What a call's SDP makes worth keeping of its RTP.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Inspect {
+    /// The call will be judged, so the rules need every slice and every sender report.
+    pub timeline: bool,
     /// The IDs of the MID header extension; 0 where there is none.
     pub mid_ids: [u8; 4],
-    /// For FID copies.
+    /// The payloads are read, to compare FID copies.
     pub content: bool,
-    /// For DUP legs.
+    /// The payload types of RED, whose primary block is the content; 0 where there is none.
+    pub red_types: [u8; 2],
+    /// Packets are sampled, to compare DUP legs.
     pub samples: bool,
 }
 
@@ -39,10 +43,10 @@ pub struct RtpStream {
     pub is_mixed: bool,
     /// Some header extension was encrypted or cut off.
     pub hides_extension: bool,
-    pub mids: smallvec::SmallVec<[MidSighting; 1]>,
+    pub mids: SmallVec<[MidSighting; 1]>,
     sequence: Sequence,
-    runs: Runs,
-    contents: Contents,
+    timeline: Timeline,
+    runs: SmallVec<[Run; 1]>,
     samples: Samples,
 }
 
@@ -56,24 +60,25 @@ pub struct MidSighting {
 }
 
 impl RtpStream {
+    /// A stream with its first packet, which had `length` bytes on the wire.
     pub fn new(flow: Flow, rtp: Rtp<'_>, stamp: Stamp, length: usize, inspect: Inspect) -> Self {
         let mut stream = Self {
             flow,
             ssrc: rtp.ssrc(),
             first: stamp,
             last: stamp,
-            packets: 1,
+            packets: 0,
             inspect,
             tunnel: None,
-            is_mixed: rtp.contributors() > 0,
+            is_mixed: false,
             hides_extension: false,
-            mids: Default::default(),
+            mids: SmallVec::new(),
             sequence: Sequence::new(rtp.sequence(), rtp.timestamp()),
-            runs: Runs::new(rtp.payload_type(), stamp, length as u64),
-            contents: Contents::default(),
+            timeline: Timeline::default(),
+            runs: SmallVec::new(),
             samples: Samples::default(),
         };
-        stream.read_beyond_header(rtp, stamp);
+        stream.record(rtp, stamp, length, Arrival::IN_TURN, 0);
         stream
     }
 
@@ -83,37 +88,42 @@ impl RtpStream {
         time.is_within(RUN_GAP, self.last.time)
     }
 
-    /// Returns false for a packet that was seen before.
+    /// Adds a packet, and returns false if it was seen before.
     #[inline]
     pub fn add(&mut self, rtp: Rtp<'_>, stamp: Stamp, length: usize) -> bool {
         let follows_pause = !self.continues_at(stamp.time);
-        let Arrival::New { skipped } =
-            self.sequence
-                .arrive(rtp.sequence(), rtp.timestamp(), follows_pause)
-        else {
+        let advance = rtp.timestamp().wrapping_sub(self.sequence.timestamp());
+        let arrival = self
+            .sequence
+            .arrive(rtp.sequence(), rtp.timestamp(), follows_pause);
+        if arrival == Arrival::Duplicate {
             return false;
-        };
-        self.packets += 1;
-        self.last = stamp;
-        self.is_mixed |= rtp.contributors() > 0;
-        self.runs.add(
-            rtp.payload_type(),
-            stamp,
-            length as u64,
-            skipped >= BURST_LOSS,
-        );
-        if self.inspect != Inspect::default() {
-            self.read_beyond_header(rtp, stamp);
         }
+        self.record(rtp, stamp, length, arrival, advance);
         true
     }
 
-    fn read_beyond_header(&mut self, rtp: Rtp<'_>, stamp: Stamp) {
-        if self.inspect.mid_ids[0] != 0 && rtp.has_extension() {
-            self.read_mid(rtp, stamp);
+    /// `advance` is how far the packet's timestamp lies after that of the packet before.
+    #[inline]
+    fn record(&mut self, rtp: Rtp<'_>, stamp: Stamp, length: usize, how: Arrival, advance: u32) {
+        self.packets += 1;
+        self.last = stamp;
+        self.is_mixed |= rtp.contributors() > 0;
+        let keep = self.inspect.timeline;
+        let slice = self
+            .timeline
+            .slice_for(rtp.payload_type(), stamp, rtp.timestamp(), keep);
+        slice.add(stamp.time, length as u32, advance);
+        match how {
+            Arrival::New { skipped } => slice.lost = slice.lost.saturating_add(skipped.into()),
+            Arrival::Late => slice.lost = slice.lost.saturating_sub(1),
+            Arrival::Duplicate => {}
         }
         if self.inspect.content {
-            self.contents.add(rtp, stamp.time);
+            read_content(slice, rtp, length, self.inspect.red_types);
+        }
+        if self.inspect.mid_ids[0] != 0 && rtp.has_extension() {
+            self.read_mid(rtp, stamp);
         }
         if self.inspect.samples {
             self.samples.add(rtp, stamp.time);
@@ -126,21 +136,24 @@ impl RtpStream {
             return;
         };
         for (id, value) in elements.filter(|(id, _)| self.inspect.mid_ids.contains(id)) {
-            if let Some(known) = self
-                .mids
-                .iter_mut()
-                .find(|known| known.id == id && known.value.as_bytes() == value)
-            {
+            let is_it =
+                |known: &&mut MidSighting| known.id == id && known.value.as_bytes() == value;
+            if let Some(known) = self.mids.iter_mut().find(is_it) {
                 known.last = stamp.time;
-            } else if self.mids.len() < MAX_MID_VALUES {
+            } else if limits::MID_VALUES.admits(self.mids.len()) {
                 self.mids.push(MidSighting {
                     id,
-                    value: crate::base::text::from_wire(value).into(),
+                    value: text::from_wire(value).into(),
                     first: stamp,
                     last: stamp.time,
                 });
             }
         }
+    }
+
+    /// Ends the open slices, because an offer or an answer has been sent.
+    pub fn start_new_slice(&mut self) {
+        self.timeline.close(self.inspect.timeline);
     }
 
     /// The sending host. What a TURN client sends is its own, although the server's address is on it.
@@ -151,41 +164,66 @@ impl RtpStream {
         from_client.unwrap_or(self.flow).source.host
     }
 
+    /// Makes the slices and the runs ready to be read.
     pub fn finish(&mut self) {
-        self.runs.finish();
+        self.runs = self.timeline.finish();
     }
 
+    /// The packets that the sequence numbers tell of, and the capture lacks.
     pub fn lost(&self) -> u64 {
         self.sequence.expected.saturating_sub(self.packets)
     }
 
-    /// Many protocols begin with RTP's version bits; few also count up from packet to packet.
+    /// Whether a finished stream looks like RTP. Many protocols begin with RTP's version bits, and
+    /// few also count up from packet to packet.
     pub fn is_plausible(&self) -> bool {
-        self.packets >= 4
+        const LEAST_PACKETS: u64 = 4;
+        self.packets >= LEAST_PACKETS
             && self.lost() <= self.packets
             && self.sequence.expected * 2 > self.packets
-            && self.runs().len() as u64 * 2 <= self.packets
+            && self.runs.len() as u64 * 2 <= self.packets
     }
 
-    /// In order of their start. Runs of different payload types may overlap.
+    /// The slices in the order of time. Those from before the call was to be judged are missing.
+    pub fn slices(&self) -> &[Slice] {
+        self.timeline.slices()
+    }
+
+    pub fn is_over_limit(&self) -> bool {
+        self.timeline.is_over_limit()
+    }
+
+    /// The runs in the order of their start. Those of different payload types may overlap.
     pub fn runs(&self) -> &[Run] {
-        self.runs.as_slice()
+        &self.runs
     }
 
     /// Each payload type once, in order of appearance.
     pub fn payload_types(&self) -> impl Iterator<Item = PayloadType> + Clone {
         let mut seen = PayloadTypes::default();
-        self.runs()
-            .iter()
-            .map(|run| run.payload_type)
-            .filter(move |number| seen.insert(*number))
-    }
-
-    pub fn content(&self, payload_type: PayloadType) -> Option<&Content> {
-        self.contents.of(payload_type)
+        let numbers = self.runs.iter().map(|run| run.payload_type);
+        numbers.filter(move |number| seen.insert(*number))
     }
 
     pub fn samples(&self) -> &[Sample] {
         &self.samples.kept
+    }
+}
+
+#[inline(never)]
+fn read_content(slice: &mut Slice, rtp: Rtp<'_>, wire_length: usize, red_types: [u8; 2]) {
+    let captured = rtp.payload();
+    let length = wire_length.saturating_sub(rtp.captured_length() - captured.len());
+    let payload_type = rtp.payload_type();
+    if payload_type.0 == 0 || !red_types.contains(&payload_type.0) {
+        return slice.content.add(payload_type, captured, length);
+    }
+    match primary_block(captured) {
+        Some((primary, start)) if start <= captured.len().min(length) => {
+            slice
+                .content
+                .add(primary, &captured[start..], length - start);
+        }
+        _ => slice.content.add_unread(length),
     }
 }

@@ -6,6 +6,7 @@ use crate::base::{Endpoint, Host};
 const MAGIC_COOKIE: u32 = 0x2112_a442;
 const HEADER_BYTES: usize = 20;
 const BINDING_REQUEST: u16 = 0x0001;
+const BINDING_SUCCESS: u16 = 0x0101;
 const USERNAME: u16 = 0x0006;
 
 #[derive(Clone, Copy)]
@@ -54,6 +55,11 @@ impl<'a> Stun<'a> {
             host,
             u16_at(value, 2)? ^ u16_at(self.mask, 0)?,
         ))
+    }
+
+    /// Whether it answers a check or a keep-alive with success.
+    pub fn is_binding_success(self) -> bool {
+        self.kind == BINDING_SUCCESS
     }
 
     /// For an ICE check, the ufrag of its receiver and that of its sender (RFC 8445 §7.2.2).

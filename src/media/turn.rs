@@ -5,12 +5,10 @@ use std::time::Duration;
 
 use smallvec::SmallVec;
 
-use super::{Stun, u16_at};
+use super::{Stun, limits, u16_at};
 use crate::base::{Endpoint, Flow, Map, Skipped, Time, Transport};
 use crate::net::Packet;
 
-const MAX_ALLOCATIONS: usize = 65_536;
-const MAX_CHANNELS: usize = 64;
 /// Longer than a client may wait between refreshes.
 const IDLE_LIMIT: Duration = Duration::from_secs(3700);
 
@@ -47,8 +45,8 @@ impl Relays {
             ALLOCATE_SUCCESS | DATA_INDICATION => packet.flow.reversed(),
             _ => return None,
         };
-        if self.0.len() == MAX_ALLOCATIONS && !self.0.contains_key(&to_server) {
-            skipped.count("TURN messages over the limit of 65536 allocations");
+        if !limits::TURN_ALLOCATIONS.admits(self.0.len()) && !self.0.contains_key(&to_server) {
+            skipped.over("TURN messages", limits::TURN_ALLOCATIONS);
             return None;
         }
         let allocation = self.0.entry(to_server).or_default();
@@ -61,7 +59,7 @@ impl Relays {
         if stun.kind == CHANNEL_BIND_REQUEST {
             let channel = u16_at(stun.attribute(CHANNEL_NUMBER)?.0, 0)?;
             allocation.channels.retain(|(known, _)| *known != channel);
-            allocation.channels.truncate(MAX_CHANNELS - 1);
+            allocation.channels.truncate(limits::TURN_CHANNELS.max - 1);
             allocation.channels.insert(0, (channel, peer));
             return None;
         }

@@ -2,14 +2,15 @@
 
 use compact_str::ToCompactString;
 
+use super::limits::LISTED_REPORTS;
 use super::record::{
     CallRecord, CaptureRecord, ExchangeOutcome, ExchangeRecord, GroupRecord, Layer, LineRecord,
-    MessageRecord, Moment, ResultRecord, RunRecord, SdpRecord, Source, Status, StrayRecord,
-    StreamRecord,
+    MessageRecord, Moment, OffsetRecord, ResultRecord, RunRecord, SdpRecord, Source, Status,
+    StrayRecord, StreamRecord,
 };
 use crate::base::{Stamp, Text};
 use crate::call::{Call, Session, Stream, StreamLabel, Tie};
-use crate::media::RtpStream;
+use crate::media::{ReportTiming, RtpStream};
 use crate::negotiation::{
     Exchange, GroupHistory, GroupStatus, LadderStep, Outcome, Party, PartyName, Sent,
 };
@@ -362,8 +363,8 @@ fn tied_stream(call: &Call, tied: &Stream) -> StreamRecord {
     let rtcp = call.rtcp_of(tied);
     let mut sender_report_times: Vec<_> = rtcp
         .clone()
-        .flat_map(|source| source.report_times())
-        .map(Moment::from)
+        .flat_map(|source| thinned(source.sender_reports.kept()))
+        .map(|report| Moment::from(report.stamp.time))
         .collect();
     sender_report_times.sort_unstable();
     let label = call.label(tied);
@@ -378,7 +379,7 @@ fn tied_stream(call: &Call, tied: &Stream) -> StreamRecord {
             .iter()
             .find(is_labelled)
             .map(|tie| tie.sender.into()),
-        sender_reports: Some(rtcp.map(|source| source.sender_reports).sum()),
+        sender_reports: Some(rtcp.map(|source| source.sender_reports.count).sum()),
         sender_report_times,
         cname: tied.cname.clone().unwrap_or_default(),
         ..stream(&tied.rtp, label)
@@ -425,6 +426,21 @@ fn stream(rtp: &RtpStream, label: StreamLabel) -> StreamRecord {
         end: rtp.last.time.into(),
         tied_by: label.tied_by,
         sender_report_times: Vec::new(),
+        report_offsets: thinned(&label.report_timings).map(offset).collect(),
+    }
+}
+
+/// At most [`LISTED_REPORTS`] of these, evenly spread.
+fn thinned<T>(reports: &[T]) -> impl Iterator<Item = &T> {
+    reports
+        .iter()
+        .step_by(reports.len().div_ceil(LISTED_REPORTS.max).max(1))
+}
+
+fn offset(timing: &ReportTiming) -> OffsetRecord {
+    OffsetRecord {
+        time: timing.stamp.time.into(),
+        milliseconds: (1000.0 * timing.offset).round() as i64,
     }
 }
 

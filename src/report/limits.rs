@@ -3,6 +3,8 @@
 use crate::base::{Limit, limits};
 
 limits! {
+    LISTED_REPORTS = Limit::count(256, "sender reports of one source in JSON and HTML")
+        .beyond("They are thinned out evenly. The rules see all of them.");
     SAVED_LINE_BYTES = Limit::bytes(256 << 20, "for a line of saved results")
         .beyond("The file is read no further, and the exit status is 2.");
     /// Input can invent semantics.

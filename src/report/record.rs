@@ -158,6 +158,16 @@ pub struct StreamRecord {
     pub runs: Vec<RunRecord>,
     /// When its sender reports came, thinned out in a long call.
     pub sender_report_times: Vec<Moment>,
+    /// How those that could be read date its packets, thinned out likewise.
+    #[serde(default)]
+    pub report_offsets: Vec<OffsetRecord>,
+}
+
+/// The date that a sender report gives a packet, less the time at which that was captured.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct OffsetRecord {
+    pub time: Moment,
+    pub milliseconds: i64,
 }
 
 /// Packets of one payload type with no long pause between them.

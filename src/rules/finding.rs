@@ -46,6 +46,8 @@ pub struct Finding {
     pub session: SessionIndex,
     /// An index into the session's groups; `None` if the result is about the whole SDP.
     pub group: Option<GroupIndex>,
+    /// The further groups of the m-line that a result of the session is about.
+    pub other_groups: Vec<GroupIndex>,
     /// The frame that shows it.
     pub stamp: Stamp,
     /// `None` if no one device is judged, as when no media was seen at all.

@@ -137,6 +137,7 @@ impl Findings {
             } else {
                 String::new()
             },
+            other_groups: Vec::new(),
             filter: String::new(),
             highlights: Default::default(),
         };

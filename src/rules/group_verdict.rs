@@ -8,7 +8,7 @@ use crate::negotiation::GroupStatus;
 pub struct GroupVerdict<'a> {
     /// The worst verdict on its offers and answers; `None` if no signalling rule applied.
     pub signalling: Option<Verdict>,
-    /// Whether the media did what the group says; `None` unless it was negotiated.
+    /// Whether the media did what the group says; `None` unless it was negotiated or declared.
     pub wire: Option<Verdict>,
     /// The findings that explain it: all its failures, or else those that set `wire`.
     pub reasons: Vec<&'a Finding>,
@@ -24,14 +24,18 @@ impl<'a> GroupVerdict<'a> {
         status: GroupStatus,
         of_session: impl Iterator<Item = &'a Finding> + Clone,
     ) -> Self {
-        let findings = of_session.filter(|finding| finding.group.is_none_or(|own| own == group));
+        let findings = of_session.filter(move |finding| {
+            finding.group.is_none_or(|own| own == group) || finding.other_groups.contains(&group)
+        });
         let signalling = findings
             .clone()
             .filter(|finding| finding.rule.layer == Layer::Signalling)
             .map(|finding| finding.verdict)
             .max();
-        let deciding = findings.clone().filter(|finding| decides_wire(finding));
-        let wire = (status == GroupStatus::Negotiated).then(|| {
+        let deciding = findings.clone().filter(|finding| {
+            finding.group.is_some() && finding.rule.decides_wire(finding.verdict)
+        });
+        let wire = status.is_in_force().then(|| {
             let worst = deciding.clone().map(|finding| finding.verdict).max();
             worst.unwrap_or(Verdict::Inconclusive)
         });
@@ -47,12 +51,4 @@ impl<'a> GroupVerdict<'a> {
             reasons,
         }
     }
-}
-
-/// Whether a finding counts for the `wire` verdict: any result of the group's headline rule, and a
-/// failure of any other wire rule about the group.
-fn decides_wire(finding: &Finding) -> bool {
-    finding.rule.layer == Layer::Wire
-        && finding.group.is_some()
-        && (finding.rule.headline.is_some() || finding.verdict == Verdict::Fail)
 }

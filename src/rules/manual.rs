@@ -24,6 +24,14 @@ pub fn list() -> String {
     text + "`mediaproof rules NAME` explains one.\n"
 }
 
+/// What the rule requires, and for a wire rule under `label`, the least that it takes to break it.
+pub fn terms(rule: &Rule, label: &str) -> String {
+    match rule.smallest_fault {
+        "" => rule.requirement.to_owned(),
+        smallest => format!("{}\n\n{label} {smallest}", rule.requirement),
+    }
+}
+
 /// One rule: its requirement, its citation, a case that breaks it, and the fix.
 pub fn explain(rule: &Rule) -> String {
     format!(
@@ -31,7 +39,7 @@ pub fn explain(rule: &Rule) -> String {
         rule.name,
         rule.summary,
         rule.reference,
-        wrap(rule.requirement, ""),
+        wrap(&terms(rule, "Smallest fault found:"), ""),
         wrap(rule.example, "  "),
         wrap(rule.fix, "  "),
     )
@@ -69,6 +77,12 @@ mod tests {
             assert_eq!(
                 all_rules().filter(|other| other.name == rule.name).count(),
                 1,
+                "{}",
+                rule.name
+            );
+            assert_eq!(
+                rule.smallest_fault.is_empty(),
+                rule.layer == Layer::Signalling,
                 "{}",
                 rule.name
             );

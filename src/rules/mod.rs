@@ -12,7 +12,7 @@ pub mod manual;
 mod registry;
 mod signalling;
 mod text;
-mod wire;
+pub mod wire;
 
 pub use finding::{Finding, Highlight, Verdict};
 pub use group_verdict::GroupVerdict;

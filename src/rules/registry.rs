@@ -15,16 +15,18 @@ pub enum Layer {
 pub struct Rule {
     pub name: &'static str,
     pub layer: Layer,
-    /// Whether `headline` is set.
-    pub is_headline: bool,
     /// The semantics whose groups take their `wire` column from this rule.
     pub headline: Option<&'static Semantics>,
+    /// A warning of it counts for the `wire` column of its group, as a failure of any wire rule does.
+    pub warning_marks_group: bool,
     /// The citation, unless a result gives a narrower one.
     pub reference: &'static str,
     /// One line, for the list of rules.
     pub summary: &'static str,
     /// The requirement in plain words, with the legitimate cases that it lets through.
     pub requirement: &'static str,
+    /// For a wire rule, the least that it takes to break it.
+    pub smallest_fault: &'static str,
     /// A case that breaks it.
     pub example: &'static str,
     pub fix: &'static str,
@@ -37,7 +39,9 @@ pub struct Rule {
 impl Rule {
     /// Whether this verdict of the rule counts for the `wire` verdict of the group that it is about.
     pub fn decides_wire(&self, verdict: Verdict) -> bool {
-        self.layer == Layer::Wire && (self.headline.is_some() || verdict == Verdict::Fail)
+        let is_marking = verdict == Verdict::Warn && self.warning_marks_group;
+        self.layer == Layer::Wire
+            && (self.headline.is_some() || verdict == Verdict::Fail || is_marking)
     }
 
     /// The defaults that the rules of a layer fill in.
@@ -45,8 +49,9 @@ impl Rule {
         Self {
             name: "",
             layer,
-            is_headline: false,
             headline: None,
+            warning_marks_group: false,
+            smallest_fault: "",
             reference: "",
             summary: "",
             requirement: "",

@@ -87,3 +87,10 @@ pub fn pairs_sharing<'a, A: Ord + Copy>(
         (address == next).then_some((first, second, address))
     })
 }
+
+impl super::Description {
+    /// The address of the session-level `c=` line, unless it is a name.
+    pub fn session_host(&self) -> Option<crate::base::Host> {
+        super::parse::host_of(self.session_lines(Key::Connection).next()?.value)
+    }
+}

@@ -20,6 +20,7 @@ enum Kind {
     Ufrag,
     Path,
     Source,
+    Hosts,
 }
 
 /// Something by which a call's media can be recognised.
@@ -68,6 +69,15 @@ impl Claims {
     /// An SSRC that a host sends, so that its RTCP is found on any port.
     pub fn source(&self, host: Host, ssrc: Ssrc) -> Claim {
         self.claim(Kind::Source, (host, ssrc))
+    }
+
+    /// Two hosts that exchange the media of a BUNDLE group, in either direction.
+    pub fn hosts(&self, flow: Flow) -> Claim {
+        let [source, destination] = [flow.source.host, flow.destination.host];
+        self.claim(
+            Kind::Hosts,
+            (source.min(destination), source.max(destination)),
+        )
     }
 
     /// The calls that hold a claim, the latest last.

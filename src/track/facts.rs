@@ -1,6 +1,6 @@
 //! Small facts that the engine records of a call, and that the finished call keeps.
 
-use crate::base::{Flow, Stamp, Text};
+use crate::base::{Flow, Stamp, Text, Time};
 
 /// Tells the calls of one capture apart. Counted from 1, in the order in which they begin.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -23,6 +23,8 @@ pub struct IceCheck {
     pub stamp: Stamp,
     pub receiver: Text,
     pub sender: Text,
+    /// When a success response first came back along the path.
+    pub succeeded: Option<Time>,
 }
 
 impl IceCheck {

@@ -3,6 +3,8 @@
 use crate::base::{Limit, limits};
 
 limits! {
+    SIGNALLED_SSRCS = Limit::count(64, "signalled SSRCs in a call").beyond(
+ "Further ones do not find their streams between unnamed ports, and nothing is counted.");
     OPEN_CALLS = Limit::count(100_000, "open calls")
         .beyond("The one that is due soonest is judged early. An open call takes about 10 KiB.");
     CALL_STREAMS = Limit::count(512, "streams a call");

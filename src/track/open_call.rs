@@ -7,12 +7,12 @@ use smallvec::SmallVec;
 use super::claims::{CallSlot, Claim, Claims};
 use super::clock::Clock;
 use super::facts::{CallNumber, Doubt, IceCheck};
-use super::limits::CLAIMS;
+use super::limits::{CLAIMS, SIGNALLED_SSRCS};
 use super::streams::StreamSlot;
-use crate::base::{Endpoint, Host, Skipped, Stamp, Time};
-use crate::media::{Handshakes, Inspect, Keys, RtcpSources, RtpStream};
+use crate::base::{Endpoint, Host, PayloadType, Skipped, Ssrc, Stamp, Time};
+use crate::media::{Handshakes, Inspect, Keys, OtherTraffic, RtcpSources, RtpStream};
 use crate::negotiation::{AddressUse, addresses_of};
-use crate::sdp::{Description, Extmap, MID_EXTENSION, Semantics};
+use crate::sdp::{CodecKind, Description, Extmap, MID_EXTENSION, Semantics};
 use crate::signalling::{Phase, SignallingLog};
 
 /// The port of a placeholder, and of an active TCP candidate.
@@ -50,6 +50,10 @@ pub struct OpenCall {
     pub rtcp: RtcpSources,
     pub ice_checks: Vec<IceCheck>,
     pub handshakes: Handshakes,
+    pub other_traffic: OtherTraffic,
+    /// Some SDP has a BUNDLE group, so its streams are looked for between unnamed ports too.
+    pub has_bundle: bool,
+    pub signalled_ssrcs: Vec<Ssrc>,
     pub doubt: Option<Doubt>,
 }
 
@@ -82,6 +86,9 @@ impl OpenCall {
             rtcp: RtcpSources::default(),
             ice_checks: Vec::new(),
             handshakes: Handshakes::default(),
+            other_traffic: OtherTraffic::default(),
+            has_bundle: false,
+            signalled_ssrcs: Vec::new(),
             doubt: None,
         }
     }
@@ -188,7 +195,32 @@ impl OpenCall {
                 .get(..4)
                 .is_some_and(|start| start.eq_ignore_ascii_case("DUP "))
         };
-        self.inspect.content |= has(Semantics::Fid);
+        self.inspect.timeline = true;
+        self.rtcp.keeps_all_reports = true;
+        if has(Semantics::Bundle) {
+            self.has_bundle = true;
+            for (ssrc, _) in sdp.sections().flat_map(|section| section.sources()) {
+                if SIGNALLED_SSRCS.admits(self.signalled_ssrcs.len())
+                    && !self.signalled_ssrcs.contains(&ssrc)
+                {
+                    self.signalled_ssrcs.push(ssrc);
+                }
+            }
+        }
+        if has(Semantics::Fid) {
+            self.inspect.content = true;
+            for section in sdp.sections() {
+                let mapped = section.mapped_payload_types().iter();
+                let is_red = |number: &PayloadType| {
+                    section
+                        .codec(*number)
+                        .is_some_and(|codec| codec.kind() == CodecKind::Redundant)
+                };
+                for number in mapped.filter(is_red) {
+                    note_number(&mut self.inspect.red_types, number.0);
+                }
+            }
+        }
         self.inspect.samples |= has(Semantics::Dup)
             || sdp
                 .all_attributes("ssrc-group")
@@ -197,18 +229,16 @@ impl OpenCall {
         for mapping in
             mappings.filter(|mapping| mapping.uri == MID_EXTENSION && !mapping.is_encrypted)
         {
-            let Ok(id) = u8::try_from(mapping.id) else {
-                continue;
-            };
-            // Zero is no extension id, and marks a free place.
-            if let Some(place) = self
-                .inspect
-                .mid_ids
-                .iter_mut()
-                .find(|known| [0, id].contains(known))
-            {
-                *place = id;
+            if let Ok(id) = u8::try_from(mapping.id) {
+                note_number(&mut self.inspect.mid_ids, id);
             }
         }
+    }
+}
+
+/// Adds a number to a short list in which 0 marks a free place, if it is new and there is room.
+fn note_number(list: &mut [u8], number: u8) {
+    if let Some(place) = list.iter_mut().find(|known| [0, number].contains(known)) {
+        *place = number;
     }
 }

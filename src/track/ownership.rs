@@ -23,6 +23,7 @@ use super::claims::{CallSlot, Claim, Owners};
 use super::facts::Doubt;
 use super::open_call::OpenCall;
 use crate::base::{Flow, Ssrc, Time};
+use crate::media::Rtp;
 
 /// A B2BUA passes a call on within this time.
 const FORWARDING_TIME: Duration = Duration::from_secs(2);
@@ -103,6 +104,33 @@ impl Calls {
             self.cast_doubt(&[rival], Doubt::SharedAddress);
         }
         best.owners
+    }
+
+    /// For a stream between ports that no call names: the one BUNDLE call between its hosts that
+    /// knows its SSRC, or failing that, maps an extension that it carries to MID.
+    pub fn owner_by_identity(&self, flow: Flow, rtp: Rtp<'_>) -> Option<CallSlot> {
+        let between_hosts = self
+            .claims
+            .claimants(self.claims.hosts(flow))
+            .iter()
+            .copied();
+        let in_progress = between_hosts.filter(|slot| !self.is_over(*slot));
+        let knows_ssrc = |slot: &CallSlot| {
+            self[*slot].signalled_ssrcs.contains(&rtp.ssrc())
+                || self[*slot]
+                    .claims
+                    .contains(&self.claims.source(flow.source.host, rtp.ssrc()))
+        };
+        let maps_mid = |slot: &CallSlot| {
+            let mut elements = rtp.extensions().into_iter().flatten();
+            elements.any(|(id, _)| id != 0 && self[*slot].inspect.mid_ids.contains(&id))
+        };
+        let only = |is_it: &dyn Fn(&CallSlot) -> bool| {
+            let mut candidates = in_progress.clone().filter(is_it);
+            let first = candidates.next()?;
+            candidates.next().is_none().then_some(first)
+        };
+        only(&knows_ssrc).or_else(|| only(&maps_mid))
     }
 
     /// Ranks the calls that hold any of the clues, as the top of this file describes.

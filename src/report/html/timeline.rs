@@ -48,13 +48,15 @@ struct Lane {
     tracks: Vec<Track>,
 }
 
-/// One codec, or the sender reports.
+/// One codec, the sender reports, or their offsets.
 #[derive(Default)]
 struct Track {
     name: String,
     /// The left edge and the width of each.
     bars: Vec<(f64, f64)>,
     reports: Vec<f64>,
+    /// The position of each offset, with zero halfway up the track.
+    offsets: Vec<(f64, f64)>,
     /// What is missing, if nothing is drawn.
     absence: &'static str,
 }
@@ -322,7 +324,35 @@ fn tracks(lane: &[&StreamRecord], scale: Scale, needs_reports: bool) -> Vec<Trac
             ..Track::default()
         });
     }
+    tracks.extend(offset_track(lane, scale));
     tracks
+}
+
+/// How the sender reports date the lane's packets. `None` if no report could be read.
+fn offset_track(lane: &[&StreamRecord], scale: Scale) -> Option<Track> {
+    /// The offset at the edge of the track, in milliseconds. Larger ones are drawn there too.
+    const FULL_SCALE: f64 = 500.0;
+    const HALF_HEIGHT: f64 = 7.0;
+    let mut offsets: Vec<_> = lane
+        .iter()
+        .flat_map(|stream| &stream.report_offsets)
+        .collect();
+    offsets.sort_by_key(|offset| offset.milliseconds);
+    let median = offsets.get(offsets.len() / 2)?.milliseconds;
+    let height =
+        |milliseconds: i64| (milliseconds as f64 / FULL_SCALE).clamp(-1.0, 1.0) * HALF_HEIGHT;
+    let points = offsets
+        .iter()
+        .map(|offset| (scale.x(offset.time), -height(offset.milliseconds)));
+    let name = match median {
+        -9999..=9999 => format!("offset {median:+} ms"),
+        _ => format!("offset {:+} s", median / 1000),
+    };
+    Some(Track {
+        name,
+        offsets: points.collect(),
+        ..Track::default()
+    })
 }
 
 /// A lane for each group member on which the last exchange lets `side` send, and nothing was seen.

@@ -1,25 +1,42 @@
 //! Writes wire results: names the party, and holds back a failure that the capture cannot carry.
 
 use std::fmt::Display;
-use std::time::Duration;
 
-use super::session_media::{Period, SessionMedia, StreamInPeriod};
-use super::words::{Filter, Seconds};
+use smallvec::SmallVec;
+
+use super::SUSTAINED;
+use super::filter::Filter;
+use super::period::{Period, StreamInPeriod, sending_times};
+use super::session_media::SessionMedia;
+use super::words::Seconds;
 use crate::base::{GroupIndex, Host, SectionIndex, Spans, Stamp};
+use crate::call::Negotiated;
 use crate::negotiation::{Party, PartyName, Side};
 use crate::rules::entry::{Entry, Pending, Record};
 use crate::rules::findings::{Attribution, Findings};
 use crate::rules::limits::STREAM_APPEARANCES;
-use crate::rules::{Rule, Verdict};
+use crate::rules::{Policy, Rule, Verdict};
+
+pub const NO_MEDIA: &str = "No RTP of the group's members was captured while the group was in \
+                            force. Capture on the media path, with no filter on ports.";
 
 /// The media that a wire check reads, and the place where it writes its results.
 pub struct Recorder<'a, 'f> {
     pub session_media: &'a SessionMedia<'a>,
-    pub all_paths: bool,
+    pub policy: Policy,
+    /// No group asks for what is being checked, so a result only passes or warns.
+    pub is_implied: bool,
     findings: &'f mut Findings,
     group: Option<GroupIndex>,
-    /// The rules that failed or warned, before any doubt held a failure back.
-    broken: Vec<&'static Rule>,
+    /// The failures and warnings so far, before any doubt held a failure back.
+    breaches: Vec<Breach>,
+}
+
+struct Breach {
+    rule: &'static Rule,
+    group: Option<GroupIndex>,
+    sender: Side,
+    is_proven: bool,
 }
 
 /// Who a result is about, and what shows it.
@@ -32,6 +49,8 @@ pub struct Subject<'a> {
     pub filter: Filter<'a>,
     /// Why a failure would be no proof, which makes it inconclusive.
     pub doubt: Option<&'static str>,
+    /// The m-line whose groups a result of the session counts for.
+    member: Option<(Negotiated<'a>, SectionIndex)>,
     /// The sender's name in the signalling.
     signalled: PartyName,
 }
@@ -50,21 +69,35 @@ impl<'a> Subject<'a> {
     pub fn shown_by(self, filter: Filter<'a>) -> Self {
         Self { filter, ..self }
     }
+
+    /// Adds a reason, if there is one, why a failure would be no proof.
+    pub fn doubted(self, doubt: Option<&'static str>) -> Self {
+        let doubt = doubt.or(self.doubt);
+        Self { doubt, ..self }
+    }
+
+    /// Makes a result of the session count for the groups of this m-line.
+    pub fn about(self, period: &Period<'a>, section: SectionIndex) -> Self {
+        let member = Some((period.terms, section));
+        Self { member, ..self }
+    }
 }
 
 impl<'a, 'f> Recorder<'a, 'f> {
-    pub fn new(
-        session_media: &'a SessionMedia<'a>,
-        findings: &'f mut Findings,
-        group: Option<GroupIndex>,
-    ) -> Self {
+    pub fn new(session_media: &'a SessionMedia<'a>, findings: &'f mut Findings) -> Self {
         Self {
             session_media,
-            all_paths: findings.policy.all_paths,
+            policy: findings.policy,
+            is_implied: false,
             findings,
-            group,
-            broken: Vec::new(),
+            group: None,
+            breaches: Vec::new(),
         }
+    }
+
+    /// The following results are about this group, or about the whole session.
+    pub fn enter(&mut self, group: Option<GroupIndex>) {
+        self.group = group;
     }
 
     /// The periods in which the group was in force, with its members.
@@ -72,49 +105,37 @@ impl<'a, 'f> Recorder<'a, 'f> {
         &self,
     ) -> impl Iterator<Item = (&'a Period<'a>, &'a [SectionIndex])> + Clone + use<'a> {
         let group = self.group;
-        self.session_media
-            .periods
-            .iter()
+        let periods = self.session_media.periods.iter();
+        periods
             .filter_map(move |period| Some((period, &period.terms.accepted(group?)?.members[..])))
     }
 
-    /// A stream that is seen at several points, or on several paths, is charged to where it was first seen.
+    /// The sender of a stream. One that is seen at several points is charged to where it was first seen.
     pub fn subject(&self, period: &Period<'a>, media: &StreamInPeriod<'a>) -> Subject<'a> {
         let own = &media.stream.rtp;
-        let is_same_source = |other: &&crate::call::Stream| {
-            other.rtp.ssrc == own.ssrc
-                && self
-                    .session_media
-                    .tie(&other.ties)
-                    .is_some_and(|tie| tie.sender == media.sender)
-        };
-        let first = self
-            .session_media
-            .call
-            .streams
-            .iter()
-            .find(is_same_source)
-            .map_or(own, |stream| &stream.rtp);
+        let mut sightings = self.session_media.streams_from(media.sender);
+        let first = sightings.find(|other| other.rtp.ssrc == own.ssrc);
         Subject {
             sender: media.sender,
-            host: Some(first.origin()),
-            stamp: media.runs().next().map_or(own.first, |run| run.first()),
+            host: Some(first.map_or(own, |first| &first.rtp).origin()),
+            stamp: media.slices().next().map_or(own.first, |slice| slice.first),
             filter: Filter::Stream(own),
             doubt: period.doubt,
+            member: None,
             signalled: self.parties()[media.sender].name,
         }
     }
 
-    /// For what a side did outside any one stream.
+    /// A side, for what it did outside any one stream.
     pub fn subject_of_side(&self, period: &Period<'a>, sender: Side, stamp: Stamp) -> Subject<'a> {
-        let media = period.media.iter().find(|media| media.sender == sender);
-        let host = media.and_then(|media| self.subject(period, media).host);
+        let media = period.streams.iter().find(|media| media.sender == sender);
         Subject {
             sender,
-            host,
+            host: media.and_then(|media| self.subject(period, media).host),
             stamp,
             filter: Filter::Frame(stamp.frame),
             doubt: period.doubt,
+            member: None,
             signalled: self.parties()[sender].name,
         }
     }
@@ -134,106 +155,118 @@ impl<'a, 'f> Recorder<'a, 'f> {
 
     /// Whether a rule in `rule.hidden_by` has failed or warned for this group.
     pub fn hides(&self, rule: &Rule) -> bool {
-        rule.hidden_by
-            .iter()
-            .any(|cause| self.broken.contains(cause))
+        let mut breaches = self.breaches.iter();
+        breaches.any(|breach| breach.group == self.group && rule.hidden_by.contains(&breach.rule))
     }
 
-    /// A headline rule always has a verdict. `was_judged` says whether some sender got one.
+    /// Whether this side has failed the rule, in any group.
+    pub fn has_failed(&self, rule: &Rule, sender: Side) -> bool {
+        let mut breaches = self.breaches.iter();
+        breaches.any(|breach| breach.is_proven && breach.rule == rule && breach.sender == sender)
+    }
+
+    /// Gives a headline rule the verdict that it always has. `was_judged` says whether a sender got one.
     pub fn close_headline(
         &mut self,
         rule: &'static Rule,
         was_judged: bool,
         nothing_seen: impl Display,
     ) {
-        let Some(group) = self
-            .group
-            .and_then(|group| self.session_media.session.groups.get(group))
-        else {
-            return;
-        };
-        let exchange = &self.session_media.session.dialog.exchanges[group.exchange];
-        let subject = Attribution {
+        let media = self.session_media;
+        let Some(group) = self.group else { return };
+        let exchange = &media.session.dialog.exchanges[media.session.groups[group].exchange];
+        let nobody = Attribution {
             group: self.group,
             party: None,
             stamp: exchange.end.unwrap_or(exchange.start),
         };
-        let streams = self
-            .session_media
-            .call
-            .streams
-            .iter()
-            .filter(|stream| self.session_media.tie(&stream.ties).is_some());
-        let unknown: Spans = self
-            .periods()
-            .filter_map(|(period, _)| period.unknown_after)
-            .collect();
-        let unjudged = match unknown.is_empty() {
-            true => Duration::ZERO,
-            false => streams
-                .flat_map(|stream| stream.rtp.runs())
-                .map(|run| run.span)
-                .collect::<Spans>()
-                .during(&unknown)
-                .total(),
+        let unjudged = self.sent_under_unknown_terms().total();
+        let mut inconclusive = |detail: &dyn Display| {
+            self.findings
+                .add(rule, Verdict::Inconclusive, nobody, detail);
         };
-        if self.session_media.is_cut_short {
-            let detail = format_args!(
+        if media.is_cut_short {
+            inconclusive(&format_args!(
                 "The dialog is over the limit of {STREAM_APPEARANCES}, so its later media was \
                  not judged."
-            );
-            self.findings
-                .add(rule, Verdict::Inconclusive, subject, detail);
-        } else if unjudged >= super::SUSTAINED {
-            let detail = format_args!(
-                "{} of media followed an offer whose outcome the capture does not show, and was not judged. \
-                 Capture all of the signalling, with no snap length.",
+            ));
+        } else if unjudged >= SUSTAINED {
+            inconclusive(&format_args!(
+                "{} of media followed an offer whose outcome the capture does not show, and was \
+                 not judged. Capture all of the signalling, with no snap length.",
                 Seconds(unjudged)
-            );
-            self.findings
-                .add(rule, Verdict::Inconclusive, subject, detail);
+            ));
         } else if !was_judged {
-            self.findings
-                .add(rule, Verdict::Inconclusive, subject, nothing_seen);
+            inconclusive(&nothing_seen);
         }
+    }
+
+    fn sent_under_unknown_terms(&self) -> Spans {
+        let periods = self.periods();
+        let unknown: Spans = periods
+            .filter_map(|(period, _)| period.unknown_after)
+            .collect();
+        let mut sent = Spans::default();
+        if !unknown.is_empty() {
+            for stream in Side::BOTH
+                .iter()
+                .flat_map(|side| self.session_media.streams_from(*side))
+            {
+                sent.add(&sending_times(stream.rtp.slices().iter()).during(&unknown));
+            }
+        }
+        sent
     }
 }
 
 impl Record<Subject<'_>> for Recorder<'_, '_> {
     fn record(&mut self, pending: Pending<Subject<'_>>, verdict: Verdict, detail: &dyn Display) {
-        let Pending {
-            rule,
-            reference,
-            evidence: subject,
-        } = pending;
-        if matches!(verdict, Verdict::Fail | Verdict::Warn) && !self.broken.contains(&rule) {
-            self.broken.push(rule);
+        let subject = pending.evidence;
+        if matches!(verdict, Verdict::Fail | Verdict::Warn) {
+            self.breaches.push(Breach {
+                rule: pending.rule,
+                group: self.group,
+                sender: subject.sender,
+                is_proven: verdict == Verdict::Fail && subject.doubt.is_none(),
+            });
         }
+        let doubt = if verdict == Verdict::Fail {
+            subject.doubt
+        } else {
+            None
+        };
+        let verdict = match verdict {
+            _ if self.is_implied && (doubt.is_some() || verdict == Verdict::Inconclusive) => return,
+            Verdict::Fail if self.is_implied => Verdict::Warn,
+            Verdict::Fail if doubt.is_some() => Verdict::Inconclusive,
+            verdict => verdict,
+        };
         let party = Party {
             name: subject.party(),
             agent: self.parties()[subject.sender].agent.clone(),
         };
+        let groups = subject.member.iter();
+        let groups: SmallVec<[GroupIndex; 2]> = groups
+            .flat_map(|(terms, section)| terms.groups_of(*section))
+            .collect();
         let attribution = Attribution {
-            group: self.group,
+            group: self.group.or(groups.first().copied()),
             party: Some(&party),
             stamp: subject.stamp,
         };
-        let row = match subject.doubt {
-            Some(doubt) if verdict == Verdict::Fail => {
-                let detail = format_args!("{detail} That is no proof, because {doubt}.");
-                self.findings
-                    .add(rule, Verdict::Inconclusive, attribution, detail)
-            }
-            _ => self.findings.add(rule, verdict, attribution, detail),
-        };
-        if let Some(row) = row {
-            row.reference = reference;
+        let detail = crate::rules::text::lazy(|f| match doubt {
+            Some(doubt) => write!(f, "{detail} That is no proof, because {doubt}."),
+            None => detail.fmt(f),
+        });
+        if let Some(row) = self
+            .findings
+            .add(pending.rule, verdict, attribution, detail)
+        {
+            row.reference = pending.reference;
             if verdict != Verdict::Pass {
                 row.filter = subject.filter.to_string();
+                row.other_groups = groups.iter().skip(1).copied().collect();
             }
         }
     }
 }
-
-pub const NO_MEDIA: &str = "No RTP of the group's members was captured while the group was in force. \
-                            Capture on the media path, with no filter on ports.";

@@ -39,6 +39,9 @@ impl<O: Observer> Tracker<O> {
         call.touch(packet.stamp);
         let skipped = &mut self.totals.skipped;
         if let Some(sdp) = call.log.add(message, packet.stamp, packet.flow, skipped) {
+            for stream in &call.streams {
+                self.streams[*stream].rtp.start_new_slice();
+            }
             self.calls
                 .read_sdp(slot, &sdp, packet.flow.source.host, skipped);
         }

@@ -200,8 +200,8 @@ impl<O: Observer> Tracker<O> {
 
     /// Hands out a stream that has no call, unless it only looked like RTP.
     fn end_stray(&mut self, mut stream: RtpStream) {
+        stream.finish();
         if stream.is_plausible() {
-            stream.finish();
             self.totals
                 .skipped
                 .add("RTP packets that belong to no call", stream.packets);

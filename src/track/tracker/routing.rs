@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::Tracker;
 use crate::base::{Flow, Limit, Ssrc};
 use crate::capture::Frame;
-use crate::media::{Handshakes, Inspect, Protocol, RtcpSources, Rtp, RtpStream, Stun};
+use crate::media::{Handshakes, Inspect, Protocol, RtcpSources, Rtp, RtpStream, Stun, TrafficKind};
 use crate::net::Packet;
 use crate::track::claims::{CallSlot, Owners};
 use crate::track::facts::{Doubt, IceCheck};
@@ -15,6 +15,9 @@ use crate::track::{clock, limits};
 
 /// The size of a STUN header, the longest that must be whole for a datagram to be recognised.
 const LONGEST_HEADER: usize = 20;
+
+/// The size of a STUN header from before the magic cookie, which is the longest keep-alive in use.
+const LONGEST_KEEP_ALIVE: usize = 20;
 
 /// A stream that began this shortly before a call's first message is that call's from its start.
 const HEAD_START: Duration = Duration::from_millis(500);
@@ -72,7 +75,12 @@ impl<O: Observer> Tracker<O> {
                 .totals
                 .skipped
                 .count("datagrams cut too short to tell what they are"),
-            None => self.unknown_datagrams += 1,
+            None => {
+                self.unknown_datagrams += 1;
+                if packet.wire_length <= LONGEST_KEEP_ALIVE {
+                    self.keep_alive(packet);
+                }
+            }
             Some(()) => {}
         }
     }
@@ -127,6 +135,11 @@ impl<O: Observer> Tracker<O> {
         let generation = self.calls.claims.generation;
         let Some(slot) = known else {
             let owners = self.calls.owners(packet.flow, None, None, time);
+            if owners.is_empty()
+                && let Some(owner) = self.calls.owner_by_identity(packet.flow, rtp)
+            {
+                return self.begin_unnamed_stream(owner, rtp, packet, wrapping);
+            }
             return self.begin_stream(owners, rtp, packet, wrapping);
         };
         let stream = &mut self.streams[slot];
@@ -200,6 +213,20 @@ impl<O: Observer> Tracker<O> {
         }
     }
 
+    /// Begins a stream between unnamed ports. It is left unsettled, so a call that names them takes it.
+    fn begin_unnamed_stream(
+        &mut self,
+        owner: CallSlot,
+        rtp: Rtp<'_>,
+        packet: &Packet<'_>,
+        wrapping: Wrapping<'_>,
+    ) {
+        self.begin_stream(Owners::from_elem(owner, 1), rtp, packet, wrapping);
+        if let Some(slot) = self.streams.find(&packet.flow, rtp.ssrc()) {
+            self.streams[slot].is_settled = false;
+        }
+    }
+
     /// Fails with the cap that one more stream would pass, and then casts doubt on its owners.
     fn check_room(&mut self, owners: &[CallSlot]) -> Result<(), Limit> {
         let is_full =
@@ -233,6 +260,10 @@ impl<O: Observer> Tracker<O> {
                     .claims
                     .source(stream.rtp.flow.source.host, stream.rtp.ssrc);
                 self.calls.claim(owner, source, &mut self.totals.skipped);
+                let hosts = self.calls.claims.hosts(stream.rtp.flow);
+                if self.calls[owner].has_bundle && !self.calls[owner].claims.contains(&hosts) {
+                    self.calls.claim(owner, hosts, &mut self.totals.skipped);
+                }
             }
         }
         stream.is_settled = owners
@@ -292,7 +323,7 @@ impl<O: Observer> Tracker<O> {
             );
         }
         let Some((receiver, sender)) = stun.ice_ufrags() else {
-            return;
+            return self.stun_without_username(stun, packet);
         };
         let owners = self.calls.owners_of_check(receiver, sender);
         for owner in owners.iter().copied() {
@@ -312,6 +343,7 @@ impl<O: Observer> Tracker<O> {
                 stamp: packet.stamp,
                 receiver: receiver.into(),
                 sender: sender.into(),
+                succeeded: None,
             });
             self.calls.claim(
                 owner,
@@ -322,16 +354,48 @@ impl<O: Observer> Tracker<O> {
         self.notify_packet(&owners, packet, wrapping.frame, None);
     }
 
+    /// Notes that an ICE check has succeeded. Any other STUN may have opened a NAT.
+    fn stun_without_username(&mut self, stun: Stun<'_>, packet: &Packet<'_>) {
+        if !stun.is_binding_success() {
+            return self.keep_alive(packet);
+        }
+        let path = self.calls.claims.path(packet.flow);
+        for owner in Owners::from_slice(self.calls.claims.claimants(path)) {
+            let checks = self.calls[owner].ice_checks.iter_mut();
+            for check in checks.filter(|check| check.flow == packet.flow.reversed()) {
+                check.succeeded.get_or_insert(packet.stamp.time);
+            }
+        }
+    }
+
+    /// Records a datagram whose only purpose may be to show the peer where to send.
+    fn keep_alive(&mut self, packet: &Packet<'_>) {
+        for owner in self
+            .calls
+            .owners(packet.flow, None, None, packet.stamp.time)
+        {
+            let call = &mut self.calls[owner];
+            if call.is_judged {
+                call.other_traffic
+                    .add(TrafficKind::KeepAlive, packet, &mut self.totals.skipped);
+            }
+        }
+    }
+
     /// Records a DTLS datagram, and returns whether a call owns it.
     fn dtls(&mut self, packet: &Packet<'_>, wrapping: Wrapping<'_>) -> bool {
         let owners = self
             .calls
             .owners(packet.flow, None, None, packet.stamp.time);
         for owner in &owners {
-            self.calls[*owner].touch(packet.stamp);
-            self.calls[*owner]
-                .handshakes
+            let call = &mut self.calls[*owner];
+            call.touch(packet.stamp);
+            call.handshakes
                 .add(packet.payload, packet.flow, packet.stamp);
+            if call.is_judged && Handshakes::is_data(packet.payload) {
+                call.other_traffic
+                    .add(TrafficKind::Data, packet, &mut self.totals.skipped);
+            }
         }
         if Handshakes::is_opening(packet.payload) {
             self.notify_packet(&owners, packet, wrapping.frame, None);

@@ -4,321 +4,341 @@ use std::time::Duration;
 
 use smallvec::SmallVec;
 
+use super::path_use;
+use super::splits::{Evidence, Split, find_splits, paths_of};
 use crate::base::{Flow, SectionIndex, Spans};
 use crate::negotiation::Side;
-use crate::rules::wire::SUSTAINED;
-use crate::rules::wire::WIRE;
-use crate::rules::wire::recorder::{NO_MEDIA, Recorder};
-use crate::rules::wire::session_media::{Period, StreamInPeriod};
-use crate::rules::wire::words::{Filter, Line, List, Seconds};
+use crate::rules::wire::amount::{Amount, Totals};
+use crate::rules::wire::filter::Filter;
+use crate::rules::wire::limits::BUNDLE_PATHS;
+use crate::rules::wire::period::{Period, StreamInPeriod};
+use crate::rules::wire::recorder::{NO_MEDIA, Recorder, Subject};
+use crate::rules::wire::words::{Line, List, Seconds};
+use crate::rules::wire::{SUSTAINED, WIRE};
 use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{Section, Semantics};
 
 pub static ONE_TRANSPORT: Rule = Rule {
     name: "bundle-one-transport",
+    headline: Some(&Semantics::Bundle),
     reference: "RFC 9143 §2, §7.4",
     summary: "All members of a BUNDLE group are sent on one 5-tuple",
-    requirement: "Streams are tied to members by the MID header extension, then by signalled SSRC, then by payload \
-        type. A sender fails when one member stays on one 5-tuple for 3 s while another stays on a different one, \
-        whether or not the SDP names it, or when it keeps sending to an offered address that the answer did not tag. \
-        Members that move together, as in an ICE restart, a change of candidate pair or a NAT rebinding, do not fail, \
-        nor does media seen on both sides of a NAT or a TURN relay.",
-    example: "The answer has a=group:BUNDLE 0 1, and then audio goes to port 5000 and video to port 5002.",
-    fix: "Send every member on the transport of the tagged section, or leave the group out of the answer.",
+    requirement: "Streams are tied to members by the MID header extension, then by signalled SSRC, \
+                  then by payload type; DTLS application data is the data channel. A sender fails \
+                  when it uses two 5-tuples side by side, whether or not the SDP names them, for a \
+                  whole member, one of its streams, or a second copy of one. It also fails when it \
+                  keeps sending to an offered address that the answer did not tag. Members that \
+                  move together, as in an ICE restart, a change of candidate pair or a NAT \
+                  rebinding, do not fail, nor does media seen on both sides of a NAT or a TURN \
+                  relay. A stream between unnamed ports that only its MID ties to the call warns if \
+                  it has the sender's CNAME, and is otherwise inconclusive. A group of data \
+                  channels alone passes if its DTLS runs on one 5-tuple.",
+    smallest_fault: "3 s in all, in pieces of any length; 3 s in one piece where it ends like a \
+                     move. 1.5 s is inconclusive.",
+    example: "The answer has a=group:BUNDLE 0 1, and then audio goes to port 5000 and video to port \
+              5002.",
+    fix: "Send every member on the transport of the tagged section, or leave the group out of the \
+          answer.",
     checks: &[Check::GroupMedia(Semantics::Bundle, check)],
-    is_headline: true,
-    headline: Some(&Semantics::Bundle),
     ..WIRE
 };
-
-/// Members need not move to a new 5-tuple in the same instant.
-const MOVING: Duration = Duration::from_secs(1);
-/// Each member is compared with this many others, which keeps the cost linear.
-const ANCHORS: usize = 4;
 
 fn check(out: &mut Recorder<'_, '_>) {
     let mut was_judged = false;
     for sender in Side::BOTH {
-        let (mut lone, mut has_verdict) = (None, false);
-        for (period, members) in out.periods() {
-            match check_sender(out, period, members, sender) {
-                Seen::Nothing => {}
-                Seen::TooLittle(media) => lone = lone.or(Some((period, media))),
-                Seen::Judged => has_verdict = true,
-            }
-        }
-        if let Some((period, media)) = lone.filter(|_| !has_verdict) {
-            let subject = out.subject(period, media);
-            let detail = format_args!(
-                "{} sent {} on {}, and no other member on that 5-tuple. Send every member for at least 5 s, and capture with no filter on ports.",
-                subject.party(),
-                Line(media.line),
-                media.flow()
-            );
-            out.at(&ONE_TRANSPORT, subject).inconclusive(detail);
-        }
-        was_judged |= has_verdict || lone.is_some();
+        was_judged |= check_splits(out, sender)
+            || check_tagged_address(out, sender)
+            || check_unplaced(out, sender)
+            || check_shared(out, sender);
     }
+    was_judged = was_judged || check_data_only(out);
     out.close_headline(&ONE_TRANSPORT, was_judged, why_unjudged(out));
 }
 
-fn why_unjudged(out: &Recorder<'_, '_>) -> &'static str {
-    let mut lines = (out.periods())
-        .flat_map(|(period, members)| {
-            members
-                .iter()
-                .filter_map(|index| period.terms.section(Side::Caller, *index))
-        })
-        .peekable();
-    if lines.peek().is_some() && !lines.any(Section::is_rtp) {
-        "No member of the group carries RTP, and only RTP is checked on the wire."
-    } else if out
-        .periods()
-        .any(|(period, _)| period.media.iter().any(|media| media.member.is_none()))
-    {
-        "RTP was captured, but no MID extension, SSRC or payload type ties it to a member. Capture from the start of the call."
-    } else {
-        NO_MEDIA
-    }
-}
-
-enum Seen<'a> {
-    Nothing,
-    TooLittle(&'a StreamInPeriod<'a>),
-    Judged,
-}
-
-fn check_sender<'a>(
-    out: &mut Recorder<'a, '_>,
-    period: &'a Period<'a>,
-    members: &'a [SectionIndex],
-    sender: Side,
-) -> Seen<'a> {
-    let mut streams: SmallVec<[&StreamInPeriod<'_>; 4]> = period.sent_on(sender, members).collect();
-    streams.sort_by_key(|media| media.section());
-    let Some(first) = streams.first().copied() else {
-        return Seen::Nothing;
-    };
-    let sending: SmallVec<[&[&StreamInPeriod<'_>]; 4]> = streams
-        .chunk_by(|a, b| a.section() == b.section())
-        .collect();
-    if streams.iter().any(|media| media.flow() != first.flow()) {
-        let pairs = sending
-            .iter()
-            .enumerate()
-            .take(ANCHORS)
-            .flat_map(|(position, a)| sending[position + 1..].iter().map(move |b| (*a, *b)));
-        if pairs
-            .filter_map(|(a, b)| check_pair(out, period, a, b))
-            .max()
-            .is_some()
-        {
-            return Seen::Judged;
+/// Returns whether the sender got a verdict for using several 5-tuples.
+fn check_splits(out: &mut Recorder<'_, '_>, sender: Side) -> bool {
+    let mut splits = Vec::new();
+    for (period, members) in out.periods() {
+        let paths = paths_of(out.session_media, period, members, sender);
+        if paths.len() > BUNDLE_PATHS.max {
+            let subject = out.subject_of_side(period, sender, period.exchange().start);
+            out.at(&ONE_TRANSPORT, subject).inconclusive(format_args!(
+                "{} is over the limit of {BUNDLE_PATHS}, so they were not all compared.",
+                subject.party()
+            ));
         }
+        splits.extend(find_splits(
+            period,
+            &paths[..paths.len().min(BUNDLE_PATHS.max)],
+        ));
     }
-    if check_tagged_address(out, period, members, &streams) {
-        return Seen::Judged;
-    }
-    let is_elsewhere = |media: &&StreamInPeriod<'_>| {
-        media.sender == sender
-            && media.member.is_none()
-            && streams.iter().all(|known| known.flow() != media.flow())
+    let lasting = |least: Evidence| {
+        let counted = splits.iter().filter(|split| split.evidence >= least);
+        let times = counted
+            .clone()
+            .fold(Spans::default(), |all, own| all.union(&own.times));
+        let settled = out.periods().map(|(period, _)| period.lasting(&times));
+        Some((
+            counted.min_by_key(|split| split.first)?,
+            times.total(),
+            settled.sum::<Duration>(),
+        ))
     };
-    if let Some(unknown) = period
-        .media
-        .iter()
-        .filter(is_elsewhere)
-        .find(|media| period.lasting(&media.activity()) >= SUSTAINED)
-    {
-        let subject = out.subject(period, unknown);
-        let detail = format_args!(
-            "{} also sent RTP on {}, which cannot be tied to an m-line. Capture from the start of the call.",
+    let levels = [
+        Evidence::Proven,
+        Evidence::RepeatedUnderIce,
+        Evidence::MidAndCname,
+        Evidence::Mid,
+    ];
+    let mut found = levels.into_iter().filter_map(lasting);
+    let sustained = found.clone().find(|(.., settled)| *settled >= SUSTAINED);
+    let Some((split, time, settled)) =
+        sustained.or_else(|| found.find(|(.., own)| *own >= SUSTAINED / 2))
+    else {
+        return false;
+    };
+    let doubt = splits.iter().find_map(|split| split.period.doubt);
+    let subject = subject_of(out, sender, split).doubted(doubt);
+    let (verdict, meaning) = decide(split.evidence, settled);
+    let [a, b] = split.halves;
+    out.at(&ONE_TRANSPORT, subject).record(
+        verdict,
+        format_args!(
+            "{} sent {} on {} and {} on {}, side by side for {}. {meaning}",
             subject.party(),
-            unknown.flow()
-        );
-        out.at(&ONE_TRANSPORT, subject).inconclusive(detail);
-        return Seen::Judged;
-    }
-
-    let is_shared = |flow: &Flow| {
-        sending
-            .iter()
-            .all(|member| member.iter().any(|media| media.flow() == *flow))
-    };
-    let busiest = streams
-        .iter()
-        .filter(|media| is_shared(&media.flow()))
-        .max_by_key(|media| media.stream.rtp.packets);
-    let is_only_member = || {
-        let is_due = |index: &&SectionIndex| {
-            period.may_send(sender, **index)
-                && period
-                    .terms
-                    .section(sender, **index)
-                    .is_some_and(|line| line.is_rtp())
-        };
-        members
-            .iter()
-            .filter(is_due)
-            .all(|index| Some(*index) == first.section())
-    };
-    let overlaps_in_turn = || {
-        sending.windows(2).all(|pair| {
-            pair[0]
-                .iter()
-                .any(|a| pair[1].iter().any(|b| a.flow() == b.flow()))
-        })
-    };
-    let is_shown = if sending.len() > 1 {
-        busiest.is_some() || overlaps_in_turn()
-    } else {
-        is_only_member()
-    };
-    if !is_shown {
-        return Seen::TooLittle(first);
-    }
-    let (subject, flow) = (
-        out.subject(period, first),
-        busiest.map_or(first.flow(), |media| media.flow()),
+            Line(a.line),
+            a.flow,
+            Line(b.line),
+            b.flow,
+            Seconds(time)
+        ),
     );
-    let lines = List(sending.iter().map(|member| Line(member[0].line)));
-    out.at(&ONE_TRANSPORT, subject).pass(format_args!(
-        "{} sent {lines} on one 5-tuple, {flow}.",
-        subject.party()
-    ));
-    Seen::Judged
+    true
 }
 
-/// Reports the times in which two members were both sent, and shared no 5-tuple.
-fn check_pair<'a>(
-    out: &mut Recorder<'a, '_>,
-    period: &Period<'a>,
-    a: &[&StreamInPeriod<'a>],
-    b: &[&StreamInPeriod<'a>],
-) -> Option<Verdict> {
-    let activity = |member: &[&StreamInPeriod<'_>], flow: Option<Flow>| {
-        let mut times = Spans::default();
-        member
-            .iter()
-            .filter(|media| flow.is_none_or(|flow| media.flow() == flow))
-            .for_each(|media| times.add(&media.activity()));
-        times
-    };
-    let mut together = Spans::default();
-    for flow in a.iter().map(|media| Some(media.flow())) {
-        together.add(
-            &activity(a, flow)
-                .widened(MOVING)
-                .during(&activity(b, flow).widened(MOVING)),
-        );
-    }
-    let apart = activity(a, None)
-        .during(&activity(b, None))
-        .during(&period.settled)
-        .without(&together);
-    let uncertainty = a
-        .iter()
-        .chain(b)
-        .map(|media| media.uncertainty())
-        .max()
-        .unwrap_or_default();
-    let lasting = if together.is_empty() {
-        apart.total()
-    } else {
-        apart.longest().saturating_sub(uncertainty)
-    };
-    let (verdict, meaning) = match lasting {
-        lasting if lasting >= SUSTAINED => (
-            Verdict::Fail,
-            "The answer bundled them, so both belong on one 5-tuple.",
-        ),
-        lasting if lasting >= SUSTAINED / 2 => (
+fn decide(evidence: Evidence, settled: Duration) -> (Verdict, &'static str) {
+    match evidence {
+        _ if settled < SUSTAINED => (
             Verdict::Inconclusive,
             "That is too short to tell a split from a move. Capture a longer call.",
         ),
-        _ => return None,
+        Evidence::Proven => (
+            Verdict::Fail,
+            "The answer bundled them, so both belong on one 5-tuple.",
+        ),
+        Evidence::RepeatedUnderIce => (
+            Verdict::Warn,
+            "With ICE, it should settle on one candidate pair.",
+        ),
+        Evidence::MidAndCname => (
+            Verdict::Warn,
+            "No SDP names one of the 5-tuples, but its stream has the member's MID and the sender's CNAME.",
+        ),
+        Evidence::Mid => (
+            Verdict::Inconclusive,
+            "No SDP names one of the 5-tuples, and only a MID ties its stream to this call. Capture one \
+             call at a time.",
+        ),
+    }
+}
+
+fn subject_of<'a>(out: &Recorder<'a, '_>, sender: Side, split: &Split<'a>) -> Subject<'a> {
+    let subject = match split.halves.map(|half| half.media) {
+        [Some(a), Some(b)] => out
+            .subject(split.period, a)
+            .shown_by(Filter::Streams(&a.stream.rtp, &b.stream.rtp)),
+        _ => out.subject_of_side(split.period, sender, split.first),
     };
-    let [a, b] = [a, b].map(|member| {
-        member
-            .iter()
-            .copied()
-            .max_by_key(|media| media.activity().during(&apart).total())
-    });
-    let (a, b) = a.zip(b)?;
-    let start = out
-        .subject(period, a)
-        .stamp
-        .max(out.subject(period, b).stamp);
-    let subject = out
-        .subject(period, a)
-        .at(start)
-        .shown_by(Filter::Streams(&a.stream.rtp, &b.stream.rtp));
-    let detail = format_args!(
-        "{} sent {} on {} and {} on {}, side by side for {}. {meaning}",
-        subject.party(),
-        Line(a.line),
-        a.flow(),
-        Line(b.line),
-        b.flow(),
-        Seconds(apart.total())
-    );
-    out.at(&ONE_TRANSPORT, subject).record(verdict, detail);
-    Some(verdict)
+    subject.at(split.first)
 }
 
 /// Returns whether the answerer kept to an offered address that its own answer did not tag.
-fn check_tagged_address<'a>(
-    out: &mut Recorder<'a, '_>,
-    period: &Period<'a>,
-    members: &[SectionIndex],
-    streams: &[&StreamInPeriod<'a>],
-) -> bool {
-    let offerer = out.session_media.session.dialog.exchanges[period.terms.exchange].offerer;
-    let offered = |index: &SectionIndex| {
-        period
-            .terms
-            .section(offerer, *index)
-            .and_then(|line| line.endpoint())
-    };
-    let Some(tagged) = members.first().and_then(offered) else {
-        return false;
-    };
-    if streams
-        .iter()
-        .any(|media| media.sender == offerer || media.flow().destination == tagged)
-        || period.uses_ice()
-    {
-        return false;
+fn check_tagged_address(out: &mut Recorder<'_, '_>, sender: Side) -> bool {
+    let mut totals = Totals::new();
+    for (period, members) in out.periods() {
+        let receiver = sender.other();
+        let tagged = members
+            .first()
+            .and_then(|first| period.address_of(receiver, *first));
+        if period.exchange().offerer != receiver || tagged.is_none() || period.uses_ice() {
+            continue;
+        }
+        for media in period.sent_on(sender, members) {
+            let destination = media.flow().destination;
+            let is_untagged = Some(destination) != tagged
+                && period
+                    .lines(receiver, members)
+                    .any(|line| line.endpoint() == Some(destination));
+            // An offerer that sends from that address has moved the transport itself.
+            let is_latched = || {
+                period
+                    .streams
+                    .iter()
+                    .any(|back| back.flow() == media.flow().reversed())
+            };
+            if is_untagged
+                && !is_latched()
+                && let Some(amount) = Amount::of(period, media, media.slices())
+            {
+                totals.add((), (period, media, members[0]), period, amount);
+            }
+        }
     }
-    let is_untagged = |media: &StreamInPeriod<'_>| {
-        members
-            .iter()
-            .filter_map(offered)
-            .any(|address| address == media.flow().destination)
-    };
-    // An offerer that sends from that address has moved the transport itself.
-    let is_latched = |media: &StreamInPeriod<'_>| {
-        period
-            .media
-            .iter()
-            .any(|back| back.flow() == media.flow().reversed())
-    };
-    let Some(media) = streams.iter().find(|media| {
-        is_untagged(media) && !is_latched(media) && period.lasting(&media.activity()) >= SUSTAINED
-    }) else {
+    let Some(total) = totals.0.iter().find(|total| total.amount.is_sustained()) else {
         return false;
     };
-    let subject = out.subject(period, media);
-    let detail = format_args!(
-        "{} sent {} to {} for {}. Its answer tagged {}, so all members belong at {tagged}.",
-        subject.party(),
-        Line(media.line),
-        media.flow().destination,
-        Seconds(media.activity().total()),
-        Line(period.terms.section(offerer, members[0]))
-    );
+    let (period, media, tagged) = total.first_case;
+    let tagged = period.terms.section(sender.other(), tagged);
+    let subject = out
+        .subject(period, media)
+        .at(total.amount.first)
+        .doubted(total.doubt);
     out.at(&ONE_TRANSPORT, subject)
         .citing("RFC 9143 §7.3.1")
-        .fail(detail);
+        .fail(format_args!(
+            "{} sent {} to {} for {}. Its answer tagged {}, so all members belong at {}.",
+            subject.party(),
+            Line(media.line),
+            media.flow().destination,
+            Seconds(total.amount.time),
+            Line(tagged),
+            List(tagged.and_then(Section::endpoint).into_iter())
+        ));
     true
+}
+
+/// Returns whether the sender also sent RTP on another 5-tuple that fits no m-line.
+fn check_unplaced(out: &mut Recorder<'_, '_>, sender: Side) -> bool {
+    for (period, members) in out.periods() {
+        let known = period.sent_on(sender, members);
+        let is_elsewhere = |media: &&StreamInPeriod<'_>| {
+            media.sender == sender
+                && media.member.is_none()
+                && known.clone().all(|known| known.flow() != media.flow())
+                && period.lasting(&media.sending) >= SUSTAINED
+        };
+        if known.clone().next().is_some()
+            && let Some(unknown) = period.streams.iter().find(is_elsewhere)
+        {
+            let subject = out.subject(period, unknown);
+            out.at(&ONE_TRANSPORT, subject).inconclusive(format_args!(
+                "{} also sent RTP on {}, which cannot be tied to an m-line. Capture from the start \
+                 of the call.",
+                subject.party(),
+                unknown.flow()
+            ));
+            return true;
+        }
+    }
+    false
+}
+
+/// Passes a sender whose members are seen to share a 5-tuple. Returns false if it sent none.
+fn check_shared(out: &mut Recorder<'_, '_>, sender: Side) -> bool {
+    let mut alone = None;
+    let mut has_passed = false;
+    for (period, members) in out.periods() {
+        let mut streams: SmallVec<[_; 4]> = period.sent_on(sender, members).collect();
+        streams.sort_by_key(|media| media.section());
+        let Some(first) = streams.first().copied() else {
+            continue;
+        };
+        let by_member: SmallVec<[_; 4]> = streams
+            .chunk_by(|a, b| a.section() == b.section())
+            .collect();
+        let Some(flow) = shared_flow(period, members, &by_member) else {
+            alone.get_or_insert((period, first));
+            continue;
+        };
+        let subject = out.subject(period, first);
+        let lines = List(by_member.iter().map(|member| Line(member[0].line)));
+        out.at(&ONE_TRANSPORT, subject).pass(format_args!(
+            "{} sent {lines} on one 5-tuple, {flow}.",
+            subject.party()
+        ));
+        has_passed = true;
+    }
+    if !has_passed && let Some((period, media)) = alone {
+        let subject = out.subject(period, media);
+        out.at(&ONE_TRANSPORT, subject).inconclusive(format_args!(
+            "{} sent {} on {}, and no other member on that 5-tuple. Send every member for at least \
+             5 s, and capture with no filter on ports.",
+            subject.party(),
+            Line(media.line),
+            media.flow()
+        ));
+    }
+    has_passed || alone.is_some()
+}
+
+/// The 5-tuple that shows the members to be bundled. One member shows it only if no other may be sent.
+fn shared_flow(
+    period: &Period<'_>,
+    members: &[SectionIndex],
+    sent: &[&[&StreamInPeriod<'_>]],
+) -> Option<Flow> {
+    let first = sent[0][0];
+    let uses =
+        |member: &[&StreamInPeriod<'_>], flow| member.iter().any(|media| media.flow() == flow);
+    let shared = sent[0]
+        .iter()
+        .filter(|media| sent.iter().all(|member| uses(member, media.flow())));
+    let busiest = shared
+        .max_by_key(|media| media.stream.rtp.packets)
+        .map(|media| media.flow());
+    let is_shown = if sent.len() > 1 {
+        let meet =
+            |pair: &[&[&StreamInPeriod<'_>]]| pair[0].iter().any(|own| uses(pair[1], own.flow()));
+        busiest.is_some() || sent.windows(2).all(meet)
+    } else {
+        let mut due = period
+            .lines(first.sender, members)
+            .filter(|line| line.is_rtp() && period.may_send(first.sender, line.index));
+        due.all(|line| Some(line.index) == first.section())
+    };
+    is_shown.then(|| busiest.unwrap_or(first.flow()))
+}
+
+fn has_only_data(out: &Recorder<'_, '_>) -> bool {
+    let mut lines = out
+        .periods()
+        .flat_map(|(period, members)| period.lines(Side::Caller, members));
+    lines.clone().next().is_some() && !lines.any(Section::is_rtp)
+}
+
+/// Passes the sides of a group with no RTP member that sent data. A split has been looked for.
+fn check_data_only(out: &mut Recorder<'_, '_>) -> bool {
+    let mut was_judged = false;
+    if !has_only_data(out) {
+        return false;
+    }
+    for (period, members) in out.periods() {
+        for sender in Side::BOTH {
+            let data = path_use::data_channel(out.session_media, period, members, sender);
+            if let Some(first) = data.first()
+                && let Some(stamp) = first.first_in(period.span)
+            {
+                let subject = out.subject_of_side(period, sender, stamp);
+                out.at(&ONE_TRANSPORT, subject).pass(format_args!(
+                    "{} sent the group's data in one DTLS association, on {}.",
+                    subject.party(),
+                    first.flow
+                ));
+                was_judged = true;
+            }
+        }
+    }
+    was_judged
+}
+
+fn why_unjudged(out: &Recorder<'_, '_>) -> &'static str {
+    let mut streams = out.periods().flat_map(|(period, _)| &period.streams);
+    if has_only_data(out) {
+        "No member of the group carries RTP, and no DTLS data was captured. Capture on the media path."
+    } else if streams.any(|media| media.member.is_none()) {
+        "RTP was captured, but no MID extension, SSRC or payload type ties it to a member. Capture \
+         from the start of the call."
+    } else {
+        NO_MEDIA
+    }
 }

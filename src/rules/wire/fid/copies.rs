@@ -1,410 +1,429 @@
 //! FID: every member whose codec and direction call for a copy gets one.
 
+use std::fmt::Display;
 use std::time::Duration;
 
 use smallvec::SmallVec;
 
+use super::content::{self, Content};
+use super::destinations::Misdirected;
+use super::duty::Connectivity;
+use super::excuses;
 use super::flow::{Delivery, FidFlow};
-use crate::base::{ExchangeIndex, SectionIndex, Span, Spans};
-use crate::media::RtcpSource;
-use crate::rules::text::lazy;
-use crate::rules::wire::SUSTAINED;
-use crate::rules::wire::WIRE;
+use super::portions::{Measure, Pair};
+use crate::base::{Spans, Stamp};
+use crate::media::Cell;
+use crate::rules::text::{Count, lazy};
+use crate::rules::wire::filter::Filter;
+use crate::rules::wire::period::packets_in;
 use crate::rules::wire::recorder::Recorder;
-use crate::rules::wire::words::{Filter, Line, List, Seconds};
-use crate::rules::{Check, Rule, Verdict};
+use crate::rules::wire::shortfall::Shortfall;
+use crate::rules::wire::words::{Line, List, Seconds};
+use crate::rules::wire::{SUSTAINED, WIRE};
+use crate::rules::{Check, Rule};
 use crate::sdp::{Codec, CodecKind, Section, Semantics};
 
 pub static COPY_DELIVERED: Rule = Rule {
     name: "fid-copy-delivered",
+    headline: Some(&Semantics::Fid),
     reference: "RFC 5888 §8.4",
     summary: "Every FID member whose codec and direction call for a copy gets one",
-    requirement: "The sender owes its current media to each member that lists the codec in both SDPs and whose \
-        directions let it send. Copies may differ in SSRC, sequence numbers, timestamps and packet size. Samples of \
-        the payload are compared where they are readable, and the result says whether the content was confirmed. It \
-        fails when a member gets nothing for 3 s while another gets the codec, and the capture is shown to see that \
-        path: the sender is seen sending to that host, or --all-paths is given. It is inconclusive if the path may be \
-        hidden, if RTCP shows that the copy was sent or received, or if silence suppression could explain the gap. \
-        Comfort noise, retransmissions and FEC owe no copies.",
-    example: "Mid 1 and a recorder on mid 3 both list PCMU. PCMU goes to mid 1, and nothing to the recorder.",
-    fix: "Send each packet to every member that lists its codec, or leave the group out of the answer.",
+    requirement: "The sender owes its current media to each member that lists the codec in both \
+                  SDPs and whose directions let it send, but not to one with `b=AS:0`, nor before \
+                  its ICE check succeeds. Copies may differ in SSRC, sequence numbers, timestamps \
+                  and packet size, and may be inside RED. The amount of media is compared second \
+                  by second. Gaps in a copy's sequence numbers are loss, and excuse the sender. \
+                  Silence suppression excuses what was quiet on the other member, which can be \
+                  read for G.711. Payloads that differ, or turn to silence, warn. It is \
+                  inconclusive if the path may be hidden (the sender is not seen sending to that \
+                  host, and `--all-paths` is not given), if RTCP tells of the missing packets, or \
+                  if gaps in unreadable audio could be silences. Comfort noise, retransmissions \
+                  and FEC owe no copies.",
+    smallest_fault: "A gap of 3 s, or shorter gaps that add up to 3 s and to 5% of the time around \
+                     them; a copy that is thin by 10% for 20 s; three DTMF digits; 6 s of other \
+                     content, or 35 s if most seconds lose a packet.",
+    example: "Mid 1 and a recorder on mid 3 both list PCMU. PCMU goes to mid 1, and nothing to the \
+              recorder.",
+    fix: "Send each packet to every member that lists its codec, or leave the group out of the \
+          answer.",
     checks: &[Check::GroupMedia(Semantics::Fid, super::check)],
-    is_headline: true,
-    headline: Some(&Semantics::Fid),
     ..WIRE
 };
 
-/// Copies need not start and stop in the same instant.
-const SLACK: Duration = Duration::from_millis(700);
-const NEGLIGIBLE: Duration = Duration::from_millis(1500);
-/// For a member that has been seen to go quiet in silences.
-const LONGEST_SILENCE: Duration = Duration::from_secs(60);
-/// Several digits.
-const LEAST_EVENT_PACKETS: u64 = 20;
-/// A report can tell of packets from one interval before it.
-const REPORT_LAG: Duration = Duration::from_millis(7500);
+/// The seconds that must be missing, beyond the cell by which a copy may be late.
+const LEAST_MISSING: f64 = 1.5;
 
-/// One codec, as it reached one member that is owed it.
-struct Owed<'a, 'f> {
-    flow: &'f FidFlow<'a>,
-    codec: Codec<'a>,
-    line: Section<'a>,
-    /// A delivery to another member that shows the codec in use.
-    original: &'f Delivery<'a>,
-    delivered: Spans,
-    missing: Spans,
+/// One codec, as it reached one member that is owed it, during one period.
+pub struct Debt<'a, 'f> {
+    pub flow: &'f FidFlow<'a>,
+    pub codec: Codec<'a>,
+    pub line: Section<'a>,
+    /// What the member that got most of the codec was sent.
+    pub original: SmallVec<[&'f Delivery<'a>; 1]>,
+    pub copy: SmallVec<[&'f Delivery<'a>; 1]>,
+    pub shortfall: Shortfall,
+    /// The copy has fewer bytes of pictures, which a second encoder could explain.
+    is_only_smaller: bool,
+    content: Content,
 }
 
-/// Returns whether the sender got a verdict.
+/// Judges one sender, and returns whether it got a verdict.
 pub fn check<'a>(
     out: &mut Recorder<'a, '_>,
-    flow: &FidFlow<'a>,
-    misdirected: &[Option<Codec<'_>>],
+    flows: &[FidFlow<'a>],
+    misdirected: &Misdirected<'a>,
 ) -> bool {
-    let mut in_use = SmallVec::<[(Codec<'a>, &Delivery<'a>); 2]>::new();
+    let has_several_periods = out.periods().nth(1).is_some();
+    let is_transition = |flow: &&FidFlow<'_>| has_several_periods && flow.period.settled.is_empty();
+    let flows = flows.iter().filter(|flow| !is_transition(flow));
+    let mut debts: Vec<Debt<'a, '_>> = flows.clone().flat_map(measure).collect();
+    debts.retain(|debt| !misdirected.explains(&debt.codec));
+    debts.sort_by_key(|debt| (debt.line.index, debt.codec.name));
+
+    let is_same = |a: &Debt<'_, '_>, b: &Debt<'_, '_>| {
+        a.line.index == b.line.index && a.codec.is_same_encoding(&b.codec)
+    };
+    let faults = debts
+        .chunk_by(is_same)
+        .filter_map(|debts| decide(out, debts));
+    let worst = faults.min_by_key(Fault::rank);
+    let mut in_use = flows.flat_map(|flow| codecs_in_use(flow).map(move |first| (flow, first)));
+    if let Some(fault) = worst {
+        describe(out, &fault);
+    } else if let Some((flow, first)) = in_use.next() {
+        if !misdirected.has_failed {
+            let subject = out.subject(flow.period, first.media);
+            let detail = account(subject.party(), flow, &debts);
+            out.at(&COPY_DELIVERED, subject).pass(detail);
+        }
+    } else {
+        return false;
+    }
+    true
+}
+
+/// The first delivery of each codec that is owed to the members that list it.
+fn codecs_in_use<'a, 'f>(flow: &'f FidFlow<'a>) -> impl Iterator<Item = &'f Delivery<'a>> {
+    let period = flow.period;
+    let mut in_use = SmallVec::<[&Delivery<'a>; 2]>::new();
     for delivery in &flow.deliveries {
-        let Some(codec) = delivery.codec.filter(|codec| {
-            matches!(
-                codec.kind(),
-                CodecKind::Media | CodecKind::Redundant | CodecKind::Dtmf
-            )
-        }) else {
+        let Some(codec) = delivery.codec else {
             continue;
         };
         // Packets in flight from the exchange before are not a codec in use.
-        let is_leftover = !flow.period.settled.is_empty()
-            && delivery.times.during(&flow.period.settled).is_empty()
-            && flow.period.terms.exchange > ExchangeIndex(0);
-        if !is_leftover
-            && flow.is_eligible(delivery.line, &codec)
-            && !in_use
-                .iter()
-                .any(|(known, _)| known.is_same_encoding(&codec))
+        let is_left_over = period.terms.exchange.0 > 0
+            && !period.settled.is_empty()
+            && !delivery
+                .slices()
+                .any(|slice| period.settled.touches(slice.span()));
+        let is_known = |known: &&Delivery<'_>| {
+            known
+                .codec
+                .is_some_and(|known| known.is_same_encoding(&codec))
+        };
+        if matches!(
+            codec.kind(),
+            CodecKind::Media | CodecKind::Redundant | CodecKind::Dtmf
+        ) && !is_left_over
+            && flow.is_owed(delivery.line, delivery)
+            && !in_use.iter().any(is_known)
         {
-            in_use.push((codec, delivery));
+            in_use.push(delivery);
         }
     }
-    let mut is_whole = misdirected.is_empty();
-    for (codec, first) in &in_use {
-        let sent: Spans = flow
-            .of_codec(codec)
-            .flat_map(|delivery| delivery.times.iter())
-            .collect::<Spans>()
-            .during(&flow.period.settled);
-        for line in flow.lines().filter(|line| flow.is_eligible(*line, codec)) {
-            let delivered: Spans = flow
-                .of_codec(codec)
-                .filter(|copy| copy.line.index == line.index)
-                .flat_map(|copy| copy.times.iter())
-                .collect();
-            let missing = sent.without(&delivered.widened(SLACK));
-            if !delivered.is_empty() && missing.total() < NEGLIGIBLE {
-                continue;
-            }
-            let is_explained = misdirected
-                .iter()
-                .flatten()
-                .any(|other| other.is_same_encoding(codec));
-            let original = flow
-                .of_codec(codec)
-                .filter(|other| other.line.index != line.index)
-                .max_by_key(|other| other.times.during(&missing).total());
-            let owed = Owed {
-                flow,
-                codec: *codec,
-                line,
-                original: original.unwrap_or(first),
-                delivered,
-                missing,
-            };
-            is_whole &= !is_explained && owed.judge(out);
-        }
-    }
-    let is_transition = flow.period.settled.is_empty() && out.periods().nth(1).is_some();
-    if let Some((_, first)) = in_use.first().filter(|_| is_whole && !is_transition) {
-        let subject = out.subject(flow.period, first.media);
-        let party = subject.party();
-        let detail = lazy(|f| {
-            in_use
-                .iter()
-                .enumerate()
-                .try_for_each(|(position, (codec, _))| {
-                    write!(
-                        f,
-                        "{}{party} sent {}",
-                        if position > 0 { " " } else { "" },
-                        account(flow, codec)
-                    )
-                })
-        });
-        out.at(&COPY_DELIVERED, subject).pass(detail);
-    }
-    !in_use.is_empty() && !is_transition
+    in_use.into_iter()
 }
 
-/// Who got a codec, and whether they got the same bytes.
-fn account(flow: &FidFlow<'_>, codec: &Codec<'_>) -> impl std::fmt::Display {
-    lazy(move |f| {
-        let receivers = flow.lines().filter(|line| {
-            flow.of_codec(codec)
-                .any(|copy| copy.line.index == line.index)
-        });
-        let first = receivers.clone().next().map(|line| line.index);
+/// Holds each member against the other member that leaves it most short, for each codec in use.
+fn measure<'a, 'f>(flow: &'f FidFlow<'a>) -> Vec<Debt<'a, 'f>> {
+    let mut debts = Vec::new();
+    for codec in codecs_in_use(flow).filter_map(|delivery| delivery.codec) {
+        for line in flow.lines() {
+            let others = flow.lines().filter(|other| other.index != line.index);
+            let against = others.filter_map(|other| Debt::measure(flow, codec, line, other));
+            debts.extend(against.max_by(|a, b| a.weight().total_cmp(&b.weight())));
+        }
+    }
+    debts
+}
+
+impl<'a, 'f> Debt<'a, 'f> {
+    /// `None` if `other` got none of the codec, or what it got is not owed to `line`.
+    fn measure(
+        flow: &'f FidFlow<'a>,
+        codec: Codec<'a>,
+        line: Section<'a>,
+        other: Section<'a>,
+    ) -> Option<Self> {
+        let is_owed = |delivery: &&Delivery<'a>| flow.is_owed(line, delivery);
+        let original: SmallVec<_> = flow.delivered(other, codec).filter(is_owed).collect();
+        if original.is_empty() || flow.connectivity(line) == Connectivity::Never {
+            return None;
+        }
+        let copy: SmallVec<_> = flow.delivered(line, codec).collect();
+        let pair = Pair {
+            original: &original,
+            copy: &copy,
+        };
+        let content = content::compare(&pair);
+        let owed = flow.owed_during(line);
+        let owed = owed.without(&flow.period.terms.call.capture_drops.widened(Cell::LENGTH));
+        let measure = match codec.kind() {
+            CodecKind::Dtmf => Measure::Events,
+            _ if line.media() == "audio" => Measure::Sound,
+            _ => Measure::Pictures,
+        };
+        let mut shortfall = Shortfall::default();
+        let mut is_only_smaller = false;
+        if owed.total() >= Cell::LENGTH {
+            shortfall = pair.shortfall(measure, &owed);
+            if measure == Measure::Pictures && shortfall.missing < LEAST_MISSING {
+                shortfall = pair.shortfall(Measure::PictureBytes, &owed);
+                is_only_smaller = matches!(content, Content::Encrypted | Content::Differs(..));
+            }
+        }
+        // Members may get the updates of an event at different times.
+        let content = if measure == Measure::Events {
+            Content::Blank
+        } else {
+            content
+        };
+        Some(Self {
+            flow,
+            codec,
+            line,
+            original,
+            copy,
+            shortfall,
+            is_only_smaller,
+            content,
+        })
+    }
+
+    fn weight(&self) -> f64 {
+        let differs = f64::from(matches!(self.content, Content::Differs(..)));
+        self.shortfall.missing + self.shortfall.muted + differs
+    }
+
+    pub fn original_times(&self) -> Spans {
+        let times = self.original.iter().map(|delivery| delivery.sending());
+        times.fold(Spans::default(), |all, own| all.union(&own))
+    }
+
+    /// When the member was short of its copy.
+    pub fn missing_times(&self) -> Spans {
+        if self.copy.is_empty() {
+            self.original_times().during(&self.flow.period.settled)
+        } else {
+            self.shortfall.times.clone()
+        }
+    }
+}
+
+/// What is wrong with one member's copy of one codec, over the whole call.
+struct Fault<'a, 'f, 'd> {
+    kind: FaultKind,
+    /// The periods that show it.
+    debts: SmallVec<[&'d Debt<'a, 'f>; 1]>,
+    doubt: Option<&'static str>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum FaultKind {
+    Missing,
+    /// Fewer bytes of pictures, under content that cannot be matched.
+    Smaller,
+    Muted,
+    Differs(Stamp),
+}
+
+impl Fault<'_, '_, '_> {
+    /// A proven failure comes first, then a warning, and then what is in doubt.
+    fn rank(&self) -> (bool, bool) {
+        (self.doubt.is_some(), self.kind != FaultKind::Missing)
+    }
+}
+
+/// `debts` are those of one member and codec, in the order of their periods.
+fn decide<'a, 'f, 'd>(
+    out: &Recorder<'a, '_>,
+    debts: &'d [Debt<'a, 'f>],
+) -> Option<Fault<'a, 'f, 'd>> {
+    let fault = |kind, doubt, shows_it: &dyn Fn(&Debt<'a, 'f>) -> bool| {
+        let debts: SmallVec<_> = debts.iter().filter(|debt| shows_it(debt)).collect();
+        (!debts.is_empty()).then_some(Fault { kind, debts, doubt })
+    };
+    let is_short = |debt: &Debt<'_, '_>| debt.shortfall.missing > 0.0 && !debt.is_only_smaller;
+    let is_proven = |debt: &Debt<'a, 'f>| is_short(debt) && excuses::find(out, debt).is_none();
+    let total = |counts: &dyn Fn(&Debt<'a, 'f>) -> bool| -> f64 {
+        let counted = debts.iter().filter(|debt| counts(debt));
+        counted.map(|debt| debt.shortfall.missing).sum()
+    };
+    let is_enough = |counts: &dyn Fn(&Debt<'a, 'f>) -> bool| {
+        let is_thin = debts
+            .iter()
+            .any(|debt| counts(debt) && debt.shortfall.is_thin);
+        let absent = debts
+            .iter()
+            .filter(|debt| counts(debt) && debt.copy.is_empty());
+        let absent: Duration = absent.map(|debt| debt.missing_times().total()).sum();
+        // A member that got nothing has no cell to borrow from, so its time counts in full.
+        let is_brief = debts.iter().all(|debt| debt.copy.is_empty())
+            && absent < SUSTAINED
+            && debts[0].codec.kind() != CodecKind::Dtmf;
+        (total(counts) >= LEAST_MISSING && !is_brief) || is_thin
+    };
+    let differs = debts.iter().find_map(|debt| match debt.content {
+        Content::Differs(first, _) => Some(first),
+        _ => None,
+    });
+    if is_enough(&is_proven) {
+        fault(FaultKind::Missing, None, &is_proven)
+    } else if debts.iter().map(|debt| debt.shortfall.muted).sum::<f64>() >= LEAST_MISSING {
+        fault(FaultKind::Muted, None, &|debt| debt.shortfall.muted > 0.0)
+    } else if let Some(first) = differs {
+        let shows_it = |debt: &Debt<'_, '_>| matches!(debt.content, Content::Differs(..));
+        fault(FaultKind::Differs(first), None, &shows_it)
+    } else if is_enough(&is_short) {
+        let mut short = debts.iter().filter(|debt| is_short(debt));
+        let doubt = short.find_map(|debt| excuses::find(out, debt));
+        fault(FaultKind::Missing, doubt, &is_short)
+    } else if is_enough(&|debt| debt.is_only_smaller) {
+        fault(FaultKind::Smaller, None, &|debt| {
+            debt.shortfall.missing > 0.0
+        })
+    } else {
+        let doubt = excuses::lack_of_evidence(out, debts)?;
+        fault(FaultKind::Missing, Some(doubt), &|debt| {
+            debt.copy.is_empty() || debt.shortfall.lost > 0.0
+        })
+    }
+}
+
+fn describe<'a>(out: &mut Recorder<'a, '_>, fault: &Fault<'a, '_, '_>) {
+    let debt = fault.debts[0];
+    let original = debt.original[0];
+    let subject = out.subject(debt.flow.period, original.media);
+    let first = match fault.kind {
+        FaultKind::Differs(first) => Some(first),
+        _ if debt.copy.is_empty() && debt.flow.period.terms.exchange.0 == 0 => None,
+        _ => debt.shortfall.first,
+    };
+    let first = first.or(original.slices().next().map(|slice| slice.first));
+    let subject = subject
+        .at(first.unwrap_or(subject.stamp))
+        .shown_by(Filter::StreamAndPort(
+            &original.media.stream.rtp,
+            debt.line.port(),
+        ))
+        .doubted(fault.doubt);
+    let sent: Duration = fault
+        .debts
+        .iter()
+        .map(|debt| debt.original_times().total())
+        .sum();
+    let name = debt.codec.name;
+    let detail = lazy(|f| {
         write!(
             f,
-            "{} to {}",
-            codec.name,
-            List(receivers.clone().map(|line| Line(Some(line))))
+            "{} sent {name} to {} ",
+            subject.party(),
+            Line(Some(original.line))
         )?;
-        if receivers.clone().count() < 2 {
-            return f.write_str(", the only member that is owed it.");
+        write!(
+            f,
+            "for {}. The member {}",
+            Seconds(sent),
+            Line(Some(debt.line))
+        )?;
+        if let Some(address) = debt.line.endpoint() {
+            write!(f, " at {address}")?;
         }
-        let marks = |member: Option<SectionIndex>| {
-            let copies = flow
-                .of_codec(codec)
-                .filter(move |copy| Some(copy.line.index) == member);
-            copies
-                .filter_map(Delivery::content)
-                .flat_map(|content| &content.marks)
-        };
-        let is_confirmed = |line: Section<'_>| {
-            let shared = marks(Some(line.index))
-                .filter(|mark| marks(first).any(|other| other == *mark))
-                .count();
-            shared > 0 && shared * 4 >= marks(Some(line.index)).count().min(marks(first).count())
-        };
-        f.write_str(match flow.of_codec(codec).all(|copy| copy.content().is_some()) {
-            true if receivers.skip(1).all(is_confirmed) => "; content confirmed: the payloads are equal.",
-            true if marks(first).next().is_none() => {
-                "; content not confirmed: the payloads are silent, too short or cut off."
-            }
-            true => "; content not confirmed: the payloads differ, as they do from separate encoders.",
-            false => "; content not confirmed: the payloads are encrypted.",
-        })
+        write!(
+            f,
+            " lists {name} too, and {}",
+            what_it_got(fault, subject.stamp)
+        )
+    });
+    match fault.kind {
+        FaultKind::Missing => out.at(&COPY_DELIVERED, subject).fail(detail),
+        _ => out.at(&COPY_DELIVERED, subject).warn(detail),
+    }
+}
+
+fn what_it_got(fault: &Fault<'_, '_, '_>, first: Stamp) -> impl Display {
+    let debts = &fault.debts;
+    let packets =
+        |deliveries: &[&Delivery<'_>]| packets_in(deliveries.iter().flat_map(|own| own.slices()));
+    let got = Count(debts.iter().map(|debt| packets(&debt.copy)).sum(), "packet");
+    let owed: u64 = debts.iter().map(|debt| packets(&debt.original)).sum();
+    let seconds = move |of: fn(&Debt<'_, '_>) -> f64| {
+        Seconds(Duration::from_secs_f64(
+            debts.iter().map(|debt| of(debt)).sum(),
+        ))
+    };
+    let frame = first.frame;
+    lazy(move |f| match fault.kind {
+        FaultKind::Missing | FaultKind::Smaller if got.0 == 0 => f.write_str("got none."),
+        FaultKind::Missing if !debts[0].shortfall.is_thin => {
+            let missing = seconds(|debt| {
+                debt.missing_times()
+                    .total()
+                    .as_secs_f64()
+                    .max(debt.shortfall.lost)
+            });
+            write!(
+                f,
+                "got none for about {missing} from frame {frame}: {got} against {owed} in all."
+            )
+        }
+        FaultKind::Missing | FaultKind::Smaller => write!(
+            f,
+            "got only {:.0}% of it from frame {frame}: {got} against {owed} in all, and no gap in \
+             their sequence numbers accounts for that.",
+            100.0 * debts[0].shortfall.share
+        ),
+        FaultKind::Muted => write!(
+            f,
+            "got silence in place of at least {} of sound, from frame {frame}.",
+            seconds(|debt| debt.shortfall.muted)
+        ),
+        FaultKind::Differs(_) => write!(
+            f,
+            "its payloads differ for about {} from frame {frame}. Unless each member has an \
+             encoder of its own, it is no copy.",
+            seconds(|debt| match debt.content {
+                Content::Differs(_, cells) => cells as f64 * Cell::LENGTH.as_secs_f64(),
+                _ => 0.0,
+            })
+        ),
     })
 }
 
-impl<'a> Owed<'a, '_> {
-    /// Returns true if comfort noise accounts for all that is missing.
-    fn judge(&self, out: &mut Recorder<'a, '_>) -> bool {
-        let period = self.flow.period;
-        if self.has_comfort_noise() && self.at_edges().longest() < LONGEST_SILENCE {
-            return true;
+/// Says who got each codec of a period, and whether they got the same bytes throughout the call.
+fn account(party: impl Display, flow: &FidFlow<'_>, debts: &[Debt<'_, '_>]) -> impl Display {
+    lazy(move |f| {
+        let codecs = codecs_in_use(flow).filter_map(|delivery| delivery.codec);
+        for (position, codec) in codecs.enumerate() {
+            let receivers = flow
+                .lines()
+                .filter(|line| flow.delivered(*line, codec).next().is_some());
+            let lines = List(receivers.clone().map(|line| Line(Some(line))));
+            let space = if position > 0 { " " } else { "" };
+            write!(f, "{space}{party} sent {} to {lines}", codec.name)?;
+            let of_codec = debts
+                .iter()
+                .filter(|debt| debt.codec.is_same_encoding(&codec));
+            f.write_str(match of_codec.map(|debt| debt.content).max() {
+                None => ", the only member that is owed it.",
+                Some(Content::Equal) => "; content confirmed: the payloads are equal.",
+                Some(Content::Blank) => {
+                    "; content not compared: the payloads are silent, too short or cut off."
+                }
+                Some(Content::Encrypted) => "; content not compared: the payloads are encrypted.",
+                Some(_) => "; too few of the payloads could be matched to say that all are equal.",
+            })?;
         }
-        if period.settled.is_empty() && out.periods().nth(1).is_some() {
-            return false;
-        }
-        let subject = out.subject(period, self.original.media);
-        let (party, excuse) = (subject.party(), self.excuse(out));
-        let detail = lazy(|f| {
-            let (name, original, line) = (
-                self.codec.name,
-                Line(Some(self.original.line)),
-                Line(Some(self.line)),
-            );
-            write!(
-                f,
-                "{party} sent {name} to {original} for {}. The member {line}",
-                Seconds(self.original.times.total())
-            )?;
-            self.line
-                .endpoint()
-                .map_or(Ok(()), |address| write!(f, " at {address}"))?;
-            match self.missing.extent().filter(|_| !self.delivered.is_empty()) {
-                Some(span) => write!(
-                    f,
-                    " lists {name} too, and got none for {} from {}.",
-                    Seconds(self.missing.total()),
-                    span.start
-                )?,
-                None => write!(f, " lists {name} too, and got none.")?,
-            }
-            excuse.map_or(Ok(()), |excuse| {
-                write!(f, " That is no proof, because {excuse}.")
-            })
-        });
-        let filter = Filter::StreamAndPort(&self.original.media.stream.rtp, self.line.port());
-        let last_copy = self
-            .copies()
-            .map(|copy| copy.media.stream.rtp.last)
-            .filter(|last| {
-                self.missing
-                    .extent()
-                    .is_some_and(|span| last.time < span.start)
-            })
-            .max();
-        out.at(
-            &COPY_DELIVERED,
-            subject
-                .at(last_copy.unwrap_or(subject.stamp))
-                .shown_by(filter),
-        )
-        .record(
-            excuse.map_or(Verdict::Fail, |_| Verdict::Inconclusive),
-            detail,
-        );
-        false
-    }
-
-    fn copies(&self) -> impl Iterator<Item = &Delivery<'a>> {
-        self.flow
-            .of_codec(&self.codec)
-            .filter(|copy| copy.line.index == self.line.index)
-    }
-
-    fn has_comfort_noise(&self) -> bool {
-        let is_noise = |delivery: &Delivery<'_>| {
-            delivery.line.index == self.line.index
-                && delivery.kind() == Some(CodecKind::ComfortNoise)
-        };
-        !self.delivered.is_empty()
-            && self.codec.kind() != CodecKind::Dtmf
-            && self.flow.deliveries.iter().any(is_noise)
-    }
-
-    /// What is missing before the first copy and after the last. A gap between copies may be a silence.
-    fn at_edges(&self) -> Spans {
-        self.missing
-            .without(&self.delivered.extent().into_iter().collect())
-    }
-
-    fn is_sustained(&self, missing: &Spans) -> bool {
-        match self.codec.kind() {
-            CodecKind::Dtmf => {
-                self.original
-                    .media
-                    .packets_in(self.original.payload_type, missing)
-                    >= LEAST_EVENT_PACKETS
-            }
-            _ => {
-                missing
-                    .total()
-                    .saturating_sub(self.original.media.uncertainty())
-                    >= SUSTAINED
-            }
-        }
-    }
-
-    /// Whether the member could have been left quiet because there was nothing to hear.
-    fn may_be_silence(&self, edges: &Spans) -> bool {
-        if self.delivered.is_empty()
-            || self.codec.kind() == CodecKind::Dtmf
-            || self.line.media() != "audio"
-        {
-            return false;
-        }
-        let pauses = self
-            .copies()
-            .map(|copy| copy.total(|run| run.idle))
-            .max()
-            .unwrap_or_default();
-        let suppresses_silence = *edges != self.missing
-            || pauses > self.original.total(|run| run.idle).saturating_add(SLACK);
-        let is_silent = |span: Span| {
-            let overlaps = |heard: Option<Span>| heard.map(|heard| heard.overlap(span).is_some());
-            self.original.content().is_some_and(|content| {
-                overlaps(content.sound) == Some(false) && overlaps(content.silence) == Some(true)
-            })
-        };
-        (suppresses_silence && edges.longest() < LONGEST_SILENCE) || edges.iter().all(is_silent)
-    }
-
-    fn excuse(&self, out: &Recorder<'_, '_>) -> Option<&'static str> {
-        let (session_media, flow) = (out.session_media, self.flow);
-        let is_audio = self.line.media() == "audio" && self.codec.kind() != CodecKind::Dtmf;
-        let missing = if is_audio {
-            self.at_edges()
-        } else {
-            self.missing.clone()
-        };
-        let is_translated = |media: &&crate::rules::wire::session_media::StreamInPeriod<'_>| {
-            flow.lines()
-                .all(|line| line.host() != Some(media.flow().destination.host))
-                && !media.activity().during(&missing).is_empty()
-        };
-        let shares_address = flow.period.terms.bundle_of(self.line.index).is_some()
-            || flow.lines().any(|other| {
-                other.index != self.line.index && other.endpoint() == self.line.endpoint()
-            });
-        if !self.is_sustained(&self.missing) {
-            Some("it lasted too briefly. Capture at least 5 s of media, or several DTMF digits")
-        } else if !self.is_sustained(&missing) || self.may_be_silence(&missing) {
-            Some("the sender may suppress silence on that member. Test with a steady tone")
-        } else if !self
-            .is_sustained(&missing.without(&session_media.call.capture_drops.widened(SLACK)))
-        {
-            Some(
-                "the capture dropped packets at that time. Narrow the capture filter, or capture to a file",
-            )
-        } else if shares_address {
-            Some("the members share an address, so their copies cannot be told apart")
-        } else if !self.original.is_exact
-            || flow.unmatched.iter().any(is_translated)
-            || flow.deliveries.iter().any(|delivery| !delivery.is_exact)
-        {
-            Some(
-                "a NAT changes the addresses, so a copy may not be recognised. Capture where the SDP's addresses are in use",
-            )
-        } else if self.is_reported(out, &missing) {
-            Some(
-                "RTCP tells of packets for that member which the capture lacks. Capture with no filter on ports",
-            )
-        } else if !out.all_paths && !self.is_path_captured(out) {
-            Some(
-                "nothing shows that the capture sees the path to that host. Capture at the sender with no filter, and pass --all-paths",
-            )
-        } else {
-            None
-        }
-    }
-
-    /// Whether the sender's SRs count packets for the member, or the member's reports count packets received.
-    fn is_reported(&self, out: &Recorder<'_, '_>, missing: &Spans) -> bool {
-        let Some(span) = missing.extent() else {
-            return false;
-        };
-        let is_member =
-            |address| [self.line.endpoint(), self.line.rtcp_endpoint()].contains(&Some(address));
-        let is_after_stop = |time| {
-            self.delivered
-                .extent()
-                .is_none_or(|copies| copies.end < span.end && time > copies.end + REPORT_LAG)
-        };
-        // Another codec may go to the member, and be what the reports count.
-        let has_other_media = self
-            .flow
-            .deliveries
-            .iter()
-            .filter(|delivery| delivery.line.index == self.line.index)
-            .count()
-            > self.copies().count();
-        let sent = |rtcp: &RtcpSource| {
-            rtcp.last_sending
-                .filter(|_| is_member(rtcp.flow.destination))
-        };
-        let heard = |rtcp: &RtcpSource| rtcp.last_hearing.filter(|_| is_member(rtcp.flow.source));
-        let mut times = out
-            .session_media
-            .rtcp_from(self.flow.sender)
-            .filter_map(sent)
-            .chain(
-                out.session_media
-                    .rtcp_from(self.flow.sender.other())
-                    .filter_map(heard),
-            );
-        !has_other_media && times.any(|time| time >= span.start && is_after_stop(time))
-    }
-
-    fn is_path_captured(&self, out: &Recorder<'_, '_>) -> bool {
-        let call = out.session_media.call;
-        let mut flows = call
-            .streams
-            .iter()
-            .map(|stream| stream.rtp.flow)
-            .chain(call.rtcp.iter().map(|reporter| reporter.source.flow));
-        flows.any(|seen| {
-            seen.source.host == self.original.media.flow().source.host
-                && Some(seen.destination.host) == self.line.host()
-        })
-    }
+        Ok(())
+    })
 }

@@ -4,10 +4,10 @@ use smallvec::SmallVec;
 
 use crate::base::{PayloadType, SectionIndex, Spans};
 use crate::call::{FoundBy, KnownBy};
-use crate::media::{Content, Run};
+use crate::media::Slice;
 use crate::negotiation::Side;
-use crate::rules::wire::session_media::{Period, StreamInPeriod};
-use crate::sdp::{Codec, CodecKind, Sameness, Section};
+use crate::rules::wire::period::{Period, StreamInPeriod, sending_times};
+use crate::sdp::{Codec, CodecKind, Section};
 
 pub struct FidFlow<'a> {
     pub period: &'a Period<'a>,
@@ -15,7 +15,7 @@ pub struct FidFlow<'a> {
     pub sender: Side,
     pub deliveries: SmallVec<[Delivery<'a>; 3]>,
     /// Streams that go to no address that can be tied to an m-line.
-    pub unmatched: SmallVec<[&'a StreamInPeriod<'a>; 1]>,
+    pub unplaced: SmallVec<[&'a StreamInPeriod<'a>; 1]>,
 }
 
 /// One payload type of one stream, arriving at one member.
@@ -24,52 +24,50 @@ pub struct Delivery<'a> {
     /// The member, in the receiver's SDP.
     pub line: Section<'a>,
     pub payload_type: PayloadType,
-    /// `None` if the member does not list the payload type.
+    /// For RED, the codec inside. `None` if the member does not list the payload type.
     pub codec: Option<Codec<'a>>,
-    pub times: Spans,
     /// The destination is the member's own, and not inferred across a NAT.
     pub is_exact: bool,
 }
 
+/// How a stream is known to reach its member.
+#[derive(PartialEq)]
+enum Placement {
+    Exact,
+    Inferred,
+}
+
 impl<'a> FidFlow<'a> {
     pub fn new(period: &'a Period<'a>, members: &'a [SectionIndex], sender: Side) -> Self {
-        let mut flow = Self {
-            period,
-            members,
-            sender,
-            deliveries: SmallVec::new(),
-            unmatched: SmallVec::new(),
-        };
-        for media in period.media.iter().filter(|media| media.sender == sender) {
-            let Some((line, is_exact)) = media.line.zip(placement(period, media)) else {
-                flow.unmatched.push(media);
+        let mut deliveries = SmallVec::new();
+        let mut unplaced = SmallVec::new();
+        for media in period.streams.iter().filter(|media| media.sender == sender) {
+            let Some((line, placement)) = media.line.zip(placement(period, media)) else {
+                unplaced.push(media);
                 continue;
             };
-            for payload_type in media
-                .payload_types()
-                .filter(|_| members.contains(&line.index))
-            {
-                let codec = line
-                    .codec(payload_type)
-                    .filter(|_| line.lists(payload_type));
-                flow.deliveries.push(Delivery {
+            if members.contains(&line.index) {
+                deliveries.extend(media.payload_types().map(|payload_type| Delivery {
                     media,
                     line,
                     payload_type,
-                    codec,
-                    times: media.activity_of(payload_type),
-                    is_exact,
-                });
+                    codec: carried_codec(line, payload_type),
+                    is_exact: placement == Placement::Exact,
+                }));
             }
         }
-        flow
+        Self {
+            period,
+            members,
+            sender,
+            deliveries,
+            unplaced,
+        }
     }
 
     /// The members, in the receiver's SDP.
-    pub fn lines(&self) -> impl Iterator<Item = Section<'a>> + Clone {
-        self.members
-            .iter()
-            .filter_map(|index| self.period.terms.section(self.sender.other(), *index))
+    pub fn lines(&self) -> impl Iterator<Item = Section<'a>> + Clone + use<'a> {
+        self.period.lines(self.sender.other(), self.members)
     }
 
     /// Directions are not mirrored for multicast (RFC 3264 §6.2), so who owes what is undefined.
@@ -78,67 +76,66 @@ impl<'a> FidFlow<'a> {
             .any(|line| line.host().is_some_and(|host| host.ip().is_multicast()))
     }
 
-    /// Whether the sender owes this member a copy when it uses this codec.
-    pub fn is_eligible(&self, line: Section<'_>, codec: &Codec<'_>) -> bool {
-        let is_events = codec.kind() == CodecKind::Dtmf;
-        let is_it = |(_, listed): (PayloadType, Codec<'_>)| {
-            listed.is_same_encoding(codec)
-                && (is_events || listed.same_configuration(codec) == Sameness::Same)
-        };
-        let own = self.period.terms.section(self.sender, line.index);
-        line.codecs().any(is_it)
-            && own.is_some_and(|own| {
-                own.codecs()
-                    .any(|(_, listed)| listed.same_configuration(codec) != Sameness::Differs)
-            })
-            && self.period.may_send(self.sender, line.index)
-            && (line.endpoint().is_some() || self.period.uses_ice())
-    }
-
-    pub fn of_codec(&self, codec: &Codec<'_>) -> impl Iterator<Item = &Delivery<'a>> + Clone {
+    /// The deliveries of a codec to one member.
+    pub fn delivered(
+        &self,
+        line: Section<'_>,
+        codec: Codec<'a>,
+    ) -> impl Iterator<Item = &Delivery<'a>> + Clone + use<'_, 'a> {
+        let index = line.index;
         self.deliveries.iter().filter(move |delivery| {
-            delivery
-                .codec
-                .is_some_and(|own| own.is_same_encoding(codec))
+            delivery.line.index == index
+                && delivery
+                    .codec
+                    .is_some_and(|own| own.is_same_encoding(&codec))
         })
     }
 
     /// What a payload type most likely means, also where the member does not list it.
     pub fn meaning(&self, delivery: &Delivery<'a>) -> Option<Codec<'a>> {
         let own = self.period.terms.section(self.sender, delivery.line.index);
-        let mut lines = own
-            .into_iter()
-            .chain(self.lines())
-            .filter(|line| line.lists(delivery.payload_type));
+        let mut lines = own.into_iter().chain(self.lines());
         delivery
             .codec
-            .or_else(|| lines.find_map(|line| line.codec(delivery.payload_type)))
+            .or_else(|| lines.find_map(|line| carried_codec(line, delivery.payload_type)))
             .or(Codec::of_static_type(delivery.payload_type))
     }
 }
 
-/// Whether the stream reaches its m-line's exact address; `None` if nothing shows that it reaches it.
-/// A sender may send every copy from one socket, so the source says little.
-fn placement(period: &Period<'_>, media: &StreamInPeriod<'_>) -> Option<bool> {
-    let member = media.member?;
-    let is_latched = || {
-        media.found_by == FoundBy::IceUsername
-            || period
-                .media
-                .iter()
-                .any(|back| back.flow() == media.flow().reversed())
-    };
-    match member.known_by {
-        KnownBy::Destination => Some(true),
-        KnownBy::DestinationPort => Some(false),
-        KnownBy::Source => is_latched().then_some(false),
-        _ if period.terms.bundle_of(member.section).is_some() => Some(false),
-        // Members that share one address break another rule; here their payload types tell them apart.
-        _ => media
-            .line
-            .is_some_and(|line| line.endpoint() == Some(media.flow().destination))
-            .then_some(false),
+/// The codec of a listed payload type, or for RED, the primary one that `a=fmtp` puts inside it.
+fn carried_codec(line: Section<'_>, payload_type: PayloadType) -> Option<Codec<'_>> {
+    if !line.lists(payload_type) {
+        return None;
     }
+    let codec = line.codec(payload_type)?;
+    if codec.kind() != CodecKind::Redundant {
+        return Some(codec);
+    }
+    let primary = codec.parameters.split('/').next();
+    let named = primary.and_then(|number| line.codec(number.trim().parse().ok()?));
+    let mut listed = line.codecs().map(|(_, codec)| codec);
+    named
+        .or_else(|| listed.find(|other| other.kind() == CodecKind::Media))
+        .or(Some(codec))
+}
+
+/// `None` if nothing shows that the stream reaches its m-line.
+///
+/// A sender may send every copy from one socket, so the source says little.
+fn placement(period: &Period<'_>, media: &StreamInPeriod<'_>) -> Option<Placement> {
+    let member = media.member?;
+    let is_inferred = match member.known_by {
+        KnownBy::Destination => return Some(Placement::Exact),
+        KnownBy::DestinationPort => true,
+        KnownBy::Source => {
+            let is_reverse = |back: &StreamInPeriod<'_>| back.flow() == media.flow().reversed();
+            media.found_by == FoundBy::IceUsername || period.streams.iter().any(is_reverse)
+        }
+        _ if period.terms.bundle_of(member.section).is_some() => true,
+        // Members that share one address break another rule. Their payload types tell them apart.
+        _ => media.line?.endpoint() == Some(media.flow().destination),
+    };
+    is_inferred.then_some(Placement::Inferred)
 }
 
 impl<'a> Delivery<'a> {
@@ -146,24 +143,16 @@ impl<'a> Delivery<'a> {
         self.codec.map(|codec| codec.kind())
     }
 
-    pub fn runs(&self) -> impl Iterator<Item = &'a Run> + Clone {
-        self.media
-            .runs()
-            .filter(|run| run.payload_type == self.payload_type)
+    pub fn slices(&self) -> impl DoubleEndedIterator<Item = &'a Slice> + Clone + use<'a> {
+        self.media.slices_of(self.payload_type)
     }
 
-    pub fn total(&self, of: fn(&Run) -> std::time::Duration) -> std::time::Duration {
-        self.runs().fold(std::time::Duration::ZERO, |sum, run| {
-            sum.saturating_add(of(run))
-        })
+    pub fn sending(&self) -> Spans {
+        sending_times(self.slices())
     }
 
-    /// `None` for SRTP, whose payload says nothing.
-    pub fn content(&self) -> Option<&'a Content> {
-        self.media
-            .stream
-            .rtp
-            .content(self.payload_type)
-            .filter(|_| !self.line.protocol().contains("SAVP"))
+    /// Whether the payloads were read and are not encrypted.
+    pub fn is_readable(&self) -> bool {
+        self.media.stream.rtp.inspect.content && !self.line.is_srtp()
     }
 }

@@ -1,113 +1,186 @@
 //! LS: each sending member carries sender reports.
 
+use std::fmt::Display;
 use std::time::Duration;
 
-use super::identity;
-use crate::negotiation::Side;
 use crate::rules::text::{Count, lazy};
 use crate::rules::wire::WIRE;
-use crate::rules::wire::recorder::{NO_MEDIA, Recorder, Subject};
-use crate::rules::wire::sources::{self, LEAST_REPORT_DEADLINE, Lapse, Source};
-use crate::rules::wire::words::{Filter, Line, List, NamedSsrc, Seconds};
+use crate::rules::wire::filter::Filter;
+use crate::rules::wire::recorder::{Recorder, Subject};
+use crate::rules::wire::rtcp::interval::LEAST_DEADLINE;
+use crate::rules::wire::rtcp::lapse::Lapse;
+use crate::rules::wire::rtcp::sources::Source;
+use crate::rules::wire::session_media::SessionMedia;
+use crate::rules::wire::words::{Line, List, NamedSsrc, Seconds};
 use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{Section, Semantics};
 
 pub static SENDER_REPORTS: Rule = Rule {
     name: "ls-sender-reports",
+    headline: Some(&Semantics::Ls),
     reference: "RFC 6051 §2.1",
     summary: "Every sending member of an LS group carries RTCP sender reports",
-    requirement: "A receiver can line up two streams only through their sender reports (SRs), so the sender owes them \
-        for each member. A stream fails if it sends for three RTCP intervals, at least 15 s, with no SR at all. SRs that \
-        stop warn after that time and fail after five intervals. The interval follows b=RS, b=RR, b=AS and trr-int. \
-        Retransmission and FEC streams owe none. The result is inconclusive for a shorter stream, with RTCP turned off, \
-        with over 10% loss, when no RTCP port was captured, or when encrypted RTCP is long enough to hide an SR.",
-    example: "With a=group:LS 1 2, a device sends audio and video for 20 s, and SRs for the audio only.",
+    requirement: "A receiver can line up two streams only through their sender reports (SRs), so a \
+                  side that sends two or more members owes them for each. An SR counts only under \
+                  the stream's SSRC, in its own RTP session, and at the address that the SDP gives \
+                  or that the receiver sends from. A stream fails if it sends for three RTCP \
+                  intervals with no SR at all. SRs that stop warn after that time and fail after \
+                  five intervals. The interval follows `b=RS`, `b=RR`, `b=AS`, `trr-int` and the \
+                  size of the audience. Retransmissions, FEC and keep-alives owe none. The result \
+                  is inconclusive for a shorter stream, with RTCP turned off, when loss or an \
+                  outage could have taken the reports, when no RTCP port was captured, or when \
+                  encrypted RTCP is long enough to hide an SR. The four LS rules also apply to the \
+                  audio and video of one `msid` stream, and under `--all-calls` to those of any \
+                  sender. There they only pass or warn.",
+    smallest_fault: "15 s of sending with no SR at all. If there are other SRs, 15 s warn and 25 s \
+                     fail; longer with loss or a low RTCP bandwidth.",
+    example: "With a=group:LS 1 2, a device sends audio and video for 20 s, and SRs for the audio \
+              only.",
     fix: "Run RTCP on every member, and send an SR for each SSRC that sends.",
-    checks: &[Check::GroupMedia(Semantics::Ls, check)],
-    is_headline: true,
-    headline: Some(&Semantics::Ls),
+    checks: &[
+        Check::GroupMedia(Semantics::Ls, super::check_group),
+        Check::SessionMedia(super::implied::check),
+    ],
     ..WIRE
 };
 
-/// A stream this short may end before its first report is due.
-const ONE_INTERVAL: Duration = Duration::from_millis(7500);
-
-fn check(out: &mut Recorder<'_, '_>) {
-    let streams = out.periods().flat_map(|(period, members)| {
-        Side::BOTH
-            .into_iter()
-            .flat_map(move |sender| period.sent_on(sender, members))
-            .map(move |media| (period, media))
-    });
-    let mut sources = sources::gather(out, streams);
-    sources.sort_by_key(|source| {
-        (
-            source.subject.sender,
-            source.subject.host,
-            source.media.section(),
-        )
-    });
-    for device in sources
-        .chunk_by(|a, b| (a.subject.sender, a.subject.host) == (b.subject.sender, b.subject.host))
-    {
-        check_device(out, device);
-        identity::check(out, device);
-    }
-    out.close_headline(&SENDER_REPORTS, !sources.is_empty(), NO_MEDIA);
+/// Why a source does not pass.
+enum Trouble {
+    RtcpIsOff,
+    TooShort {
+        needed: Duration,
+    },
+    Lapsed {
+        lapse: Lapse,
+        verdict: Verdict,
+        doubt: Option<&'static str>,
+    },
 }
 
-fn check_device(out: &mut Recorder<'_, '_>, device: &[Source<'_>]) {
-    let reporting = || device.iter().filter(|source| source.sender_reports() > 0);
-    let mut is_clean = true;
-    for source in device {
-        let sending = source.sending().total();
-        let is_reported = source.sender_reports() > 0;
-        let is_replaced = || {
-            sending < ONE_INTERVAL
-                && reporting().any(|other| other.media.section() == source.media.section())
-        };
-        if (is_reported && sending < LEAST_REPORT_DEADLINE) || (!is_reported && is_replaced()) {
-            continue;
+impl Trouble {
+    /// A failure comes first, then a warning, and then what is undecided.
+    fn rank(&self) -> u8 {
+        match self {
+            Self::Lapsed {
+                verdict: Verdict::Fail,
+                doubt: None,
+                ..
+            } => 0,
+            Self::Lapsed { doubt: None, .. } => 1,
+            _ => 2,
         }
-        is_clean &= match source.lapse() {
-            Some(lapse) if is_reported => check_lapse(out, source, &lapse),
-            None if is_reported => true,
-            lapse => {
-                report_none(out, source, lapse.as_ref(), reporting().next());
-                false
-            }
-        };
     }
-    if let Some(first) = device.first().filter(|_| is_clean) {
-        let party = first.subject.party();
-        let counts = reporting().map(|source| {
-            lazy(move |f| {
-                write!(
-                    f,
-                    "{} for {}",
-                    source.sender_reports(),
-                    Line(source.media.line)
-                )
-            })
+}
+
+/// `device` holds the sources of one host, in the order of their m-lines.
+pub fn check<'a>(out: &mut Recorder<'a, '_>, device: &[Source<'a>]) {
+    let troubles = device
+        .iter()
+        .filter_map(|source| Some((source, decide(out, source, device)?)));
+    match troubles.min_by_key(|(_, trouble)| trouble.rank()) {
+        Some((source, trouble)) => describe(out, source, &trouble, device),
+        None => describe_pass(out, device),
+    }
+}
+
+fn decide<'a>(
+    out: &Recorder<'a, '_>,
+    source: &Source<'a>,
+    device: &[Source<'a>],
+) -> Option<Trouble> {
+    let has_reports = !source.reports.is_empty();
+    let sending = source.sending().total();
+    if has_reports && sending < LEAST_DEADLINE {
+        return None;
+    }
+    let Some(interval) = source.interval() else {
+        return (!has_reports).then_some(Trouble::RtcpIsOff);
+    };
+    let lapses = source.lapses(out.session_media, interval).into_iter();
+    let overdue = lapses.filter(|lapse| lapse.sending >= interval.deadline());
+    let found = overdue
+        .filter_map(|lapse| decide_lapse(out, source, lapse))
+        .min_by_key(Trouble::rank);
+    // A short-lived SSRC may end before its first report is due.
+    let is_replaced = || {
+        let mut others = device.iter().filter(|other| !other.reports.is_empty());
+        others.any(|other| other.media.section() == source.media.section())
+    };
+    if found.is_none() && !has_reports && !is_replaced() {
+        return Some(Trouble::TooShort {
+            needed: interval.deadline(),
         });
-        let delay = |source: &Source<'_>| {
-            Some(
-                source
-                    .rtcp
-                    .iter()
-                    .filter_map(|rtcp| rtcp.reports.first())
-                    .map(|report| report.stamp.time)
-                    .min()?
-                    .since(source.subject.stamp.time),
-            )
-        };
-        let slowest = reporting().filter_map(delay).max().unwrap_or_default();
-        let detail = format_args!(
-            "{party} sent sender reports: {}. Each stream had one within {} of its start.",
-            List(counts),
-            Seconds(slowest)
-        );
-        out.at(&SENDER_REPORTS, first.subject).pass(detail);
+    }
+    found
+}
+
+/// `None` if an outage or loss accounts for a lapse between reports.
+fn decide_lapse<'a>(out: &Recorder<'a, '_>, source: &Source<'a>, lapse: Lapse) -> Option<Trouble> {
+    let interval = lapse.interval;
+    let (verdict, needed) = if source.reports.is_empty() {
+        (Verdict::Fail, interval.deadline())
+    } else if lapse.unbroken >= interval.time_out() {
+        (Verdict::Fail, interval.time_out())
+    } else if lapse.unbroken >= interval.deadline() && !source.may_have_lost_reports(&lapse) {
+        (Verdict::Warn, interval.deadline())
+    } else if lapse.sending >= 2 * interval.time_out() {
+        (Verdict::Fail, interval.time_out())
+    } else {
+        return None;
+    };
+    let doubt = source.excuse(out, &lapse, needed);
+    Some(Trouble::Lapsed {
+        lapse,
+        verdict,
+        doubt,
+    })
+}
+
+fn describe<'a>(
+    out: &mut Recorder<'a, '_>,
+    source: &Source<'a>,
+    trouble: &Trouble,
+    device: &[Source<'a>],
+) {
+    let subject = subject_with_rtcp_port(source);
+    let session = out.session_media;
+    let none = sent_none(session, source, device);
+    match *trouble {
+        Trouble::RtcpIsOff => out.at(&SENDER_REPORTS, subject).inconclusive(format_args!(
+            "{none} None is due, because the SDP's bandwidth lines turn RTCP off. Test with RTCP on."
+        )),
+        Trouble::TooShort { needed } => out.at(&SENDER_REPORTS, subject).inconclusive(format_args!(
+            "{none} That is too short to tell. Capture at least {} of media.",
+            Seconds(needed)
+        )),
+        Trouble::Lapsed { doubt: doubt @ Some(_), .. } if source.reports.is_empty() => {
+            out.at(&SENDER_REPORTS, subject.doubted(doubt)).fail(none);
+        }
+        Trouble::Lapsed { .. } if source.reports.is_empty() => {
+            out.at(&SENDER_REPORTS, subject)
+                .fail(format_args!("{none} The receiver cannot synchronise the group."));
+        }
+        Trouble::Lapsed { ref lapse, verdict, doubt } => {
+            // The report that is missing was due an interval after the last, at the latest.
+            let first = source.first_packet_from(lapse.span.start + lapse.interval.longest());
+            let subject = subject.at(first.unwrap_or(subject.stamp)).doubted(doubt);
+            let verdict = if doubt.is_some() { Verdict::Fail } else { verdict };
+            out.at(&SENDER_REPORTS, subject).record(
+                verdict,
+                format_args!(
+                    "{} sent {}, {}, for {} from {} with no RTCP sender report, although it sent {} \
+                     at other times. One is due within {}.{}",
+                    subject.party(),
+                    Line(source.media.line),
+                    NamedSsrc(source.ssrc()),
+                    Seconds(lapse.sending),
+                    lapse.span.start,
+                    source.reports.len(),
+                    Seconds(lapse.interval.deadline()),
+                    reports_elsewhere(session, source),
+                ),
+            );
+        }
     }
 }
 
@@ -116,114 +189,108 @@ fn subject_with_rtcp_port<'a>(source: &Source<'a>) -> Subject<'a> {
     let is_muxed = source
         .media
         .section()
-        .is_some_and(|section| source.period.is_muxed(section));
-    let port = source
-        .media
-        .line
-        .and_then(Section::rtcp_endpoint)
-        .filter(|_| !is_muxed)
-        .map_or(stream.flow.destination.port, |rtcp| rtcp.port);
+        .is_some_and(|own| source.period.is_muxed(own));
+    let port = match source.media.line.and_then(Section::rtcp_endpoint) {
+        Some(rtcp) if !is_muxed => rtcp.port,
+        _ => stream.flow.destination.port,
+    };
     source.subject.shown_by(Filter::StreamAndPort(stream, port))
 }
 
-/// For a source that sent no SR at all.
-fn report_none(
-    out: &mut Recorder<'_, '_>,
-    source: &Source<'_>,
-    lapse: Option<&Lapse>,
-    reporting: Option<&Source<'_>>,
-) {
-    let party = source.subject.party();
-    let seen = lazy(|f| {
-        let (packets, time) = (
-            Count(source.packets(), "packet"),
-            Seconds(source.sending().total()),
-        );
+/// The sentence for a source with no SR at all.
+fn sent_none<'a>(
+    session: &SessionMedia<'a>,
+    source: &Source<'a>,
+    device: &[Source<'a>],
+) -> impl Display {
+    lazy(move |f| {
         write!(
             f,
-            "{party} sent {packets} of {}, {}, for {time} and no RTCP sender report",
+            "{} sent {} of {}, {}, for {} and no RTCP sender report",
+            source.subject.party(),
+            Count(source.packets(), "packet"),
             Line(source.media.line),
-            NamedSsrc(source.ssrc())
+            NamedSsrc(source.ssrc()),
+            Seconds(source.sending().total())
         )?;
-        reporting.map_or(Ok(()), |other| {
+        if let Some(other) = device.iter().find(|other| !other.reports.is_empty()) {
             write!(
                 f,
                 "; its {} sent {}",
                 Line(other.media.line),
-                other.sender_reports()
+                other.reports.len()
+            )?;
+        }
+        write!(f, ".{}", reports_elsewhere(session, source))
+    })
+}
+
+/// Names the SRs that may have been meant for the source: at another address, or under another SSRC.
+fn reports_elsewhere<'a>(session: &SessionMedia<'a>, source: &Source<'a>) -> impl Display {
+    lazy(move |f| {
+        let own = source
+            .appearances
+            .iter()
+            .flat_map(|(_, media)| session.call.rtcp_of(media.stream));
+        let mut misaddressed = own.filter(|rtcp| {
+            !source
+                .rtcp
+                .iter()
+                .any(|counted| std::ptr::eq(*counted, *rtcp))
+        });
+        if let Some(rtcp) = misaddressed.find(|rtcp| rtcp.sender_reports.count > 0) {
+            let reports = Count(rtcp.sender_reports.count, "report");
+            let destination = rtcp.flow.destination;
+            write!(
+                f,
+                " {reports} of that SSRC went to {destination}, which is not its RTCP address."
+            )?;
+        }
+        let has_no_stream = |ssrc| {
+            session
+                .call
+                .streams
+                .iter()
+                .all(|stream| stream.rtp.ssrc != ssrc)
+        };
+        let mut in_session = source.rtcp_in_session(session);
+        if let Some(rtcp) =
+            in_session.find(|rtcp| rtcp.sender_reports.count > 0 && has_no_stream(rtcp.ssrc))
+        {
+            let reports = Count(rtcp.sender_reports.count, "report");
+            write!(
+                f,
+                " {reports} in its session came under {}, which sent no RTP.",
+                NamedSsrc(rtcp.ssrc)
+            )?;
+        }
+        Ok(())
+    })
+}
+
+fn describe_pass<'a>(out: &mut Recorder<'a, '_>, device: &[Source<'a>]) {
+    let subject = device[0].subject;
+    let reporting = device.iter().filter(|source| !source.reports.is_empty());
+    let counts = reporting.clone().map(|source| {
+        lazy(move |f| {
+            write!(
+                f,
+                "{} for {}",
+                source.reports.len(),
+                Line(source.media.line)
             )
         })
     });
-    let subject = subject_with_rtcp_port(source);
-    let report = |verdict, rest: std::fmt::Arguments<'_>, out: &mut Recorder<'_, '_>| {
-        out.at(&SENDER_REPORTS, subject)
-            .record(verdict, format_args!("{seen}. {rest}"));
-    };
-    let Some(lapse) = lapse else {
-        return report(
-            Verdict::Inconclusive,
-            format_args!(
-                "None is due, because the SDP's bandwidth lines turn RTCP off. Test with RTCP on."
-            ),
-            out,
-        );
-    };
-    if lapse.sending < lapse.report_deadline.first {
-        let needed = Seconds(lapse.report_deadline.first);
-        return report(
-            Verdict::Inconclusive,
-            format_args!("That is too short to tell. Capture at least {needed} of media."),
-            out,
-        );
-    }
-    match source.excuse(out, lapse, lapse.report_deadline.first) {
-        Some(excuse) => report(
-            Verdict::Inconclusive,
-            format_args!("That is no proof, because {excuse}."),
-            out,
-        ),
-        None => report(
-            Verdict::Fail,
-            format_args!("The receiver cannot synchronise the group."),
-            out,
-        ),
-    }
-}
-
-/// For a source whose SRs start late or stop. Returns whether they came in time.
-fn check_lapse(out: &mut Recorder<'_, '_>, source: &Source<'_>, lapse: &Lapse) -> bool {
-    let (verdict, limit) = match lapse.sending {
-        sending if sending >= lapse.report_deadline.time_out => {
-            (Verdict::Fail, lapse.report_deadline.time_out)
-        }
-        sending if sending >= lapse.report_deadline.first => {
-            (Verdict::Warn, lapse.report_deadline.first)
-        }
-        _ => return true,
-    };
-    let (party, excuse) = (source.subject.party(), source.excuse(out, lapse, limit));
-    let detail = lazy(|f| {
-        let (line, ssrc, time) = (
-            Line(source.media.line),
-            NamedSsrc(source.ssrc()),
-            Seconds(lapse.sending),
-        );
-        write!(
-            f,
-            "{party} sent {line}, {ssrc}, for {time} from {} with no RTCP sender report, ",
-            lapse.span.start
-        )?;
-        write!(
-            f,
-            "although it sent {} at other times. One is due within {}.",
-            source.sender_reports(),
-            Seconds(lapse.report_deadline.first)
-        )?;
-        excuse.map_or(Ok(()), |excuse| {
-            write!(f, " That is no proof, because {excuse}.")
-        })
+    let delays = reporting.map(|source| {
+        source.reports[0]
+            .stamp
+            .time
+            .since(source.subject.stamp.time)
     });
-    out.at(&SENDER_REPORTS, subject_with_rtcp_port(source))
-        .record(excuse.map_or(verdict, |_| Verdict::Inconclusive), detail);
-    false
+    out.at(&SENDER_REPORTS, subject).pass(format_args!(
+        "{} sent sender reports: {}. Each stream had one within {} of its start.",
+        subject.party(),
+        List(counts),
+        Seconds(delays.max().unwrap_or_default())
+    ));
 }

@@ -1,0 +1,107 @@
+//! How much media broke a rule, added up over the whole call.
+
+use std::time::Duration;
+
+use super::SUSTAINED;
+use super::period::{Period, SENDING_GAP, StreamInPeriod, packets_in, sending_times};
+use crate::base::{Span, Spans, Stamp};
+use crate::media::Slice;
+
+/// Fewer packets are no stream, unless they go on for [`SLOW_STREAM_TIME`].
+const LEAST_PACKETS: u64 = 20;
+const SLOW_STREAM_TIME: Duration = Duration::from_secs(10);
+/// Fewer are let through as chance.
+const LEAST_NOTICED_PACKETS: u64 = 3;
+
+/// Captured packets, without those that were in flight after an exchange.
+#[derive(Clone, Copy, Debug)]
+pub struct Amount {
+    /// Where it begins.
+    pub first: Stamp,
+    pub packets: u64,
+    /// For how long they were sent.
+    pub time: Duration,
+    /// The part of that time which was settled.
+    pub settled: Duration,
+}
+
+impl Amount {
+    /// Measures some slices of a stream. `None` if there are none but the tail of an earlier period.
+    pub fn of<'s>(
+        period: &Period<'_>,
+        media: &StreamInPeriod<'_>,
+        slices: impl Iterator<Item = &'s Slice> + Clone,
+    ) -> Option<Self> {
+        let settled_from = period.settled.extent()?.start;
+        let began_earlier = media.stream.rtp.first.time < period.span.start;
+        let is_tail = |piece: &Span| {
+            began_earlier
+                && piece.start <= period.span.start + SENDING_GAP
+                && piece.end < settled_from + SUSTAINED
+        };
+        let pieces: Spans = sending_times(slices.clone())
+            .iter()
+            .filter(|piece| period.settled.touches(*piece) && !is_tail(piece))
+            .collect();
+        let counted = slices.filter(|slice| pieces.touches(slice.span()));
+        Some(Self {
+            first: counted.clone().next()?.first,
+            packets: packets_in(counted),
+            time: pieces.total(),
+            settled: period.lasting(&pieces),
+        })
+    }
+
+    pub fn is_noticeable(&self) -> bool {
+        self.packets >= LEAST_NOTICED_PACKETS
+    }
+
+    /// Whether it is too much for a transition.
+    pub fn is_sustained(&self) -> bool {
+        self.settled >= SUSTAINED
+            && (self.packets >= LEAST_PACKETS || self.settled >= SLOW_STREAM_TIME)
+    }
+}
+
+/// An amount of one kind of fault, and the case in which it first showed.
+pub struct Total<K, C> {
+    pub key: K,
+    pub first_case: C,
+    pub amount: Amount,
+    /// Why a failure would be no proof, if that holds for any of its periods.
+    pub doubt: Option<&'static str>,
+}
+
+/// Adds amounts up by a key, so that a fault counts in full however many streams and periods it has.
+pub struct Totals<K, C>(pub Vec<Total<K, C>>);
+
+impl<K: PartialEq, C> Totals<K, C> {
+    pub fn new() -> Self {
+        Self(Vec::new())
+    }
+
+    pub fn add(&mut self, key: K, case: C, period: &Period<'_>, amount: Amount) {
+        let Some(total) = self.0.iter_mut().find(|total| total.key == key) else {
+            return self.0.push(Total {
+                key,
+                first_case: case,
+                amount,
+                doubt: period.doubt,
+            });
+        };
+        // What is already proven stays so.
+        if total.doubt.is_none() && period.doubt.is_some() && total.amount.is_sustained() {
+            return;
+        }
+        total.doubt = total.doubt.or(period.doubt);
+        // Streams that run side by side add their packets, and not their time.
+        let is_beside = amount.first.time < total.amount.first.time + total.amount.time;
+        let add_time = |a: Duration, b: Duration| if is_beside { a.max(b) } else { a + b };
+        total.amount = Amount {
+            first: total.amount.first.min(amount.first),
+            packets: total.amount.packets + amount.packets,
+            time: add_time(total.amount.time, amount.time),
+            settled: add_time(total.amount.settled, amount.settled),
+        };
+    }
+}

@@ -1,0 +1,188 @@
+//! The reasons why a missing FID copy may not be the sender's fault.
+
+use std::time::Duration;
+
+use super::copies::Debt;
+use super::duty::Connectivity;
+use crate::base::{Span, Spans};
+use crate::media::{Cell, RtcpSource};
+use crate::rules::wire::SUSTAINED;
+use crate::rules::wire::recorder::Recorder;
+use crate::sdp::CodecKind;
+
+/// A member that suppresses silence is not taken to be quiet for longer than this.
+const LONGEST_SILENCE: Duration = Duration::from_secs(60);
+/// A report can tell of packets from one interval before it.
+const REPORT_LAG: Duration = Duration::from_millis(7500);
+
+const DROPPED: &str =
+    "the capture dropped packets at that time. Narrow the capture filter, or capture to a file";
+const SUPPRESSED: &str = "the sender may suppress silence on that member. Test with a steady tone";
+
+/// Why the shortfall of one period proves nothing, if there is a reason.
+pub fn find(out: &Recorder<'_, '_>, debt: &Debt<'_, '_>) -> Option<&'static str> {
+    let missing = debt.missing_times();
+    if debt.flow.period.doubt.is_some() {
+        debt.flow.period.doubt
+    } else if may_be_silence(debt, &missing) {
+        Some(SUPPRESSED)
+    } else if shares_address(debt) {
+        Some("the members share an address, so their copies cannot be told apart")
+    } else if debt.flow.connectivity(debt.line) == Connectivity::Unknown {
+        Some("no ICE check for that member was captured, so its path may never have come up")
+    } else if is_translated(debt, &missing) {
+        Some(
+            "a NAT changes the addresses, so a copy may not be recognised. Capture where the SDP's \
+             addresses are in use",
+        )
+    } else if is_reported(out, debt, &missing) {
+        Some(
+            "RTCP tells of packets for that member which the capture lacks. Capture with no filter \
+             on ports",
+        )
+    } else if !out.policy.all_paths && !is_path_captured(out, debt) {
+        Some(
+            "nothing shows that the capture sees the path to that host. Capture at the sender with \
+             no filter, and pass --all-paths",
+        )
+    } else {
+        None
+    }
+}
+
+/// Why a member that was never found short cannot be passed all the same.
+pub fn lack_of_evidence(out: &Recorder<'_, '_>, debts: &[Debt<'_, '_>]) -> Option<&'static str> {
+    let sum = |of: fn(&Debt<'_, '_>) -> f64| debts.iter().map(of).sum::<f64>();
+    let lost = sum(|debt| debt.shortfall.lost);
+    if debts.iter().all(|debt| debt.copy.is_empty()) {
+        let missing: Duration = debts.iter().map(|debt| debt.missing_times().total()).sum();
+        Some(
+            if missing < SUSTAINED || debts[0].codec.kind() == CodecKind::Dtmf {
+                "it lasted too briefly. Capture at least 5 s of media, or several DTMF digits"
+            } else if out.session_media.call.capture_drops.is_empty() {
+                SUPPRESSED
+            } else {
+                DROPPED
+            },
+        )
+    } else if lost >= SUSTAINED.as_secs_f64() && 2.0 * lost > sum(|debt| debt.shortfall.owed) {
+        Some(
+            "its sequence numbers jump, so the packets may have been sent and lost. Capture at the \
+             sender",
+        )
+    } else {
+        None
+    }
+}
+
+/// Whether the member may have been left quiet, in audio whose loudness cannot be read.
+fn may_be_silence(debt: &Debt<'_, '_>, missing: &Spans) -> bool {
+    let is_readable = debt.original.iter().all(|delivery| {
+        delivery.is_readable() && delivery.slices().all(|slice| slice.content.has_loudness())
+    });
+    let is_sound = debt.line.media() == "audio" && debt.codec.kind() != CodecKind::Dtmf;
+    if is_readable || !is_sound || debt.copy.is_empty() {
+        return false;
+    }
+    let has_comfort_noise = debt.flow.deliveries.iter().any(|delivery| {
+        delivery.line.index == debt.line.index && delivery.kind() == Some(CodecKind::ComfortNoise)
+    });
+    if is_thinned_evenly(debt, missing) && !has_comfort_noise {
+        return false;
+    }
+    // A copy that only starts late or stops for good shows no sign of suppression.
+    let has_resumed = copy_extent(debt).is_some_and(|copy| {
+        missing
+            .iter()
+            .any(|gap| copy.start < gap.start && gap.end < copy.end)
+    });
+    let longest = missing.without(&copy_activity(debt)).longest();
+    (has_comfort_noise || has_resumed || debt.shortfall.is_thin) && longest < LONGEST_SILENCE
+}
+
+/// Whether the copy goes on with full-sized packets and no pause, and is short all the same.
+fn is_thinned_evenly(debt: &Debt<'_, '_>, missing: &Spans) -> bool {
+    const LEAST_STRETCH: Duration = Duration::from_secs(5);
+    let pair = super::portions::Pair {
+        original: &debt.original,
+        copy: &debt.copy,
+    };
+    let stretches = missing.during(&copy_activity(debt).bridged(Cell::LENGTH / 8));
+    debt.shortfall.is_thin && pair.has_equal_sizes() && stretches.longest() >= LEAST_STRETCH
+}
+
+fn copy_activity(debt: &Debt<'_, '_>) -> Spans {
+    let slices = debt.copy.iter().flat_map(|delivery| delivery.slices());
+    slices.flat_map(|slice| slice.activity()).collect()
+}
+
+fn copy_extent(debt: &Debt<'_, '_>) -> Option<Span> {
+    copy_activity(debt).extent()
+}
+
+fn shares_address(debt: &Debt<'_, '_>) -> bool {
+    let line = debt.line;
+    let mut others = debt.flow.lines().filter(|other| other.index != line.index);
+    debt.flow.period.terms.bundle_of(line.index).is_some()
+        || others.any(|other| other.endpoint() == line.endpoint())
+}
+
+/// Whether the copy may be among streams whose addresses a NAT has changed.
+fn is_translated(debt: &Debt<'_, '_>, missing: &Spans) -> bool {
+    let flow = debt.flow;
+    let exchanges = flow.period.terms.session.dialog.exchanges.iter();
+    let sent = exchanges.filter_map(|exchange| exchange.sent_by(flow.sender.other()));
+    let may_be_the_copy = flow.unplaced.iter().any(|media| {
+        let host = Some(media.flow().destination.host);
+        let is_named = sent.clone().any(|sent| {
+            sent.sdp.session_host() == host || sent.sdp.sections().any(|line| line.host() == host)
+        });
+        let is_latched = || {
+            let streams = &flow.period.terms.call.streams;
+            streams
+                .iter()
+                .any(|back| back.rtp.flow.source == media.flow().destination)
+        };
+        (!is_named || is_latched()) && !media.sending.during(missing).is_empty()
+    });
+    may_be_the_copy || flow.deliveries.iter().any(|delivery| !delivery.is_exact)
+}
+
+/// Whether the sender's SRs count packets for the member, or the member's reports count packets
+/// received, after the last copy that was captured.
+fn is_reported(out: &Recorder<'_, '_>, debt: &Debt<'_, '_>, missing: &Spans) -> bool {
+    let Some(span) = missing.extent() else {
+        return false;
+    };
+    let line = debt.line;
+    // Another codec may go to the member, and be what the reports count.
+    let to_member = debt
+        .flow
+        .deliveries
+        .iter()
+        .filter(|own| own.line.index == line.index);
+    if to_member.count() > debt.copy.len() {
+        return false;
+    }
+    let is_member = |address| [line.endpoint(), line.rtcp_endpoint()].contains(&Some(address));
+    let sender = debt.flow.sender;
+    let sent = out.session_media.rtcp_from(sender);
+    let sent = sent.filter(|rtcp| is_member(rtcp.flow.destination));
+    let heard = out.session_media.rtcp_from(sender.other());
+    let heard = heard.filter(|rtcp| is_member(rtcp.flow.source));
+    let times = sent.filter_map(|rtcp: &RtcpSource| rtcp.last_sending);
+    let mut times = times.chain(heard.filter_map(|rtcp| rtcp.last_hearing));
+    // A later period may hold the packets that the last report counts.
+    let streams = out.session_media.streams_from(sender);
+    let streams = streams.filter(|stream| line.endpoint() == Some(stream.rtp.flow.destination));
+    let last_copy = streams.map(|stream| stream.rtp.last.time).max();
+    times.any(|time| time >= span.start && last_copy.is_none_or(|last| time > last + REPORT_LAG))
+}
+
+fn is_path_captured(out: &Recorder<'_, '_>, debt: &Debt<'_, '_>) -> bool {
+    let call = out.session_media.call;
+    let sender = debt.original[0].media.flow().source.host;
+    let rtp = call.streams.iter().map(|stream| stream.rtp.flow);
+    let mut flows = rtp.chain(call.rtcp.iter().map(|rtcp| rtcp.source.flow));
+    flows.any(|seen| seen.source.host == sender && Some(seen.destination.host) == debt.line.host())
+}

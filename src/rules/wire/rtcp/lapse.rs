@@ -1,0 +1,178 @@
+//! Finds the times for which a source sent and no sender report was seen, and what may explain them.
+
+use std::time::Duration;
+
+use super::interval::{Interval, LEAST_DEADLINE};
+use super::session::{Placement, place};
+use super::sources::Source;
+use crate::base::{Span, Spans, Stamp, Time};
+use crate::media::{RtcpSource, Slice};
+use crate::rules::wire::recorder::Recorder;
+use crate::rules::wire::session_media::SessionMedia;
+use crate::sdp::Section;
+
+/// With more loss than this, a source with no SR at all may have lost every one.
+const HEAVY_LOSS: f64 = 0.1;
+/// Loss is taken to explain a lapse if it would cause one in more than this share of such calls.
+const PLAUSIBLE_CHANCE: f64 = 1e-4;
+
+/// A time between two SRs, or before the first or after the last, in which the source was sending.
+pub struct Lapse {
+    /// From its first packet to its last.
+    pub span: Span,
+    pub sending: Duration,
+    /// The most that it sent with no outage between, in which an SR could have been lost.
+    pub unbroken: Duration,
+    pub interval: Interval,
+}
+
+impl<'a> Source<'a> {
+    /// The slowest interval of any period in which it sent. `None` if RTCP was off in all of them.
+    pub fn interval(&self) -> Option<Interval> {
+        let appearances = self.appearances.iter();
+        appearances
+            .filter_map(|(period, media)| Interval::of(period, media.section()?))
+            .max()
+    }
+
+    /// Its lapses of at least the least deadline, in order. A source with no SR has just one.
+    pub fn lapses(&self, session: &SessionMedia<'_>, interval: Interval) -> Vec<Lapse> {
+        let owing = self.sending_in(|(period, media)| {
+            media
+                .section()
+                .is_some_and(|own| Interval::of(period, own).is_some())
+        });
+        let times = self.reports.iter().map(|report| report.stamp.time);
+        let starts = [Time::default()].into_iter().chain(times.clone());
+        let between = starts
+            .zip(times.chain([Time::MAX]))
+            .map(|(start, end)| Span::new(start, end));
+        let sent = between.map(|span| owing.within(span));
+        let long = sent.filter(|sent| self.reports.is_empty() || sent.total() >= LEAST_DEADLINE);
+        let mut outages = None;
+        let lapse = |sent: Spans| {
+            let span = sent.extent()?;
+            let outages = outages.get_or_insert_with(|| session.outages_of(self.media.sender));
+            let stretches = Spans::of(span).without(outages);
+            let unbroken = stretches.iter().map(|stretch| sent.within(stretch).total());
+            Some(Lapse {
+                span,
+                sending: sent.total(),
+                unbroken: unbroken.max().unwrap_or_default(),
+                interval,
+            })
+        };
+        long.filter_map(lapse).collect()
+    }
+
+    fn slices(&self) -> impl Iterator<Item = &'a Slice> + Clone {
+        self.appearances
+            .iter()
+            .flat_map(|(_, media)| media.slices())
+    }
+
+    /// Its first packet that is known to lie at or after a time.
+    pub fn first_packet_from(&self, time: Time) -> Option<Stamp> {
+        let later = self.slices().filter(|slice| slice.first.time >= time);
+        later.map(|slice| slice.first).min()
+    }
+
+    /// The share of its packets that were lost one by one. Outages are accounted for by their time.
+    fn loss_within(&self, span: Span) -> f64 {
+        let slices = self
+            .slices()
+            .filter(|slice| span.contains(slice.first.time));
+        let scattered = slices.filter(|slice| slice.lost <= slice.packets.max(4));
+        let lost: f64 = scattered.clone().map(|slice| f64::from(slice.lost)).sum();
+        let packets: f64 = scattered.map(|slice| f64::from(slice.packets)).sum();
+        lost / (lost + packets).max(1.0)
+    }
+
+    /// Whether its RTP loses so many packets that the SRs of this lapse may all have been lost.
+    pub fn may_have_lost_reports(&self, lapse: &Lapse) -> bool {
+        let always = Span::new(Time::default(), Time::MAX);
+        let loss = self.loss_within(always).max(self.loss_within(lapse.span));
+        if self.reports.is_empty() {
+            return loss > HEAVY_LOSS;
+        }
+        let missed = lapse
+            .unbroken
+            .div_duration_f64(lapse.interval.longest())
+            .floor();
+        self.reports.len() as f64 * loss.powf(missed) > PLAUSIBLE_CHANCE
+    }
+
+    /// Why a lapse that is at least `needed` long proves nothing.
+    pub fn excuse(
+        &self,
+        out: &Recorder<'a, '_>,
+        lapse: &Lapse,
+        needed: Duration,
+    ) -> Option<&'static str> {
+        let session = out.session_media;
+        let mut in_session = self.rtcp_in_session(session);
+        if lapse.unbroken < needed {
+            Some(if session.call.capture_drops.touches(lapse.span) {
+                "the capture dropped packets at that time. Narrow the capture filter, or capture to a file"
+            } else {
+                "its sequence numbers show an outage at that time. Capture closer to the sender"
+            })
+        } else if self.may_have_lost_reports(lapse) {
+            Some(
+                "so much of its RTP is missing that the reports may be lost too. Capture closer to the sender",
+            )
+        } else if in_session.any(|rtcp| rtcp.could_hide_report.overlaps(lapse.span)) {
+            Some(
+                "its sender's RTCP is encrypted or cut short, and long enough to hide one. Test with \
+                 plain RTP or a=crypto keys, and no snap length",
+            )
+        } else if !out.policy.all_paths && !self.is_rtcp_path_captured(session) {
+            Some(
+                "no RTCP at all was captured on a port of its own, so a capture filter may hide it. \
+                 Capture the RTCP ports too, or pass --all-paths",
+            )
+        } else {
+            None
+        }
+    }
+
+    /// What its sender sent in the same RTP session, under any SSRC.
+    pub fn rtcp_in_session(
+        &self,
+        session: &SessionMedia<'a>,
+    ) -> impl Iterator<Item = &'a RtcpSource> {
+        session.rtcp_from(self.media.sender).filter(|rtcp| {
+            self.appearances
+                .iter()
+                .any(|(period, media)| place(session, period, media, rtcp.flow) == Placement::Right)
+        })
+    }
+
+    /// Whether the capture would show RTCP for it.
+    pub fn is_rtcp_path_captured(&self, session: &SessionMedia<'_>) -> bool {
+        let flow = self.media.flow();
+        let named = self
+            .media
+            .line
+            .filter(|line| line.endpoint() == Some(flow.destination));
+        let target = named
+            .and_then(Section::rtcp_endpoint)
+            .unwrap_or(flow.destination)
+            .host;
+        let shows_path = |rtcp: &RtcpSource| {
+            let ends = [rtcp.flow.source.host, rtcp.flow.destination.host];
+            ends.contains(&target)
+                && ends.contains(&flow.source.host)
+                && !session.carries_rtp(rtcp.flow)
+        };
+        self.media
+            .section()
+            .is_some_and(|section| self.period.is_muxed(section))
+            || !self.reports.is_empty()
+            || session
+                .call
+                .rtcp
+                .iter()
+                .any(|rtcp| shows_path(&rtcp.source))
+    }
+}
