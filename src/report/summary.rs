@@ -214,11 +214,12 @@ pub fn skipped(tally: &Tally) -> Vec<String> {
         } else {
             ""
         };
-        let kind = if files.count == 1 {
-            "is not a capture"
+        let [singular, plural] = if tally.sdp_sets > 0 {
+            ["holds no SDP", "hold no SDP"]
         } else {
-            "are not captures"
+            ["is not a capture", "are not captures"]
         };
+        let kind = if files.count == 1 { singular } else { plural };
         lines.push(format!(
             "{} that {kind}: {names}{more}",
             counted(files.count, "file")

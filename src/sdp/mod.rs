@@ -7,6 +7,7 @@ mod codec;
 mod configuration;
 mod description;
 mod duplication;
+mod group;
 mod key;
 pub mod limits;
 mod pairing;
@@ -29,7 +30,8 @@ pub use capabilities::{
 pub use category::{Category, Registry};
 pub use codec::{Codec, CodecKind};
 pub use configuration::Sameness;
-pub use description::{Attribute, Description, Group, Role, Semantics};
+pub use description::{Attribute, Description, Role};
+pub use group::{Group, Semantics};
 pub use key::Key;
 pub use pairing::{GroupAnswer, Pairing, changes_mid, paired_sections};
 pub use parse::SdpError;

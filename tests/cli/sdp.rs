@@ -85,7 +85,8 @@ fn bundle(video_port: u16) -> String {
         )
     };
     format!(
-        "v=0\no=- 1 1 IN IP4 192.0.2.10\ns=-\nc=IN IP4 192.0.2.10\nt=0 0\na=group:BUNDLE 0 31\n{}{}",
+        "v=0\no=- 1 1 IN IP4 192.0.2.10\ns=-\nc=IN IP4 192.0.2.10\nt=0 0\n\
+         a=group:BUNDLE 0 31\n{}{}",
         section("audio", 5000, 0),
         section("video", video_port, 31)
     )
@@ -135,6 +136,17 @@ fn with_no_role_only_what_is_wrong_in_both_fails() {
             ["bundle-mid-extension author"]
         );
     }
+}
+
+#[test]
+fn with_no_role_a_tagged_section_still_needs_a_port() {
+    let sandbox = Sandbox::new();
+    let text = bundle(0).replace("BUNDLE 0 31", "BUNDLE 31 0") + "a=bundle-only\n";
+    sandbox.write("pasted.txt", text);
+    assert_eq!(
+        failures(&sandbox, "pasted.txt", 1),
+        ["bundle-tagged-section author"]
+    );
 }
 
 #[test]

@@ -10,7 +10,8 @@ const ELLIPSES: [&str; 2] = ["...", "…"];
 const OMISSION_WORDS: [&str; 3] = ["snip", "omitted", "truncated"];
 
 /// Lines whose values people shorten to hide them, and that no rule needs whole.
-const OFTEN_SHORTENED: [&str; 7] = [
+const OFTEN_SHORTENED: [&str; 8] = [
+    "o=",
     "s=",
     "i=",
     "a=fingerprint",
@@ -96,7 +97,7 @@ impl Isolated {
     fn push(&mut self, line: &str, number: usize) {
         let mut line = line.to_owned();
         let is_needed_whole = !OFTEN_SHORTENED.iter().any(|name| line.starts_with(name));
-        if is_needed_whole && ELLIPSES.iter().any(|dots| line.contains(dots)) {
+        if is_needed_whole && line.split(' ').any(ends_in_dots) {
             self.omission.get_or_insert(number as u32);
             let words = line
                 .split(' ')
@@ -106,6 +107,11 @@ impl Isolated {
         }
         self.text += &line.replace('\u{a0}', " ");
     }
+}
+
+/// Whether the word was cut short. Dots inside one are part of it, as in Firefox's user name.
+fn ends_in_dots(word: &str) -> bool {
+    ELLIPSES.iter().any(|dots| word.ends_with(dots))
 }
 
 /// The line without an arrow that someone pointed at it, and the note after that.

@@ -211,6 +211,10 @@ fn omitted_lines_are_noted() {
     }
     let logged = each_line(|_, line| format!("10:00 sip: {}", line.replace("s=-", "...")));
     assert_eq!(omission(&logged), Some(3));
+    assert_eq!(
+        omission(&OFFER.replace("o=-", "o=browser...NAME-1.0")),
+        None
+    );
     let shortened = read_saved(&OFFER.replace("LS 2 1", "LS 2 ...")).unwrap();
     assert_eq!(shortened.omission(), Some(6));
     assert_eq!(shortened.groups()[0].mids[..], ["2"]);

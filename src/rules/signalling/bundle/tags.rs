@@ -89,6 +89,19 @@ fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
         "RFC 9143 §7.3.3; RFC 5888 §9.2",
         out,
     );
+    if current.offer.is_none()
+        && let Some(first) = bundle.members.first().filter(|first| first.port() == 0)
+    {
+        return out
+            .at(&TAGGED_SECTION, group.line)
+            .and(first.line())
+            .citing("RFC 9143 §7.3")
+            .fail(format_args!(
+                "The answer lists {} first, but gives it port 0. The tagged section must carry the \
+             address of the group.",
+                named(*first)
+            ));
+    }
     let (Some(offer), Some(offered), Some(&first)) =
         (current.offer, bundle.offered, bundle.members.first())
     else {

@@ -121,7 +121,10 @@ cases! {
         &video(SENDS), &video("rid:hi recv | simulcast:recv hi"),
     ] => ["pass simulcast-syntax alice", "pass simulcast-syntax bob"];
     bundled_sections_may_share_rids: [
-        &format!("group:BUNDLE v w | {} | rtcp-mux | video w 5002 | rtcp-mux | {SENDS}", video(SENDS)),
+        &format!(
+            "group:BUNDLE v w | {} | rtcp-mux | video w 5002 | rtcp-mux | {SENDS}",
+            video(SENDS)
+        ),
     ] => ["pass simulcast-syntax alice"];
     both_directions_and_alternatives_are_legal: [
         &video("rid:1 send pt=96;max-fps=30 | rid:2 send | rid:3 recv | simulcast:recv 3 send 1,2"),
