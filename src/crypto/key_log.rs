@@ -85,6 +85,11 @@ impl KeyLog {
         }
     }
 
+    /// Whether it holds no secret.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// Looks up one secret of the connection that began with `client_random`.
     pub fn secret(&self, client_random: Random, label: SecretLabel) -> Option<&[u8]> {
         self.0.get(&(client_random, label)).map(AsRef::as_ref)

@@ -12,7 +12,7 @@ use super::output::{DecoderOutput, DecoderState, PacketArrival};
 use super::sctp::Sctp;
 use super::tcp::Tcp;
 use super::wrapping::{self, Inner, NextLayer, Skip, link, need, udp};
-use super::{PacketSink, hep, plain, sip_text};
+use super::{PacketSink, WebContent, WebMessage, hep, plain, sip_text};
 use crate::base::{Flow, Skipped, Time, Transport};
 use crate::capture::Frame;
 use crate::crypto::limits::TLS_SECRETS;
@@ -311,6 +311,12 @@ impl Layers {
             PduContent::PartOfStream => {
                 self.exported_streams
                     .ordered(outer.arrival.stamp, flow, payload, output)
+            }
+            PduContent::Json => {
+                let found = output.web(&WebMessage::default(), outer.arrival, flow, payload);
+                if found == WebContent::Nothing {
+                    output.skip("JSON messages that carry no signalling");
+                }
             }
             PduContent::Message => {
                 let was_sip = output.sip(outer.arrival, flow, payload);

@@ -100,6 +100,8 @@ fn media_dissector(packet: &Packet<'_>) -> &'static str {
 pub enum PduContent {
     Packet(NextLayer),
     Message,
+    /// The text of a WebSocket message or an HTTP body.
+    Json,
     /// What Wireshark decrypted from one TLS record, for example.
     PartOfStream,
 }
@@ -110,6 +112,7 @@ impl PduContent {
             b"ip" | b"ipv6" => Self::Packet(NextLayer::Ip),
             b"eth" | b"eth_withoutfcs" | b"eth_maybefcs" => Self::Packet(NextLayer::Ethernet),
             b"sip" | b"stun-udp" | b"dtls" | b"rtcp" | b"rtp" | b"data" => Self::Message,
+            b"json" => Self::Json,
             _ if transport == Transport::Tcp => Self::PartOfStream,
             _ => Self::Message,
         }

@@ -1,4 +1,4 @@
-//! Links, tunnels, fragments, TCP, TLS and WebSocket, turned into signalling and datagrams.
+//! Links, tunnels, fragments, TCP, TLS, HTTP and WebSocket, turned into signalling and datagrams.
 
 mod bytes;
 mod decoder;
@@ -18,12 +18,16 @@ mod tcp;
 #[cfg(test)]
 mod tests;
 mod timeouts;
+mod web;
 mod wrapping;
 
 use crate::base::{Flow, Protocol, Span, Stamp};
 
 pub use decoder::Decoder;
 pub use exported::exported_pdu;
+pub use web::{
+    HttpMessage, HttpMethod, WebContent, WebMessage, may_be_json, may_be_sdp, mentions_sdp,
+};
 
 /// One signalling message or one datagram, with all wrappings removed.
 #[derive(Clone, Copy, Debug)]
@@ -51,6 +55,9 @@ impl Packet<'_> {
 pub trait PacketSink {
     /// One message of a protocol that carries SDP. Capture duplicates are already removed.
     fn signalling(&mut self, protocol: Protocol, packet: &Packet<'_>);
+    /// An HTTP message, or a WebSocket message that is not SIP. The packet holds its decoded body,
+    /// or nothing if that was passed over.
+    fn web(&mut self, message: &WebMessage<'_>, packet: &Packet<'_>) -> WebContent;
     /// Any other UDP payload, or one STUN, ChannelData or RFC 4571 frame of a byte stream.
     /// Capture duplicates are not removed: RTP finds its own more cheaply.
     fn datagram(&mut self, packet: &Packet<'_>);

@@ -2,7 +2,7 @@
 
 use super::bytes::Bytes;
 use super::duplicates::{self, Duplicates, Transmission};
-use super::{Packet, PacketSink, sip_text};
+use super::{Packet, PacketSink, WebContent, WebMessage, sip_text};
 use crate::base::{Flow, Limit, Protocol, Skipped, Stamp};
 use crate::crypto::KeyLog;
 
@@ -71,6 +71,17 @@ impl DecoderOutput<'_> {
             self.sink
                 .signalling(protocol, &arrival.packet(flow, message));
         }
+    }
+
+    /// Delivers an HTTP or WebSocket message, and returns what was found in it.
+    pub fn web(
+        &mut self,
+        message: &WebMessage<'_>,
+        arrival: PacketArrival,
+        flow: Flow,
+        body: Bytes<'_>,
+    ) -> WebContent {
+        self.sink.web(message, &arrival.packet(flow, body))
     }
 
     /// Delivers a payload that is not signalling.

@@ -5,7 +5,17 @@ use super::text::{counted, with_commas};
 
 /// Words that mark the skipped traffic in which signalling may hide, each with advice. They are
 /// matched as text, because saved results hold nothing else.
-const HIDING_PLACES: [(&str, &str); 13] = [
+const HIDING_PLACES: &[(&str, &str)] = &[
+    (
+        "no readable offer or answer",
+        "Save the SDP, and give it with --sdp, or with --offer and --answer.",
+    ),
+    ("WebSocket messages cut short", WHOLE_PACKETS),
+    ("whose head is cut off", WHOLE_PACKETS),
+    (
+        "no secrets for",
+        "Log the keys of the device that made them, from before it connects.",
+    ),
     // These reasons carry their own advice.
     ("TLS connections", ""),
     ("by the snap length", WHOLE_PACKETS),
@@ -24,6 +34,14 @@ const HIDING_PLACES: [(&str, &str); 13] = [
     ("MACsec", "Capture where the link is not encrypted."),
     ("unsupported link type", "Capture on another kind of link."),
     ("SIP messages with no readable", WHOLE_PACKETS),
+    (
+        "in a content encoding",
+        "Turn off Brotli and Zstandard on the server.",
+    ),
+    (
+        "of JSON before its first SDP",
+        "Save the SDP, and give it with --offer and --answer.",
+    ),
     ("RTSP SETUP requests", "Capture from before the DESCRIBE."),
     ("SAP packets", "Give the sender's SDP with --sdp."),
 ];
@@ -80,6 +98,16 @@ fn why_no_call(tally: &Tally) -> String {
     } else {
         "There is SIP, but no call.".to_owned()
     }];
+    let web = [
+        ("HTTP messages that carry", "HTTP message"),
+        ("WebSocket messages that carry", "WebSocket message"),
+    ];
+    for (words, noun) in web {
+        let count = skipped(tally, words);
+        if count > 0 {
+            sentences.push(format!("There is no offer in {}.", counted(count, noun)));
+        }
+    }
     let hiding_place = HIDING_PLACES
         .iter()
         .find_map(|(words, advice)| Some((most_skipped(tally, words)?, advice)));

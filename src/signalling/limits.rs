@@ -24,6 +24,12 @@ limits! {
         .beyond("The file is refused.");
     DUMPED_CANDIDATES = Limit::count(512, "trickled candidates of one side in a browser's dump")
         .beyond("Their paths are still found by their ICE checks. Nothing is counted.");
+    JSON_DEPTH = Limit::count(32, "levels of JSON around an SDP");
+    JSON_SIGNALS = Limit::count(256, "offers, answers and candidates in one JSON message");
+    JSON_LABELS = Limit::count(16, "identifiers around an SDP in JSON")
+        .beyond("Further ones do not help to find its session, and are not counted.");
+    SESSIONS_WITH_KEY = Limit::count(64, "web sessions that share a connection or an identifier")
+        .beyond("Older ones are found by what else they share with a message. Nothing is counted.");
     HEADER_CHARACTERS = Limit::count(512, "characters of a Call-ID, tag or User-Agent")
         .beyond("The rest is not shown, and not counted.");
 }

@@ -2,6 +2,7 @@
 //!
 //! A protocol is one variant of [`SignallingLog`]. If each of its messages names its call, it is
 //! one of [`Message`] too.
+//! Messages on the web name no call, so [`web`] finds their sessions and adds them there.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,6 +11,7 @@ use smallvec::SmallVec;
 
 use super::phase::Phase;
 use super::supplied::{self, Supplied};
+use super::web;
 use super::{rtsp, sap, sip};
 use crate::base::{Flow, Protocol, Skipped, Span, Stamp, Text, Time};
 use crate::negotiation::{Dialog, LadderStep};
@@ -66,6 +68,7 @@ impl<'a> Message<'a> {
 /// The signalling of one call in progress.
 pub enum SignallingLog {
     Sip(sip::MessageLog),
+    Web(Box<web::Session>),
     Rtsp(Box<rtsp::Log>),
     Sap(Box<sap::Log>),
     /// SDP from files. No message adds to it.
@@ -90,9 +93,18 @@ impl SignallingLog {
     pub fn protocol(&self) -> Protocol {
         match self {
             Self::Sip(_) => Protocol::Sip,
+            Self::Web(session) => session.protocol(),
             Self::Rtsp(_) => Protocol::Rtsp,
             Self::Sap(_) => Protocol::Sap,
             Self::Supplied(_) => Protocol::File,
+        }
+    }
+
+    /// The session, if it is signalled by WHIP or JSON.
+    pub fn as_web(&self) -> Option<&web::Session> {
+        match self {
+            Self::Web(session) => Some(session),
+            _ => None,
         }
     }
 
@@ -123,6 +135,7 @@ impl SignallingLog {
     pub fn phase(&self) -> Phase {
         match self {
             Self::Sip(log) => log.state().phase(),
+            Self::Web(session) => session.phase(),
             Self::Rtsp(log) => log.phase(),
             Self::Sap(log) => log.phase(),
             Self::Supplied(_) => Phase::Up,
@@ -133,6 +146,7 @@ impl SignallingLog {
     pub fn last_message(&self) -> Time {
         match self {
             Self::Sip(log) => log.state().last_message,
+            Self::Web(session) => session.last_message(),
             Self::Rtsp(log) => log.declarations.last_message,
             Self::Sap(log) => log.declarations.last_message,
             Self::Supplied(_) => Time::default(),
@@ -143,6 +157,7 @@ impl SignallingLog {
     pub fn timeout(&self, has_media: bool) -> Duration {
         match self {
             Self::Sip(log) => log.state().timeout(has_media),
+            Self::Web(session) => session.timeout(has_media),
             Self::Rtsp(log) => log.timeout(),
             Self::Sap(log) => log.timeout(),
             Self::Supplied(_) => supplied::SILENCE,
@@ -154,6 +169,7 @@ impl SignallingLog {
         let is_on_it = |flow: Flow| flow == connection || flow == connection.reversed();
         match self {
             Self::Sip(log) => log.flows().any(is_on_it),
+            Self::Web(session) => session.flows().any(is_on_it),
             Self::Rtsp(log) => log.uses(connection),
             Self::Sap(_) | Self::Supplied(_) => false,
         }
@@ -163,6 +179,7 @@ impl SignallingLog {
     pub fn id_text(&self, id: &[u8]) -> Text {
         match self {
             Self::Sip(_) => sip::short_text(id),
+            Self::Web(session) => session.call_id(),
             Self::Rtsp(log) => log.call_id(),
             Self::Sap(log) => log.call_id(),
             Self::Supplied(session) => session.call_id(),
@@ -173,6 +190,7 @@ impl SignallingLog {
     /// bytes, and `last_seen` is the time of its last packet of any kind.
     pub fn finish(&self, lost: &[Span], last_seen: Time) -> FinishedLog {
         match self {
+            Self::Web(session) => session.finish(lost, last_seen),
             Self::Sip(log) => FinishedLog {
                 dialogs: log.dialogs(lost, last_seen),
                 ladder: log.ladder(),

@@ -3,6 +3,7 @@
 mod declared;
 pub mod dump;
 pub mod files;
+mod gaps;
 pub mod limits;
 mod log;
 mod phase;
@@ -10,6 +11,7 @@ pub mod rtsp;
 pub mod sap;
 mod sip;
 mod supplied;
+pub mod web;
 
 pub use log::{FinishedLog, Message, SignallingLog};
 pub use phase::Phase;

@@ -8,7 +8,7 @@ use super::tracker::Tracker;
 use crate::base::{Flow, Protocol, Span, Time};
 use crate::capture::{Frame, FrameSink};
 use crate::crypto::KeyLog;
-use crate::net::{Decoder, Packet, PacketSink};
+use crate::net::{Decoder, Packet, PacketSink, WebContent, WebMessage};
 
 /// Takes frames, and tells its observer of each call as it ends.
 pub struct Engine<O> {
@@ -112,6 +112,10 @@ struct TrackerSink<'a, O> {
 impl<O: Observer> PacketSink for TrackerSink<'_, O> {
     fn signalling(&mut self, protocol: Protocol, packet: &Packet<'_>) {
         self.tracker.signalling(protocol, packet, self.frame);
+    }
+
+    fn web(&mut self, message: &WebMessage<'_>, packet: &Packet<'_>) -> WebContent {
+        self.tracker.web(message, packet)
     }
 
     #[inline]

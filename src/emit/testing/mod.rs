@@ -5,6 +5,7 @@
 
 pub mod carriers;
 pub mod files;
+pub mod http;
 pub mod packets;
 pub mod streams;
 pub mod tls;

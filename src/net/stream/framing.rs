@@ -1,10 +1,12 @@
 //! The interface between a byte stream and the protocols that it may carry.
 
+use super::http_requests::WaitingRequests;
 use super::tls_session::TlsSession;
 use crate::base::{Flow, Limit, Stamp};
 use crate::net::bytes::{Bytes, Match};
 use crate::net::duplicates::Transmission;
 use crate::net::output::{DecoderOutput, PacketArrival};
+use crate::net::{WebContent, WebMessage};
 
 /// How to tell that a stream uses a framing, and how to start reading it.
 pub struct Recogniser {
@@ -43,6 +45,15 @@ pub trait Framing: Send {
         Match::No
     }
 
+    /// Whether, after a gap, every offset is tried for its next unit, and not only the starts of
+    /// segments. That is too slow for a protocol that also carries bulk data.
+    fn is_worth_searching_for(&self) -> bool {
+        true
+    }
+
+    /// Notes that the sender has closed the stream, and that all of it was captured.
+    fn close(&mut self, _context: &mut StreamContext<'_, '_>) {}
+
     /// Notes that units may have been lost since the last one.
     fn interrupt(&mut self, _context: &mut StreamContext<'_, '_>) {}
 
@@ -56,6 +67,10 @@ pub trait Framing: Send {
 pub enum Measure {
     /// The length, which is above zero and may be more than has arrived.
     Length(usize),
+    /// This many bytes are not needed, and the framing has already moved past them.
+    PassOver(usize),
+    /// The stream goes on in this other framing.
+    HandOver(Box<dyn Framing>),
     /// More bytes are needed to tell.
     Unknown,
     /// No unit begins here.
@@ -66,6 +81,9 @@ pub enum Measure {
 #[derive(Default)]
 pub struct ConnectionState {
     pub carries_signalling: bool,
+    /// It is a WebSocket with JSON on it, which may wait for a long time before its first offer.
+    pub(super) may_carry_signalling: bool,
+    pub(super) http: Option<Box<WaitingRequests>>,
     pub(super) tls: Option<Box<TlsSession>>,
 }
 
@@ -73,15 +91,26 @@ impl ConnectionState {
     /// Whether forgetting the connection could cost signalling.
     pub fn is_worth_keeping(&self) -> bool {
         self.carries_signalling
+            || self.may_carry_signalling
             || self
                 .tls
                 .as_ref()
                 .is_some_and(|session| session.is_readable())
     }
 
+    /// The memory that it holds, beside its own size.
+    pub fn held_bytes(&self) -> usize {
+        self.http
+            .as_ref()
+            .map_or(0, |requests| requests.held_bytes())
+    }
+
     /// Counts the connection if it was TLS that could not be read.
     pub fn finish(self, output: &mut DecoderOutput<'_>) {
-        if let Some(reason) = self.tls.and_then(|session| session.why_unread()) {
+        if let Some(reason) = self
+            .tls
+            .and_then(|session| session.why_unread(&output.common.keys))
+        {
             output.skip(reason);
         }
     }
@@ -143,6 +172,14 @@ impl<'a, 'b> StreamContext<'a, 'b> {
             transmission: Transmission::Streamed,
             reassembled: true,
         }
+    }
+
+    /// Delivers an HTTP or WebSocket message, and says whether it was signalling.
+    pub(super) fn web(&mut self, message: &WebMessage<'_>, body: Bytes<'_>) -> bool {
+        let found = self.output.web(message, self.arrival(), self.flow, body);
+        self.has_lost_messages |= found == WebContent::Unreadable;
+        self.shared.carries_signalling |= found != WebContent::Nothing;
+        found != WebContent::Nothing
     }
 
     /// Delivers the bytes if they are a SIP message, and says whether they are.

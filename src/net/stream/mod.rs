@@ -16,6 +16,7 @@
 
 mod framing;
 mod framings;
+mod http_requests;
 mod proxy_protocol;
 mod search;
 mod splitter;

@@ -32,6 +32,15 @@ impl Splitter {
         }
     }
 
+    /// Creates a splitter for a stream that is known to begin with a unit of this framing.
+    pub(super) fn of(framing: Box<dyn Framing>) -> Self {
+        Self {
+            framing: Some(framing),
+            is_synchronised: true,
+            ..Self::default()
+        }
+    }
+
     /// Takes the next bytes, which begin a segment, and delivers the units that they complete.
     pub fn data(&mut self, data: &[u8], context: &mut StreamContext<'_, '_>) {
         if self.framing.is_none() && self.buffer.is_empty() && self.to_skip == 0 {
@@ -86,13 +95,20 @@ impl Splitter {
                     self.to_skip = total.saturating_sub(buffer.len());
                     framing.deliver(head.first(total), context);
                 }
-                Measure::Unknown | Measure::Invalid => framing.deliver(head, context),
+                _ => framing.deliver(head, context),
             }
             self.has_delivered = true;
         }
         match length.and_then(|length| self.to_skip.checked_sub(length)) {
             Some(rest) => self.to_skip = rest,
             None => self.lose_synchronisation(context),
+        }
+    }
+
+    /// Notes that the sender has closed the stream, and that no byte is missing before its end.
+    pub fn close(&mut self, context: &mut StreamContext<'_, '_>) {
+        if let Some(framing) = &mut self.framing {
+            framing.close(context);
         }
     }
 
@@ -113,7 +129,9 @@ impl Splitter {
     fn lose_synchronisation(&mut self, context: &mut StreamContext<'_, '_>) {
         self.is_synchronised = false;
         self.to_skip = 0;
-        self.search.restart(self.framing.is_some());
+        let framing = self.framing.as_ref();
+        self.search
+            .restart(framing.is_some_and(|framing| framing.is_worth_searching_for()));
         if let Some(framing) = &mut self.framing {
             framing.interrupt(context);
         }
@@ -148,6 +166,15 @@ impl Splitter {
                 }
                 Measure::Unknown if rest.data.len() > MESSAGE_BYTES.max => rest.data.len(),
                 Measure::Length(_) | Measure::Unknown => break,
+                Measure::PassOver(length) => {
+                    self.to_skip = length.saturating_sub(rest.data.len());
+                    at += length - self.to_skip;
+                    continue;
+                }
+                Measure::HandOver(next) => {
+                    *framing = next;
+                    continue;
+                }
                 Measure::Invalid => {
                     self.lose_synchronisation(context);
                     // The search would find the same place again.

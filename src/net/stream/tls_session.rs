@@ -83,26 +83,29 @@ impl TlsSession {
     }
 
     /// The reason to count the connection under, if it carried data that was not read.
-    pub fn why_unread(&self) -> Option<&'static str> {
+    pub fn why_unread(&self, keys: &KeyLog) -> Option<&'static str> {
         if self.has_decrypted || !self.has_data {
             return None;
         }
         Some(match self.server {
             _ if self.client.is_none() => {
-                "TLS connections that began before the capture (--keylog needs their handshake)"
+                "TLS connections that began before the capture (a key log needs their handshake)"
+            }
+            _ if !self.has_secret && !keys.is_empty() => {
+                "TLS connections that the key log has no secrets for"
             }
             _ if !self.has_secret => {
                 "TLS connections that could not be read (give their keys with --keylog)"
             }
             Some((_, suite)) if Suite::numbered(suite).is_none() => {
-                "TLS connections with a cipher that --keylog does not read \
+                "TLS connections with a cipher that is not read \
                  (AES-GCM and ChaCha20-Poly1305 are read)"
             }
             None => {
                 "TLS connections whose ServerHello is missing or of a draft version \
-                 (--keylog needs it)"
+                 (a key log needs it)"
             }
-            Some(_) => "TLS connections that the secrets from --keylog do not decrypt",
+            Some(_) => "TLS connections that the secrets in the key log do not decrypt",
         })
     }
 }

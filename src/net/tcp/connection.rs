@@ -49,7 +49,7 @@ struct StreamFeeder {
     stream: Splitter,
     /// The last segment that was read.
     last: Stamp,
-    /// Bytes lost while the connection was not known to carry SIP.
+    /// Bytes lost while the connection was not known to carry signalling.
     unreported_gap: Option<Span>,
 }
 
@@ -122,6 +122,15 @@ impl Connection {
                 emit,
             );
         });
+        let TcpDirection {
+            reassembly, reader, ..
+        } = &mut self.directions[index];
+        if reassembly
+            .as_ref()
+            .is_some_and(|own| own.has_end() && !own.has_hole())
+        {
+            reader.close(&mut self.shared, output);
+        }
     }
 
     /// Gives up on the holes that have waited too long.
@@ -159,7 +168,7 @@ impl Connection {
         self.is_reset || self.reassemblies().all(Reassembly::has_end)
     }
 
-    /// Whether the connection carries SIP, or TLS that can be read.
+    /// Whether the connection carries signalling, or TLS that can be read.
     pub fn carries_signalling(&self) -> bool {
         self.shared.is_worth_keeping()
     }
@@ -172,6 +181,7 @@ impl Connection {
             .map(|direction| direction.reader.stream.held_bytes())
             .sum();
         streams
+            + self.shared.held_bytes()
             + self
                 .reassemblies()
                 .map(Reassembly::held_bytes)
@@ -266,6 +276,11 @@ impl StreamFeeder {
         if shared.carries_signalling {
             self.report_gap(output);
         }
+    }
+
+    fn close(&mut self, shared: &mut ConnectionState, output: &mut DecoderOutput<'_>) {
+        let mut context = StreamContext::new(RECOGNISERS, self.flow, self.last, shared, output);
+        self.stream.close(&mut context);
     }
 
     fn report_gap(&mut self, output: &mut DecoderOutput<'_>) {

@@ -8,7 +8,7 @@ mod streams;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use super::{Decoder, Packet, PacketSink};
+use super::{Decoder, Packet, PacketSink, WebContent, WebMessage};
 use crate::base::{Endpoint, Flow, Protocol, Skipped, Span, Stamp, Time};
 use crate::capture::{self, LinkType};
 use crate::crypto::KeyLog;
@@ -124,6 +124,10 @@ impl Decoded {
 impl PacketSink for Decoded {
     fn signalling(&mut self, _protocol: Protocol, packet: &Packet<'_>) {
         self.keep(packet, |decoded| &mut decoded.sip);
+    }
+
+    fn web(&mut self, _message: &WebMessage<'_>, _packet: &Packet<'_>) -> WebContent {
+        WebContent::Nothing
     }
 
     fn datagram(&mut self, packet: &Packet<'_>) {

@@ -190,7 +190,7 @@ fn other_traffic_on_the_sip_port_is_counted_and_is_no_gap() {
         (
             decoded.sip.len(),
             decoded.gaps.len(),
-            decoded.count("neither SIP nor media")
+            decoded.count("neither SIP nor media") + decoded.count("HTTP messages")
         ),
         (0, 0, 2)
     );

@@ -2,6 +2,7 @@
 
 use askama::Template;
 
+use crate::base::Protocol;
 use crate::report::limits::{LADDER_COLUMNS, LADDER_STEPS};
 use crate::report::record::{CallRecord, ExchangeOutcome, MessageRecord};
 use crate::report::text::{counted, endpoint};
@@ -137,9 +138,12 @@ fn label(call: &CallRecord, message: &MessageRecord) -> String {
             halves.find(|(_, sdp)| sdp.as_ref().is_some_and(|sdp| sdp.frame == message.frame))?;
         Some(format!("{role} {number}"))
     });
-    if message.has_sdp {
-        format!("{name} + {}", role.as_deref().unwrap_or("SDP"))
-    } else {
+    if !message.has_sdp {
         name
+    } else if call.protocol == Protocol::Json {
+        // The name of a JSON message is its role already.
+        role.unwrap_or(name)
+    } else {
+        format!("{name} + {}", role.as_deref().unwrap_or("SDP"))
     }
 }

@@ -2,8 +2,9 @@
 
 use super::key::Tag;
 use super::legs::LegMessage;
-use crate::base::{Span, Time};
-use crate::negotiation::Exchange;
+use crate::base::Span;
+
+pub use crate::signalling::gaps::mark;
 
 /// The times in which a party must have sent a request that was not captured: CSeq numbers
 /// are contiguous (RFC 3261 §12.2.1.1). Forks may share the caller's count, so all of a tag's
@@ -44,23 +45,4 @@ fn is_keep_alive(request: &[LegMessage<'_>]) -> bool {
     request
         .iter()
         .all(|message| message.key().cseq == 0 && message.key().method.name() == "OPTIONS")
-}
-
-/// Marks each exchange that a lost one could precede. Returns the time from which one could
-/// follow the last exchange.
-pub fn mark(exchanges: &mut [Exchange], holes: impl Iterator<Item = Span>) -> Option<Time> {
-    let mut open_from: Option<Time> = None;
-    for hole in holes {
-        let inside = exchanges
-            .partition_point(|exchange| exchange.start.time <= hole.start)
-            .max(1);
-        let after = exchanges.partition_point(|exchange| exchange.start.time < hole.end);
-        for exchange in exchanges.iter_mut().take(after + 1).skip(inside) {
-            exchange.follows_gap = true;
-        }
-        if after == exchanges.len() {
-            open_from = Some(open_from.map_or(hole.start, |from| from.min(hole.start)));
-        }
-    }
-    open_from
 }

@@ -1,9 +1,12 @@
 //! Takes each signalling message to its call, and opens the call if it is new.
 
+use std::sync::Arc;
+
 use super::Tracker;
 use crate::base::{Protocol, Time, Transport};
 use crate::capture::Frame;
 use crate::net::Packet;
+use crate::sdp::Description;
 use crate::signalling::{Message, SignallingLog};
 use crate::track::claims::CallSlot;
 use crate::track::limits::OPEN_CALLS;
@@ -36,10 +39,24 @@ impl<O: Observer> Tracker<O> {
             call.has_setup_request = true;
             self.totals.invite_call_ids += 1;
         }
-        call.touch(packet.stamp);
         let skipped = &mut self.totals.skipped;
-        if let Some(sdp) = call.log.add(message, packet.stamp, packet.flow, skipped) {
-            for stream in &call.streams {
+        let sdp = call.log.add(message, packet.stamp, packet.flow, skipped);
+        let protocol = call.log.protocol();
+        self.follow_message(slot, sdp, packet);
+        self.notify_packet(&[slot], packet, frame, Some(protocol));
+    }
+
+    /// Brings a call's claims and its deadline up to date with a message that its log has taken.
+    pub(super) fn follow_message(
+        &mut self,
+        slot: CallSlot,
+        sdp: Option<Arc<Description>>,
+        packet: &Packet<'_>,
+    ) {
+        self.calls[slot].touch(packet.stamp);
+        if let Some(sdp) = sdp {
+            let skipped = &mut self.totals.skipped;
+            for stream in &self.calls[slot].streams {
                 self.streams[*stream].rtp.start_new_slice();
             }
             self.calls
@@ -56,8 +73,6 @@ impl<O: Observer> Tracker<O> {
         if deadline < call.due || call.due == Time::MAX {
             self.calls.set_due(slot, deadline);
         }
-        let protocol = self.calls[slot].log.protocol();
-        self.notify_packet(&[slot], packet, frame, Some(protocol));
     }
 
     /// The call of a message, which is opened if the message warrants that.
@@ -77,18 +92,27 @@ impl<O: Observer> Tracker<O> {
                 .count("SIP responses that came after their call had ended");
             return None;
         }
+        let slot = self.open_call(id, hash, packet, SignallingLog::for_message(message));
+        // A Call-ID that comes back is not counted again.
+        self.calls[slot].has_setup_request = earlier.is_some_and(|call| call.had_setup_request);
+        Some(slot)
+    }
+
+    /// Opens a call for its first packet, and ends another if there is no room.
+    pub(super) fn open_call(
+        &mut self,
+        id: &[u8],
+        hash: u64,
+        packet: &Packet<'_>,
+        log: SignallingLog,
+    ) -> CallSlot {
         if !OPEN_CALLS.admits(self.calls.len())
             && let Some((_, due_first)) = self.calls.next_due()
         {
             self.totals.skipped.over("calls judged early,", OPEN_CALLS);
             self.close(due_first);
         }
-        let log = SignallingLog::for_message(message);
-        let slot = self
-            .calls
-            .open(id, hash, packet.stamp, packet.flow.source.host, log);
-        // A Call-ID that comes back is not counted again.
-        self.calls[slot].has_setup_request = earlier.is_some_and(|call| call.had_setup_request);
-        Some(slot)
+        self.calls
+            .open(id, hash, packet.stamp, packet.flow.source.host, log)
     }
 }

@@ -1,9 +1,10 @@
 //! The state of the engine, and the ending of calls and streams.
 //!
-//! `messages` takes signalling to its call, and `routing` does the same for media.
+//! `messages` and `web` take signalling to its call, and `routing` does the same for media.
 
 mod messages;
 mod routing;
+mod web;
 
 use std::ops::ControlFlow;
 use std::time::Duration;
@@ -19,6 +20,7 @@ use crate::base::{Flow, Protocol, Skipped, Span, Stamp, Time};
 use crate::capture::Frame;
 use crate::media::{Relays, RtpStream};
 use crate::net::Packet;
+use crate::signalling::web::WebIndex;
 
 /// The least time, and the fewest packets, between two sweeps for idle TURN allocations.
 const RELAY_SWEEP_PERIOD: Duration = Duration::from_secs(600);
@@ -33,6 +35,7 @@ pub struct Tracker<O> {
     totals: Totals,
     clock: Clock,
     calls: Calls,
+    web_sessions: WebIndex,
     streams: Streams,
     relays: Relays,
     drops: Losses,
@@ -55,6 +58,7 @@ impl<O: Observer> Tracker<O> {
             totals: Totals::default(),
             clock: Clock::default(),
             calls: Calls::default(),
+            web_sessions: WebIndex::default(),
             streams: Streams::default(),
             relays: Relays::default(),
             drops: Losses::default(),
@@ -214,6 +218,9 @@ impl<O: Observer> Tracker<O> {
     /// Ends a call and hands it out. A stream that another call shares is copied, and goes on.
     fn close(&mut self, slot: CallSlot) {
         let mut call = self.calls.close(slot);
+        if let Some(session) = call.log.as_web() {
+            self.web_sessions.remove(slot, session);
+        }
         let mut streams = std::mem::take(&mut call.ended_streams);
         streams.reserve_exact(call.streams.len());
         for stream in call.streams.iter().copied() {

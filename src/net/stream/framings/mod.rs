@@ -2,6 +2,9 @@
 
 mod deflate;
 mod hep;
+mod http1;
+mod http2;
+mod http_message;
 mod media;
 mod rtsp;
 mod sip;
@@ -14,6 +17,8 @@ use super::framing::Recogniser;
 pub const RECOGNISERS: &[Recogniser] = &[
     sip::RECOGNISER,
     rtsp::RECOGNISER,
+    http1::RECOGNISER,
+    http2::RECOGNISER,
     websocket::RECOGNISER,
     hep::RECOGNISER,
     media::TURN,

@@ -195,6 +195,10 @@ impl Framing for TlsFraming {
             .and(|| header(bytes))
     }
 
+    fn close(&mut self, context: &mut StreamContext<'_, '_>) {
+        inside(context, |context| self.plaintext.close(context));
+    }
+
     fn interrupt(&mut self, context: &mut StreamContext<'_, '_>) {
         self.may_have_lost_records = true;
         inside(context, |context| self.plaintext.gap(None, context));

@@ -1,14 +1,17 @@
-//! SIP over WebSocket (RFC 7118), with or without the upgrade that began it.
+//! WebSocket, with SIP (RFC 7118) or JSON in it. HTTP hands a stream over after an upgrade, and
+//! one whose upgrade was not captured is known by its messages.
 
 use memchr::{memchr, memmem};
 
 use super::deflate::MessageInflater;
+use crate::base::Text;
 use crate::net::bytes::{Bytes, Match};
 use crate::net::limits::{INFLATED_BYTES, MESSAGE_BYTES};
 use crate::net::sip_text;
 use crate::net::stream::framing::{Framing, Measure, Recogniser, StreamContext};
+use crate::net::web::{WebMessage, is_text, may_be_json};
 
-/// Recognises an upgrade to WebSocket, or frames that hold SIP.
+/// Recognises frames that hold SIP or JSON.
 pub const RECOGNISER: Recogniser = Recogniser::new(begins, || Box::<WebSocketFraming>::default());
 
 // The fields of a frame's first byte.
@@ -26,17 +29,20 @@ const CONTINUATION: u8 = 0;
 const TEXT: u8 = 1;
 const BINARY: u8 = 2;
 
-const MAX_UPGRADE_BYTES: usize = 16 << 10;
+/// So many bytes of text, with a bracket and a quote, do not occur by chance.
+const JSON_SAMPLE_BYTES: usize = 12;
 /// Enough of a message to hold its start line.
 const SAMPLE_BYTES: usize = 512;
 const SAMPLE_FRAMES: usize = 128;
-/// After this many messages and no SIP, the connection is taken to be some other application's.
+/// After this many messages and neither SIP nor JSON, messages are no longer inflated.
 const MAX_FOREIGN_MESSAGES: u8 = 16;
 
 struct WebSocketHeader {
     is_final: bool,
     is_compressed: bool,
     opcode: u8,
+    /// Only a client masks.
+    is_masked: bool,
     mask: [u8; 4],
     length: usize,
     payload_length: usize,
@@ -66,6 +72,7 @@ impl WebSocketHeader {
             is_final: first & FINAL != 0,
             is_compressed: first & COMPRESSED != 0,
             opcode: first & OPCODE,
+            is_masked,
             mask: if is_masked {
                 bytes.array(mask_at).ok_or(Match::Maybe)?
             } else {
@@ -89,36 +96,9 @@ impl WebSocketHeader {
     }
 }
 
-fn begins(bytes: &[u8], starts_segment: bool) -> Match {
-    let is_upgrade = || match upgrade_length(bytes) {
-        Ok(length) => {
-            Match::when(memmem::find(&bytes[..length].to_ascii_lowercase(), b"websocket").is_some())
-        }
-        Err(undecided) => undecided,
-    };
-    Match::when(starts_segment)
-        .and(is_upgrade)
-        .or(|| begins_sip(bytes, starts_segment))
-}
-
-/// The length of the HTTP request or response that would open a WebSocket.
-fn upgrade_length(bytes: &[u8]) -> Result<usize, Match> {
-    match Match::prefix(bytes, b"GET /").or(|| Match::prefix(bytes, b"HTTP/1.1 101")) {
-        Match::Yes => {}
-        other => return Err(other),
-    }
-    let end = memmem::find(&bytes[..bytes.len().min(MAX_UPGRADE_BYTES)], b"\r\n\r\n");
-    end.map(|at| at + 4)
-        .ok_or(if bytes.len() < MAX_UPGRADE_BYTES {
-            Match::Maybe
-        } else {
-            Match::No
-        })
-}
-
-/// Whether the frames here begin a SIP message. Inflating is costly, so it is tried only at a
-/// segment's start.
-fn begins_sip(mut bytes: &[u8], starts_segment: bool) -> Match {
+/// Whether the frames here begin a SIP message or JSON. Inflating is costly, and JSON has no
+/// strong mark, so both are tried only at a segment's start.
+fn begins(mut bytes: &[u8], starts_segment: bool) -> Match {
     let first = match WebSocketHeader::parse(bytes) {
         Ok(header) => header,
         Err(undecided) => return undecided,
@@ -128,7 +108,7 @@ fn begins_sip(mut bytes: &[u8], starts_segment: bool) -> Match {
         first
             .payload(bytes)
             .take(3)
-            .all(|byte| byte.is_ascii_uppercase())
+            .all(|byte| byte.is_ascii_uppercase() || starts_segment && is_text(byte))
     };
     let is_worth_reading = || {
         if is_compressed {
@@ -165,19 +145,35 @@ fn begins_sip(mut bytes: &[u8], starts_segment: bool) -> Match {
         };
         sample = text;
     }
-    match sip_text::message_start(&sample) {
+    let is_json = || Match::when(starts_segment).and(|| begins_json(&sample));
+    match sip_text::message_start(&sample).or(is_json) {
         Match::Maybe if is_all => Match::No,
         outcome => outcome,
+    }
+}
+
+fn begins_json(sample: &[u8]) -> Match {
+    let is_text = sample
+        .iter()
+        .take(JSON_SAMPLE_BYTES)
+        .all(|byte| is_text(*byte));
+    match sample.len() {
+        ..JSON_SAMPLE_BYTES if is_text => Match::Maybe,
+        _ => Match::when(is_text && may_be_json(sample) && sample.contains(&b'"')),
     }
 }
 
 struct PendingMessage {
     payload: Vec<u8>,
     is_compressed: bool,
+    is_from_server: bool,
 }
 
+/// One direction of a WebSocket.
 #[derive(Default)]
-struct WebSocketFraming {
+pub struct WebSocketFraming {
+    /// The User-Agent or Server header of the upgrade.
+    agent: Text,
     /// The message whose final frame has not come.
     message: Option<PendingMessage>,
     /// Kept between messages, which suits a sender that starts afresh with each just as well.
@@ -186,16 +182,26 @@ struct WebSocketFraming {
 }
 
 impl WebSocketFraming {
+    /// Creates the framing for what a device sends after its half of an upgrade.
+    pub fn new(agent: Text) -> Self {
+        Self {
+            agent,
+            ..Self::default()
+        }
+    }
+
     fn finish_message(&mut self, missing: usize, context: &mut StreamContext<'_, '_>) {
         let Some(PendingMessage {
             mut payload,
             is_compressed,
+            is_from_server,
         }) = self.message.take()
         else {
             return;
         };
-        let is_foreign =
-            self.foreign_messages >= MAX_FOREIGN_MESSAGES && !context.shared.carries_signalling;
+        let is_foreign = self.foreign_messages >= MAX_FOREIGN_MESSAGES
+            && !context.shared.carries_signalling
+            && !context.shared.may_carry_signalling;
         if is_compressed && !is_foreign {
             match self.decompress(payload, missing == 0) {
                 Ok(inflated) => payload = inflated,
@@ -212,9 +218,19 @@ impl WebSocketFraming {
             data: &payload,
             missing,
         };
-        if !context.sip(message) && !sip_text::is_keep_alive(message) {
+        if context.sip(message) || sip_text::is_keep_alive(message) {
+            return;
+        }
+        let is_readable = !(is_compressed && is_foreign);
+        context.shared.may_carry_signalling |= is_readable && begins_json(&payload) == Match::Yes;
+        let envelope = WebMessage {
+            is_from_server,
+            agent: &self.agent,
+            http: None,
+        };
+        if !(is_readable && context.web(&envelope, message)) {
             self.foreign_messages = self.foreign_messages.saturating_add(1);
-            context.skip("WebSocket messages that are not SIP");
+            context.skip("WebSocket messages that carry no signalling");
         }
     }
 
@@ -248,14 +264,8 @@ impl WebSocketFraming {
 
 impl Framing for WebSocketFraming {
     fn measure(&mut self, bytes: &[u8]) -> Measure {
-        let frame = WebSocketHeader::parse(bytes)
-            .map(|header| header.length.saturating_add(header.payload_length));
-        let length = match frame {
-            Err(Match::No) => upgrade_length(bytes),
-            other => other,
-        };
-        match length {
-            Ok(length) => Measure::Length(length),
+        match WebSocketHeader::parse(bytes) {
+            Ok(header) => Measure::Length(header.length.saturating_add(header.payload_length)),
             Err(Match::No) => Measure::Invalid,
             Err(_) => Measure::Unknown,
         }
@@ -270,6 +280,7 @@ impl Framing for WebSocketFraming {
             self.message = Some(PendingMessage {
                 payload: Vec::new(),
                 is_compressed: header.is_compressed,
+                is_from_server: !header.is_masked,
             });
         } else if header.opcode != CONTINUATION {
             return;
