@@ -31,6 +31,7 @@ class Load:
     seconds: float
     concurrent: int
     is_untidy: bool = False
+    downloads: int = 0
     is_dup: bool = False
 
 
@@ -46,6 +47,7 @@ HALF_HOUR = Load("half-hour.pcap", 2, 1800, 1000)
 UNTIDY = Load("untidy.pcap", 20_000, 0.1, 1, True)
 UNTIDY_TEN_TIMES = Load("untidy-10x.pcap", 200_000, 0.1, 1, True)
 DUP = Load("dup.pcap", 0, 3, 1, is_dup=True)
+WEB = Load("web.pcap", 20, 16, 10, downloads=20)
 
 
 class Bench:
@@ -61,6 +63,7 @@ class Bench:
         if not faults.exists() or faults.stat().st_mtime < generator.stat().st_mtime:
             options = [f"--calls={load.calls}", f"--seconds={load.seconds}", f"--concurrent={load.concurrent}"]
             options += ["--untidy"] * load.is_untidy + ["--dup"] * load.is_dup
+            options.append(f"--downloads={load.downloads}")
             command = [sys.executable, str(generator), str(path), *options]
             faults.write_bytes(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
         return path
@@ -168,13 +171,14 @@ def main() -> int:
     options.folder.mkdir(parents=True, exist_ok=True)
     bench = Bench(ROOT / "target" / "release" / "mediaproof", options.folder, options.runs)
 
-    for load in (MEDIA, MEDIA_PCAPNG, CALLS, FOLDER_FILE, CROWD, EIGHT_HOURS, UNTIDY):
+    for load in (MEDIA, MEDIA_PCAPNG, CALLS, FOLDER_FILE, CROWD, EIGHT_HOURS, WEB, UNTIDY):
         bench.verify(load)
     bench.verify_dup()
     print(f"\n{os.cpu_count()} cores, {platform.machine()}, median of {options.runs} runs\n")
     print("| Load | Plain read | tcpdump | mediaproof | `--jobs 1` | tshark |\n|---|---|---|---|---|---|")
     print(bench.against_peers(MEDIA, 1.0, 20, not options.no_tshark))
     print(bench.against_peers(CALLS, 6.0, 64, not options.no_tshark))
+    print(bench.against_peers(WEB, 1.5, 32, not options.no_tshark))
     print(bench.against_peers(DUP, 1.5, 32, not options.no_tshark))
 
     bench.compare_times("media: pcapng time over pcap", MEDIA_PCAPNG, MEDIA, 1.15)

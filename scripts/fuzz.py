@@ -16,7 +16,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 FUZZ = ROOT / "tests" / "fuzz"
-TARGETS = ("datagrams", "sdp", "streams", "frames", "file", "stored")
+TARGETS = ("datagrams", "sdp", "streams", "web", "frames", "file", "stored")
 SEPARATOR = b"\xff\xfe\xfd\xfc"
 MAX_BYTES = 24_000
 
@@ -50,8 +50,21 @@ def datagram_seed(capture: Path) -> bytes:
     return SEPARATOR.join(records)
 
 
+def web_seed(capture: Path) -> bytes:
+    """The HTTP bodies and WebSocket messages, each as a POST or as a 201."""
+    records = []
+    names = ("tcp.srcport", "tcp.dstport", "http.file_data", "websocket.payload.text")
+    for source, destination, *texts in fields(capture, "http.file_data || websocket.payload.text", *names):
+        body = "".join(texts).encode()
+        if body.startswith((b"v=", b"a=")):
+            body = body.replace(rb"\r\n", b"\r\n")
+        records.append(bytes([0, 5 if int(source) < int(destination) else 0, 1]) + body)
+    return SEPARATOR.join(records)
+
+
 def capture_seeds(capture: Path) -> Iterator[Seed]:
     yield "datagrams", datagram_seed(capture)
+    yield "web", web_seed(capture)
     keys = capture.with_suffix(".keylog")
     connections: dict[str, list[bytes]] = {}
     for stream, source, destination, text in fields(

@@ -9,12 +9,15 @@ counts that a comparison of the legs must give.
 """
 
 import argparse
+import gzip
 import heapq
+import json
 import random
 import struct
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
@@ -25,6 +28,7 @@ ANSWER_DELAY = 2_000
 KINDS = ("plain", "LS", "plain", "BUNDLE", "FID")
 RULES = {"LS": "ls-sender-reports", "BUNDLE": "bundle-one-transport", "FID": "fid-copy-delivered"}
 CALLS_PER_HOST = 4000
+SEGMENT_BYTES = 1460
 MID_EXTENSION = "a=extmap:1 urn:ietf:params:rtp-hdrext:sdes:mid"
 # 125,000 packets a second of 1,200 bytes are 1.2 Gbit/s.
 DUP_INTERVAL = 8
@@ -43,6 +47,50 @@ def udp_headers(source: Address, destination: Address, length: int) -> bytes:
     hosts = bytes(int(part) for host in (source[0], destination[0]) for part in host.split("."))
     ip = struct.pack(">BBHHHBBH", 0x45, 0, 28 + length, 0, 0x4000, 64, 17, 0) + hosts
     return bytes(12) + b"\x08\x00" + ip + struct.pack(">HHHH", source[1], destination[1], 8 + length, 0)
+
+
+def tcp_segments(source: Address, destination: Address, sequence: int, data: bytes) -> Iterator[bytes]:
+    hosts = bytes(int(part) for host in (source[0], destination[0]) for part in host.split("."))
+    for offset in range(0, len(data), SEGMENT_BYTES):
+        segment = data[offset : offset + SEGMENT_BYTES]
+        ip = struct.pack(">BBHHHBBH", 0x45, 0, 40 + len(segment), 0, 0x4000, 64, 6, 0) + hosts
+        tcp = struct.pack(">HHIIBBHI", source[1], destination[1], sequence + offset, 0, 0x50, 0x08, 0xFFFF, 0)
+        yield bytes(12) + b"\x08\x00" + ip + tcp + segment
+
+
+@cache
+def web_responses(content: bytes) -> list[bytes]:
+    """A video segment, a chunked page, and large, small and gzipped JSON: about 1.4 MB in all."""
+
+    def response(media_type: str, body: bytes, headers: str = "") -> bytes:
+        headers += "" if "chunked" in headers else f"Content-Length: {len(body)}\r\n"
+        return f"HTTP/1.1 200 OK\r\nServer: load/1.0\r\nContent-Type: {media_type}\r\n{headers}\r\n".encode() + body
+
+    def listing(rows: int) -> bytes:
+        return json.dumps([{"id": row, "name": content[row : row + 16].hex()} for row in range(rows)]).encode()
+
+    chunks = (b"2000\r\n" + b"<p>" + content[:4093].hex().encode() + b"<p>\r\n") * 16 + b"0\r\n\r\n"
+    return [
+        response("video/mp4", content * 16),
+        response("text/html", chunks, "Transfer-Encoding: chunked\r\n"),
+        response("application/json", listing(4000)),
+        response("application/json", listing(20)),
+        response("application/json", gzip.compress(listing(200), mtime=0), "Content-Encoding: gzip\r\n"),
+    ]
+
+
+def downloads(number: int, start: int, end: int, content: bytes) -> Iterator[Packet]:
+    """One connection that fetches each of the responses, and is never closed."""
+    client, server = (f"10.3.{number // 50_000}.10", 10_000 + number % 50_000), ("10.4.0.1", 80)
+    request = b"GET /file HTTP/1.1\r\nHost: example.com\r\nUser-Agent: load/1.0\r\nCookie: id=1\r\n\r\n"
+    responses = web_responses(content)
+    pace = (end - start) / sum(len(request) + len(response) for response in responses)
+    sent = {client: 0, server: 0}
+    for response in responses:
+        for source, destination, data in ((client, server, request), (server, client, response)):
+            for count, frame in enumerate(tcp_segments(source, destination, sent[source], data)):
+                yield start + round((sum(sent.values()) + count * SEGMENT_BYTES) * pace), frame
+            sent[source] += len(data)
 
 
 @dataclass(frozen=True)
@@ -152,7 +200,11 @@ class Call:
         yield start + ANSWER_DELAY, self.sip("INVITE", 1, "200 OK", self.sdp(False))
         yield start + ANSWER_DELAY + 500, self.sip("ACK", 1)
         streams = self.streams() + ([Stream(("10.9.0.1", 4000), ("10.9.0.2", 4000))] if options.untidy else [])
-        yield from heapq.merge(*(stream.packets(begin, end, content, rng) for stream in streams))
+        web = [
+            downloads(self.number * options.downloads + index, begin, end, content)
+            for index in range(options.downloads)
+        ]
+        yield from heapq.merge(*(stream.packets(begin, end, content, rng) for stream in streams), *web)
         if not options.untidy:
             yield end, self.sip("BYE", 2)
             yield end + 500, self.sip("BYE", 2, "200 OK")
@@ -251,6 +303,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--untidy", action="store_true", help="no BYE; REGISTER, OPTIONS and stray RTP with each call")
     parser.add_argument("--dup", action="store_true", help="no calls; 1.2 Gbit/s on two legs, for --seconds")
+    parser.add_argument("--downloads", type=int, default=0, help="HTTP connections of 1.4 MB beside each call")
     options = parser.parse_args()
     if options.dup:
         options.output.with_suffix(".sdp").write_text(dup_sdp())

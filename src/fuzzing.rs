@@ -141,7 +141,7 @@ pub fn datagrams(script: &[u8]) {
     });
 }
 
-/// TCP, and SIP, WebSocket, TLS, HEP and media framing within it. A record is a time step, a cut, a
+/// TCP, and SIP, HTTP, WebSocket, TLS, HEP and media framing within it. A record is a time step, a cut, a
 /// direction, a jump of the sequence number and a payload; or a key log.
 pub fn streams(script: &[u8]) {
     run(|player| {
@@ -176,6 +176,52 @@ pub fn streams(script: &[u8]) {
             };
             if let Ok(packet) = tcp.packet(payload) {
                 player.play(RAW_IP, &packet, *step, *cut);
+            }
+        }
+    });
+}
+
+/// WHIP and JSON signalling, and the finding of their sessions. A record is a time step, a kind of
+/// message, a connection and a body.
+pub fn web(script: &[u8]) {
+    const HEADS: [&str; 8] = [
+        "POST /1 HTTP/1.1",
+        "PATCH /2 HTTP/1.1",
+        "DELETE /2 HTTP/1.1",
+        "GET /1?id=2 HTTP/1.1",
+        "HTTP/1.1 200 OK",
+        "HTTP/1.1 201 Created\r\nLocation: 2",
+        "HTTP/1.1 307 Temporary Redirect\r\nLocation: /1",
+        "HTTP/1.1 406 Not Acceptable\r\nLocation: /2",
+    ];
+    run(|player| {
+        let mut next = Map::<[SocketAddr; 2], u32>::default();
+        for ([step, kind, connection], body) in
+            records(script).filter_map(<[u8]>::split_first_chunk)
+        {
+            let head = HEADS[usize::from(*kind) % HEADS.len()];
+            let mut ends = [
+                address(connection % 4, (*connection).into()),
+                address(connection / 64, 80),
+            ];
+            if head.starts_with("HTTP") {
+                ends.reverse();
+            }
+            let head = format!("{head}\r\nContent-Length: {}\r\n\r\n", body.len());
+            let message = [head.as_bytes(), body].concat();
+            let sequence = next.entry(ends).or_default();
+            let tcp = Tcp {
+                from: ends[0],
+                to: ends[1],
+                identification: 0,
+                is_syn: false,
+                sequence: *sequence,
+                acknowledgment: None,
+                options: &[],
+            };
+            if let Ok(packet) = tcp.packet(&message) {
+                *sequence = sequence.wrapping_add(message.len() as u32);
+                player.play(RAW_IP, &packet, *step, 0);
             }
         }
     });

@@ -14,6 +14,8 @@ pub enum Doubt {
     SharedAddress,
     /// The call reached one of its caps, so some media was left out.
     OverLimit,
+    /// Its answer was paired with its offer by their order alone, and ICE shows another pair.
+    WrongAnswer,
 }
 
 /// The first ICE check with this username on this 5-tuple.

@@ -22,6 +22,7 @@ fn a_replayed_sample_gets_the_verdict_of_its_file() {
     let samples = [
         "good/bundle.pcapng",
         "good/fid.pcapng",
+        "good/whip.pcapng",
         "faulty/bundle-split.pcap",
         "faulty/fid-wrong-port.pcapng",
     ];

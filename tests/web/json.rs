@@ -351,3 +351,34 @@ fn http_carries_json_in_a_response_a_long_poll_or_an_event_stream() {
         );
     }
 }
+
+#[test]
+fn a_pairing_by_order_that_ice_contradicts_fails_nothing_on_the_wire() {
+    let beside_the_bundle = bundled_video()
+        .ssrc(9)
+        .path(BOB.port(7000), ALICE.port(7000));
+    let faulty = media(SERVER, CLIENT, 1.0..13.0)
+        .ice_check(0.9, BOB.port(7000), ALICE.port(7000), "u5000:u6000")
+        .send(beside_the_bundle, 1.0..13.0);
+    let play = |first, second| {
+        let messages = [
+            direct().up(0.0, offer(CLIENT)),
+            direct().up(0.1, offer(CLIENT.second())),
+            direct().down(0.2, answer(first)),
+            direct().down(0.3, answer(second)),
+        ];
+        check_messages(&messages, &faulty)
+    };
+    assert_eq!(
+        play(SERVER, SERVER.second()).failures(),
+        ["bundle-one-transport 192.0.2.20"]
+    );
+    let swapped = play(SERVER.second(), SERVER);
+    swapped.assert_no_failure();
+    assert!(
+        swapped
+            .rows
+            .iter()
+            .any(|row| row["detail"].contains("another session's"))
+    );
+}

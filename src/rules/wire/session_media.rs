@@ -99,6 +99,9 @@ impl<'a> SessionMedia<'a> {
             Some(Doubt::SharedAddress) => {
                 Some("another call names the same media address at the same time")
             }
+            Some(Doubt::WrongAnswer) => {
+                Some("the answer names no session, and ICE shows that it was another session's")
+            }
             Some(Doubt::OverLimit) => {
                 Some("the call reached a limit, so some of its media was not followed")
             }

@@ -7,6 +7,15 @@ use super::signal::{Content, Digest, Signal};
 use crate::base::{Map, Protocol};
 use crate::signalling::limits::SESSIONS_WITH_KEY;
 
+/// Where a signal belongs.
+#[derive(Default)]
+pub struct Placement {
+    /// The sessions that take it: at most one, unless it is a goodbye to several.
+    pub sessions: SmallVec<[u32; 2]>,
+    /// For an answer that only its order placed, all the sessions that it could belong to.
+    pub rivals: SmallVec<[u32; 2]>,
+}
+
 /// The open sessions, by all that their signals have shown. The caller numbers and stores them.
 #[derive(Default)]
 pub struct WebIndex {
@@ -15,12 +24,12 @@ pub struct WebIndex {
 }
 
 impl WebIndex {
-    /// The sessions that take a signal: at most one, unless it is a goodbye to several.
+    /// Finds the sessions that take a signal.
     pub fn find<'a>(
         &self,
         signal: &Signal,
         session: impl Fn(u32) -> Option<&'a Session>,
-    ) -> SmallVec<[u32; 2]> {
+    ) -> Placement {
         let keys = signal.keys();
         let lists = keys.iter().filter_map(|key| self.by_key.get(key));
         let mut numbers: Vec<u32> = lists.flatten().copied().collect();
@@ -36,7 +45,10 @@ impl WebIndex {
         let is_json_goodbye =
             signal.protocol == Protocol::Json && matches!(signal.content, Content::Goodbye);
         if is_json_goodbye && !signal.labels.lasting.is_empty() {
-            return claims.iter().map(|(.., number)| *number).collect();
+            return Placement {
+                sessions: claims.iter().map(|(.., number)| *number).collect(),
+                ..Placement::default()
+            };
         }
         let best = claims.iter().map(|(affinity, ..)| *affinity).max();
         claims.retain(|(affinity, ..)| Some(*affinity) == best);
@@ -50,7 +62,16 @@ impl WebIndex {
         } else {
             claims.last()
         };
-        chosen.iter().map(|(.., number)| *number).collect()
+        let mut placement = Placement::default();
+        placement
+            .sessions
+            .extend(chosen.map(|(.., number)| *number));
+        if signal.is_answer() && claims.len() > 1 {
+            placement
+                .rivals
+                .extend(claims.iter().map(|(.., number)| *number));
+        }
+        placement
     }
 
     /// Lists a session under the keys of a signal that it has taken.

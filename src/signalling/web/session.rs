@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::affinity::Closeness;
 use super::history::{Half, History};
-use super::signal::{Content, Digest, Role, Sdp, Signal};
+use super::signal::{Content, Digest, Role, Sdp, Signal, ufrags};
 use crate::base::{Flow, Host, Protocol, Set, Skipped, Span, Text, Time};
 use crate::negotiation::{
     Carrier, Dialog, LadderStep, MessageId, Outcome, Party, PartyName, Refusal, Sent, Side,
@@ -41,6 +41,8 @@ pub struct Session {
     ladder: Vec<LadderStep>,
     /// The sides whose SDP was first seen coming from a server.
     is_behind_server: [bool; 2],
+    /// An answer fitted this session and another equally well, so their order decided.
+    pub is_paired_by_order: bool,
     sdp_bytes: usize,
     /// When a limit was reached, and signals began to be left out.
     full_since: Option<Time>,
@@ -66,6 +68,7 @@ impl Session {
             fragments: Vec::new(),
             ladder: Vec::new(),
             is_behind_server: [false; 2],
+            is_paired_by_order: false,
             sdp_bytes: 0,
             full_since: None,
             last_message: first.stamp.time,
@@ -182,6 +185,18 @@ impl Session {
             dialogs: [dialog].into(),
             ladder: self.ladder.clone(),
         }
+    }
+
+    /// Whether it was paired by order, and none of these ICE usernames joins its two ends.
+    pub fn is_paired_wrongly<'a>(&self, usernames: impl Iterator<Item = [&'a str; 2]>) -> bool {
+        let is_own = |ufrag: &&str| {
+            let mut halves = self.history.halves();
+            halves.any(|half| ufrags(&half.sdp.description).any(|own| own == *ufrag))
+        };
+        let mut usernames = usernames.peekable();
+        self.is_paired_by_order
+            && usernames.peek().is_some()
+            && !usernames.any(|username| username.iter().all(is_own))
     }
 
     pub(super) fn knows(&self, key: Digest) -> bool {

@@ -218,9 +218,7 @@ impl<O: Observer> Tracker<O> {
     /// Ends a call and hands it out. A stream that another call shares is copied, and goes on.
     fn close(&mut self, slot: CallSlot) {
         let mut call = self.calls.close(slot);
-        if let Some(session) = call.log.as_web() {
-            self.web_sessions.remove(slot, session);
-        }
+        self.close_session(slot, &mut call);
         let mut streams = std::mem::take(&mut call.ended_streams);
         streams.reserve_exact(call.streams.len());
         for stream in call.streams.iter().copied() {

@@ -5,7 +5,9 @@ use crate::net::{Packet, WebContent, WebMessage};
 use crate::signalling::SignallingLog;
 use crate::signalling::web::{self, Session, Signal};
 use crate::track::claims::CallSlot;
+use crate::track::facts::Doubt;
 use crate::track::observer::Observer;
+use crate::track::open_call::OpenCall;
 
 impl<O: Observer> Tracker<O> {
     /// The entry point for HTTP and WebSocket. Returns what the message held.
@@ -16,7 +18,13 @@ impl<O: Observer> Tracker<O> {
         let mut found = WebContent::Nothing;
         for signal in &signals {
             let session = |slot| self.calls[slot].log.as_web();
-            let mut slots = self.web_sessions.find(signal, session);
+            let placement = self.web_sessions.find(signal, session);
+            for rival in placement.rivals {
+                if let SignallingLog::Web(session) = &mut self.calls[rival].log {
+                    session.is_paired_by_order = true;
+                }
+            }
+            let mut slots = placement.sessions;
             if slots.is_empty() && signal.opens_session() {
                 slots.push(self.open_session(signal, packet));
             }
@@ -33,6 +41,18 @@ impl<O: Observer> Tracker<O> {
             }
         }
         found
+    }
+
+    /// Forgets a call that has ended, if it is a web session, and checks its pairing against ICE.
+    pub(super) fn close_session(&mut self, slot: CallSlot, call: &mut OpenCall) {
+        let Some(session) = call.log.as_web() else {
+            return;
+        };
+        self.web_sessions.remove(slot, session);
+        let checks = call.ice_checks.iter();
+        if session.is_paired_wrongly(checks.map(|check| [&*check.receiver, &*check.sender])) {
+            call.doubt = Some(Doubt::WrongAnswer);
+        }
     }
 
     fn open_session(&mut self, signal: &Signal, packet: &Packet<'_>) -> CallSlot {
