@@ -1,7 +1,9 @@
 //! Signalling that is damaged or out of order, through the entry points of the fuzz targets.
 
 use mediaproof::emit::testing::http::{Http, Http2};
+use proptest::collection::vec;
 use proptest::prelude::*;
+use proptest::sample::select;
 
 use crate::json::jsep;
 use crate::session::*;
@@ -26,36 +28,58 @@ fn bodies() -> Vec<String> {
     bodies
 }
 
+/// A record of the `web` target: one of its kinds of message, on one of a few connections.
+fn record() -> impl Strategy<Value = Vec<u8>> {
+    (0..8u8, select(&[1, 2, 5, 66][..]), select(bodies()))
+        .prop_map(|(kind, connection, body)| [&[1, kind, connection], body.as_bytes()].concat())
+}
+
+/// The messages of a WHIP session, in which the client and the server take turns.
+fn session(is_http2: bool) -> Vec<Vec<u8>> {
+    let mut http2 = Http2::default();
+    let messages = [
+        (1, post(CLIENT)),
+        (1, created(SERVER, "/1").gzipped()),
+        (3, Http::request("DELETE", "/1")),
+        (3, Http::response(200)),
+    ];
+    let write = |(stream, message): (u32, Http)| {
+        if is_http2 {
+            http2.message(stream, &message)
+        } else {
+            message.to_chunks(30)
+        }
+    };
+    messages.map(write).into()
+}
+
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 200, failure_persistence: None, ..Default::default() })]
+    #![proptest_config(ProptestConfig {
+        cases: 200,
+        failure_persistence: None,
+        ..Default::default()
+    })]
 
     #[test]
-    fn no_order_of_messages_causes_a_panic(
-        messages in prop::collection::vec((0..8u8, prop::sample::select(&[1, 2, 5, 66][..]), prop::sample::select(bodies())), 0..16),
-    ) {
-        let record = |(kind, connection, body): (u8, u8, String)| [&[1, kind, connection], body.as_bytes()].concat();
-        let records: Vec<_> = messages.into_iter().map(record).collect();
+    fn no_order_of_messages_causes_a_panic(records in vec(record(), 0..16)) {
         mediaproof::fuzzing::web(&records.join(SEPARATOR));
     }
 
     #[test]
     fn no_damage_to_http_causes_a_panic(
         is_http2: bool,
-        damage in prop::collection::vec((0..4usize, 0..150usize, any::<u8>()), 1..6),
+        damage in vec((0..4usize, 0..150usize, any::<u8>()), 1..6),
         cuts: [u8; 4],
     ) {
-        let mut http2 = Http2::default();
-        let messages = [post(CLIENT), created(SERVER, "/1").gzipped(), Http::request("DELETE", "/1"), Http::response(200)];
-        let mut records = Vec::new();
-        for (index, message) in messages.iter().enumerate() {
-            let mut bytes = if is_http2 { http2.message(index as u32 | 1, message) } else { message.to_chunks(30) };
-            for (_, at, byte) in damage.iter().filter(|(own, ..)| *own == index) {
-                let at = at % bytes.len();
-                bytes[at] = *byte;
-            }
-            let cut = cuts[index].saturating_sub(200);
-            records.push([&[1, cut, index as u8, 0], &bytes[..]].concat());
+        let mut messages = session(is_http2);
+        for (message, at, byte) in damage {
+            let at = at % messages[message].len();
+            messages[message][at] = byte;
         }
+        let record = |((direction, cut), message): ((u8, u8), Vec<u8>)| {
+            [&[1, cut.saturating_sub(200), direction, 0], &message[..]].concat()
+        };
+        let records: Vec<_> = (0..).zip(cuts).zip(messages).map(record).collect();
         mediaproof::fuzzing::streams(&records.join(SEPARATOR));
     }
 }

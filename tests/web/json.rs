@@ -186,7 +186,11 @@ fn a_fault_that_comes_through_a_relay_says_that_its_author_may_be_another() {
 fn janus_handles_on_one_connection_stay_apart() {
     let request = |handle: u32, kind, jsep: Value| {
         let transaction = format!("{kind}{handle}");
-        json!({"janus": kind, "session_id": 7, "handle_id": handle, "transaction": transaction, "jsep": jsep}).to_string()
+        let message = json!({
+            "janus": kind, "session_id": 7, "handle_id": handle,
+            "transaction": transaction, "jsep": jsep,
+        });
+        message.to_string()
     };
     let event = |handle: u32, peer: Peer| {
         let jsep = jsep("answer", peer.answer());
@@ -381,4 +385,29 @@ fn a_pairing_by_order_that_ice_contradicts_fails_nothing_on_the_wire() {
             .iter()
             .any(|row| row["detail"].contains("another session's"))
     );
+}
+
+#[test]
+fn two_tabs_of_one_browser_that_poll_are_the_two_sides_of_one_session() {
+    let mut writes = Vec::new();
+    let mut relay = |time: f64, ports: [u16; 2], kind, sdp| {
+        let text = jsep(kind, sdp).to_string();
+        let [sender, receiver] = ports.map(|port| link(ALICE, port, PROXY));
+        let post = Http::request("POST", "/send").body(JSON, text.clone());
+        writes.extend(sender.fetch(time, post, Http::response(204)));
+        let news = Http::response(200).body(JSON, text);
+        writes.extend(receiver.fetch(time + 0.02, Http::request("GET", "/poll"), news));
+    };
+    relay(0.0, [40000, 40001], "offer", CLIENT.offer());
+    relay(0.1, [40000, 40002], "answer", CLIENT.second().answer());
+    relay(2.0, [40001, 40000], "offer", CLIENT.sdp(3, "actpass"));
+    relay(
+        2.1,
+        [40002, 40003],
+        "answer",
+        CLIENT.second().sdp(3, "active"),
+    );
+    let results = check(&writes, &media(CLIENT.second(), CLIENT, 1.0..9.0));
+    results.assert_sessions("json", 1, 8);
+    assert_eq!(results.exchanges(0), ["10>10 completed"; 2]);
 }

@@ -1,40 +1,13 @@
 //! How strongly a signal belongs to a session.
 
 use super::history::Half;
+use super::hops::Closeness;
 use super::session::Session;
 use super::signal::{Content, Role, Sdp, Signal, ufrags};
 use crate::base::{Flow, Protocol};
 use crate::negotiation::Side;
 use crate::net::HttpMethod;
 use crate::sdp::Description;
-
-/// How much two flows have in common, from the least to the most.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Closeness {
-    Apart,
-    SameHosts,
-    /// The same hosts and one same port, as on the several connections of an HTTP client.
-    SameServer,
-    SameConnection,
-}
-
-impl Closeness {
-    /// Compares two flows, direction included.
-    pub fn of(a: Flow, b: Flow) -> Self {
-        if a.source.host != b.source.host || a.destination.host != b.destination.host {
-            Self::Apart
-        } else if a == b {
-            Self::SameConnection
-        } else if a.source == b.source || a.destination == b.destination {
-            Self::SameServer
-        } else if a.source.host == a.destination.host {
-            // On one host, the addresses do not even show the direction.
-            Self::Apart
-        } else {
-            Self::SameHosts
-        }
-    }
-}
 
 /// What ties a signal to a session, from the weakest to the strongest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -63,7 +36,8 @@ pub struct Affinity {
 impl Session {
     /// The session's claim to a signal; `None` if the signal cannot be a part of it.
     pub(super) fn affinity(&self, signal: &Signal) -> Option<Affinity> {
-        let (side, closeness) = self.way_of(signal.flow);
+        let side = self.sender_of(signal);
+        let closeness = self.closeness(signal.flow);
         let is_response = signal.status().is_some();
         let is_own_http = if is_response {
             // The response to a long poll may bring the signals of several sessions.

@@ -3,7 +3,7 @@
 //! A relay repeats each text on its next hop. The first sender is its author, and the later ones
 //! are copies. A text that comes again on a hop that has carried it is a new offer or answer.
 
-use super::affinity::Closeness;
+use super::hops::Closeness;
 use super::signal::{Role, Sdp};
 use crate::base::{Flow, Stamp, Time};
 use crate::negotiation::{Exchange, Outcome, Refusal, Sent, Side};
@@ -240,15 +240,16 @@ impl History {
             end: round.end,
         };
         let rounds = self.rounds.iter();
-        let mut exchanges: Vec<_> = rounds
+        rounds
             .filter(|round| !round.is_withdrawn || is_all_withdrawn)
             .map(exchange)
-            .collect();
-        if let (Some(exchange), Some(round)) = (exchanges.first_mut(), self.rounds.first()) {
-            let offer = round.offer.as_ref();
-            exchange.follows_gap = offer.is_some_and(|offer| offer.sdp.is_later_version());
-        }
-        exchanges
+            .collect()
+    }
+
+    /// Whether the first offer that was captured shows that there was an earlier one.
+    pub fn begins_late(&self) -> bool {
+        let first = self.rounds.first().and_then(|round| round.offer.as_ref());
+        first.is_some_and(|offer| offer.sdp.is_later_version())
     }
 
     /// The position of the offer that an answer is for: the newest that it fits, or the newest.

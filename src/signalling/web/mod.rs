@@ -12,6 +12,7 @@
 mod affinity;
 mod evidence;
 mod history;
+mod hops;
 mod index;
 mod json;
 mod session;

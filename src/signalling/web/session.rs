@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::affinity::Closeness;
 use super::history::{Half, History};
+use super::hops::Closeness;
 use super::signal::{Content, Digest, Role, Sdp, Signal, ufrags};
 use crate::base::{Flow, Host, Protocol, Set, Skipped, Span, Text, Time};
 use crate::negotiation::{
@@ -33,7 +33,7 @@ pub struct Session {
     call_id: Text,
     pub(super) history: History,
     /// Each connection in one of its directions, and the side whose signals go that way.
-    hops: Vec<(Flow, Side)>,
+    pub(super) hops: Vec<(Flow, Side)>,
     keys: Set<Digest>,
     /// The HTTP transactions whose responses concern it.
     pub(super) requests: Set<Digest>,
@@ -163,6 +163,10 @@ impl Session {
     /// The dialog and the ladder. `lost` lists the times in which its connections lost bytes.
     pub fn finish(&self, lost: &[Span], last_seen: Time) -> FinishedLog {
         let mut exchanges = self.history.exchanges();
+        // A WHIP session always begins with its POST.
+        if let Some(first) = exchanges.first_mut() {
+            first.follows_gap = self.protocol == Protocol::Json && self.history.begins_late();
+        }
         let left_out = self.full_since.map(|since| Span::new(since, Time::MAX));
         let gap_from = gaps::mark(&mut exchanges, lost.iter().copied().chain(left_out));
         let parties = Side::BOTH.map(|side| self.party(side));
@@ -224,52 +228,9 @@ impl Session {
         }
     }
 
-    /// Whether the sender of a request has taken part. Its server may be new, after a redirect.
-    pub(super) fn has_client(&self, request: Flow) -> bool {
-        let is_at =
-            |flow: Flow| [flow.source.host, flow.destination.host].contains(&request.source.host);
-        self.flows().any(is_at)
-    }
-
-    /// The side whose signals go this way, and how close the hop is that shows it.
-    pub(super) fn way_of(&self, flow: Flow) -> (Side, Closeness) {
-        let ways = self.hops.iter().flat_map(|&(hop, side)| {
-            [
-                (side, Closeness::of(hop, flow)),
-                (side.other(), Closeness::of(hop.reversed(), flow)),
-            ]
-        });
-        ways.max_by_key(|(_, closeness)| *closeness)
-            .unwrap_or((Side::Caller, Closeness::Apart))
-    }
-
-    /// The side that a signal comes from. A relay may send a text back to its own author.
-    fn sender_of(&self, signal: &Signal) -> Side {
-        let (side, closeness) = self.way_of(signal.flow);
-        if let Content::Sdp(role, sdp) = &signal.content {
-            if let Some(original) = self.history.same_text(*role, sdp) {
-                return original.sent.side;
-            }
-            let mut halves = self.history.halves();
-            if closeness < Closeness::SameConnection
-                && let Some(earlier) = halves.find(|half| half.sdp.has_author_of(sdp))
-            {
-                return earlier.sent.side;
-            }
-        }
-        if closeness > Closeness::Apart {
-            return side;
-        }
-        let is_from_it = |(hop, _): &&(Flow, Side)| hop.source.host == signal.flow.source.host;
-        self.hops
-            .iter()
-            .find(is_from_it)
-            .map_or(Side::Callee, |(_, side)| *side)
-    }
-
     /// Remembers what later signals of the session may share with this one.
     fn learn(&mut self, signal: &Signal, side: Side) {
-        let is_known = self.way_of(signal.flow).1 == Closeness::SameConnection;
+        let is_known = self.closeness(signal.flow) == Closeness::SameConnection;
         if !is_known && HOPS.admits(self.hops.len()) {
             self.hops.push((signal.flow, side));
         }
