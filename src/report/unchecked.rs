@@ -11,7 +11,6 @@ const HIDING_PLACES: &[(&str, &str)] = &[
         "Save the SDP, and give it with --sdp, or with --offer and --answer.",
     ),
     ("WebSocket messages cut short", WHOLE_PACKETS),
-    ("whose head is cut off", WHOLE_PACKETS),
     (
         "no secrets for",
         "Log the keys of the device that made them, from before it connects.",
@@ -20,6 +19,8 @@ const HIDING_PLACES: &[(&str, &str)] = &[
     ("TLS connections", ""),
     ("by the snap length", WHOLE_PACKETS),
     ("cut off within their first line", WHOLE_PACKETS),
+    ("whose head is cut off", WHOLE_PACKETS),
+    ("not captured whole", WHOLE_PACKETS),
     ("cut too short", WHOLE_PACKETS),
     ("too few bytes", WHOLE_PACKETS),
     (
