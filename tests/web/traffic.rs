@@ -8,6 +8,9 @@ use crate::session::*;
 use crate::support::*;
 use crate::whip::{created, direct, post};
 
+/// Puts a message on a stream into bytes.
+type Writer<'a> = &'a mut dyn FnMut(u32, &Http) -> Vec<u8>;
+
 fn get() -> Http {
     Http::request("GET", "/file?v=0")
 }
@@ -38,7 +41,7 @@ fn a_session_is_found_behind_downloads_that_quote_signalling() {
         (post(CLIENT), created(SERVER, "/1")),
     ];
     let mut http2 = Http2::default();
-    let writers: [&mut dyn FnMut(u32, &Http) -> Vec<u8>; 3] = [
+    let writers: [Writer<'_>; 3] = [
         &mut |_, message| message.to_bytes(),
         &mut |_, message| message.to_chunks(5000),
         &mut |stream, message| http2.message(stream, message),
