@@ -34,6 +34,7 @@ mod media;
 mod negotiation;
 mod net;
 mod pipeline;
+mod probe;
 mod report;
 mod rules;
 mod sdp;

@@ -7,6 +7,7 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueHint};
 
+use super::probe::{self, ProbeArgs};
 use crate::pipeline::{Analysis, Keys};
 use crate::report::{Device, DeviceName, Format, Options, WIRE_SEMANTICS};
 use crate::rules::Policy;
@@ -33,6 +34,10 @@ pub enum Command {
     /// Check the calls on a network interface as they end
     #[command(after_help = EXIT_STATUS)]
     Live(LiveArgs),
+    /// Place test calls to a SIP device, and check how it treats each kind of group
+    #[command(after_help = probe::AFTER_HELP)]
+    #[command(mut_arg("tests_csv", |arg| arg.hide(false)), mut_arg("device", |arg| arg.hide(true)))]
+    Probe(ProbeArgs),
     /// Check SDP offers and answers, with no capture
     Sdp(SdpArgs),
     /// List the rules, or explain one

@@ -68,7 +68,7 @@ pub struct Destinations<'a> {
 }
 
 impl<'a> Destinations<'a> {
-    /// Fails if two outputs lead to one place. `packets` is where `--write` keeps a live capture.
+    /// Fails if two outputs lead to one place. `packets` is where `--write` keeps the frames.
     pub fn new(args: &'a ReportArgs, packets: Option<&'a Path>) -> Result<Self, String> {
         let reports = args.chosen().map(|(_, flag, path)| (flag, path.as_path()));
         let mut targets: Vec<Target> = Vec::new();
@@ -174,7 +174,6 @@ impl<'a> Destinations<'a> {
     }
 
     /// Whether this output's path leads to standard output.
-    #[cfg(feature = "live")]
     pub fn is_standard_output(&self, path: &Path) -> bool {
         self.targets
             .iter()

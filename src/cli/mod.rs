@@ -6,9 +6,11 @@ mod destinations;
 mod generate;
 mod inputs;
 mod live;
+mod probe;
 mod saved;
 mod sdp;
 mod signals;
+mod tee;
 
 use std::process::ExitCode;
 
@@ -27,6 +29,7 @@ pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Check(args) => check::run(&args),
         Command::Live(args) => live::run(&args),
+        Command::Probe(args) => probe::run(&args),
         Command::Sdp(args) => sdp::run(&args),
         Command::Rules { rule } => rules(rule.as_deref()),
         Command::Report(args) => saved::report(&args),

@@ -1,4 +1,4 @@
-//! Writes SIP, SDP, RTP, RTCP, STUN, frames and capture files.
+//! Writes SIP, SDP, RTP, RTCP, SRTP, STUN, frames and capture files.
 //!
 //! This module is public only so that the project's own tests can reach it. It is not covered by
 //! the compatibility promise, and may change in any release.
@@ -12,6 +12,7 @@ pub mod rtcp;
 pub mod rtp;
 pub mod sdp;
 pub mod sip;
+pub mod srtp;
 pub mod stun;
 #[cfg(any(test, feature = "test-support"))]
 pub mod testing;

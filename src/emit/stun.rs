@@ -2,9 +2,13 @@
 
 use std::net::{IpAddr, SocketAddr};
 
+use super::srtp::hmac_sha1;
 use super::{Error, field, pad_to_word};
 
 const MAGIC_COOKIE: [u8; 4] = [0x21, 0x12, 0xa4, 0x42];
+/// What the checksum of FINGERPRINT is masked with: `STUN` in ASCII.
+const FINGERPRINT_MASK: u32 = 0x5354_554e;
+const ATTRIBUTE_HEADER_BYTES: usize = 4;
 const FAMILY_IPV4: u8 = 1;
 const FAMILY_IPV6: u8 = 2;
 
@@ -26,11 +30,13 @@ pub struct Attribute(pub u16);
 
 impl Attribute {
     pub const USERNAME: Self = Self(0x0006);
+    pub const MESSAGE_INTEGRITY: Self = Self(0x0008);
     pub const CHANNEL_NUMBER: Self = Self(0x000c);
     pub const XOR_PEER_ADDRESS: Self = Self(0x0012);
     pub const DATA: Self = Self(0x0013);
     pub const XOR_RELAYED_ADDRESS: Self = Self(0x0016);
     pub const XOR_MAPPED_ADDRESS: Self = Self(0x0020);
+    pub const FINGERPRINT: Self = Self(0x8028);
 }
 
 /// A STUN message. Its attributes are written in the order in which they are added.
@@ -70,6 +76,28 @@ impl Message {
         };
         let port = masked(&address.port().to_be_bytes());
         self.attribute(attribute, [vec![0, family], port, host].concat())
+    }
+
+    /// The message as ICE sends it: signed with a short-term password, and with a fingerprint.
+    pub fn to_signed_bytes(self, password: &str) -> Result<Vec<u8>, Error> {
+        let sign = |covered: &[u8]| hmac_sha1(password.as_bytes(), covered);
+        let fingerprint = |covered: &[u8]| {
+            let mut checksum = flate2::Crc::new();
+            checksum.update(covered);
+            (checksum.sum() ^ FINGERPRINT_MASK).to_be_bytes().to_vec()
+        };
+        self.sealed(Attribute::MESSAGE_INTEGRITY, sign)?
+            .sealed(Attribute::FINGERPRINT, fingerprint)?
+            .to_bytes()
+    }
+
+    /// Adds an attribute that `seal` computes from all before it. The length in the header that
+    /// it covers already counts the attribute (RFC 8489 §14.5).
+    fn sealed(self, attribute: Attribute, seal: impl Fn(&[u8]) -> Vec<u8>) -> Result<Self, Error> {
+        let placeholder = seal(&[]);
+        let added = ATTRIBUTE_HEADER_BYTES + placeholder.len();
+        let bytes = self.clone().attribute(attribute, placeholder).to_bytes()?;
+        Ok(self.attribute(attribute, seal(&bytes[..bytes.len() - added])))
     }
 
     /// The message as it is sent.

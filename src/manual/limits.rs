@@ -1,7 +1,7 @@
 //! Makes `docs/limits.md` from the caps that each folder declares.
 
 use crate::base::Limit;
-use crate::{capture, crypto, media, net, pipeline, report, rules, sdp, signalling, track};
+use crate::{capture, crypto, media, net, pipeline, probe, report, rules, sdp, signalling, track};
 
 const INTRODUCTION: &str = "\
 # Limits
@@ -26,6 +26,7 @@ const TABLES: &[(&str, &[&[Limit]])] = &[
     ("Rules", &[rules::limits::ALL, rules::wire::limits::ALL]),
     ("Reports", &[report::limits::ALL]),
     ("Runs and other inputs", &[pipeline::limits::ALL]),
+    ("The probe", &[probe::limits::ALL]),
 ];
 
 #[test]

@@ -1,6 +1,7 @@
 //! Tests that generate pages of the manual from the code, and fail while a page is stale.
 
 mod limits;
+mod probe;
 mod rules;
 
 use std::{env, fs};

@@ -5,6 +5,7 @@ use super::judge::RecordSink;
 use crate::call::Call;
 use crate::report::record::CallRecord;
 use crate::report::test_record::{TestRecord, UnplacedTest};
+use crate::rules::FollowUp;
 
 /// The calls that have ended, and the reporter that they wait for.
 ///
@@ -17,8 +18,13 @@ pub struct HeldCalls<'a, 'run> {
 
 impl HeldCalls<'_, '_> {
     /// Judges a call, and reports it with the test that `conclude` makes of its record.
-    pub fn report_test(&mut self, call: &Call, conclude: impl FnOnce(&CallRecord) -> TestRecord) {
-        let mut record = self.reporter.judge.call(call);
+    pub fn report_test(
+        &mut self,
+        call: &Call,
+        follow_up: Option<&FollowUp>,
+        conclude: impl FnOnce(&CallRecord) -> TestRecord,
+    ) {
+        let mut record = self.reporter.judge.test_call(call, follow_up);
         record.test = Some(Box::new(conclude(&record)));
         self.reporter.sink.call(call, record);
     }

@@ -6,7 +6,7 @@ use crate::call::Call;
 use crate::media::RtpStream;
 use crate::report::record::{CallRecord, CaptureRecord, Source, StrayRecord};
 use crate::report::{Describer, Needs};
-use crate::rules::{self, Layer, Policy};
+use crate::rules::{self, FollowUp, Layer, Policy};
 use crate::track::{EndedCall, Observer, Totals};
 
 /// Turns the calls of one input into records. It never changes, so threads can share it.
@@ -39,6 +39,15 @@ impl Judge {
         let mut findings = rules::judge(call, self.policy);
         if self.describer.source() == Source::SdpFiles {
             findings.retain(|finding| finding.rule.layer == Layer::Signalling);
+        }
+        self.describer.call(call, &findings)
+    }
+
+    /// The same for a call of the probe, with what the probe learnt after it.
+    pub fn test_call(&self, call: &Call, follow_up: Option<&FollowUp>) -> CallRecord {
+        let mut findings = rules::judge(call, self.policy);
+        if let Some(follow_up) = follow_up {
+            findings.extend(follow_up.judge(call, self.policy));
         }
         self.describer.call(call, &findings)
     }

@@ -1,9 +1,9 @@
 //! When a rule applies, and the function that applies it.
 
-use super::Rule;
 use super::findings::Findings;
 use super::signalling::{Bundle, OfferAndAnswer, Recorder, SdpInContext};
 use super::wire;
+use super::{FollowUp, Rule};
 use crate::call::{Call, Session};
 use crate::sdp::{Group, Semantics};
 
@@ -37,6 +37,8 @@ pub enum Check {
     AllBundles(fn(&[Bundle<'_>], &mut Recorder<'_>)),
     /// The signalling of each dialog as a whole.
     Dialog(fn(&Call, &Session, &mut Findings)),
+    /// What the probe learnt after a call, with the first session of that call.
+    FollowUp(fn(&FollowUp, &Session, &mut Findings)),
     /// The media of each group of this semantics that was ever in force.
     GroupMedia(Semantics, fn(&mut wire::Recorder<'_, '_>)),
     /// The media of each session as a whole.

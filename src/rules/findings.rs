@@ -82,6 +82,9 @@ impl Findings {
         attribution: Attribution<'_>,
         detail: &dyn fmt::Display,
     ) -> Option<&mut Finding> {
+        if origin.is_some_and(|origin| !self.policy.reports_on(origin.side)) {
+            return None;
+        }
         let verdict = if self.policy.strict && verdict == Verdict::Tolerated {
             Verdict::Fail
         } else {

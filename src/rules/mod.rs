@@ -5,6 +5,7 @@ mod check;
 mod entry;
 mod finding;
 mod findings;
+mod follow_up;
 mod group_verdict;
 pub mod limits;
 mod lookup;
@@ -15,12 +16,13 @@ mod text;
 pub mod wire;
 
 pub use finding::{Finding, Highlight, Verdict};
+pub use follow_up::FollowUp;
 pub use group_verdict::GroupVerdict;
 pub use lookup::find_rule;
 pub use registry::{Layer, Rule, all_rules, rule_named};
 
 use crate::call::Call;
-use crate::negotiation::Dialog;
+use crate::negotiation::{Dialog, Side};
 use check::Check;
 use findings::Findings;
 
@@ -34,12 +36,19 @@ pub struct Policy {
     pub all_paths: bool,
     /// Dialogs that use no grouping are judged too, by every rule that needs no group.
     pub all_calls: bool,
+    /// Only this side gets rows. The other is the probe, whose offers may be odd on purpose.
+    pub under_test: Option<Side>,
     /// No report shows passes, so they need no text and no user agent, except those of headline rules.
     /// Every rule still runs, and every result is still returned.
     pub terse_passes: bool,
 }
 
 impl Policy {
+    /// Whether results about this side are kept.
+    pub fn reports_on(self, side: Side) -> bool {
+        self.under_test.is_none_or(|tested| tested == side)
+    }
+
     /// Whether the rules are applied to this dialog.
     pub fn judges(self, dialog: &Dialog) -> bool {
         self.all_calls || dialog.uses_grouping()

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::thread;
 
-use super::tee::{PacketFile, Tee};
 use crate::capture::live::{self, Live};
 use crate::cli::args::LiveArgs;
 use crate::cli::destinations::Destinations;
 use crate::cli::signals::Signals;
+use crate::cli::tee::{PacketFile, Tee};
 use crate::cli::{CommandResult, print};
 use crate::pipeline::{Job, LiveMonitor, Mode, Progress, ReadOutcome, file_stems, notice};
 use crate::report::text::{printable, put};
@@ -60,9 +60,9 @@ pub fn run(args: &LiveArgs) -> CommandResult {
             mode,
         },
         |engine| {
-            let monitor = LiveMonitor::new(engine, &run.progress, &analysis.keys.files);
+            let mut monitor = LiveMonitor::new(engine, &run.progress, &analysis.keys.files);
             let mut tee = Tee {
-                sink: monitor,
+                sink: &mut monitor,
                 file: packet_file,
                 run: &run,
             };

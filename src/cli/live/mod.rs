@@ -2,8 +2,6 @@
 
 #[cfg(feature = "live")]
 mod interface;
-#[cfg(feature = "live")]
-mod tee;
 
 #[cfg(feature = "live")]
 pub use interface::run;

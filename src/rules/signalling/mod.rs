@@ -16,6 +16,7 @@ mod hops;
 mod mids;
 mod mux;
 mod order;
+mod probed;
 mod recorder;
 mod reoffer;
 mod rtcp_mux;

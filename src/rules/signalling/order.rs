@@ -5,7 +5,7 @@ use super::context::OfferAndAnswer;
 use super::mux::{advice, configurations, per_payload_type, shared};
 use super::{
     anat, answer, answer_groups, coverage, dependency, dup, extmap, fid, formats, group_lines,
-    hops, mids, reoffer, rtcp_mux, simulcast, sources,
+    hops, mids, probed, reoffer, rtcp_mux, simulcast, sources,
 };
 use crate::rules::Rule;
 
@@ -45,6 +45,7 @@ pub static ORDER: Order = Order {
             &sources::GROUP_MEMBERS,
             &reoffer::MEDIA_KEPT,
             &mids::STABLE,
+            &probed::UNKNOWN_IGNORED,
             &answer::MEDIA_COUNT,
         ]),
         Step::AnswerMust(answer::has_offered_count),
@@ -116,7 +117,11 @@ pub static ORDER: Order = Order {
         ]),
     ],
     after_groups: &[&rtp::PAYLOAD_TYPE, &extmap::STABLE],
-    last: &[&answer_groups::FALLBACK, &coverage::CAPTURED],
+    last: &[
+        &answer_groups::FALLBACK,
+        &coverage::CAPTURED,
+        &probed::RESPONSIVE,
+    ],
 };
 
 /// Each signalling rule once, although one with several checks may be listed for each.

@@ -222,6 +222,9 @@ impl<'a, 'f> Recorder<'a, 'f> {
 impl Record<Subject<'_>> for Recorder<'_, '_> {
     fn record(&mut self, pending: Pending<Subject<'_>>, verdict: Verdict, detail: &dyn Display) {
         let subject = pending.evidence;
+        if !self.findings.policy.reports_on(subject.sender) {
+            return;
+        }
         if matches!(verdict, Verdict::Fail | Verdict::Warn) {
             self.breaches.push(Breach {
                 rule: pending.rule,

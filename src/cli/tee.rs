@@ -1,12 +1,12 @@
-//! `--write`: keeps the frames of a live capture in a pcapng file, on their way to the engine.
+//! `--write`: keeps the frames of a run in a pcapng file, on their way to the engine.
 
 use std::io::{self, BufWriter, Write};
 use std::ops::ControlFlow;
 use std::path::Path;
 
+use super::destinations::Destinations;
 use crate::base::{Span, Time};
 use crate::capture::{Frame, FrameSink, Writer};
-use crate::cli::destinations::Destinations;
 use crate::pipeline::Run;
 use crate::pipeline::files::cannot_write;
 use crate::pipeline::output::{self, Staged};
@@ -46,7 +46,7 @@ impl<'a> PacketFile<'a> {
 
 /// Passes frames on to `sink`, and writes each to the file.
 pub struct Tee<'a, S> {
-    pub sink: S,
+    pub sink: &'a mut S,
     /// `None` after an error too: the calls are still judged.
     pub file: Option<PacketFile<'a>>,
     pub run: &'a Run,
