@@ -116,7 +116,9 @@ fn members_that_move_together_pass() {
     let call = call
         .send(moved(bundled_audio()), 10.0..20.0)
         .send(moved(bundled_video()), 11.0..20.0);
-    call.clone().hang_up().check().assert_wire("pass");
+    let unannounced = call.clone().hang_up().check();
+    unannounced.assert_verdict("bundle-one-transport", "pass", BOB);
+    unannounced.assert_verdict("rtp-destination", "warn", BOB);
     call.at(10.0)
         .offer(&bundle_sdp(5100, 5100, ""))
         .answer(&bundle_sdp(6000, 6000, ""))

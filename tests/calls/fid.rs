@@ -58,21 +58,28 @@ fn equal_copies_are_confirmed_whatever_their_headers_and_packet_size() {
 }
 
 #[test]
-fn different_silent_or_encrypted_payloads_pass_unconfirmed() {
+fn different_payloads_warn_for_no_longer_than_they_were_sent() {
+    let results = with_copy(recorders_copy().content(2)).hang_up().check();
+    let detail = results.assert_only(COPY, "warn", BOB);
+    assert!(detail.contains("differ for about 20.0 s"), "{detail}");
+}
+
+#[test]
+fn silent_or_encrypted_payloads_pass_unconfirmed() {
     let detail = |call: Scenario| {
         call.hang_up()
             .check()
             .assert_only(COPY, "pass", BOB)
             .to_owned()
     };
-    assert!(
-        detail(with_copy(recorders_copy().content(2)))
-            .contains("not confirmed: the payloads differ")
-    );
     let silent = fid_call()
         .send(bobs_audio().content(0), 0.0..5.0)
         .send(recorders_copy().content(0), 0.0..5.0);
-    assert!(detail(silent).contains("not confirmed: the payloads are silent"));
+    let detail_of_silent = detail(silent);
+    assert!(
+        detail_of_silent.contains("not compared"),
+        "{detail_of_silent}"
+    );
     let secure = Scenario::new()
         .offer(&FID_OFFER.replace("AVP", "SAVP"))
         .answer(&FID_ANSWER.replace("AVP", "SAVP"));
@@ -89,9 +96,9 @@ fn different_silent_or_encrypted_payloads_pass_unconfirmed() {
 #[test]
 fn a_copy_is_matched_by_codec_and_not_by_number() {
     let call = two_lines("96|a=rtpmap:96 opus/48000/2", "97|a=rtpmap:97 OPUS/48000/2")
-        .send(bobs_audio().payload_type(96), 0.0..10.0);
+        .send(bobs_audio().payload_type(96).clock_rate(48_000), 0.0..10.0);
     call.clone()
-        .send(second_line().payload_type(97), 0.0..10.0)
+        .send(second_line().payload_type(97).clock_rate(48_000), 0.0..10.0)
         .hang_up()
         .check()
         .assert_wire("pass");
@@ -200,25 +207,20 @@ fn rtcp_that_tells_of_the_copy_makes_its_absence_a_capture_gap() {
 }
 
 #[test]
-fn a_member_may_go_quiet_in_silences() {
-    let call = two_lines("0", "0 13")
-        .send(bobs_audio(), 0.0..30.0)
+fn a_member_may_go_quiet_only_in_silences() {
+    let copied = two_lines("0", "0 13")
         .send(second_line(), 0.0..5.0)
+        .send(second_line().payload_type(13), 5.0..5.02)
         .send(second_line(), 12.0..20.0);
-    call.clone().hang_up().check().assert_wire("inconclusive");
-    call.send(second_line().payload_type(13), 5.0..5.02)
+    let loud = copied.clone().send(bobs_audio(), 0.0..20.0);
+    loud.hang_up().check().assert_fails(COPY, BOB);
+    copied
+        .send(bobs_audio(), 0.0..5.0)
+        .send(bobs_audio().content(0), 5.0..12.0)
+        .send(bobs_audio(), 12.0..20.0)
         .hang_up()
         .check()
         .assert_wire("pass");
-
-    let falls_silent = two_lines("0", "0")
-        .send(bobs_audio(), 0.0..8.0)
-        .send(bobs_audio().content(0), 8.0..20.0);
-    falls_silent
-        .send(second_line(), 0.0..8.0)
-        .hang_up()
-        .check()
-        .assert_wire("inconclusive");
 }
 
 #[test]
@@ -434,9 +436,13 @@ fn copies_from_one_socket_across_a_nat_do_not_fail() {
 #[test]
 fn a_copy_to_the_right_port_on_the_wrong_host_is_not_delivered() {
     let call = with_copy(recorders_copy().path(BOB.port(6004), ALICE.port(5004))).hang_up();
-    call.check()
-        .assert_wire("inconclusive")
-        .assert_verdict(DESTINATION, "warn", BOB);
+    let results = call.check();
+    results.assert_verdict(COPY, "inconclusive", BOB);
+    assert!(
+        results
+            .assert_fails("rtp-destination", BOB)
+            .contains("the session's host")
+    );
     call.check_with(&["--all-paths"]).assert_fails(COPY, BOB);
 }
 

@@ -58,7 +58,7 @@ fn too_many_rtcp_sources_in_a_call_are_reported() {
             sender_report(ssrc, 1.0, 1),
         )
     });
-    assert_eq!(skipped_beside_a_faulty_call(call, "512 sources"), 88);
+    assert_eq!(skipped_beside_a_faulty_call(call, "512 RTCP sources"), 88);
 }
 
 #[test]
@@ -86,10 +86,7 @@ fn too_many_streams_with_no_call_are_reported() {
 #[test]
 fn too_many_streams_under_too_many_exchanges_are_reported() {
     let streams = (0..400).fold(bundle_call(), |call, ssrc| {
-        call.send(
-            bundled_audio().ssrc(ssrc).packet_milliseconds(1000),
-            0.0..2.0,
-        )
+        call.send(bundled_audio().ssrc(ssrc), 0.0..0.7)
     });
     let call = (1..30).fold(streams, |call, round| {
         call.at(f64::from(round) * 0.02)

@@ -188,15 +188,11 @@ fn reports_are_found_on_the_port_of_a_rtcp_and_on_a_muxed_one() {
 }
 
 #[test]
-fn reports_between_ports_that_no_sdp_names_still_count() {
-    with_video(
-        ls_call(),
-        bobs_video().with_reports().rtcp_offset(777),
-        20.0,
-    )
-    .hang_up()
-    .check()
-    .assert_wire("pass");
+fn reports_to_a_port_that_no_sdp_names_do_not_count() {
+    let video = bobs_video().with_reports().rtcp_offset(777);
+    let results = with_video(ls_call(), video, 20.0).hang_up().check();
+    let detail = results.assert_verdict("ls-sender-reports", "fail", BOB);
+    assert!(detail.contains("went to 192.0.2.10:5779"), "{detail}");
 }
 
 #[test]

@@ -239,11 +239,18 @@ proptest! {
     }
 }
 
+/// The rule, verdict and text of each row, without frame numbers, which other packets shift.
 fn details(results: &Results) -> Vec<[String; 3]> {
     assert!(!results.rows.is_empty(), "no call was judged");
+    let without_frames = |text: &str| {
+        let parts = text.split("frame ");
+        parts
+            .map(|part| part.trim_start_matches(|c: char| c.is_ascii_digit()))
+            .collect()
+    };
     results
         .rows
         .iter()
-        .map(|row| ["rule", "verdict", "detail"].map(|column| row[column].clone()))
+        .map(|row| ["rule", "verdict", "detail"].map(|column| without_frames(&row[column])))
         .collect()
 }

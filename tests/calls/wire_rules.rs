@@ -89,6 +89,10 @@ cases! {
         pass: lip_sync(bobs_video()),
         warn: lip_sync(bobs_video().clock_error(0.75)),
     }
+    ls_report_timestamp {
+        pass: lip_sync(bobs_video()),
+        fail: with_video(ls_call(), video_with_frozen_reports(), 20.0),
+    }
     bundle_one_transport {
         pass: bundle(bundled_video()),
         fail: bundle(split_video()),
@@ -136,6 +140,14 @@ cases! {
     dup_copy_delivered {
         pass: dup_call().send(duplicate(), 0.0..20.0),
         warn: dup_call().send(duplicate(), 0.0..10.0),
+    }
+    rtp_destination {
+        pass: audio_moved_after_5_seconds(5100),
+        fail: audio_moved_after_5_seconds(5000),
+    }
+    ssrc_signalled_sent {
+        pass: signalled_as_7_and_sent_as(7),
+        warn: signalled_as_7_and_sent_as(9),
     }
     rtp_payload_type {
         pass: plain().send(bobs_video(), 0.0..10.0),
@@ -238,4 +250,26 @@ fn muxed() -> Scenario {
 fn cname_signalled_as(cname: &str) -> Scenario {
     ungrouped("a=sendrecv", &format!("a=ssrc:7 cname:{cname}"))
         .send(bobs_video().ssrc(7).with_reports(), 0.0..3.0)
+}
+
+fn video_with_frozen_reports() -> Stream {
+    let video = bobs_video().with_reports();
+    video.edit_reports(|_, report| report.rtp_timestamp = 1000)
+}
+
+/// Alice moves her audio to port 5100, and Bob then sends it to this one.
+fn audio_moved_after_5_seconds(port: u16) -> Scenario {
+    let ungrouped = |sdp: &str| sdp.replace("a=group:LS 1 2|", "");
+    let later = bobs_audio().path(BOB.port(6000), ALICE.port(port));
+    plain()
+        .at(5.0)
+        .offer(&ungrouped(LS_OFFER).replace("5000", "5100"))
+        .answer(&ungrouped(LS_ANSWER))
+        .send(bobs_audio(), 0.0..5.0)
+        .send(later, 5.0..12.0)
+}
+
+fn signalled_as_7_and_sent_as(ssrc: u32) -> Scenario {
+    ungrouped("a=sendrecv", "a=ssrc:7 cname:device@example.com")
+        .send(bobs_video().ssrc(ssrc).with_reports(), 0.0..5.0)
 }

@@ -393,7 +393,10 @@ fn what_it_got(fault: &Fault<'_, '_, '_>, first: Stamp) -> impl Display {
             "its payloads differ for about {} from frame {frame}. Unless each member has an \
              encoder of its own, it is no copy.",
             seconds(|debt| match debt.content {
-                Content::Differs(_, cells) => cells as f64 * Cell::LENGTH.as_secs_f64(),
+                Content::Differs(_, cells) => {
+                    let sent = debt.original_times().total();
+                    (Cell::LENGTH * cells as u32).min(sent).as_secs_f64()
+                }
                 _ => 0.0,
             })
         ),
