@@ -17,6 +17,8 @@ const LONGEST_DOMAIN_NAME: usize = 255;
 pub enum Address<'a> {
     Ip(Endpoint),
     Name(&'a str, u16),
+    /// The port alone, in a part of an SDP that lacks its `c=` line.
+    Port(u16),
 }
 
 impl<'a> Address<'a> {
@@ -50,6 +52,7 @@ impl fmt::Display for Address<'_> {
         match self {
             Self::Ip(endpoint) => endpoint.fmt(f),
             Self::Name(name, port) => write!(f, "{name}:{port}"),
+            Self::Port(port) => write!(f, "port {port}"),
         }
     }
 }
@@ -58,6 +61,14 @@ impl<'a> Section<'a> {
     /// Where the section receives, unless that is port 0, a placeholder or an old-style hold.
     pub fn address(self) -> Option<Address<'a>> {
         Address::new(self.host(), || Some(self.connection()?.value), self.port())
+    }
+
+    /// The real port of a section to which no `c=` line applies.
+    ///
+    /// It can show that two addresses differ, and never that they are the same.
+    pub fn bare_port(self) -> Option<Address<'a>> {
+        let is_real = !matches!(self.port(), 0 | PLACEHOLDER_PORT);
+        (is_real && self.connection().is_none()).then_some(Address::Port(self.port()))
     }
 
     /// The number of the `a=rtcp` line, and the address in it.

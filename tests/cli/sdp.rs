@@ -165,6 +165,24 @@ fn in_an_abridged_text_only_a_fault_in_the_shown_lines_fails() {
 }
 
 #[test]
+fn two_ports_in_an_answer_fail_although_the_connection_line_was_not_pasted() {
+    let sandbox = Sandbox::new();
+    let part = |port| {
+        let whole = bundle(port);
+        let lines = whole.lines().filter(|line| !line.starts_with("c="));
+        lines.collect::<Vec<_>>().join("\n")
+    };
+    sandbox.write("offer.sdp", part(5002));
+    sandbox.write("apart.sdp", part(5002));
+    sandbox.write("together.sdp", part(5000));
+    assert_eq!(
+        failures(&sandbox, "offer.sdp apart.sdp", 1),
+        ["bundle-answer-address answerer"]
+    );
+    sandbox.run("sdp offer.sdp together.sdp", 0);
+}
+
+#[test]
 fn the_origin_lines_show_who_offers_again() {
     let sandbox = Sandbox::new();
     let text = |user: &str, version, mid| {

@@ -55,14 +55,26 @@ pub fn isolate(text: &str) -> Result<Isolated, SavedError> {
     let margins = match lines[start + 1..].iter().find(|line| !line.is_empty()) {
         Some(second) if has_version => Margins::of(lines[start], second),
         _ => Margins::default(),
-    };
+    }
+    .with_dots_of(&lines[start..]);
+    if !has_version {
+        let dots = lines[..start]
+            .iter()
+            .position(|line| stands_for_omission(line));
+        found.omission = dots.map(|index| index as u32 + 1);
+    }
     let is_multipart = lines[..start].iter().any(|line| has_boundary(line));
     let mut body: Vec<&str> = lines[start + 1..]
         .iter()
         .take_while(|line| !ends_body(line, is_multipart))
         .map(|line| margins.strip(line))
         .collect();
-    body.insert(0, if has_version { VERSION } else { lines[start] });
+    let first = if has_version {
+        VERSION
+    } else {
+        margins.strip(lines[start])
+    };
+    body.insert(0, first);
     close_enclosure(&mut body, margins.label);
 
     let mut stray = None;

@@ -36,6 +36,16 @@ impl<'a> Margins<'a> {
         }
     }
 
+    /// Takes ngrep's dot as the suffix where no `v=0` shows it, since no m-line ends in a dot.
+    pub fn with_dots_of(mut self, lines: &[&str]) -> Self {
+        let is_dotted =
+            |line: &&str| line.starts_with("m=") && line.ends_with('.') && !line.ends_with("..");
+        if self.suffix.is_empty() && lines.iter().any(is_dotted) {
+            self.suffix = ".";
+        }
+        self
+    }
+
     /// The line without its margins. A line with another prefix keeps it.
     pub fn strip<'l>(&self, line: &'l str) -> &'l str {
         let line = line.strip_suffix(self.suffix).unwrap_or(line);

@@ -225,6 +225,18 @@ fn omitted_lines_are_noted() {
 }
 
 #[test]
+fn a_part_with_no_version_line_loses_its_line_ends_and_keeps_its_omission() {
+    let part = &OFFER[OFFER.find("a=group").unwrap()..];
+    for end in [".\n", "^M\n", "#015\n"] {
+        let sdp = read_saved(&part.replace("\r\n", end)).unwrap();
+        assert!(sdp.text().trim_end().lines().eq(part.lines()), "{end}");
+        assert_eq!(sdp.omission(), None);
+    }
+    let abridged = read_saved(&format!("The offer:\n...\n{part}")).unwrap();
+    assert_eq!(abridged.omission(), Some(2));
+}
+
+#[test]
 fn no_line_of_the_sdp_is_dropped_in_silence() {
     let error = |text: &str| read_saved(text).unwrap_err();
     let logged = each_line(|number, line| format!("10:00:0{number} sip: {line}"));

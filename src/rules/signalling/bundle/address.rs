@@ -32,10 +32,13 @@ pub static OFFER_ADDRESS: Rule = Rule {
 fn differing_addresses<'a>(
     bundle: &Bundle<'a>,
 ) -> impl Iterator<Item = [(Section<'a>, Address<'a>); 2]> {
-    let mut real = bundle
-        .members
-        .iter()
-        .filter_map(|member| Some((*member, member.address()?)));
+    let members = bundle.members.iter();
+    let address_of = if members.clone().any(|member| member.address().is_some()) {
+        Section::address
+    } else {
+        Section::bare_port
+    };
+    let mut real = members.filter_map(move |member| Some((*member, address_of(*member)?)));
     let first = real.next();
     real.filter_map(move |other| Some([first?, other]))
         .filter(|[(_, ours), (_, theirs)]| ours != theirs)
