@@ -12,6 +12,9 @@
 //!     wrong: the relay    right
 //! ```
 //!
+//! A relay that rewrites one SDP of a party and lets a later one through is charged with the
+//! difference between the two.
+//!
 //! Media is treated alike: a relay that forwards a faulty stream is not failed for it.
 
 use super::findings::{Findings, Origin};
@@ -26,31 +29,39 @@ struct SdpOnLeg<'a> {
     session: SessionIndex,
     sent: &'a Sent,
     counterpart: Option<&'a Sent>,
+    /// The party's earlier SDP that a row compares it with, if a relay rewrote only that one.
+    rewritten_precedent: Option<&'a Sent>,
 }
 
 impl<'a> SdpOnLeg<'a> {
-    fn of(call: &'a Call, session: SessionIndex, origin: Origin) -> Option<Self> {
-        let exchange = call
-            .sessions
-            .get(session)?
-            .dialog
-            .exchanges
-            .get(origin.exchange)?;
-        let counterpart = exchange.sent_by(origin.side.other());
+    fn of(call: &'a Call, row: &Finding, origin: Origin) -> Option<Self> {
+        let exchanges = &call.sessions.get(row.session)?.dialog.exchanges;
+        let exchange = exchanges.get(origin.exchange)?;
+        let sent = exchange
+            .sent_by(origin.side)
+            .or(exchange.preview.as_ref())?;
+        let is_cited = |other: &Sent| {
+            let mut lines = row.highlights.iter();
+            lines.any(|line| line.frame == other.stamp.frame)
+        };
+        let rewritten_precedent = exchanges
+            .iter()
+            .filter_map(|other| other.sent_by(origin.side))
+            .find(|other| other.rewrites > sent.rewrites && is_cited(other));
         Some(Self {
-            session,
-            sent: exchange
-                .sent_by(origin.side)
-                .or(exchange.preview.as_ref())?,
-            counterpart,
+            session: row.session,
+            sent,
+            counterpart: exchange.sent_by(origin.side.other()),
+            rewritten_precedent,
         })
     }
 
     /// A rank that is least on the leg of the device that wrote the SDP. There its text has not
     /// been rewritten yet, and the text that it received has been through every relay.
-    fn distance_from_author(&self) -> (u8, std::cmp::Reverse<u8>, SessionIndex) {
+    fn distance_from_author(&self) -> (u8, bool, std::cmp::Reverse<u8>, SessionIndex) {
         (
             self.sent.rewrites,
+            self.rewritten_precedent.is_some(),
             std::cmp::Reverse(self.counterpart.map_or(0, |sent| sent.rewrites)),
             self.session,
         )
@@ -76,7 +87,7 @@ pub fn settle(call: &Call, findings: Findings) -> Vec<Finding> {
         .filter(|(row, _)| matches!(row.verdict, Verdict::Fail | Verdict::Warn))
     {
         if let Some(sdp) = origin
-            .and_then(|origin| SdpOnLeg::of(call, row.session, origin))
+            .and_then(|origin| SdpOnLeg::of(call, row, origin))
             .filter(|sdp| sdp.sent.hides_author)
         {
             row.detail += &format!(
@@ -141,7 +152,7 @@ fn keep_rows_nearest_to_authors(
     let sdps: Vec<_> = rows
         .iter()
         .zip(origins)
-        .map(|(row, origin)| SdpOnLeg::of(call, row.session, origin?))
+        .map(|(row, origin)| SdpOnLeg::of(call, row, origin?))
         .collect();
     let result = |row: &Finding, sdp: &SdpOnLeg<'_>| (row.rule.name, row.verdict, sdp.sent.message);
     let mut nearest = Map::default();
@@ -163,7 +174,14 @@ fn keep_rows_nearest_to_authors(
         if nearest.get(&result(&row, &sdp)) != Some(&sdp.distance_from_author()) {
             return None;
         }
-        if row.verdict != Verdict::Pass {
+        if let Some(earlier) = sdp.rewritten_precedent {
+            row.detail += &format!(
+                " {} had rewritten the earlier SDP of {} (frame {}), and passed this one on \
+                 unchanged.",
+                earlier.party.name, sdp.sent.party.name, earlier.stamp.frame
+            );
+            row.party = Some(earlier.party.clone());
+        } else if row.verdict != Verdict::Pass {
             blame_rewriter(&mut row, &sdp, &author_legs);
         }
         Some(row)
@@ -188,6 +206,7 @@ fn author_legs(call: &Call) -> AuthorLegs<'_> {
                     session: index,
                     sent,
                     counterpart: Some(counterpart),
+                    rewritten_precedent: None,
                 };
                 let Some(key) = sdp.exchange_key() else {
                     continue;

@@ -115,6 +115,21 @@ fn a_relay_is_blamed_when_it_rewrites_the_offer_and_lets_the_answer_through() {
 }
 
 #[test]
+fn a_relay_is_blamed_when_it_rewrites_one_offer_and_lets_the_next_through() {
+    const RENAMED: &str = "pcmu 1 5000 | video x 5002";
+    let charged = |alices_first, forwarded_first| {
+        let near = TestDialog::of(&[alices_first, alices_first, UNGROUPED, UNGROUPED]);
+        let mut far = TestDialog::of(&[forwarded_first, forwarded_first, UNGROUPED, UNGROUPED]);
+        rewrite(far.offer(0), alices_first);
+        let mut faults = faults_of([far, near]);
+        faults.retain(|fault| fault.contains("mid-stable"));
+        faults
+    };
+    assert_eq!(charged(UNGROUPED, RENAMED), ["warn mid-stable relay"]);
+    assert_eq!(charged(RENAMED, RENAMED), ["warn mid-stable alice"]);
+}
+
+#[test]
 fn forks_share_the_row_of_their_offer_and_each_has_that_of_its_answer() {
     let fork = |name, message| {
         TestDialog::of(&["group:FID 1 2 | pcmu 1 5000 | pcmu 2 5000", "pcmu 1 6000"]).changed(
