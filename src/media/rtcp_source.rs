@@ -34,6 +34,8 @@ pub struct RtcpSource {
     pub without_report: Tally,
     /// Readable, begins with a report, and has no CNAME.
     pub without_cname: Tally,
+    /// Readable, and has a CNAME item with no text.
+    pub with_empty_cname: Tally,
     /// The fingerprint of the key that last authenticated it.
     pub key: Option<u64>,
     packets_sent: u32,
@@ -95,6 +97,7 @@ impl RtcpSource {
             could_hide_report: Tally::default(),
             without_report: Tally::default(),
             without_cname: Tally::default(),
+            with_empty_cname: Tally::default(),
             key: None,
             packets_sent: 0,
             heard: SmallVec::new(),

@@ -110,13 +110,17 @@ impl RtcpSources {
         clear: &[u8],
         skipped: &mut Skipped,
     ) {
-        let has_cname = rtcp::packets(clear)
+        let longest_cname = rtcp::packets(clear)
             .filter(|part| part.kind == rtcp::SOURCE_DESCRIPTION)
             .flat_map(RtcpPacket::items)
-            .any(|(_, kind, text)| kind == rtcp::CNAME_ITEM && !text.is_empty());
+            .filter(|(_, kind, _)| *kind == rtcp::CNAME_ITEM)
+            .map(|(_, _, text)| text.len())
+            .max();
         if let Some(source) = self.source(packet, leader) {
             source.readable.add(packet.stamp);
-            if rtcp::is_report(packet.payload[1]) && !has_cname {
+            if longest_cname == Some(0) {
+                source.with_empty_cname.add(packet.stamp);
+            } else if longest_cname.is_none() && rtcp::is_report(packet.payload[1]) {
                 source.without_cname.add(packet.stamp);
             }
         }

@@ -134,6 +134,23 @@ fn rtcp_that_is_never_compound_fails_and_a_lone_packet_warns() {
 }
 
 #[test]
+fn an_empty_cname_is_no_missing_one_and_only_warns() {
+    let audio = bobs_audio().with_reports().cname(Some(""));
+    let alone = plain().send(audio.clone(), 0.0..20.0).hang_up().check();
+    let alone = alone.apart_from("rtcp-sent", "warn", ALICE);
+    let detail = alone.assert_only("rtcp-compound", "warn", BOB);
+    assert!(detail.contains("CNAME is empty"), "{detail}");
+
+    let grouped = ls_call()
+        .send(audio, 0.0..20.0)
+        .send(bobs_video().with_reports(), 0.0..20.0)
+        .hang_up()
+        .check();
+    let detail = grouped.assert_verdict("ls-same-cname", "warn", BOB);
+    assert!(detail.contains("an empty CNAME"), "{detail}");
+}
+
+#[test]
 fn rtcp_is_muxed_exactly_when_that_was_agreed() {
     let sent = |call: Scenario, offset| {
         call.send(bobs_video().with_reports().rtcp_offset(offset), 0.0..12.0)

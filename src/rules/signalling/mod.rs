@@ -13,6 +13,7 @@ mod fid;
 mod formats;
 mod group_lines;
 mod hops;
+mod lip_sync;
 mod mids;
 mod mux;
 mod order;

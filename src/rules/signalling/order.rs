@@ -5,9 +5,10 @@ use super::context::OfferAndAnswer;
 use super::mux::{advice, configurations, per_payload_type, shared};
 use super::{
     anat, answer, answer_groups, coverage, dependency, dup, extmap, fid, formats, group_lines,
-    hops, mids, probed, reoffer, rtcp_mux, simulcast, sources,
+    hops, lip_sync, mids, probed, reoffer, rtcp_mux, simulcast, sources,
 };
-use crate::rules::Rule;
+use crate::base::Set;
+use crate::rules::{Rule, wire};
 
 /// The rules, by the part of a dialog that they are applied to.
 pub struct Order {
@@ -114,6 +115,7 @@ pub static ORDER: Order = Order {
             &dependency::DDP,
             &dependency::FEC,
             &dup::MEMBERS,
+            &lip_sync::SAME_CNAME,
         ]),
     ],
     after_groups: &[&rtp::PAYLOAD_TYPE, &extmap::STABLE],
@@ -135,7 +137,8 @@ pub fn rules() -> &'static [&'static Rule] {
         }
         listed.extend(ORDER.after_groups);
         listed.extend(ORDER.last);
-        let mut names = crate::base::Set::default();
+        // A wire rule that has a part here is listed with the wire rules.
+        let mut names: Set<_> = wire::RULES.iter().map(|rule| rule.name).collect();
         listed.retain(|rule| names.insert(rule.name));
         listed
     });

@@ -69,7 +69,7 @@ fn find<'a>(sources: &Sources<'a>, wanted: Ssrc) -> Option<Attribute<'a>> {
         .map(|index| sources[index].1)
 }
 
-fn is_cname(attribute: &Attribute<'_>) -> bool {
+pub fn is_cname(attribute: &Attribute<'_>) -> bool {
     attribute.name.trim_ascii().eq_ignore_ascii_case("cname")
 }
 
@@ -165,7 +165,8 @@ fn check_groups(role: &str, section: Section<'_>, sources: &Sources<'_>, out: &m
     }
 }
 
-fn describes_senders(section: Section<'_>) -> bool {
+/// Whether the section sends, and has `a=ssrc` lines.
+pub fn describes_senders(section: Section<'_>) -> bool {
     section.has(Key::Ssrc) && section.is_live() && section.direction().sends()
 }
 

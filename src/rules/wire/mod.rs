@@ -28,6 +28,7 @@ use super::{Check, Layer, Rule};
 use crate::base::SessionIndex;
 use crate::call::Call;
 use crate::sdp::Semantics;
+pub use ls::cnames::SAME_CNAME;
 pub use recorder::Recorder;
 use session_media::SessionMedia;
 

@@ -21,6 +21,17 @@ fn lasting(seconds: u64) -> impl FnOnce(&mut TestDialog) {
 }
 
 cases! {
+    ls_members_with_two_cnames_warn: [
+        "group:LS 1 2 | pcmu 1 5000 | ssrc:11 cname:a | video 2 5002 | ssrc:12 cname:b",
+        "group:LS 1 2 | pcmu 1 6000 | ssrc:21 cname:c | video 2 6002 | ssrc:22 cname:c",
+    ] => ["warn ls-same-cname alice"];
+    ls_members_of_a_mixer_need_one_cname_in_common: [
+        "group:LS 1 2 | pcmu 1 5000 | ssrc:11 cname:a | ssrc:13 cname:b | video 2 5002 \
+         | ssrc:12 cname:b",
+    ] => ["pass ssrc-cname"];
+    the_cname_of_an_ls_member_that_does_not_send_is_not_compared: [
+        "group:LS 1 2 | pcmu 1 5000 | ssrc:11 cname:a | video 2 5002 | recvonly | ssrc:1 cname:b",
+    ] => ["pass ssrc-cname"];
     fid_with_a_port_for_each_codec: [
         "group:FID 1 2 | m=audio 5000 RTP/AVP 3 | mid:1 | m=audio 5002 RTP/AVP 97 | mid:2 \
          | rtpmap:97 AMR/8000",

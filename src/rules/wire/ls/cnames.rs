@@ -84,13 +84,25 @@ fn describe_unnamed<'a>(out: &mut Recorder<'a, '_>, source: &Source<'a>) {
         .subject
         .at(first.first)
         .shown_by(Filter::Flow(first.flow));
-    out.at(&SAME_CNAME, subject).citing("RFC 6051 §2.1").fail(format_args!(
-        "{} sent {} for {} and never a CNAME. The receiver cannot tell that the members come from \
+    let has_item = source
+        .rtcp
+        .iter()
+        .any(|rtcp| rtcp.with_empty_cname.count > 0);
+    let (verdict, cname) = if has_item {
+        (Verdict::Warn, "only an empty CNAME")
+    } else {
+        (Verdict::Fail, "never a CNAME")
+    };
+    out.at(&SAME_CNAME, subject).citing("RFC 6051 §2.1").record(
+        verdict,
+        format_args!(
+            "{} sent {} for {} and {cname}. The receiver cannot tell that the members come from \
          one source.",
-        subject.party(),
-        Count(source.reports.len() as u64, "sender report"),
-        Line(source.media.line)
-    ));
+            subject.party(),
+            Count(source.reports.len() as u64, "sender report"),
+            Line(source.media.line)
+        ),
+    );
 }
 
 fn compare<'a>(out: &mut Recorder<'a, '_>, [first, other]: [MemberSources<'_, 'a>; 2]) {
@@ -107,6 +119,8 @@ fn compare<'a>(out: &mut Recorder<'a, '_>, [first, other]: [MemberSources<'_, 'a
             ));
     } else if let Some((ours, theirs)) = first[0].signalled_cname().zip(other[0].signalled_cname())
         && ours != theirs
+        // In an LS group, the signalling part of the rule has warned of this.
+        && out.is_implied
     {
         out.at(&SAME_CNAME, subject).warn(format_args!(
             "The SDP of {party} gives {first_line} the CNAME \"{ours}\" and {other_line} \

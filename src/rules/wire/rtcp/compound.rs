@@ -22,8 +22,8 @@ pub static COMPOUND: Rule = Rule {
     requirement: "Unless a=rtcp-rsize was negotiated, each RTCP datagram begins with an SR or RR and \
                   has an SDES CNAME. A party fails if it never sends a whole one although one was \
                   due: it sent three reports without a CNAME, or other RTCP for 15 s. Anything less \
-                  warns. Encrypted RTCP shows only how it begins. A missing CNAME in an LS group is \
-                  left to `ls-same-cname`.",
+                  warns, as does a CNAME with no text. Encrypted RTCP shows only how it begins. A \
+                  missing CNAME in an LS group is left to `ls-same-cname`.",
     smallest_fault: "One datagram warns.",
     example: "Every RTCP datagram of the device is a lone sender report.",
     fix: "Add an SDES packet with the CNAME to each report, and put a report before any feedback.",
@@ -44,6 +44,8 @@ struct Datagrams {
     time: Duration,
     /// The first that is not compound, and what it lacks.
     first_broken: Option<(Stamp, &'static str)>,
+    /// The first whose CNAME has no text.
+    first_empty: Option<Stamp>,
 }
 
 impl Datagrams {
@@ -64,6 +66,8 @@ impl Datagrams {
                 .map(|(tally, what)| (tally.first, what))
                 .chain(sum.first_broken)
                 .min();
+            let empty = (rtcp.with_empty_cname.count > 0).then_some(rtcp.with_empty_cname.first);
+            sum.first_empty = empty.into_iter().chain(sum.first_empty).min();
         }
         sum
     }
@@ -121,8 +125,8 @@ pub fn check<'a>(out: &mut Recorder<'a, '_>, sources: &[Source<'a>]) {
             subject.host = Some(first.flow.source.host);
         }
         let party = subject.party();
-        match datagrams.first_broken {
-            Some((stamp, fault)) if verdict != Verdict::Pass => {
+        match (datagrams.first_broken, datagrams.first_empty) {
+            (Some((stamp, fault)), _) if verdict != Verdict::Pass => {
                 let broken = datagrams.broken();
                 out.at(
                     &COMPOUND,
@@ -136,6 +140,14 @@ pub fn check<'a>(out: &mut Recorder<'a, '_>, sources: &[Source<'a>]) {
                         if broken == 1 { "is" } else { "are" }
                     ),
                 );
+            }
+            (_, Some(stamp)) => {
+                let subject = subject.at(stamp).shown_by(Filter::Frame(stamp.frame));
+                out.at(&COMPOUND, subject)
+                    .citing("RFC 3550 §6.5.1")
+                    .warn(format_args!(
+                        "{party} sent compound RTCP whose CNAME is empty, and so names no source."
+                    ));
             }
             _ => out.at(&COMPOUND, subject).pass(format_args!(
                 "{party} sent compound RTCP with a report and a CNAME."
