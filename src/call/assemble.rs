@@ -5,7 +5,7 @@ use typed_index_collections::TiVec;
 
 use super::ties::Directory;
 use super::{Call, FoundBy, RtcpSender, Session, Stream, Tie, TiedTraffic};
-use crate::base::{Flow, SessionIndex, Span};
+use crate::base::{Flow, SessionIndex, Span, Transport};
 use crate::media::{RtcpSource, RtpStream, Traffic};
 use crate::signalling::FinishedLog;
 use crate::track::{Doubt, EndedCall};
@@ -60,7 +60,7 @@ impl Call {
                 .any(|own| own.source.sender_reports.is_over_limit)
             || streams.iter().any(|own| own.rtp.is_over_limit());
         drop(directory);
-        Self {
+        let mut call = Self {
             number: open.number,
             protocol: open.log.protocol(),
             call_id: open.log.id_text(&open.id).into(),
@@ -74,9 +74,18 @@ impl Call {
             ice_checks: open.ice_checks,
             handshakes: open.handshakes.0,
             other_traffic,
+            duplicates: open.duplicates.finish(),
+            sdp_files: Vec::new(),
             capture_drops,
             doubt: open.doubt.or(is_over_limit.then_some(Doubt::OverLimit)),
+        };
+        if let Some(declared) = &open.declared {
+            call.settle_declared(declared.is_interleaved(), &lost_signalling);
         }
+        if let Some(supplied) = open.log.supplied() {
+            call.anchor(supplied);
+        }
+        call
     }
 }
 
@@ -124,6 +133,11 @@ fn tie_by_hosts(streams: &mut [Stream]) {
 fn attach_rtcp(streams: &mut [Stream], rtcp: &[RtcpSender]) {
     let span = |rtp: &RtpStream| Span::new(rtp.first.time, rtp.last.time);
     let goes_with = |rtcp: Flow, rtp: &RtpStream| {
+        if let (Transport::Interleaved(own), Transport::Interleaved(media)) =
+            (rtcp.transport, rtp.flow.transport)
+        {
+            return matches!(own.wrapping_sub(media), 0 | 1);
+        }
         let to = rtp.flow.destination;
         rtcp.destination.host == to.host
             && matches!(rtcp.destination.port.wrapping_sub(to.port), 0 | 1)

@@ -1,9 +1,11 @@
 //! A finished call: its sessions, its streams, and which belongs to which. Facts, and no opinions.
 
 mod assemble;
+mod declared;
 mod label;
 mod model;
 mod negotiated;
+mod supplied;
 mod ties;
 
 pub use label::StreamLabel;

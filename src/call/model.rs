@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 use typed_index_collections::TiVec;
 
 use crate::base::{GroupIndex, Protocol, SessionIndex, Spans, Stamp, Text};
-use crate::media::{Handshake, RtcpSource, RtpStream, Traffic};
+use crate::media::{Compared, Handshake, RtcpSource, RtpStream, Traffic};
 use crate::negotiation::{Dialog, GroupHistory, LadderStep, Side, follow_groups};
 use crate::track::{CallNumber, Doubt, IceCheck};
 
@@ -27,6 +27,10 @@ pub struct Call {
     pub ice_checks: Vec<IceCheck>,
     pub handshakes: Vec<Handshake>,
     pub other_traffic: Vec<TiedTraffic>,
+    /// How the legs of each DUP group compare.
+    pub duplicates: Vec<Compared>,
+    /// What reports call each SDP text, by its position, if they came from files.
+    pub sdp_files: Vec<String>,
     /// When the capture dropped packets, so that the absence of one proves nothing.
     pub capture_drops: Spans,
     /// Why its media may mislead, if there is a reason.

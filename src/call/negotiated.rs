@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::{Call, Session};
-use crate::base::{Endpoint, ExchangeIndex, GroupIndex, SectionIndex, Span};
+use crate::base::{Endpoint, ExchangeIndex, Flow, GroupIndex, SectionIndex, Span, Transport};
 use crate::media::{MidSighting, RtpStream};
 use crate::negotiation::{AcceptedGroup, Side};
 use crate::sdp::{Description, Extmap, Key, MID_EXTENSION, Section, Semantics};
@@ -49,12 +49,10 @@ impl<'a> Negotiated<'a> {
     pub fn of(call: &'a Call, session: &'a Session, exchange: ExchangeIndex) -> Option<Self> {
         let halves = session.dialog.exchanges.get(exchange)?;
         let half = |side: Side| {
-            halves.sent_by(side).or(halves
-                .preview
-                .as_ref()
-                .filter(|preview| preview.side == side))
+            let preview = halves.preview.iter().find(|preview| preview.side == side);
+            halves.sdp_of(side).or(preview.map(|preview| &*preview.sdp))
         };
-        let sdp = |side: Side| half(side).or(half(side.other())).map(|sent| &*sent.sdp);
+        let sdp = |side: Side| half(side).or(half(side.other()));
         Some(Self {
             call,
             session,
@@ -254,6 +252,24 @@ impl<'a> Negotiated<'a> {
                 .is_some_and(Section::is_rtp)
     }
 
+    /// Tells apart declared m-lines with one address: by channel, source filter or source port.
+    fn narrow_by_source(&self, scope: &mut Scope, flow: Flow, sender: Side) {
+        let is_on_channel = |[rtp, _]: [u8; 2]| flow.transport == Transport::Interleaved(rtp);
+        scope.retain(|index| {
+            self.section(sender.other(), *index).is_some_and(|line| {
+                line.channels().is_none_or(is_on_channel)
+                    && line.source_filter().admits(flow.source.host)
+            })
+        });
+        let is_source = |index: SectionIndex| {
+            self.section(sender, index)
+                .is_some_and(|line| names(line, flow.source))
+        };
+        if scope.iter().any(|index| is_source(*index)) {
+            scope.retain(|index| is_source(*index));
+        }
+    }
+
     /// The m-lines that the stream's addresses point to.
     fn addressed(&self, stream: &RtpStream, sender: Side) -> (Scope, KnownBy) {
         let find = |side: Side, is_it: &dyn Fn(Section<'_>) -> bool| -> Scope {
@@ -265,7 +281,10 @@ impl<'a> Negotiated<'a> {
         };
         let flow = stream.flow;
         let receiver = sender.other();
-        let by_destination = find(receiver, &|section| names(section, flow.destination));
+        let mut by_destination = find(receiver, &|section| names(section, flow.destination));
+        if by_destination.len() > 1 && self.session.dialog.exchanges[self.exchange].is_declared() {
+            self.narrow_by_source(&mut by_destination, flow, sender);
+        }
         if !by_destination.is_empty() {
             return (by_destination, KnownBy::Destination);
         }

@@ -67,18 +67,18 @@ impl<'a> SessionAddresses<'a> {
             addresses: SmallVec::new(),
             ufrags: Vec::new(),
         };
-        let sent = session
-            .dialog
-            .exchanges
-            .iter()
-            .flat_map(|exchange| exchange.sent().chain(&exchange.preview));
+        let sent = session.dialog.exchanges.iter().flat_map(|exchange| {
+            let halves = Side::BOTH.map(|side| Some((side, exchange.sdp_of(side)?)));
+            let preview = exchange.preview.iter().map(|sent| (sent.side, &*sent.sdp));
+            halves.into_iter().flatten().chain(preview)
+        });
         let fragments = session
             .dialog
             .fragments
             .iter()
             .map(|(side, sdp)| (*side, &**sdp));
         let mut previous: [Option<&Description>; 2] = [None; 2];
-        for (side, sdp) in sent.map(|sent| (sent.side, &*sent.sdp)).chain(fragments) {
+        for (side, sdp) in sent.chain(fragments) {
             if previous[side]
                 .replace(sdp)
                 .is_some_and(|previous| std::ptr::eq(previous, sdp))

@@ -8,6 +8,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueHint};
 
 use super::probe::{self, ProbeArgs};
+use crate::pipeline::supplied::SuppliedSdp;
 use crate::pipeline::{Analysis, Keys};
 use crate::report::{Device, DeviceName, Format, Options, WIRE_SEMANTICS};
 use crate::rules::Policy;
@@ -176,6 +177,16 @@ pub struct AnalysisArgs {
     /// TLS secrets in the NSS key log format; may be repeated [default: $SSLKEYLOGFILE]
     #[arg(long, value_name = "FILE")]
     pub keylog: Vec<PathBuf>,
+    /// SDP for media whose signalling was not captured: a sender's description, a download of
+    /// chrome://webrtc-internals, or a folder of them; may be repeated
+    #[arg(long, value_name = "FILE")]
+    pub sdp: Vec<PathBuf>,
+    /// An offer that was not captured; may be repeated, each with its --answer
+    #[arg(long, value_name = "FILE")]
+    pub offer: Vec<PathBuf>,
+    /// The answer to that offer
+    #[arg(long, value_name = "FILE")]
+    pub answer: Vec<PathBuf>,
     /// Write a pcapng of each failing call into this folder; it holds the call's media and keys
     #[arg(long, value_name = "FOLDER", value_hint = ValueHint::DirPath)]
     pub evidence: Option<PathBuf>,
@@ -239,13 +250,16 @@ impl StandardArgs {
 }
 
 impl AnalysisArgs {
-    /// Reads the key logs, and prepares the evidence folder.
+    /// Reads the key logs and the SDP files, and prepares the evidence folder.
     pub fn prepare(&self) -> Result<Analysis, String> {
         let policy = Policy {
             all_paths: self.all_paths,
             ..self.standard.policy()
         };
-        Analysis::new(Keys::read(&self.keylog)?, policy, self.evidence.clone())
+        let supplied = SuppliedSdp::read(&self.sdp, &self.offer, &self.answer)?;
+        let mut analysis = Analysis::new(Keys::read(&self.keylog)?, policy, self.evidence.clone())?;
+        analysis.supplied = supplied;
+        Ok(analysis)
     }
 }
 

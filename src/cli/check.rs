@@ -53,8 +53,9 @@ pub fn run(args: &CheckArgs) -> CommandResult {
     } else {
         Progress::bar(inputs.iter().map(Input::bytes).sum())
     };
-    let named = args.inputs.iter().chain(analysis.key_files());
+    let named = args.inputs.iter().chain(analysis.files());
     let run = destinations.start_run(named, progress)?;
+    analysis.report_unusable_files(&run);
     let jobs = args
         .jobs
         .or_else(|| thread::available_parallelism().ok())

@@ -10,11 +10,13 @@ use super::destinations::Destinations;
 use super::inputs::{self, Input, InputKind};
 use crate::call::Call;
 use crate::negotiation::{Dialog, Exchange};
-use crate::pipeline::files::{read_text, with_path};
+use crate::pipeline::files::with_path;
+use crate::pipeline::supplied::{read_dump, read_sdp_text};
 use crate::pipeline::{ExitStatus, Judge, Progress, Run, notice};
 use crate::report::record::PassedOverRecord;
 use crate::rules::{self, Layer, Policy, Verdict};
 use crate::sdp::{Description, Key, Role, read_saved, stated_role};
+use crate::signalling::Supplied;
 use crate::signalling::files::{self, stamp};
 use crate::track::{CallNumber, Totals};
 
@@ -24,6 +26,13 @@ struct SdpFile<'a> {
     sdp: Description,
     /// What a `type` beside the SDP says.
     stated_role: Option<Role>,
+}
+
+/// What a file holds.
+enum Content<'a> {
+    Sdp(SdpFile<'a>),
+    /// The sessions of a browser's dump.
+    Dump(&'a Path, Vec<Supplied>),
 }
 
 /// Why a file gave no SDP.
@@ -48,19 +57,31 @@ pub fn run(args: &SdpArgs) -> CommandResult {
                 .into(),
         );
     }
-    let mut texts: Vec<_> = args
+    let contents: Vec<_> = args
         .files
         .iter()
         .filter_map(|path| read(path).map_err(|unread| notice(unread.message)).ok())
         .collect();
     // The position of a text gives it its meaning, so the others cannot be judged without it.
-    if texts.len() < args.files.len() {
+    if contents.len() < args.files.len() {
         return Ok(ExitStatus::Trouble);
+    }
+    let (mut texts, mut dumps) = (Vec::new(), Vec::new());
+    for content in contents {
+        match content {
+            Content::Sdp(text) => texts.push(text),
+            Content::Dump(path, sessions) => dumps.push((path, sessions)),
+        }
     }
     put_in_turns(&mut texts)?;
     let destinations = Destinations::new(&args.reports, None)?;
     let run = destinations.start_run(args.files.iter(), Progress::default())?;
-    judge(&run, 0, texts, args);
+    for (position, (path, sessions)) in dumps.iter().enumerate() {
+        judge_dump(&run, position, path, sessions, args);
+    }
+    if !texts.is_empty() {
+        judge(&run, dumps.len(), texts, args);
+    }
     Ok(run.finish())
 }
 
@@ -75,7 +96,8 @@ fn judge_each(args: &SdpArgs) -> CommandResult {
     let run = destinations.start_run(paths.iter(), Progress::default())?;
     for (position, input) in inputs.iter().enumerate() {
         match read_input(input) {
-            Ok(text) => judge(&run, position, vec![text], args),
+            Ok(Content::Sdp(text)) => judge(&run, position, vec![text], args),
+            Ok(Content::Dump(path, sessions)) => judge_dump(&run, position, path, &sessions, args),
             Err(unread) if unread.is_other_file && input.was_found() => {
                 let file = input.name().into();
                 run.recorder(position, false)
@@ -85,7 +107,7 @@ fn judge_each(args: &SdpArgs) -> CommandResult {
                 let name = input.path.display().to_string();
                 let cause = unread.message.strip_prefix(&format!("{name}: "));
                 let cause = cause.unwrap_or(&unread.message).to_owned();
-                let judge = Judge::of_sdp_files(vec![name], args.standard.policy(), run.needs());
+                let judge = Judge::of_sdp_files(&[name], args.standard.policy(), run.needs());
                 let record = judge.capture(&Totals::default(), Some(cause));
                 run.recorder(position, false).close(&record);
             }
@@ -105,8 +127,11 @@ fn judge_each(args: &SdpArgs) -> CommandResult {
 /// Judges the files as one dialog, which is the input at `position` of the run.
 fn judge(run: &Run, position: usize, texts: Vec<SdpFile<'_>>, args: &SdpArgs) {
     let policy = args.standard.policy();
-    let names = texts.iter().map(|text| text.path.display().to_string());
-    let judge = Judge::of_sdp_files(names.collect(), policy, run.needs());
+    let names: Vec<_> = texts
+        .iter()
+        .map(|text| text.path.display().to_string())
+        .collect();
+    let judge = Judge::of_sdp_files(&names, policy, run.needs());
     let dialog = match <[_; 1]>::try_from(texts) {
         Ok([text]) => match args.role.map(Role::from).or(text.role()) {
             Some(role) => files::lone(Arc::new(text.sdp), role),
@@ -115,7 +140,32 @@ fn judge(run: &Run, position: usize, texts: Vec<SdpFile<'_>>, args: &SdpArgs) {
         Err(texts) => files::dialog(texts.into_iter().map(|text| text.sdp).collect()),
     };
     let mut recorder = run.recorder(position, false);
-    recorder.write_call(judge.call(&call_of(dialog)));
+    recorder.write_call(judge.call(&Call {
+        sdp_files: names,
+        ..call_of(dialog)
+    }));
+    recorder.close(&judge.capture(&Totals::default(), None));
+}
+
+/// Judges each session of a browser's dump, which is the input at `position` of the run.
+fn judge_dump(run: &Run, position: usize, path: &Path, sessions: &[Supplied], args: &SdpArgs) {
+    let name = path.display().to_string();
+    let judge = Judge::of_sdp_files(&[name], args.standard.policy(), run.needs());
+    let mut recorder = run.recorder(position, false);
+    for (number, session) in (1..).zip(sessions) {
+        recorder.write_call(
+            judge.call(&Call {
+                number: CallNumber(number),
+                call_id: session.call_id().into(),
+                sdp_files: session
+                    .texts()
+                    .iter()
+                    .map(|text| text.file.clone())
+                    .collect(),
+                ..call_of(session.dialog())
+            }),
+        );
+    }
     recorder.close(&judge.capture(&Totals::default(), None));
 }
 
@@ -210,7 +260,7 @@ fn role_in_name(path: &Path) -> Option<Role> {
     }
 }
 
-fn read_input(input: &Input) -> Result<SdpFile<'_>, Unread> {
+fn read_input(input: &Input) -> Result<Content<'_>, Unread> {
     match &input.kind {
         InputKind::File { .. } | InputKind::Pipe => read(&input.path),
         InputKind::Special => Err(Unread {
@@ -224,22 +274,29 @@ fn read_input(input: &Input) -> Result<SdpFile<'_>, Unread> {
     }
 }
 
-fn read(path: &Path) -> Result<SdpFile<'_>, Unread> {
+fn read(path: &Path) -> Result<Content<'_>, Unread> {
     let is_named_as_sdp = path
         .extension()
         .is_some_and(|end| end.eq_ignore_ascii_case("sdp"));
-    let text = read_text(path).map_err(|message| Unread {
+    let text = read_sdp_text(path).map_err(|message| Unread {
         message,
         // It opens, so it is binary or too long for SDP, as a capture is.
         is_other_file: !is_named_as_sdp && path.is_file() && File::open(path).is_ok(),
     })?;
+    if let Some(sessions) = read_dump(path, &text) {
+        let sessions = sessions.map_err(|message| Unread {
+            message,
+            is_other_file: false,
+        })?;
+        return Ok(Content::Dump(path, sessions));
+    }
     let sdp = read_saved(&text).map_err(|error| Unread {
         is_other_file: !is_named_as_sdp && error.is_other_text(),
         message: with_path(path, error),
     })?;
-    Ok(SdpFile {
+    Ok(Content::Sdp(SdpFile {
         path,
         sdp,
         stated_role: stated_role(&text),
-    })
+    }))
 }

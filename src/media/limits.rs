@@ -12,8 +12,15 @@ limits! {
         .beyond("Later ones are not compared.");
     MID_VALUES = Limit::count(8, "MID values of one stream")
         .beyond("The first are kept, and nothing is counted.");
-    DUP_SAMPLES = Limit::count(128, "sampled packets of a DUP leg")
-        .beyond("Every second one is dropped, and nothing is counted.");
+    DUP_WINDOW = Limit::count(1 << 18, "packets of a DUP group that wait for their duplicates")
+        .beyond("They take 8 MiB. The oldest counts as missing, and its duplicate as too late.");
+    DUP_GROUPS = Limit::count(64, "DUP groups in all the SDP of a call");
+    DUP_LEGS = Limit::count(4, "legs of a DUP group")
+        .beyond("Further ones are not compared, which makes their results `inconclusive`.");
+    DUP_TALLIES = Limit::count(256, "SDPs of a call between which DUP packets are counted apart")
+        .beyond("Later packets are counted together.");
+    DUP_HOLES = Limit::count(64, "places at which every leg of a DUP group lost packets")
+        .beyond("Later packets are still counted.");
     OTHER_PATHS = Limit::count(128, "5-tuples with data or keep-alives in a call");
     HANDSHAKES = Limit::count(64, "DTLS handshakes in a call")
         .beyond("The first are kept, and nothing is counted.");

@@ -4,10 +4,9 @@ use smallvec::SmallVec;
 
 use super::content::primary_block;
 use super::runs::RUN_GAP;
-use super::samples::Samples;
 use super::sequence::{Arrival, Sequence};
 use super::timeline::Timeline;
-use super::{Rtp, Run, Sample, Slice, limits};
+use super::{Rtp, Run, Slice, limits};
 use crate::base::{Flow, Host, PayloadType, Ssrc, Stamp, Text, Time, text};
 use crate::sdp::PayloadTypes;
 
@@ -22,8 +21,8 @@ pub struct Inspect {
     pub content: bool,
     /// The payload types of RED, whose primary block is the content; 0 where there is none.
     pub red_types: [u8; 2],
-    /// Packets are sampled, to compare DUP legs.
-    pub samples: bool,
+    /// Each packet goes to the comparison of its call's DUP legs too.
+    pub duplicates: bool,
 }
 
 /// What one SSRC sent on one 5-tuple.
@@ -47,7 +46,6 @@ pub struct RtpStream {
     sequence: Sequence,
     timeline: Timeline,
     runs: SmallVec<[Run; 1]>,
-    samples: Samples,
 }
 
 /// A value of a header extension that some SDP of the call maps to MID.
@@ -76,7 +74,6 @@ impl RtpStream {
             sequence: Sequence::new(rtp.sequence(), rtp.timestamp()),
             timeline: Timeline::default(),
             runs: SmallVec::new(),
-            samples: Samples::default(),
         };
         stream.record(rtp, stamp, length, Arrival::IN_TURN, 0);
         stream
@@ -124,9 +121,6 @@ impl RtpStream {
         }
         if self.inspect.mid_ids[0] != 0 && rtp.has_extension() {
             self.read_mid(rtp, stamp);
-        }
-        if self.inspect.samples {
-            self.samples.add(rtp, stamp.time);
         }
     }
 
@@ -203,10 +197,6 @@ impl RtpStream {
         let mut seen = PayloadTypes::default();
         let numbers = self.runs.iter().map(|run| run.payload_type);
         numbers.filter(move |number| seen.insert(*number))
-    }
-
-    pub fn samples(&self) -> &[Sample] {
-        &self.samples.kept
     }
 }
 

@@ -3,7 +3,7 @@
 use std::fs;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
-use std::sync::mpsc;
+use std::sync::{Arc, mpsc};
 use std::thread;
 
 use super::dispatch::{self, CallDispatch, JobEngine, JobReporter, QUEUED_BATCHES};
@@ -12,6 +12,7 @@ use super::held::HeldCalls;
 use super::judge::{CallReporter, Judge};
 use super::keys::Keys;
 use super::run::Run;
+use super::supplied::SuppliedSdp;
 use crate::report::record::PassedOverRecord;
 use crate::rules::Policy;
 use crate::track::{Engine, Totals};
@@ -19,6 +20,8 @@ use crate::track::{Engine, Totals};
 /// The settings with which every input of a run is analysed.
 pub struct Analysis {
     pub keys: Keys,
+    /// The SDP that was given beside the captures.
+    pub supplied: SuppliedSdp,
     policy: Policy,
     evidence_folder: Option<PathBuf>,
 }
@@ -70,14 +73,23 @@ impl Analysis {
         }
         Ok(Self {
             keys,
+            supplied: SuppliedSdp::default(),
             policy,
             evidence_folder,
         })
     }
 
-    /// The key logs that were read.
-    pub fn key_files(&self) -> impl Iterator<Item = &PathBuf> {
-        self.keys.files.iter().map(|file| &file.path)
+    /// The key logs and the SDP files that were read.
+    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        let key_logs = self.keys.files.iter().map(|file| &file.path);
+        key_logs.chain(&self.supplied.files)
+    }
+
+    /// Tells the run of the files in a folder of SDP that could not be used.
+    pub fn report_unusable_files(&self, run: &Run) {
+        for error in &self.supplied.errors {
+            run.complain(error.clone());
+        }
     }
 
     /// Lends `feed` an engine to give frames to, and adds all that comes of them to the run.
@@ -158,6 +170,9 @@ impl Analysis {
     ) -> (Totals, ReadOutcome) {
         let mut engine = Engine::new(self.keys.log.clone(), dispatch);
         engine.judge_all_calls(self.policy.all_calls);
+        for session in &self.supplied.sessions {
+            engine.expect(Arc::clone(session));
+        }
         let outcome = feed(&mut engine);
         let (totals, dispatch) = engine.finish();
         dispatch.close();

@@ -21,8 +21,8 @@ impl Judge {
         Self::new(policy, Describer::of_capture(name, needs))
     }
 
-    /// A judge for the dialog that these files hold, in this order.
-    pub fn of_sdp_files(names: Vec<String>, policy: Policy, needs: Needs) -> Self {
+    /// A judge for the dialogs that these files hold.
+    pub fn of_sdp_files(names: &[String], policy: Policy, needs: Needs) -> Self {
         Self::new(policy, Describer::of_sdp_files(names, needs))
     }
 

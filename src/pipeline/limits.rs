@@ -5,6 +5,10 @@ use crate::base::{Limit, limits};
 limits! {
     TEXT_FILE_BYTES = Limit::bytes(16 << 20, "for an SDP or waiver file")
         .beyond("The file is refused, and the exit status is 2.");
+    DUMP_BYTES = Limit::bytes(256 << 20, "for a browser's dump, once it is unzipped")
+        .beyond("The file is refused, and the exit status is 2.");
+    SUPPLIED_SESSIONS = Limit::count(4096, "sessions given with --sdp, --offer and --answer")
+        .beyond("Nothing is read, and the exit status is 2.");
     KEY_LOG_BYTES = Limit::bytes(256 << 20, "for a key log").beyond("The file is refused.");
     /// Each holds 64 KiB, or one temporary file.
     WAITING_INPUTS = Limit::count(128, "finished inputs that wait for an earlier one")

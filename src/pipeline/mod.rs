@@ -28,6 +28,7 @@ mod queue;
 mod recorder;
 mod reports;
 mod run;
+pub mod supplied;
 mod waivers;
 
 pub use analysis::{Analysis, Job, Mode, ReadOutcome};

@@ -2,20 +2,19 @@
 
 use compact_str::ToCompactString;
 
-use super::limits::LISTED_REPORTS;
+use super::describe_stream::{stream, tied_stream};
 use super::record::{
     CallRecord, CaptureRecord, ExchangeOutcome, ExchangeRecord, GroupRecord, Layer, LineRecord,
-    MessageRecord, Moment, OffsetRecord, ResultRecord, RunRecord, SdpRecord, Source, Status,
-    StrayRecord, StreamRecord,
+    MessageRecord, Moment, ResultRecord, SdpRecord, Source, Status, StrayRecord,
 };
 use crate::base::{Stamp, Text};
-use crate::call::{Call, Session, Stream, StreamLabel, Tie};
-use crate::media::{ReportTiming, RtpStream};
+use crate::call::{Call, Session, StreamLabel};
+use crate::media::RtpStream;
 use crate::negotiation::{
     Exchange, GroupHistory, GroupStatus, LadderStep, Outcome, Party, PartyName, Sent,
 };
 use crate::rules::{self, Finding, GroupVerdict, Policy, Verdict};
-use crate::sdp::{self, Codec};
+use crate::sdp;
 use crate::track::Totals;
 
 /// The parts of a record that cost time, and that only some reports show.
@@ -33,8 +32,6 @@ pub struct Describer {
     capture: Text,
     source: Source,
     needs: Needs,
-    /// The names of the SDP texts, by position; empty for a capture.
-    sdp_files: Vec<String>,
 }
 
 impl Describer {
@@ -44,20 +41,15 @@ impl Describer {
             capture: capture.into(),
             source: Source::Capture,
             needs,
-            sdp_files: Vec::new(),
         }
     }
 
-    /// A describer for SDP files. The terminal quotes their lines, so the texts are always needed.
-    pub fn of_sdp_files(sdp_files: Vec<String>, needs: Needs) -> Self {
+    /// A describer for the SDP files of these names.
+    pub fn of_sdp_files(names: &[String], needs: Needs) -> Self {
         Self {
-            capture: sdp_files.join(" ").into(),
+            capture: names.join(" ").into(),
             source: Source::SdpFiles,
-            needs: Needs {
-                signalling: true,
-                ..needs
-            },
-            sdp_files,
+            needs,
         }
     }
 
@@ -167,7 +159,9 @@ impl Describer {
         let first_group = record.groups.len();
         for (index, history) in session.groups.iter_enumerated() {
             let verdict = GroupVerdict::decide(index, history.status, findings.clone());
-            record.groups.push(self.group(session, history, &verdict));
+            record
+                .groups
+                .push(self.group(call, session, history, &verdict));
         }
         for finding in findings {
             if finding.verdict == Verdict::Pass && !self.needs.passes {
@@ -178,16 +172,18 @@ impl Describer {
                     .push(self.result(call, finding, &dialog.label, first_group));
             }
         }
-        if self.needs.signalling {
+        // The terminal quotes the lines of SDP files, so their texts are always needed.
+        if self.needs.signalling || !call.sdp_files.is_empty() {
             let exchanges = dialog.exchanges.iter();
             record
                 .exchanges
-                .extend(exchanges.map(|exchange| self.exchange(exchange, &dialog.label)));
+                .extend(exchanges.map(|exchange| self.exchange(call, exchange, &dialog.label)));
         }
     }
 
     fn group(
         &self,
+        call: &Call,
         session: &Session,
         history: &GroupHistory,
         verdict: &GroupVerdict<'_>,
@@ -199,7 +195,11 @@ impl Describer {
             GroupStatus::Void => Status::Void,
             GroupStatus::Unanswered => Status::Unanswered,
         };
-        let detail = if verdict.reasons.is_empty() {
+        let detail = if call.matches_no_traffic() && verdict.wire == Some(Verdict::Inconclusive) {
+            "The SDP matches no traffic in this capture. Check its addresses and ports, and that \
+             it is from the session that was captured."
+                .to_owned()
+        } else if verdict.reasons.is_empty() {
             self.explain(status).to_owned()
         } else {
             join_details(&verdict.reasons)
@@ -278,7 +278,7 @@ impl Describer {
         }
     }
 
-    fn exchange(&self, exchange: &Exchange, dialog: &str) -> ExchangeRecord {
+    fn exchange(&self, call: &Call, exchange: &Exchange, dialog: &str) -> ExchangeRecord {
         let (outcome, status) = match exchange.outcome {
             _ if exchange.is_declared() => (ExchangeOutcome::Declared, None),
             Outcome::Completed => (ExchangeOutcome::Completed, None),
@@ -287,7 +287,7 @@ impl Describer {
             Outcome::Incomplete => (ExchangeOutcome::Incomplete, None),
         };
         let [offer, answer, preview] = [&exchange.offer, &exchange.answer, &exchange.preview]
-            .map(|sent| sent.as_ref().map(|sent| self.sdp(sent)));
+            .map(|sent| sent.as_ref().map(|sent| self.sdp(call, sent)));
         ExchangeRecord {
             dialog: dialog.into(),
             outcome,
@@ -298,12 +298,12 @@ impl Describer {
         }
     }
 
-    fn sdp(&self, sent: &Sent) -> SdpRecord {
+    fn sdp(&self, call: &Call, sent: &Sent) -> SdpRecord {
         let (party, party_agent) = name_and_agent(Some(&sent.party));
         SdpRecord {
             frame: sent.stamp.frame,
             time: self.time(sent.stamp),
-            file: self
+            file: call
                 .sdp_files
                 .get((sent.stamp.frame as usize).wrapping_sub(1))
                 .cloned(),
@@ -357,91 +357,6 @@ fn join_details(findings: &[&Finding]) -> String {
         .map(|finding| finding.detail.as_str())
         .collect::<Vec<_>>()
         .join(" ")
-}
-
-fn tied_stream(call: &Call, tied: &Stream) -> StreamRecord {
-    let rtcp = call.rtcp_of(tied);
-    let mut sender_report_times: Vec<_> = rtcp
-        .clone()
-        .flat_map(|source| thinned(source.sender_reports.kept()))
-        .map(|report| Moment::from(report.stamp.time))
-        .collect();
-    sender_report_times.sort_unstable();
-    let label = call.label(tied);
-    let is_labelled = |tie: &&Tie| {
-        call.sessions
-            .get(tie.session)
-            .is_some_and(|own| own.dialog.label == label.dialog)
-    };
-    StreamRecord {
-        side: tied
-            .ties
-            .iter()
-            .find(is_labelled)
-            .map(|tie| tie.sender.into()),
-        sender_reports: Some(rtcp.map(|source| source.sender_reports.count).sum()),
-        sender_report_times,
-        cname: tied.cname.clone().unwrap_or_default(),
-        ..stream(&tied.rtp, label)
-    }
-}
-
-fn stream(rtp: &RtpStream, label: StreamLabel) -> StreamRecord {
-    let codec = |payload_type| match label
-        .codecs
-        .iter()
-        .find(|(number, _)| *number == payload_type)
-    {
-        Some((_, name)) => name.clone(),
-        None => Codec::of_static_type(payload_type)
-            .map(|codec| codec.name.into())
-            .unwrap_or_default(),
-    };
-    let runs = rtp.runs().iter().map(|run| RunRecord {
-        payload_type: run.payload_type.0,
-        codec: codec(run.payload_type),
-        start: run.span.start.into(),
-        end: run.span.end.into(),
-        packets: run.packets,
-    });
-    StreamRecord {
-        runs: runs.collect(),
-        dialog: label.dialog.into(),
-        mid: label.mid,
-        media: label.media,
-        side: None,
-        source: rtp.flow.source.host.to_compact_string(),
-        source_port: rtp.flow.source.port,
-        destination: rtp.flow.destination.host.to_compact_string(),
-        destination_port: rtp.flow.destination.port,
-        transport: rtp.flow.transport.name().into(),
-        ssrc: rtp.ssrc.0,
-        packets: rtp.packets,
-        lost: rtp.lost(),
-        sender_reports: None,
-        cname: Text::default(),
-        first_frame: rtp.first.frame,
-        last_frame: rtp.last.frame,
-        start: rtp.first.time.into(),
-        end: rtp.last.time.into(),
-        tied_by: label.tied_by,
-        sender_report_times: Vec::new(),
-        report_offsets: thinned(&label.report_timings).map(offset).collect(),
-    }
-}
-
-/// At most [`LISTED_REPORTS`] of these, evenly spread.
-fn thinned<T>(reports: &[T]) -> impl Iterator<Item = &T> {
-    reports
-        .iter()
-        .step_by(reports.len().div_ceil(LISTED_REPORTS.max).max(1))
-}
-
-fn offset(timing: &ReportTiming) -> OffsetRecord {
-    OffsetRecord {
-        time: timing.stamp.time.into(),
-        milliseconds: (1000.0 * timing.offset).round() as i64,
-    }
 }
 
 fn message(step: &LadderStep) -> MessageRecord {

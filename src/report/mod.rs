@@ -6,6 +6,7 @@
 mod conclusion;
 pub mod csv;
 mod describe;
+mod describe_stream;
 mod device;
 mod diff;
 pub mod html;

@@ -60,6 +60,11 @@ impl Calls {
         self.open.len()
     }
 
+    /// How many calls there have been.
+    pub fn opened(&self) -> u64 {
+        self.opened
+    }
+
     /// The hash by which a Call-ID is found and remembered.
     pub fn hash_id(&self, id: &[u8]) -> u64 {
         self.hasher.hash_one(id) & !HAD_SETUP_REQUEST

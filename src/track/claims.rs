@@ -21,6 +21,8 @@ enum Kind {
     Path,
     Source,
     Hosts,
+    Destination,
+    Session,
 }
 
 /// Something by which a call's media can be recognised.
@@ -78,6 +80,16 @@ impl Claims {
             Kind::Hosts,
             (source.min(destination), source.max(destination)),
         )
+    }
+
+    /// An address to which a declared description says that media goes.
+    pub fn destination(&self, endpoint: Endpoint) -> Claim {
+        self.claim(Kind::Destination, endpoint)
+    }
+
+    /// What the messages of a session have in common, in a protocol with no Call-ID.
+    pub fn session(&self, key: impl Hash) -> Claim {
+        self.claim(Kind::Session, key)
     }
 
     /// The calls that hold a claim, the latest last.

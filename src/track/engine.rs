@@ -1,6 +1,7 @@
 //! The one engine behind files, pipes and interfaces. It does no I/O; frames give it the time.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use super::clock::Step;
 use super::observer::{Observer, Totals};
@@ -9,6 +10,7 @@ use crate::base::{Flow, Protocol, Span, Time};
 use crate::capture::{Frame, FrameSink};
 use crate::crypto::KeyLog;
 use crate::net::{Decoder, Packet, PacketSink, WebContent, WebMessage};
+use crate::signalling::Supplied;
 
 /// Takes frames, and tells its observer of each call as it ends.
 pub struct Engine<O> {
@@ -28,6 +30,11 @@ impl<O: Observer> Engine<O> {
     /// Sets whether calls that use no grouping will be judged, and so need their media inspected.
     pub fn judge_all_calls(&mut self, judges_all_calls: bool) {
         self.tracker.judge_all_calls(judges_all_calls);
+    }
+
+    /// Looks out for the media of a session whose SDP was given beside the capture.
+    pub fn expect(&mut self, session: Arc<Supplied>) {
+        self.tracker.expect(session);
     }
 
     /// The counts so far. `skipped` is complete only after [`Self::finish`].

@@ -3,6 +3,7 @@
 mod calls;
 mod claims;
 mod clock;
+mod declared;
 mod ended;
 mod engine;
 mod facts;

@@ -6,11 +6,12 @@ use smallvec::SmallVec;
 
 use super::claims::{CallSlot, Claim, Claims};
 use super::clock::Clock;
+use super::declared::DeclaredPaths;
 use super::facts::{CallNumber, Doubt, IceCheck};
 use super::limits::{CLAIMS, SIGNALLED_SSRCS};
 use super::streams::StreamSlot;
 use crate::base::{Endpoint, Host, PayloadType, Skipped, Ssrc, Stamp, Time};
-use crate::media::{Handshakes, Inspect, Keys, OtherTraffic, RtcpSources, RtpStream};
+use crate::media::{Duplicates, Handshakes, Inspect, Keys, OtherTraffic, RtcpSources, RtpStream};
 use crate::negotiation::{AddressUse, addresses_of};
 use crate::sdp::{CodecKind, Description, Extmap, MID_EXTENSION, Semantics};
 use crate::signalling::{Phase, SignallingLog};
@@ -51,6 +52,9 @@ pub struct OpenCall {
     pub ice_checks: Vec<IceCheck>,
     pub handshakes: Handshakes,
     pub other_traffic: OtherTraffic,
+    pub duplicates: Duplicates,
+    /// Where its media goes, if its description is a declared one.
+    pub declared: Option<Box<DeclaredPaths>>,
     /// Some SDP has a BUNDLE group, so its streams are looked for between unnamed ports too.
     pub has_bundle: bool,
     pub signalled_ssrcs: Vec<Ssrc>,
@@ -87,6 +91,8 @@ impl OpenCall {
             ice_checks: Vec::new(),
             handshakes: Handshakes::default(),
             other_traffic: OtherTraffic::default(),
+            duplicates: Duplicates::default(),
+            declared: None,
             has_bundle: false,
             signalled_ssrcs: Vec::new(),
             doubt: None,
@@ -96,6 +102,11 @@ impl OpenCall {
     /// How many streams it has had.
     pub fn stream_count(&self) -> usize {
         self.streams.len() + self.ended_streams.len()
+    }
+
+    /// Whether its SDP was supplied, and no packet has matched that yet.
+    pub fn is_waiting(&self) -> bool {
+        self.log.supplied().is_some() && self.last.frame == 0 && self.stream_count() == 0
     }
 
     /// Notes a packet of the call other than RTP.
@@ -111,6 +122,9 @@ impl OpenCall {
         let now = clock.horizon();
         let last_seen = self.last.time.max(last_rtp).min(now);
         let timeout = self.log.timeout(self.stream_count() > 0);
+        if self.is_waiting() {
+            return now + timeout;
+        }
         if self.log.phase() != Phase::Over {
             return last_seen + timeout;
         }
@@ -174,8 +188,15 @@ impl OpenCall {
         for claim in named {
             self.claim(claim, slot, claims, skipped);
         }
-        self.is_judged |= sdp.uses_grouping();
+        self.prepare_for(sdp, skipped);
+    }
+
+    /// Gets ready for the media of the SDP in the call's latest message.
+    pub fn prepare_for(&mut self, sdp: &Description, skipped: &mut Skipped) {
+        self.is_judged |=
+            sdp.uses_grouping() || self.declared.is_some() && sdp.duplicates_sources();
         if self.is_judged {
+            self.duplicates.read_sdp(sdp, self.last.time, skipped);
             self.widen_inspection(sdp);
         }
         for crypto in sdp.all_attributes("crypto") {
@@ -189,11 +210,6 @@ impl OpenCall {
             sdp.groups()
                 .iter()
                 .any(|group| group.semantics == semantics)
-        };
-        let is_dup = |value: &str| {
-            value
-                .get(..4)
-                .is_some_and(|start| start.eq_ignore_ascii_case("DUP "))
         };
         self.inspect.timeline = true;
         self.rtcp.keeps_all_reports = true;
@@ -221,10 +237,7 @@ impl OpenCall {
                 }
             }
         }
-        self.inspect.samples |= has(Semantics::Dup)
-            || sdp
-                .all_attributes("ssrc-group")
-                .any(|group| is_dup(group.value));
+        self.inspect.duplicates = self.duplicates.has_groups();
         let mappings = sdp.all_attributes("extmap").filter_map(Extmap::parse);
         for mapping in
             mappings.filter(|mapping| mapping.uri == MID_EXTENSION && !mapping.is_encrypted)

@@ -87,6 +87,17 @@ impl Calls {
         let source = ssrc.map(|ssrc| claims.source(flow.source.host, ssrc));
         let incumbents = source.map_or(incumbent.as_slice(), |source| claims.claimants(source));
         let mut best = self.best(&named, incumbents);
+        let is_declared = !claims
+            .claimants(claims.destination(flow.destination))
+            .is_empty();
+        if is_declared && best.owners.iter().all(|owner| self.is_over(*owner)) {
+            let declared = self.declared_owners(flow, now);
+            if !declared.is_empty() {
+                return declared;
+            }
+        }
+        let claims = &self.claims;
+        let incumbents = source.map_or(incumbent.as_slice(), |source| claims.claimants(source));
         if best.owners.is_empty() {
             let guessed = [
                 (claims.guess(flow.destination), weight::DESTINATION),

@@ -36,10 +36,12 @@ fn equal_legs_pass_with_their_loss_and_delay() {
         .hang_up()
         .check();
     let detail = results.assert_wire("pass").assert_verdict(DUP, "pass", BOB);
-    assert!(
-        detail.contains("They lost 0.0% and 2.0%, and the second is 50.0 ms behind"),
-        "{detail}"
-    );
+    for part in [
+        "0 missing on mid p, 20 missing on mid s",
+        "is 50000 to 50000 µs",
+    ] {
+        assert!(detail.contains(part), "{detail}");
+    }
 }
 
 #[test]

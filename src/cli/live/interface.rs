@@ -20,7 +20,8 @@ pub fn run(args: &LiveArgs) -> CommandResult {
     };
     let destinations = Destinations::new(&args.reports, args.write.as_deref())?;
     let analysis = args.analysis.prepare()?;
-    let run = destinations.start_run(analysis.key_files(), Progress::status_line())?;
+    let run = destinations.start_run(analysis.files(), Progress::status_line())?;
+    analysis.report_unusable_files(&run);
     let packet_file = args
         .write
         .as_deref()

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Tracker;
-use crate::base::{Protocol, Time, Transport};
+use crate::base::{Host, Protocol, Stamp, Time, Transport};
 use crate::capture::Frame;
 use crate::net::Packet;
 use crate::sdp::Description;
@@ -20,6 +20,9 @@ impl<O: Observer> Tracker<O> {
         packet: &Packet<'_>,
         frame: Option<&Frame<'_>>,
     ) {
+        if protocol == Protocol::Rtsp {
+            return self.rtsp(packet, frame);
+        }
         self.totals.sip_messages += u64::from(protocol == Protocol::Sip);
         match &Message::read(protocol, packet) {
             Ok(message) => self.message(message, packet, frame),
@@ -54,13 +57,20 @@ impl<O: Observer> Tracker<O> {
         packet: &Packet<'_>,
     ) {
         self.calls[slot].touch(packet.stamp);
-        if let Some(sdp) = sdp {
+        if let Some(sdp) = &sdp {
             let skipped = &mut self.totals.skipped;
+            self.calls
+                .read_sdp(slot, sdp, packet.flow.source.host, skipped);
+        }
+        self.follow_call(slot, sdp.is_some());
+    }
+
+    /// Brings a call's streams and its deadline up to date with its log.
+    pub(super) fn follow_call(&mut self, slot: CallSlot, has_new_sdp: bool) {
+        if has_new_sdp {
             for stream in &self.calls[slot].streams {
                 self.streams[*stream].rtp.start_new_slice();
             }
-            self.calls
-                .read_sdp(slot, &sdp, packet.flow.source.host, skipped);
         }
         let is_over = self.calls.follow_phase(slot);
         let call = &self.calls[slot];
@@ -92,27 +102,35 @@ impl<O: Observer> Tracker<O> {
                 .count("SIP responses that came after their call had ended");
             return None;
         }
-        let slot = self.open_call(id, hash, packet, SignallingLog::for_message(message));
+        self.make_room();
+        let log = SignallingLog::for_message(message);
+        let slot = self
+            .calls
+            .open(id, hash, packet.stamp, packet.flow.source.host, log);
         // A Call-ID that comes back is not counted again.
         self.calls[slot].has_setup_request = earlier.is_some_and(|call| call.had_setup_request);
         Some(slot)
     }
 
-    /// Opens a call for its first packet, and ends another if there is no room.
-    pub(super) fn open_call(
+    /// Opens a call that no message names. It is never looked up, so any distinct hash will do.
+    pub(super) fn open_unnamed(
         &mut self,
-        id: &[u8],
-        hash: u64,
-        packet: &Packet<'_>,
         log: SignallingLog,
+        stamp: Stamp,
+        origin: Host,
     ) -> CallSlot {
+        self.make_room();
+        let hash = self.calls.hash_id(&self.calls.opened().to_be_bytes());
+        self.calls.open(&[], hash, stamp, origin, log)
+    }
+
+    /// Ends a call if there is no room for another.
+    fn make_room(&mut self) {
         if !OPEN_CALLS.admits(self.calls.len())
             && let Some((_, due_first)) = self.calls.next_due()
         {
             self.totals.skipped.over("calls judged early,", OPEN_CALLS);
             self.close(due_first);
         }
-        self.calls
-            .open(id, hash, packet.stamp, packet.flow.source.host, log)
     }
 }

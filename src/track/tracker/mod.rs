@@ -1,9 +1,12 @@
 //! The state of the engine, and the ending of calls and streams.
 //!
-//! `messages` and `web` take signalling to its call, and `routing` does the same for media.
+//! `messages`, `web` and `declared` take signalling to its call, and `routing` does the same for
+//! media. `supplied` keeps a call waiting for each SDP that was given beside the capture.
 
+mod declared;
 mod messages;
 mod routing;
+mod supplied;
 mod web;
 
 use std::ops::ControlFlow;
@@ -21,6 +24,7 @@ use crate::capture::Frame;
 use crate::media::{Relays, RtpStream};
 use crate::net::Packet;
 use crate::signalling::web::WebIndex;
+use supplied::Expected;
 
 /// The least time, and the fewest packets, between two sweeps for idle TURN allocations.
 const RELAY_SWEEP_PERIOD: Duration = Duration::from_secs(600);
@@ -36,6 +40,7 @@ pub struct Tracker<O> {
     clock: Clock,
     calls: Calls,
     web_sessions: WebIndex,
+    expected: Vec<Expected>,
     streams: Streams,
     relays: Relays,
     drops: Losses,
@@ -59,6 +64,7 @@ impl<O: Observer> Tracker<O> {
             clock: Clock::default(),
             calls: Calls::default(),
             web_sessions: WebIndex::default(),
+            expected: Vec::new(),
             streams: Streams::default(),
             relays: Relays::default(),
             drops: Losses::default(),
@@ -84,7 +90,7 @@ impl<O: Observer> Tracker<O> {
     }
 
     pub fn open_calls(&self) -> usize {
-        self.calls.len()
+        self.calls.len() - self.waiting_calls()
     }
 
     pub fn observer(&mut self) -> &mut O {
@@ -155,7 +161,7 @@ impl<O: Observer> Tracker<O> {
             && due < now
         {
             match self.deadline(slot) {
-                deadline if deadline < now => self.close(slot),
+                deadline if deadline < now => self.time_out(slot),
                 deadline => self.calls.set_due(slot, deadline),
             }
         }
@@ -217,7 +223,11 @@ impl<O: Observer> Tracker<O> {
 
     /// Ends a call and hands it out. A stream that another call shares is copied, and goes on.
     fn close(&mut self, slot: CallSlot) {
+        let is_reported = self.settle_expectation(slot);
         let mut call = self.calls.close(slot);
+        if !is_reported {
+            return;
+        }
         self.close_session(slot, &mut call);
         let mut streams = std::mem::take(&mut call.ended_streams);
         streams.reserve_exact(call.streams.len());

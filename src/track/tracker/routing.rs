@@ -55,7 +55,10 @@ impl<O: Observer> Tracker<O> {
             Protocol::Stun => {
                 Stun::parse(packet.payload).map(|stun| self.stun(stun, packet, wrapping))
             }
-            Protocol::Dtls => self.dtls(packet, wrapping).then_some(()),
+            // The first byte of SAP lies in the range of DTLS.
+            Protocol::Dtls => {
+                (self.sap(packet, wrapping.frame) || self.dtls(packet, wrapping)).then_some(())
+            }
             Protocol::TurnChannel if wrapping.tunnel.is_none() => {
                 let inner = self.relays.unwrap_channel(packet);
                 inner.map(|inner| {
@@ -111,6 +114,9 @@ impl<O: Observer> Tracker<O> {
             self.duplicates += 1;
         } else if !stream.owners.is_empty() {
             self.totals.rtp_packets += 1;
+            if stream.rtp.inspect.duplicates {
+                self.compare_duplicates(slot, rtp, packet);
+            }
             if self.wants_packets {
                 self.notify_packet(
                     &self.streams[slot].owners.clone(),
@@ -198,10 +204,11 @@ impl<O: Observer> Tracker<O> {
         let inspect = owners
             .first()
             .map_or(Inspect::default(), |owner| self.calls[*owner].inspect);
-        let mut rtp = RtpStream::new(packet.flow, rtp, packet.stamp, packet.wire_length, inspect);
-        rtp.tunnel = wrapping.tunnel.copied();
+        let mut stream =
+            RtpStream::new(packet.flow, rtp, packet.stamp, packet.wire_length, inspect);
+        stream.tunnel = wrapping.tunnel.copied();
         let slot = self.streams.insert(LiveStream {
-            rtp,
+            rtp: stream,
             owners: owners.clone(),
             is_settled: false,
             unclaimed_at: self.calls.claims.generation,
@@ -210,6 +217,18 @@ impl<O: Observer> Tracker<O> {
             self.totals.rtp_packets += 1;
             self.notify_packet(&owners, packet, wrapping.frame, None);
             self.assign_stream(slot, owners);
+            self.compare_duplicates(slot, rtp, packet);
+        }
+    }
+
+    /// Passes a packet to those of its stream's owners that have DUP groups.
+    #[inline(never)]
+    fn compare_duplicates(&mut self, slot: StreamSlot, rtp: Rtp<'_>, packet: &Packet<'_>) {
+        for owner in &self.streams[slot].owners {
+            let duplicates = &mut self.calls[*owner].duplicates;
+            if duplicates.has_groups() {
+                duplicates.add(rtp, packet);
+            }
         }
     }
 
@@ -228,7 +247,7 @@ impl<O: Observer> Tracker<O> {
     }
 
     /// Fails with the cap that one more stream would pass, and then casts doubt on its owners.
-    fn check_room(&mut self, owners: &[CallSlot]) -> Result<(), Limit> {
+    pub(super) fn check_room(&mut self, owners: &[CallSlot]) -> Result<(), Limit> {
         let is_full =
             |owner: &CallSlot| !limits::CALL_STREAMS.admits(self.calls[*owner].stream_count());
         let limit = if owners.is_empty() {
@@ -248,7 +267,7 @@ impl<O: Observer> Tracker<O> {
     }
 
     /// Makes these calls the owners of a stream.
-    fn assign_stream(&mut self, slot: StreamSlot, owners: Owners) {
+    pub(super) fn assign_stream(&mut self, slot: StreamSlot, owners: Owners) {
         let stream = &mut self.streams[slot];
         for owner in owners.iter().copied() {
             let call = &mut self.calls[owner];

@@ -56,10 +56,8 @@ impl<O: Observer> Tracker<O> {
     }
 
     fn open_session(&mut self, signal: &Signal, packet: &Packet<'_>) -> CallSlot {
-        // No message names the session, so it is never looked up, and needs only a distinct hash.
-        let hash = self.calls.hash_id(&packet.stamp.frame.to_be_bytes());
         let log = SignallingLog::Web(Box::new(Session::new(signal)));
-        self.open_call(&[], hash, packet, log)
+        self.open_unnamed(log, packet.stamp, packet.flow.source.host)
     }
 
     fn add_signal(&mut self, slot: CallSlot, signal: &Signal, packet: &Packet<'_>) {

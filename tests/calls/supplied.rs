@@ -1,0 +1,378 @@
+//! SDP that is given beside a capture with no signalling.
+
+use std::path::PathBuf;
+
+use mediaproof::emit::testing::files::gzip;
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use crate::support::*;
+
+const DUP: &str = "dup-copy-delivered";
+pub const GROUP: Device = Device {
+    name: "group",
+    ip: "233.252.0.1",
+};
+pub const OTHER_GROUP: Device = Device {
+    name: "other group",
+    ip: "233.252.0.2",
+};
+pub const TWO_LEGS: &str = "a=group:DUP p s|a=recvonly|\
+    m=audio 5004 RTP/AVP 0|c=IN IP4 233.252.0.1/32|a=mid:p|\
+    m=audio 5004 RTP/AVP 0|c=IN IP4 233.252.0.2/32|a=mid:s";
+
+/// A folder for the files beside a capture.
+pub struct Files(TempDir);
+
+impl Files {
+    pub fn new() -> Self {
+        Self(TempDir::new().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> String {
+        self.0.path().join(name).display().to_string()
+    }
+
+    /// Returns the file's path.
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) -> String {
+        std::fs::write(self.path(name), contents).unwrap();
+        self.path(name)
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    /// The one evidence file in the folder `evidence`.
+    pub fn evidence(&self) -> Vec<u8> {
+        let entries = std::fs::read_dir(self.path("evidence")).unwrap();
+        let paths: Vec<PathBuf> = entries.map(|entry| entry.unwrap().path()).collect();
+        assert_eq!(paths.len(), 1, "{paths:?}");
+        std::fs::read(&paths[0]).unwrap()
+    }
+}
+
+pub fn primary() -> Stream {
+    rtp(BOB.port(5004), GROUP.port(5004))
+}
+
+pub fn secondary() -> Stream {
+    primary().path(BOB.port(5004), OTHER_GROUP.port(5004))
+}
+
+pub fn both_legs() -> Scenario {
+    Scenario::new()
+        .send(primary(), 0.0..10.0)
+        .send(secondary(), 0.0..10.0)
+}
+
+/// Checks the media against Bob's description.
+pub fn check_declared(media: &Scenario, lines: &str) -> Results {
+    let files = Files::new();
+    media.check_with(&["--sdp", &files.write("bob.sdp", sdp(BOB, lines))])
+}
+
+/// Runs the program, and returns its exit status and all that it printed.
+fn run(arguments: &[&str]) -> (i32, String) {
+    let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_mediaproof"));
+    let output = command.args(arguments).output().unwrap();
+    let printed = [output.stdout, output.stderr].concat();
+    let status = output.status.code().unwrap();
+    (status, String::from_utf8(printed).unwrap())
+}
+
+#[test]
+fn a_declared_group_is_judged_on_the_wire_and_meets_require() {
+    let files = Files::new();
+    let path = files.write("bob.sdp", sdp(BOB, TWO_LEGS));
+    let results = both_legs().check_with(&["--sdp", &path, "--require", "DUP"]);
+    results.assert_wire("pass").assert_only(DUP, "pass", BOB);
+    let group = &results.groups[0];
+    assert_eq!(group["status"], "declared");
+    assert_eq!(group["protocol"], "file");
+    assert_eq!(group["offerer"], BOB.ip);
+    assert_eq!(group["call_id"], "1@192.0.2.20");
+    assert_eq!(results.calls[0]["exchanges"][0]["offer"]["file"], path);
+    assert_eq!(results.totals["rtp_packets"], 1000);
+    assert_eq!(results.totals["invite_call_ids"], 0);
+}
+
+#[test]
+fn another_stream_from_the_same_port_is_not_the_sessions() {
+    let other = rtp(BOB.port(5004), "233.252.0.9:5004".parse().unwrap()).payload_type(8);
+    let results = check_declared(&both_legs().send(other, 0.0..10.0), TWO_LEGS);
+    results.assert_only(DUP, "pass", BOB);
+    assert_eq!(results.totals["rtp_packets"], 1000);
+}
+
+#[test]
+fn source_filters_keep_out_strangers_and_tell_apart_legs_with_one_address() {
+    let lines = "a=group:DUP p s|\
+        m=audio 5004 RTP/AVP 0|c=IN IP4 233.252.0.1/32|a=mid:p|\
+        a=source-filter: incl IN IP4 233.252.0.1 192.0.2.20|\
+        m=audio 5004 RTP/AVP 0|c=IN IP4 233.252.0.1/32|a=mid:s|\
+        a=source-filter: incl IN IP4 233.252.0.1 192.0.2.30";
+    let media = Scenario::new()
+        .send(primary(), 0.0..10.0)
+        .send(
+            primary().path(RECORDER.port(5004), GROUP.port(5004)),
+            0.0..10.0,
+        )
+        .send(
+            rtp(ALICE.port(5004), GROUP.port(5004)).payload_type(8),
+            0.0..10.0,
+        );
+    let results = check_declared(&media, lines);
+    let detail = results.assert_wire("pass").assert_verdict(DUP, "pass", BOB);
+    assert!(detail.contains("500 equal"), "{detail}");
+    assert_eq!(results.totals["rtp_packets"], 1000);
+}
+
+#[test]
+fn an_sdp_that_matches_no_traffic_says_so_and_why() {
+    let elsewhere = TWO_LEGS.replace("5004", "7000");
+    let filtered = format!("a=source-filter: incl IN IP4 * 192.0.2.99|{TWO_LEGS}");
+    for (lines, words) in [
+        (elsewhere, "bob.sdp"),
+        (
+            filtered,
+            "leaves out what 192.0.2.20 sends to 233.252.0.1:5004",
+        ),
+    ] {
+        let results = check_declared(&both_legs(), &lines);
+        results.assert_wire("inconclusive");
+        let skipped = results.totals["skipped"].to_string();
+        assert!(
+            skipped.contains("matches no traffic") && skipped.contains(words),
+            "{skipped}"
+        );
+        assert!(results.groups[0]["detail"].contains("matches no traffic"));
+    }
+}
+
+#[test]
+fn media_that_comes_back_after_a_long_silence_is_a_second_call() {
+    let media = both_legs()
+        .send(primary(), 200.0..210.0)
+        .send(secondary(), 200.0..210.0)
+        .send(bobs_audio(), 100.0..101.0)
+        .send(bobs_audio(), 400.0..401.0);
+    let results = check_declared(&media, TWO_LEGS);
+    let verdicts: Vec<_> = results.groups.iter().map(|group| &group["wire"]).collect();
+    assert_eq!(verdicts, ["pass", "pass"]);
+    assert!(!results.totals["skipped"].to_string().contains("no traffic"));
+}
+
+fn ls_media(video: Stream) -> Scenario {
+    Scenario::new()
+        .send(bobs_audio().with_reports(), 0.0..30.0)
+        .send(video, 0.0..30.0)
+}
+
+#[test]
+fn an_offer_and_its_answer_are_judged_and_parties_go_by_their_media() {
+    let files = Files::new();
+    let offer = files.write("offer.sdp", sdp(ALICE, LS_OFFER));
+    let answer = files.write("answer.sdp", sdp(BOB, LS_ANSWER));
+    let pair = ["--offer", &offer, "--answer", &answer];
+    let good = ls_media(bobs_video().with_reports()).check_with(&pair);
+    good.assert_wire("pass");
+    assert_eq!(good.groups[0]["offerer"], ALICE.ip);
+    assert_eq!(good.groups[0]["answerer"], BOB.ip);
+
+    let evidence = files.path("evidence");
+    let faulty = ls_media(bobs_video().without_reports());
+    faulty
+        .check_with(&[&pair[..], &["--evidence", &evidence]].concat())
+        .assert_fails("ls-sender-reports", BOB);
+    check_bytes(&files.evidence(), &pair).assert_fails("ls-sender-reports", BOB);
+}
+
+#[test]
+fn a_fault_in_a_file_is_shown_in_that_file() {
+    let files = Files::new();
+    let capture = files.write("capture", ls_media(bobs_video().with_reports()).pcap());
+    let offer = files.write("offer.sdp", sdp(ALICE, LS_OFFER));
+    let answer = files.write("answer.sdp", sdp(BOB, &LS_ANSWER.replace("LS", "FID")));
+    let (status, printed) = run(&["check", &capture, "--offer", &offer, "--answer", &answer]);
+    assert_eq!(status, 1, "{printed}");
+    assert!(
+        printed.contains("answer.sdp:6") && printed.contains("a=group:FID 1 2"),
+        "{printed}"
+    );
+}
+
+#[test]
+fn later_versions_continue_a_session_and_their_unknown_time_excuses_a_fault() {
+    let files = Files::new();
+    let next = |text: String| text.replacen(" 1 1 IN", " 1 2 IN", 1);
+    let texts = [
+        sdp(ALICE, LS_OFFER),
+        sdp(BOB, LS_ANSWER),
+        next(sdp(BOB, LS_ANSWER)),
+        next(sdp(ALICE, LS_OFFER)),
+    ];
+    for (name, text) in ["1-offer", "2-answer", "3-offer", "4-answer"]
+        .iter()
+        .zip(texts)
+    {
+        files.write(&format!("{name}.sdp"), text);
+    }
+    let results = ls_media(bobs_video().without_reports()).check_with(&["--sdp", &files.path("")]);
+    results.assert_wire("inconclusive");
+    assert_eq!(results.calls[0]["exchanges"][1]["offer"]["party"], BOB.ip);
+}
+
+#[test]
+fn a_bad_file_in_a_folder_is_named_and_the_others_are_judged() {
+    let files = Files::new();
+    let capture = files.write("capture", both_legs().pcap());
+    files.write("good.sdp", sdp(BOB, TWO_LEGS));
+    files.write("bad.sdp", "nothing here");
+    let (status, printed) = run(&[
+        "check",
+        &capture,
+        "--sdp",
+        &files.path(""),
+        "--groups-csv",
+        "-",
+    ]);
+    assert_eq!(status, 2);
+    assert!(printed.contains("bad.sdp: it holds no SDP"), "{printed}");
+    assert!(printed.contains("declared,pass,pass"), "{printed}");
+}
+
+#[test]
+fn files_that_cannot_be_used_are_refused_with_the_cause() {
+    let files = Files::new();
+    let capture = files.write("capture", both_legs().pcap());
+    let half = files.write(
+        "half.sdp",
+        sdp(ALICE, "m=audio 9 RTP/AVP 0|a=ice-ufrag:abcd"),
+    );
+    let cut = files.write("cut.gz", &gzip(b"RTCStatsDump\n")[..14]);
+    let empty = files.write("empty", r#"{"PeerConnections": {}}"#);
+    let broken = files.write("broken", "RTCStatsDump\n[\"create\",");
+    for (option, path, cause) in [
+        ("--sdp", &half, "--offer and --answer"),
+        ("--offer", &half, "needs one --answer"),
+        ("--sdp", &cut, "cut.gz: its gzip data is damaged"),
+        ("--sdp", &empty, "has no offer"),
+        ("--sdp", &broken, "line 2 of the browser's dump"),
+    ] {
+        let (status, printed) = run(&["check", &capture, option, path]);
+        assert!(status == 2 && printed.contains(cause), "{printed}");
+    }
+}
+
+/// What a browser logs: the seconds by its own clock, a name and a value.
+type Event = (f64, &'static str, Value);
+
+/// The log in each form in which a browser has written it.
+fn dumps(events: &[Event]) -> [Vec<u8>; 3] {
+    let millis = |seconds| capture_time(seconds).0 as f64 / 1e6;
+    let internals = |text: fn(&Value) -> String| {
+        let updates = events.iter().map(|(time, name, value)| {
+            json!({"type": name, "value": text(value), "timestamp": millis(*time)})
+        });
+        let log = json!({"url": "https://app.example/?token=t0ps3cret",
+            "updateLog": updates.collect::<Vec<_>>()});
+        json!({"PeerConnections": {"6-1": log, "6-2": {"updateLog": []}}}).to_string()
+    };
+    let older = |value: &Value| match (value["type"].as_str(), value["sdp"].as_str()) {
+        (Some(kind), Some(sdp)) => format!("type: {kind}, sdp: {sdp}"),
+        _ => value.as_str().unwrap_or_default().to_owned(),
+    };
+    let mut rtcstats = "RTCStatsDump\n{\"fileFormat\":3}\n".to_owned();
+    let mut previous = 0.0;
+    for (time, name, value) in events {
+        rtcstats += &format!(
+            "{}\n",
+            json!([name, "6-1", value, millis(*time) - previous])
+        );
+        previous = millis(*time);
+    }
+    [
+        gzip(internals(Value::to_string).as_bytes()),
+        internals(older).into_bytes(),
+        gzip(rtcstats.as_bytes()),
+    ]
+}
+
+/// Alice's browser makes an offer of its own choosing, and applies Bob's answer.
+fn exchange(time: f64, offer: &str, answer: &str) -> Vec<Event> {
+    let offer = json!({"type": "offer", "sdp": sdp(ALICE, offer)});
+    let answer = json!({"type": "answer", "sdp": sdp(BOB, answer)});
+    vec![
+        (time, "setLocalDescription", Value::Null),
+        (time, "setLocalDescriptionOnSuccess", offer),
+        (time + 0.1, "setRemoteDescription", answer),
+        (time + 0.1, "setRemoteDescriptionOnSuccess", Value::Null),
+    ]
+}
+
+#[test]
+fn every_form_of_dump_is_read_with_and_without_a_capture() {
+    let withdrawn = json!({"type": "offer", "sdp": sdp(ALICE, "a=group:LS 7 7")});
+    let mut events = vec![
+        (0.0, "setLocalDescription", withdrawn),
+        (0.0, "setLocalDescriptionOnFailure", json!("Failed")),
+    ];
+    events.extend(exchange(0.0, LS_OFFER, LS_ANSWER));
+    let files = Files::new();
+    for dump in dumps(&events) {
+        let path = files.write("dump", dump);
+        let results = ls_media(bobs_video().without_reports()).check_with(&["--sdp", &path]);
+        results.assert_fails("ls-sender-reports", BOB);
+        assert_eq!(results.calls.len(), 1);
+        let (status, printed) = run(&["sdp", &path, "--json", "-"]);
+        assert!(
+            status == 0 && printed.contains("\"negotiated\""),
+            "{printed}"
+        );
+        assert!(!printed.contains("t0ps3cret") && !printed.contains("LS 7 7"));
+    }
+}
+
+#[test]
+fn a_browsers_clock_is_set_by_the_handshake_so_each_exchange_has_its_own_media() {
+    const CLOCK_ERROR: f64 = 3000.0;
+    let pcma = |lines: &str| lines.replace("RTP/AVP 0", "RTP/AVP 8");
+    let mut events = exchange(CLOCK_ERROR, LS_OFFER, LS_ANSWER);
+    events.push((
+        CLOCK_ERROR + 0.2,
+        "onconnectionstatechange",
+        json!("connected"),
+    ));
+    events.extend(exchange(
+        CLOCK_ERROR + 15.0,
+        &pcma(LS_OFFER),
+        &pcma(LS_ANSWER),
+    ));
+    let client_hello = [
+        &[22, 0xfe, 0xfd][..],
+        &[0; 8],
+        &[0, 46, 1, 0, 0, 34],
+        &[0; 7],
+        &[34],
+    ];
+    let client_hello = [&client_hello.concat()[..], &[0xfe, 0xfd], &[7; 32]].concat();
+    let media = |switches_at: f64| {
+        Scenario::new()
+            .datagram(0.2, BOB.port(6000), ALICE.port(5000), client_hello.clone())
+            .send(bobs_audio().with_reports(), 0.3..switches_at)
+            .send(
+                bobs_audio().with_reports().payload_type(8),
+                switches_at..30.0,
+            )
+    };
+    let files = Files::new();
+    for dump in dumps(&events) {
+        let options = ["--sdp", &files.write("dump", dump)];
+        let rule = "rtp-payload-type";
+        media(15.1)
+            .check_with(&options)
+            .assert_verdict(rule, "pass", BOB);
+        media(25.0).check_with(&options).assert_fails(rule, BOB);
+    }
+}
