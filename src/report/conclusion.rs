@@ -76,14 +76,15 @@ pub fn conclude(tally: &Tally, options: &Options) -> Conclusion {
     } else {
         Headline::NoFailure
     };
-    if tally.own_results == 0 && tally.errors.count == 0 {
+    let is_unchecked = tally.own_results == 0 || unchecked::was_all_cut(tally);
+    if is_unchecked && tally.errors.count == 0 {
         reasons.push(why_nothing_was_checked(tally, device));
     }
     let (verdict, word) = if has_failed {
         (Verdict::Fail, Headline::Failed)
     } else if tally.errors.count > 0 {
         (Verdict::Inconclusive, Headline::Incomplete)
-    } else if tally.own_results == 0 {
+    } else if is_unchecked {
         (Verdict::Inconclusive, Headline::NothingChecked)
     } else if tally.tests.open() > 0 {
         reasons.push(format!(
@@ -121,6 +122,7 @@ pub fn conclude(tally: &Tally, options: &Options) -> Conclusion {
 
 fn why_nothing_was_checked(tally: &Tally, device: Option<&Device>) -> String {
     match device {
+        _ if unchecked::was_all_cut(tally) => unchecked::explain(tally),
         Some(device) if !tally.peers.is_empty() => {
             let peers: Vec<_> = tally.peers.iter().map(String::as_str).collect();
             format!(

@@ -2,6 +2,7 @@
 
 use super::tally::Tally;
 use super::text::{counted, with_commas};
+use crate::rules::Verdict;
 
 /// Words that mark the skipped traffic in which signalling may hide, each with advice. They are
 /// matched as text, because saved results hold nothing else.
@@ -48,6 +49,16 @@ const HIDING_PLACES: &[(&str, &str)] = &[
 ];
 const WHOLE_PACKETS: &str = "Capture whole packets, with no snap length.";
 
+/// Words that mark the messages whose SDP was not captured whole.
+const CUT_MESSAGES: &str = "messages cut short";
+
+/// Whether SDP was cut short, and no result could be decided.
+pub fn was_all_cut(tally: &Tally) -> bool {
+    let mut verdicts = tally.results.iter().filter(|(_, count)| **count > 0);
+    skipped(tally, CUT_MESSAGES) > 0
+        && verdicts.all(|(verdict, _)| *verdict == Verdict::Inconclusive)
+}
+
 /// The cause, and what would help.
 pub fn explain(tally: &Tally) -> String {
     if tally.has_read_nothing() {
@@ -66,7 +77,7 @@ pub fn explain(tally: &Tally) -> String {
 }
 
 fn why_no_call_was_judged(tally: &Tally) -> String {
-    let cut = skipped(tally, "messages cut short");
+    let cut = skipped(tally, CUT_MESSAGES);
     if cut > 0 {
         let (cause, advice) = if skipped(tally, "missing fragment") > 0 {
             (

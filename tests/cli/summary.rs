@@ -64,12 +64,23 @@ fn a_run_that_checks_nothing_gives_the_true_cause() {
     let datagrams = call.datagrams();
     let invite = datagrams[0].frame(0);
     let body = invite.windows(3).position(|text| text == b"v=0").unwrap();
-    for length in [body, 96, 50, 30] {
+    let after_group = invite.windows(3).position(|text| text == b"m=a").unwrap();
+    for length in [after_group, body, 96, 50, 30] {
         let frames = datagrams.iter().zip(0..);
         let cut = frames.map(|(datagram, id)| (datagram.time, datagram.frame(id), length));
         let cause = conclusion(&pcap_of_frames(cut), "");
         assert!(cause.contains("snap length"), "{length}: {cause}");
     }
+
+    let mut segment = Vec::new();
+    etherparse::PacketBuilder::ethernet2([2; 6], [4; 6])
+        .ipv4([192, 0, 2, 10], [192, 0, 2, 20], 64)
+        .tcp(40_000, 5060, 1, 1024)
+        .write(&mut segment, &datagrams[0].payload)
+        .unwrap();
+    let headers = segment.len() - datagrams[0].payload.len();
+    let cause = conclusion(&pcap_of_frames([(0.0, segment, headers)]), "");
+    assert_has(&cause, &["TCP segments", "snap length"]);
 
     let media = Scenario::new()
         .offer(LS_OFFER)

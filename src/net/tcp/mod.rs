@@ -56,7 +56,11 @@ impl Tcp {
         bytes: Bytes<'_>,
         output: &mut DecoderOutput<'_>,
     ) -> Option<()> {
-        self.take(&parse(stamp, flow, bytes)?, output);
+        let segment = parse(stamp, flow, bytes)?;
+        if segment.payload.data.is_empty() && segment.payload.wire_length() > 0 {
+            output.skip("TCP segments whose data was cut off by the snap length");
+        }
+        self.take(&segment, output);
         Some(())
     }
 
