@@ -7,6 +7,7 @@ sanitizer, and with overflow checks on.
 
 import argparse
 import hashlib
+import re
 import struct
 import subprocess
 import sys
@@ -16,7 +17,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 FUZZ = ROOT / "tests" / "fuzz"
-TARGETS = ("datagrams", "sdp", "streams", "web", "frames", "file", "stored")
+TARGETS = ("datagrams", "sdp", "streams", "web", "srtcp", "frames", "file", "stored")
 SEPARATOR = b"\xff\xfe\xfd\xfc"
 MAX_BYTES = 24_000
 
@@ -62,15 +63,31 @@ def web_seed(capture: Path) -> bytes:
     return SEPARATOR.join(records)
 
 
+def srtcp_seed(capture: Path) -> bytes:
+    """The keys of `a=crypto`, the DTLS hellos, and the first few SRTCP datagrams."""
+    records = []
+    for (text,) in fields(capture, "udp.payload", "udp.payload"):
+        payload = bytes.fromhex(text)
+        records += [b"\2" + line for line in re.findall(rb"a=crypto:([^\r\n]*)", payload)]
+        if payload.startswith(b"\x16\xfe"):
+            is_server_hello = payload[13:14] == b"\2"
+            records.append(bytes([is_server_hello]) + payload)
+        elif payload[0] >> 6 == 2 and payload[1:2] in (b"\xc8", b"\xc9"):
+            records.append(b"\3" + payload)
+    return SEPARATOR.join(records[:24])
+
+
 def capture_seeds(capture: Path) -> Iterator[Seed]:
-    yield "datagrams", datagram_seed(capture)
+    yield "srtcp", srtcp_seed(capture)
     yield "web", web_seed(capture)
     keys = capture.with_suffix(".keylog")
+    key_log = [b"# keys\n" + keys.read_bytes()] if keys.exists() else []
+    yield "datagrams", SEPARATOR.join([*key_log, datagram_seed(capture)])
     connections: dict[str, list[bytes]] = {}
     for stream, source, destination, text in fields(
         capture, "tcp.payload", "tcp.stream", "tcp.srcport", "tcp.dstport", "tcp.payload"
     ):
-        records = connections.setdefault(stream, [b"# keys\n" + keys.read_bytes()] if keys.exists() else [])
+        records = connections.setdefault(stream, list(key_log))
         records.append(bytes([0, 0, int(source) < int(destination), 0]) + bytes.fromhex(text))
     for records in list(connections.values())[:4]:
         yield "streams", SEPARATOR.join(records)

@@ -58,7 +58,7 @@ impl Checker {
         self
     }
 
-    /// Sets the TLS secrets, from the contents of a file in the NSS key log format.
+    /// Sets the TLS and DTLS secrets, from the contents of a file in the NSS key log format.
     ///
     /// # Errors
     ///

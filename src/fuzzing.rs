@@ -7,11 +7,12 @@
 
 use std::net::SocketAddr;
 
-use crate::base::{Map, Stamp, Time};
+use crate::base::{Endpoint, Flow, Map, Stamp, Time, Transport};
 use crate::capture::{self, Frame, FrameSink, LinkType};
-use crate::crypto::KeyLog;
+use crate::crypto::{KeyLog, SecretLabel};
 use crate::emit::frame::{Tcp, Udp};
 use crate::emit::sip::Message;
+use crate::media::{Handshakes, Keys};
 use crate::pipeline::output::Output;
 use crate::pipeline::{CallReporter, Judge, Merger, Progress, Recorder, Run, Waivers};
 use crate::report::{Format, Options, SavedRecords};
@@ -129,16 +130,57 @@ pub fn frames(script: &[u8]) {
 }
 
 /// SIP, RTP, RTCP, STUN, TURN, DTLS and the wire rules. A record is a time step, a cut, two hosts,
-/// two ports and a UDP payload.
+/// two ports and a UDP payload; or a key log.
 pub fn datagrams(script: &[u8]) {
     run(|player| {
-        for (header, payload) in records(script).filter_map(<[u8]>::split_first_chunk::<8>) {
+        for record in records(script) {
+            let Some((header, payload)) = record.split_first_chunk::<8>() else {
+                continue;
+            };
+            if record.starts_with(b"# ke") {
+                player.engine.tls_secrets(record);
+                continue;
+            }
             let [step, cut, from, to, ports @ ..] = *header;
             let from = address(from, u16::from_be_bytes([ports[0], ports[1]]));
             let to = address(to, u16::from_be_bytes([ports[2], ports[3]]));
             player.udp(from, to, payload, step, cut);
         }
     });
+}
+
+/// The keys of `a=crypto` and of DTLS, and the SRTCP that they are tried on. A record is a kind and
+/// a datagram or a line. The secret of every ClientHello is known, as no mutation could guess it.
+pub fn srtcp(script: &[u8]) {
+    let end = |host| Endpoint::new(address(host, 0).ip().into(), 0);
+    let flow = Flow {
+        source: end(CALLER),
+        destination: end(CALLEE),
+        transport: Transport::Udp,
+    };
+    let mut handshakes = Handshakes::default();
+    let mut keys = Keys::default();
+    for (kind, bytes) in records(script).filter_map(<[u8]>::split_first) {
+        let (label, secret_bytes) = match kind / 4 % 3 {
+            0 => (SecretLabel::Master, 48),
+            1 => (SecretLabel::Exporter, 32),
+            _ => (SecretLabel::Exporter, 48),
+        };
+        match kind % 4 {
+            0 => handshakes.add(bytes, flow, Stamp::default()),
+            1 => handshakes.add(bytes, flow.reversed(), Stamp::default()),
+            2 => keys.add(&String::from_utf8_lossy(bytes)),
+            _ => {
+                let secret = "5a".repeat(secret_bytes);
+                let randoms = handshakes.0.iter().map(|own| hex::encode(own.random));
+                let lines = randoms.map(|random| format!("{} {random} {secret}\n", label.name()));
+                if let Ok(log) = KeyLog::parse(lines.collect::<String>().as_bytes()) {
+                    handshakes.export_keys(&log, &mut keys);
+                }
+                keys.unprotect(bytes);
+            }
+        }
+    }
 }
 
 /// TCP, and SIP, HTTP, WebSocket, TLS, HEP and media framing within it. A record is a time step, a cut, a

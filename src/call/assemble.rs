@@ -73,6 +73,7 @@ impl Call {
             rtcp,
             ice_checks: open.ice_checks,
             handshakes: open.handshakes.0,
+            wrapped_paths: open.wrapped_paths,
             other_traffic,
             duplicates: open.duplicates.finish(),
             sdp_files: Vec::new(),

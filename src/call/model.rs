@@ -6,7 +6,7 @@ use typed_index_collections::TiVec;
 use crate::base::{GroupIndex, Protocol, SessionIndex, Spans, Stamp, Text};
 use crate::media::{Compared, Handshake, RtcpSource, RtpStream, Traffic};
 use crate::negotiation::{Dialog, GroupHistory, LadderStep, Side, follow_groups};
-use crate::track::{CallNumber, Doubt, IceCheck};
+use crate::track::{CallNumber, Doubt, IceCheck, WrappedPath};
 
 /// A call that has ended: its signalling, its media, and which belongs to which.
 #[derive(Debug, Default)]
@@ -26,6 +26,7 @@ pub struct Call {
     pub rtcp: Vec<RtcpSender>,
     pub ice_checks: Vec<IceCheck>,
     pub handshakes: Vec<Handshake>,
+    pub wrapped_paths: Vec<WrappedPath>,
     pub other_traffic: Vec<TiedTraffic>,
     /// How the legs of each DUP group compare.
     pub duplicates: Vec<Compared>,

@@ -12,12 +12,12 @@ const OBSOLETE_PACKET: u32 = 2;
 const SIMPLE_PACKET: u32 = 3;
 pub const STATISTICS: u32 = 5;
 pub const ENHANCED_PACKET: u32 = 6;
-const SECRETS: u32 = 10;
+pub const SECRETS: u32 = 10;
 /// Journal entries, system call events and custom blocks.
 const OTHER_FRAMES: [u32; 6] = [9, 0x204, 0x216, 0x221, 0xbad, 0x4000_0bad];
 
 pub const BYTE_ORDER_MAGIC: u32 = 0x1a2b_3c4d;
-const TLS_KEY_LOG: u32 = 0x544c_534b;
+pub const TLS_KEY_LOG: u32 = 0x544c_534b;
 
 pub const OPTION_RESOLUTION: u16 = 9;
 const OPTION_TIME_OFFSET: u16 = 14;

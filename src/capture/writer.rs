@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 
 use super::pcapng::{
-    BYTE_ORDER_MAGIC, ENHANCED_PACKET, INTERFACE, OPTION_RESOLUTION, OPTION_SYSTEM_DROPS,
-    SECTION_HEADER, STATISTICS,
+    BYTE_ORDER_MAGIC, ENHANCED_PACKET, INTERFACE, OPTION_RESOLUTION, OPTION_SYSTEM_DROPS, SECRETS,
+    SECTION_HEADER, STATISTICS, TLS_KEY_LOG,
 };
 use super::{Frame, LinkType};
 use crate::base::{Span, Time};
@@ -70,6 +70,14 @@ impl<W: Write> Writer<W> {
             self.block
                 .option(OPTION_COMMENT, &comment.as_bytes()[..fitting.unwrap_or(0)]);
         }
+        self.block.write_to(&mut self.output)
+    }
+
+    /// Writes a key log as a secrets block, which Wireshark reads too.
+    pub fn tls_secrets(&mut self, key_log: &[u8]) -> io::Result<()> {
+        self.block
+            .begin(SECRETS, &[TLS_KEY_LOG, length_field(key_log)?]);
+        self.block.padded(key_log);
         self.block.write_to(&mut self.output)
     }
 

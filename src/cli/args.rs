@@ -174,7 +174,7 @@ pub struct AnalysisArgs {
     /// The capture point sees all that the senders send, so missing media was not sent
     #[arg(long)]
     pub all_paths: bool,
-    /// TLS secrets in the NSS key log format; may be repeated [default: $SSLKEYLOGFILE]
+    /// TLS and DTLS secrets in the NSS key log format; may be repeated [default: $SSLKEYLOGFILE]
     #[arg(long, value_name = "FILE")]
     pub keylog: Vec<PathBuf>,
     /// SDP for media whose signalling was not captured: a sender's description, a download of

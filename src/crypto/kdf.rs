@@ -1,8 +1,8 @@
-//! The key derivation functions of TLS 1.2 and 1.3.
+//! The key derivation functions of TLS and DTLS, 1.2 and 1.3.
 
 use hkdf::Hkdf;
 use hmac::{Hmac, KeyInit, Mac};
-use sha2::{Sha256, Sha384};
+use sha2::{Digest, Sha256, Sha384};
 
 /// The hash that a cipher suite derives its keys with.
 #[derive(Clone, Copy)]
@@ -25,9 +25,28 @@ impl HashFunction {
 
     /// HKDF-Expand-Label of RFC 8446 §7.1, with an empty context.
     pub fn expand_label(self, secret: &[u8], label: &str, length: usize) -> Option<Vec<u8>> {
-        let label = format!("tls13 {label}");
+        self.expand(secret, &format!("tls13 {label}"), &[], length)
+    }
+
+    /// The exporter of RFC 8446 §7.5 with no context, under the label prefix of RFC 9147 §5.9.
+    ///
+    /// Returns `None` unless the secret is as long as this hash.
+    pub fn export_dtls_13(self, secret: &[u8], label: &str, length: usize) -> Option<Vec<u8>> {
+        let empty_hash = match self {
+            Self::Sha256 => Sha256::digest([]).to_vec(),
+            Self::Sha384 => Sha384::digest([]).to_vec(),
+        };
+        if secret.len() != empty_hash.len() {
+            return None;
+        }
+        let derived = self.expand(secret, &format!("dtls13{label}"), &empty_hash, secret.len())?;
+        self.expand(&derived, "dtls13exporter", &empty_hash, length)
+    }
+
+    /// HKDF-Expand-Label, for a label that has its prefix and a `length` below 256.
+    fn expand(self, secret: &[u8], label: &str, context: &[u8], length: usize) -> Option<Vec<u8>> {
         let lengths = [0, length as u8, label.len() as u8];
-        let info = [&lengths, label.as_bytes(), &[0]].concat();
+        let info = [&lengths, label.as_bytes(), &[context.len() as u8], context].concat();
         let mut output = vec![0; length];
         let expanded = match self {
             Self::Sha256 => Hkdf::<Sha256>::from_prk(secret)

@@ -1,4 +1,4 @@
-//! TLS secrets in the NSS key log format, which `SSLKEYLOGFILE` makes programs write.
+//! TLS and DTLS secrets in the NSS key log format, which `SSLKEYLOGFILE` makes programs write.
 
 use std::fmt;
 use std::sync::Arc;
@@ -20,6 +20,34 @@ pub enum SecretLabel {
     ClientTraffic,
     /// The server's first application traffic secret in TLS 1.3.
     ServerTraffic,
+    /// The exporter master secret of TLS 1.3, from which DTLS 1.3 takes the keys of SRTP.
+    Exporter,
+}
+
+impl SecretLabel {
+    const ALL: [Self; 4] = [
+        Self::Master,
+        Self::ClientTraffic,
+        Self::ServerTraffic,
+        Self::Exporter,
+    ];
+
+    /// The first word of its lines.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Master => "CLIENT_RANDOM",
+            Self::ClientTraffic => "CLIENT_TRAFFIC_SECRET_0",
+            Self::ServerTraffic => "SERVER_TRAFFIC_SECRET_0",
+            Self::Exporter => "EXPORTER_SECRET",
+        }
+    }
+
+    /// Reads a label. Returns `None` for secrets that are not needed, such as the handshake's.
+    fn named(name: &str) -> Option<Self> {
+        Self::ALL
+            .into_iter()
+            .find(|label| label.name().eq_ignore_ascii_case(name))
+    }
 }
 
 /// Why a file is of no use as a key log. The caller names the file; no secret is quoted.
@@ -68,7 +96,7 @@ impl KeyLog {
                 continue;
             };
             is_key_log = true;
-            if let Some(label) = label(name) {
+            if let Some(label) = SecretLabel::named(name) {
                 if !TLS_SECRETS.admits(secrets.len()) {
                     return Err(KeyLogError::TooLarge);
                 }
@@ -108,16 +136,6 @@ fn fields(line: &str) -> Option<(&str, Random, Vec<u8>)> {
     let random = hex::decode(words.next()?).ok()?.try_into().ok()?;
     let secret = hex::decode(words.next()?).ok()?;
     matches!(secret.len(), 32 | 48).then_some((name, random, secret))
-}
-
-/// Reads a label. Returns `None` for secrets that are not needed, such as the handshake's.
-fn label(name: &str) -> Option<SecretLabel> {
-    match name.to_ascii_uppercase().as_str() {
-        "CLIENT_RANDOM" => Some(SecretLabel::Master),
-        "CLIENT_TRAFFIC_SECRET_0" => Some(SecretLabel::ClientTraffic),
-        "SERVER_TRAFFIC_SECRET_0" => Some(SecretLabel::ServerTraffic),
-        _ => None,
-    }
 }
 
 #[cfg(test)]

@@ -1,7 +1,8 @@
 //! The opening of each DTLS handshake on a call's media paths (RFC 6347 §4.2).
 
-use super::{limits, u16_at, u32_at};
+use super::{Keys, limits, u16_at, u32_at};
 use crate::base::{Flow, Stamp};
+use crate::crypto::{DtlsSecret, KeyLog, Random};
 
 const HANDSHAKE_RECORD: u8 = 22;
 const CLIENT_HELLO: u8 = 1;
@@ -18,7 +19,29 @@ pub struct Handshake {
     pub is_answered: bool,
     /// `None` until the whole ClientHello has been read.
     pub offers_srtp: Option<bool>,
+    pub keying: Keying,
+    server_random: Option<Random>,
     hello: Vec<u8>,
+}
+
+/// Whether the SRTP keys of a handshake are known, or else why not.
+#[derive(Clone, Debug)]
+pub enum Keying {
+    NoKeyLog,
+    NotInKeyLog,
+    /// The key log has the secret, but DTLS 1.2 also needs the random of the ServerHello.
+    NoServerHello,
+    Known(DtlsSecret),
+}
+
+impl Handshake {
+    /// The secret from which its SRTP keys were exported.
+    pub fn secret(&self) -> Option<&DtlsSecret> {
+        match &self.keying {
+            Keying::Known(secret) => Some(secret),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Debug, Default)]
@@ -58,22 +81,65 @@ impl Handshakes {
         }
     }
 
+    /// Gives `keys` those of each handshake whose secret is new in the log. Returns whether any was.
+    pub fn export_keys(&mut self, log: &KeyLog, keys: &mut Keys) -> bool {
+        if log.is_empty() {
+            return false;
+        }
+        let mut has_new = false;
+        for handshake in self.0.iter_mut().filter(|own| own.secret().is_none()) {
+            let Some(secret) = DtlsSecret::find(log, handshake.random) else {
+                handshake.keying = Keying::NotInKeyLog;
+                continue;
+            };
+            if !secret.is_enough_with(handshake.server_random) {
+                handshake.keying = Keying::NoServerHello;
+                continue;
+            }
+            keys.add_exported(secret.keys(handshake.server_random));
+            handshake.keying = Keying::Known(secret);
+            has_new = true;
+        }
+        has_new
+    }
+
+    /// Whether some handshake has no keys yet.
+    pub fn lack_keys(&self) -> bool {
+        self.0.iter().any(|handshake| handshake.secret().is_none())
+    }
+
+    fn add_server_hello(&mut self, flow: Flow, random: Option<Random>) {
+        let on_path = self.0.iter().rposition(|own| own.flow == flow.reversed());
+        if let Some(position) = on_path {
+            self.0[position].is_answered = true;
+        }
+        // ICE may have moved to another pair between the two hellos.
+        let latest_unanswered = || self.0.iter().rposition(|own| own.server_random.is_none());
+        if let Some(position) = on_path.or_else(latest_unanswered)
+            && random.is_some()
+        {
+            self.0[position].server_random = random;
+        }
+    }
+
     fn add_message(&mut self, message: &[u8], flow: Flow, stamp: Stamp) -> Option<()> {
         let u24_at = |at: usize| u32_at(message, at - 1).map(|word| (word & 0xff_ffff) as usize);
         let (kind, length, offset, fragment_length) =
             (*message.first()?, u24_at(1)?, u24_at(6)?, u24_at(9)?);
         let fragment = &message[12..message.len().min(12 + fragment_length)];
         if kind == SERVER_HELLO {
-            self.0
-                .iter_mut()
-                .rfind(|known| known.flow == flow.reversed())?
-                .is_answered = true;
+            let random = if offset == 0 {
+                random_of(fragment)
+            } else {
+                None
+            };
+            self.add_server_hello(flow, random);
         }
         if kind != CLIENT_HELLO {
             return None;
         }
         if offset == 0 {
-            let random = *fragment.get(2..)?.first_chunk()?;
+            let random = random_of(fragment)?;
             if limits::HANDSHAKES.admits(self.0.len())
                 && !self
                     .0
@@ -86,6 +152,8 @@ impl Handshakes {
                     random,
                     is_answered: false,
                     offers_srtp: None,
+                    keying: Keying::NoKeyLog,
+                    server_random: None,
                     hello: Vec::new(),
                 });
             }
@@ -108,6 +176,11 @@ impl Handshakes {
         }
         Some(())
     }
+}
+
+/// The random of either hello, which follows the two bytes of the version.
+fn random_of(hello: &[u8]) -> Option<Random> {
+    hello.get(2..)?.first_chunk().copied()
 }
 
 fn offers_srtp(hello: &[u8]) -> Option<bool> {

@@ -26,8 +26,13 @@ limits! {
         .beyond("The first are kept, and nothing is counted.");
     CLIENT_HELLO = Limit::bytes(8 << 10, "for a DTLS ClientHello")
         .beyond("Its extensions are not judged, and nothing is counted.");
-    SDES_KEYS = Limit::count(64, "`a=crypto` keys in a call")
-        .beyond("The newest are kept, and nothing is counted.");
+    /// A DTLS handshake gives up to 12, since every profile is tried.
+    SRTP_KEYS = Limit::count(192, "SRTP keys in a call, from `a=crypto` and DTLS")
+        .beyond("Those last used or learnt are kept, and nothing is counted.");
+    WAITING_SRTCP = Limit::bytes(8 << 10, "of a call's SRTCP that waits for a DTLS secret")
+        .beyond("It is judged as encrypted. A secret that comes later opens only what follows.");
+    TURN_SETUP_BYTES = Limit::bytes(2 << 10, "for a TURN message that is kept for evidence")
+        .beyond("The evidence file lacks it, and nothing is counted.");
     TURN_ALLOCATIONS = Limit::count(65_536, "TURN allocations");
     TURN_CHANNELS = Limit::count(64, "channels of a TURN allocation")
         .beyond("The newest are kept, and nothing is counted.");

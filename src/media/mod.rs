@@ -6,6 +6,7 @@ use crate::base::Ssrc;
 mod content;
 mod dtls;
 mod dup;
+mod held_packet;
 mod other_traffic;
 mod packed;
 mod report_timing;
@@ -23,7 +24,7 @@ mod stun;
 mod timeline;
 mod turn;
 
-pub use dtls::{Handshake, Handshakes};
+pub use dtls::{Handshake, Handshakes, Keying};
 pub use dup::{Compared, Delay, Duplicates, Sighting, Tally};
 pub use other_traffic::{OtherTraffic, Traffic, TrafficKind};
 pub use report_timing::{ReportTiming, report_timings, seconds_between};
@@ -36,7 +37,7 @@ pub use slice::{Cell, Slice};
 pub use srtcp::Keys;
 pub use stream::{Inspect, MidSighting, RtpStream};
 pub use stun::Stun;
-pub use turn::Relays;
+pub use turn::{Relayed, Relays};
 
 /// What a datagram on a media port is, by its first bytes (RFC 7983 §7, RFC 5761 §4).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -36,7 +36,7 @@ pub struct RtcpSource {
     pub without_cname: Tally,
     /// Readable, and has a CNAME item with no text.
     pub with_empty_cname: Tally,
-    /// The fingerprint of the key that last authenticated it.
+    /// The fingerprint of the `a=crypto` key that last authenticated it.
     pub key: Option<u64>,
     packets_sent: u32,
     /// The highest sequence number that it reported of each source.

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use smallvec::SmallVec;
 
+use super::held_packet::HeldPacket;
 use super::rtcp::{self, RtcpPacket};
 use super::{Keys, RtcpSource, limits, ssrc_at};
 use crate::base::{Skipped, Ssrc, Time};
@@ -25,6 +26,12 @@ pub struct RtcpSources {
     pub overflowed: bool,
     /// The call will be judged, so every sender report is kept.
     pub keeps_all_reports: bool,
+    /// A DTLS handshake has no keys yet, so SRTCP that cannot be opened may wait for them.
+    pub expects_keys: bool,
+    waiting: Vec<HeldPacket>,
+    waiting_bytes: usize,
+    /// The keys took too long, or the call has ended.
+    has_stopped_waiting: bool,
     recent: SmallVec<[(u64, Time); 4]>,
 }
 
@@ -48,24 +55,59 @@ impl RtcpSources {
         if self.is_duplicate(packet) {
             return false;
         }
+        self.read(packet, leader, keys, skipped);
+        true
+    }
+
+    /// Tries again the SRTCP that waits, now that there are more keys.
+    pub fn retry(&mut self, keys: &mut Keys, skipped: &mut Skipped) {
+        self.waiting_bytes = 0;
+        for held in std::mem::take(&mut self.waiting) {
+            let packet = held.packet();
+            if let Some(leader) = Self::leader(&packet) {
+                self.read(&packet, leader, keys, skipped);
+            }
+        }
+    }
+
+    /// Records the SRTCP that waits as it is, and lets no more wait.
+    pub fn stop_waiting(&mut self, keys: &mut Keys, skipped: &mut Skipped) {
+        self.has_stopped_waiting = true;
+        self.retry(keys, skipped);
+    }
+
+    fn read(&mut self, packet: &Packet<'_>, leader: Ssrc, keys: &mut Keys, skipped: &mut Skipped) {
+        let is_whole = !packet.is_truncated();
+        let is_clear = is_whole && rtcp::is_clear(packet.payload);
+        let mut opened = None;
+        if is_whole && !is_clear {
+            opened = keys.unprotect(packet.payload);
+            if opened.is_none() && self.expects_keys && !self.has_stopped_waiting {
+                return self.hold(packet, keys, skipped);
+            }
+        }
         let Some(source) = self.source(packet, leader) else {
-            skipped.over("RTCP packets", limits::RTCP_SOURCES);
-            return true;
+            return skipped.over("RTCP packets", limits::RTCP_SOURCES);
         };
         if !rtcp::is_report(packet.payload[1]) {
             source.without_report.add(packet.stamp);
         }
-        if packet.is_truncated() {
-            self.add_opaque(packet, leader);
-        } else if rtcp::is_clear(packet.payload) {
+        if is_clear {
             self.add_clear(packet, leader, packet.payload, skipped);
-        } else if let Some((clear, key)) = keys.unprotect(packet.payload) {
-            source.key = Some(key);
-            self.add_clear(packet, leader, &clear, skipped);
+        } else if let Some(opened) = opened {
+            source.key = opened.fingerprint;
+            self.add_clear(packet, leader, &opened.clear, skipped);
         } else {
             self.add_opaque(packet, leader);
         }
-        true
+    }
+
+    fn hold(&mut self, packet: &Packet<'_>, keys: &mut Keys, skipped: &mut Skipped) {
+        self.waiting.push(HeldPacket::new(packet));
+        self.waiting_bytes += size_of::<HeldPacket>() + packet.payload.len();
+        if self.waiting_bytes > limits::WAITING_SRTCP.max {
+            self.stop_waiting(keys, skipped);
+        }
     }
 
     fn is_duplicate(&mut self, packet: &Packet<'_>) -> bool {

@@ -1,42 +1,28 @@
-//! Opens SRTCP with the keys of `a=crypto` lines (RFC 3711, RFC 6188, RFC 7714).
-//! Nothing is trusted unless its tag verifies.
+//! The SRTCP keys of a call, from its `a=crypto` lines and its DTLS handshakes.
 
 use std::hash::BuildHasher;
 
-use aes::cipher::{KeyIvInit, StreamCipher};
-use aes::{Aes128, Aes192, Aes256};
-use aes_gcm::aead::{Aead, Payload};
-use aes_gcm::{Aes128Gcm, Aes256Gcm, KeyInit};
 use base64::Engine;
-use ctr::Ctr128BE;
-use hmac::{Hmac, Mac};
-use sha1::Sha1;
 
-use super::{limits, ssrc_at};
-use crate::base::Ssrc;
+use super::{limits, rtcp};
+use crate::crypto::srtcp::{SrtcpKey, Transform};
 
-/// The newest are kept.
-const ENCRYPTED: u32 = 1 << 31;
-/// The first header and its SSRC stay clear.
-const CLEAR_BYTES: usize = 8;
-
-/// The keys that a call's SDP has offered, the last one used first.
+/// The keys that a call may use, the last one used or learnt first.
 #[derive(Default)]
 pub struct Keys(Vec<Key>);
 
 struct Key {
-    fingerprint: u64,
-    is_gcm: bool,
-    identifier_length: usize,
-    master: Vec<u8>,
-    /// Derived when first needed, as most offered keys never are.
-    session: Option<SessionKeys>,
+    /// The fingerprint of its `a=crypto` line; `None` if it comes from DTLS.
+    fingerprint: Option<u64>,
+    srtcp: SrtcpKey,
 }
 
-struct SessionKeys {
-    cipher: Vec<u8>,
-    authentication: Vec<u8>,
-    salt: Vec<u8>,
+/// An SRTCP datagram that a key has authenticated.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Opened {
+    pub clear: Vec<u8>,
+    /// The [`Keys::fingerprint`] of the key's `a=crypto` line; `None` if it comes from DTLS.
+    pub fingerprint: Option<u64>,
 }
 
 impl Keys {
@@ -45,227 +31,167 @@ impl Keys {
         foldhash::quality::FixedState::default().hash_one(crypto.split_ascii_whitespace().nth(2))
     }
 
-    /// Takes the value of an `a=crypto` line. Other ciphers are passed over, so their SRTCP stays opaque.
+    /// Takes the value of an `a=crypto` line. The SRTCP of other ciphers than AES stays opaque.
     pub fn add(&mut self, crypto: &str) {
-        let fingerprint = Self::fingerprint(crypto);
         let mut fields = crypto.split_ascii_whitespace().skip(1);
-        let (Some(suite), Some(parameters)) = (fields.next(), fields.next()) else {
+        let transform = fields.next().and_then(Transform::of_suite);
+        let (Some(transform), Some(parameters)) = (transform, fields.next()) else {
             return;
         };
-        let suite = suite.to_ascii_uppercase();
-        let is_gcm = suite.starts_with("AEAD_AES_") && suite.ends_with("_GCM");
-        let is_counter_mode = suite.starts_with("AES_") && suite.contains("CM_");
-        if !(is_gcm || is_counter_mode)
-            || self
-                .0
-                .iter()
-                .any(|key| key.fingerprint == fingerprint && key.is_gcm == is_gcm)
-        {
+        let fingerprint = Some(Self::fingerprint(crypto));
+        let is_same =
+            |key: &Key| key.fingerprint == fingerprint && key.srtcp.transform() == transform;
+        if self.0.iter().any(is_same) {
             return;
         }
-        for (_, info) in parameters
-            .split(';')
-            .take(limits::SDES_KEYS.max)
-            .filter_map(|parameter| parameter.split_once(':'))
-        {
-            let mut parts = info.split('|');
-            let encoded = parts.next().unwrap_or_default().trim_end_matches('=');
-            let identifier_length = parts
-                .find_map(|part| part.split_once(':')?.1.parse::<u8>().ok())
-                .unwrap_or(0)
-                .into();
-            if let Ok(master) = base64::engine::general_purpose::STANDARD_NO_PAD.decode(encoded) {
-                self.0.truncate(limits::SDES_KEYS.max - 1);
-                self.0.insert(
-                    0,
-                    Key {
-                        fingerprint,
-                        is_gcm,
-                        identifier_length,
-                        master,
-                        session: None,
-                    },
-                );
+        let parameters = parameters.split(';').take(limits::SRTP_KEYS.max);
+        for srtcp in parameters.filter_map(|parameter| inline_key(transform, parameter)) {
+            self.insert(Key { fingerprint, srtcp });
+        }
+    }
+
+    /// Takes the keys that a DTLS handshake may have given.
+    pub fn add_exported(&mut self, keys: Vec<SrtcpKey>) {
+        for srtcp in keys {
+            // One handshake is seen on every ICE pair that it tries.
+            if self.0.iter().any(|key| key.srtcp.is_same_as(&srtcp)) {
+                continue;
             }
+            self.insert(Key {
+                fingerprint: None,
+                srtcp,
+            });
         }
     }
 
-    /// The clear RTCP, and the fingerprint of the key that opened it.
-    pub fn unprotect(&mut self, datagram: &[u8]) -> Option<(Vec<u8>, u64)> {
-        let (index, clear) = self
-            .0
-            .iter_mut()
-            .enumerate()
-            .find_map(|(index, key)| Some((index, key.unprotect(datagram)?)))?;
+    fn insert(&mut self, key: Key) {
+        self.0.truncate(limits::SRTP_KEYS.max - 1);
+        self.0.insert(0, key);
+    }
+
+    /// Opens a datagram with the first key that authenticates it.
+    pub fn unprotect(&mut self, datagram: &[u8]) -> Option<Opened> {
+        let mut keys = self.0.iter_mut().enumerate();
+        let (index, clear) =
+            keys.find_map(|(index, key)| Some((index, key.srtcp.open(datagram)?)))?;
         self.0[..=index].rotate_right(1);
-        // An authentic packet that does not parse was encrypted in some other way than we took it to be.
-        super::rtcp::is_clear(&clear).then_some((clear, self.0[0].fingerprint))
+        let fingerprint = self.0[0].fingerprint;
+        // An authentic packet that does not parse was encrypted with some other cipher.
+        rtcp::is_clear(&clear).then_some(Opened { clear, fingerprint })
     }
 }
 
-impl Key {
-    fn unprotect(&mut self, datagram: &[u8]) -> Option<Vec<u8>> {
-        if self.session.is_none() {
-            self.session = self.derive();
-        }
-        let keys = self.session.as_ref()?;
-        if self.is_gcm {
-            return keys
-                .open_gcm(datagram.get(..datagram.len().checked_sub(self.identifier_length)?)?);
-        }
-        // The SRTCP tag has 80 bits in every suite, but some stacks shorten it as they do for SRTP.
-        [10, 4].into_iter().find_map(|tag_length| {
-            keys.open_counter_mode(datagram, self.identifier_length, tag_length)
-        })
-    }
-
-    /// RFC 3711 §4.3, with a key derivation rate of zero.
-    fn derive(&self) -> Option<SessionKeys> {
-        let salt_length = if self.is_gcm { 12 } else { 14 };
-        let (key, salt) = self
-            .master
-            .split_at_checked(self.master.len().checked_sub(salt_length)?)?;
-        let derive = |label: u8, length: usize| {
-            let mut counter = [0; 16];
-            counter[..salt_length].copy_from_slice(salt);
-            counter[7] ^= label;
-            let mut derived = vec![0; length];
-            apply_keystream(key, &counter, &mut derived).map(|()| derived)
-        };
-        Some(SessionKeys {
-            cipher: derive(3, key.len())?,
-            authentication: derive(4, 20)?,
-            salt: derive(5, salt_length)?,
-        })
-    }
-}
-
-impl SessionKeys {
-    fn open_counter_mode(
-        &self,
-        datagram: &[u8],
-        identifier_length: usize,
-        tag_length: usize,
-    ) -> Option<Vec<u8>> {
-        let (signed, trailer) = datagram
-            .split_at_checked(datagram.len().checked_sub(identifier_length + tag_length)?)?;
-        let mut mac = <Hmac<Sha1> as KeyInit>::new_from_slice(&self.authentication).ok()?;
-        mac.update(signed);
-        mac.verify_truncated_left(&trailer[identifier_length..])
-            .ok()?;
-        let (packet, index) = signed.split_last_chunk::<4>()?;
-        let mut clear = packet.to_vec();
-        let index = u32::from_be_bytes(*index);
-        if index & ENCRYPTED != 0 {
-            let counter = self.salted::<16>(4, ssrc_at(packet, 4)?, index);
-            apply_keystream(&self.cipher, &counter, clear.get_mut(CLEAR_BYTES..)?)?;
-        }
-        Some(clear)
-    }
-
-    fn open_gcm(&self, datagram: &[u8]) -> Option<Vec<u8>> {
-        const TAG_BYTES: usize = 16;
-        let (packet, trailer) = datagram.split_last_chunk::<4>()?;
-        let index = u32::from_be_bytes(*trailer);
-        let clear_bytes = if index & ENCRYPTED != 0 {
-            CLEAR_BYTES
-        } else {
-            packet.len().checked_sub(TAG_BYTES)?
-        };
-        let (clear, sealed) = packet.split_at_checked(clear_bytes)?;
-        let nonce = self.salted::<12>(2, ssrc_at(packet, 4)?, index).into();
-        let payload = Payload {
-            msg: sealed,
-            aad: &[clear, trailer].concat(),
-        };
-        let opened = match self.cipher.len() {
-            16 => Aes128Gcm::new_from_slice(&self.cipher)
-                .ok()?
-                .decrypt(&nonce, payload),
-            _ => Aes256Gcm::new_from_slice(&self.cipher)
-                .ok()?
-                .decrypt(&nonce, payload),
-        };
-        Some([clear, &opened.ok()?].concat())
-    }
-
-    /// The SSRC at `offset` and the index six bytes on, under the salt.
-    fn salted<const N: usize>(&self, offset: usize, ssrc: Ssrc, index: u32) -> [u8; N] {
-        let mut block = [0; N];
-        block[offset..offset + 4].copy_from_slice(&ssrc.0.to_be_bytes());
-        block[offset + 6..offset + 10].copy_from_slice(&(index & !ENCRYPTED).to_be_bytes());
-        block
-            .iter_mut()
-            .zip(&self.salt)
-            .for_each(|(byte, salt)| *byte ^= salt);
-        block
-    }
-}
-
-fn apply_keystream(key: &[u8], counter: &[u8; 16], data: &mut [u8]) -> Option<()> {
-    match key.len() {
-        16 => Ctr128BE::<Aes128>::new_from_slices(key, counter)
-            .ok()?
-            .apply_keystream(data),
-        24 => Ctr128BE::<Aes192>::new_from_slices(key, counter)
-            .ok()?
-            .apply_keystream(data),
-        _ => Ctr128BE::<Aes256>::new_from_slices(key, counter)
-            .ok()?
-            .apply_keystream(data),
-    }
-    Some(())
+/// Reads `inline:KEY|LIFETIME|MKI:LENGTH` (RFC 4568 §6.1), of which the last two are optional.
+fn inline_key(transform: Transform, parameter: &str) -> Option<SrtcpKey> {
+    let mut parts = parameter.split_once(':')?.1.split('|');
+    let encoded = parts.next()?.trim_end_matches('=');
+    let master = base64::engine::general_purpose::STANDARD_NO_PAD.decode(encoded);
+    let identifier_bytes = parts.find_map(|part| part.split_once(':')?.1.parse::<u8>().ok());
+    Some(SrtcpKey::new(
+        transform,
+        master.ok()?,
+        identifier_bytes.unwrap_or(0).into(),
+    ))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::crypto::{DtlsSecret, KeyLog};
 
     /// An SR and an SDES.
     const CLEAR: &str =
         "80c8000600000007000001000000000000000000000000050000000081ca00020000000701016300";
     /// The same, as libsrtp protects it under each key.
-    const PROTECTED: [(&str, &str); 4] = [
+    const PROTECTED: [(&str, &str); 5] = [
         (
             "1 AES_CM_128_HMAC_SHA1_80 inline:Fx4lLDM6QUhPVl1ka3J5gIeOlZyjqrG4v8bN1Nvi",
-            "80c80006000000073586e8edddd0836fd938f90f29d7fdba6c327e523f9c3e9f96d88d402a74e17f800000016cf057fdddcd90c171d1",
+            "80c80006000000073586e8edddd0836fd938f90f29d7fdba6c327e523f9c3e9f96d88d402a74e17f\
+             800000016cf057fdddcd90c171d1",
         ),
         (
             "1 AES_CM_128_HMAC_SHA1_32 inline:Fx4lLDM6QUhPVl1ka3J5gIeOlZyjqrG4v8bN1Nvi",
-            "80c80006000000073586e8edddd0836fd938f90f29d7fdba6c327e523f9c3e9f96d88d402a74e17f800000016cf057fdddcd90c171d1",
+            "80c80006000000073586e8edddd0836fd938f90f29d7fdba6c327e523f9c3e9f96d88d402a74e17f\
+             800000016cf057fdddcd90c171d1",
         ),
         (
             "1 AEAD_AES_128_GCM inline:EBceJSwzOkFIT1ZdZGtyeYCHjpWco6qxuL/GzQ==",
-            "80c8000600000007edd178c5b3b0343216b1450f0b7910fac8add1ba8ae2d6d374ff112056b70f85324461d8759dfd3d168dc4f27ba9d39280000001",
+            "80c8000600000007edd178c5b3b0343216b1450f0b7910fac8add1ba8ae2d6d374ff112056b70f85\
+             324461d8759dfd3d168dc4f27ba9d39280000001",
         ),
         (
-            "1 AEAD_AES_256_GCM inline:EBceJSwzOkFIT1ZdZGtyeYCHjpWco6qxuL/GzdTb4unw9/4FDBMaISgvNj0=",
-            "80c8000600000007b246497b0d7d0977e26582eddeca1422c06ce8b13d3993036ea0e953d5885c1e64f44914c712854ea7f5edafc4c2191d80000001",
+            "1 AEAD_AES_256_GCM inline:EBceJSwzOkFIT1ZdZGtyeYCHjpWco6qxuL/GzdTb4unw9/4FDBMaISgvNj0",
+            "80c8000600000007b246497b0d7d0977e26582eddeca1422c06ce8b13d3993036ea0e953d5885c1e\
+             64f44914c712854ea7f5edafc4c2191d80000001",
+        ),
+        (
+            "1 AEAD_AES_256_GCM_8 \
+             inline:EBceJSwzOkFIT1ZdZGtyeYCHjpWco6qxuL/GzdTb4unw9/4FDBMaISgvNj0=",
+            "80c8000600000007b246497b0d7d0977e26582eddeca1422c06ce8b13d3993036ea0e953d5885c1e\
+             64f44914c712854e80000001",
+        ),
+    ];
+    /// The same under keys that `openssl kdf` exported, with the label and length of the secret.
+    const EXPORTED: [(&str, usize, &str); 4] = [
+        // SHA-256 and AES-CM, from the client.
+        (
+            "CLIENT_RANDOM",
+            48,
+            "80c8000600000007edd7530572644bc8f0604962b694847235860de633ae4ab15f422a04d4b7530f\
+             8000000189318612e424063f0311",
+        ),
+        // SHA-384 and AES-256-GCM, from the server.
+        (
+            "CLIENT_RANDOM",
+            48,
+            "80c80006000000070708d387ccb973c2e17a1097a045642973969caba18de85063e629384b308b19\
+             fb33a19183d52b27e4d7efab81a6042d80000001",
+        ),
+        // SHA-256 and AES-128-GCM, from the client.
+        (
+            "EXPORTER_SECRET",
+            32,
+            "80c8000600000007f847cf510f01744367ca0c1449c920a8c15416aef77d8c01b93c9dfc23c59653\
+             78ece9fffb748c92beba1f23f5ada9c480000001",
+        ),
+        // SHA-384 and AES-CM, from the server.
+        (
+            "EXPORTER_SECRET",
+            48,
+            "80c80006000000071c7c7b56510638b93de9aeb946cd17ef6a5e2ad8c11e93b56f40bcd7da57f08b\
+             8000000143bf266f89c9495c2d28",
         ),
     ];
 
     fn all_keys() -> Keys {
         let mut keys = Keys::default();
-        PROTECTED.iter().for_each(|(crypto, _)| keys.add(crypto));
+        for (crypto, _) in PROTECTED {
+            keys.add(crypto);
+        }
         keys
     }
 
+    fn opened(fingerprint: Option<u64>) -> Option<Opened> {
+        let clear = hex::decode(CLEAR).unwrap();
+        Some(Opened { clear, fingerprint })
+    }
+
     #[test]
-    fn finds_the_key_of_each_suite() {
+    fn opens_each_suite_among_other_keys() {
         for (crypto, protected) in PROTECTED {
-            let opened = all_keys().unprotect(&hex::decode(protected).unwrap());
-            assert_eq!(
-                opened,
-                Some((hex::decode(CLEAR).unwrap(), Keys::fingerprint(crypto))),
-                "{crypto}"
-            );
+            let mut keys = all_keys();
+            let found = keys.unprotect(&hex::decode(protected).unwrap());
+            assert_eq!(hex::encode(found.expect(crypto).clear), CLEAR);
         }
     }
 
     #[test]
-    fn trusts_nothing_whose_tag_fails() {
+    fn trusts_nothing_whose_tag_fails_or_is_cut_off() {
         for (crypto, protected) in PROTECTED {
             let mut datagram = hex::decode(protected).unwrap();
+            for length in 0..datagram.len() - 6 {
+                assert_eq!(all_keys().unprotect(&datagram[..length]), None, "{crypto}");
+            }
             datagram[12] ^= 1;
             assert_eq!(all_keys().unprotect(&datagram), None, "{crypto}");
         }
@@ -274,17 +200,36 @@ mod tests {
     #[test]
     fn steps_over_a_master_key_identifier() {
         for ((crypto, protected), tag_length) in [(PROTECTED[0], 10), (PROTECTED[2], 0)] {
+            let crypto = format!("{crypto}|2^20|1:2");
             let mut keys = Keys::default();
-            keys.add(&format!("{crypto}|2^20|1:2"));
+            keys.add(&crypto);
             let mut datagram = hex::decode(protected).unwrap();
             let position = datagram.len() - tag_length;
             datagram.splice(position..position, [0, 1]);
             assert_eq!(
-                keys.unprotect(&datagram)
-                    .map(|(clear, _)| hex::encode(clear))
-                    .as_deref(),
-                Some(CLEAR),
-                "{crypto}"
+                keys.unprotect(&datagram),
+                opened(Some(Keys::fingerprint(&crypto)))
+            );
+        }
+    }
+
+    #[test]
+    fn opens_each_version_of_dtls_with_each_hash_and_profile() {
+        for (label, secret_bytes, protected) in EXPORTED {
+            let line = format!(
+                "{label} {} {}\n",
+                "01".repeat(32),
+                "5a".repeat(secret_bytes)
+            );
+            let log = KeyLog::parse(line.as_bytes()).unwrap();
+            let secret = DtlsSecret::find(&log, [1; 32]).unwrap();
+            assert_eq!(secret.key_log_line(), line);
+            assert_eq!(format!("{secret:?}"), format!("DtlsSecret({label})"));
+            let mut keys = Keys::default();
+            keys.add_exported(secret.keys(Some([0; 32])));
+            assert_eq!(
+                keys.unprotect(&hex::decode(protected).unwrap()),
+                opened(None)
             );
         }
     }

@@ -38,6 +38,8 @@ pub struct RtpStream {
     pub inspect: Inspect,
     /// The 5-tuple between a TURN client and its server, if that is where the stream was seen.
     pub tunnel: Option<Flow>,
+    /// The client of that TURN session sent it.
+    pub is_from_turn_client: bool,
     /// Some packet listed contributing sources, as a mixer's do.
     pub is_mixed: bool,
     /// Some header extension was encrypted or cut off.
@@ -68,6 +70,7 @@ impl RtpStream {
             packets: 0,
             inspect,
             tunnel: None,
+            is_from_turn_client: false,
             is_mixed: false,
             hides_extension: false,
             mids: SmallVec::new(),
@@ -152,10 +155,10 @@ impl RtpStream {
 
     /// The sending host. What a TURN client sends is its own, although the server's address is on it.
     pub fn origin(&self) -> Host {
-        let from_client = self
-            .tunnel
-            .filter(|tunnel| tunnel.destination.host == self.flow.source.host);
-        from_client.unwrap_or(self.flow).source.host
+        match self.tunnel {
+            Some(tunnel) if self.is_from_turn_client => tunnel.source.host,
+            _ => self.flow.source.host,
+        }
     }
 
     /// Makes the slices and the runs ready to be read.

@@ -36,6 +36,11 @@ impl Decoder {
         }
     }
 
+    /// The secrets so far.
+    pub fn key_log(&self) -> &KeyLog {
+        &self.common.keys
+    }
+
     /// Adds the key log of a pcapng secrets block. One that cannot be used is counted.
     pub fn add_tls_secrets(&mut self, key_log: &[u8]) {
         let skipped = &mut self.common.skipped;

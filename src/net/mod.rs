@@ -1,5 +1,6 @@
 //! Links, tunnels, fragments, TCP, TLS, HTTP and WebSocket, turned into signalling and datagrams.
 
+mod appearance;
 mod bytes;
 mod decoder;
 mod duplicates;
@@ -23,6 +24,7 @@ mod wrapping;
 
 use crate::base::{Flow, Protocol, Span, Stamp};
 
+pub use appearance::Appearance;
 pub use decoder::Decoder;
 pub use exported::exported_pdu;
 pub use web::{

@@ -19,11 +19,13 @@ pub struct Engine<O> {
 }
 
 impl<O: Observer> Engine<O> {
-    /// An engine that opens TLS with `keys`.
+    /// An engine that opens TLS and DTLS-SRTP with `keys`.
     pub fn new(keys: KeyLog, observer: O) -> Self {
+        let mut tracker = Tracker::new(observer);
+        tracker.key_log = keys.clone();
         Self {
             decoder: Decoder::new(keys),
-            tracker: Tracker::new(observer),
+            tracker,
         }
     }
 
@@ -92,7 +94,10 @@ impl<O: Observer> FrameSink for Engine<O> {
     }
 
     fn tls_secrets(&mut self, key_log: &[u8]) {
+        // While the tracker shares the secrets, adding to them would copy them all.
+        self.tracker.key_log = KeyLog::default();
         self.decoder.add_tls_secrets(key_log);
+        self.tracker.key_log = self.decoder.key_log().clone();
     }
 
     fn dropped(&mut self, count: u64, span: Span) {

@@ -1,6 +1,7 @@
 //! Small facts that the engine records of a call, and that the finished call keeps.
 
 use crate::base::{Flow, Stamp, Text, Time};
+use crate::net::Appearance;
 
 /// Tells the calls of one capture apart. Counted from 1, in the order in which they begin.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -40,4 +41,14 @@ impl IceCheck {
             None
         }
     }
+}
+
+/// A 5-tuple of a call's media that Wireshark would not find by its addresses and ports.
+#[derive(Clone, Copy, Debug)]
+pub struct WrappedPath {
+    pub inner: Flow,
+    /// The 5-tuple between a TURN client and its server, or else `inner` again.
+    pub outer: Flow,
+    /// Where the frames have `outer`.
+    pub appearance: Appearance,
 }

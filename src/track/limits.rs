@@ -9,6 +9,10 @@ limits! {
         .beyond("The one that is due soonest is judged early. An open call takes about 10 KiB.");
     CALL_STREAMS = Limit::count(512, "streams a call");
     ICE_PATHS = Limit::count(512, "ICE paths in a call");
+    WRAPPED_PATHS = Limit::count(1024, "5-tuples of a call inside TURN or a tunnel")
+        .beyond("The Wireshark filters of further ones name the inner 5-tuple. Nothing is counted.");
+    RTCP_LIKE_TYPES = Limit::count(64, "payload types from 64 to 85 on the m-lines of a call")
+        .beyond("The marked packets of further ones are taken for RTCP, and nothing is counted.");
     CLAIMS = Limit::count(4096, "addresses in a call");
     STREAMS = Limit::count(1 << 20, "RTP streams in all");
     STRAYS = Limit::count(16_384, "streams with no call")

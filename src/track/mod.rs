@@ -9,6 +9,7 @@ mod engine;
 mod facts;
 pub mod limits;
 mod losses;
+mod marked_rtp;
 mod observer;
 mod open_call;
 mod ownership;
@@ -17,5 +18,5 @@ mod tracker;
 
 pub use ended::EndedCall;
 pub use engine::Engine;
-pub use facts::{CallNumber, Doubt, IceCheck};
+pub use facts::{CallNumber, Doubt, IceCheck, WrappedPath};
 pub use observer::{Observer, Totals};

@@ -7,10 +7,12 @@ use smallvec::SmallVec;
 use super::claims::{CallSlot, Claim, Claims};
 use super::clock::Clock;
 use super::declared::DeclaredPaths;
-use super::facts::{CallNumber, Doubt, IceCheck};
+use super::facts::{CallNumber, Doubt, IceCheck, WrappedPath};
 use super::limits::{CLAIMS, SIGNALLED_SSRCS};
+use super::marked_rtp::RtcpLikeType;
 use super::streams::StreamSlot;
-use crate::base::{Endpoint, Host, PayloadType, Skipped, Ssrc, Stamp, Time};
+use crate::base::{Endpoint, Host, PayloadType, Set, Skipped, Ssrc, Stamp, Time};
+use crate::crypto::KeyLog;
 use crate::media::{Duplicates, Handshakes, Inspect, Keys, OtherTraffic, RtcpSources, RtpStream};
 use crate::negotiation::{AddressUse, addresses_of};
 use crate::sdp::{CodecKind, Description, Extmap, MID_EXTENSION, Semantics};
@@ -51,6 +53,10 @@ pub struct OpenCall {
     pub rtcp: RtcpSources,
     pub ice_checks: Vec<IceCheck>,
     pub handshakes: Handshakes,
+    pub rtcp_like_types: Vec<RtcpLikeType>,
+    pub wrapped_paths: Vec<WrappedPath>,
+    /// The numbers of the TURN setup messages that the observer has been given.
+    pub turn_setup: Set<u64>,
     pub other_traffic: OtherTraffic,
     pub duplicates: Duplicates,
     /// Where its media goes, if its description is a declared one.
@@ -90,6 +96,9 @@ impl OpenCall {
             rtcp: RtcpSources::default(),
             ice_checks: Vec::new(),
             handshakes: Handshakes::default(),
+            rtcp_like_types: Vec::new(),
+            wrapped_paths: Vec::new(),
+            turn_setup: Set::default(),
             other_traffic: OtherTraffic::default(),
             duplicates: Duplicates::default(),
             declared: None,
@@ -115,6 +124,15 @@ impl OpenCall {
             self.doubt = Some(Doubt::ClockRanBackwards);
         }
         self.last = stamp;
+    }
+
+    /// Takes the keys of its DTLS handshakes from the log, and opens the SRTCP that waits for them.
+    pub fn learn_dtls_keys(&mut self, log: &KeyLog, skipped: &mut Skipped) {
+        let has_new = self.handshakes.export_keys(log, &mut self.keys);
+        self.rtcp.expects_keys = self.is_judged && self.handshakes.lack_keys();
+        if has_new {
+            self.rtcp.retry(&mut self.keys, skipped);
+        }
     }
 
     /// When it counts as ended if nothing more is seen.
@@ -199,6 +217,7 @@ impl OpenCall {
             self.duplicates.read_sdp(sdp, self.last.time, skipped);
             self.widen_inspection(sdp);
         }
+        RtcpLikeType::gather(sdp, &mut self.rtcp_like_types);
         for crypto in sdp.all_attributes("crypto") {
             self.keys.add(crypto.value);
         }

@@ -268,6 +268,11 @@ fn tls_that_cannot_be_read_says_why() {
             .collect();
         for (frames, key_log, reason) in [
             (&frames[..], String::new(), "give their keys with --keylog"),
+            (
+                &frames[..],
+                format!("CLIENT_RANDOM {0} {0}", "ef".repeat(32)),
+                "the key log lacks",
+            ),
             (&frames[..], wrong_keys, "do not decrypt"),
             (&frames[5..], tls.key_log(), "began before the capture"),
         ] {

@@ -10,6 +10,8 @@ use super::output::Staged;
 use crate::base::{Map, Protocol, Set, Span, Time};
 use crate::call::Call;
 use crate::capture::{Frame, LinkType, Writer};
+use crate::crypto::DtlsSecret;
+use crate::media::Handshake;
 use crate::net::{Packet, exported_pdu};
 use crate::report::record::{CallRecord, ResultRecord};
 use crate::report::text::{device, printable};
@@ -101,6 +103,11 @@ impl Evidence {
         let name = format!("{}-call{}.pcapng", self.stem, record.number);
         let (file, staged) = Staged::create(&self.folder.join(name))?;
         let mut writer = Writer::new(BufWriter::new(file))?;
+        let secrets = call.handshakes.iter().filter_map(Handshake::secret);
+        let key_log: String = secrets.map(DtlsSecret::key_log_line).collect();
+        if !key_log.is_empty() {
+            writer.tls_secrets(key_log.as_bytes())?;
+        }
         let mut failures: Vec<_> = record
             .results
             .iter()
@@ -117,12 +124,16 @@ impl Evidence {
             comments.push(format!("Original frame {number}"));
 
             // Without this, packets that the capture lost would look like packets never sent.
-            if let Some(start) = previous.replace(frame.stamp.time) {
+            if let Some(start) = previous
+                && start <= frame.stamp.time
+            {
                 let gap = Span::new(start, frame.stamp.time);
                 for lost in call.capture_drops.within(gap).iter() {
                     writer.dropped(1, lost);
                 }
             }
+            // The messages that set up TURN are older than the packets around them.
+            previous = previous.max(Some(frame.stamp.time));
             writer.frame(
                 frame,
                 &comments.iter().map(String::as_str).collect::<Vec<_>>(),

@@ -1,12 +1,12 @@
-//! The Wireshark filters of wire results. Nothing is formatted until it is shown.
+//! The Wireshark display filters of wire results.
 
-use std::fmt::{self, Display, Formatter};
-
-use crate::base::{Flow, Host};
+use crate::base::{Endpoint, Flow};
+use crate::call::Call;
 use crate::media::RtpStream;
-use crate::rules::text::lazy;
+use crate::net::Appearance;
 
-/// A display filter. It has addresses and ports only, so that it works whether or not Wireshark recognises the RTP.
+/// What a result points at. It is named by addresses and ports, so that the filter works whether or
+/// not Wireshark recognises the RTP.
 #[derive(Clone, Copy)]
 pub enum Filter<'a> {
     Frame(u64),
@@ -18,58 +18,69 @@ pub enum Filter<'a> {
     StreamAndPort(&'a RtpStream, u16),
 }
 
-impl Display for Filter<'_> {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let seen = |stream: &RtpStream| stream.tunnel.unwrap_or(stream.flow);
-        let from = |host: Host| {
-            lazy(move |f| {
-                write!(
-                    f,
-                    "{}.src=={host}",
-                    if host.ip().is_ipv4() { "ip" } else { "ipv6" }
+/// The packets of a 5-tuple, as Wireshark has to be asked for them.
+struct Selector {
+    source: String,
+    port: String,
+    /// Wireshark may not look inside what wraps them.
+    is_tunnelled: bool,
+}
+
+impl Filter<'_> {
+    /// The text of the filter, for a result of this call that names this frame.
+    pub fn text(self, call: &Call, frame: u64) -> String {
+        let (first, second) = match self {
+            Self::Frame(frame) => return format!("frame.number=={frame}"),
+            Self::Frames(a, b) => return format!("frame.number=={a} || frame.number=={b}"),
+            Self::Flow(flow) => (flow, flow),
+            Self::Stream(stream) => (stream.flow, stream.flow),
+            Self::Streams(a, b) => (a.flow, b.flow),
+            Self::StreamAndPort(stream, _) if stream.tunnel.is_some() => (stream.flow, stream.flow),
+            Self::StreamAndPort(stream, port) => {
+                let destination = Endpoint::new(stream.flow.destination.host, port);
+                (
+                    stream.flow,
+                    Flow {
+                        destination,
+                        ..stream.flow
+                    },
                 )
-            })
+            }
         };
-        let to = |flow: Flow, port: u16| {
-            lazy(move |f| write!(f, "{}.dstport=={port}", flow.transport.name()))
-        };
-        let two_ports = |f: &mut Formatter<'_>, flow: Flow, port: u16| {
-            write!(
-                f,
-                "{} && ({} || {})",
-                from(flow.source.host),
-                to(flow, flow.destination.port),
-                to(flow, port)
+        let [a, b] = [first, second].map(|flow| Selector::of(flow, call));
+        let addresses = if a.source != b.source {
+            format!(
+                "({} && {}) || ({} && {})",
+                a.source, a.port, b.source, b.port
             )
+        } else if a.port != b.port {
+            format!("{} && ({} || {})", a.source, a.port, b.port)
+        } else {
+            format!("{} && {}", a.source, a.port)
         };
-        match *self {
-            Self::Frame(frame) => write!(f, "frame.number=={frame}"),
-            Self::Frames(a, b) => write!(f, "frame.number=={a} || frame.number=={b}"),
-            Self::Flow(flow) => {
-                write!(
-                    f,
-                    "{} && {}",
-                    from(flow.source.host),
-                    to(flow, flow.destination.port)
-                )
-            }
-            Self::Stream(stream) => Self::Flow(seen(stream)).fmt(f),
-            Self::StreamAndPort(stream, port)
-                if stream.tunnel.is_none() && port != stream.flow.destination.port =>
-            {
-                two_ports(f, stream.flow, port)
-            }
-            Self::StreamAndPort(stream, _) => Self::Stream(stream).fmt(f),
-            Self::Streams(a, b)
-                if seen(a).source.host != seen(b).source.host
-                    || seen(a).transport != seen(b).transport =>
-            {
-                write!(f, "({}) || ({})", Self::Stream(a), Self::Stream(b))
-            }
-            Self::Streams(a, b) if seen(a).destination.port == seen(b).destination.port => {
-                Self::Stream(a).fmt(f)
-            }
-            Self::Streams(a, b) => two_ports(f, seen(a), seen(b).destination.port),
+        if a.is_tunnelled || b.is_tunnelled {
+            format!("frame.number=={frame} || ({addresses})")
+        } else {
+            addresses
+        }
+    }
+}
+
+impl Selector {
+    fn of(inner: Flow, call: &Call) -> Self {
+        let wrapped = call.wrapped_paths.iter().find(|path| path.inner == inner);
+        let flow = wrapped.map_or(inner, |path| path.outer);
+        let appearance = wrapped.map_or(Appearance::Plain, |path| path.appearance);
+        let host = flow.source.host;
+        let family = if host.ip().is_ipv4() { "ip" } else { "ipv6" };
+        let port = flow.destination.port;
+        Self {
+            source: format!("{family}.src=={host}"),
+            port: match appearance {
+                Appearance::Exported => format!("exported_pdu.dst_port=={port}"),
+                _ => format!("{}.dstport=={port}", flow.transport.name()),
+            },
+            is_tunnelled: appearance == Appearance::Tunnelled,
         }
     }
 }

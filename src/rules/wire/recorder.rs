@@ -267,7 +267,9 @@ impl Record<Subject<'_>> for Recorder<'_, '_> {
         {
             row.reference = pending.reference;
             if verdict != Verdict::Pass {
-                row.filter = subject.filter.to_string();
+                row.filter = subject
+                    .filter
+                    .text(self.session_media.call, subject.stamp.frame);
                 row.other_groups = groups.iter().skip(1).copied().collect();
             }
         }

@@ -6,8 +6,10 @@
 mod declared;
 mod messages;
 mod routing;
+mod rtcp;
 mod supplied;
 mod web;
+mod wrapping;
 
 use std::ops::ControlFlow;
 use std::time::Duration;
@@ -21,6 +23,7 @@ use super::observer::{Observer, Totals};
 use super::streams::Streams;
 use crate::base::{Flow, Protocol, Skipped, Span, Stamp, Time};
 use crate::capture::Frame;
+use crate::crypto::KeyLog;
 use crate::media::{Relays, RtpStream};
 use crate::net::Packet;
 use crate::signalling::web::WebIndex;
@@ -43,6 +46,8 @@ pub struct Tracker<O> {
     expected: Vec<Expected>,
     streams: Streams,
     relays: Relays,
+    /// The secrets from which DTLS handshakes get their SRTP keys.
+    pub key_log: KeyLog,
     drops: Losses,
     signalling_gaps: Losses,
     /// `Break` once the observer has had enough.
@@ -59,6 +64,7 @@ impl<O: Observer> Tracker<O> {
     pub fn new(observer: O) -> Self {
         Self {
             wants_packets: observer.wants_packets(),
+            relays: Relays::new(observer.wants_packets()),
             observer,
             totals: Totals::default(),
             clock: Clock::default(),
@@ -66,7 +72,7 @@ impl<O: Observer> Tracker<O> {
             web_sessions: WebIndex::default(),
             expected: Vec::new(),
             streams: Streams::default(),
-            relays: Relays::default(),
+            key_log: KeyLog::default(),
             drops: Losses::default(),
             signalling_gaps: Losses::default(),
             control: ControlFlow::Continue(()),
@@ -229,6 +235,9 @@ impl<O: Observer> Tracker<O> {
             return;
         }
         self.close_session(slot, &mut call);
+        call.learn_dtls_keys(&self.key_log, &mut self.totals.skipped);
+        call.rtcp
+            .stop_waiting(&mut call.keys, &mut self.totals.skipped);
         let mut streams = std::mem::take(&mut call.ended_streams);
         streams.reserve_exact(call.streams.len());
         for stream in call.streams.iter().copied() {

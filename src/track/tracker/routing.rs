@@ -3,9 +3,12 @@
 use std::time::Duration;
 
 use super::Tracker;
-use crate::base::{Flow, Limit, Ssrc};
+use super::wrapping::Wrapping;
+use crate::base::Limit;
 use crate::capture::Frame;
-use crate::media::{Handshakes, Inspect, Protocol, RtcpSources, Rtp, RtpStream, Stun, TrafficKind};
+use crate::media::{
+    Handshakes, Inspect, Protocol, Relayed, RtcpSources, Rtp, RtpStream, Stun, TrafficKind,
+};
 use crate::net::Packet;
 use crate::track::claims::{CallSlot, Owners};
 use crate::track::facts::{Doubt, IceCheck};
@@ -22,22 +25,11 @@ const LONGEST_KEEP_ALIVE: usize = 20;
 /// A stream that began this shortly before a call's first message is that call's from its start.
 const HEAD_START: Duration = Duration::from_millis(500);
 
-/// Where a datagram was found.
-#[derive(Clone, Copy)]
-struct Wrapping<'a> {
-    frame: Option<&'a Frame<'a>>,
-    /// The 5-tuple of the TURN session that carried it.
-    tunnel: Option<&'a Flow>,
-}
-
 impl<O: Observer> Tracker<O> {
     /// Takes a datagram that is not signalling. RTP, which most are, has a short path.
     #[inline]
     pub fn datagram(&mut self, packet: &Packet<'_>, frame: Option<&Frame<'_>>) {
-        let wrapping = Wrapping {
-            frame,
-            tunnel: None,
-        };
+        let wrapping = Wrapping { frame, turn: None };
         match (Protocol::of(packet.payload), Rtp::parse(packet.payload)) {
             (Protocol::Rtp, Some(rtp)) => self.rtp(rtp, packet, wrapping),
             _ => self.route(packet, wrapping),
@@ -49,9 +41,13 @@ impl<O: Observer> Tracker<O> {
     fn route(&mut self, packet: &Packet<'_>, wrapping: Wrapping<'_>) {
         let is_known = match Protocol::of(packet.payload) {
             Protocol::Rtp => Rtp::parse(packet.payload).map(|rtp| self.rtp(rtp, packet, wrapping)),
-            Protocol::Rtcp => {
-                RtcpSources::leader(packet).map(|ssrc| self.rtcp(ssrc, packet, wrapping))
-            }
+            Protocol::Rtcp => match self.marked_rtp(packet) {
+                Some(rtp) => {
+                    self.rtp(rtp, packet, wrapping);
+                    Some(())
+                }
+                None => RtcpSources::leader(packet).map(|ssrc| self.rtcp(ssrc, packet, wrapping)),
+            },
             Protocol::Stun => {
                 Stun::parse(packet.payload).map(|stun| self.stun(stun, packet, wrapping))
             }
@@ -59,17 +55,9 @@ impl<O: Observer> Tracker<O> {
             Protocol::Dtls => {
                 (self.sap(packet, wrapping.frame) || self.dtls(packet, wrapping)).then_some(())
             }
-            Protocol::TurnChannel if wrapping.tunnel.is_none() => {
-                let inner = self.relays.unwrap_channel(packet);
-                inner.map(|inner| {
-                    self.route(
-                        &inner,
-                        Wrapping {
-                            frame: None,
-                            tunnel: Some(&packet.flow),
-                        },
-                    )
-                })
+            Protocol::TurnChannel if wrapping.turn.is_none() => {
+                let relayed = self.relays.unwrap_channel(packet);
+                relayed.map(|relayed| self.route_relayed(&relayed, wrapping))
             }
             Protocol::TurnChannel | Protocol::Other => None,
         };
@@ -86,6 +74,14 @@ impl<O: Observer> Tracker<O> {
             }
             Some(()) => {}
         }
+    }
+
+    fn route_relayed(&mut self, relayed: &Relayed<'_>, outer: Wrapping<'_>) {
+        let wrapping = Wrapping {
+            turn: Some(relayed),
+            ..outer
+        };
+        self.route(&relayed.inner, wrapping);
     }
 
     #[inline]
@@ -118,12 +114,7 @@ impl<O: Observer> Tracker<O> {
                 self.compare_duplicates(slot, rtp, packet);
             }
             if self.wants_packets {
-                self.notify_packet(
-                    &self.streams[slot].owners.clone(),
-                    packet,
-                    wrapping.frame,
-                    None,
-                );
+                self.notify_media(&self.streams[slot].owners.clone(), packet, wrapping);
             }
         }
     }
@@ -175,6 +166,7 @@ impl<O: Observer> Tracker<O> {
                 let packets = stream.rtp.packets;
                 if self.check_room(&owners).is_ok() {
                     self.totals.rtp_packets += packets;
+                    self.note_wrapping(&owners, packet.flow, wrapping);
                     self.assign_stream(slot, owners);
                 }
             }
@@ -206,7 +198,7 @@ impl<O: Observer> Tracker<O> {
             .map_or(Inspect::default(), |owner| self.calls[*owner].inspect);
         let mut stream =
             RtpStream::new(packet.flow, rtp, packet.stamp, packet.wire_length, inspect);
-        stream.tunnel = wrapping.tunnel.copied();
+        wrapping.describe(&mut stream);
         let slot = self.streams.insert(LiveStream {
             rtp: stream,
             owners: owners.clone(),
@@ -215,7 +207,8 @@ impl<O: Observer> Tracker<O> {
         });
         if !owners.is_empty() {
             self.totals.rtp_packets += 1;
-            self.notify_packet(&owners, packet, wrapping.frame, None);
+            self.notify_media(&owners, packet, wrapping);
+            self.note_wrapping(&owners, packet.flow, wrapping);
             self.assign_stream(slot, owners);
             self.compare_duplicates(slot, rtp, packet);
         }
@@ -303,43 +296,14 @@ impl<O: Observer> Tracker<O> {
         }
     }
 
-    fn rtcp(&mut self, ssrc: Ssrc, packet: &Packet<'_>, wrapping: Wrapping<'_>) {
-        let owners = self
-            .calls
-            .owners(packet.flow, Some(ssrc), None, packet.stamp.time);
-        let mut is_new = false;
-        for owner in &owners {
-            let call = &mut self.calls[*owner];
-            call.touch(packet.stamp);
-            is_new |= call
-                .rtcp
-                .add(packet, ssrc, &mut call.keys, &mut self.totals.skipped);
-        }
-        if owners.is_empty() {
-            self.totals
-                .skipped
-                .count("RTCP packets that belong to no call");
-        } else if is_new {
-            self.notify_packet(&owners, packet, wrapping.frame, None);
-        } else {
-            self.duplicates += 1;
-        }
-    }
-
     /// Unwraps TURN data, or lets the call that an ICE check names claim the check's path.
     fn stun(&mut self, stun: Stun<'_>, packet: &Packet<'_>, wrapping: Wrapping<'_>) {
-        if wrapping.tunnel.is_none()
-            && let Some(inner) = self
-                .relays
-                .unwrap_message(stun, packet, &mut self.totals.skipped)
+        if wrapping.turn.is_none()
+            && let Some(relayed) =
+                self.relays
+                    .unwrap_message(stun, packet, &mut self.totals.skipped)
         {
-            return self.route(
-                &inner,
-                Wrapping {
-                    frame: None,
-                    tunnel: Some(&packet.flow),
-                },
-            );
+            return self.route_relayed(&relayed, wrapping);
         }
         let Some((receiver, sender)) = stun.ice_ufrags() else {
             return self.stun_without_username(stun, packet);
@@ -370,7 +334,7 @@ impl<O: Observer> Tracker<O> {
                 &mut self.totals.skipped,
             );
         }
-        self.notify_packet(&owners, packet, wrapping.frame, None);
+        self.notify_media(&owners, packet, wrapping);
     }
 
     /// Notes that an ICE check has succeeded. Any other STUN may have opened a NAT.
@@ -417,7 +381,7 @@ impl<O: Observer> Tracker<O> {
             }
         }
         if Handshakes::is_opening(packet.payload) {
-            self.notify_packet(&owners, packet, wrapping.frame, None);
+            self.notify_media(&owners, packet, wrapping);
         }
         !owners.is_empty()
     }

@@ -138,7 +138,7 @@ fn describe<'a>(
         out.at(&COMMON_CLOCK, subject.at(first.stamp))
             .pass(format_args!("{clocks} disagree by {apart:.1} ms."));
     } else {
-        let why = why_unread(&members);
+        let why = why_unread(out.session_media.call, &members);
         out.at(&COMMON_CLOCK, subject)
             .inconclusive(format_args!("{clocks} cannot be compared: {why}."));
     }

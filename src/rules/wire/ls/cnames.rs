@@ -127,9 +127,9 @@ fn compare<'a>(out: &mut Recorder<'a, '_>, [first, other]: [MemberSources<'_, 'a
              \"{theirs}\". Its RTCP shows no readable CNAME."
         ));
     } else {
+        let why = why_unread(out.session_media.call, &[first, other]);
         out.at(&SAME_CNAME, subject).inconclusive(format_args!(
-            "The CNAMEs that {party} sent for {first_line} and {other_line} cannot be compared: {}.",
-            why_unread(&[first, other])
+            "The CNAMEs that {party} sent for {first_line} and {other_line} cannot be compared: {why}."
         ));
     }
 }

@@ -8,6 +8,9 @@ pub mod timestamps;
 
 use super::recorder::{NO_MEDIA, Recorder};
 use super::rtcp::sources::{self, Appearance, Source};
+use crate::base::Flow;
+use crate::call::Call;
+use crate::media::{Handshake, Keying};
 use crate::negotiation::Side;
 use crate::sdp::Key;
 
@@ -63,19 +66,46 @@ fn check_sender<'a>(
 }
 
 /// Why the RTCP of these members does not show what a rule needs, and what would help.
-fn why_unread(members: &[MemberSources<'_, '_>]) -> &'static str {
-    let mut sources = members.iter().copied().flatten();
-    let is_opaque = |source: &&Source<'_>| source.rtcp.iter().any(|rtcp| rtcp.opaque.count > 0);
-    match sources.find(is_opaque) {
+fn why_unread(call: &Call, members: &[MemberSources<'_, '_>]) -> &'static str {
+    let opaque = members.iter().copied().flatten().find_map(|source| {
+        let rtcp = source.rtcp.iter().find(|rtcp| rtcp.opaque.count > 0)?;
+        Some((source.period, rtcp.flow))
+    });
+    match opaque {
         None => "too few reports carry them. Capture a longer call",
-        Some(source) if source.period.both_have(Key::Fingerprint) => {
-            "DTLS-SRTP encrypts them, with keys that the signalling does not show. Test with plain \
-             RTP or a=crypto keys"
-        }
-        Some(source) if source.period.both_have(Key::Crypto) => {
+        Some((period, flow)) if period.both_have(Key::Fingerprint) => why_dtls_hides(call, flow),
+        Some((period, _)) if period.both_have(Key::Crypto) => {
             "no a=crypto key of the call authenticates the SRTCP, or a snap length cut it"
         }
         Some(_) => "the RTCP is encrypted, or a snap length cut it. Capture whole packets",
+    }
+}
+
+/// Why the SRTCP on this 5-tuple was not opened with the keys of a DTLS handshake.
+fn why_dtls_hides(call: &Call, flow: Flow) -> &'static str {
+    let is_on_path = |handshake: &&Handshake| [flow, flow.reversed()].contains(&handshake.flow);
+    let handshake = call
+        .handshakes
+        .iter()
+        .rfind(is_on_path)
+        .or(call.handshakes.last());
+    match handshake.map(|handshake| &handshake.keying) {
+        Some(Keying::NoKeyLog) => {
+            "DTLS-SRTP encrypts them. Give the DTLS secrets of either end with --keylog; Firefox \
+             writes them to SSLKEYLOGFILE, and Chromium 156 does not"
+        }
+        Some(Keying::NotInKeyLog) => {
+            "DTLS-SRTP encrypts them, and the key log lacks the secret of this handshake. Firefox \
+             writes such secrets to SSLKEYLOGFILE, and Chromium 156 does not"
+        }
+        None | Some(Keying::NoServerHello) => {
+            "DTLS-SRTP encrypts them, and the whole DTLS handshake was not captured. Capture from \
+             before the call, and keep the key log of either end"
+        }
+        Some(Keying::Known(_)) => {
+            "the DTLS secret in the key log does not authenticate the SRTCP or came too late, or a \
+             snap length cut the SRTCP"
+        }
     }
 }
 

@@ -146,10 +146,10 @@ pub fn check<'a>(out: &mut Recorder<'a, '_>, members: &[MemberSources<'_, 'a>]) 
             List(offsets)
         ));
     } else {
+        let why = why_unread(out.session_media.call, members);
         out.at(&REPORT_TIMESTAMP, first.subject)
             .inconclusive(format_args!(
-                "The RTP timestamps in the sender reports of {party} cannot be checked: {}.",
-                why_unread(members)
+                "The RTP timestamps in the sender reports of {party} cannot be checked: {why}."
             ));
     }
 }

@@ -123,8 +123,8 @@ impl<'a> Source<'a> {
             )
         } else if in_session.any(|rtcp| rtcp.could_hide_report.overlaps(lapse.span)) {
             Some(
-                "its sender's RTCP is encrypted or cut short, and long enough to hide one. Test with \
-                 plain RTP or a=crypto keys, and no snap length",
+                "its sender's RTCP is encrypted or cut short, and long enough to hide one. \
+                 Capture whole packets, and for DTLS-SRTP have its secret in the key log",
             )
         } else if !out.policy.all_paths && !self.is_rtcp_path_captured(session) {
             Some(
