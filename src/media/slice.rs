@@ -66,6 +66,9 @@ const NANOS_PER_MICRO: u64 = 1_000;
 const NANOS_PER_MILLI: u64 = 1_000_000;
 
 impl Slice {
+    /// A stored slice may seem to begin up to this much earlier than it did.
+    pub const RESOLUTION: Duration = Duration::from_micros(1);
+
     /// A slice that is about to get its first packet.
     pub(super) fn new(payload_type: PayloadType, first: Stamp, timestamp: u32) -> Self {
         Self {

@@ -36,7 +36,7 @@ pub use key::Key;
 pub use pairing::{GroupAnswer, Pairing, changes_mid, paired_sections};
 pub use parse::SdpError;
 pub use placement::Placement;
-pub use redact::redacted;
+pub use redact::{redacted, without_urls};
 pub use saved::{read_saved, stated_role};
 pub use section::{Direction, Extmap, MID_EXTENSION, Section, bundle_bandwidth, first_word};
 pub use sets::{PayloadTypes, Positions};

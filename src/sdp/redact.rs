@@ -35,7 +35,7 @@ const NAME_PARTS: [&str; 8] = [
     "identity",
 ];
 
-/// The text with every key, password and RTSP URL hidden. Each line keeps its number, and ends in LF alone.
+/// The text with every key, password and URL hidden. Each line keeps its number, and ends in LF alone.
 pub fn redacted(sdp: &Description) -> String {
     let mut safe = String::with_capacity(sdp.text().len());
     for line in sdp.text().lines() {
@@ -45,6 +45,21 @@ pub fn redacted(sdp: &Description) -> String {
             _ => safe.push_str(line),
         }
         safe.push('\n');
+    }
+    safe
+}
+
+/// The text with only its URLs hidden, for an evidence file, which needs the keys.
+pub fn without_urls(text: &str) -> String {
+    let mut safe = String::with_capacity(text.len());
+    for whole in text.split_inclusive('\n') {
+        let line = whole.trim_end_matches(['\r', '\n']);
+        match url(&line.to_ascii_lowercase()) {
+            Some(start) if start < line.len() => {
+                safe.extend([&line[..start], HIDDEN, &whole[line.len()..]]);
+            }
+            _ => safe.push_str(whole),
+        }
     }
     safe
 }
@@ -84,7 +99,7 @@ fn secret_start(line: &str) -> Option<usize> {
         .min()
 }
 
-/// Where the URL of a presentation or of a track begins. Its path or its query may be a token.
+/// Where a URL begins. Its path or its query may be a token.
 fn url(lower: &str) -> Option<usize> {
     const CONTROL: &str = "a=control:";
     if lower
@@ -96,8 +111,16 @@ fn url(lower: &str) -> Option<usize> {
     if lower.starts_with("u=") {
         return Some("u=".len());
     }
-    let schemes = ["rtsp://", "rtsps://", "rtspu://"].iter();
-    schemes.filter_map(|scheme| lower.find(scheme)).min()
+    // The URL in `a=extmap` is only the name of a header extension.
+    if lower.contains("extmap:") {
+        return None;
+    }
+    let scheme = &lower[..lower.find("://")?];
+    Some(
+        scheme
+            .trim_end_matches(|letter: char| letter.is_ascii_alphanumeric())
+            .len(),
+    )
 }
 
 /// After `k=`, as a line of its own or inside another.

@@ -131,6 +131,8 @@ fn secrets_are_hidden_however_they_are_written() {
         "a=X-Auth:SECRET",
         "a=websocket-uri:wss://example.com/?token=SECRET",
         "u=https://alice:SECRET@example.com/",
+        "i=Watch at https://example.com/live/SECRET",
+        "a=path:msrp://example.com:2855/SECRET;tcp",
     ] {
         let text = format!("{OFFER}{line}\r\na=sendonly\r\n");
         let shown = redacted(&parse(&text));

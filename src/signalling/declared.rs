@@ -35,10 +35,6 @@ impl Declarations {
         self.exchanges.last()?.offer.as_ref()
     }
 
-    pub fn views(&self) -> Option<&Views> {
-        self.exchanges.last()?.views.as_ref()
-    }
-
     /// Every description so far.
     pub fn all(&self) -> impl Iterator<Item = &Description> {
         let sent = self.exchanges.iter().flat_map(Exchange::sent);

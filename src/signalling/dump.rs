@@ -23,10 +23,9 @@ const PEER: Side = Side::Callee;
 /// Why a dump could not be read. The caller names the file.
 #[derive(Debug, thiserror::Error)]
 pub enum DumpError {
-    #[error("it begins as a browser's dump, but is cut short or malformed: {0}")]
-    Malformed(serde_json::Error),
+    /// The parser's own message is left out, since it may quote a URL or a password.
     #[error("line {0} of the browser's dump is cut short or malformed")]
-    MalformedLine(usize),
+    Malformed(usize),
     #[error("the browser's dump has no offer; open chrome://webrtc-internals before the call")]
     NoOffer,
     #[error("the browser's dump has SDP {0}")]
@@ -84,7 +83,8 @@ struct Update {
 }
 
 fn read_internals(text: &str, connections: &mut Connections) -> Result<(), DumpError> {
-    let dump: Internals = serde_json::from_str(text).map_err(DumpError::Malformed)?;
+    let dump: Internals =
+        serde_json::from_str(text).map_err(|error| DumpError::Malformed(error.line()))?;
     for (id, logged) in &dump.connections {
         for update in &logged.updates {
             connections.add(id, &update.name, &update.value, update.timestamp.as_f64())?;
@@ -101,7 +101,7 @@ fn read_rtcstats(text: &str, connections: &mut Connections) -> Result<(), DumpEr
             continue;
         }
         let event: Vec<Value> =
-            serde_json::from_str(line).map_err(|_| DumpError::MalformedLine(number))?;
+            serde_json::from_str(line).map_err(|_| DumpError::Malformed(number))?;
         millis += event.last().and_then(Value::as_f64).unwrap_or(0.0);
         if let [Value::String(name), Value::String(id), value, ..] = &event[..] {
             connections.add(id, name, value, Some(millis))?;

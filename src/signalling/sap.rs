@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::io::Read;
+use std::net::IpAddr;
 use std::time::Duration;
 
 use super::declared::{self, Declarations, Origin};
@@ -11,7 +12,7 @@ use super::phase::Phase;
 use crate::base::{Flow, Host, Skipped, Stamp, Text, Time, text};
 use crate::negotiation::{LadderStep, Party, PartyName, Side, Views, views_of_sender};
 use crate::net::Packet;
-use crate::sdp::Description;
+use crate::sdp::{Description, without_urls};
 
 /// The registered port. Only there is a packet believed that does not show its SDP.
 const PORT: u16 = 9875;
@@ -87,6 +88,29 @@ impl<'a> Message<'a> {
     /// What every packet about its session has in common. Other sessions may have it too.
     pub fn session_key(&self) -> (Host, [&str; 3]) {
         (self.source, self.origin().session)
+    }
+
+    /// The packet again without its URLs, for an evidence file. `None` if it has none.
+    pub fn rewritten(&self) -> Option<Vec<u8>> {
+        let text = without_urls(&self.text);
+        if text == self.text {
+            return None;
+        }
+        let (family, source) = match self.source.ip() {
+            IpAddr::V4(ip) => (0, ip.octets().to_vec()),
+            IpAddr::V6(ip) => (IPV6_SOURCE, ip.octets().to_vec()),
+        };
+        let flags = VERSION_1 | family | if self.is_deletion { DELETION } else { 0 };
+        let [high, low] = self.hash.to_be_bytes();
+        Some(
+            [
+                &[flags, 0, high, low][..],
+                &source,
+                MEDIA_TYPE,
+                text.as_bytes(),
+            ]
+            .concat(),
+        )
     }
 
     fn origin(&self) -> Origin<'_> {

@@ -162,3 +162,26 @@ fn what_follows_the_end_of_a_group_is_not_held_against_it() {
         .check();
     assert_says(&results, "pass", &["500 equal, 0 different"]);
 }
+
+#[test]
+fn a_leg_that_stops_thins_out_or_misses_a_new_ssrc_warns_with_the_packets_of_each() {
+    let first = || Scenario::new().send(primary(), 0.0..20.0);
+    let stops = first().send(secondary(), 0.0..10.0);
+    let thins_out = first().send(secondary(), 0.0..20.0).without(|datagram| {
+        is_to(datagram, OTHER_GROUP) && datagram.time > 10.0 && sequence(datagram) % 2 == 0
+    });
+    let restarted = |leg: Stream| leg.ssrc(9).first_sequence(7).first_timestamp(1 << 30);
+    let misses_ssrc = both_legs().send(restarted(primary()), 10.0..20.0);
+    for (media, second) in [(stops, 500), (thins_out, 750), (misses_ssrc.clone(), 500)] {
+        let second = format!("and {second} packets of audio (mid s)");
+        let parts = [
+            "sent 1000 packets of audio (mid p)",
+            &second,
+            "stops or thins out",
+        ];
+        assert_says(&check_declared(&media, TWO_LEGS), "warn", &parts);
+    }
+    let follows_ssrc = misses_ssrc.send(restarted(secondary()), 10.0..20.0);
+    let counts = ["0 missing on mid p, 0 missing on mid s, 0 missing on both"];
+    assert_says(&check_declared(&follows_ssrc, TWO_LEGS), "pass", &counts);
+}

@@ -122,14 +122,18 @@ impl Session {
         self
     }
 
-    /// Puts what goes to Alice's ports from 5000 on, on the channels from 0 on.
+    /// Puts what uses Alice's ports from 5000 on, on the channels from 0 on.
     fn with_interleaved(mut self, media: &Scenario) -> Self {
         for sent in media.datagrams() {
             let [high, low] = (sent.payload.len() as u16).to_be_bytes();
-            let header = [b'$', (sent.to.port() - 5000) as u8, high, low];
+            let (port, from, to) = if sent.to.ip() == self.client.ip() {
+                (sent.to.port(), BOB.port(8554), self.client)
+            } else {
+                (sent.from.port(), self.client, BOB.port(8554))
+            };
+            let header = [b'$', (port - 5000) as u8, high, low];
             let payload = [&header[..], &sent.payload].concat();
-            self.writes
-                .push(message(sent.time, BOB.port(8554), self.client, payload));
+            self.writes.push(message(sent.time, from, to, payload));
         }
         self
     }
@@ -165,6 +169,15 @@ fn media([audio, video]: [Stream; 2]) -> Scenario {
         .send(video, 0.0..30.0)
 }
 
+/// The media, and a report from the client on what it receives.
+fn reported_on(media: Scenario) -> Scenario {
+    let report = [
+        receiver_report(77, 1),
+        source_description(77, "alice", None),
+    ];
+    media.datagram(4.0, ALICE.port(5001), BOB.port(6001), report.concat())
+}
+
 fn playing(transports: [&str; 2]) -> Session {
     Session::new().describe(TRACKS).set_up(&transports)
 }
@@ -176,6 +189,7 @@ fn in_every_way(video_has_reports: bool) -> Vec<Session> {
         sent.to = GROUP.port(sent.to.port());
         Some(sent)
     });
+    let unicast = reported_on(unicast);
     let sessions = [
         playing(UDP).with_udp(&unicast),
         playing(INTERLEAVED).with_interleaved(&unicast),
@@ -222,8 +236,12 @@ fn a_fault_is_found_again_in_its_evidence_and_no_report_has_a_url_or_a_password(
         ];
         let results = session.check(&options);
         results.assert_fails(REPORTS, BOB);
-        check_bytes(&files.evidence(), &[]).assert_fails(REPORTS, BOB);
-        let reports = format!("{results:?}{}", files.read("page"));
+        let evidence = files.evidence();
+        let again = check_bytes(&evidence, &[]);
+        assert_eq!(again.verdicts(), results.verdicts());
+        assert_eq!(again.groups[0]["call_id"], "session-1");
+        let evidence = String::from_utf8_lossy(&evidence);
+        let reports = format!("{results:?}{}{evidence}", files.read("page"));
         assert!(
             reports.contains("200 to DESCRIBE + description 1") && reports.contains("Camera 1")
         );
@@ -248,7 +266,7 @@ fn a_session_with_no_group_is_listed_and_judged_only_under_all_calls() {
     faulty
         .check(&["--all-calls"])
         .assert_verdict(REPORTS, "warn", BOB);
-    let good = session.with_udp(&media(streams(true)));
+    let good = session.with_udp(&reported_on(media(streams(true))));
     good.check(&["--all-calls"])
         .assert_only(REPORTS, "pass", BOB);
 }
@@ -291,8 +309,10 @@ fn junk_opens_a_nat_and_media_follows_it_there() {
             );
         }
         let results = playing(UDP).with_udp(&translated).check(&[]);
+        // The empty report is junk, and does not count as the client's RTCP.
         results
             .assert_wire("pass")
+            .apart_from("rtcp-sent", "warn", ALICE)
             .assert_only(REPORTS, "pass", BOB);
     }
 }
@@ -378,4 +398,31 @@ fn interleaved_media_with_no_description_is_listed() {
     frames.retain(|frame| frame.micros > capture_time(10.0).0 / 1000);
     let results = check_bytes(&pcap_file(&frames), &[]);
     assert_eq!((results.calls.len(), results.streams.len()), (0, 2));
+}
+
+#[test]
+fn a_pipe_gives_the_results_of_the_file() {
+    for session in &in_every_way(false)[..2] {
+        assert_pipe_equals_file(&pcap_file(&session.frames()), &[]);
+    }
+}
+
+#[test]
+fn legs_with_port_zero_are_compared_where_setup_puts_them() {
+    let lines = "a=group:DUP p s|m=audio 0 RTP/AVP 0|a=mid:p|a=control:track1|\
+        m=audio 0 RTP/AVP 0|a=mid:s|a=control:track2";
+    let copy = bobs_audio().path(BOB.port(6002), ALICE.port(5002));
+    let legs = media([bobs_audio(), copy]);
+    let described = || Session::new().describe(lines);
+    for session in [
+        described().set_up(&UDP).with_udp(&legs),
+        described().set_up(&INTERLEAVED).with_interleaved(&legs),
+    ] {
+        let results = session.check(&["--require", "DUP"]);
+        results.assert_verdict("dup-members", "pass", BOB);
+        let detail = results
+            .assert_wire("pass")
+            .assert_verdict("dup-copy-delivered", "pass", BOB);
+        assert!(detail.contains("1500 equal"), "{detail}");
+    }
 }

@@ -164,7 +164,15 @@ fn a_fault_has_its_evidence_and_its_ladder_and_a_receiver_is_not_the_sender() {
         "--html",
         &files.path("page"),
     ];
-    let results = announce(media, 0.0, 0, 1, &sdp(BOB, WITH_VIDEO)).check_with(&options);
+    let text = sdp(
+        BOB,
+        &format!("u=https://example.com/t0ps3cret|{WITH_VIDEO}"),
+    );
+    let call = announce(media, 0.0, 0, 1, &text);
+    assert_pipe_equals_file(&call.pcap(), &[]);
+    let results = call.check_with(&options);
+    let evidence = String::from_utf8_lossy(&files.evidence()).into_owned();
+    assert!(!format!("{results:?}{}{evidence}", files.read("page")).contains("t0ps3cret"));
     results.assert_fails("ls-sender-reports", BOB);
     assert!(files.read("page").contains("Announcement + description 1"));
     check_bytes(&files.evidence(), &[]).assert_fails("ls-sender-reports", BOB);

@@ -112,12 +112,10 @@ fn source_filters_keep_out_strangers_and_tell_apart_legs_with_one_address() {
         a=source-filter: incl IN IP4 233.252.0.1 192.0.2.20|\
         m=audio 5004 RTP/AVP 0|c=IN IP4 233.252.0.1/32|a=mid:s|\
         a=source-filter: incl IN IP4 233.252.0.1 192.0.2.30";
+    let copy = primary().path(RECORDER.port(5004), GROUP.port(5004));
     let media = Scenario::new()
         .send(primary(), 0.0..10.0)
-        .send(
-            primary().path(RECORDER.port(5004), GROUP.port(5004)),
-            0.0..10.0,
-        )
+        .beside(Scenario::new().send(copy, 0.0..10.0))
         .send(
             rtp(ALICE.port(5004), GROUP.port(5004)).payload_type(8),
             0.0..10.0,
@@ -133,7 +131,14 @@ fn an_sdp_that_matches_no_traffic_says_so_and_why() {
     let elsewhere = TWO_LEGS.replace("5004", "7000");
     let filtered = format!("a=source-filter: incl IN IP4 * 192.0.2.99|{TWO_LEGS}");
     for (lines, words) in [
-        (elsewhere, "bob.sdp"),
+        (
+            elsewhere,
+            "bob.sdp, whose first address is 233.252.0.1:7000",
+        ),
+        (
+            TWO_LEGS.replace("5004", "0"),
+            "no m-line with both an address and a port",
+        ),
         (
             filtered,
             "leaves out what 192.0.2.20 sends to 233.252.0.1:5004",
@@ -180,11 +185,19 @@ fn an_offer_and_its_answer_are_judged_and_parties_go_by_their_media() {
     assert_eq!(good.groups[0]["offerer"], ALICE.ip);
     assert_eq!(good.groups[0]["answerer"], BOB.ip);
 
-    let evidence = files.path("evidence");
+    let outputs = [
+        "--evidence",
+        &files.path("evidence"),
+        "--html",
+        &files.path("page"),
+    ];
     let faulty = ls_media(bobs_video().without_reports());
     faulty
-        .check_with(&[&pair[..], &["--evidence", &evidence]].concat())
+        .check_with(&[&pair[..], &outputs].concat())
         .assert_fails("ls-sender-reports", BOB);
+    let page = files.read("page");
+    assert!(page.contains("answer.sdp") && page.contains("a=group:LS 1 2"));
+    assert_pipe_equals_file(&faulty.pcap(), &pair);
     check_bytes(&files.evidence(), &pair).assert_fails("ls-sender-reports", BOB);
 }
 

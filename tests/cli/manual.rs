@@ -1,4 +1,4 @@
-//! `rules`, the man pages, the completions, and a build with no live capture.
+//! The manual's examples, `rules`, the man pages, the completions, and a build with no live capture.
 
 use crate::sandbox::{Sandbox, assert_has};
 
@@ -17,6 +17,28 @@ fn rules_are_listed_and_explained_and_a_misspelling_gets_a_hint() {
         &sandbox.run("rules fid-copy", 2).stderr,
         &["the nearest is `fid-copy-delivered`"],
     );
+}
+
+#[test]
+fn the_samples_in_the_page_on_carriers_run_and_print_what_it_shows() {
+    const PAGE: &str = include_str!("../../docs/carriers.md");
+    let sandbox = Sandbox::new();
+    let examples: Vec<_> = PAGE.split("```console\n$ mediaproof ").skip(1).collect();
+    assert!(examples.len() >= 2);
+    for example in examples {
+        let (command, rest) = example.split_once('\n').unwrap();
+        let (shown, _) = rest.split_once("```").unwrap();
+        let mut program = sandbox.command(command);
+        let output = program
+            .current_dir(env!("CARGO_MANIFEST_DIR"))
+            .output()
+            .unwrap();
+        let printed = String::from_utf8(output.stdout).unwrap();
+        assert!(
+            output.status.success() && printed.starts_with(shown),
+            "{command}:\n{printed}"
+        );
+    }
 }
 
 #[test]

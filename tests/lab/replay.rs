@@ -43,6 +43,18 @@ fn a_replayed_sample_gets_the_verdict_of_its_file() {
 }
 
 #[test]
+#[ignore = "needs root and tcpreplay"]
+fn replayed_legs_are_compared_by_the_sdp_that_live_is_given() {
+    let lab = Lab::new();
+    lab.import("samples/dup/lossy-legs.pcapng", "sample");
+    lab.import("samples/dup/lossy-legs.sdp", "legs.sdp");
+    let live = lab.listen("-i mirror --sdp legs.sdp --require DUP --calls 1");
+    lab.run(&format!("{REPLAY} sample"));
+    assert_eq!(live.wait(), 0, "{}", lab.read("live.log"));
+    assert!(lab.read("live.csv").contains("292 equal, 0 different"));
+}
+
+#[test]
 #[ignore = "needs root, tcpreplay and dumpcap"]
 fn a_pipe_from_dumpcap_gives_the_verdict_while_it_is_still_open() {
     let (lab, status, verdicts) = with_sample("faulty/ls-no-video-reports.pcapng");

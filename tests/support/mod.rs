@@ -5,6 +5,7 @@
 
 mod calls;
 mod packets;
+mod pipe;
 mod results;
 mod scenario;
 mod signalling;
@@ -12,6 +13,7 @@ mod stream;
 
 pub use calls::*;
 pub use packets::{Datagram, capture_time, pcap, pcap_of_frames, stun_message};
+pub use pipe::assert_pipe_equals_file;
 pub use results::{Results, Row, check_bytes, rules_of_layer};
 pub use scenario::Scenario;
 pub use signalling::{ALICE, BOB, Device, PROXY, RECORDER, Sip, sdp};

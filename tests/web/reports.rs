@@ -32,6 +32,11 @@ fn split_media() -> Scenario {
         .send(video, 1.0..13.0)
 }
 
+fn secretive_answer() -> String {
+    let with_url = format!("s=-\r\ni=https://example.com/{SECRET}");
+    SERVER.answer().replace("s=-", &with_url)
+}
+
 fn secretive_whip() -> Vec<Message> {
     let url = format!("/s/{SECRET}?token={SECRET}");
     let request = |method| {
@@ -45,7 +50,7 @@ fn secretive_whip() -> Vec<Message> {
         .header("Set-Cookie", SECRET);
     let messages = [
         (1, request("POST").body(SDP, CLIENT.offer())),
-        (1, created.body(SDP, SERVER.answer())),
+        (1, created.body(SDP, secretive_answer())),
         (
             3,
             request("PATCH").body(FRAGMENT, format!("a={}\r\n", CLIENT.candidate())),
@@ -68,7 +73,7 @@ fn secretive_json() -> Vec<Message> {
     let message = |content| json!({"token": SECRET, "room": SECRET, "data": content}).to_string();
     WebSocket::PLAIN.writes(&[
         direct().up(0.1, message(jsep("offer", CLIENT.offer()))),
-        direct().down(0.2, message(jsep("answer", SERVER.answer()))),
+        direct().down(0.2, message(jsep("answer", secretive_answer()))),
         direct().up(0.3, message(json!({"candidate": CLIENT.candidate()}))),
     ])
 }
@@ -101,6 +106,7 @@ fn no_report_holds_a_url_or_a_token_and_the_evidence_fails_in_the_same_way() {
         assert!(!printed.contains(SECRET));
         assert!(String::from_utf8(read("html")).unwrap().contains(step));
 
+        assert_pipe_equals_file(&bytes, &[]);
         let [first, second] = [bytes, read(evidence)].map(|bytes| check_bytes(&bytes, &[]));
         assert_eq!(first.failures(), ["bundle-one-transport 192.0.2.20"]);
         assert_eq!(first.verdicts(), second.verdicts());

@@ -153,7 +153,7 @@ impl<'a> StreamInPeriod<'a> {
     /// `None` if the stream carried no media within `span`.
     pub fn new(stream: &'a Stream, tie: &Tie, terms: Negotiated<'a>, span: Span) -> Option<Self> {
         let all = stream.rtp.slices();
-        let from = all.partition_point(|slice| slice.first.time < span.start);
+        let from = all.partition_point(|slice| slice.first.time + Slice::RESOLUTION <= span.start);
         let until = all.partition_point(|slice| slice.first.time <= span.end);
         let slices = all.get(from..until).filter(|slices| !slices.is_empty())?;
         let member = terms.member_of(&stream.rtp, tie.sender, span);

@@ -13,7 +13,6 @@
 //! A refresh with the same SDP, or an offer that is refused, does not end a period. The time for
 //! which a refused offer was pending is cut out of the settled part.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use super::period::{Period, StreamInPeriod};
@@ -264,7 +263,7 @@ fn loss_between(earlier: &Slice, later: &Slice) -> Option<Span> {
 
 /// Whether the later exchange is a plain refusal, or a refresh with the same SDP.
 fn changes_nothing(exchange: &Exchange, later: &Exchange) -> bool {
-    let text = |exchange: &Exchange, side| Some(Arc::as_ptr(&exchange.sent_by(side)?.sdp));
+    let text = |exchange: &Exchange, side| exchange.sdp_of(side).map(std::ptr::from_ref);
     match later.outcome {
         Outcome::Refused(_) => later.answer.is_none(),
         _ if later.is_in_force() => {

@@ -198,8 +198,8 @@ impl Log {
 
     fn read_request(&self, message: &Message<'_>, flow: Flow, skipped: &mut Skipped) -> Pending {
         let mut setup = None;
-        if let (Method::Setup, Some(description)) = (message.method, &self.description) {
-            match url::set_up_by(&description.sdp, message.url) {
+        if message.is_setup() && self.description.is_some() {
+            match self.track_of(message) {
                 Some(section) => setup = Some((section, Transport::parse(message.transport))),
                 None => skipped.count("RTSP SETUP requests that name no m-line"),
             }
@@ -290,16 +290,24 @@ impl Log {
         is_new
     }
 
+    /// The m-line that a request is about; `None` if it is about the whole session.
+    pub fn track_of(&self, request: &Message<'_>) -> Option<SectionIndex> {
+        let sdp = &self.description.as_ref()?.sdp;
+        if request.method == Method::Setup {
+            return url::set_up_by(sdp, request.url);
+        }
+        let path = url::path_of(request.url);
+        if self.bases.iter().any(|base| **base == *path) {
+            return None;
+        }
+        url::controlled_by(sdp, request.url)
+    }
+
     /// Ends one track or all of them, and returns whether the session goes on.
     fn tear_down(&mut self, message: &Message<'_>, time: Time) -> bool {
-        let is_whole = self
-            .bases
-            .iter()
-            .any(|base| **base == *url::path_of(message.url));
-        let sdp = self.description.as_ref().map(|sent| &sent.sdp);
-        match sdp.and_then(|sdp| url::controlled_by(sdp, message.url)) {
-            Some(section) if !is_whole => self.tracks.retain(|track| track.section != section),
-            _ => self.tracks.clear(),
+        match self.track_of(message) {
+            Some(section) => self.tracks.retain(|track| track.section != section),
+            None => self.tracks.clear(),
         }
         self.has_started = true;
         if self.tracks.is_empty() {

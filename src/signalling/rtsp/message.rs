@@ -6,7 +6,7 @@ use crate::net::Packet;
 use crate::signalling::sip::{Headers, leading_number};
 
 /// The `Require` tag with which an ONVIF client asks to talk back to a camera.
-const BACKCHANNEL: &[u8] = b"onvif.org/ver20/backchannel";
+pub(super) const BACKCHANNEL: &[u8] = b"onvif.org/ver20/backchannel";
 
 /// The methods that change a session.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

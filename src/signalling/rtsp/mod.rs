@@ -10,8 +10,10 @@
 //!   |-- TEARDOWN --------------->|
 //! ```
 //!
-//! URLs may hold passwords and tokens. They are compared, and never reach the finished call.
+//! URLs may hold passwords and tokens. They are compared, and reach neither the finished call nor
+//! an evidence file.
 
+mod evidence;
 mod log;
 mod message;
 mod transport;

@@ -8,6 +8,7 @@ use serde_json::json;
 use super::signal::{Content, Signal, ufrags};
 use crate::base::Protocol;
 use crate::net::HttpMethod;
+use crate::sdp::without_urls;
 
 const SESSION_URL: &str = "/session";
 
@@ -43,13 +44,15 @@ impl Signal {
             Content::Candidates(_) => "Content-Type: application/trickle-ice-sdpfrag\r\n",
             _ => "",
         };
-        let body = self.description().map_or("", |sdp| sdp.text());
+        let body = without_urls(self.description().map_or("", |sdp| sdp.text()));
         format!("{head}Content-Length: {}\r\n\r\n{body}", body.len())
     }
 
     fn to_json(&self) -> String {
         match &self.content {
-            Content::Sdp(_, sdp) => json!({"type": self.kind(), "sdp": sdp.description.text()}),
+            Content::Sdp(_, sdp) => {
+                json!({"type": self.kind(), "sdp": without_urls(sdp.description.text())})
+            }
             Content::Candidates(fragment) => {
                 let line = fragment.all_attributes("candidate").next();
                 json!({

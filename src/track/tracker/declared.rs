@@ -53,11 +53,14 @@ impl<O: Observer> Tracker<O> {
         if let SignallingLog::Sap(log) = &mut self.calls[slot].log {
             let views = log.add(message, packet.stamp, packet.flow, skipped);
             self.follow_declaration(slot, &[key], views, packet.stamp);
-            self.notify_packet(&[slot], packet, frame, Some(Protocol::Sap));
+            match self.wants_packets.then(|| message.rewritten()).flatten() {
+                Some(safe) => self.notify_rewritten(slot, packet, &safe, Protocol::Sap),
+                None => self.notify_packet(&[slot], packet, frame, Some(Protocol::Sap)),
+            }
         }
     }
 
-    pub(super) fn rtsp(&mut self, packet: &Packet<'_>, frame: Option<&Frame<'_>>) {
+    pub(super) fn rtsp(&mut self, packet: &Packet<'_>) {
         let Some(message) = rtsp::Message::parse(packet) else {
             let reason = "RTSP messages cut off within their first line";
             return self.totals.skipped.count(reason);
@@ -100,8 +103,13 @@ impl<O: Observer> Tracker<O> {
         let skipped = &mut self.totals.skipped;
         if let SignallingLog::Rtsp(log) = &mut self.calls[slot].log {
             let views = log.add(&message, packet.stamp, flow, skipped);
+            let safe = self
+                .wants_packets
+                .then(|| message.rewritten(log.track_of(&message)));
             self.follow_declaration(slot, &keys, views, packet.stamp);
-            self.notify_packet(&[slot], packet, frame, Some(Protocol::Rtsp));
+            if let Some(safe) = safe {
+                self.notify_rewritten(slot, packet, &safe, Protocol::Rtsp);
+            }
         }
     }
 

@@ -21,7 +21,7 @@ impl<O: Observer> Tracker<O> {
         frame: Option<&Frame<'_>>,
     ) {
         if protocol == Protocol::Rtsp {
-            return self.rtsp(packet, frame);
+            return self.rtsp(packet);
         }
         self.totals.sip_messages += u64::from(protocol == Protocol::Sip);
         match &Message::read(protocol, packet) {
@@ -83,6 +83,22 @@ impl<O: Observer> Tracker<O> {
         if deadline < call.due || call.due == Time::MAX {
             self.calls.set_due(slot, deadline);
         }
+    }
+
+    /// Passes the observer a message in place of the packet, whose own text holds secrets.
+    pub(super) fn notify_rewritten(
+        &mut self,
+        slot: CallSlot,
+        packet: &Packet<'_>,
+        message: &[u8],
+        protocol: Protocol,
+    ) {
+        let packet = Packet {
+            payload: message,
+            wire_length: message.len(),
+            ..*packet
+        };
+        self.notify_packet(&[slot], &packet, None, Some(protocol));
     }
 
     /// The call of a message, which is opened if the message warrants that.

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Tracker;
 use crate::base::{Flow, Host, Stamp, Time};
+use crate::sdp::{Description, Key, Section};
 use crate::signalling::{SignallingLog, Supplied};
 use crate::track::claims::CallSlot;
 use crate::track::observer::Observer;
@@ -82,19 +83,28 @@ impl<O: Observer> Tracker<O> {
     }
 }
 
-/// The reason under which an SDP that matches nothing is counted.
+/// The reason under which an SDP that matches nothing is counted. It says what was looked for.
 fn unmatched(session: &Supplied, excluded: Option<Flow>) -> String {
     let file = session.texts().first().map_or("", |text| &text.file);
-    let reason = format!("SDP that matches no traffic: {file}");
-    match excluded {
-        Some(Flow {
-            source,
-            destination,
-            ..
-        }) => format!(
-            "{reason}, whose a=source-filter leaves out what {} sends to {destination}",
+    let sections = session.descriptions().flat_map(Description::sections);
+    let mut addresses = sections.filter_map(Section::endpoint);
+    let uses_ice = |sdp: &Description| sdp.all_lines(Key::IceUfrag).next().is_some();
+    let cause = if let Some(Flow {
+        source,
+        destination,
+        ..
+    }) = excluded
+    {
+        format!(
+            "whose a=source-filter leaves out what {} sends to {destination}",
             source.host
-        ),
-        None => reason,
-    }
+        )
+    } else if session.descriptions().any(uses_ice) {
+        "whose ICE username is in no STUN check".to_owned()
+    } else if let Some(address) = addresses.next() {
+        format!("whose first address is {address}")
+    } else {
+        "which has no m-line with both an address and a port".to_owned()
+    };
+    format!("SDP that matches no traffic: {file}, {cause}")
 }

@@ -78,12 +78,7 @@ impl<O: Observer> Tracker<O> {
         }
         if self.wants_packets {
             let (protocol, message) = signal.to_message(protocol);
-            let packet = Packet {
-                payload: &message,
-                wire_length: message.len(),
-                ..*packet
-            };
-            self.notify_packet(&[slot], &packet, None, Some(protocol));
+            self.notify_rewritten(slot, packet, &message, protocol);
         }
     }
 }
