@@ -1,30 +1,46 @@
 //! Makes `docs/rules.md` from the rules.
 
-use crate::rules::manual::{LAYERS, rules_of, wrap};
+use crate::rules::manual::{terms, wrap};
+use crate::rules::{Layer, Rule, all_rules};
 
 const INTRODUCTION: &str = "\
 # Rules
 
-This page is generated from the rule registry: `UPDATE_DOCS=1 cargo test --lib page_is_current`
-rewrites it. The rules are in the order in which they run.
-`mediaproof rules` prints the same list, and `mediaproof rules NAME` one rule.
+`mediaproof rules` lists these, and `mediaproof rules NAME` explains one. [Reports](reports.md#verdicts)
+defines the verdicts, and the [glossary](glossary.md) the terms.
 
-Rules apply to dialogs in which some SDP has `a=group` or `a=mid`. A rule that does not apply writes
-no row, and a result that repeats over re-INVITEs, forks or hops is one row.
+Rules apply to dialogs in which some SDP has `a=group` or `a=mid`; with `--all-calls`, those that need
+no group apply to every call. A rule that does not apply writes no row, and a result that repeats
+over re-INVITEs, forks, hops or legs is one row. Any rule may be `inconclusive`.
 
-| Verdict | Meaning |
-|---|---|
-| `pass` | The rule applied, and the capture shows that it holds. |
-| `fail` | A MUST is broken, and no legitimate explanation is left. |
-| `warn` | A SHOULD is broken, or the evidence is an inference. |
-| `tolerated` | A MUST is broken as current browsers break it by default. `--strict` makes it `fail`. |
-| `inconclusive` | The capture cannot decide. The row says what is missing. |
-
-In a BUNDLE group, the *tagged* section is the one that the group line names first. An offer is
-*initial* for a group until an answer has accepted that group, and *subsequent* afterwards. A section
-is *live* if it has a port, or has port 0 with `a=bundle-only` and a place in a BUNDLE group. A
-*placeholder* is the address 0.0.0.0 or `::`, which ICE agents use before they have a candidate.
+This page is generated from the rules: `UPDATE_DOCS=1 cargo test --lib page_is_current` rewrites it.
 ";
+
+/// The heading of each family, and the first words of the names of its rules.
+const FAMILIES: [(&str, &[&str]); 8] = [
+    ("Mids and groups", &["mid", "group"]),
+    ("Lip synchronisation (LS)", &["ls"]),
+    ("Flow identification (FID)", &["fid"]),
+    ("BUNDLE", &["bundle"]),
+    ("Multiplexing categories", &["mux"]),
+    (
+        "DUP and other semantics",
+        &["dup", "anat", "ddp", "fec", "rtx"],
+    ),
+    (
+        "Offers and answers",
+        &[
+            "answer",
+            "reoffer",
+            "origin",
+            "extmap",
+            "simulcast",
+            "exchange",
+            "device",
+        ],
+    ),
+    ("RTP and RTCP", &["rtp", "rtcp", "ssrc", "rejected"]),
+];
 
 const UNDECIDABLE: &str = "\
 ## What a capture cannot decide
@@ -52,28 +68,94 @@ No rule gives a verdict on these. Test them on the device itself.
 ";
 
 fn page() -> String {
-    let mut page = INTRODUCTION.to_owned();
-    for (layer, title) in LAYERS {
-        page += &format!("\n## {title}\n\n| Rule | Checks that |\n|---|---|\n");
-        page.extend(
-            rules_of(layer)
-                .map(|rule| format!("| [`{0}`](#{0}) | {1} |\n", rule.name, rule.summary)),
+    let mut page = format!("{INTRODUCTION}\n");
+    for (title, _) in FAMILIES {
+        let anchor = title
+            .to_lowercase()
+            .replace(' ', "-")
+            .replace(['(', ')'], "");
+        page += &format!("- [{title}](#{anchor})\n");
+    }
+    page += "- [What a capture cannot decide](#what-a-capture-cannot-decide)\n";
+    for (title, first_words) in FAMILIES {
+        page += &format!(
+            "\n## {title}\n\n| Rule | Reads | At worst | Checks that |\n|---|---|---|---|\n"
         );
-        for rule in rules_of(layer) {
-            page += &format!(
-                "\n### {}\n\n{}\n\n{}\nThis breaks it:\n\n```text\n{}```\n\n{}",
-                rule.name,
-                rule.reference,
-                wrap(
-                    &crate::rules::manual::terms(rule, "**Smallest fault found.**"),
-                    ""
-                ),
-                wrap(rule.example, ""),
-                wrap(&format!("**Fix.** {}", rule.fix), ""),
-            );
-        }
+        page.extend(family(first_words).map(row));
+        page.extend(family(first_words).map(section));
     }
     page + "\n" + UNDECIDABLE
+}
+
+fn family(first_words: &[&str]) -> impl Iterator<Item = &'static Rule> {
+    all_rules().filter(|rule| {
+        first_words
+            .iter()
+            .any(|word| rule.name.split('-').next() == Some(word))
+    })
+}
+
+fn row(rule: &Rule) -> String {
+    let reads = match rule.layer {
+        Layer::Signalling => "Signalling",
+        Layer::Wire => "Media",
+    };
+    let worst = rule.worst.name();
+    format!(
+        "| [`{0}`](#{0}) | {reads} | `{worst}` | {1} |\n",
+        rule.name, rule.summary
+    )
+}
+
+fn section(rule: &Rule) -> String {
+    format!(
+        "\n### {}\n\n{}. At worst, `{}`.\n\n{}\nThis breaks it:\n\n```text\n{}```\n\n{}",
+        rule.name,
+        linked(rule.reference),
+        rule.worst.name(),
+        wrap(&terms(rule, "**Smallest fault found.**"), ""),
+        wrap(rule.example, ""),
+        wrap(&format!("**Fix.** {}", rule.fix), ""),
+    )
+}
+
+/// A citation such as `RFC 5888 §9.1, §9.2; RFC 3264 §6`, with a link for each section.
+fn linked(reference: &str) -> String {
+    let mut rfc = "";
+    let mut text = String::new();
+    for part in reference.split_inclusive([',', ';']) {
+        let cited = part.trim().trim_end_matches([',', ';']);
+        let (document, section) = cited.split_once('§').unwrap_or((cited, ""));
+        if let Some(number) = document.trim().strip_prefix("RFC ") {
+            rfc = number;
+        }
+        let mut address = format!("https://www.rfc-editor.org/rfc/rfc{rfc}");
+        if let Some(first) = section.split('-').next().filter(|first| !first.is_empty()) {
+            address += &format!("#section-{first}");
+        }
+        text += &part.replacen(cited, &format!("[{cited}]({address})"), 1);
+    }
+    text
+}
+
+#[test]
+fn each_cited_section_links_to_its_own_rfc() {
+    let site = "https://www.rfc-editor.org/rfc";
+    assert_eq!(
+        linked("RFC 5888 §9.1, §9.2; RFC 3264 §6"),
+        format!(
+            "[RFC 5888 §9.1]({site}/rfc5888#section-9.1), [§9.2]({site}/rfc5888#section-9.2); \
+             [RFC 3264 §6]({site}/rfc3264#section-6)"
+        )
+    );
+}
+
+#[test]
+fn every_rule_is_in_one_family() {
+    for rule in all_rules() {
+        let has_it = |(_, words): &&(&str, &[&str])| family(words).any(|member| member == rule);
+        assert_eq!(FAMILIES.iter().filter(has_it).count(), 1, "{}", rule.name);
+    }
 }
 
 #[test]

@@ -85,6 +85,12 @@ impl Findings {
         if origin.is_some_and(|origin| !self.policy.reports_on(origin.side)) {
             return None;
         }
+        debug_assert!(
+            verdict <= rule.worst || verdict == Verdict::Inconclusive,
+            "{} is worse than the `worst` of {}",
+            verdict.name(),
+            rule.name
+        );
         let verdict = if self.policy.strict && verdict == Verdict::Tolerated {
             Verdict::Fail
         } else {

@@ -5,7 +5,7 @@ use super::{Layer, Rule, all_rules};
 const WIDTH: usize = 96;
 
 /// The layers, each with its heading.
-pub const LAYERS: [(Layer, &str); 2] = [
+const LAYERS: [(Layer, &str); 2] = [
     (Layer::Signalling, "Signalling rules"),
     (Layer::Wire, "Wire rules"),
 ];
@@ -35,10 +35,11 @@ pub fn terms(rule: &Rule, label: &str) -> String {
 /// One rule: its requirement, its citation, a case that breaks it, and the fix.
 pub fn explain(rule: &Rule) -> String {
     format!(
-        "{}: {}\n{}\n\n{}\nExample\n{}\nFix\n{}",
+        "{}: {}\n{}; at worst, {}\n\n{}\nExample\n{}\nFix\n{}",
         rule.name,
         rule.summary,
         rule.reference,
+        rule.worst.name(),
         wrap(&terms(rule, "Smallest fault found:"), ""),
         wrap(rule.example, "  "),
         wrap(rule.fix, "  "),
@@ -46,24 +47,19 @@ pub fn explain(rule: &Rule) -> String {
 }
 
 /// The rules of a layer, in the order in which they run.
-pub fn rules_of(layer: Layer) -> impl Iterator<Item = &'static Rule> {
+fn rules_of(layer: Layer) -> impl Iterator<Item = &'static Rule> {
     all_rules().filter(move |rule| rule.layer == layer)
 }
 
 /// Breaks long lines between words, and keeps the breaks that the text has.
 pub fn wrap(text: &str, indent: &str) -> String {
-    let mut wrapped = String::new();
-    for mut line in text.lines() {
-        while let Some((limit, _)) = line.char_indices().nth(WIDTH - indent.len()) {
-            let Some(space) = line[..limit].rfind(' ') else {
-                break;
-            };
-            wrapped.extend([indent, line[..space].trim_end(), "\n"]);
-            line = &line[space + 1..];
-        }
-        wrapped.extend([if line.is_empty() { "" } else { indent }, line, "\n"]);
-    }
-    wrapped
+    let options = textwrap::Options::new(WIDTH)
+        .initial_indent(indent)
+        .subsequent_indent(indent)
+        .break_words(false)
+        .word_splitter(textwrap::WordSplitter::NoHyphenation);
+    let lines = text.lines().flat_map(|line| textwrap::wrap(line, &options));
+    lines.map(|line| format!("{}\n", line.trim_end())).collect()
 }
 
 #[cfg(test)]

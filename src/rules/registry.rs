@@ -15,6 +15,8 @@ pub enum Layer {
 pub struct Rule {
     pub name: &'static str,
     pub layer: Layer,
+    /// The worst that it says of a device, without `--strict`. Any rule may be `inconclusive`.
+    pub worst: Verdict,
     /// The semantics whose groups take their `wire` column from this rule.
     pub headline: Option<&'static Semantics>,
     /// A warning of it counts for the `wire` column of its group, as a failure of any wire rule does.
@@ -49,6 +51,7 @@ impl Rule {
         Self {
             name: "",
             layer,
+            worst: Verdict::Fail,
             headline: None,
             warning_marks_group: false,
             smallest_fault: "",

@@ -7,7 +7,7 @@ use super::context::SdpInContext;
 use super::recorder::Recorder;
 use super::words::{named, quoted, spelt};
 use crate::negotiation::Carrier;
-use crate::rules::{Check, Rule};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{Group, Semantics};
 
 pub static ADDRESS_TYPES: Rule = Rule {
@@ -26,6 +26,7 @@ pub static ADDRESS_TYPES: Rule = Rule {
 
 pub static NEGOTIATION: Rule = Rule {
     name: "anat-negotiation",
+    worst: Verdict::Warn,
     reference: "RFC 4091 §5",
     summary: "An ANAT offer requires sdp-anat, and its answer keeps one member",
     requirement: "A request that offers ANAT should have `Require: sdp-anat`, so that a peer \

@@ -9,7 +9,7 @@ use super::{SIGNALLING, group_lines};
 use crate::call::{Call, Session};
 use crate::negotiation::Outcome;
 use crate::rules::findings::Findings;
-use crate::rules::{Check, Rule};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{Group, GroupAnswer, Key, Section, Semantics};
 
 pub static OFFERED: Rule = Rule {
@@ -141,6 +141,7 @@ fn check_subsets(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
 
 pub static ECHOED: Rule = Rule {
     name: "group-echoed",
+    worst: Verdict::Warn,
     reference: "RFC 5888 §9.2",
     summary: "An answerer that knows a semantics answers with a line for it",
     requirement: "An answerer that understands an offered semantics returns a group line for it, \
@@ -199,6 +200,7 @@ fn check_echoed(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
 
 pub static CAPABILITY: Rule = Rule {
     name: "group-capability",
+    worst: Verdict::Warn,
     reference: "RFC 5888 §9.3",
     summary: "Empty group lines are answered with the answerer's own",
     requirement: "An empty group line says that its author understands the semantics. An answerer \
@@ -247,6 +249,7 @@ fn check_capability(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
 
 pub static FALLBACK: Rule = Rule {
     name: "group-fallback",
+    worst: Verdict::Warn,
     reference: "RFC 5956 §4.5; RFC 7104 §3.3",
     summary: "An offerer whose FEC-FR or DUP group was ignored offers again without it",
     requirement: "If an answer accepts the m-lines of a FEC-FR or DUP group and ignores the \

@@ -9,6 +9,7 @@ use crate::rules::{Check, Rule, Verdict};
 
 pub static CAPTURED: Rule = Rule {
     name: "exchange-captured",
+    worst: Verdict::Inconclusive,
     reference: "RFC 3264 §4",
     summary: "The capture has both halves of every offer/answer exchange",
     requirement: "Most rules compare an answer with its offer, or an offer with the exchange \

@@ -119,6 +119,7 @@ fn check_decoding(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<
 
 pub static FEC: Rule = Rule {
     name: "fec-group",
+    worst: Verdict::Warn,
     reference: "RFC 5956 §4.1, §4.4",
     summary: "An FEC group ties source flows to repair flows",
     requirement: "A FEC-FR or FEC group has at least one source flow and one repair flow. A flow \

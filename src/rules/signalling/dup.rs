@@ -6,11 +6,12 @@ use super::SIGNALLING;
 use super::context::SdpInContext;
 use super::recorder::Recorder;
 use super::words::{named, quoted, spelt};
-use crate::rules::{Check, Rule};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{Address, Codec, Group, Sameness, Section, Semantics, pairs_sharing};
 
 pub static MEMBERS: Rule = Rule {
     name: "dup-members",
+    worst: Verdict::Warn,
     reference: "RFC 7104 §3.1",
     summary: "A DUP group has two or more distinct legs of one media type and format",
     requirement: "The members of a DUP group carry copies of one stream. So there are at least \

@@ -4,7 +4,7 @@ use super::SIGNALLING;
 use super::context::SdpInContext;
 use super::recorder::Recorder;
 use super::words::{named, quoted, spelt};
-use crate::rules::{Check, Rule};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{Group, Positions, Section, Semantics, pairs_sharing};
 
 pub static DISTINCT_ADDRESS: Rule = Rule {
@@ -23,6 +23,7 @@ pub static DISTINCT_ADDRESS: Rule = Rule {
 
 pub static SAME_INFORMATION: Rule = Rule {
     name: "fid-same-information",
+    worst: Verdict::Warn,
     reference: "RFC 5888 §8.5.2",
     summary: "FID members are alternatives for one flow",
     requirement: "The members of a FID group carry the same information, so they are not \

@@ -140,6 +140,7 @@ fn check_syntax(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
 
 pub static TAG_KNOWN: Rule = Rule {
     name: "group-tag-known",
+    worst: Verdict::Warn,
     reference: "RFC 5888 §6",
     summary: "Each tag of a group names an m-line",
     requirement: "A receiver disregards the whole of a group line that names a mid which no \

@@ -13,6 +13,7 @@ use crate::sdp::{Description, Group, paired_sections};
 
 pub static REWRITTEN: Rule = Rule {
     name: "group-rewritten",
+    worst: Verdict::Warn,
     reference: "RFC 5888 §9.1, §9.2",
     summary: "A relay passes groups and mids on as it got them",
     requirement: "Where the capture shows one message on both sides of a relay, this rule says \

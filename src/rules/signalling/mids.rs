@@ -5,7 +5,7 @@ use super::context::{OfferAndAnswer, SdpInContext};
 use super::group_lines::rejects_listed_member;
 use super::recorder::Recorder;
 use super::words::{placed, quoted};
-use crate::rules::{Check, Rule};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{Description, Key, Section, changes_mid, paired_sections};
 
 /// The `a=mid` line, or else the m-line.
@@ -197,6 +197,7 @@ fn check_preserved(pair: &OfferAndAnswer<'_>, out: &mut Recorder<'_>) {
 
 pub static STABLE: Rule = Rule {
     name: "mid-stable",
+    worst: Verdict::Warn,
     reference: "RFC 5888 §9.1",
     summary: "A later offer keeps the mids of existing streams",
     requirement: "A stream should keep its mid from one offer to the next. An m-line that was \

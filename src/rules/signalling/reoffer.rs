@@ -5,7 +5,7 @@ use super::context::SdpInContext;
 use super::recorder::Recorder;
 use super::words::{media_lines, named, placed};
 use crate::base::SectionIndex;
-use crate::rules::{Check, Rule};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{Description, Key, Section};
 
 pub static MEDIA_KEPT: Rule = Rule {
@@ -87,6 +87,7 @@ fn check_media_kept(offer: &SdpInContext<'_>, out: &mut Recorder<'_>) {
 
 pub static ORIGIN_VERSION: Rule = Rule {
     name: "origin-version",
+    worst: Verdict::Warn,
     reference: "RFC 3264 §8",
     summary: "A changed SDP has the same o= line with a higher version",
     requirement: "A party keeps its `o=` line through a session, and raises the version in it \

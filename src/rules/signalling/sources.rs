@@ -8,7 +8,7 @@ use super::context::{OfferAndAnswer, SdpInContext};
 use super::recorder::Recorder;
 use super::words::{named, quoted};
 use crate::base::Ssrc;
-use crate::rules::{Check, Rule};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{Attribute, Key, Section, first_word, paired_sections};
 
 pub static GROUP_MEMBERS: Rule = Rule {
@@ -38,6 +38,7 @@ pub static CNAME: Rule = Rule {
 
 pub static DISTINCT: Rule = Rule {
     name: "ssrc-distinct",
+    worst: Verdict::Warn,
     reference: "RFC 5576 §8",
     summary: "An SSRC stands for one source in its RTP session",
     requirement: "An answer describes other SSRCs than the offer did for that stream. Bundled \

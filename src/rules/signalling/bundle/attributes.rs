@@ -7,11 +7,12 @@ use crate::rules::signalling::SIGNALLING;
 use crate::rules::signalling::recorder::Recorder;
 use crate::rules::signalling::words::{listed, named};
 use crate::rules::text::lazy;
-use crate::rules::{Check, Rule};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{Category, Key, PayloadTypes, Section, pairs_sharing};
 
 pub static PLACEMENT: Rule = Rule {
     name: "bundle-attribute-placement",
+    worst: Verdict::Tolerated,
     reference: "RFC 9143 §7.1.3",
     summary: "Attributes of the shared transport stand only where they count",
     requirement: "Attributes of the IDENTICAL and TRANSPORT categories, such as `a=rtcp-mux`, \
@@ -108,6 +109,7 @@ fn check_placement(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
 
 pub static OWN_ATTRIBUTES: Rule = Rule {
     name: "bundle-own-attributes",
+    worst: Verdict::Warn,
     reference: "RFC 9143 §7.1.3",
     summary: "A member has the attributes that it cannot inherit",
     requirement: "Only transport attributes are taken from the tagged section, so each member \
@@ -198,6 +200,7 @@ fn check_own(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
 
 pub static ICE_CREDENTIALS: Rule = Rule {
     name: "bundle-ice-credentials",
+    worst: Verdict::Tolerated,
     reference: "RFC 9143 §10",
     summary: "Members have their own ICE properties in an initial offer",
     requirement: "In an initial offer, each member that is not bundle-only has ICE credentials \
@@ -249,6 +252,7 @@ fn check_ice<'a>(bundle: &Bundle<'a>, out: &mut Recorder<'_>) {
 
 pub static DTLS_ROLE: Rule = Rule {
     name: "bundle-dtls-role",
+    worst: Verdict::Warn,
     reference: "RFC 9143 §11",
     summary: "The members of an answered group agree on the DTLS role",
     requirement: "A group has one DTLS association, so the members of an answer that repeat \

@@ -180,6 +180,7 @@ fn check_answered(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
 
 pub static TAG_LENGTH: Rule = Rule {
     name: "bundle-tag-length",
+    worst: Verdict::Warn,
     reference: "RFC 9143 §17",
     summary: "The mid of a bundled section is three bytes at most",
     requirement: "The mid travels in an RTP header extension, so it should be no longer than \
@@ -229,6 +230,7 @@ fn check_lengths(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
 
 pub static ONLY_USAGE: Rule = Rule {
     name: "bundle-only-usage",
+    worst: Verdict::Warn,
     reference: "RFC 9143 §6",
     summary: "A section with a=bundle-only has port 0 and is in a BUNDLE group",
     requirement: "`a=bundle-only` has a meaning only on a bundled section with port 0. Elsewhere \

@@ -7,11 +7,12 @@ use crate::rules::signalling::bundle::Bundle;
 use crate::rules::signalling::recorder::Recorder;
 use crate::rules::signalling::words::{listed, named, quoted};
 use crate::rules::text::lazy;
-use crate::rules::{Check, Rule};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{Category, Key, Registry, Section, first_word};
 
 pub static CAUTION: Rule = Rule {
     name: "mux-caution",
+    worst: Verdict::Warn,
     reference: "RFC 8859 §4.2",
     summary: "A group has nothing that is risky to multiplex",
     requirement: "Some items may misbehave when their section shares a transport, among them QoS \
@@ -27,6 +28,7 @@ pub static CAUTION: Rule = Rule {
 
 pub static TBD: Rule = Rule {
     name: "mux-tbd",
+    worst: Verdict::Warn,
     reference: "RFC 8859 §4.9",
     summary: "A group has nothing whose multiplexing has not been analysed",
     requirement: "Sections with items of the TBD category, such as those of T.38, MSRP and BFCP, \
@@ -40,6 +42,7 @@ pub static TBD: Rule = Rule {
 
 pub static SPECIAL: Rule = Rule {
     name: "mux-special",
+    worst: Verdict::Inconclusive,
     reference: "RFC 8859 §4.8",
     summary: "Names the text that governs each SPECIAL item of a group",
     requirement: "How an item of the SPECIAL category is multiplexed is up to the text that \

@@ -33,6 +33,7 @@ pub static POTENTIAL_CONFIGURATION: Rule = Rule {
 
 pub static INHERIT: Rule = Rule {
     name: "mux-inherit",
+    worst: Verdict::Warn,
     reference: "RFC 8859 §4.6, §14",
     summary: "Capabilities, once unwrapped, still make a valid bundle",
     requirement: "An attribute inside `a=acap`, `a=tcap`, `a=bcap`, `a=mscap` or `a=cpar` has the \

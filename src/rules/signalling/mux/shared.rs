@@ -8,11 +8,12 @@ use crate::rules::signalling::bundle::{Bundle, Item};
 use crate::rules::signalling::recorder::Recorder;
 use crate::rules::signalling::words::{listed, named};
 use crate::rules::text::lazy;
-use crate::rules::{Check, Rule};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{Attribute, Category, Key, bundle_bandwidth};
 
 pub static IDENTICAL: Rule = Rule {
     name: "mux-identical",
+    worst: Verdict::Warn,
     reference: "RFC 8859 §4.3",
     summary: "An IDENTICAL attribute has one value throughout a group",
     requirement: "Attributes such as `a=source-filter`, `a=multicast-rtcp` and `a=tls-id` have \
@@ -105,6 +106,7 @@ fn compare_values(bundle: &Bundle<'_>, items: &[&Item<'_>], out: &mut Recorder<'
 
 pub static TRANSPORT: Rule = Rule {
     name: "mux-transport",
+    worst: Verdict::Warn,
     reference: "RFC 8859 §4.5",
     summary: "The tagged section has the TRANSPORT attributes that the group needs",
     requirement: "For attributes such as `a=crypto`, `a=fingerprint` and the ICE credentials, the \
@@ -172,6 +174,7 @@ fn check_transport(bundle: &Bundle<'_>, out: &mut Recorder<'_>) {
 
 pub static SUM: Rule = Rule {
     name: "mux-sum",
+    worst: Verdict::Warn,
     reference: "RFC 8859 §4.4, §6.1, §6.2",
     summary: "The bandwidths of the members add up to a total that the session allows",
     requirement: "The `b=AS`, `b=RS` and `b=RR` values of bundled sections add up, and the row \

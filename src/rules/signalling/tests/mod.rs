@@ -57,6 +57,12 @@ fn every_rule_has_a_case_that_holds_and_one_that_does_not() {
                 .any(|words| words[1] == rule.name && (words[0] == "pass") == holds)
         };
         assert!(has(false), "nothing breaks {}", rule.name);
+        let is_worst = |words: &Vec<&str>| words[..2] == [rule.worst.name(), rule.name];
+        assert!(
+            results.iter().any(is_worst),
+            "nothing shows the worst of {}",
+            rule.name
+        );
         // That rule only points to other texts, and so never passes.
         assert!(
             has(true) || rule.name == "mux-special",

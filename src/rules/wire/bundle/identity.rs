@@ -17,6 +17,7 @@ use crate::sdp::Semantics;
 
 pub static STREAM_IDENTIFIED: Rule = Rule {
     name: "bundle-stream-identified",
+    worst: Verdict::Warn,
     reference: "RFC 9143 §9.2",
     summary: "Each bundled RTP stream can be tied to one member",
     requirement: "A receiver finds a stream's member by its MID, its signalled SSRC, or a payload \

@@ -9,11 +9,12 @@ use crate::rules::wire::filter::Filter;
 use crate::rules::wire::period::{Period, StreamInPeriod};
 use crate::rules::wire::recorder::Recorder;
 use crate::rules::wire::words::{Line, NamedSsrc};
-use crate::rules::{Check, Rule};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{MID_EXTENSION, Section, Semantics};
 
 pub static WIRE_MID: Rule = Rule {
     name: "bundle-wire-mid",
+    worst: Verdict::Warn,
     reference: "RFC 9143 §15",
     summary: "The MID in RTP and RTCP is the mid of the stream's member",
     requirement: "The MID header extension and the MID item of RTCP hold the member's mid, with no \
@@ -31,6 +32,7 @@ pub static WIRE_MID: Rule = Rule {
 
 pub static MID_SENT: Rule = Rule {
     name: "bundle-mid-sent",
+    worst: Verdict::Warn,
     reference: "RFC 9143 §15",
     summary: "A bundled stream carries its MID when it starts, in RTP and in RTCP",
     requirement: "A sender should put the MID extension in some of the first packets of each SSRC, \

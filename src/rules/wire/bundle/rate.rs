@@ -13,6 +13,7 @@ use crate::sdp::{Semantics, bundle_bandwidth};
 
 pub static SUM_RATE: Rule = Rule {
     name: "mux-sum-rate",
+    worst: Verdict::Warn,
     reference: "RFC 8859 §4.4, §6.1",
     summary: "A BUNDLE group stays within the sum of its members' b=AS values",
     requirement: "The receiver's b=AS values add up to the bandwidth of the group. It warns if the \

@@ -10,12 +10,13 @@ use crate::rules::wire::filter::Filter;
 use crate::rules::wire::period::Period;
 use crate::rules::wire::recorder::Recorder;
 use crate::rules::wire::words::Line;
-use crate::rules::{Check, Rule};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{Key, Section, Semantics};
 use crate::track::IceCheck;
 
 pub static ONE_ASSOCIATION: Rule = Rule {
     name: "bundle-dtls-association",
+    worst: Verdict::Warn,
     reference: "RFC 9143 §11",
     summary: "A BUNDLE group runs one DTLS handshake",
     requirement: "The members share one DTLS association. Two answered handshakes with different \
@@ -48,6 +49,7 @@ pub static USE_SRTP: Rule = Rule {
 
 pub static TRANSPORT_USED: Rule = Rule {
     name: "mux-transport-used",
+    worst: Verdict::Warn,
     reference: "RFC 8859 §4.5",
     summary: "The ICE username, DTLS role and SRTP key in use are those of the tagged section",
     requirement: "Attributes of the TRANSPORT category may differ between members, and those of the \

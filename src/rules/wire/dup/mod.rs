@@ -21,6 +21,7 @@ use likeness::{Counts, Pair};
 
 pub static COPY_DELIVERED: Rule = Rule {
     name: "dup-copy-delivered",
+    worst: Verdict::Warn,
     headline: Some(&Semantics::Dup),
     reference: "RFC 7198 §4.1, §5.1",
     summary: "The legs of a DUP group carry the same packets",

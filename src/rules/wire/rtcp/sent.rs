@@ -4,10 +4,11 @@ use super::sources::Source;
 use crate::rules::wire::WIRE;
 use crate::rules::wire::recorder::Recorder;
 use crate::rules::wire::words::{Line, NamedSsrc, Seconds};
-use crate::rules::{Check, Rule};
+use crate::rules::{Check, Rule, Verdict};
 
 pub static SENT: Rule = Rule {
     name: "rtcp-sent",
+    worst: Verdict::Warn,
     reference: "RFC 3550 §6, §6.4",
     summary: "Each party sends RTCP, and each sending SSRC sends sender reports",
     requirement: "Outside LS groups, RTCP is recommended and not required, so this only warns: when \

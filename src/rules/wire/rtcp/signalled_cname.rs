@@ -6,10 +6,11 @@ use crate::rules::wire::WIRE;
 use crate::rules::wire::filter::Filter;
 use crate::rules::wire::recorder::Recorder;
 use crate::rules::wire::words::NamedSsrc;
-use crate::rules::{Check, Rule};
+use crate::rules::{Check, Rule, Verdict};
 
 pub static SIGNALLED_CNAME: Rule = Rule {
     name: "ssrc-cname-sent",
+    worst: Verdict::Warn,
     reference: "RFC 5576 §6.1",
     summary: "The CNAME of an a=ssrc line is the one that RTCP carries",
     requirement: "A source that the SDP describes must send that CNAME in RTCP. A relay may rewrite \

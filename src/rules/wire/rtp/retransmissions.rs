@@ -9,6 +9,7 @@ use crate::sdp::{CodecKind, Section};
 
 pub static RTX_SSRC: Rule = Rule {
     name: "rtx-ssrc",
+    worst: Verdict::Warn,
     reference: "RFC 4588 §4, §5.2",
     summary: "Retransmissions use the right SSRC and the original's CNAME",
     requirement: "On an m-line of their own, retransmissions have the SSRC of the original stream. \

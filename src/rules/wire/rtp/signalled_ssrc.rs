@@ -7,11 +7,12 @@ use crate::rules::wire::amount::Amount;
 use crate::rules::wire::period::{Period, StreamInPeriod};
 use crate::rules::wire::recorder::Recorder;
 use crate::rules::wire::words::{Line, NamedSsrc};
-use crate::rules::{Check, Rule};
+use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{Key, Section};
 
 pub static SIGNALLED_SENT: Rule = Rule {
     name: "ssrc-signalled-sent",
+    worst: Verdict::Warn,
     reference: "RFC 5576 §5",
     summary: "An m-line with a=ssrc lines is sent under one of those SSRCs",
     requirement: "A source need not be signalled, and a signalled one need not send, so this only \
