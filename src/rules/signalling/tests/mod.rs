@@ -50,7 +50,9 @@ fn every_rule_has_a_case_that_holds_and_one_that_does_not() {
             words[1]
         );
     }
-    for rule in super::rules() {
+    // These need a probe, and have their cases among its tests.
+    let probed = [&super::probed::UNKNOWN_IGNORED, &super::probed::RESPONSIVE];
+    for rule in super::rules().iter().filter(|rule| !probed.contains(rule)) {
         let has = |holds: bool| {
             results
                 .iter()

@@ -10,10 +10,11 @@ use crate::rules::wire::WIRE;
 use crate::rules::wire::filter::Filter;
 use crate::rules::wire::recorder::Recorder;
 use crate::rules::wire::words::Line;
-use crate::rules::{Check, Rule};
+use crate::rules::{Check, Rule, Verdict};
 
 pub static COMMON_CLOCK: Rule = Rule {
     name: "ls-common-clock",
+    worst: Verdict::Warn,
     reference: "RFC 6051 §2",
     summary: "The sender reports of LS members take their time from one clock",
     requirement: "The NTP times in the members' sender reports must come from one clock, which need \
