@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::Call;
 use crate::base::{Host, SessionIndex, Stamp, Time};
+use crate::media::RtpStream;
 use crate::negotiation::{Dialog, PartyName, Side};
 use crate::signalling::Supplied;
 
@@ -16,6 +17,13 @@ impl Call {
     /// Whether its SDP was given beside a capture in which nothing matches it.
     pub fn matches_no_traffic(&self) -> bool {
         !self.sdp_files.is_empty() && self.last.frame == 0
+    }
+
+    /// Whether a stream may have begun before the capture did. SDP from files leaves that open,
+    /// unless the DTLS handshake came before the stream.
+    pub fn may_lack_start_of(&self, stream: &RtpStream) -> bool {
+        let mut handshakes = self.handshakes.iter();
+        !self.sdp_files.is_empty() && handshakes.all(|own| own.stamp.time > stream.first.time)
     }
 
     /// Completes a call whose media has been tied to the dialog of `supplied`.

@@ -130,7 +130,17 @@ impl Reader {
                 "it is a browser's dump; give it with --sdp",
             )),
         });
-        Supplied::add_pair(&mut self.sessions, offer?, answer?);
+        let [offer, answer] = [offer?, answer?];
+        if setup_of(&answer) == Some("actpass")
+            && matches!(setup_of(&offer), Some("active" | "passive"))
+        {
+            return Err(format!(
+                "{}: it was given as the answer, but its a=setup:actpass shows that it is the \
+                 offer; swap it with {}",
+                answer.file, offer.file
+            ));
+        }
+        Supplied::add_pair(&mut self.sessions, offer, answer);
         Ok(())
     }
 
@@ -146,6 +156,11 @@ impl Reader {
             sdp,
         )))
     }
+}
+
+/// The DTLS role that an SDP takes. Only an offer leaves it open.
+fn setup_of(text: &SuppliedText) -> Option<&str> {
+    Some(text.sdp.all_lines(Key::Setup).next()?.value)
 }
 
 /// The text of an SDP file or of a dump, which may be gzipped.

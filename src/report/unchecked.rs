@@ -97,10 +97,19 @@ fn why_no_call_was_judged(tally: &Tally) -> String {
     if let Some((reason, count)) = most_skipped(tally, "SIP bodies") {
         return format!("SDP may be in the {} × {reason}.", with_commas(count));
     }
-    if tally.ungrouped_calls > 0 {
-        "No call has a=group or a=mid; --all-calls applies the rules that need no group.".into()
+    if skipped(tally, "SDP that matches no traffic") >= tally.ungrouped_calls.max(1) {
+        return "The SDP that was given matches no traffic. Check that it is from the session \
+                that was captured."
+            .into();
+    }
+    let cause = if tally.ungrouped_calls > 0 {
+        "No call has a=group or a=mid; --all-calls applies the rules that need no group."
     } else {
-        "No call has an SDP that a rule applies to.".into()
+        "No call has an SDP that a rule applies to."
+    };
+    match hiding_place(tally) {
+        Some(place) => format!("{cause} Other calls may be in {place}"),
+        None => cause.into(),
     }
 }
 
@@ -120,21 +129,29 @@ fn why_no_call(tally: &Tally) -> String {
             sentences.push(format!("There is no offer in {}.", counted(count, noun)));
         }
     }
-    let hiding_place = HIDING_PLACES
-        .iter()
-        .find_map(|(words, advice)| Some((most_skipped(tally, words)?, advice)));
     let strays = skipped(tally, "RTP packets that belong to no call");
-    if let Some(((reason, count), advice)) = hiding_place {
-        let count = with_commas(count);
-        sentences.push(format!("Calls may be in the {count} × {reason}. {advice}"));
+    if let Some(place) = hiding_place(tally) {
+        sentences.push(format!("Calls may be in {place}"));
+    } else if strays > 0 && skipped(tally, "RTSP messages outside any session") > 0 {
+        sentences
+            .push("There is RTSP, but no description. Capture from before the DESCRIBE.".into());
     } else if strays > 0 {
         sentences.push(format!(
             "There is media ({}). Capture its signalling too, from before the call, or give its \
-             SDP with --sdp.",
+             SDP with --sdp, or with --offer and --answer.",
             counted(strays, "RTP packet")
         ));
     }
-    sentences.join(" ").trim_end().to_owned()
+    sentences.join(" ")
+}
+
+/// The skipped traffic that most likely holds signalling, and what would help.
+fn hiding_place(tally: &Tally) -> Option<String> {
+    let mut places = HIDING_PLACES.iter();
+    let ((reason, count), advice) =
+        places.find_map(|(words, advice)| Some((most_skipped(tally, words)?, advice)))?;
+    let text = format!("the {} × {reason}. {advice}", with_commas(count));
+    Some(text.trim_end().to_owned())
 }
 
 /// How much was skipped for the reasons that hold these words.

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use mediaproof::emit::testing::files::pcap as pcap_file;
 use mediaproof::emit::testing::packets::{Frame, Message, segmented, tcp, udp};
 
-use crate::supplied::{Files, GROUP};
+use crate::supplied::{Files, GROUP, hint};
 use crate::support::*;
 
 const URL: &str = "rtsp://admin:hunter2@192.0.2.20/hidden-path?token=t0ps3cret";
@@ -425,4 +425,23 @@ fn legs_with_port_zero_are_compared_where_setup_puts_them() {
             .assert_verdict("dup-copy-delivered", "pass", BOB);
         assert!(detail.contains("1500 equal"), "{detail}");
     }
+}
+
+#[test]
+fn the_hint_says_why_a_session_was_not_judged() {
+    let files = Files::new();
+    let hint_for = |frames: &[Frame]| hint(&["check", &files.write("capture", pcap_file(frames))]);
+    let ungrouped = TRACKS
+        .replace("a=group:LS a v|", "")
+        .replace("a=mid:", "a=label:");
+    let session = Session::new().describe(&ungrouped).set_up(&UDP);
+    let session = session
+        .with_udp(&media(streams(true)))
+        .at(30.1)
+        .request("TEARDOWN");
+    assert!(hint_for(&session.frames()).contains("--all-calls"));
+
+    let mut late = session.frames();
+    late.retain(|frame| frame.micros > capture_time(10.0).0 / 1000);
+    assert!(hint_for(&late).contains("before the DESCRIBE"));
 }

@@ -109,7 +109,11 @@ fn a_new_version_changes_the_terms_and_a_stale_copy_does_not_change_them_back() 
     let prompt = check(10.0);
     prompt.assert_no_failure();
     assert_eq!(steps(&prompt), ["Announcement"; 2]);
-    check(20.0).assert_fails("rtp-payload-type", BOB);
+    let late = check(20.0);
+    assert!(
+        late.assert_only("rtp-payload-type", "warn", BOB)
+            .contains("description lists only 8")
+    );
 }
 
 #[test]
@@ -190,4 +194,20 @@ fn an_announcement_and_a_file_share_the_streams_that_both_describe() {
         .map(|row| format!("{} {}", row["protocol"], row["wire"]));
     assert_eq!(verdicts.collect::<Vec<_>>(), ["file pass", "sap pass"]);
     assert_eq!(results.totals["rtp_packets"], 1000);
+}
+
+#[test]
+fn changes_beyond_the_limit_are_counted() {
+    let mut call = Scenario::new();
+    for version in 1..1100 {
+        let text = sdp(BOB, AUDIO).replacen(" 1 1 IN", &format!(" 1 {version} IN"), 1);
+        call = announce(call, f64::from(version), 0, version, &text);
+    }
+    let results = call.check();
+    assert_eq!(results.calls.len(), 1);
+    let skipped = results.totals["skipped"].to_string();
+    assert!(
+        skipped.contains("changes of a description over the limit"),
+        "{skipped}"
+    );
 }

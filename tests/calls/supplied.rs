@@ -1,9 +1,10 @@
 //! SDP that is given beside a capture with no signalling.
 
+mod dumps;
+
 use std::path::PathBuf;
 
 use mediaproof::emit::testing::files::gzip;
-use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::support::*;
@@ -278,114 +279,94 @@ fn files_that_cannot_be_used_are_refused_with_the_cause() {
     }
 }
 
-/// What a browser logs: the seconds by its own clock, a name and a value.
-type Event = (f64, &'static str, Value);
-
-/// The log in each form in which a browser has written it.
-fn dumps(events: &[Event]) -> [Vec<u8>; 3] {
-    let millis = |seconds| capture_time(seconds).0 as f64 / 1e6;
-    let internals = |text: fn(&Value) -> String| {
-        let updates = events.iter().map(|(time, name, value)| {
-            json!({"type": name, "value": text(value), "timestamp": millis(*time)})
-        });
-        let log = json!({"url": "https://app.example/?token=t0ps3cret",
-            "updateLog": updates.collect::<Vec<_>>()});
-        json!({"PeerConnections": {"6-1": log, "6-2": {"updateLog": []}}}).to_string()
-    };
-    let older = |value: &Value| match (value["type"].as_str(), value["sdp"].as_str()) {
-        (Some(kind), Some(sdp)) => format!("type: {kind}, sdp: {sdp}"),
-        _ => value.as_str().unwrap_or_default().to_owned(),
-    };
-    let mut rtcstats = "RTCStatsDump\n{\"fileFormat\":3}\n".to_owned();
-    let mut previous = 0.0;
-    for (time, name, value) in events {
-        rtcstats += &format!(
-            "{}\n",
-            json!([name, "6-1", value, millis(*time) - previous])
-        );
-        previous = millis(*time);
-    }
-    [
-        gzip(internals(Value::to_string).as_bytes()),
-        internals(older).into_bytes(),
-        gzip(rtcstats.as_bytes()),
-    ]
-}
-
-/// Alice's browser makes an offer of its own choosing, and applies Bob's answer.
-fn exchange(time: f64, offer: &str, answer: &str) -> Vec<Event> {
-    let offer = json!({"type": "offer", "sdp": sdp(ALICE, offer)});
-    let answer = json!({"type": "answer", "sdp": sdp(BOB, answer)});
-    vec![
-        (time, "setLocalDescription", Value::Null),
-        (time, "setLocalDescriptionOnSuccess", offer),
-        (time + 0.1, "setRemoteDescription", answer),
-        (time + 0.1, "setRemoteDescriptionOnSuccess", Value::Null),
-    ]
-}
-
 #[test]
-fn every_form_of_dump_is_read_with_and_without_a_capture() {
-    let withdrawn = json!({"type": "offer", "sdp": sdp(ALICE, "a=group:LS 7 7")});
-    let mut events = vec![
-        (0.0, "setLocalDescription", withdrawn),
-        (0.0, "setLocalDescriptionOnFailure", json!("Failed")),
-    ];
-    events.extend(exchange(0.0, LS_OFFER, LS_ANSWER));
+fn an_offer_and_an_answer_in_each_others_places_are_refused() {
     let files = Files::new();
-    for dump in dumps(&events) {
-        let path = files.write("dump", dump);
-        let results = ls_media(bobs_video().without_reports()).check_with(&["--sdp", &path]);
-        results.assert_fails("ls-sender-reports", BOB);
-        assert_eq!(results.calls.len(), 1);
-        let (status, printed) = run(&["sdp", &path, "--json", "-"]);
-        assert!(
-            status == 0 && printed.contains("\"negotiated\""),
-            "{printed}"
+    let capture = files.write("capture", both_legs().pcap());
+    let write = |name, setup| files.write(name, sdp(ALICE, &bundle_sdp(5000, 5002, setup)));
+    let [offer, answer] = [write("a", "a=setup:actpass"), write("b", "a=setup:active")];
+    let (status, printed) = run(&["check", &capture, "--offer", &answer, "--answer", &offer]);
+    assert!(status == 2 && printed.contains("swap it"), "{printed}");
+}
+
+#[test]
+fn the_hint_names_the_flags_for_bare_media_and_says_when_their_sdp_matches_nothing() {
+    let files = Files::new();
+    let capture = files.write("capture", both_legs().pcap());
+    let other = files.write("other.sdp", sdp(BOB, "m=audio 7000 RTP/AVP 0"));
+    for (options, words) in [
+        (&[][..], "--sdp, or with --offer and --answer"),
+        (&["--sdp", &other], "given matches no traffic"),
+        (
+            &["--sdp", &other, "--all-calls"],
+            "given matches no traffic",
+        ),
+    ] {
+        let hint = hint(&[&["check", &capture], options].concat());
+        assert!(hint.contains(words), "{hint}");
+    }
+}
+
+/// What a run that checks nothing says about it, on one line.
+pub fn hint(arguments: &[&str]) -> String {
+    let (_, printed) = run(arguments);
+    let (_, hint) = printed.split_once("NOTHING CHECKED").expect(&printed);
+    hint.split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
+#[test]
+fn a_declared_group_that_does_not_pass_does_not_meet_require() {
+    let files = Files::new();
+    let path = files.write("bob.sdp", sdp(BOB, TWO_LEGS));
+    let unlike = Scenario::new()
+        .send(primary(), 0.0..10.0)
+        .send(secondary().content(9), 0.0..10.0);
+    for media in [unlike, Scenario::new().send(bobs_audio(), 0.0..1.0)] {
+        assert_eq!(media.check_with(&["--sdp", &path]).status, 0);
+        assert_eq!(
+            media
+                .check_with(&["--sdp", &path, "--require", "DUP"])
+                .status,
+            1
         );
-        assert!(!printed.contains("t0ps3cret") && !printed.contains("LS 7 7"));
     }
 }
 
 #[test]
-fn a_browsers_clock_is_set_by_the_handshake_so_each_exchange_has_its_own_media() {
-    const CLOCK_ERROR: f64 = 3000.0;
-    let pcma = |lines: &str| lines.replace("RTP/AVP 0", "RTP/AVP 8");
-    let mut events = exchange(CLOCK_ERROR, LS_OFFER, LS_ANSWER);
-    events.push((
-        CLOCK_ERROR + 0.2,
-        "onconnectionstatechange",
-        json!("connected"),
-    ));
-    events.extend(exchange(
-        CLOCK_ERROR + 15.0,
-        &pcma(LS_OFFER),
-        &pcma(LS_ANSWER),
-    ));
-    let client_hello = [
+fn a_report_never_replaces_the_sdp() {
+    let files = Files::new();
+    let capture = files.write("capture", both_legs().pcap());
+    let path = files.write("bob.sdp", sdp(BOB, TWO_LEGS));
+    assert_eq!(
+        run(&["check", &capture, "--sdp", &path, "--csv", &path]).0,
+        2
+    );
+    assert_eq!(files.read("bob.sdp"), sdp(BOB, TWO_LEGS));
+}
+
+/// The datagram that begins a DTLS handshake.
+fn client_hello() -> Vec<u8> {
+    let headers = [
         &[22, 0xfe, 0xfd][..],
         &[0; 8],
         &[0, 46, 1, 0, 0, 34],
         &[0; 7],
         &[34],
     ];
-    let client_hello = [&client_hello.concat()[..], &[0xfe, 0xfd], &[7; 32]].concat();
-    let media = |switches_at: f64| {
-        Scenario::new()
-            .datagram(0.2, BOB.port(6000), ALICE.port(5000), client_hello.clone())
-            .send(bobs_audio().with_reports(), 0.3..switches_at)
-            .send(
-                bobs_audio().with_reports().payload_type(8),
-                switches_at..30.0,
-            )
-    };
+    [&headers.concat()[..], &[0xfe, 0xfd], &[7; 32]].concat()
+}
+
+#[test]
+fn a_mid_is_owed_only_if_the_handshake_shows_that_the_streams_start_was_captured() {
+    const RULE: &str = "bundle-mid-sent";
     let files = Files::new();
-    for dump in dumps(&events) {
-        let options = ["--sdp", &files.write("dump", dump)];
-        let rule = "rtp-payload-type";
-        media(15.1)
-            .check_with(&options)
-            .assert_verdict(rule, "pass", BOB);
-        media(25.0).check_with(&options).assert_fails(rule, BOB);
-    }
+    let offer = files.write("offer.sdp", sdp(ALICE, &bundle_sdp(5000, 5002, "")));
+    let answer = files.write("answer.sdp", sdp(BOB, &bundle_sdp(6000, 6000, "")));
+    let pair = ["--offer", &offer, "--answer", &answer];
+    let unmarked = Scenario::new().send(bobs_audio(), 1.0..10.0);
+    unmarked.check_with(&pair).assert_no_row(RULE);
+    unmarked
+        .datagram(0.5, BOB.port(6000), ALICE.port(5000), client_hello())
+        .check_with(&pair)
+        .assert_verdict(RULE, "warn", BOB);
 }

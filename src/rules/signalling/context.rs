@@ -46,6 +46,11 @@ impl<'a> SdpInContext<'a> {
         self.role == Role::Declared
     }
 
+    /// Whether the m-line is in use. Port 0 rejects nothing in a declared description.
+    pub fn uses(&self, section: Section<'_>) -> bool {
+        section.is_live() || self.is_declared()
+    }
+
     /// The word `offer`, `answer` or `description`.
     pub fn role(&self) -> &'static str {
         self.role.noun()

@@ -46,7 +46,10 @@ fn check_decoding(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<
             what,
         );
     }
-    let members = current.sdp.members(group).filter(|member| member.is_live());
+    let members = current
+        .sdp
+        .members(group)
+        .filter(|member| current.uses(*member));
     let Some(first) = members.clone().next() else {
         return;
     };
@@ -164,7 +167,10 @@ fn check_repair(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_
                 named(shared)
             ));
     }
-    let members = current.sdp.members(group).filter(|member| member.is_live());
+    let members = current
+        .sdp
+        .members(group)
+        .filter(|member| current.uses(*member));
     let repairs = members
         .clone()
         .filter(|member| is_repair_flow(*member))

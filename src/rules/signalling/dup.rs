@@ -54,7 +54,7 @@ fn share_format(ours: &[Codec<'_>], theirs: &[Codec<'_>]) -> bool {
 fn check(current: &SdpInContext<'_>, group: &Group, out: &mut Recorder<'_>) {
     let role = current.role();
     let members = current.sdp.members(group);
-    let legs = members.filter(|member| member.is_live() || current.is_declared());
+    let legs = members.filter(|member| current.uses(*member));
     let (Some(first), Some(_)) = (legs.clone().next(), legs.clone().nth(1)) else {
         return out
             .at(&MEMBERS, group.line)

@@ -75,7 +75,7 @@ fn check_information(current: &SdpInContext<'_>, group: &Group, out: &mut Record
     let members = current
         .sdp
         .members(group)
-        .filter(|member| member.is_live() && !member.is_retransmission_only());
+        .filter(|member| current.uses(*member) && !member.is_retransmission_only());
     let mut others = members.clone();
     let (Some(first), Some(_)) = (others.next(), others.next()) else {
         return;
@@ -143,7 +143,7 @@ fn check_retransmission(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     let live = current
         .sdp
         .sections()
-        .filter(|section| section.is_live() && section.is_rtp());
+        .filter(|section| current.uses(*section) && section.is_rtp());
     let mut repairs = Positions::default();
     for section in live
         .clone()
@@ -159,7 +159,10 @@ fn check_retransmission(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     let is_obvious = live.clone().count() <= 2;
     let mut grouped = Positions::default();
     for group in groups {
-        let members = current.sdp.members(group).filter(|member| member.is_live());
+        let members = current
+            .sdp
+            .members(group)
+            .filter(|member| current.uses(*member));
         let originals = members
             .clone()
             .filter(|member| !repairs.contains(member.index))

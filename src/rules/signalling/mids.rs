@@ -103,7 +103,7 @@ fn check_required(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
             continue;
         }
         let fault = out.at(&REQUIRED, bare.line()).and(group.line);
-        if bare.is_live() {
+        if current.uses(bare) {
             fault.fail(format_args!(
                 "The {role} uses a=group, but {} has no a=mid. Every m-line needs one, or nothing \
                  is grouped.",

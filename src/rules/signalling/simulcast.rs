@@ -67,7 +67,7 @@ fn check(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     }
     let mut applies = false;
     for section in current.sdp.sections() {
-        if !(section.is_live() && (section.has(Key::Rid) || section.has(Key::Simulcast))) {
+        if !(current.uses(section) && (section.has(Key::Rid) || section.has(Key::Simulcast))) {
             continue;
         }
         applies = true;

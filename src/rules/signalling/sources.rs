@@ -86,7 +86,7 @@ fn check(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
     let mut has_groups = false;
     for section in current.sdp.sections().filter(|section| {
         (section.has(Key::Ssrc) || section.has(Key::SsrcGroup))
-            && section.is_live()
+            && current.uses(*section)
             && section.is_rtp()
     }) {
         let sources = sorted_sources(section);

@@ -275,8 +275,12 @@ impl Log {
         author: Side,
         skipped: &mut Skipped,
     ) -> bool {
-        let (Some(body), false) = (message.sdp, message.is_truncated) else {
-            skipped.count("RTSP descriptions that are cut off, or are not SDP");
+        if message.is_truncated {
+            skipped.count("RTSP messages cut short, so that their SDP is unknown");
+            return false;
+        }
+        let Some(body) = message.sdp else {
+            skipped.count("RTSP descriptions that are not SDP");
             return false;
         };
         let Some(sdp) = declared::parse(body, skipped) else {

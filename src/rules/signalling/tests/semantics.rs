@@ -1,6 +1,7 @@
 //! FID, with the example situations of RFC 3388, and the rarer semantics.
 
 use super::dialog::TestDialog;
+use super::framework::declared;
 use crate::base::Time;
 
 const RTX: &str = "m=video 5004 RTP/AVPF 97 | mid:r | rtpmap:97 rtx/90000 | fmtp:97 apt=96";
@@ -132,6 +133,11 @@ cases! {
     a_flow_should_be_in_only_one_fec_group: [
         &format!("group:FEC v r | group:FEC w r | video v 5000 | video w 5002 | {REPAIR}"),
     ] => ["warn fec-group alice"];
+    declared_flows_with_port_zero_are_in_use: [
+        &format!("group:FEC v r | video v 0 | {}", REPAIR.replace("5008", "0")),
+    ] with declared => ["pass fec-group"];
+    declared_layers_with_port_zero_are_judged: ["group:DDP 1 2 | video 1 0 | pcmu 2 0"]
+        with declared => ["fail ddp-dependencies alice"];
     an_fec_group_needs_a_repair_flow: ["group:FEC-FR v w | video v 5000 | video w 5002"]
         => ["warn fec-group alice"];
 

@@ -87,6 +87,7 @@ pub fn is_seen_from_start(out: &Recorder<'_, '_>, media: &StreamInPeriod<'_>) ->
     let first_exchange = out.session_media.session.dialog.exchanges.first();
     let start = Span::new(stream.first.time - JUST_BEFORE, stream.first.time);
     first_exchange.is_some_and(|first| !first.follows_gap)
+        && !out.session_media.call.may_lack_start_of(stream)
         && !stream.hides_extension
         && !out.session_media.call.capture_drops.touches(start)
 }

@@ -19,7 +19,8 @@ pub static LISTED: Rule = Rule {
     requirement: "A sender must use the formats of the receiver's m-line, under the receiver's \
                   numbers. An unlisted payload type fails; comfort noise and DTMF warn. Keep-alives \
                   and packets in flight after an exchange are let through. FID members are judged \
-                  by `fid-right-destination`.",
+                  by `fid-right-destination`. Under a declared description it only warns, since \
+                  no receiver agreed to the list.",
     smallest_fault: "3 s in all. 20 packets warn.",
     example: "The offer has H264 as 96 and the answer as 102, and the answerer sends 102.",
     fix: "Look each codec's number up in the peer's SDP.",
@@ -68,10 +69,15 @@ fn check(out: &mut Recorder<'_, '_>) {
         };
         let subject = out.subject(period, media).about(period, line.index);
         let subject = subject.at(total.amount.first).doubted(total.doubt);
-        out.at(&LISTED, subject).record(
+        let (reference, list) = if period.exchange().is_declared() {
+            ("RFC 8866 §5.14", "description")
+        } else {
+            (LISTED.reference, "receiver")
+        };
+        out.at(&LISTED, subject).citing(reference).record(
             verdict,
             format_args!(
-                "{} sent {} of payload type {number} as {}, for which the receiver lists only {}.",
+                "{} sent {} of payload type {number} as {}, for which the {list} lists only {}.",
                 subject.party(),
                 Count(total.amount.packets, "packet"),
                 Line(Some(line)),
@@ -120,7 +126,8 @@ fn decide(
         .and_then(|own| own.codec(number))
         .map(|codec| codec.kind());
     let is_incidental = matches!(kind, Some(CodecKind::ComfortNoise | CodecKind::Dtmf));
-    if amount.is_sustained() && !is_incidental && media.found_by >= FoundBy::Destination {
+    let is_binding = !is_incidental && !period.exchange().is_declared();
+    if amount.is_sustained() && is_binding && media.found_by >= FoundBy::Destination {
         Some(Verdict::Fail)
     } else {
         (amount.packets >= LEAST_PACKETS).then_some(Verdict::Warn)
