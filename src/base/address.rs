@@ -1,7 +1,7 @@
 //! Addresses in a fixed-size form that is cheap to copy, compare and hash.
 
 use std::fmt;
-use std::net::{IpAddr, Ipv6Addr, SocketAddr};
+use std::net::{IpAddr, Ipv6Addr};
 
 /// An IP address. IPv4 is held in its IPv6-mapped form.
 ///
@@ -39,9 +39,24 @@ impl From<IpAddr> for Host {
     }
 }
 
+/// Every row of a report names hosts, and the standard library formats each octet by itself.
 impl fmt::Display for Host {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.ip().fmt(f)
+        let IpAddr::V4(ip) = self.ip() else {
+            return self.ip().fmt(f);
+        };
+        let mut text = [b'.'; "255.255.255.255.".len()];
+        let mut length = 0;
+        for octet in ip.octets() {
+            for place in [100, 10, 1] {
+                if octet >= place || place == 1 {
+                    text[length] = b'0' + octet / place % 10;
+                    length += 1;
+                }
+            }
+            length += ".".len();
+        }
+        f.pad(str::from_utf8(&text[..length - 1]).map_err(|_| fmt::Error)?)
     }
 }
 
@@ -67,7 +82,11 @@ impl Endpoint {
 
 impl fmt::Display for Endpoint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        SocketAddr::new(self.host.ip(), self.port).fmt(f)
+        if self.host.ip().is_ipv4() {
+            write!(f, "{}:{}", self.host, self.port)
+        } else {
+            write!(f, "[{}]:{}", self.host, self.port)
+        }
     }
 }
 
@@ -119,5 +138,21 @@ impl fmt::Display for Flow {
             self.destination,
             self.transport.name()
         )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::net::SocketAddr;
+
+    use super::*;
+
+    #[test]
+    fn addresses_are_written_as_the_standard_library_writes_them() {
+        let v4 = (0..=255).map(|octet| IpAddr::from([octet, 0, 255 - octet, octet / 2]));
+        for ip in v4.chain(["2001:db8::1", "255.255.255.255"].map(|ip| ip.parse().unwrap())) {
+            let endpoint = Endpoint::new(ip.into(), 5004);
+            assert_eq!(endpoint.to_string(), SocketAddr::new(ip, 5004).to_string());
+        }
     }
 }

@@ -49,8 +49,28 @@ impl Sub<Duration> for Time {
 /// RFC 3339, to the microsecond.
 impl fmt::Display for Time {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let time = jiff::Timestamp::from_nanosecond(self.0.into()).unwrap_or(jiff::Timestamp::MAX);
-        write!(f, "{time:.6}")
+        const NANOS_PER_SECOND: u64 = 1_000_000_000;
+        let second = jiff::Timestamp::from_second((self.0 / NANOS_PER_SECOND) as i64);
+        let civil = jiff::tz::Offset::UTC.to_datetime(second.map_err(|_| fmt::Error)?);
+        // Reports hold many times, and a fixed layout is much quicker than a general printer.
+        let mut text = *b"0000-00-00T00:00:00.000000Z";
+        write_digits(&mut text[..4], civil.year() as u32);
+        write_digits(&mut text[5..7], civil.month() as u32);
+        write_digits(&mut text[8..10], civil.day() as u32);
+        write_digits(&mut text[11..13], civil.hour() as u32);
+        write_digits(&mut text[14..16], civil.minute() as u32);
+        write_digits(&mut text[17..19], civil.second() as u32);
+        write_digits(&mut text[20..26], (self.0 % NANOS_PER_SECOND / 1000) as u32);
+        f.write_str(str::from_utf8(&text).map_err(|_| fmt::Error)?)
+    }
+}
+
+/// Fills the field with the last digits of the number.
+#[inline]
+fn write_digits(field: &mut [u8], mut number: u32) {
+    for digit in field.iter_mut().rev() {
+        *digit = b'0' + (number % 10) as u8;
+        number /= 10;
     }
 }
 
@@ -85,5 +105,24 @@ impl Span {
     pub fn overlap(self, other: Self) -> Option<Self> {
         let shared = Self::new(self.start.max(other.start), self.end.min(other.end));
         (shared.start <= shared.end).then_some(shared)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn times_are_written_as_jiff_writes_them() {
+        for nanos in [
+            0,
+            999,
+            951_782_400_000_001_000,
+            1_798_761_599_999_999_999,
+            u64::MAX,
+        ] {
+            let expected = jiff::Timestamp::from_nanosecond(nanos.into()).unwrap();
+            assert_eq!(Time(nanos).to_string(), format!("{expected:.6}"));
+        }
     }
 }

@@ -10,7 +10,7 @@ use csv::{ByteRecord, Terminator, WriterBuilder};
 
 use super::record::{CallRecord, ResultRecord, StreamRecord};
 use super::test_record::TestRecord;
-use super::text::printable;
+use super::text::{may_hold_hazard, printable};
 use crate::rules::Verdict;
 
 /// The first line of `--csv`.
@@ -36,6 +36,8 @@ const INFALLIBLE: &str = "rows may have any length, and memory cannot fail to ta
 pub struct CsvWriter {
     writer: csv::Writer<Written>,
     row: ByteRecord,
+    /// The first byte of some field of `row` could begin a formula.
+    may_hold_formula: bool,
     /// Where one field is formatted.
     field: String,
 }
@@ -64,6 +66,7 @@ impl Default for CsvWriter {
         Self {
             writer,
             row: ByteRecord::new(),
+            may_hold_formula: false,
             field: String::new(),
         }
     }
@@ -193,14 +196,10 @@ impl CsvWriter {
         self.move_rows_to(out);
     }
 
-    /// Adds a field that may come from a capture, and so must stay text in a spreadsheet.
+    #[inline]
     fn text(&mut self, text: &str) {
-        let text = printable(text);
-        if text.trim_start().starts_with(FORMULA_STARTS) {
-            self.value(format_args!("'{text}"));
-        } else {
-            self.row.push_field(text.as_bytes());
-        }
+        self.may_hold_formula |= text.as_bytes().first().is_some_and(may_begin_formula);
+        self.row.push_field(text.as_bytes());
     }
 
     fn texts<const N: usize>(&mut self, texts: [&str; N]) {
@@ -229,6 +228,9 @@ impl CsvWriter {
     }
 
     fn end_row(&mut self) {
+        if std::mem::take(&mut self.may_hold_formula) || may_hold_hazard(self.row.as_slice()) {
+            self.row = self.row.iter().map(as_plain_text).collect();
+        }
         self.writer.write_byte_record(&self.row).expect(INFALLIBLE);
         self.row.clear();
     }
@@ -236,6 +238,22 @@ impl CsvWriter {
     fn move_rows_to(&mut self, out: &mut Vec<u8>) {
         self.writer.flush().expect(INFALLIBLE);
         out.append(&mut self.writer.get_ref().0.borrow_mut());
+    }
+}
+
+/// Whether a byte begins a formula, or white space, which a formula may follow.
+fn may_begin_formula(byte: &u8) -> bool {
+    !byte.is_ascii_graphic() || FORMULA_STARTS.contains(&char::from(*byte))
+}
+
+/// A field that may come from a capture, written so that it stays text in a spreadsheet.
+fn as_plain_text(field: &[u8]) -> String {
+    let field = String::from_utf8_lossy(field);
+    let text = printable(&field);
+    if text.trim_start().starts_with(FORMULA_STARTS) {
+        format!("'{text}")
+    } else {
+        text.into_owned()
     }
 }
 

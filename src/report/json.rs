@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::limits::SAVED_LINE_BYTES;
 use super::record::{CallRecord, CaptureRecord, PassedOverRecord, StrayRecord};
 use super::test_record::UnplacedTest;
-use super::text::{cause, is_hazard};
+use super::text::{cause, is_hazard, may_hold_hazard};
 use crate::base::text::{self, LineEncoding};
 
 const SCHEMA: u32 = 1;
@@ -46,39 +46,29 @@ pub fn write<R: JsonLine>(record: &R, out: &mut Vec<u8>) {
         #[serde(flatten)]
         record: &'a R,
     }
-    Envelope {
+    let envelope = Envelope {
         schema: SCHEMA,
         r#type: R::TYPE,
         record,
+    };
+    let start = out.len();
+    serde_json::to_writer(&mut *out, &envelope)
+        .expect("records have only string keys, and memory cannot fail to take them");
+    if may_hold_hazard(&out[start..]) {
+        let line = out.split_off(start);
+        escape_hazards(&String::from_utf8_lossy(&line), out);
     }
-    .serialize(&mut serde_json::Serializer::with_formatter(
-        &mut *out,
-        TerminalSafe,
-    ))
-    .expect("records have only string keys, and memory cannot fail to take them");
     out.push(b'\n');
 }
 
-/// A JSON formatter that also escapes the hazards which JSON allows unescaped.
-struct TerminalSafe;
-
-impl serde_json::ser::Formatter for TerminalSafe {
-    fn write_string_fragment<W: ?Sized + io::Write>(
-        &mut self,
-        out: &mut W,
-        text: &str,
-    ) -> io::Result<()> {
-        if text.bytes().fold(0, u8::max) <= b'~' {
-            return out.write_all(text.as_bytes());
+/// Copies JSON, and escapes the hazards that its strings may hold unescaped.
+fn escape_hazards(json: &str, out: &mut Vec<u8>) {
+    for character in json.chars() {
+        if is_hazard(character) {
+            out.extend(format!("\\u{:04x}", u32::from(character)).bytes());
+        } else {
+            out.extend(character.encode_utf8(&mut [0; 4]).bytes());
         }
-        for character in text.chars() {
-            if is_hazard(character) {
-                write!(out, "\\u{:04x}", u32::from(character))?;
-            } else {
-                write!(out, "{character}")?;
-            }
-        }
-        Ok(())
     }
 }
 

@@ -1,5 +1,9 @@
 //! SDP text that is safe to show.
 
+use std::sync::LazyLock;
+
+use aho_corasick::AhoCorasick;
+
 use super::saved::LINE_TYPES;
 use super::{Description, first_word};
 
@@ -35,6 +39,18 @@ const NAME_PARTS: [&str; 8] = [
     "identity",
 ];
 
+/// The other texts that [`secret_start`] looks for.
+const OTHER_SIGNS: [&str; 5] = ["k=", "u=", "a=control:", "://", "\r"];
+
+/// Matches every line that may have a secret, so that most lines cost one search.
+static SIGNS: LazyLock<AhoCorasick> = LazyLock::new(|| {
+    AhoCorasick::builder()
+        .ascii_case_insensitive(true)
+        .prefilter(false)
+        .build(MARKERS.iter().chain(&NAME_PARTS).chain(&OTHER_SIGNS))
+        .expect("a few short words are within the limits of the automaton")
+});
+
 /// The text with every key, password and URL hidden. Each line keeps its number, and ends in LF alone.
 pub fn redacted(sdp: &Description) -> String {
     let mut safe = String::with_capacity(sdp.text().len());
@@ -68,6 +84,9 @@ fn secret_start(line: &str) -> Option<usize> {
     // What is not an SDP line may be the second half of a wrapped key.
     if !matches!(line.as_bytes(), [kind, b'=', ..] if LINE_TYPES.contains(kind)) {
         return Some(0);
+    }
+    if !SIGNS.is_match(line) {
+        return None;
     }
     let lower = line.to_ascii_lowercase();
     let marked = MARKERS.iter().filter_map(|marker| {
