@@ -19,11 +19,11 @@ pub static DESTINATION: Rule = Rule {
     summary: "RTP goes to the address and port that the exchange in force gives its m-line",
     requirement: "A sender fails if it keeps to an address that a later exchange replaced, uses \
                   the session's host for an m-line with a `c=` line of its own, or goes on \
-                  bundling after the answer declined. Another port of the receiver's host fails \
-                  if the receiver sends from the right one, and otherwise warns. Nothing is \
-                  judged under ICE, towards a host that no SDP names, or towards an address that \
-                  the receiver sends from, since a NAT or latching explains those. Where a FID or \
-                  BUNDLE rule has failed the sender, that names the cause.",
+                  bundling an m-line that was declined or moved out. Another port of the \
+                  receiver's host fails if the receiver sends from the right one, and otherwise \
+                  warns. Nothing is judged under ICE, towards a host that no SDP names, or towards \
+                  an address that the receiver sends from, since a NAT or latching explains those. \
+                  Where a FID or BUNDLE rule has failed the sender, that names the cause.",
     smallest_fault: "3 s in all, from a second after the answer has arrived.",
     example: "A re-INVITE moves the audio from port 5000 to 5100, and the peer stays on 5000.",
     fix: "Take the address of each m-line from the peer's latest SDP.",
@@ -139,7 +139,9 @@ impl<'a> Case<'a> {
         if let Some(other) = sdp.sections().find(is_there) {
             let is_other_transport = self.period.terms.is_live(other.index)
                 && self.period.address_of(receiver, other.index) == Some(destination);
-            return (is_other_transport && is_still_bundled(self.period, self.media))
+            let is_astray =
+                is_still_bundled(self.period, self.media) || self.is_left_in_bundle(other.index);
+            return (is_other_transport && is_astray)
                 .then_some(Misdirection::OtherLine(other.index));
         }
         let since = self.expected_since(session);
@@ -168,6 +170,17 @@ impl<'a> Case<'a> {
         }
         let could_be_latched = !session.was_heard_from(self.expected, since);
         Some(Misdirection::UnnamedPort { could_be_latched })
+    }
+
+    /// Whether the stream goes to the bundle of `other`, although its name and its payload types
+    /// are those of an m-line outside that bundle.
+    fn is_left_in_bundle(&self, other: SectionIndex) -> bool {
+        let own = self.line.index;
+        let bundle = self.period.terms.bundle_of(other);
+        bundle.is_some_and(|members| !members.contains(&own))
+            && self.media.section() == Some(own)
+            && named_line(self.period, self.media) == Some(own)
+            && (self.media.payload_types()).all(|number| self.line.lists(number))
     }
 
     /// From when the m-line has had its present address; the start of time if it never had another.
