@@ -140,6 +140,9 @@ impl Renderer {
         for (format, out) in Format::ALL.into_iter().zip(&mut self.chunk.0) {
             match format {
                 _ if !self.formats.has(format) => {}
+                Format::Terminal if call.test.is_some() => {
+                    terminal::problems(call, device, &mut self.totals.tally.tests.failures);
+                }
                 Format::Terminal => {
                     if self.announces_calls {
                         terminal::verdict_line(call, out);

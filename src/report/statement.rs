@@ -18,6 +18,8 @@ pub struct TestTally {
     pub outcomes: Counts<TestOutcome>,
     /// The first ones, in order.
     pub listed: Vec<TestRecord>,
+    /// The terminal's text for their failures, which waits so that the statements come first.
+    pub failures: Vec<u8>,
     /// In the order of [`PROBED`].
     evidence: [Evidence; PROBED.len()],
 }
@@ -99,6 +101,7 @@ impl TestTally {
     /// Adds the tests of the next input.
     pub fn merge(&mut self, other: Self) {
         tally::merge(&mut self.outcomes, other.outcomes);
+        self.failures.extend(other.failures);
         let room = LISTED_TESTS.max - self.listed.len();
         self.listed.extend(other.listed.into_iter().take(room));
         for (evidence, more) in self.evidence.iter_mut().zip(other.evidence) {

@@ -24,13 +24,15 @@ pub fn write(tally: &Tally, options: &Options, out: &mut Vec<u8>) {
     if tally.tests.is_empty() {
         inputs_and_groups(tally, options, verdict, out);
     } else {
+        statements(&tally.tests, out);
+        out.extend_from_slice(&tally.tests.failures);
         remarks(tally, options.shows_tolerated, out);
-        tests(&tally.tests, out);
+        plan(&tally.tests, out);
     }
     if !tally.results.is_empty() {
         put!(out, "{BOLD}Results{BOLD:#}  {}", verdicts(&tally.results));
     }
-    if tally.captures > 0 && tally.unjudged_calls() > 0 {
+    if tally.captures > 0 && tally.tests.is_empty() && tally.unjudged_calls() > 0 {
         put!(out, "{BOLD}Unjudged{BOLD:#} {}", unjudged(tally));
     }
     for (index, line) in skipped(tally).iter().enumerate() {
@@ -64,8 +66,8 @@ fn inputs_and_groups(tally: &Tally, options: &Options, verdict: Verdict, out: &m
     }
 }
 
-/// Writes the statements of a probe run, and the counts of its tests.
-fn tests(tests: &TestTally, out: &mut Vec<u8>) {
+/// Writes the statements with which the summary of a probe run opens.
+fn statements(tests: &TestTally, out: &mut Vec<u8>) {
     for statement in tests.statements() {
         let style = statement.support.verdict().map_or(DIM, style);
         let support = statement.support.words();
@@ -76,6 +78,11 @@ fn tests(tests: &TestTally, out: &mut Vec<u8>) {
         );
         paragraph(&statement.grounds, LABEL_WIDTH, out);
     }
+    out.push(b'\n');
+}
+
+/// Writes the counts of the tests of a probe run, and why any was left open.
+fn plan(tests: &TestTally, out: &mut Vec<u8>) {
     put!(
         out,
         "{BOLD}Plan{BOLD:#}     {}",
