@@ -17,7 +17,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 FUZZ = ROOT / "tests" / "fuzz"
-TARGETS = ("datagrams", "sdp", "streams", "web", "srtcp", "frames", "file", "stored")
+TARGETS = ("datagrams", "sdp", "streams", "web", "probe", "srtcp", "frames", "file", "stored")
 SEPARATOR = b"\xff\xfe\xfd\xfc"
 MAX_BYTES = 24_000
 
@@ -77,9 +77,20 @@ def srtcp_seed(capture: Path) -> bytes:
     return SEPARATOR.join(records[:24])
 
 
+def probe_seed(capture: Path) -> bytes:
+    """The first SIP responses, each without the headers that the target copies from its own request."""
+    copied = (b"via:", b"from:", b"to:", b"call-id:", b"cseq:")
+    records = [bytes([0, 0])]
+    for (text,) in fields(capture, "sip.Status-Code && udp.payload", "udp.payload")[:12]:
+        lines = bytes.fromhex(text).removeprefix(b"SIP/2.0 ").splitlines(keepends=True)
+        records.append(bytes([0, 1]) + b"".join(line for line in lines if not line.lower().startswith(copied)))
+    return SEPARATOR.join(records)
+
+
 def capture_seeds(capture: Path) -> Iterator[Seed]:
     yield "srtcp", srtcp_seed(capture)
     yield "web", web_seed(capture)
+    yield "probe", probe_seed(capture)
     keys = capture.with_suffix(".keylog")
     key_log = [b"# keys\n" + keys.read_bytes()] if keys.exists() else []
     yield "datagrams", SEPARATOR.join([*key_log, datagram_seed(capture)])

@@ -297,6 +297,11 @@ pub fn sdp(script: &[u8]) {
     });
 }
 
+/// The probe's user agent, and the engine behind it. A record is something that the device sends.
+pub fn probe(script: &[u8]) {
+    run(|player| _ = crate::probe::scripted::play(records(script), &mut player.engine));
+}
+
 /// What users store: results, which are rendered again, waivers and key logs.
 pub fn stored(bytes: &[u8]) {
     let _ = KeyLog::parse(bytes);

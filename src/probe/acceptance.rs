@@ -1,4 +1,4 @@
-//! Reads from the device's SDP whether a test can go on. Whether that SDP is right is for the rules.
+//! Reads from the device's SDP whether a test can go on. The rules say whether that SDP is right.
 
 use super::formats::accepted_formats;
 use super::plan::{Family, Media, Offer, Test, TransportAttributes};
@@ -8,7 +8,8 @@ use crate::sdp::{Description, Key, Semantics};
 #[derive(Debug, PartialEq)]
 pub enum Acceptance {
     Whole,
-    /// It took less than the test is about, and a group whose media is still worth judging. The text says what is missing.
+    /// It took less than the test is about, and a group whose media is still worth judging. The
+    /// text says what is missing.
     Part(String),
     /// It took nothing that the test is about. The text says so.
     Nothing(String),
@@ -81,16 +82,16 @@ fn answered_groups(offer: &Offer, answer: &Description) -> Vec<AnsweredGroup> {
         .collect()
 }
 
-/// The semantics of which the answer accepts a group.
+/// The semantics of which the answer accepts a group, even if it writes the group wrongly.
 pub fn accepted_semantics(test: &Test, offer: &Offer, answer: &Description) -> Vec<String> {
     // The framework's groups are faulty on purpose, so accepting one shows no support.
     if test.family.semantics().is_none() {
         return Vec::new();
     }
-    let standing = answered_groups(offer, answer)
+    let accepted = answered_groups(offer, answer)
         .into_iter()
-        .filter(AnsweredGroup::stands);
-    standing.map(|group| group.semantics.to_owned()).collect()
+        .filter(|group| group.stands() || group.is_void);
+    accepted.map(|group| group.semantics.to_owned()).collect()
 }
 
 /// How much of an offer of `test` the answer takes.

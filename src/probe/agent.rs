@@ -38,6 +38,8 @@ pub struct TestRun {
     pub ending: Ending,
     /// The semantics of which the device accepted or offered a group.
     pub supported: Vec<String>,
+    /// How many m-lines had an address that the probe would not send to.
+    pub unreachable_lines: usize,
     pub follow_up: Option<FollowUp>,
     pub duration: Duration,
 }
@@ -305,11 +307,16 @@ impl Agent {
             call_id: call.call_id().to_owned(),
             ending: call.ending.clone().unwrap_or(Ending::Stopped),
             supported: call.supported.clone(),
+            unreachable_lines: call.unreachable_lines,
             follow_up,
             duration: now.since(*start),
         };
         self.learn(position);
-        self.busy_retries = 0;
+        // Some devices turn down an offer with 486. After one such test, the next gets one retry.
+        self.busy_retries = match run.ending {
+            Ending::Busy(_) => BUSY_RETRIES - 1,
+            _ => 0,
+        };
         self.next_start = self.next_start.max(now + PAUSE);
         if is_lost {
             self.stop(now, Halt::DeviceLost(run.test.name));
@@ -337,8 +344,8 @@ impl Agent {
 /// Whether an ending leaves no point in placing another call.
 fn is_fatal(test: &Test, ending: &Ending) -> bool {
     match ending {
-        Ending::Unauthorized(_) | Ending::Busy(_) => true,
-        Ending::Unreached { .. } => *test == PLAIN_AUDIO || *test == PLAIN_SRTP,
+        Ending::Unauthorized(_) => true,
+        Ending::Unreached { .. } | Ending::Busy(_) => test.makes_first_contact(),
         Ending::Declined(_) | Ending::Undecided(_) => *test == PLAIN_SRTP,
         Ending::Completed | Ending::Stopped => false,
     }

@@ -20,6 +20,8 @@ const TICK: Duration = Duration::from_millis(10);
 const STALL: Duration = Duration::from_secs(1);
 const STALLS: &str = "times that the probe was held up for a second or more";
 const STRANGERS: &str = "SIP requests from hosts other than the device and its proxy";
+const UNREACHABLE: &str =
+    "m-lines that got no media, since the probe does not send to their address";
 const UNSENT: &str = "packets that the probe could not send";
 
 /// What a run has come to, before anything is judged.
@@ -114,6 +116,9 @@ impl<'a, N: Network, S: FrameSink> Driver<'a, N, S> {
                         .inquiries
                         .remove(&follow_up.call_id)
                         .unwrap_or_default();
+                }
+                if run.unreachable_lines > 0 {
+                    self.sink.skipped(UNREACHABLE, run.unreachable_lines as u64);
                 }
                 self.show_finished(&run);
                 self.runs.push(run);

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::sip::{Completion, Incoming, Settings};
+use super::sip::{Completion, Incoming, Settings, wrong_password};
 
 /// How long a call may ring. It leaves a person the time to pick up.
 pub const RING_TIMEOUT: Duration = Duration::from_secs(30);
@@ -29,12 +29,21 @@ pub enum Ending {
     Stopped,
 }
 
+/// Which INVITE of a run has failed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Attempt {
+    /// The device has accepted no call yet, so the fault may lie in the address or the account.
+    FirstCall,
+    LaterCall,
+    Reinvite,
+}
+
 impl Ending {
     /// The ending for an INVITE that failed.
-    pub fn of_failure(failure: Completion, is_reinvite: bool, settings: &Settings) -> Self {
+    pub fn of_failure(failure: Completion, attempt: Attempt, settings: &Settings) -> Self {
         match failure {
             Completion::Unauthorized(reason) => Self::Unauthorized(reason),
-            Completion::TimedOut if is_reinvite => {
+            Completion::TimedOut if attempt == Attempt::Reinvite => {
                 Self::Undecided("The re-INVITE got no response.".to_owned())
             }
             Completion::TimedOut => Self::Unreached {
@@ -45,17 +54,24 @@ impl Ending {
                 ),
                 advice: "check the address, the port, the transport and any firewall",
             },
-            Completion::Response(response) if is_reinvite => Self::of_refused_reinvite(&response),
-            Completion::Response(response) => Self::of_refused_call(&response),
+            Completion::Forbidden(response) if attempt == Attempt::FirstCall => {
+                Self::Unauthorized(wrong_password(&response))
+            }
+            Completion::Response(response) | Completion::Forbidden(response) => match attempt {
+                Attempt::Reinvite => Self::of_refused_reinvite(&response),
+                _ => Self::of_refused_call(&response, attempt),
+            },
         }
     }
 
-    fn of_refused_call(response: &Incoming) -> Self {
+    fn of_refused_call(response: &Incoming, attempt: Attempt) -> Self {
         let status = response.status_line();
         let advice = match response.status.unwrap_or_default() {
             486 | 600 => return Self::Busy(status),
             300..=399 => "the probe follows no redirection, so give the device's own address",
-            403 => "let the device take calls from this host, or give --user and --proxy",
+            403 if attempt == Attempt::FirstCall => {
+                "let the device take calls from this host, or give --user and --proxy"
+            }
             404 | 410 | 484 | 604 => "check the name before the @",
             408 | 480 | 502..=504 => "check that the device is on, registered and takes calls",
             _ => return Self::Declined(format!("The device refused the call with {status}.")),

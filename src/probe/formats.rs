@@ -21,7 +21,8 @@ pub struct Format {
 /// What each packet of a format holds.
 #[derive(Debug, PartialEq)]
 enum Content {
-    /// A quiet square wave in G.711, whose lower half has this sample.
+    /// A square wave in G.711, whose lower half has this sample. At -24 dBov, it is not taken for
+    /// silence when a device echoes it.
     Tone(u8),
     Frame(&'static [u8]),
     /// The probe only receives the format.
@@ -42,8 +43,8 @@ const BLACK_VP8_FRAME: &[u8] = &[
     0xfe, 0xff, 0xab, 0x50, 0x80,
 ];
 
-pub static PCMU: Format = Format::audio(0, "PCMU/8000", Content::Tone(0x6f));
-pub static PCMA: Format = Format::audio(8, "PCMA/8000", Content::Tone(0x5d));
+pub static PCMU: Format = Format::audio(0, "PCMU/8000", Content::Tone(0x3f));
+pub static PCMA: Format = Format::audio(8, "PCMA/8000", Content::Tone(0x15));
 static G722: Format = Format::audio(9, "G722/8000", Content::Frame(&[0xfa; 160]));
 static G729: Format = Format::audio(18, "G729/8000", Content::Frame(&[0; 20]));
 static OPUS: Format = Format::audio(111, "opus/48000/2", Content::Frame(&[0xf8, 0xff, 0xfe]));

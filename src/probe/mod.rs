@@ -26,6 +26,8 @@ pub mod plan;
 mod random;
 mod responsiveness;
 mod routes;
+#[cfg(feature = "test-support")]
+pub mod scripted;
 mod sender;
 mod sip;
 mod sockets;

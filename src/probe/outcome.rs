@@ -6,7 +6,9 @@ use super::agent::{Halt, TestRun};
 use super::driver::Log;
 use super::ending::Ending;
 use super::plan::{Test, all_tests};
+use crate::call::{Call, Session};
 use crate::capture::FrameSink;
+use crate::negotiation::{Dialog, Party};
 use crate::pipeline::{JobEngine, ReadOutcome};
 use crate::report::record::{CallRecord, ResultRecord};
 use crate::report::test_record::{TestOutcome, TestRecord};
@@ -25,6 +27,8 @@ pub fn report(mut log: Log, target: &str, engine: &mut JobEngine) -> ReadOutcome
     let mut calls = std::mem::take(&mut held.calls);
     log.runs
         .sort_by_key(|run| all_tests().position(|test| test == run.test));
+    let first_session = calls.iter().find_map(|call| call.sessions.first());
+    let parties = first_session.map(|session| session.dialog.parties.clone());
     for run in log.runs {
         let Some(position) = calls.iter().position(|call| call.call_id == run.call_id) else {
             let detail = run.ending.sentence();
@@ -32,6 +36,9 @@ pub fn report(mut log: Log, target: &str, engine: &mut JobEngine) -> ReadOutcome
             continue;
         };
         let mut call = calls.remove(position);
+        if let Some(parties) = &parties {
+            ensure_session(&mut call, parties);
+        }
         call.capture_drops
             .add(&log.stalls.iter().copied().collect());
         held.report_test(&call, run.follow_up.as_ref(), |judged| {
@@ -53,6 +60,16 @@ pub fn report(mut log: Log, target: &str, engine: &mut JobEngine) -> ReadOutcome
         Some(Halt::Error(message)) => ReadOutcome::Failed(message),
         Some(Halt::Interrupted) => ReadOutcome::Failed("interrupted".to_owned()),
         Some(Halt::DeviceLost(_)) | None => ReadOutcome::Complete,
+    }
+}
+
+/// Gives a call that had no SDP an empty session, since the result of its follow-up needs one.
+fn ensure_session(call: &mut Call, parties: &[Party; 2]) {
+    if call.sessions.is_empty() {
+        call.sessions.push(Session {
+            dialog: Dialog::new(parties.clone(), Vec::new(), call.last.time),
+            groups: Default::default(),
+        });
     }
 }
 

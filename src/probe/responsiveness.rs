@@ -81,6 +81,7 @@ impl Responsiveness {
                 let is_from_proxy = has_proxy && GATEWAY_FAILURES.contains(&status);
                 (Some(response.status_line()), !is_from_proxy)
             }
+            Completion::Forbidden(response) => (Some(response.status_line()), !has_proxy),
             Completion::Unauthorized(_) => (Some("a challenge".to_owned()), !has_proxy),
             Completion::TimedOut => (None, false),
         };

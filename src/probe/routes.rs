@@ -62,6 +62,11 @@ impl<'a> Terms<'a> {
             .any(|(local, remote)| local.direction().receives() && remote.direction().sends())
     }
 
+    /// How many m-lines are in use, and have no route.
+    pub fn unreachable_lines(self) -> usize {
+        self.live_lines().count() - self.routes().len()
+    }
+
     /// A route for each m-line in use whose address is safe to send to.
     pub fn routes(self) -> Vec<Route> {
         let lines = self.live_lines();
@@ -153,11 +158,12 @@ fn path(from: Option<Endpoint>, to: Option<Endpoint>) -> Option<Path> {
 }
 
 /// Whether an address from a peer's SDP can be a media port of one host. A remote device must not
-/// be able to point the probe at the probe's own loopback interface.
+/// be able to point the probe at the probe's own loopback interface. A phone that is called on
+/// that interface often gives another address of the host, which is allowed.
 fn may_send_media(local: IpAddr, to: SocketAddr) -> bool {
     is_unicast(to.ip())
         && to.is_ipv4() == local.is_ipv4()
-        && to.ip().is_loopback() == local.is_loopback()
+        && (local.is_loopback() || !to.ip().is_loopback())
         && to.port() >= FIRST_MEDIA_PORT
 }
 
@@ -185,5 +191,7 @@ mod tests {
         ] {
             assert!(!may_send(to), "{to}");
         }
+        let on_this_host = "192.0.2.1:4000".parse().unwrap();
+        assert!(may_send_media([127, 0, 0, 1].into(), on_this_host));
     }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::acceptance::{self, Acceptance};
 use super::author::Author;
-use super::ending::{Ending, RING_TIMEOUT};
+use super::ending::{Attempt, Ending, RING_TIMEOUT};
 use super::formats::{self, Capabilities};
 use super::ice;
 use super::listener::Listener;
@@ -32,6 +32,8 @@ pub struct TestCall {
     pub supported: Vec<String>,
     /// The two descriptions in force.
     pub session: Option<Session>,
+    /// The most m-lines of one exchange whose address the probe would not send to.
+    pub unreachable_lines: usize,
     settings: Rc<Settings>,
     device: Capabilities,
     dialog: Dialog,
@@ -88,6 +90,7 @@ impl TestCall {
             ending: None,
             supported: Vec::new(),
             session: None,
+            unreachable_lines: 0,
             device,
             dialog: Dialog::new(Client::new(Rc::clone(&settings), test.name, random.fork())),
             author: Author::new(settings.local.ip(), ports, random),
@@ -306,12 +309,20 @@ impl TestCall {
             remote,
             is_offerer,
         };
-        self.sender.set_routes(now, session.terms().routes());
+        let terms = session.terms();
+        self.sender.set_routes(now, terms.routes());
+        self.unreachable_lines = self.unreachable_lines.max(terms.unreachable_lines());
         self.session = Some(session);
     }
 
     fn take_failure(&mut self, now: Time, failure: Completion, out: &mut Vec<Packet>) {
-        let is_reinvite = self.dialog.was_established();
+        let attempt = if self.dialog.was_established() {
+            Attempt::Reinvite
+        } else if self.test.makes_first_contact() {
+            Attempt::FirstCall
+        } else {
+            Attempt::LaterCall
+        };
         let is_glare =
             matches!(&failure, Completion::Response(response) if response.status == Some(491));
         if is_glare && self.ending.is_none() && self.glare_retries < GLARE_RETRIES {
@@ -320,7 +331,7 @@ impl TestCall {
         } else {
             self.end(
                 now,
-                Ending::of_failure(failure, is_reinvite, &self.settings),
+                Ending::of_failure(failure, attempt, &self.settings),
                 out,
             );
         }

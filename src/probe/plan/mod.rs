@@ -136,6 +136,11 @@ impl Test {
         })
     }
 
+    /// Whether it is placed before the device has accepted any call.
+    pub fn makes_first_contact(&self) -> bool {
+        *self == PLAIN_AUDIO || *self == PLAIN_SRTP
+    }
+
     fn offers_video(&self) -> bool {
         let mut lines = self.offers().flat_map(|offer| offer.lines);
         lines.any(|line| line.media == Media::Video)
@@ -255,9 +260,8 @@ pub fn select(names: &[String]) -> Result<Vec<&'static Test>, String> {
     }
     let is_chosen = |test: &Test| names.is_empty() || names.iter().any(|name| is_named(test, name));
     let needs_video = all_tests().any(|test| is_chosen(test) && test.offers_video());
-    let is_needed = |test: &Test| {
-        *test == PLAIN_AUDIO || *test == PLAIN_SRTP || (*test == PLAIN_VIDEO && needs_video)
-    };
+    let is_needed =
+        |test: &Test| test.makes_first_contact() || (*test == PLAIN_VIDEO && needs_video);
     Ok(all_tests()
         .filter(|test| is_chosen(test) || is_needed(test))
         .collect())

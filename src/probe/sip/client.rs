@@ -48,6 +48,8 @@ struct Credentials {
 pub enum Completion {
     /// A final response came. Each copy of a 2xx to an INVITE is passed on, as it needs an ACK.
     Response(Box<Incoming>),
+    /// This 403 came after a challenge was answered. Some servers turn down a wrong password so.
+    Forbidden(Box<Incoming>),
     /// A challenge could not be met. The text says why, and what to do.
     Unauthorized(String),
     TimedOut,
@@ -234,9 +236,8 @@ impl Client {
                 Err(reason) => Some((request, Completion::Unauthorized(reason))),
             };
         }
-        // Some servers turn down a wrong password with 403, and not with a new challenge.
         let completion = if status == 403 && challenges > 0 {
-            Completion::Unauthorized(wrong_password(response))
+            Completion::Forbidden(Box::new(response.clone()))
         } else {
             Completion::Response(Box::new(response.clone()))
         };
@@ -369,7 +370,8 @@ impl Transaction {
     }
 }
 
-fn wrong_password(response: &Incoming) -> String {
+/// The error message for a response that turns down the account.
+pub fn wrong_password(response: &Incoming) -> String {
     format!(
         "the password was not accepted ({}); check --user and MEDIAPROOF_PASSWORD",
         response.status_line()

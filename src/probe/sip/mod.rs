@@ -12,7 +12,7 @@ mod uri;
 
 use std::net::SocketAddr;
 
-pub use client::{Client, Completion, Request};
+pub use client::{Client, Completion, Request, wrong_password};
 pub use dialog::{Dialog, DialogEvent};
 pub use digest::Account;
 #[cfg(test)]

@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::time::Duration;
 
+use super::behaviour::{Behaviour, Habit, ICE_USERNAME};
 use super::faults::Fault;
 use crate::base::{Set, Time};
 use crate::emit::sip::Message;
 use crate::emit::stun::{self, Attribute, MessageType};
 use crate::probe::author::{Author, PORTS_PER_CALL};
-use crate::probe::formats::{self, Capabilities, Format};
+use crate::probe::formats::Capabilities;
 use crate::probe::network::Packet;
 use crate::probe::plan::{self, TransportAttributes};
 use crate::probe::random::Random;
@@ -23,50 +24,9 @@ pub const RECORDED_ROUTES: [&str; 2] = ["<sip:inner.test;lr>", "<sip:edge.test;l
 pub const CONTACT: &str = "sip:line-1@198.51.100.7:5062";
 const FIRST_PORT: u16 = 40_000;
 const TAG: &str = "device";
-const ICE_USERNAME: &str = "dut0";
 const RETRANSMISSION: Duration = Duration::from_millis(500);
 /// When in a call the device sends its own request, if it has one.
 const OWN_REQUEST: Duration = Duration::from_secs(1);
-
-/// How the device differs from a conforming one that takes everything.
-#[derive(Clone)]
-pub struct Behaviour {
-    pub fault: Option<Fault>,
-    /// Legitimate traits, and troubles that break no rule.
-    pub habits: Vec<Habit>,
-    pub formats: Vec<&'static Format>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Habit {
-    /// It drops every `a=group` and `a=mid` line.
-    KnowsNoGrouping,
-    /// It responds to an INVITE with this status if the message has this text.
-    Refuses(&'static str, u16),
-    RefusesReinvites(u16),
-    /// It responds 491 to the first re-INVITE of a call.
-    Glares,
-    /// It challenges every INVITE and BYE with this status, and the password is `secret`.
-    Challenges(u16),
-    OnlyRings,
-    /// It picks up at the moment at which the CANCEL comes.
-    AnswersLate,
-    IsAbsent,
-    IgnoresOptions,
-    TakesOneCall,
-    /// The first copy of each SIP message to it, and of each final response from it, is lost.
-    LosesMessages,
-    /// A proxy in front of it records its route.
-    RecordsRoute,
-    /// A second phone answers each call too.
-    IsForked,
-    SendsNoMedia,
-    FallsSilentAfterReinvite,
-    /// It sends a request of this method during each call.
-    Sends(&'static str),
-    /// Its SDP gives this address for media.
-    Advertises(&'static str),
-}
 
 pub struct Device {
     behaviour: Behaviour,
@@ -99,58 +59,6 @@ struct Call {
     unacknowledged: Option<(Packet, Time)>,
     /// The first offer that it got.
     first_offer: Option<String>,
-}
-
-impl Default for Behaviour {
-    fn default() -> Self {
-        Self {
-            fault: None,
-            habits: Vec::new(),
-            formats: formats::KNOWN.to_vec(),
-        }
-    }
-}
-
-impl Behaviour {
-    pub fn with(habits: &[Habit]) -> Self {
-        Self {
-            habits: habits.to_vec(),
-            ..Self::default()
-        }
-    }
-
-    fn has(&self, habit: Habit) -> bool {
-        self.habits.contains(&habit)
-    }
-
-    /// The status with which it refuses an INVITE, if it does.
-    fn refusal(&self, text: &str, is_reinvite: bool) -> Option<u16> {
-        self.habits.iter().find_map(|habit| match *habit {
-            Habit::Refuses(part, status) if text.contains(part) => Some(status),
-            Habit::RefusesReinvites(status) if is_reinvite => Some(status),
-            _ => None,
-        })
-    }
-
-    /// The SDP as the device sends it.
-    fn publish(&self, mut sdp: String, offer: &str) -> String {
-        for habit in &self.habits {
-            if let Habit::Advertises(address) = habit {
-                sdp = sdp.replace("c=IN IP4 192.0.2.1", &format!("c=IN IP4 {address}"));
-            }
-        }
-        if offer.contains("a=ice-ufrag") {
-            let ice = format!(
-                "a=ice-ufrag:{ICE_USERNAME}\r\na=ice-pwd:{}\r\n",
-                "x".repeat(22)
-            );
-            sdp = sdp.replacen("a=rtcp-mux\r\n", &format!("a=rtcp-mux\r\n{ice}"), 1);
-        }
-        match self.fault {
-            Some(fault) => fault.spoil_answer(sdp, offer),
-            None => sdp,
-        }
-    }
 }
 
 impl Device {
@@ -199,6 +107,9 @@ impl Device {
     }
 
     pub fn handle(&mut self, now: Time, packet: &Packet, out: &mut Vec<Packet>) {
+        if let Some(Fault::CrashesAtOnceOn(text)) = self.behaviour.fault {
+            self.has_crashed |= String::from_utf8_lossy(&packet.bytes).contains(text);
+        }
         if packet.to != self.address || self.has_crashed || self.behaviour.has(Habit::IsAbsent) {
             return;
         }
@@ -503,6 +414,8 @@ fn read(behaviour: &Behaviour, sdp: &str) -> Description {
         let is_grouping = line.starts_with("a=group") || line.starts_with("a=mid");
         !(is_grouping && behaviour.has(Habit::KnowsNoGrouping))
     };
+    let misread = behaviour.fault.map(|fault| fault.misread(sdp));
+    let sdp = misread.as_deref().unwrap_or(sdp);
     Description::parse(sdp.split_inclusive('\n').filter(is_understood).collect()).unwrap()
 }
 

@@ -14,10 +14,18 @@ pub enum Fault {
     EchoesEveryGroup,
     RenamesMids,
     KeepsRejectedMember,
+    /// It also drops the rejected m-line's `a=mid`, which makes the group void.
+    ListsRejectedMemberWithoutMid,
+    /// It adds the third m-line to an LS group of the first two.
+    GroupsEveryLine,
+    TagsFirstLine,
+    RevivesDisabledLine,
     AnswersHoldWithSendReceive,
     /// It answers a re-INVITE well, and goes on sending as before.
     IgnoresReinvites,
     CrashesOnUnknownTag,
+    /// It stops for good, without a response, at the first message that has this text.
+    CrashesAtOnceOn(&'static str),
     /// The faults of the second m-line's media.
     SecondHasNoRtcp,
     SecondHasOtherCname,
@@ -26,6 +34,7 @@ pub enum Fault {
     SecondGetsNoMedia,
     SecondGetsFirstCodec,
     SecondGetsItsOwnCodec,
+    ThirdGetsNoMedia,
     SecondKeepsItsOwnPort,
     RtcpIsNotMultiplexed,
     UsesUntaggedIceUsername,
@@ -34,6 +43,14 @@ pub enum Fault {
 impl Fault {
     pub fn crashes(self, offer: &str) -> bool {
         self == Self::CrashesOnUnknownTag && offer.contains("FID 1 9")
+    }
+
+    /// What the device takes an SDP to say.
+    pub fn misread(self, sdp: &str) -> String {
+        match self {
+            Self::TagsFirstLine => sdp.replace("BUNDLE 1 0", "BUNDLE 0 1"),
+            _ => sdp.to_owned(),
+        }
     }
 
     /// Makes a good answer faulty.
@@ -52,6 +69,11 @@ impl Fault {
                     .collect();
                 rest.replacen("m=", &format!("{groups}m="), 1)
             }
+            Self::ListsRejectedMemberWithoutMid => Self::KeepsRejectedMember
+                .spoil_answer(answer, offer)
+                .replace("a=mid:1\r\n", ""),
+            Self::GroupsEveryLine => answer.replace("LS 1 2\r", "LS 1 2 3\r"),
+            Self::RevivesDisabledLine => answer.replace("m=video 0 ", "m=video 50000 "),
             Self::RenamesMids => answer.replace("a=mid:", "a=mid:x"),
             Self::AnswersHoldWithSendReceive => answer.replace("a=recvonly", "a=sendrecv"),
             _ => answer,
@@ -60,6 +82,9 @@ impl Fault {
 
     /// Makes the routes of good terms faulty.
     pub fn spoil_routes(self, routes: &mut [Route], terms: Terms<'_>) {
+        if let (Self::ThirdGetsNoMedia, Some(third)) = (self, routes.get_mut(2)) {
+            third.format = None;
+        }
         let [first, second, ..] = routes else {
             return;
         };

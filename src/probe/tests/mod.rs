@@ -1,5 +1,7 @@
 //! Plays the probe against a simulated device, in memory and on a simulated clock.
 
+mod behaviour;
+mod detection;
 mod device;
 mod faults;
 mod signalling;
@@ -10,7 +12,7 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::time::Duration;
 
-use device::Behaviour;
+use behaviour::Behaviour;
 use simulation::Simulation;
 
 use super::network::Packet;
@@ -28,7 +30,7 @@ use crate::rules::{Policy, Verdict};
 struct Setup {
     device: Behaviour,
     /// As `--tests` takes them.
-    tests: &'static [&'static str],
+    tests: Vec<String>,
     /// The probe and the device share this address.
     host: &'static str,
     transport: Transport,
@@ -60,7 +62,7 @@ impl Default for Setup {
     fn default() -> Self {
         Self {
             device: Behaviour::default(),
-            tests: &[],
+            tests: Vec::new(),
             host: "192.0.2.1",
             transport: Transport::Udp,
             has_proxy: false,
@@ -74,10 +76,10 @@ impl Default for Setup {
 }
 
 impl Setup {
-    fn of(device: Behaviour, tests: &'static [&'static str]) -> Self {
+    fn of(device: Behaviour, tests: &[&str]) -> Self {
         Self {
             device,
-            tests,
+            tests: tests.iter().map(ToString::to_string).collect(),
             ..Self::default()
         }
     }
@@ -98,10 +100,9 @@ impl Setup {
             }),
         };
         let mut simulation = Simulation::new(&self, settings.next_hop);
-        let names: Vec<_> = self.tests.iter().map(ToString::to_string).collect();
         let agent = Agent::new(
             settings,
-            &plan::select(&names).unwrap(),
+            &plan::select(&self.tests).unwrap(),
             self.parallel,
             [1; 32],
         );
@@ -198,16 +199,14 @@ impl Outcome {
         results.map(|result| &*result.rule).collect()
     }
 
+    /// The terminal's text, without its colours.
+    fn summary(&self) -> String {
+        anstream::adapter::strip_str(&self.report(Format::Terminal)).to_string()
+    }
+
     /// The words of the summary's statement on a semantics.
     fn statement(&self, semantics: &str) -> String {
-        let mut summary = Vec::new();
-        let text = self.report(Format::Terminal);
-        std::io::Write::write_all(
-            &mut anstream::StripStream::new(&mut summary),
-            text.as_bytes(),
-        )
-        .unwrap();
-        let summary = String::from_utf8(summary).unwrap();
+        let summary = self.summary();
         let line = summary
             .lines()
             .find_map(|line| line.strip_prefix(&format!("{semantics:9}")));

@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use super::Setup;
-use super::device::{Behaviour, CONTACT, Habit, RECORDED_ROUTES};
+use super::behaviour::{Behaviour, Habit};
+use super::device::{CONTACT, RECORDED_ROUTES};
 use crate::base::Transport;
 use crate::pipeline::ExitStatus;
 use crate::report::Format;
@@ -150,6 +151,7 @@ fn a_device_that_takes_no_call_ends_the_run_with_advice() {
             Some("wrong"),
             "the password was not accepted",
         ),
+        (Habit::Refuses("", 403), None, "let the device take calls"),
         (Habit::Refuses("", 404), None, "check the name before the @"),
         (Habit::Refuses("", 302), None, "follows no redirection"),
         (Habit::Refuses("", 486), None, "the device stays busy"),
@@ -173,6 +175,17 @@ fn a_device_that_takes_no_call_ends_the_run_with_advice() {
         assert_eq!(outcome.test(MOVE[0]).outcome, TestOutcome::NotRun);
         assert!(outcome.requests("INVITE").len() <= 6, "{habit:?}");
     }
+}
+
+#[test]
+fn a_403_to_the_first_credentials_is_taken_for_a_wrong_password() {
+    let outcome = Setup {
+        password: Some("secret"),
+        ..with(&[Habit::Challenges(401), Habit::Refuses("", 403)])
+    }
+    .run();
+    assert_eq!(outcome.status, ExitStatus::Trouble);
+    assert!(outcome.error.contains("the password was not accepted (403"));
 }
 
 #[test]
@@ -225,6 +238,7 @@ fn no_media_goes_to_a_group_address_or_to_the_loopback_interface() {
             outcome.sent.iter().all(|packet| packet.to.port() == 5060),
             "{address}"
         );
+        assert!(outcome.summary().contains("3 × m-lines that got no media"));
     }
 }
 

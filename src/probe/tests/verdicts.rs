@@ -1,10 +1,10 @@
 //! What the probe makes of devices that conform, decline or have a fault.
 
-use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::Setup;
-use super::device::{AGENT, Behaviour, Habit};
+use super::behaviour::{Behaviour, Habit};
+use super::device::AGENT;
 use super::faults::Fault;
 use crate::pipeline::ExitStatus;
 use crate::probe::formats::{DTMF, PCMA, PCMU};
@@ -14,13 +14,6 @@ use crate::report::test_record::TestOutcome;
 use crate::rules::{Policy, Verdict};
 
 const SEMANTICS: [&str; 3] = ["LS", "FID", "BUNDLE"];
-
-fn faulty(fault: Fault) -> Behaviour {
-    Behaviour {
-        fault: Some(fault),
-        ..Behaviour::default()
-    }
-}
 
 #[test]
 fn a_conforming_device_passes_the_whole_plan() {
@@ -73,141 +66,9 @@ fn the_probe_itself_breaks_no_rule_but_in_the_offers_that_are_odd_on_purpose() {
 }
 
 #[test]
-fn each_fault_is_found_and_nothing_else_is() {
-    use Fault::*;
-    use Verdict::{Fail, Warn};
-    let cases: [(Fault, &[&str], Verdict, &str); 20] = [
-        (
-            EchoesEveryGroup,
-            &["invented-semantics"],
-            Fail,
-            "group-unknown-ignored",
-        ),
-        (RenamesMids, &["invented-semantics"], Fail, "mid-preserved"),
-        (
-            KeepsRejectedMember,
-            &["ls-refused-member"],
-            Fail,
-            "group-port-zero",
-        ),
-        (
-            KeepsRejectedMember,
-            &["fid-refused-member"],
-            Fail,
-            "group-port-zero",
-        ),
-        (
-            KeepsRejectedMember,
-            &["bundle-rejected-member"],
-            Fail,
-            "group-port-zero",
-        ),
-        (
-            AnswersHoldWithSendReceive,
-            &["ls-hold-resume"],
-            Fail,
-            "answer-direction",
-        ),
-        (
-            IgnoresReinvites,
-            &["bundle-move-ports"],
-            Fail,
-            "rtp-destination",
-        ),
-        (
-            IgnoresReinvites,
-            &["ls-disable-member"],
-            Fail,
-            "rejected-line-silent",
-        ),
-        (
-            IgnoresReinvites,
-            &["fid-hold-resume"],
-            Fail,
-            "fid-right-destination",
-        ),
-        (
-            CrashesOnUnknownTag,
-            &["unknown-tag"],
-            Fail,
-            "device-responsive",
-        ),
-        (
-            SecondHasNoRtcp,
-            &["ls-audio-video"],
-            Fail,
-            "ls-sender-reports",
-        ),
-        (
-            SecondHasOtherCname,
-            &["ls-audio-video"],
-            Fail,
-            "ls-same-cname",
-        ),
-        (
-            SecondHasOtherClock,
-            &["ls-audio-video"],
-            Fail,
-            "ls-common-clock",
-        ),
-        (
-            SecondHasWrongReportTimestamps,
-            &["ls-audio-video"],
-            Warn,
-            "ls-report-timestamp",
-        ),
-        (SecondGetsNoMedia, &["fid-copy"], Fail, "fid-copy-delivered"),
-        (
-            SecondGetsFirstCodec,
-            &["fid-codecs-apart"],
-            Fail,
-            "fid-right-destination",
-        ),
-        (
-            SecondGetsItsOwnCodec,
-            &["fid-codecs-apart"],
-            Fail,
-            "fid-one-codec",
-        ),
-        (
-            SecondKeepsItsOwnPort,
-            &["bundle-audio-video"],
-            Fail,
-            "bundle-one-transport",
-        ),
-        (
-            RtcpIsNotMultiplexed,
-            &["bundle-rtcp-ports"],
-            Fail,
-            "bundle-rtcp-muxed",
-        ),
-        (
-            UsesUntaggedIceUsername,
-            &["bundle-ice"],
-            Warn,
-            "mux-transport-used",
-        ),
-    ];
-    let mut wrong = Vec::new();
-    for (fault, tests, verdict, rule) in cases {
-        let outcome = Setup::of(faulty(fault), tests).run();
-        let test = outcome.test(tests[0]);
-        let is_alone = outcome.rules_with(verdict) == BTreeSet::from([rule]);
-        let has_failed = outcome.status == ExitStatus::Failed;
-        if !is_alone || test.outcome.verdict() != Some(verdict) || has_failed != (verdict == Fail) {
-            wrong.push(format!(
-                "{fault:?}: {:?}",
-                outcome.other_than(TestOutcome::Pass)
-            ));
-        }
-    }
-    assert!(wrong.is_empty(), "{wrong:#?}");
-}
-
-#[test]
 fn a_fault_counts_against_its_own_semantics_in_every_report() {
     let tests = &["fid-copy", "bundle-audio-video", "bundle-with-ls"];
-    let mut device = faulty(Fault::SecondHasNoRtcp);
+    let mut device = Behaviour::faulty(Fault::SecondHasNoRtcp);
     device.habits.push(Habit::Refuses("a=group:FID", 488));
     let outcome = Setup::of(device, tests).run();
 
@@ -307,7 +168,7 @@ fn a_test_that_shows_nothing_is_never_a_pass() {
         assert_eq!((outcome.status, outcome.open_calls), (ExitStatus::Clean, 0));
     }
     for test in [&["ls-audio-video"], &["bundle-audio-video"]] {
-        let outcome = Setup::of(faulty(Fault::SecondGetsNoMedia), test).run();
+        let outcome = Setup::of(Behaviour::faulty(Fault::SecondGetsNoMedia), test).run();
         let test = outcome.test(test[0]);
         assert!(test.outcome.is_open(), "{test:?}");
     }
@@ -326,7 +187,7 @@ fn a_refused_reinvite_is_not_supported_and_no_failure() {
 #[test]
 fn a_device_that_has_crashed_fails_once_and_the_rest_is_not_run() {
     let outcome = Setup::of(
-        faulty(Fault::CrashesOnUnknownTag),
+        Behaviour::faulty(Fault::CrashesOnUnknownTag),
         &["framework", "fid-copy"],
     )
     .run();
@@ -363,7 +224,7 @@ fn a_device_that_never_answers_options_is_not_failed_for_it() {
 fn a_probe_that_was_held_up_does_not_blame_the_device_for_what_it_missed() {
     let outcome = Setup {
         stall: Some(Duration::from_secs(2)),
-        ..Setup::of(faulty(Fault::SecondGetsNoMedia), &["fid-copy"])
+        ..Setup::of(Behaviour::faulty(Fault::SecondGetsNoMedia), &["fid-copy"])
     }
     .run();
     assert_eq!(outcome.test("fid-copy").outcome, TestOutcome::Inconclusive);
@@ -372,4 +233,46 @@ fn a_probe_that_was_held_up_does_not_blame_the_device_for_what_it_missed() {
             .report(Format::Terminal)
             .contains("1 × times that the probe was held up")
     );
+}
+
+#[test]
+fn the_summary_opens_with_the_statements_and_a_void_group_is_support_with_a_fault() {
+    let device = Behaviour::faulty(Fault::ListsRejectedMemberWithoutMid);
+    let outcome = Setup::of(device, &["bundle-rejected-member"]).run();
+
+    assert_eq!(outcome.statement("BUNDLE"), "supported with faults");
+    let summary = outcome.summary();
+    assert!(summary.starts_with("LS       not decided\n"), "{summary}");
+    assert!(summary.contains("\nFAIL group-port-zero  dut  call bundle-rejected-member-"));
+}
+
+#[test]
+fn a_refusal_of_one_offer_does_not_end_the_run() {
+    for (status, expected) in [
+        (403, TestOutcome::NotSupported),
+        (415, TestOutcome::NotSupported),
+        (500, TestOutcome::NotSupported),
+        (603, TestOutcome::NotSupported),
+        (480, TestOutcome::Inconclusive),
+        (486, TestOutcome::Inconclusive),
+    ] {
+        let device = Behaviour::with(&[Habit::Challenges(407), Habit::Refuses("FID", status)]);
+        let outcome = Setup {
+            password: Some("secret"),
+            ..Setup::of(device, &["fid-copy", "bundle-only"])
+        }
+        .run();
+        assert_eq!(outcome.test("fid-copy").outcome, expected, "{status}");
+        assert_eq!(outcome.test("bundle-only").outcome, TestOutcome::Pass);
+        assert_eq!((outcome.status, outcome.open_calls), (ExitStatus::Clean, 0));
+    }
+}
+
+#[test]
+fn a_test_lasts_only_until_it_is_decided() {
+    let seconds = |device, test| Setup::of(device, &[test]).run().test(test).milliseconds / 1000;
+    assert_eq!(seconds(Behaviour::default(), "fid-copy"), 7);
+    assert_eq!(seconds(Behaviour::default(), "ls-audio-video"), 10);
+    let without_reports = Behaviour::faulty(Fault::SecondHasNoRtcp);
+    assert_eq!(seconds(without_reports, "ls-audio-video"), 20);
 }
