@@ -3,8 +3,8 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-packages=(chromium gstreamer1.0-plugins-base gstreamer1.0-plugins-good gstreamer1.0-tools iproute2
-  libpcap-dev openssl sip-tester tcpreplay tshark)
+packages=(baresip-core chromium gstreamer1.0-plugins-base gstreamer1.0-plugins-good gstreamer1.0-tools
+  iproute2 libpcap-dev linphone-cli openssl sip-tester tcpreplay tshark)
 
 missing=()
 if command -v dpkg-query >/dev/null; then

@@ -15,6 +15,7 @@ mod library;
 mod manual;
 #[cfg(unix)]
 mod pipes;
+mod probe;
 mod safe_output;
 mod sandbox;
 mod saved;
