@@ -33,6 +33,7 @@ class Load:
     is_untidy: bool = False
     downloads: int = 0
     is_dup: bool = False
+    has_b2bua: bool = False
 
 
 MEDIA = Load("media.pcap", 500, 30, 250)
@@ -47,6 +48,9 @@ HALF_HOUR = Load("half-hour.pcap", 2, 1800, 1000)
 UNTIDY = Load("untidy.pcap", 20_000, 0.1, 1, True)
 UNTIDY_TEN_TIMES = Load("untidy-10x.pcap", 200_000, 0.1, 1, True)
 DUP = Load("dup.pcap", 0, 3, 1, is_dup=True)
+B2BUA = Load("b2bua.pcap", 25_000, 0.1, 100, has_b2bua=True)
+B2BUA_TEN_TIMES = Load("b2bua-10x.pcap", 250_000, 0.1, 100, has_b2bua=True)
+B2BUA_MEDIA = Load("b2bua-media.pcap", 100, 16, 50, has_b2bua=True)
 WEB = Load("web.pcap", 20, 16, 10, downloads=20)
 
 
@@ -62,7 +66,7 @@ class Bench:
         generator = ROOT / "scripts" / "load.py"
         if not faults.exists() or faults.stat().st_mtime < generator.stat().st_mtime:
             options = [f"--calls={load.calls}", f"--seconds={load.seconds}", f"--concurrent={load.concurrent}"]
-            options += ["--untidy"] * load.is_untidy + ["--dup"] * load.is_dup
+            options += ["--untidy"] * load.is_untidy + ["--dup"] * load.is_dup + ["--b2bua"] * load.has_b2bua
             options.append(f"--downloads={load.downloads}")
             command = [sys.executable, str(generator), str(path), *options]
             faults.write_bytes(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
@@ -86,9 +90,21 @@ class Bench:
         as_json: Command = [self.binary, "check", self.capture(load), "--json", "-"]
         with subprocess.Popen(as_json, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
             totals = [json.loads(line) for line in process.stdout or [] if b'"invite_call_ids"' in line][-1]
-        if totals["invite_call_ids"] != load.calls:
-            sys.exit(f"{load.file}: {totals['invite_call_ids']} calls found, not {load.calls}")
+        legs = load.calls * (2 if load.has_b2bua else 1)
+        if totals["invite_call_ids"] != legs:
+            sys.exit(f"{load.file}: {totals['invite_call_ids']} calls found, not {legs}")
         print(f"{load.file}: {totals['packets']:,} packets; {len(found)} failures, {len(seeded)} faults seeded")
+
+    def verify_legs(self, load: Load) -> None:
+        """Each leg is joined to the other of its call, whose Call-ID has the same number."""
+        run(self.check(self.capture(load), report="--streams-csv"))
+        with self.report.open(newline="") as file:
+            legs = {row["call_id"]: row["conversation"] for row in csv.DictReader(file) if row["call_id"]}
+        wrong = [leg for leg, first in legs.items() if leg.split("@")[0] != first.split("@")[0]]
+        conversations = len(set(legs.values()))
+        if wrong or (len(legs), conversations) != (2 * load.calls, load.calls):
+            sys.exit(f"{load.file}: {len(legs)} legs in {conversations} conversations, {len(wrong)} in a wrong one")
+        print(f"{load.file}: {len(legs):,} legs in {conversations:,} conversations")
 
     def verify_dup(self) -> None:
         """The comparison of the legs gives exactly the seeded counts."""
@@ -173,6 +189,9 @@ def main() -> int:
 
     for load in (MEDIA, MEDIA_PCAPNG, CALLS, FOLDER_FILE, CROWD, EIGHT_HOURS, WEB, UNTIDY):
         bench.verify(load)
+    for load in (B2BUA, B2BUA_MEDIA):
+        bench.verify(load)
+        bench.verify_legs(load)
     bench.verify_dup()
     print(f"\n{os.cpu_count()} cores, {platform.machine()}, median of {options.runs} runs\n")
     print("| Load | Plain read | tcpdump | mediaproof | `--jobs 1` | tshark |\n|---|---|---|---|---|---|")
@@ -183,10 +202,13 @@ def main() -> int:
 
     bench.compare_times("media: pcapng time over pcap", MEDIA_PCAPNG, MEDIA, 1.15)
     bench.compare_times("calls: pcapng time over pcap", CALLS_PCAPNG, CALLS, 1.15)
+    bench.compare_times("As many legs through a B2BUA as calls: time", B2BUA, CALLS, 1.25)
+    bench.at_most(f"{B2BUA.file}: MiB", bench.memory(B2BUA), 64)
     bench.folder_speed_up()
     bench.compare_times("Ten times the calls: time", TEN_TIMES, CALLS, 11)
     # Peak memory varies by a few percent from run to run, so a tenth more counts as no more.
     bench.at_most("Ten times the calls: memory", bench.memory(TEN_TIMES) / bench.memory(CALLS), 1.1)
+    bench.at_most("Ten times the B2BUA calls: memory", bench.memory(B2BUA_TEN_TIMES) / bench.memory(B2BUA), 1.1)
     bench.at_most("Ten times the untidy calls: memory", bench.memory(UNTIDY_TEN_TIMES) / bench.memory(UNTIDY), 1.1)
     bench.at_most("Eight hours over half an hour: memory", bench.memory(EIGHT_HOURS) / bench.memory(HALF_HOUR), 1.1)
     print("\n| Measure | Result | Target | |\n|---|---|---|---|")

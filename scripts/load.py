@@ -4,6 +4,8 @@
 Of every five calls, two are plain audio and one each is LS, BUNDLE and FID. A tenth of the grouped
 calls break their wire rule.
 
+With --b2bua each call crosses a box that changes its Call-ID, and leaves its SDP and media alone.
+
 With --dup it writes one video stream on two legs instead, with its SDP beside it, and prints the
 counts that a comparison of the legs must give.
 """
@@ -28,6 +30,8 @@ ANSWER_DELAY = 2_000
 KINDS = ("plain", "LS", "plain", "BUNDLE", "FID")
 RULES = {"LS": "ls-sender-reports", "BUNDLE": "bundle-one-transport", "FID": "fid-copy-delivered"}
 CALLS_PER_HOST = 4000
+B2BUA = "10.5.0.1"
+B2BUA_DELAY = 200
 SEGMENT_BYTES = 1460
 MID_EXTENSION = "a=extmap:1 urn:ietf:params:rtp-hdrext:sdes:mid"
 # 125,000 packets a second of 1,200 bytes are 1.2 Gbit/s.
@@ -134,10 +138,17 @@ class Call:
     is_faulty: bool
     caller: Address
     callee: Address
+    # The hosts that exchange its SIP, if one of them is a B2BUA.
+    hop: tuple[str, str] | None = None
 
     @property
     def id(self) -> str:
-        return f"{self.number}-load@{self.caller[0]}"
+        return f"{self.number}-load@{self.hop[0] if self.hop else self.caller[0]}"
+
+    def legs(self, has_b2bua: bool) -> list["Call"]:
+        if not has_b2bua:
+            return [self]
+        return [replace(self, hop=(self.caller[0], B2BUA)), replace(self, hop=(B2BUA, self.callee[0]))]
 
     def sdp(self, is_offer: bool) -> str:
         host, port = self.caller if is_offer else self.callee
@@ -155,7 +166,7 @@ class Call:
         return f"v=0|o=- {self.number} 1 IN IP4 {host}|s=-|c=IN IP4 {host}|t=0 0|{media}|".replace("|", "\r\n")
 
     def sip(self, method: str, cseq: int, status: str = "", body: str = "") -> bytes:
-        caller, callee = self.caller[0], self.callee[0]
+        caller, callee = self.hop or (self.caller[0], self.callee[0])
         author = callee if status else caller
         lines = [
             f"SIP/2.0 {status}" if status else f"{method} sip:bob@{callee} SIP/2.0",
@@ -191,14 +202,20 @@ class Call:
         rng = random.Random(options.seed << 32 | self.number)
         begin = start + ANSWER_DELAY + 1000
         end = begin + round(options.seconds * SECOND)
+        legs = self.legs(options.b2bua)
+
+        def on_each_leg(time: int, method: str, cseq: int, status: str = "", body: str = "") -> Iterator[Packet]:
+            for count, leg in enumerate(legs[::-1] if status else legs):
+                yield time + count * B2BUA_DELAY, leg.sip(method, cseq, status, body)
+
         if options.untidy:
             yield start, replace(self, number=-self.number - 1).sip("REGISTER", 1)
             yield start, replace(self, number=-self.number - 1).sip("OPTIONS", 2)
-        yield start, self.sip("INVITE", 1, body=self.sdp(True))
-        yield start + 500, self.sip("INVITE", 1, "100 Trying")
-        yield start + 1000, self.sip("INVITE", 1, "180 Ringing")
-        yield start + ANSWER_DELAY, self.sip("INVITE", 1, "200 OK", self.sdp(False))
-        yield start + ANSWER_DELAY + 500, self.sip("ACK", 1)
+        yield from on_each_leg(start, "INVITE", 1, body=self.sdp(True))
+        yield from on_each_leg(start + 500, "INVITE", 1, "100 Trying")
+        yield from on_each_leg(start + 1000, "INVITE", 1, "180 Ringing")
+        yield from on_each_leg(start + ANSWER_DELAY, "INVITE", 1, "200 OK", self.sdp(False))
+        yield from on_each_leg(start + ANSWER_DELAY + 500, "ACK", 1)
         streams = self.streams() + ([Stream(("10.9.0.1", 4000), ("10.9.0.2", 4000))] if options.untidy else [])
         web = [
             downloads(self.number * options.downloads + index, begin, end, content)
@@ -206,8 +223,8 @@ class Call:
         ]
         yield from heapq.merge(*(stream.packets(begin, end, content, rng) for stream in streams), *web)
         if not options.untidy:
-            yield end, self.sip("BYE", 2)
-            yield end + 500, self.sip("BYE", 2, "200 OK")
+            yield from on_each_leg(end, "BYE", 2)
+            yield from on_each_leg(end + 500, "BYE", 2, "200 OK")
 
 
 def make_call(number: int, concurrent: int, rng: random.Random) -> Call:
@@ -235,7 +252,7 @@ def all_packets(options: argparse.Namespace) -> Iterator[Packet]:
         if number < options.calls:
             call = make_call(number, options.concurrent, rng)
             if call.is_faulty:
-                print(call.id, RULES[call.kind])
+                print(call.legs(options.b2bua)[-1].id, RULES[call.kind])
             rest = call.packets(start, options, content)
             time, frame = next(rest)
             heapq.heappush(heap, (time, number, frame, rest))
@@ -302,6 +319,7 @@ def main() -> None:
     parser.add_argument("--concurrent", type=int, default=250)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--untidy", action="store_true", help="no BYE; REGISTER, OPTIONS and stray RTP with each call")
+    parser.add_argument("--b2bua", action="store_true", help="each call has two legs")
     parser.add_argument("--dup", action="store_true", help="no calls; 1.2 Gbit/s on two legs, for --seconds")
     parser.add_argument("--downloads", type=int, default=0, help="HTTP connections of 1.4 MB beside each call")
     options = parser.parse_args()

@@ -144,6 +144,11 @@ impl Call {
         &self.0.call_id
     }
 
+    /// The Call-ID of the first leg of its conversation, which is its own if it has no other leg.
+    pub fn conversation(&self) -> &str {
+        &self.0.conversation
+    }
+
     /// The worst verdict of its findings and groups; `None` if no rule applied.
     pub fn verdict(&self) -> Option<Verdict> {
         self.0.verdict()

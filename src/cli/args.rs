@@ -8,6 +8,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueHint};
 
 use super::probe::{self, ProbeArgs};
+use crate::base::Text;
 use crate::pipeline::supplied::SuppliedSdp;
 use crate::pipeline::{Analysis, Keys};
 use crate::report::{Device, DeviceName, Format, Options, WIRE_SEMANTICS};
@@ -174,6 +175,9 @@ pub struct AnalysisArgs {
     /// The capture point sees all that the senders send, so missing media was not sent
     #[arg(long)]
     pub all_paths: bool,
+    /// One more SIP header whose value ties the legs of a B2BUA together; may be repeated
+    #[arg(long, value_name = "NAME", value_parser = parse_header_name)]
+    pub link_header: Vec<Text>,
     /// TLS and DTLS secrets in the NSS key log format; may be repeated [default: $SSLKEYLOGFILE]
     #[arg(long, value_name = "FILE")]
     pub keylog: Vec<PathBuf>,
@@ -259,6 +263,7 @@ impl AnalysisArgs {
         let supplied = SuppliedSdp::read(&self.sdp, &self.offer, &self.answer)?;
         let mut analysis = Analysis::new(Keys::read(&self.keylog)?, policy, self.evidence.clone())?;
         analysis.supplied = supplied;
+        analysis.link_headers.clone_from(&self.link_header);
         Ok(analysis)
     }
 }
@@ -287,6 +292,16 @@ impl ReportArgs {
         all.into_iter()
             .filter_map(|(format, flag, path)| Some((format, flag, path.as_ref()?)))
     }
+}
+
+/// Takes a token (RFC 3261 §25.1), with or without the colon that follows it in a message.
+fn parse_header_name(text: &str) -> Result<Text, &'static str> {
+    let name = text.strip_suffix(':').unwrap_or(text);
+    let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-.!%*_+`'~".contains(&byte);
+    if name.is_empty() || !name.bytes().all(is_allowed) {
+        return Err("give the name of a header, such as X-Trace-Id, without a value");
+    }
+    Ok(name.into())
 }
 
 fn parse_duration(text: &str) -> Result<Duration, &'static str> {

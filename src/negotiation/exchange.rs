@@ -17,7 +17,8 @@ pub struct Sent {
     pub party: Party,
     /// The message that carried it, which is the same on every hop and fork, rewritten or not.
     pub message: MessageId,
-    /// What `party` received in that message, if it rewrote the SDP.
+    /// What `party` had received, if it rewrote the SDP of that message or is a B2BUA that passed
+    /// the SDP on from another leg.
     pub rewritten_from: Option<Arc<Description>>,
     /// How many rewrites the message had been through when it was sent with this text.
     pub rewrites: u8,

@@ -13,6 +13,7 @@ use super::judge::{CallReporter, Judge};
 use super::keys::Keys;
 use super::run::Run;
 use super::supplied::SuppliedSdp;
+use crate::base::Text;
 use crate::report::record::PassedOverRecord;
 use crate::rules::Policy;
 use crate::track::{Engine, Totals};
@@ -20,6 +21,8 @@ use crate::track::{Engine, Totals};
 /// The settings with which every input of a run is analysed.
 pub struct Analysis {
     pub keys: Keys,
+    /// Headers whose value ties legs together, besides the well-known ones.
+    pub link_headers: Vec<Text>,
     /// The SDP that was given beside the captures.
     pub supplied: SuppliedSdp,
     policy: Policy,
@@ -73,6 +76,7 @@ impl Analysis {
         }
         Ok(Self {
             keys,
+            link_headers: Vec::new(),
             supplied: SuppliedSdp::default(),
             policy,
             evidence_folder,
@@ -117,9 +121,17 @@ impl Analysis {
             (Totals::default(), ReadOutcome::Failed(error.into()))
         });
         let CallReporter { judge, sink } = reporter;
+        let capture = |error| {
+            let mut record = judge.capture(&totals, error);
+            let flags = self.link_headers.iter();
+            record
+                .options
+                .extend(flags.map(|name| format!("--link-header {name}").into()));
+            record
+        };
         match outcome {
-            ReadOutcome::Complete => sink.close(&judge.capture(&totals, None)),
-            ReadOutcome::Failed(error) => sink.close(&judge.capture(&totals, Some(error))),
+            ReadOutcome::Complete => sink.close(&capture(None)),
+            ReadOutcome::Failed(error) => sink.close(&capture(Some(error))),
             ReadOutcome::PassedOver => sink.pass_over(&PassedOverRecord {
                 file: job.name.into(),
             }),
@@ -152,6 +164,7 @@ impl Analysis {
                 scope.spawn(|| dispatch::report_batches(batches, reporter));
                 let dispatch = CallDispatch::Worker {
                     batch: Vec::new(),
+                    weight: 0,
                     worker,
                     wants_strays: run.needs().streams,
                 };
@@ -173,6 +186,7 @@ impl Analysis {
         for session in &self.supplied.sessions {
             engine.expect(Arc::clone(session));
         }
+        engine.link_by_headers(&self.link_headers);
         let outcome = feed(&mut engine);
         let (totals, dispatch) = engine.finish();
         dispatch.close();

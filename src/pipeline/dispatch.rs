@@ -13,7 +13,7 @@ use crate::call::Call;
 use crate::capture::Frame;
 use crate::media::RtpStream;
 use crate::net::Packet;
-use crate::track::{CallNumber, EndedCall, Engine, Observer};
+use crate::track::{CallNumber, EndedCall, EndedLeg, Engine, Observer};
 
 /// How many calls cross to the worker at once. Waking it costs as much as judging several.
 const BATCH_SIZE: usize = 256;
@@ -32,16 +32,33 @@ pub type Batch = Vec<Ended>;
 /// Something that the engine has finished with.
 pub enum Ended {
     Call(EndedCall),
+    Conversation(Vec<EndedLeg>),
     Stray(Box<RtpStream>),
+}
+
+impl Ended {
+    fn report(self, reporter: &mut JobReporter<'_>) {
+        match self {
+            Self::Call(call) => reporter.report_call(call),
+            Self::Conversation(legs) => reporter.report_conversation(legs),
+            Self::Stray(stream) => reporter.report_stray(&stream),
+        }
+    }
+
+    /// How many calls it holds.
+    fn calls(&self) -> usize {
+        match self {
+            Self::Call(_) => 1,
+            Self::Conversation(legs) => legs.len(),
+            Self::Stray(_) => 0,
+        }
+    }
 }
 
 /// The work of the second thread: reports batches until their sender hangs up.
 pub fn report_batches(batches: Receiver<Batch>, reporter: &mut JobReporter<'_>) {
     for ended in batches.into_iter().flatten() {
-        match ended {
-            Ended::Call(call) => reporter.report_call(call),
-            Ended::Stray(stream) => reporter.report_stray(&stream),
-        }
+        ended.report(reporter);
     }
 }
 
@@ -60,6 +77,8 @@ pub enum CallDispatch<'a, 'run> {
     /// In batches to a second thread, for large files.
     Worker {
         batch: Batch,
+        /// The calls and streams in the batch. Each leg of a conversation counts.
+        weight: usize,
         worker: SyncSender<Batch>,
         wants_strays: bool,
     },
@@ -88,10 +107,42 @@ impl<'a, 'run> CallDispatch<'a, 'run> {
         }
     }
 
+    /// Passes on a call or a conversation.
+    fn pass_on(&mut self, calls: Ended) -> ControlFlow<()> {
+        match self {
+            Self::SameThread(reporter) => calls.report(reporter),
+            Self::Worker { .. } => self.add_to_batch(calls),
+            Self::Live {
+                reporter,
+                call_limit,
+                ended,
+            } => {
+                *ended += calls.calls() as u64;
+                calls.report(reporter);
+                reporter.sink.flush()?;
+                if call_limit.is_some_and(|limit| *ended >= limit) {
+                    return ControlFlow::Break(());
+                }
+            }
+            // Each call of the probe is a test of its own.
+            Self::Held(held) => match calls {
+                Ended::Call(call) => held.calls.push(Call::assemble(call)),
+                Ended::Conversation(legs) => {
+                    let legs = legs.into_iter();
+                    held.calls.extend(legs.map(|leg| Call::assemble(leg.call)));
+                }
+                Ended::Stray(stream) => held.reporter.report_stray(&stream),
+            },
+        }
+        ControlFlow::Continue(())
+    }
+
     fn add_to_batch(&mut self, ended: Ended) {
-        if let Self::Worker { batch, .. } = self {
+        if let Self::Worker { batch, weight, .. } = self {
+            *weight += ended.calls().max(1);
             batch.push(ended);
-            if batch.len() == BATCH_SIZE {
+            if *weight >= BATCH_SIZE {
+                *weight = 0;
                 self.send_batch();
             }
         }
@@ -107,24 +158,11 @@ impl<'a, 'run> CallDispatch<'a, 'run> {
 
 impl Observer for CallDispatch<'_, '_> {
     fn call(&mut self, call: EndedCall) -> ControlFlow<()> {
-        match self {
-            Self::SameThread(reporter) => reporter.report_call(call),
-            Self::Held(held) => held.calls.push(Call::assemble(call)),
-            Self::Worker { .. } => self.add_to_batch(Ended::Call(call)),
-            Self::Live {
-                reporter,
-                call_limit,
-                ended,
-            } => {
-                reporter.report_call(call);
-                *ended += 1;
-                reporter.sink.flush()?;
-                if call_limit.is_some_and(|limit| *ended >= limit) {
-                    return ControlFlow::Break(());
-                }
-            }
-        }
-        ControlFlow::Continue(())
+        self.pass_on(Ended::Call(call))
+    }
+
+    fn conversation(&mut self, legs: Vec<EndedLeg>) -> ControlFlow<()> {
+        self.pass_on(Ended::Conversation(legs))
     }
 
     fn stray(&mut self, stream: RtpStream) {

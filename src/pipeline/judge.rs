@@ -2,12 +2,12 @@
 
 use std::ops::ControlFlow;
 
-use crate::call::Call;
+use crate::call::{Call, Conversation};
 use crate::media::RtpStream;
 use crate::report::record::{CallRecord, CaptureRecord, Source, StrayRecord};
 use crate::report::{Describer, Needs};
 use crate::rules::{self, FollowUp, Layer, Policy};
-use crate::track::{EndedCall, Observer, Totals};
+use crate::track::{EndedCall, EndedLeg, Observer, Totals};
 
 /// Turns the calls of one input into records. It never changes, so threads can share it.
 pub struct Judge {
@@ -52,6 +52,17 @@ impl Judge {
         self.describer.call(call, &findings)
     }
 
+    /// Runs the rules on the legs of a conversation, and returns the record of each.
+    fn conversation(&self, conversation: &Conversation) -> Vec<CallRecord> {
+        let findings = rules::judge_conversation(conversation, self.policy);
+        let legs = conversation.legs.iter().zip(&conversation.memberships);
+        legs.zip(&findings)
+            .map(|((leg, membership), findings)| {
+                self.describer.leg(leg, findings, &membership.links)
+            })
+            .collect()
+    }
+
     /// The record that closes the input. `error` says why it was not read to its end.
     pub fn capture(&self, totals: &Totals, error: Option<String>) -> CaptureRecord {
         self.describer.capture(totals, self.policy, error)
@@ -62,6 +73,13 @@ impl Judge {
 pub trait RecordSink {
     /// Takes the record of a call, with the call that it was made from.
     fn call(&mut self, call: &Call, record: CallRecord);
+
+    /// Takes the records of legs that were judged together.
+    fn conversation(&mut self, legs: &[Call], records: Vec<CallRecord>) {
+        for (leg, record) in legs.iter().zip(records) {
+            self.call(leg, record);
+        }
+    }
 
     /// Takes a stream that belongs to no call. There are none unless a report lists streams.
     fn stray(&mut self, _record: &StrayRecord) {}
@@ -80,6 +98,13 @@ impl<S: RecordSink> CallReporter<S> {
         self.sink.call(&call, self.judge.call(&call));
     }
 
+    /// Reports the legs of one conversation.
+    pub fn report_conversation(&mut self, legs: Vec<EndedLeg>) {
+        let conversation = Conversation::assemble(legs);
+        let records = self.judge.conversation(&conversation);
+        self.sink.conversation(&conversation.legs, records);
+    }
+
     /// Reports one stream that belongs to no call.
     pub fn report_stray(&mut self, stream: &RtpStream) {
         if let Some(record) = self.judge.describer.stray(stream) {
@@ -91,6 +116,11 @@ impl<S: RecordSink> CallReporter<S> {
 impl<S: RecordSink> Observer for CallReporter<S> {
     fn call(&mut self, call: EndedCall) -> ControlFlow<()> {
         self.report_call(call);
+        ControlFlow::Continue(())
+    }
+
+    fn conversation(&mut self, legs: Vec<EndedLeg>) -> ControlFlow<()> {
+        self.report_conversation(legs);
         ControlFlow::Continue(())
     }
 

@@ -3,6 +3,7 @@
 use std::io;
 use std::ops::ControlFlow;
 use std::path::Path;
+use std::slice;
 
 use super::evidence::Evidence;
 use super::files::cannot_write;
@@ -96,8 +97,17 @@ impl<'a> Recorder<'a> {
 
 impl RecordSink for Recorder<'_> {
     fn call(&mut self, call: &Call, record: CallRecord) {
-        self.with_evidence(|evidence| evidence.conclude(call, &record));
+        self.with_evidence(|evidence| {
+            evidence.conclude(slice::from_ref(call), slice::from_ref(&record))
+        });
         self.write_call(record);
+    }
+
+    fn conversation(&mut self, legs: &[Call], records: Vec<CallRecord>) {
+        self.with_evidence(|evidence| evidence.conclude(legs, &records));
+        for record in records {
+            self.write_call(record);
+        }
     }
 
     fn stray(&mut self, stray: &StrayRecord) {

@@ -2,10 +2,11 @@
 
 use compact_str::ToCompactString;
 
+use super::changes::changed_lines;
 use super::describe_stream::{stream, tied_stream};
 use super::record::{
     CallRecord, CaptureRecord, ExchangeOutcome, ExchangeRecord, GroupRecord, Layer, LineRecord,
-    MessageRecord, Moment, ResultRecord, SdpRecord, Source, Status, StrayRecord,
+    LinkRecord, MessageRecord, Moment, ResultRecord, SdpRecord, Source, Status, StrayRecord,
 };
 use crate::base::{Stamp, Text};
 use crate::call::{Call, Session, StreamLabel};
@@ -15,7 +16,7 @@ use crate::negotiation::{
 };
 use crate::rules::{self, Finding, GroupVerdict, Policy, Verdict};
 use crate::sdp;
-use crate::track::Totals;
+use crate::track::{Link, Totals};
 
 /// The parts of a record that cost time, and that only some reports show.
 #[derive(Clone, Copy, Debug, Default)]
@@ -71,6 +72,7 @@ impl Describer {
             call_id: call.call_id.clone(),
             protocol: call.protocol,
             conversation: call.conversation.as_ref().unwrap_or(&call.call_id).clone(),
+            links: Vec::new(),
             number: call.number.0,
             first_frame: call.first.frame,
             last_frame: call.last.frame,
@@ -99,6 +101,20 @@ impl Describer {
             record.messages = call.ladder.iter().map(message).collect();
         }
         record
+    }
+
+    /// The same for a leg of a conversation, which has these links.
+    pub fn leg(&self, call: &Call, findings: &[Finding], links: &[Link]) -> CallRecord {
+        let link = |link: &Link| LinkRecord {
+            call_id: link.upstream_id.clone(),
+            evidence: link.evidence.strength().name().into(),
+            frame: link.frame,
+            detail: link.evidence.to_string(),
+        };
+        CallRecord {
+            links: links.iter().map(link).collect(),
+            ..self.call(call, findings)
+        }
     }
 
     /// The record of a stream that belongs to no call; `None` if no report lists streams.
@@ -300,6 +316,7 @@ impl Describer {
 
     fn sdp(&self, call: &Call, sent: &Sent) -> SdpRecord {
         let (party, party_agent) = name_and_agent(Some(&sent.party));
+        let text = sdp::redacted(&sent.sdp);
         SdpRecord {
             frame: sent.stamp.frame,
             time: self.time(sent.stamp),
@@ -310,7 +327,11 @@ impl Describer {
             side: sent.side.into(),
             party,
             party_agent,
-            sdp: sdp::redacted(&sent.sdp),
+            changes: sent
+                .rewritten_from
+                .as_ref()
+                .map(|received| changed_lines(&sdp::redacted(received), &text)),
+            sdp: text,
         }
     }
 }

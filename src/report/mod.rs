@@ -3,6 +3,7 @@
 //! A [`Describer`] makes a record of a call and its findings, and a [`Renderer`] makes bytes of a
 //! record. Saved JSON joins at the second step. Nothing here runs a rule or opens an output.
 
+mod changes;
 mod conclusion;
 pub mod csv;
 mod describe;

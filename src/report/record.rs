@@ -31,6 +31,9 @@ pub struct CallRecord {
     /// The `call_id` of the first leg of the conversation that this call is a leg of.
     #[serde(default)]
     pub conversation: String,
+    /// What joins it to earlier legs.
+    #[serde(default)]
+    pub links: Vec<LinkRecord>,
     /// The call's number in its capture, from 1, in the order in which calls begin.
     pub number: u64,
     pub first_frame: u64,
@@ -49,6 +52,17 @@ pub struct CallRecord {
     /// Passes that `results` leaves out, because no chosen report lists them.
     #[serde(skip)]
     pub unlisted_passes: u64,
+}
+
+/// The tie between a leg and the one that it came from.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct LinkRecord {
+    /// That of the other leg.
+    pub call_id: Text,
+    /// `header`, `sdp`, `media` or `timing`.
+    pub evidence: Name,
+    pub frame: u64,
+    pub detail: String,
 }
 
 /// The kind of input that a call came from.
@@ -233,6 +247,9 @@ pub struct SdpRecord {
     pub party_agent: Text,
     /// The text, with keys and passwords removed.
     pub sdp: String,
+    /// The lines that `party` removed (`-`) and added (`+`), if it passed on an SDP that it got.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub changes: Option<Vec<String>>,
 }
 
 /// An end of a dialog.
@@ -310,6 +327,11 @@ impl CallRecord {
             call.conversation.clone_from(&call.call_id);
         }
         Ok(call)
+    }
+
+    /// Whether its conversation began with another leg.
+    pub fn is_later_leg(&self) -> bool {
+        self.conversation != self.call_id
     }
 
     /// Whether its input could show what the media did.

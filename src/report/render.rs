@@ -7,7 +7,7 @@ use tempfile::SpooledTempFile;
 use super::csv::CsvWriter;
 use super::describe::Needs;
 use super::device::Device;
-use super::html::{self, Matrix};
+use super::html::{HeldLegs, Matrix};
 use super::record::{CallRecord, CaptureRecord, PassedOverRecord, StrayRecord};
 use super::tally::Tally;
 use super::test_record::UnplacedTest;
@@ -114,6 +114,8 @@ pub struct Renderer {
     pub chunk: Chunk,
     formats: Formats,
     csv: CsvWriter,
+    /// The legs of the latest conversation, which the page shows as one call.
+    held_legs: HeldLegs,
     totals: InputTotals,
     /// Whether the terminal gets a line for every call, and not only for failures.
     announces_calls: bool,
@@ -127,6 +129,7 @@ impl Renderer {
             chunk: Chunk::default(),
             formats,
             csv: CsvWriter::default(),
+            held_legs: HeldLegs::default(),
             totals: InputTotals::default(),
             announces_calls,
             device,
@@ -163,10 +166,7 @@ impl Renderer {
                 }
                 Format::Json => json::write(call, out),
                 Format::Junit => junit::cases(call, device, &mut self.totals.cases, out),
-                Format::Html => {
-                    self.totals.matrix.add_call(call);
-                    html::write_held_call(call, out);
-                }
+                Format::Html => self.held_legs.add(call, &mut self.totals.matrix, out),
             }
         }
     }
@@ -198,6 +198,8 @@ impl Renderer {
     /// Renders the record that ends the input, and returns the input's totals.
     pub fn capture(&mut self, capture: &CaptureRecord) -> InputTotals {
         let mut totals = std::mem::take(&mut self.totals);
+        self.held_legs
+            .flush(&mut totals.matrix, &mut self.chunk.0[Format::Html as usize]);
         totals.capture = Some(capture.capture.clone());
         totals.tally.add_capture(capture);
         self.render(Format::Json, |out| json::write(capture, out));

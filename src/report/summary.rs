@@ -176,9 +176,24 @@ pub fn inputs(tally: &Tally) -> String {
         "{}, {}: {}, {}, {}",
         counted(tally.captures, "capture"),
         counted(tally.packets, "packet"),
-        counted(tally.calls.values().sum(), "call"),
+        calls(tally),
         counted(tally.sip_messages, "SIP message"),
         counted(tally.rtp_packets, "RTP packet"),
+    )
+}
+
+/// The number of calls and, if some were joined, that of their conversations.
+fn calls(tally: &Tally) -> String {
+    let calls: u64 = tally.calls.values().sum();
+    if tally.later_legs == 0 {
+        return counted(calls, "call");
+    }
+    // Saved results may hold a later leg without its first.
+    let conversations = (calls - tally.later_legs).max(1);
+    format!(
+        "{} in {}",
+        counted(calls, "call"),
+        counted(conversations, "conversation")
     )
 }
 

@@ -30,6 +30,8 @@ pub struct Tally {
     pub rtp_packets: u64,
     /// By the verdict of the call; `None` counts those to which no rule applied.
     pub calls: Counts<Option<Verdict>>,
+    /// The calls that go on with the conversation of another.
+    pub later_legs: u64,
     /// The calls to which no rule applied, in inputs that were judged without `--all-calls`.
     pub ungrouped_calls: u64,
     pub results: Counts<Verdict>,
@@ -92,6 +94,7 @@ impl Tally {
     /// Counts a call, with its results and groups. `device` is the one under test.
     pub fn add_call(&mut self, call: &CallRecord, device: Option<&Device>) {
         add(&mut self.calls, call.verdict(), 1);
+        self.later_legs += u64::from(call.is_later_leg());
         add(&mut self.results, Verdict::Pass, call.unlisted_passes);
         self.own_results += call.unlisted_passes;
         if let Some(test) = &call.test {
@@ -197,6 +200,7 @@ impl Tally {
             (&mut self.waived_failures, other.waived_failures),
             (&mut self.peer_failures, other.peer_failures),
             (&mut self.own_results, other.own_results),
+            (&mut self.later_legs, other.later_legs),
             (&mut self.ungrouped_calls, other.ungrouped_calls),
         ];
         for (total, more) in pairs {

@@ -85,6 +85,9 @@ pub fn verdict_line(call: &CallRecord, out: &mut Vec<u8>) {
         (verdict.name(), style(verdict))
     });
     let mut line = format!("call {}", call.call_id);
+    if call.is_later_leg() {
+        line += &format!(" (a leg of {})", call.conversation);
+    }
     for group in &call.groups {
         line += &format!(
             "  {group}: {}",

@@ -18,10 +18,10 @@
 //! Media is treated alike: a relay that forwards a faulty stream is not failed for it.
 
 use super::findings::{Findings, Origin};
-use super::{Finding, Layer, Verdict};
-use crate::base::{Host, Map, SessionIndex};
+use super::{Finding, Verdict, relayed};
+use crate::base::{Map, SessionIndex};
 use crate::call::Call;
-use crate::negotiation::{MessageId, PartyName, Sent};
+use crate::negotiation::{MessageId, Sent};
 
 /// An offer or answer as one session has it, with the other half of its exchange.
 #[derive(Clone, Copy)]
@@ -100,47 +100,8 @@ pub fn settle(call: &Call, findings: Findings) -> Vec<Finding> {
     if call.sessions.len() < 2 {
         return rows;
     }
-    excuse_media_relays(call, &mut rows);
+    relayed::excuse_relays(call, &mut rows);
     keep_rows_nearest_to_authors(call, rows, origins)
-}
-
-/// Makes a relay's wire failure inconclusive if the media had the fault when it arrived.
-fn excuse_media_relays(call: &Call, rows: &mut [Finding]) {
-    let failures: Vec<(usize, Host)> = (0..rows.len())
-        .filter(|index| {
-            rows[*index].verdict == Verdict::Fail && rows[*index].rule.layer == Layer::Wire
-        })
-        .filter_map(|index| match rows[index].party.as_ref()?.name {
-            PartyName::Address(host) => Some((index, host)),
-            PartyName::Role(_) => None,
-        })
-        .collect();
-    let sent = |session: SessionIndex, host: Host| {
-        call.streams
-            .iter()
-            .filter(move |stream| {
-                stream.rtp.origin() == host && stream.ties.iter().any(|tie| tie.session == session)
-            })
-            .map(|stream| &stream.rtp)
-    };
-    for (index, relay) in failures.iter().copied() {
-        let session = rows[index].session;
-        let is_upstream = |(other, source): &&(usize, Host)| {
-            let mut received = sent(rows[*other].session, *source)
-                .filter(|stream| stream.flow.destination.host == relay);
-            rows[*other].rule == rows[index].rule
-                && rows[*other].session != session
-                && received.any(|original| {
-                    sent(session, relay)
-                        .any(|copy| copy.ssrc == original.ssrc && copy.first >= original.first)
-                })
-        };
-        if let Some((_, source)) = failures.iter().find(is_upstream) {
-            rows[index].verdict = Verdict::Inconclusive;
-            rows[index].detail +=
-                &format!(" It relays the media of {source}, which has the same fault.");
-        }
-    }
 }
 
 /// Keeps one row for a result that a message has in several sessions: that of its first author.

@@ -2,6 +2,7 @@
 
 mod blame;
 mod check;
+mod conversation;
 mod entry;
 mod finding;
 mod findings;
@@ -10,11 +11,14 @@ mod group_verdict;
 pub mod limits;
 mod lookup;
 pub mod manual;
+mod passed_on;
 mod registry;
+mod relayed;
 mod signalling;
 mod text;
 pub mod wire;
 
+pub use conversation::judge_conversation;
 pub use finding::{Finding, Highlight, Verdict};
 pub use follow_up::FollowUp;
 pub use group_verdict::GroupVerdict;

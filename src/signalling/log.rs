@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use smallvec::SmallVec;
 
+use super::clues::LinkClues;
 use super::phase::Phase;
 use super::supplied::{self, Supplied};
 use super::web;
@@ -53,6 +54,14 @@ impl<'a> Message<'a> {
     pub fn is_setup_request(&self) -> bool {
         match self {
             Self::Sip(message) => message.is_invite(),
+        }
+    }
+
+    /// What may tie its call to other legs. `link_headers` names more headers to read.
+    #[inline]
+    pub fn link_clues<'m>(&'m self, link_headers: &'m [Text]) -> Option<LinkClues<'m>> {
+        match self {
+            Self::Sip(message) => message.link_clues(link_headers),
         }
     }
 

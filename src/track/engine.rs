@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::clock::Step;
 use super::observer::{Observer, Totals};
 use super::tracker::Tracker;
-use crate::base::{Flow, Protocol, Span, Time};
+use crate::base::{Flow, Protocol, Span, Text, Time};
 use crate::capture::{Frame, FrameSink};
 use crate::crypto::KeyLog;
 use crate::net::{Decoder, Packet, PacketSink, WebContent, WebMessage};
@@ -37,6 +37,11 @@ impl<O: Observer> Engine<O> {
     /// Looks out for the media of a session whose SDP was given beside the capture.
     pub fn expect(&mut self, session: Arc<Supplied>) {
         self.tracker.expect(session);
+    }
+
+    /// Names headers whose value ties legs together, besides the well-known ones.
+    pub fn link_by_headers(&mut self, names: &[Text]) {
+        self.tracker.link_by_headers(names);
     }
 
     /// The counts so far. `skipped` is complete only after [`Self::finish`].

@@ -23,6 +23,21 @@ limits! {
     /// They are remembered so that a late copy of a message is not taken for a new call.
     ENDED_IDS = Limit::count(14_000, "ended Call-IDs")
         .beyond("Only the last 14,000 to 28,000 are remembered. Nothing is counted.");
+    LEGS = Limit::count(256, "legs in a conversation")
+        .beyond("Further links are counted, and those legs are calls of their own.");
+    LEG_WAIT = Limit::count(15, "minutes that an ended leg waits for the others")
+        .beyond("It is judged without them, and counted. It keeps its `conversation`.");
+    HELD_LEGS = Limit::count(2048, "ended legs that wait for others")
+        .beyond("Those that have waited longest are judged without the others, and counted.");
+    MARKS = Limit::count(128, "values by which one call may be joined");
+    MARK_HOLDERS = Limit::count(8, "calls being set up that share such a value")
+        .beyond("The value does not tell them apart, and joins none of them. Nothing is counted.");
+    /// A relayed call shows itself in its first few streams.
+    LINKING_STREAMS = Limit::count(16, "streams by which a call may be joined")
+        .beyond("Later streams join nothing. Nothing is counted.");
+    /// A B2BUA is among the first devices that an INVITE reaches, however widely it is forked.
+    INVITED_DEVICES = Limit::count(16, "receivers of one INVITE that may begin a next leg")
+        .beyond("The legs of further ones are not joined by timing. Nothing is counted.");
     LOSSES = Limit::count(1024, "times at which the capture lost packets")
         .beyond("The oldest are merged, which can only make more results `inconclusive`.");
 }

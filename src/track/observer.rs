@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 
 use super::ended::EndedCall;
 use super::facts::CallNumber;
+use super::link::EndedLeg;
 use crate::base::{Protocol, Skipped};
 use crate::capture::Frame;
 use crate::media::RtpStream;
@@ -13,6 +14,8 @@ use crate::net::Packet;
 pub trait Observer {
     /// A call has ended. `Break` stops the reading.
     fn call(&mut self, call: EndedCall) -> ControlFlow<()>;
+    /// Legs of one conversation have ended, and are to be judged together.
+    fn conversation(&mut self, legs: Vec<EndedLeg>) -> ControlFlow<()>;
     /// An RTP stream that belongs to no call has ended.
     fn stray(&mut self, stream: RtpStream);
     /// Asked once. Unless it is true, `packet` is never called.

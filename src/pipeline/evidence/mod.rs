@@ -1,4 +1,4 @@
-//! A small pcapng for each failing call: its packets alone, with the failures as packet comments.
+//! A small pcapng for each failing conversation: its packets alone, and the failures as comments.
 
 mod spool;
 
@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::limits::STEM_CHARACTERS;
 use super::output::Staged;
-use crate::base::{Map, Protocol, Set, Span, Time};
+use crate::base::{Map, Protocol, Set, Span, Spans, Time};
 use crate::call::Call;
 use crate::capture::{Frame, LinkType, Writer};
 use crate::crypto::DtlsSecret;
@@ -84,73 +84,94 @@ impl Evidence {
         }
     }
 
-    /// Writes the call's file if it failed, and forgets its packets.
-    pub fn conclude(&mut self, call: &Call, record: &CallRecord) -> io::Result<()> {
-        let Some(open) = self.calls.remove(&call.number) else {
-            return Ok(());
+    /// Writes one file for a call, or for all the legs of a conversation, if something failed, and
+    /// forgets their packets.
+    pub fn conclude(&mut self, legs: &[Call], records: &[CallRecord]) -> io::Result<()> {
+        let kept: Vec<_> = legs
+            .iter()
+            .filter_map(|leg| self.calls.remove(&leg.number))
+            .collect();
+        let failed = records
+            .iter()
+            .find(|record| record.verdict() == Some(Verdict::Fail));
+        let written = match failed {
+            Some(failed) if !kept.is_empty() => self.write(failed.number, &kept, legs, records),
+            _ => Ok(()),
         };
-        let has_failed = record.verdict() == Some(Verdict::Fail);
-        let written = if has_failed {
-            self.write(&open, call, record)
-        } else {
-            Ok(())
-        };
-        self.spool.release(open.frames);
+        for call in kept {
+            self.spool.release(call.frames);
+        }
         written
     }
 
-    fn write(&self, open: &KeptCall, call: &Call, record: &CallRecord) -> io::Result<()> {
-        let name = format!("{}-call{}.pcapng", self.stem, record.number);
+    fn write(
+        &self,
+        number: u64,
+        kept: &[KeptCall],
+        legs: &[Call],
+        records: &[CallRecord],
+    ) -> io::Result<()> {
+        let name = format!("{}-call{number}.pcapng", self.stem);
         let (file, staged) = Staged::create(&self.folder.join(name))?;
         let mut writer = Writer::new(BufWriter::new(file))?;
-        let secrets = call.handshakes.iter().filter_map(Handshake::secret);
+        let handshakes = legs.iter().flat_map(|leg| &leg.handshakes);
+        let secrets = handshakes.filter_map(Handshake::secret);
         let key_log: String = secrets.map(DtlsSecret::key_log_line).collect();
         if !key_log.is_empty() {
             writer.tls_secrets(key_log.as_bytes())?;
         }
-        let mut failures: Vec<_> = record
-            .results
+        let mut failures: Vec<_> = records
             .iter()
+            .flat_map(|record| &record.results)
             .filter(|row| row.verdict == Verdict::Fail)
             .collect();
-        let mut introduction = Some(introduce(record, &failures));
+        let mut introduction = Some(introduce(records, &failures));
+        let latest_frame = kept.iter().map(|call| call.latest_frame).fold(0, u64::max);
+        let drops: Spans = legs
+            .iter()
+            .flat_map(|leg| leg.capture_drops.iter())
+            .collect();
         let mut previous: Option<Time> = None;
-        self.spool.replay(&open.frames, |frame| {
-            let number = frame.stamp.frame;
-            let is_due =
-                |failure: &mut &ResultRecord| failure.frame.min(open.latest_frame) <= number;
-            let mut comments: Vec<_> = failures.extract_if(.., is_due).map(comment).collect();
-            comments.extend(introduction.take());
-            comments.push(format!("Original frame {number}"));
+        self.spool
+            .replay(kept.iter().map(|call| &call.frames), |frame| {
+                let number = frame.stamp.frame;
+                let is_due =
+                    |failure: &mut &ResultRecord| failure.frame.min(latest_frame) <= number;
+                let mut comments: Vec<_> = failures.extract_if(.., is_due).map(comment).collect();
+                comments.extend(introduction.take());
+                comments.push(format!("Original frame {number}"));
 
-            // Without this, packets that the capture lost would look like packets never sent.
-            if let Some(start) = previous
-                && start <= frame.stamp.time
-            {
-                let gap = Span::new(start, frame.stamp.time);
-                for lost in call.capture_drops.within(gap).iter() {
-                    writer.dropped(1, lost);
+                // Without this, packets that the capture lost would look like packets never sent.
+                if let Some(start) = previous
+                    && start <= frame.stamp.time
+                {
+                    let gap = Span::new(start, frame.stamp.time);
+                    for lost in drops.within(gap).iter() {
+                        writer.dropped(1, lost);
+                    }
                 }
-            }
-            // The messages that set up TURN are older than the packets around them.
-            previous = previous.max(Some(frame.stamp.time));
-            writer.frame(
-                frame,
-                &comments.iter().map(String::as_str).collect::<Vec<_>>(),
-            )
-        })?;
+                // The messages that set up TURN are older than the packets around them.
+                previous = previous.max(Some(frame.stamp.time));
+                writer.frame(
+                    frame,
+                    &comments.iter().map(String::as_str).collect::<Vec<_>>(),
+                )
+            })?;
         writer.finish()?;
         staged.publish()
     }
 }
 
-fn introduce(call: &CallRecord, failures: &[&ResultRecord]) -> String {
+/// `legs` is not empty.
+fn introduce(legs: &[CallRecord], failures: &[&ResultRecord]) -> String {
+    let call_ids: Vec<_> = legs.iter().map(|leg| &*leg.call_id).collect();
     let text = format!(
-        "Call {} of {}, extracted by mediaproof. Failures: {}. To find them, filter on \
+        "{} {} of {}, extracted by mediaproof. Failures: {}. To find them, filter on \
          frame.comment matches \"^FAIL\". Frame numbers in comments are those of the \
          original capture.",
-        call.call_id,
-        call.capture,
+        if legs.len() == 1 { "Call" } else { "Legs" },
+        call_ids.join(" and "),
+        legs[0].capture,
         failures
             .iter()
             .map(|failure| &*failure.rule)

@@ -69,36 +69,43 @@ impl Spool {
         Ok(())
     }
 
-    /// Gives `take` the frames of a call, in the order in which they were pushed.
-    pub fn replay(
+    /// Gives `take` the frames of some calls, merged by their numbers. Those of each call keep the
+    /// order in which they were pushed, and one that several calls have is given once.
+    pub fn replay<'a>(
         &self,
-        frames: &SpooledFrames,
+        calls: impl IntoIterator<Item = &'a SpooledFrames>,
         mut take: impl FnMut(&Frame<'_>) -> io::Result<()>,
     ) -> io::Result<()> {
-        let blocks = Blocks {
-            spool: self,
-            rest: &frames.blocks,
-        };
-        let mut input = io::BufReader::with_capacity(BLOCK_BYTES, blocks).chain(&frames.tail[..]);
-        let mut data = Vec::new();
-        for _ in 0..frames.count {
-            let mut header = [[0; 8]; 5];
-            input.read_exact(header.as_flattened_mut())?;
-            let [frame, time, link, wire_length, length] = header.map(u64::from_ne_bytes);
-            data.resize(length as usize, 0);
-            input.read_exact(&mut data)?;
-            let stamp = Stamp {
-                frame,
-                time: Time(time),
+        let mut readers = Vec::new();
+        for frames in calls {
+            let blocks = Blocks {
+                spool: self,
+                rest: &frames.blocks,
             };
-            take(&Frame {
-                stamp,
-                link: LinkType(link as u16),
-                data: &data,
-                wire_length: wire_length as u32,
-            })?;
+            let mut reader = FrameReader {
+                input: io::BufReader::with_capacity(BLOCK_BYTES, blocks).chain(&frames.tail[..]),
+                unread: frames.count,
+                header: None,
+                data: Vec::new(),
+            };
+            reader.advance()?;
+            readers.push(reader);
         }
-        Ok(())
+        let mut due = Vec::new();
+        loop {
+            let frames = readers.iter().filter_map(FrameReader::frame);
+            let Some(next) = frames.min_by_key(|frame| frame.stamp.frame) else {
+                return Ok(());
+            };
+            take(&next)?;
+            let is_next = |frame: Frame<'_>| frame.stamp == next.stamp && frame.data == next.data;
+            due.extend(
+                (0..readers.len()).filter(|index| readers[*index].frame().is_some_and(is_next)),
+            );
+            for index in due.drain(..) {
+                readers[index].advance()?;
+            }
+        }
     }
 
     /// Frees the blocks of a call.
@@ -108,6 +115,44 @@ impl Spool {
 
     fn seek(&self, block: u32) -> io::Result<u64> {
         (&self.file).seek(SeekFrom::Start(u64::from(block) * BLOCK_BYTES as u64))
+    }
+}
+
+/// Reads the frames of one call, one at a time.
+struct FrameReader<R> {
+    input: R,
+    unread: u64,
+    /// That of the present frame; `None` after the last.
+    header: Option<[u64; 5]>,
+    data: Vec<u8>,
+}
+
+impl<R: Read> FrameReader<R> {
+    fn advance(&mut self) -> io::Result<()> {
+        self.header = None;
+        if self.unread > 0 {
+            self.unread -= 1;
+            let mut header = [[0; 8]; 5];
+            self.input.read_exact(header.as_flattened_mut())?;
+            let header @ [.., length] = header.map(u64::from_ne_bytes);
+            self.data.resize(length as usize, 0);
+            self.input.read_exact(&mut self.data)?;
+            self.header = Some(header);
+        }
+        Ok(())
+    }
+
+    fn frame(&self) -> Option<Frame<'_>> {
+        let [frame, time, link, wire_length, _] = self.header?;
+        Some(Frame {
+            stamp: Stamp {
+                frame,
+                time: Time(time),
+            },
+            link: LinkType(link as u16),
+            data: &self.data,
+            wire_length: wire_length as u32,
+        })
     }
 }
 
@@ -161,7 +206,7 @@ mod tests {
                     seen.push(frame.data.to_vec());
                     Ok(())
                 };
-                spool.replay(&frames, keep).unwrap();
+                spool.replay([&frames], keep).unwrap();
                 assert_eq!(seen, lengths.map(|length| vec![fill; length]));
                 spool.release(frames);
             }

@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 
 use askama::Template;
 
+use super::conversation::{Conversation, LegsView};
 use super::ladder::Ladder;
 use super::sdp::Exchanges;
 use super::timeline::Timeline;
@@ -19,6 +20,7 @@ use crate::rules::{self, Verdict};
 #[template(path = "call.html", config = "src/report/html/askama.toml")]
 pub struct CallView<'a> {
     position: u64,
+    conversation: &'a Conversation,
     call: &'a CallRecord,
     badge: Badge,
     is_open: bool,
@@ -29,6 +31,7 @@ pub struct CallView<'a> {
 
 /// The parts that only a call drawn in full has.
 struct Detail<'a> {
+    legs: LegsView<'a>,
     passes: Vec<&'a ResultRecord>,
     timeline: Option<Timeline>,
     exchanges: Exchanges<'a>,
@@ -36,20 +39,28 @@ struct Detail<'a> {
 }
 
 impl<'a> CallView<'a> {
-    pub fn new(position: u64, call: &'a CallRecord, is_detailed: bool, is_open: bool) -> Self {
+    pub fn new(
+        position: u64,
+        conversation: &'a Conversation,
+        is_detailed: bool,
+        is_open: bool,
+    ) -> Self {
+        let call = &conversation.call;
         let (passes, mut problems): (Vec<_>, Vec<_>) = call
             .results
             .iter()
             .partition(|result| result.verdict == Verdict::Pass);
         problems.sort_by_key(|result| Reverse(result.verdict));
         let detail = is_detailed.then(|| Detail {
+            legs: LegsView::new(conversation),
             passes,
             timeline: Timeline::new(call),
             exchanges: Exchanges::new(call),
-            ladder: Ladder::new(call),
+            ladder: Ladder::new(conversation),
         });
         Self {
             position,
+            conversation,
             call,
             badge: Badge::of_call(call.verdict()),
             is_open,
@@ -82,7 +93,9 @@ impl<'a> CallView<'a> {
             .group_of(result)
             .map(|group| format!(" · {group}"))
             .unwrap_or_default();
-        device(&result.party, &result.party_agent) + &group
+        let leg = self.conversation.leg_of_dialog(&result.dialog);
+        let leg = leg.map(|leg| format!(" · leg {leg}")).unwrap_or_default();
+        device(&result.party, &result.party_agent) + &group + &leg
     }
 
     /// The frame, or for SDP texts the file.

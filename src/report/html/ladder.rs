@@ -2,6 +2,7 @@
 
 use askama::Template;
 
+use super::conversation::Conversation;
 use crate::base::Protocol;
 use crate::report::limits::{LADDER_COLUMNS, LADDER_STEPS};
 use crate::report::record::{CallRecord, ExchangeOutcome, MessageRecord};
@@ -46,7 +47,8 @@ struct Arrow {
 
 impl Ladder {
     /// Lays out the call's messages; `None` if it has none.
-    pub fn new(call: &CallRecord) -> Option<Self> {
+    pub fn new(conversation: &Conversation) -> Option<Self> {
+        let call = &conversation.call;
         if call.messages.is_empty() {
             return None;
         }
@@ -92,7 +94,10 @@ impl Ladder {
                 to,
                 frame: message.frame,
                 seconds: message.time.seconds_since(start),
-                label: label(call, message),
+                label: match conversation.leg_of_frame(message.frame) {
+                    Some(leg) => format!("leg {leg}: {}", label(call, message)),
+                    None => label(call, message),
+                },
                 is_response: message.status.is_some(),
                 has_failure: call
                     .results

@@ -28,9 +28,19 @@ pub struct Row {
     pub cells: Cells,
 }
 
-impl Matrix {
-    /// Counts each group of the call once for every device that took part in it.
-    pub fn add_call(&mut self, call: &CallRecord) {
+/// How one device fared in one group.
+pub struct Participation {
+    agent: Text,
+    address: Text,
+    column: &'static str,
+    verdict: Option<Verdict>,
+    /// It sent media, and another device signalled for it.
+    is_by_proxy: bool,
+}
+
+impl Participation {
+    /// Lists each group of the call once for every device that took part in it.
+    pub fn list(call: &CallRecord, list: &mut Vec<Self>) {
         for (index, group) in call.groups.iter().enumerate() {
             let column = WIRE_SEMANTICS
                 .into_iter()
@@ -69,12 +79,13 @@ impl Matrix {
                     }
                     _ => worst.or(Some(Verdict::Inconclusive)),
                 };
-                let cells = self.cells(agent.clone(), address.clone());
-                tally::add(
-                    cells.entry(column.unwrap_or(OTHER_SEMANTICS)).or_default(),
+                list.push(Self {
+                    agent: agent.clone(),
+                    address: address.clone(),
+                    column: column.unwrap_or(OTHER_SEMANTICS),
                     verdict,
-                    1,
-                );
+                    is_by_proxy: own.clone().any(|result| result.party_signalling.is_some()),
+                });
             }
         }
         // A dialog with mids and no group can still break a rule.
@@ -88,12 +99,33 @@ impl Matrix {
                 .iter()
                 .all(|group| group.dialog != result.dialog)
             {
-                let cells = self.cells(result.party_agent.clone(), result.party.clone());
-                tally::add(
-                    cells.entry(OTHER_SEMANTICS).or_default(),
-                    Some(Verdict::Fail),
-                    1,
-                );
+                list.push(Self {
+                    agent: result.party_agent.clone(),
+                    address: result.party.clone(),
+                    column: OTHER_SEMANTICS,
+                    verdict: Some(Verdict::Fail),
+                    is_by_proxy: false,
+                });
+            }
+        }
+    }
+
+    /// Whether this is about media that bypassed a B2BUA, and the other is the sender's own leg.
+    fn repeats(&self, other: &Self) -> bool {
+        self.is_by_proxy
+            && !other.is_by_proxy
+            && (&self.address, self.column) == (&other.address, other.column)
+            && self.verdict <= other.verdict
+    }
+}
+
+impl Matrix {
+    /// Counts what the devices did in the legs of one conversation.
+    pub fn add_conversation(&mut self, participations: &[Participation]) {
+        for own in participations {
+            if !(own.is_by_proxy && participations.iter().any(|other| own.repeats(other))) {
+                let cells = self.cells(own.agent.clone(), own.address.clone());
+                tally::add(cells.entry(own.column).or_default(), own.verdict, 1);
             }
         }
     }
@@ -114,8 +146,29 @@ impl Matrix {
         }
     }
 
+    /// Gives an address that has one User-Agent the cells in which it showed none.
+    fn name_unnamed(&mut self) {
+        let mut agents = BTreeMap::<Text, Vec<Text>>::new();
+        for (agent, address) in self.0.keys() {
+            if !agent.is_empty() && !address.is_empty() {
+                agents
+                    .entry(address.clone())
+                    .or_default()
+                    .push(agent.clone());
+            }
+        }
+        for (address, agents) in agents {
+            if let [agent] = &agents[..]
+                && let Some(cells) = self.0.remove(&(Text::default(), address.clone()))
+            {
+                merge_cells(self.0.entry((agent.clone(), address)).or_default(), cells);
+            }
+        }
+    }
+
     /// The rows of the table, the worst first.
-    pub fn into_rows(self) -> Vec<Row> {
+    pub fn into_rows(mut self) -> Vec<Row> {
+        self.name_unnamed();
         let is_crowded = self.0.len() > UNMERGED_DEVICES;
         let mut rows: Vec<Row> = Vec::new();
         for ((agent, address), cells) in self.0 {

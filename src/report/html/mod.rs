@@ -1,9 +1,11 @@
 //! One self-contained page, for a reader who has never used the tool.
 //!
 //! Calls wait as JSON, in a spool for each verdict, until the run ends. The worst are then drawn in
-//! full while the budget lasts, and the others get a line each.
+//! full while the budget lasts, and the others get a line each. The legs of a conversation are one
+//! call here.
 
 mod call;
+mod conversation;
 mod ladder;
 mod matrix;
 mod overview;
@@ -16,13 +18,13 @@ use askama::Template;
 use tempfile::SpooledTempFile;
 
 use super::Options;
-use super::json;
 use super::limits::{DETAIL_BYTES, DETAILED_CALLS, LISTED_CALLS};
-use super::record::CallRecord;
 use super::tally::Tally;
 use super::text::printable;
 use crate::rules::Verdict;
 use call::CallView;
+use conversation::Conversation;
+pub use conversation::HeldLegs;
 pub use matrix::Matrix;
 use overview::{Failures, Footer, Overview};
 
@@ -51,19 +53,8 @@ pub struct Page {
 /// The calls that have one verdict, a line of JSON each.
 struct CallSpool {
     lines: BufWriter<SpooledTempFile>,
+    /// How many there have been, whether or not they are in `lines`.
     calls: u64,
-}
-
-/// A line for [`Page::hold`]: the digit of the call's spool, and its JSON.
-pub fn write_held_call(call: &CallRecord, out: &mut Vec<u8>) {
-    let verdict = call.verdict();
-    out.push(
-        b'0' + VERDICT_ORDER
-            .iter()
-            .take_while(|spool| **spool != verdict)
-            .count() as u8,
-    );
-    json::write(call, out);
 }
 
 impl Default for Page {
@@ -80,16 +71,16 @@ impl Default for Page {
 }
 
 impl Page {
-    /// Stores lines that [`write_held_call`] wrote.
+    /// Stores lines that [`HeldLegs`] wrote.
     pub fn hold(&mut self, mut lines: &[u8]) -> io::Result<()> {
         while let Some(end) = memchr::memchr(b'\n', lines) {
             let index = usize::from(lines[0] - b'0');
             let spool = &mut self.spools[index];
             // Every failure counts in the overview, whether or not its call is listed.
             if index == 0 || spool.calls < MAX_LISTED_CALLS {
-                spool.calls += 1;
                 spool.lines.write_all(&lines[1..=end])?;
             }
+            spool.calls += 1;
             lines = &lines[end + 1..];
         }
         Ok(())
@@ -105,14 +96,15 @@ impl Page {
         let mut out = BufWriter::new(out);
         let mut failures = Failures::default();
         for (position, call) in (1..).zip(self.spools[0].read()?) {
-            failures.add(position, &call?);
+            failures.add(position, &call?.call);
         }
+        let counts = self.spools.each_ref().map(|spool| spool.calls);
         emit(
-            &Overview::new(tally, options, self.matrix, &failures),
+            &Overview::new(tally, options, self.matrix, &failures, counts),
             &mut out,
         )?;
 
-        let total: u64 = tally.calls.values().sum();
+        let total: u64 = counts.iter().sum();
         let mut listed = 0;
         let mut detailed = 0;
         let mut detail_bytes = 0;
@@ -138,11 +130,11 @@ impl Page {
 }
 
 impl CallSpool {
-    fn read(&mut self) -> io::Result<impl Iterator<Item = io::Result<CallRecord>>> {
+    fn read(&mut self) -> io::Result<impl Iterator<Item = io::Result<Conversation>>> {
         self.lines.rewind()?;
         Ok(BufReader::new(self.lines.get_mut())
             .lines()
-            .map(|line| Ok(CallRecord::from_json(line?.as_bytes())?)))
+            .map(|line| Conversation::read(&line?)))
     }
 }
 

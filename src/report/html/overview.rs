@@ -122,23 +122,21 @@ pub struct Overview<'a> {
 }
 
 impl<'a> Overview<'a> {
+    /// `counts` has the number of calls on the page for each verdict.
     pub fn new(
         tally: &'a Tally,
         options: &Options,
         matrix: Matrix,
         failures: &'a Failures,
+        counts: [u64; VERDICT_ORDER.len()],
     ) -> Self {
         let mut rows = matrix.into_rows();
         let is_used = |column: &&str| rows.iter().any(|row| row.cells.contains_key(column));
         let columns = ["LS", "FID", "BUNDLE"]
             .into_iter()
             .chain(["DUP", OTHER_SEMANTICS].into_iter().filter(is_used));
-        let filter = |verdict| {
-            Some((
-                Badge::of_call(verdict),
-                with_commas(*tally.calls.get(&verdict)?),
-            ))
-        };
+        let filter =
+            |(verdict, count)| (count > 0).then(|| (Badge::of_call(verdict), with_commas(count)));
         Self {
             conclusion: conclude(tally, options),
             inputs: if tally.captures > 0 {
@@ -152,8 +150,12 @@ impl<'a> Overview<'a> {
             unlisted_rows: rows.drain(rows.len().min(DEVICE_ROWS.max)..).count() as u64,
             rows,
             failures,
-            calls: tally.calls.values().sum(),
-            filters: VERDICT_ORDER.into_iter().filter_map(filter).collect(),
+            calls: counts.iter().sum(),
+            filters: VERDICT_ORDER
+                .into_iter()
+                .zip(counts)
+                .filter_map(filter)
+                .collect(),
         }
     }
 }

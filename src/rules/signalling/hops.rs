@@ -16,11 +16,11 @@ pub static REWRITTEN: Rule = Rule {
     worst: Verdict::Warn,
     reference: "RFC 5888 §9.1, §9.2",
     summary: "A relay passes groups and mids on as it got them",
-    requirement: "Where the capture shows one message on both sides of a relay, this rule says \
-                  which hop added, dropped or changed a group or a mid. A relay that terminates \
-                  the media may do so, and each of its legs is judged by itself, so this rule \
-                  only warns. It explains why two devices that both support a grouping did not \
-                  agree on it.",
+    requirement: "Where the capture shows an offer or answer on both sides of a proxy or a B2BUA, \
+                  this rule says which box added, dropped or changed a group or a mid. A relay \
+                  that terminates the media may do so, and each of its legs is judged by itself, \
+                  so this rule only warns. It explains why two devices that both support a \
+                  grouping did not agree on it.",
     example: "into the relay:   a=group:BUNDLE a v\nout of the relay: no a=group line",
     fix: "Have the relay keep `a=group` and `a=mid`, or test the devices without it.",
     checks: &[Check::Dialog(check)],
@@ -85,12 +85,8 @@ fn report(relay: &Relay<'_>, findings: &mut Findings) {
         stamp: sent.stamp,
     };
     if relay.changes.is_empty() {
-        findings.add(
-            &REWRITTEN,
-            Verdict::Pass,
-            attribution,
-            "The relay rewrote the SDP, and kept its groups and mids.",
-        );
+        let detail = "The relay kept the groups and mids of the SDP that it passed on.";
+        findings.add(&REWRITTEN, Verdict::Pass, attribution, detail);
         return;
     }
     let sentences = relay

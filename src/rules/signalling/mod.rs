@@ -30,6 +30,7 @@ mod words;
 
 pub use bundle::Bundle;
 pub use context::{OfferAndAnswer, SdpInContext};
+pub use hops::REWRITTEN;
 pub use order::rules;
 pub use recorder::Recorder;
 pub use walk::check;

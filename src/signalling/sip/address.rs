@@ -67,3 +67,16 @@ pub fn until<'a>(text: &'a [u8], ends: &[u8]) -> &'a [u8] {
     let end = text.iter().position(|byte| ends.contains(byte));
     &text[..end.unwrap_or(text.len())]
 }
+
+/// The user of a SIP URI, or the number of a tel URI, without parameters; empty if it has none.
+pub fn user_of(uri: &[u8]) -> &[u8] {
+    let Some(colon) = memchr::memchr(b':', uri) else {
+        return &[];
+    };
+    let rest = until(&uri[colon + 1..], b"?");
+    if uri[..colon].eq_ignore_ascii_case(b"tel") || rest.contains(&b'@') {
+        until(rest, b"@;:")
+    } else {
+        &[]
+    }
+}

@@ -101,6 +101,15 @@ impl<'a> Header<'a> {
         self.0.first().map_or(0, |letter| letter | Self::LOWER)
     }
 
+    /// Its value, if it has this name in any case.
+    #[inline]
+    pub fn named(self, name: &str) -> Option<&'a [u8]> {
+        let (own, rest) = self.0.split_at_checked(name.len())?;
+        let value = rest.trim_ascii_start().strip_prefix(b":")?;
+        own.eq_ignore_ascii_case(name.as_bytes())
+            .then(|| value.trim_ascii())
+    }
+
     /// Its value, if it has this name, which is given in lower case.
     #[inline(always)]
     pub fn value<const N: usize>(self, name: &[u8; N]) -> Option<&'a [u8]> {

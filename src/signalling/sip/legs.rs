@@ -19,7 +19,8 @@ use smallvec::{SmallVec, smallvec};
 use super::key::Key;
 use super::log::{Body, Entry};
 use super::nat::NatSigns;
-use crate::base::{Endpoint, Flow, Host, Stamp, Time};
+use super::status;
+use crate::base::{Endpoint, Flow, Host, Stamp, Text, Time};
 use crate::negotiation::{Carrier, MessageId, Party, PartyName, Sent, Side};
 use crate::sdp::Description;
 
@@ -30,6 +31,8 @@ pub struct LegMessage<'a> {
     /// Every copy of the message, in the order of travel.
     copies: &'a [&'a Entry],
     entry: &'a Entry,
+    /// Every copy of every message of the call.
+    all: &'a [&'a Entry],
     /// Its SDP was seen on other legs only.
     is_foreign: bool,
     /// No copy was seen on a hop of this leg.
@@ -89,6 +92,25 @@ impl<'a> LegMessage<'a> {
         }
     }
 
+    /// The User-Agent of the device that sent a copy. A proxy passes on that of the author, so its
+    /// own is taken from a 100 that it sent.
+    fn agent_of(&self, copy: usize) -> Text {
+        let sent = self.copies[copy];
+        let is_passed_on = self.copies[..copy]
+            .iter()
+            .any(|earlier| is_upstream(earlier, sent) && earlier.agent == sent.agent);
+        if !is_passed_on {
+            return sent.agent.clone();
+        }
+        let own = self.all.iter().filter(|entry| {
+            entry.key.status == Some(status::TRYING)
+                && entry.flow.source.host == sent.flow.source.host
+        });
+        own.max_by_key(|entry| entry.flow.source == sent.flow.source)
+            .map(|entry| entry.agent.clone())
+            .unwrap_or_default()
+    }
+
     /// The offer or answer that the message carries, if it could be read.
     pub fn sent(&self, side: Side) -> Option<Sent> {
         let sdp = self.body().sdp()?;
@@ -107,7 +129,7 @@ impl<'a> LegMessage<'a> {
             side,
             party: Party {
                 name: PartyName::Address(author.flow.source.host),
-                agent: author.agent.clone(),
+                agent: self.agent_of(first),
             },
             message: self.id,
             rewritten_from: upstream.last().map(|sdp| Arc::clone(sdp)),
@@ -187,6 +209,7 @@ pub fn split<'a>(sorted: &'a [&'a Entry]) -> SmallVec<[Leg<'a>; 1]> {
                 id,
                 copies,
                 entry,
+                all: sorted,
                 is_foreign: own.is_none() && entry.body.negotiates(),
                 is_elsewhere: own.is_none(),
             }

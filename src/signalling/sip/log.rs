@@ -16,6 +16,7 @@ use super::key::{Key, Tag};
 use super::message::{Message, Method};
 use super::nat::NatSigns;
 use super::state::CallState;
+use super::status;
 use crate::base::{Flow, Limit, Skipped, Stamp, Text, Time, text};
 use crate::negotiation::LadderStep;
 use crate::sdp::Description;
@@ -200,7 +201,12 @@ impl MessageLog {
             } else {
                 NatSigns::default()
             },
-            agent: kept(message.agent),
+            // A proxy names itself only in the responses that it makes.
+            agent: if message.status == Some(status::TRYING) {
+                short_text(message.agent)
+            } else {
+                kept(message.agent)
+            },
             require: kept(message.require),
             body,
         });

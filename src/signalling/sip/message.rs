@@ -3,6 +3,7 @@
 use memchr::memchr;
 
 use super::header::{Header, Headers, leading_number, short_text, tag_of};
+use super::ids::is_link_header;
 use crate::base::{Host, Text};
 
 /// A SIP method. Those that cannot change a session are `Other`.
@@ -59,8 +60,12 @@ pub struct Message<'a> {
     pub method: Method,
     pub cseq: u32,
     pub call_id: &'a [u8],
-    from: &'a [u8],
-    to: &'a [u8],
+    /// All that follows the start line.
+    pub headers: &'a [u8],
+    /// Some header may tie the call to another leg.
+    pub has_link_header: bool,
+    pub from: &'a [u8],
+    pub to: &'a [u8],
     pub via_count: u8,
     /// The Via header of the device that sent the request on this hop.
     pub first_via: &'a [u8],
@@ -113,9 +118,10 @@ impl<'a> Message<'a> {
         let bytes = bytes.trim_ascii_start();
         let mut message = Self {
             status: status_of(bytes),
+            headers: &bytes[memchr(b'\n', bytes)? + 1..],
             ..Self::default()
         };
-        let mut headers = Headers::new(&bytes[memchr(b'\n', bytes)? + 1..]);
+        let mut headers = Headers::new(message.headers);
         let [mut from, mut to, mut call_id, mut cseq, mut length] = [None; 5];
         for header in headers.by_ref() {
             match header.initial() {
@@ -145,10 +151,13 @@ impl<'a> Message<'a> {
                         message.contact = value;
                     } else {
                         message.content.read_header(header);
+                        message.has_link_header |= is_link_header(header);
                     }
                 }
                 b'r' => message.read_rarer_header(header),
+                b'p' | b'x' => message.has_link_header |= is_link_header(header),
                 b'u' | b's' => {
+                    message.has_link_header |= is_link_header(header);
                     message.agent = header
                         .value(b"user-agent")
                         .or_else(|| header.value(b"server"))
@@ -199,6 +208,8 @@ impl<'a> Message<'a> {
             .filter(|tags| self.require.is_empty() || mentions_sdp(tags))
         {
             self.require = tags;
+        } else {
+            self.has_link_header |= is_link_header(header);
         }
     }
 

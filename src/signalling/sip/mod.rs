@@ -12,6 +12,7 @@ mod dialogs;
 mod exchanges;
 mod gaps;
 mod header;
+mod ids;
 mod key;
 mod legs;
 mod log;

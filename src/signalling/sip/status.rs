@@ -2,7 +2,9 @@
 
 use std::ops::RangeInclusive;
 
-/// The provisional responses that a user agent sends. 100 comes from the next hop.
+/// The response that comes from the next hop.
+pub const TRYING: u16 = 100;
+/// The provisional responses that a user agent sends.
 pub const PROVISIONAL: RangeInclusive<u16> = 101..=199;
 pub const SUCCESS: RangeInclusive<u16> = 200..=299;
 const REDIRECTION: RangeInclusive<u16> = 300..=399;

@@ -45,6 +45,9 @@ impl<O: Observer> Tracker<O> {
         let skipped = &mut self.totals.skipped;
         let sdp = call.log.add(message, packet.stamp, packet.flow, skipped);
         let protocol = call.log.protocol();
+        self.links
+            .search(&self.calls, skipped, slot, packet.stamp)
+            .message(message, sdp.as_deref(), packet.flow, &self.link_headers);
         self.follow_message(slot, sdp, packet);
         self.notify_packet(&[slot], packet, frame, Some(protocol));
     }

@@ -18,10 +18,11 @@ use super::calls::Calls;
 use super::claims::CallSlot;
 use super::clock::{Clock, Step};
 use super::ended::EndedCall;
+use super::link::Links;
 use super::losses::Losses;
 use super::observer::{Observer, Totals};
 use super::streams::Streams;
-use crate::base::{Flow, Protocol, Skipped, Span, Stamp, Time};
+use crate::base::{Flow, Protocol, Skipped, Span, Stamp, Text, Time};
 use crate::capture::Frame;
 use crate::crypto::KeyLog;
 use crate::media::{Relays, RtpStream};
@@ -44,6 +45,9 @@ pub struct Tracker<O> {
     calls: Calls,
     web_sessions: WebIndex,
     expected: Vec<Expected>,
+    links: Links,
+    /// The headers that the user named as tying legs together.
+    link_headers: Vec<Text>,
     streams: Streams,
     relays: Relays,
     /// The secrets from which DTLS handshakes get their SRTP keys.
@@ -71,6 +75,8 @@ impl<O: Observer> Tracker<O> {
             calls: Calls::default(),
             web_sessions: WebIndex::default(),
             expected: Vec::new(),
+            links: Links::default(),
+            link_headers: Vec::new(),
             streams: Streams::default(),
             key_log: KeyLog::default(),
             drops: Losses::default(),
@@ -85,6 +91,11 @@ impl<O: Observer> Tracker<O> {
     /// Sets whether every call that opens from now on will be judged.
     pub fn judge_all_calls(&mut self, judges_all_calls: bool) {
         self.calls.are_all_judged = judges_all_calls;
+    }
+
+    /// Names headers whose value ties legs together.
+    pub fn link_by_headers(&mut self, names: &[Text]) {
+        self.link_headers = names.to_vec();
     }
 
     pub fn totals(&self) -> &Totals {
@@ -171,6 +182,7 @@ impl<O: Observer> Tracker<O> {
                 deadline => self.calls.set_due(slot, deadline),
             }
         }
+        self.hand_out_conversations();
         self.end_strays(Some(now));
         // The sweep visits every allocation, so jumping timestamps alone must not set it off.
         let (swept_at, packets_then) = self.relays_swept;
@@ -257,17 +269,29 @@ impl<O: Observer> Tracker<O> {
         let uses = |connection| call.log.uses(connection);
         let lost_signalling = self.signalling_gaps.during(life, uses).collect();
         let capture_drops = self.drops.during(life, |_| true).collect();
-        if self
-            .observer
-            .call(EndedCall {
-                open: call,
-                streams,
-                lost_signalling,
-                capture_drops,
-            })
-            .is_break()
-        {
+        let ended = EndedCall {
+            open: call,
+            streams,
+            lost_signalling,
+            capture_drops,
+        };
+        let Some(ended) = self.links.end(slot, ended, self.clock.now) else {
+            return self.hand_out_conversations();
+        };
+        if self.observer.call(ended).is_break() {
             self.control = ControlFlow::Break(());
+        }
+    }
+
+    /// Hands out the legs that no longer wait for others.
+    fn hand_out_conversations(&mut self) {
+        while let Some(legs) = self
+            .links
+            .pop_ready(self.clock.now, &mut self.totals.skipped)
+        {
+            if self.observer.conversation(legs).is_break() {
+                self.control = ControlFlow::Break(());
+            }
         }
     }
 

@@ -209,6 +209,11 @@ impl<O: Observer> Tracker<O> {
             self.totals.rtp_packets += 1;
             self.notify_media(&owners, packet, wrapping);
             self.note_wrapping(&owners, packet.flow, wrapping);
+            for owner in &owners {
+                self.links
+                    .search(&self.calls, &mut self.totals.skipped, *owner, packet.stamp)
+                    .stream(packet.flow, rtp.ssrc(), rtp.payload());
+            }
             self.assign_stream(slot, owners);
             self.compare_duplicates(slot, rtp, packet);
         }
