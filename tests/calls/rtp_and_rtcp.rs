@@ -134,6 +134,26 @@ fn rtcp_that_is_never_compound_fails_and_a_lone_packet_warns() {
 }
 
 #[test]
+fn receiver_reports_with_no_cname_are_tolerated_only_under_dtls_srtp() {
+    const DTLS: &str = "a=fingerprint:sha-256 AA";
+    let received = |lines: &str| {
+        let mut call = ungrouped(lines, lines).send(bobs_video().with_reports(), 0.0..20.0);
+        for second in 1..20 {
+            let bare_report = vec![0x80, 201, 0, 1, 0, 0, 0, 1];
+            call = call.datagram(second.into(), ALICE.port(5003), BOB.port(6003), bare_report);
+        }
+        call.hang_up().check()
+    };
+    received("a=sendrecv").assert_fails("rtcp-compound", ALICE);
+    received(DTLS).assert_only("rtcp-compound", "tolerated", ALICE);
+    ungrouped(DTLS, DTLS)
+        .send(bobs_video().with_reports().cname(None), 0.0..20.0)
+        .hang_up()
+        .check()
+        .assert_fails("rtcp-compound", BOB);
+}
+
+#[test]
 fn an_empty_cname_is_no_missing_one_and_only_warns() {
     let audio = bobs_audio().with_reports().cname(Some(""));
     let alone = plain().send(audio.clone(), 0.0..20.0).hang_up().check();

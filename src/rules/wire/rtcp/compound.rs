@@ -22,8 +22,9 @@ pub static COMPOUND: Rule = Rule {
     requirement: "Unless a=rtcp-rsize was negotiated, each RTCP datagram begins with an SR or RR and \
                   has an SDES CNAME. A party fails if it never sends a whole one although one was \
                   due: it sent three reports without a CNAME, or other RTCP for 15 s. Anything less \
-                  warns, as does a CNAME with no text. Encrypted RTCP shows only how it begins. A \
-                  missing CNAME in an LS group is left to `ls-same-cname`.",
+                  warns, as does a CNAME with no text. A browser that only receives sends its \
+                  reports with no CNAME, which is tolerated under DTLS-SRTP. Encrypted RTCP shows \
+                  only how it begins. A missing CNAME in an LS group is left to `ls-same-cname`.",
     smallest_fault: "One datagram warns.",
     example: "Every RTCP datagram of the device is a lone sender report.",
     fix: "Add an SDES packet with the CNAME to each report, and put a report before any feedback.",
@@ -40,6 +41,8 @@ struct Datagrams {
     readable: u64,
     without_report: u64,
     without_cname: u64,
+    /// Some sender report counted packets as sent.
+    is_from_sender: bool,
     /// The longest time for which one source sent.
     time: Duration,
     /// The first that is not compound, and what it lacks.
@@ -56,6 +59,7 @@ impl Datagrams {
             sum.readable += rtcp.readable.count;
             sum.without_report += rtcp.without_report.count;
             sum.without_cname += rtcp.without_cname.count;
+            sum.is_from_sender |= rtcp.last_sending.is_some();
             sum.time = sum.time.max(rtcp.span().length());
             let faults = [
                 (rtcp.without_report, "does not begin with a report"),
@@ -74,6 +78,13 @@ impl Datagrams {
 
     fn broken(&self) -> u64 {
         self.without_report + self.without_cname
+    }
+
+    /// Whether they are bare receiver reports, beside feedback that may go alone.
+    fn are_bare_receiver_reports(&self, is_reduced_size: bool) -> bool {
+        !self.is_from_sender
+            && self.without_cname > 0
+            && (self.without_report == 0 || is_reduced_size)
     }
 
     /// `None` if encryption hides whether they are compound.
@@ -115,11 +126,17 @@ pub fn check<'a>(out: &mut Recorder<'a, '_>, sources: &[Source<'a>]) {
             continue;
         };
         let datagrams = Datagrams::measure(own);
-        let Some(verdict) =
+        let Some(mut verdict) =
             datagrams.decide(is_reduced_size, !session.call.capture_drops.is_empty())
         else {
             continue;
         };
+        if verdict == Verdict::Fail
+            && period.both_have(Key::Fingerprint)
+            && datagrams.are_bare_receiver_reports(is_reduced_size)
+        {
+            verdict = Verdict::Tolerated;
+        }
         let mut subject = out.subject_of_side(period, side, first.first);
         if subject.host.is_none() && !period.uses_ice() {
             subject.host = Some(first.flow.source.host);
