@@ -95,6 +95,31 @@ fn the_fault_of_a_turn_client_is_its_own_in_the_capture_and_in_the_evidence() {
 }
 
 #[test]
+fn the_evidence_has_the_data_keep_alives_and_ice_responses_that_rules_read() {
+    let (alice, bob) = (ALICE.port(5000), BOB.port(6000));
+    let success = stun_message(MessageType::BINDING_SUCCESS);
+    let payloads = [
+        [&[23, 0xfe, 0xfd][..], b"a record of a data channel"].concat(),
+        b"\xffkeep-alive".to_vec(),
+        success.to_bytes().unwrap(),
+    ];
+    let with_ice = |sdp: &str, ufrag: &str| format!("a=ice-ufrag:{ufrag}|{sdp}");
+    let call = Scenario::new()
+        .offer(&with_ice(LS_OFFER, "alic"))
+        .answer(&with_ice(LS_ANSWER, "bobb"))
+        .ice_check(0.5, alice, bob, "bobb:alic");
+    let mut call = two_cnames(call);
+    for payload in &payloads {
+        call = call.datagram(1.0, bob, alice, payload.clone());
+    }
+    let (_, evidence) = check_with_evidence(&call.hang_up().pcap());
+    for payload in payloads {
+        let is_kept = evidence.windows(payload.len()).any(|own| own == payload);
+        assert!(is_kept, "{payload:?}");
+    }
+}
+
+#[test]
 fn marked_rtp_that_begins_as_rtcp_does_is_rtp_where_the_sdp_says_so() {
     for payload_type in [64, 77, 78, 80, 85] {
         for first_sequence in [0, 30_000] {

@@ -69,7 +69,7 @@ impl<O: Observer> Tracker<O> {
             None => {
                 self.unknown_datagrams += 1;
                 if packet.wire_length <= LONGEST_KEEP_ALIVE {
-                    self.keep_alive(packet);
+                    self.keep_alive(packet, wrapping);
                 }
             }
             Some(()) => {}
@@ -311,7 +311,7 @@ impl<O: Observer> Tracker<O> {
             return self.route_relayed(&relayed, wrapping);
         }
         let Some((receiver, sender)) = stun.ice_ufrags() else {
-            return self.stun_without_username(stun, packet);
+            return self.stun_without_username(stun, packet, wrapping);
         };
         let owners = self.calls.owners_of_check(receiver, sender);
         for owner in owners.iter().copied() {
@@ -343,31 +343,39 @@ impl<O: Observer> Tracker<O> {
     }
 
     /// Notes that an ICE check has succeeded. Any other STUN may have opened a NAT.
-    fn stun_without_username(&mut self, stun: Stun<'_>, packet: &Packet<'_>) {
+    fn stun_without_username(
+        &mut self,
+        stun: Stun<'_>,
+        packet: &Packet<'_>,
+        wrapping: Wrapping<'_>,
+    ) {
         if !stun.is_binding_success() {
-            return self.keep_alive(packet);
+            return self.keep_alive(packet, wrapping);
         }
         let path = self.calls.claims.path(packet.flow);
-        for owner in Owners::from_slice(self.calls.claims.claimants(path)) {
-            let checks = self.calls[owner].ice_checks.iter_mut();
+        let owners = Owners::from_slice(self.calls.claims.claimants(path));
+        for owner in &owners {
+            let checks = self.calls[*owner].ice_checks.iter_mut();
             for check in checks.filter(|check| check.flow == packet.flow.reversed()) {
                 check.succeeded.get_or_insert(packet.stamp.time);
             }
         }
+        self.notify_media(&owners, packet, wrapping);
     }
 
     /// Records a datagram whose only purpose may be to show the peer where to send.
-    fn keep_alive(&mut self, packet: &Packet<'_>) {
-        for owner in self
+    fn keep_alive(&mut self, packet: &Packet<'_>, wrapping: Wrapping<'_>) {
+        let owners = self
             .calls
-            .owners(packet.flow, None, None, packet.stamp.time)
-        {
-            let call = &mut self.calls[owner];
+            .owners(packet.flow, None, None, packet.stamp.time);
+        for owner in &owners {
+            let call = &mut self.calls[*owner];
             if call.is_judged {
                 call.other_traffic
                     .add(TrafficKind::KeepAlive, packet, &mut self.totals.skipped);
             }
         }
+        self.notify_media(&owners, packet, wrapping);
     }
 
     /// Records a DTLS datagram, and returns whether a call owns it.
@@ -385,9 +393,8 @@ impl<O: Observer> Tracker<O> {
                     .add(TrafficKind::Data, packet, &mut self.totals.skipped);
             }
         }
-        if Handshakes::is_opening(packet.payload) {
-            self.notify_media(&owners, packet, wrapping);
-        }
+        self.note_wrapping(&owners, packet.flow, wrapping);
+        self.notify_media(&owners, packet, wrapping);
         !owners.is_empty()
     }
 }
