@@ -7,17 +7,19 @@ sanitizer, and with overflow checks on.
 
 import argparse
 import hashlib
+import json
 import re
 import struct
 import subprocess
 import sys
+import zlib
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 FUZZ = ROOT / "tests" / "fuzz"
-TARGETS = ("datagrams", "sdp", "streams", "web", "probe", "srtcp", "frames", "file", "stored")
+TARGETS = ("datagrams", "sdp", "streams", "web", "rtsp", "sap", "supplied", "probe", "srtcp", "frames", "file", "stored")
 SEPARATOR = b"\xff\xfe\xfd\xfc"
 MAX_BYTES = 24_000
 
@@ -113,12 +115,47 @@ def capture_seeds(capture: Path) -> Iterator[Seed]:
     yield "frames", SEPARATOR.join(frames)
 
 
+def declared_seeds(sdp: bytes) -> Iterator[Seed]:
+    """A description as each carrier would bring it, with RTP on its first two m-lines."""
+    packets = [(line, struct.pack(">BBHII", 0x80, 97, n, 160 * n, 1) + b"media") for n in range(40) for line in (0, 1)]
+    media = [bytes([1, 0, line]) + packet for line, packet in packets]
+    yield "supplied", SEPARATOR.join([sdp, *media])
+
+    events = [
+        ("setLocalDescription", {"type": "offer", "sdp": sdp.decode(errors="replace")}),
+        ("setRemoteDescription", {"type": "answer", "sdp": sdp.decode(errors="replace")}),
+        ("onicecandidate", {"candidate": "candidate:1 1 udp 1 192.0.2.1 5004 typ host"}),
+    ]
+    updates = [{"type": name, "value": json.dumps(value), "timestamp": 1} for name, value in events]
+    rtcstats = ["RTCStatsDump", *(json.dumps([name, "1", value, 1]) for name, value in events)]
+    for dump in json.dumps({"PeerConnections": {"1": {"updateLog": updates}}}), "\n".join(rtcstats):
+        yield "supplied", SEPARATOR.join([dump.encode(), *media])
+
+    announcement, compressed, deletion = b"\1\x20\1", b"\1\x21\1", b"\1\x24\1"
+    typed = b"application/sdp\0" + sdp
+    yield "sap", SEPARATOR.join([announcement + typed, compressed + zlib.compress(typed), deletion + sdp])
+
+    controlled = re.sub(rb"a=mid:(\S+)", rb"\g<0>\r\na=control:\1", sdp)
+    transports = [b"RTP/AVP/TCP;interleaved=0-1", b"RTP/AVP;client_port=5000-5001;server_port=6000-6001"]
+    steps = [(b"DESCRIBE", b"", b"\r\n\r\n" + controlled)]
+    for mid, transport in zip(re.findall(rb"a=mid:(\S+)", sdp), transports, strict=False):
+        steps.append((b"SETUP", mid, b"\r\nSession: 1\r\nTransport: " + transport))
+    records = []
+    for cseq, (method, track, rest) in enumerate([*steps, (b"PLAY", b"", b"")]):
+        records.append(b"\0\0%b rtsp://h/a/%b RTSP/1.0\r\nCSeq: %d" % (method, track, cseq))
+        records.append(b"\0\1RTSP/1.0 200 OK\r\nCSeq: %d%b" % (cseq, rest))
+    records += [bytes([1, 1, 2 * line]) + packet for line, packet in packets]
+    yield "rtsp", SEPARATOR.join([*records, b"\0\0TEARDOWN rtsp://h/a RTSP/1.0\r\nCSeq: 9\r\nSession: 1"])
+
+
 def seeds(folder: Path) -> Iterator[Seed]:
     for path in sorted(folder.rglob("*")):
         if ".pcap" in path.name or path.suffix == ".cap":
             yield from capture_seeds(path)
         elif path.suffix in (".jsonl", ".toml", ".keylog"):
             yield "stored", path.read_bytes()
+        elif path.suffix == ".sdp":
+            yield from declared_seeds(path.read_bytes())
         elif texts := sorted(path.glob("*.sdp")):
             yield "sdp", SEPARATOR.join(text.read_bytes() for text in texts)
 

@@ -5,6 +5,8 @@
 //!
 //! This module is not covered by the compatibility promise.
 
+mod declared;
+
 use std::net::SocketAddr;
 
 use crate::base::{Endpoint, Flow, Map, Stamp, Time, Transport};
@@ -19,6 +21,8 @@ use crate::report::{Format, Options, SavedRecords};
 use crate::rules::Policy;
 use crate::sdp::{read_saved, redacted};
 use crate::track::Engine;
+
+pub use declared::{rtsp, sap, supplied};
 
 const RAW_IP: LinkType = LinkType(101);
 const SEPARATOR: &[u8] = b"\xff\xfe\xfd\xfc";

@@ -21,6 +21,7 @@ const LAYERS: &[&str] = &[
     "emit",
     "probe",
     "cli",
+    "fuzzing",
 ];
 
 /// The files under a folder of `src`, other than its tests.
