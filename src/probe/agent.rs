@@ -77,6 +77,8 @@ pub struct Agent {
     random: Random,
     queue: VecDeque<&'static Test>,
     placed: Vec<Placed>,
+    /// How many tests have ended. A call that is placed again does not count.
+    finished: usize,
     /// How many calls may be in progress at once.
     parallel: usize,
     next_start: Time,
@@ -102,6 +104,7 @@ impl Agent {
                 .filter(|test| **test != PLAIN_SRTP)
                 .collect(),
             placed: Vec::new(),
+            finished: 0,
             parallel,
             next_start: Time::default(),
             busy_retries: 0,
@@ -127,6 +130,11 @@ impl Agent {
     /// The tests that have not begun.
     pub fn waiting(&self) -> impl ExactSizeIterator<Item = &'static Test> {
         self.queue.iter().copied()
+    }
+
+    /// How many tests the run has, whether finished, in progress or waiting.
+    pub fn test_count(&self) -> usize {
+        self.finished + self.running().count() + self.queue.len()
     }
 
     pub fn halt(&self) -> Option<&Halt> {
@@ -311,6 +319,7 @@ impl Agent {
             follow_up,
             duration: now.since(*start),
         };
+        self.finished += 1;
         self.learn(position);
         // Some devices turn down an offer with 486. After one such test, the next gets one retry.
         self.busy_retries = match run.ending {

@@ -195,10 +195,6 @@ impl<'a, N: Network, S: FrameSink> Driver<'a, N, S> {
         }
     }
 
-    fn test_count(&self) -> usize {
-        self.runs.len() + self.agent.running().count() + self.agent.waiting().len()
-    }
-
     fn show_running(&self) {
         if let Some(progress) = self.progress {
             progress.set_status(|| {
@@ -210,7 +206,7 @@ impl<'a, N: Network, S: FrameSink> Driver<'a, N, S> {
 
     fn show_finished(&self, run: &TestRun) {
         if let Some(progress) = self.progress {
-            let place = format!("{}/{}", self.runs.len() + 1, self.test_count() + 1);
+            let place = format!("{}/{}", self.runs.len() + 1, self.agent.test_count());
             let line = format!("{place} {}: {}", run.test.name, run.ending.sentence());
             progress.suspend(|| notice(line));
         }

@@ -76,6 +76,21 @@ fn baresip_supports_no_grouping_and_fails_nothing_over_udp_and_tcp() {
 
 #[test]
 #[ignore = "needs root and baresip"]
+fn parallel_calls_keep_their_count_and_a_required_semantics_that_is_declined_fails() {
+    let lab = Lab::new();
+    let _phone = phones::baresip(&lab, "answermode=auto");
+    let options = "--tests fid --parallel 8 --require FID";
+    let (status, output) = probe(&lab, &format!("{TARGET} {options}"));
+
+    assert_eq!(status, 1, "{output}");
+    assert!(output.contains("FID is required"), "{output}");
+    for place in 1..=11 {
+        assert!(output.contains(&format!(": {place}/11 ")), "{output}");
+    }
+}
+
+#[test]
+#[ignore = "needs root and baresip"]
 fn a_baresip_that_demands_srtp_is_called_with_it() {
     let lab = Lab::new();
     let _phone = phones::baresip(&lab, "answermode=auto;mediaenc=srtp-mand");
