@@ -9,6 +9,9 @@ use crate::call::{Call, Session};
 use crate::media::RtpStream;
 use crate::negotiation::{Exchange, Party, PartyName, Side};
 
+/// How the excuse of a relay begins.
+const RELAYS: &str = "It relays the media of";
+
 /// A wire row about one sender.
 #[derive(Clone, Copy)]
 struct Row {
@@ -27,7 +30,8 @@ struct Legs<'a> {
 
 /// Excuses the relays between the sessions of one call.
 pub fn excuse_relays(call: &Call, rows: &mut Vec<Finding>) {
-    if rows.iter().any(|row| row.verdict == Verdict::Fail) {
+    let is_fault = |row: &Finding| matches!(row.verdict, Verdict::Fail | Verdict::Warn);
+    if rows.iter().any(is_fault) {
         let mut legs = Legs {
             calls: std::slice::from_ref(call),
             firm_sets: &[0],
@@ -137,14 +141,23 @@ impl<'a> Legs<'a> {
     }
 
     /// Takes back each relay's failure if the media had the fault when it arrived, or may have had.
+    /// A warning stays, and names the source.
     fn excuse_relays(&mut self, all: &[Row]) {
-        let failures = all.iter().filter(|row| self.fails(**row));
-        let excuses: Vec<_> = failures
+        let is_due = |row: &&Row| {
+            let finding = self.finding(**row);
+            self.fails(**row)
+                || (finding.verdict == Verdict::Warn && !finding.detail.contains(RELAYS))
+        };
+        let excuses: Vec<_> = all
+            .iter()
+            .filter(is_due)
             .filter_map(|row| Some((*row, self.excuse(*row, all)?)))
             .collect();
         for (row, excuse) in excuses {
             let finding = self.finding_mut(row);
-            finding.verdict = Verdict::Inconclusive;
+            if finding.verdict == Verdict::Fail {
+                finding.verdict = Verdict::Inconclusive;
+            }
             finding.detail += &excuse;
         }
     }
@@ -159,23 +172,24 @@ impl<'a> Legs<'a> {
                         && copy.first >= original.first
                 })
         };
+        let least = self.finding(row).verdict.min(Verdict::Inconclusive);
         let source = all
             .iter()
             .filter(|other| self.is_same_rule_elsewhere(row, **other))
             .filter(|other| self.firm_sets[other.leg] == self.firm_sets[row.leg])
-            .filter(|other| self.finding(**other).verdict >= Verdict::Inconclusive)
+            .filter(|other| self.finding(**other).verdict >= least)
             .filter(|other| {
                 self.streams(**other)
                     .any(|(original, _)| is_relayed(original))
             })
             .max_by_key(|other| self.finding(**other).verdict)?;
-        let fault = if self.fails(*source) {
+        let fault = if self.finding(*source).verdict != Verdict::Inconclusive {
             "has"
         } else {
             "may have"
         };
         Some(format!(
-            " It relays the media of {}, which {fault} the same fault.",
+            " {RELAYS} {}, which {fault} the same fault.",
             source.sender
         ))
     }

@@ -115,6 +115,29 @@ fn a_relay_that_passes_a_wire_fault_on_is_not_blamed() {
 }
 
 #[test]
+fn the_warning_of_a_relay_names_the_source_that_it_passes_on() {
+    let mut call = through_proxy([
+        sdp(ALICE, LS_OFFER),
+        relayed(LS_OFFER),
+        sdp(BOB, LS_ANSWER),
+        relayed(LS_ANSWER),
+    ]);
+    let audio = bobs_audio().with_reports().cname(Some(""));
+    for (from, to) in [
+        (BOB.port(6000), PROXY.port(7000)),
+        (PROXY.port(8000), ALICE.port(5000)),
+    ] {
+        call = call.send(audio.clone().path(from, to), 0.0..10.0);
+    }
+    let results = call.hang_up().check();
+    let excuse = "It relays the media of 192.0.2.20, which has the same fault.";
+    let [relays, own] =
+        [PROXY, BOB].map(|party| results.assert_verdict("rtcp-compound", "warn", party));
+    assert_eq!(relays.matches(excuse).count(), 1, "{relays}");
+    assert!(!own.contains("relays"), "{own}");
+}
+
+#[test]
 fn both_legs_of_a_b2bua_see_media_that_bypasses_it() {
     let leg = |id: &str, from: Device, to: Device, start: f64| {
         let invite = Sip::invite(ALICE, BOB, 1).hop(from, to, 0);

@@ -49,13 +49,14 @@ fn a_proxy_that_answers_a_challenge_is_not_blamed_for_the_offer_that_it_passes_o
     let far = |cseq| Sip::invite(ALICE, BOB, cseq).hop(PROXY, BOB, 1);
     let answer = sdp(BOB, "m=audio 6000 RTP/AVP 0|m=video 0 RTP/AVP 96");
     let direct = Scenario::new().sip(near.clone().sdp(&offer)).check();
-    for challenges in 1..=2 {
+    for (challenges, is_captured) in [(1, true), (2, true), (1, false), (2, false)] {
         let mut call = Scenario::new().sip(near.clone().sdp(&offer));
         for cseq in 1..=challenges {
-            call = call
-                .sip(far(cseq).sdp(&edited(&offer)))
-                .sip(far(cseq).response(407))
-                .sip(far(cseq).ack());
+            call = call.sip(far(cseq).sdp(&edited(&offer)));
+            if is_captured {
+                call = call.sip(far(cseq).response(407));
+            }
+            call = call.sip(far(cseq).ack());
         }
         let last = far(challenges + 1);
         let results = call

@@ -64,13 +64,36 @@ impl Retry {
     }
 }
 
-/// The retry with which a proxy met this response, if it kept the response from the caller.
-fn retry_after(refusal: &Entry, entries: &[Entry]) -> Option<Retry> {
-    let key = &refusal.key;
-    if !key.method.negotiates() || !key.status.is_some_and(status::invites_retry) {
+fn is_final(entry: &Entry) -> bool {
+    entry
+        .key
+        .status
+        .is_some_and(|code| code > *status::PROVISIONAL.end())
+}
+
+/// The sender of an attempt that may have been turned down: `attempt` is a response that invites a
+/// retry, or a request whose response the capture lacks.
+fn challenged_party(attempt: &Entry, entries: &[Entry]) -> Option<Endpoint> {
+    let key = &attempt.key;
+    if !key.method.negotiates() {
         return None;
     }
-    let proxy = refusal.hop.destination;
+    if let Some(status) = key.status {
+        return status::invites_retry(status).then_some(attempt.hop.destination);
+    }
+    let is_answered = entries.iter().any(|entry| {
+        is_final(entry)
+            && (entry.key.cseq, &entry.key.method) == (key.cseq, &key.method)
+            && entry.key.from == key.from
+            && devices(entry.hop) == devices(attempt.hop)
+    });
+    (!is_answered).then_some(attempt.hop.source)
+}
+
+/// The retry with which a proxy followed this attempt, if it kept the refusal from the caller.
+fn retry_after(attempt: &Entry, entries: &[Entry]) -> Option<Retry> {
+    let key = &attempt.key;
+    let proxy = challenged_party(attempt, entries)?;
     let is_proxy = |end: Endpoint, flow: Flow| {
         end == proxy || (end.host == proxy.host && flow.source.host != flow.destination.host)
     };
@@ -85,15 +108,18 @@ fn retry_after(refusal: &Entry, entries: &[Entry]) -> Option<Retry> {
             .find(|entry| entry.key.cseq == cseq && is_proxy(entry.hop.destination, entry.hop))
     };
     let original = received(key.cseq)?;
-    let is_passed_back = of_method().any(|entry| {
-        (entry.key.cseq, entry.key.status) == (key.cseq, key.status)
-            && is_proxy(entry.hop.source, entry.hop)
-    });
     let retry = requests().find(|entry| {
         entry.key.cseq > key.cseq
             && entry.key.to == original.key.to
             && is_proxy(entry.hop.source, entry.hop)
     })?;
+    let is_passed_back = of_method().any(|entry| {
+        let is_refusal = match key.status {
+            Some(_) => entry.key.status == key.status,
+            None => is_final(entry) && entry.stamp < retry.stamp,
+        };
+        is_refusal && entry.key.cseq == key.cseq && is_proxy(entry.hop.source, entry.hop)
+    });
     let is_callers_retry = received(retry.key.cseq)
         .is_some_and(|entry| entry.key == retry.key && entry.stamp < retry.stamp);
     if is_passed_back || is_callers_retry {
@@ -105,11 +131,11 @@ fn retry_after(refusal: &Entry, entries: &[Entry]) -> Option<Retry> {
         .collect();
     let hops: Vec<_> = requests()
         .filter(|entry| entry.key == retry.key)
-        .chain([refusal])
+        .chain([attempt])
         .map(|entry| devices(entry.hop))
         .filter(|hop| !before_proxy.contains(hop))
         .collect();
-    hops.contains(&devices(refusal.hop)).then_some(Retry {
+    hops.contains(&devices(attempt.hop)).then_some(Retry {
         from: key.from,
         first_cseq: key.cseq,
         cseq: retry.key.cseq,
