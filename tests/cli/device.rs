@@ -50,7 +50,7 @@ fn media_from_another_address_counts_for_the_device_that_signalled_it() {
     let call = Scenario::new().offer(LS_OFFER).answer(&answer);
     let streams = [bobs_audio().with_reports(), bobs_video()];
     let call = streams.into_iter().fold(call, |call, stream| {
-        let from = (([192, 0, 2, 99], stream.from.port())).into();
+        let from = ([192, 0, 2, 99], stream.from.port()).into();
         let to = stream.to;
         call.send(stream.path(from, to), 0.0..20.0)
     });

@@ -21,7 +21,6 @@ pub struct TlsSession {
     client: Option<(Endpoint, Random)>,
     /// With the number of the cipher suite that it chose.
     server: Option<(Random, u16)>,
-    has_key_log: bool,
     has_secret: bool,
     pub(super) has_data: bool,
     pub(super) has_decrypted: bool,
@@ -59,7 +58,6 @@ impl TlsSession {
     pub(super) fn cipher(&mut self, sender: Endpoint, keys: &KeyLog) -> Option<Cipher> {
         let (client, client_random) = self.client?;
         let has = |label| keys.secret(client_random, label).is_some();
-        self.has_key_log |= !keys.is_empty();
         self.has_secret |= has(SecretLabel::Master)
             || has(SecretLabel::ClientTraffic)
             || has(SecretLabel::ServerTraffic);
@@ -95,9 +93,6 @@ impl TlsSession {
             }
             _ if !self.has_secret && !keys.is_empty() => {
                 "TLS connections that the key log has no secrets for"
-            }
-            _ if !self.has_secret && self.has_key_log => {
-                "TLS connections whose secrets the key log lacks"
             }
             _ if !self.has_secret => {
                 "TLS connections that could not be read (give their keys with --keylog)"

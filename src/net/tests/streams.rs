@@ -271,7 +271,7 @@ fn tls_that_cannot_be_read_says_why() {
             (
                 &frames[..],
                 format!("CLIENT_RANDOM {0} {0}", "ef".repeat(32)),
-                "the key log lacks",
+                "the key log has no secrets for",
             ),
             (&frames[..], wrong_keys, "do not decrypt"),
             (&frames[5..], tls.key_log(), "began before the capture"),
