@@ -12,7 +12,7 @@ use super::limits::ZSTD_WINDOW_BYTES;
 /// cut short, and with `InvalidData` where it is damaged.
 pub struct Unpacked<'a> {
     bytes: Box<dyn Read + Send + 'a>,
-    pub is_compressed: bool,
+    is_compressed: bool,
 }
 
 /// Wraps an input in the decompressor that its first bytes call for, if any.

@@ -22,6 +22,8 @@ pub enum Record {
     SkippedFrame(&'static str),
     /// The same because of a cap, with the words for what was left out.
     FrameOverLimit(&'static str, &'static Limit),
+    /// The file has more than one interface, so its frames may be out of order.
+    SeveralInterfaces,
     /// A header or a note, of use only to the parser.
     Metadata,
 }

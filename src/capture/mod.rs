@@ -1,6 +1,6 @@
 //! Files, pipes and interfaces, turned into frames.
 
-mod background;
+mod ahead;
 mod compression;
 mod error;
 mod format;
@@ -13,6 +13,7 @@ pub mod live;
 mod live_plan;
 mod pcap;
 mod pcapng;
+mod pipe;
 mod reader;
 #[cfg(test)]
 mod tests;
@@ -25,10 +26,11 @@ use std::ops::ControlFlow;
 
 use crate::base::{Span, Stamp, Time};
 
-pub use background::{read_ahead, read_pipe};
+pub use ahead::read_ahead;
 pub use error::CaptureError;
 pub use join::read_joined;
 pub use link_type::LinkType;
+pub use pipe::read_pipe;
 pub use writer::Writer;
 
 /// One captured frame, from its link header on.

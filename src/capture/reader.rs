@@ -69,6 +69,19 @@ impl<S: ByteSource> Reader<S> {
         &self.source
     }
 
+    pub fn source_mut(&mut self) -> &mut S {
+        &mut self.source
+    }
+
+    /// Where in the window's buffer the last record begins.
+    pub fn record_start(&self) -> usize {
+        self.record_start
+    }
+
+    pub fn into_parts(self) -> (S, Window) {
+        (self.source, self.window)
+    }
+
     /// The time of the last packet, unless part of a later record has arrived.
     pub fn complete_until(&self) -> Option<Time> {
         if self.window.unread().is_empty() && self.to_discard == 0 {
@@ -112,7 +125,7 @@ impl<S: ByteSource> Reader<S> {
             match parsed {
                 Parsed::Record(length, record) => {
                     self.record_start = self.window.consume(length);
-                    return Ok(Some(record));
+                    return Ok(Some(self.note(record)));
                 }
                 Parsed::Incomplete if self.refill()? => {}
                 Parsed::Incomplete => return self.oversized.take().map_or(Ok(None), Err),
@@ -132,50 +145,25 @@ impl<S: ByteSource> Reader<S> {
         timeline: &mut Timeline,
         sink: &mut impl FrameSink,
     ) -> ControlFlow<()> {
-        let bytes = |part: format::Extent| {
-            self.window
-                .consumed(self.record_start + part.offset, part.length)
-        };
-        match *record {
-            Record::Packet(packet) => {
+        let bytes = self.window.consumed_from(self.record_start);
+        deliver(record, bytes, file, timeline, sink)
+    }
+
+    /// Counts a record that has been parsed, and adds what only the parser knows.
+    #[inline(always)]
+    fn note(&mut self, record: Record) -> Record {
+        match (&record, &self.format) {
+            (Record::Packet(packet), _) => {
                 self.frames += 1;
                 self.latest = Some(packet.time);
-                let frame = Frame {
-                    stamp: Stamp {
-                        frame: timeline.next_number(),
-                        time: packet.time,
-                    },
-                    link: packet.link,
-                    data: bytes(packet.data),
-                    wire_length: packet.wire_length,
-                };
-                let interface = InterfaceId {
-                    file,
-                    index: packet.interface,
-                };
-                return timeline.frame(interface, &frame, sink);
             }
-            Record::TlsSecrets(key_log) => sink.tls_secrets(bytes(key_log)),
-            Record::Dropped(count, span) => sink.dropped(count, span),
-            Record::SkippedFrame(reason) => {
-                timeline.next_number();
-                self.frames += 1;
-                sink.skipped(reason, 1);
+            (Record::SkippedFrame(_) | Record::FrameOverLimit(..), _) => self.frames += 1,
+            (Record::Metadata, FileFormat::Pcapng(pcapng)) if pcapng.has_several_interfaces() => {
+                return Record::SeveralInterfaces;
             }
-            Record::FrameOverLimit(things, limit) => {
-                timeline.next_number();
-                self.frames += 1;
-                sink.skipped(&format!("{things} over the limit of {limit}"), 1);
-            }
-            Record::Metadata => {
-                if let FileFormat::Pcapng(pcapng) = &self.format
-                    && pcapng.has_several_interfaces()
-                {
-                    timeline.begin_merging();
-                }
-            }
+            _ => {}
         }
-        ControlFlow::Continue(())
+        record
     }
 
     /// Reads more bytes. Returns false at the proper end of the input.
@@ -215,7 +203,7 @@ impl<S: ByteSource> Reader<S> {
         self.oversized.get_or_insert(error);
         self.to_discard = length.next_multiple_of(4);
         self.discard();
-        Ok(Record::FrameOverLimit("blocks", &BLOCK_BYTES))
+        Ok(self.note(Record::FrameOverLimit("blocks", &BLOCK_BYTES)))
     }
 
     fn discard(&mut self) {
@@ -241,4 +229,47 @@ impl<S: ByteSource> Reader<S> {
             cause,
         })
     }
+}
+
+/// Hands a record to the sink. `bytes` begin where the record does.
+#[inline(always)]
+pub fn deliver(
+    record: &Record,
+    bytes: &[u8],
+    file: usize,
+    timeline: &mut Timeline,
+    sink: &mut impl FrameSink,
+) -> ControlFlow<()> {
+    let part = |extent: format::Extent| &bytes[extent.offset..][..extent.length];
+    match *record {
+        Record::Packet(packet) => {
+            let frame = Frame {
+                stamp: Stamp {
+                    frame: timeline.next_number(),
+                    time: packet.time,
+                },
+                link: packet.link,
+                data: part(packet.data),
+                wire_length: packet.wire_length,
+            };
+            let interface = InterfaceId {
+                file,
+                index: packet.interface,
+            };
+            return timeline.frame(interface, &frame, sink);
+        }
+        Record::TlsSecrets(key_log) => sink.tls_secrets(part(key_log)),
+        Record::Dropped(count, span) => sink.dropped(count, span),
+        Record::SkippedFrame(reason) => {
+            timeline.next_number();
+            sink.skipped(reason, 1);
+        }
+        Record::FrameOverLimit(things, limit) => {
+            timeline.next_number();
+            sink.skipped(&format!("{things} over the limit of {limit}"), 1);
+        }
+        Record::SeveralInterfaces => timeline.begin_merging(),
+        Record::Metadata => {}
+    }
+    ControlFlow::Continue(())
 }

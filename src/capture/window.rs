@@ -32,8 +32,31 @@ impl Window {
 
     /// Bytes that were parsed since the last refill, by the position that `consume` returned.
     #[inline]
-    pub fn consumed(&self, start: usize, length: usize) -> &[u8] {
-        &self.buffer[start..start + length]
+    pub fn consumed_from(&self, start: usize) -> &[u8] {
+        self.buffer.get(start..).unwrap_or_default()
+    }
+
+    /// Gives up the buffer with the parsed bytes, and goes on in `spare`, with room for `length`
+    /// more.
+    pub fn swap_buffer(&mut self, mut spare: Vec<u8>, length: usize) -> Vec<u8> {
+        let unread = self.unread();
+        // The rounding leaves room for a longer rest next time, so that the buffer need not move.
+        let size = (CACHE_LINE_BYTES + unread.len() + length).next_multiple_of(4096);
+        if spare.len() < size {
+            spare.reserve_exact(size - spare.len());
+            spare.resize(size, 0);
+        }
+        let padding = (spare.as_ptr().addr() + unread.len()).wrapping_neg() % CACHE_LINE_BYTES;
+        spare[padding..][..unread.len()].copy_from_slice(unread);
+        (self.start, self.end) = (padding, padding + unread.len());
+        std::mem::replace(&mut self.buffer, spare)
+    }
+
+    /// Reads once, at most `length` bytes. Returns false at the end of the input.
+    pub fn read_from(&mut self, input: &mut impl Read, length: usize) -> io::Result<bool> {
+        let count = read_some(input, self.room(length))?;
+        self.end += count;
+        Ok(count > 0)
     }
 
     /// Adds `chunk[start..end]`, without a copy if the unread bytes fit before it. Returns a spare
@@ -76,9 +99,7 @@ pub trait ByteSource {
 
 impl<R: Read> ByteSource for R {
     fn refill(&mut self, window: &mut Window) -> io::Result<bool> {
-        let count = read_some(self, window.room(CHUNK_BYTES))?;
-        window.end += count;
-        Ok(count > 0)
+        window.read_from(self, CHUNK_BYTES)
     }
 }
 

@@ -245,3 +245,19 @@ proptest! {
         prop_assert!(!matches!(see(&file[..]).1, Err(CaptureError::Io(_))));
     }
 }
+
+#[test]
+fn reading_ahead_changes_nothing_in_a_file_of_many_blocks() {
+    let frames = frames(2500);
+    for whole in [forged::pcap(&frames), forged::pcapng(&frames, ORDER, "")] {
+        let mut damaged = whole.clone();
+        damaged[whole.len() / 2..][..4000].fill(0xff);
+        for file in [&whole[..], &whole[..whole.len() - 9], &damaged] {
+            let (seen, result) = see(file);
+            let mut ahead = Seen::default();
+            let result_ahead = read_ahead(file, &mut ahead);
+            assert!(seen.frames.len() > 1000 && seen.frames == ahead.frames);
+            assert_eq!(format!("{result:?}"), format!("{result_ahead:?}"));
+        }
+    }
+}

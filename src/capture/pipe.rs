@@ -1,4 +1,4 @@
-//! Reading on a second thread: to notice that a pipe is quiet, or to decompress on a second core.
+//! Reads a pipe on a second thread, to notice when it is quiet.
 
 use std::io::{self, ErrorKind, Read};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -19,22 +19,6 @@ const TICK: Duration = Duration::from_millis(100);
 /// Capture tools hand packets over in batches, so this much silence does not mean a quiet link.
 const DELIVERY_DELAY: Duration = Duration::from_secs(1);
 
-/// Like [`read`](super::read), but decompresses on a thread of its own.
-///
-/// A plain file is read on this thread: moving its bytes between cores costs more than reading
-/// them.
-pub fn read_ahead(input: impl Read + Send, sink: &mut impl FrameSink) -> Result<(), CaptureError> {
-    let input = compression::open(input)?;
-    if !input.is_compressed {
-        return Reader::new(input).deliver_all(sink);
-    }
-    let (producer, chunks) = channel(None);
-    thread::scope(|scope| {
-        thread::Builder::new().spawn_scoped(scope, || producer.run(Ok(input)))?;
-        Reader::new(chunks).deliver_all(sink)
-    })
-}
-
 /// Reads a capture that is still being written, until it ends or `stop` is set.
 ///
 /// While the pipe is silent between two records, capture time runs on with the wall clock. A
@@ -46,7 +30,7 @@ pub fn read_pipe(
     stop: &AtomicBool,
     sink: &mut impl FrameSink,
 ) -> Result<(), CaptureError> {
-    let (producer, chunks) = channel(Some(stop));
+    let (producer, chunks) = channel(stop);
     thread::Builder::new().spawn(|| producer.run(compression::open(input)))?;
     let mut timeline = Timeline::default();
     let result = follow(Reader::new(chunks), &mut timeline, stop, sink);
@@ -95,7 +79,7 @@ fn is_pause(error: &io::Error) -> bool {
 /// A buffer, and how many bytes follow its headroom.
 type FilledBuffer = (Vec<u8>, usize);
 
-fn channel(stop: Option<&AtomicBool>) -> (Producer, Chunks<'_>) {
+fn channel(stop: &AtomicBool) -> (Producer, Chunks<'_>) {
     let (send_filled, filled) = mpsc::sync_channel(QUEUED_CHUNKS);
     let (spare, receive_spare) = mpsc::channel();
     let chunks = Chunks {
@@ -144,8 +128,7 @@ impl Producer {
 struct Chunks<'a> {
     filled: Receiver<io::Result<FilledBuffer>>,
     spare: Sender<Vec<u8>>,
-    /// Only a pipe has one, and only a pipe pauses.
-    stop: Option<&'a AtomicBool>,
+    stop: &'a AtomicBool,
     waiting_since: Option<Instant>,
     read_after_stop: usize,
 }
@@ -154,20 +137,17 @@ impl ByteSource for Chunks<'_> {
     fn refill(&mut self, window: &mut Window) -> io::Result<bool> {
         let pause = || Err(io::Error::new(ErrorKind::WouldBlock, Pause));
         // What had arrived before the request to stop is still read.
-        if self.stop.is_some_and(|stop| stop.load(Ordering::Relaxed)) {
+        if self.stop.load(Ordering::Relaxed) {
             self.read_after_stop += 1;
             if self.read_after_stop > QUEUED_CHUNKS {
                 return pause();
             }
         }
         self.waiting_since.get_or_insert_with(Instant::now);
-        let (buffer, count) = loop {
-            match self.filled.recv_timeout(TICK) {
-                Ok(chunk) => break chunk?,
-                Err(RecvTimeoutError::Disconnected) => return Ok(false),
-                Err(RecvTimeoutError::Timeout) if self.stop.is_some() => return pause(),
-                Err(RecvTimeoutError::Timeout) => {}
-            }
+        let (buffer, count) = match self.filled.recv_timeout(TICK) {
+            Ok(chunk) => chunk?,
+            Err(RecvTimeoutError::Disconnected) => return Ok(false),
+            Err(RecvTimeoutError::Timeout) => return pause(),
         };
         self.waiting_since = None;
         self.spare
