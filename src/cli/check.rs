@@ -24,6 +24,8 @@ use crate::report::text::cause;
 
 /// The size of a file below which a second thread costs more than it saves.
 const MIN_BYTES_FOR_THREADS: u64 = 1 << 20;
+/// One engine cannot keep more than this many busy.
+const MOST_THREADS_A_FILE: usize = 8;
 
 /// One `mediaproof check`, shared by the threads that read its inputs.
 struct Check {
@@ -32,7 +34,8 @@ struct Check {
     signals: Signals,
     /// A signal cut a file short, so the reports would be incomplete.
     is_interrupted: AtomicBool,
-    has_spare_core: bool,
+    /// How a large file is read.
+    mode_of_large: Mode,
 }
 
 pub fn run(args: &CheckArgs) -> CommandResult {
@@ -65,14 +68,17 @@ pub fn run(args: &CheckArgs) -> CommandResult {
     } else {
         inputs.iter().filter(|input| is_large(input)).count()
     };
-    let has_spare_core = jobs > busy_readers;
+    let mode_of_large = match jobs.div_ceil(busy_readers.max(1)) {
+        ..=1 => Mode::OneThread,
+        threads => Mode::Threads(threads.min(MOST_THREADS_A_FILE)),
+    };
     let signals = Signals::listen()?;
     let check = Check {
         run,
         analysis,
         signals,
         is_interrupted: AtomicBool::new(false),
-        has_spare_core,
+        mode_of_large,
     };
     if args.join {
         check.joined(&args.inputs, &inputs);
@@ -130,7 +136,7 @@ impl Check {
     fn one(&self, position: usize, input: &Input, evidence_stem: &str) {
         let mode = match input.kind {
             InputKind::Pipe => Mode::Live { call_limit: None },
-            _ if self.has_spare_core && is_large(input) => Mode::TwoThreads,
+            _ if is_large(input) => self.mode_of_large,
             _ => Mode::OneThread,
         };
         let job = Job {
@@ -167,7 +173,7 @@ impl Check {
             check: self,
         };
         match mode {
-            Mode::TwoThreads => capture::read_ahead(file, engine),
+            Mode::Threads(_) => capture::read_ahead(file, engine),
             _ => capture::read(file, engine),
         }
     }
@@ -211,16 +217,11 @@ impl Check {
                 .chain(paths.iter().copied())
                 .map(PathBuf::as_path),
         );
-        let mode = if self.has_spare_core {
-            Mode::TwoThreads
-        } else {
-            Mode::OneThread
-        };
         let job = Job {
             position: 0,
             name: &name,
             evidence_stem: &stems[0],
-            mode,
+            mode: self.mode_of_large,
         };
         self.analysis.examine(&self.run, job, |engine| {
             engine.skipped("files that are not captures", passed_over);

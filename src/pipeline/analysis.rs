@@ -3,14 +3,14 @@
 use std::fs;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
-use std::sync::{Arc, mpsc};
-use std::thread;
+use std::sync::Arc;
 
-use super::dispatch::{self, CallDispatch, JobEngine, JobReporter, QUEUED_BATCHES};
+use super::dispatch::{CallDispatch, JobEngine, JobReporter};
 use super::files::cannot_write;
 use super::held::HeldCalls;
 use super::judge::{CallReporter, Judge};
 use super::keys::Keys;
+use super::pool::Pool;
 use super::run::Run;
 use super::supplied::SuppliedSdp;
 use crate::base::Text;
@@ -45,8 +45,8 @@ pub struct Job<'a> {
 pub enum Mode {
     /// One thread reads and judges.
     OneThread,
-    /// A second thread judges while the first reads.
-    TwoThreads,
+    /// This many threads, two or more, share the judging.
+    Threads(usize),
     /// Each verdict is shown as its call ends, and reading stops after `call_limit` calls.
     Live { call_limit: Option<u64> },
     /// Ended calls are held until the probe reports each with its test.
@@ -115,7 +115,7 @@ impl Analysis {
             sink: recorder,
         };
         // A bug that one capture trips must not cost the results of the others.
-        let attempt = AssertUnwindSafe(|| self.run_in_mode(run, job.mode, &mut reporter, feed));
+        let attempt = AssertUnwindSafe(|| self.run_in_mode(job.mode, &mut reporter, feed));
         let (totals, outcome) = catch_unwind(attempt).unwrap_or_else(|_| {
             let error = "internal error; please report it with this capture";
             (Totals::default(), ReadOutcome::Failed(error.into()))
@@ -140,7 +140,6 @@ impl Analysis {
 
     fn run_in_mode(
         &self,
-        run: &Run,
         mode: Mode,
         reporter: &mut JobReporter<'_>,
         feed: impl FnOnce(&mut JobEngine) -> ReadOutcome,
@@ -159,18 +158,12 @@ impl Analysis {
                 self.run_engine(CallDispatch::Held(HeldCalls { reporter, calls }), feed)
             }
             // Evidence needs each call's packets and its verdict on one thread.
-            Mode::TwoThreads if !reporter.sink.keeps_evidence() => thread::scope(|scope| {
-                let (worker, batches) = mpsc::sync_channel(QUEUED_BATCHES);
-                scope.spawn(|| dispatch::report_batches(batches, reporter));
-                let dispatch = CallDispatch::Worker {
-                    batch: Vec::new(),
-                    weight: 0,
-                    worker,
-                    wants_strays: run.needs().streams,
-                };
-                self.run_engine(dispatch, feed)
-            }),
-            Mode::OneThread | Mode::TwoThreads => {
+            Mode::Threads(threads) if !reporter.sink.keeps_evidence() => {
+                Pool::lend(threads, reporter, |pool| {
+                    self.run_engine(CallDispatch::Pool(pool), feed)
+                })
+            }
+            Mode::OneThread | Mode::Threads(_) => {
                 self.run_engine(CallDispatch::SameThread(reporter), feed)
             }
         }

@@ -1,12 +1,10 @@
-//! Passes calls from the engine to their reporter: at once, or on a second thread.
+//! Passes calls from the engine to their reporter: at once, or through a pool of threads.
 
 use std::ops::ControlFlow;
 
-use std::mem;
-use std::sync::mpsc::{Receiver, SyncSender};
-
 use super::held::HeldCalls;
-use super::judge::CallReporter;
+use super::judge::{CallReporter, RecordSink};
+use super::pool::Pool;
 use super::recorder::Recorder;
 use crate::base::Protocol;
 use crate::call::Call;
@@ -15,19 +13,11 @@ use crate::media::RtpStream;
 use crate::net::Packet;
 use crate::track::{CallNumber, EndedCall, EndedLeg, Engine, Observer};
 
-/// How many calls cross to the worker at once. Waking it costs as much as judging several.
-const BATCH_SIZE: usize = 256;
-/// How many batches may wait for the worker before the reading stops for it.
-pub const QUEUED_BATCHES: usize = 2;
-
 /// The reporter of a job, which writes to the reports of its run.
 pub type JobReporter<'run> = CallReporter<Recorder<'run>>;
 
 /// The engine of a job, which its frames are fed to.
 pub type JobEngine<'a, 'run> = Engine<CallDispatch<'a, 'run>>;
-
-/// Calls and streams, in the order in which they ended.
-pub type Batch = Vec<Ended>;
 
 /// Something that the engine has finished with.
 pub enum Ended {
@@ -37,7 +27,7 @@ pub enum Ended {
 }
 
 impl Ended {
-    fn report(self, reporter: &mut JobReporter<'_>) {
+    pub fn report(self, reporter: &mut CallReporter<impl RecordSink>) {
         match self {
             Self::Call(call) => reporter.report_call(call),
             Self::Conversation(legs) => reporter.report_conversation(legs),
@@ -46,19 +36,23 @@ impl Ended {
     }
 
     /// How many calls it holds.
-    fn calls(&self) -> usize {
+    pub fn calls(&self) -> usize {
         match self {
             Self::Call(_) => 1,
             Self::Conversation(legs) => legs.len(),
             Self::Stray(_) => 0,
         }
     }
-}
 
-/// The work of the second thread: reports batches until their sender hangs up.
-pub fn report_batches(batches: Receiver<Batch>, reporter: &mut JobReporter<'_>) {
-    for ended in batches.into_iter().flatten() {
-        ended.report(reporter);
+    /// Whether it holds later legs of a conversation, or may stand between two that do.
+    pub fn may_continue(&self) -> bool {
+        match self {
+            Self::Call(_) => false,
+            Self::Conversation(legs) => legs
+                .first()
+                .is_some_and(|leg| leg.membership.first_leg.is_some()),
+            Self::Stray(_) => true,
+        }
     }
 }
 
@@ -74,14 +68,8 @@ pub enum CallDispatch<'a, 'run> {
     },
     /// When the probe asks, once its run is over.
     Held(HeldCalls<'a, 'run>),
-    /// In batches to a second thread, for large files.
-    Worker {
-        batch: Batch,
-        /// The calls and streams in the batch. Each leg of a conversation counts.
-        weight: usize,
-        worker: SyncSender<Batch>,
-        wants_strays: bool,
-    },
+    /// In batches on several threads, for large files.
+    Pool(Pool<'a, 'run>),
 }
 
 impl<'a, 'run> CallDispatch<'a, 'run> {
@@ -93,9 +81,11 @@ impl<'a, 'run> CallDispatch<'a, 'run> {
         }
     }
 
-    /// Sends the last batch, and hangs up.
-    pub fn close(mut self) {
-        self.send_batch();
+    /// Reports whatever still waits in a pool.
+    pub fn close(self) {
+        if let Self::Pool(pool) = self {
+            pool.close();
+        }
     }
 
     /// How many calls have ended. Only a live input counts them.
@@ -111,7 +101,7 @@ impl<'a, 'run> CallDispatch<'a, 'run> {
     fn pass_on(&mut self, calls: Ended) -> ControlFlow<()> {
         match self {
             Self::SameThread(reporter) => calls.report(reporter),
-            Self::Worker { .. } => self.add_to_batch(calls),
+            Self::Pool(pool) => pool.add(calls),
             Self::Live {
                 reporter,
                 call_limit,
@@ -136,24 +126,6 @@ impl<'a, 'run> CallDispatch<'a, 'run> {
         }
         ControlFlow::Continue(())
     }
-
-    fn add_to_batch(&mut self, ended: Ended) {
-        if let Self::Worker { batch, weight, .. } = self {
-            *weight += ended.calls().max(1);
-            batch.push(ended);
-            if *weight >= BATCH_SIZE {
-                *weight = 0;
-                self.send_batch();
-            }
-        }
-    }
-
-    fn send_batch(&mut self) {
-        if let Self::Worker { batch, worker, .. } = self {
-            // The worker leaves early only by a panic, which its scope passes on.
-            let _ = worker.send(mem::replace(batch, Vec::with_capacity(BATCH_SIZE)));
-        }
-    }
 }
 
 impl Observer for CallDispatch<'_, '_> {
@@ -171,10 +143,7 @@ impl Observer for CallDispatch<'_, '_> {
                 reporter.report_stray(&stream)
             }
             Self::Held(held) => held.reporter.report_stray(&stream),
-            Self::Worker {
-                wants_strays: true, ..
-            } => self.add_to_batch(Ended::Stray(Box::new(stream))),
-            Self::Worker { .. } => {}
+            Self::Pool(pool) => pool.add(Ended::Stray(Box::new(stream))),
         }
     }
 
@@ -183,7 +152,7 @@ impl Observer for CallDispatch<'_, '_> {
             Self::SameThread(reporter) | Self::Live { reporter, .. } => {
                 reporter.sink.keeps_evidence()
             }
-            Self::Held(_) | Self::Worker { .. } => false,
+            Self::Held(_) | Self::Pool(_) => false,
         }
     }
 

@@ -6,10 +6,11 @@ use crate::call::{Call, Conversation};
 use crate::media::RtpStream;
 use crate::report::record::{CallRecord, CaptureRecord, Source, StrayRecord};
 use crate::report::{Describer, Needs};
-use crate::rules::{self, FollowUp, Layer, Policy};
+use crate::rules::{self, Finding, FollowUp, Layer, Policy};
 use crate::track::{EndedCall, EndedLeg, Observer, Totals};
 
-/// Turns the calls of one input into records. It never changes, so threads can share it.
+/// Turns the calls of one input into records. It never changes.
+#[derive(Clone)]
 pub struct Judge {
     policy: Policy,
     describer: Describer,
@@ -34,13 +35,22 @@ impl Judge {
         Self { policy, describer }
     }
 
+    /// The parts of a record that it builds.
+    pub fn needs(&self) -> Needs {
+        self.describer.needs()
+    }
+
     /// Runs the rules on a call, and returns its record.
     pub fn call(&self, call: &Call) -> CallRecord {
+        self.describer.call(call, &self.findings(call))
+    }
+
+    fn findings(&self, call: &Call) -> Vec<Finding> {
         let mut findings = rules::judge(call, self.policy);
         if self.describer.source() == Source::SdpFiles {
             findings.retain(|finding| finding.rule.layer == Layer::Signalling);
         }
-        self.describer.call(call, &findings)
+        findings
     }
 
     /// The same for a call of the probe, with what the probe learnt after it.
@@ -74,6 +84,11 @@ pub trait RecordSink {
     /// Takes the record of a call, with the call that it was made from.
     fn call(&mut self, call: &Call, record: CallRecord);
 
+    /// Whether a report may show the streams, exchanges and messages of a call with these results.
+    fn shows_traffic(&self, _results: &CallRecord) -> bool {
+        true
+    }
+
     /// Takes the records of legs that were judged together.
     fn conversation(&mut self, legs: &[Call], records: Vec<CallRecord>) {
         for (leg, record) in legs.iter().zip(records) {
@@ -95,7 +110,12 @@ impl<S: RecordSink> CallReporter<S> {
     /// Reports one call.
     pub fn report_call(&mut self, call: EndedCall) {
         let call = Call::assemble(call);
-        self.sink.call(&call, self.judge.call(&call));
+        let describer = &self.judge.describer;
+        let mut record = describer.results(&call, &self.judge.findings(&call));
+        if self.sink.shows_traffic(&record) || !call.sdp_files.is_empty() {
+            describer.add_traffic(&call, &mut record);
+        }
+        self.sink.call(&call, record);
     }
 
     /// Reports the legs of one conversation.

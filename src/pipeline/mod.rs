@@ -8,7 +8,7 @@
 //!
 //! A [`Run`] holds the outputs of one command, and gives each input a [`Recorder`].
 //! [`Analysis::examine`] connects the two to an engine, which the caller feeds from any source of
-//! frames. The library uses a [`CallReporter`] with a [`RecordSink`] of its own, and saved results
+//! frames. For a large file, a `Pool` runs a reporter on each free core. The library uses a [`CallReporter`] with a [`RecordSink`] of its own, and saved results
 //! enter at the recorder, through a [`Merger`].
 
 mod analysis;
@@ -23,6 +23,7 @@ mod merge;
 mod monitor;
 mod notice;
 pub mod output;
+mod pool;
 mod progress;
 mod queue;
 mod recorder;

@@ -61,7 +61,7 @@ impl<'a> Recorder<'a> {
     /// Applies the waivers to the record, and writes it.
     pub fn write_call(&mut self, mut call: CallRecord) {
         self.run.apply_waivers(&mut call);
-        self.renderer.call(&call);
+        self.renderer.call(call);
         self.deliver_if_full();
     }
 
@@ -69,6 +69,20 @@ impl<'a> Recorder<'a> {
     pub fn write_unplaced_test(&mut self, test: &UnplacedTest) {
         self.renderer.unplaced_test(test);
         self.deliver_if_full();
+    }
+
+    /// A recorder that another thread can fill, for [`Self::write_batch`].
+    pub(super) fn for_batches(&self) -> BatchRecorder<'a> {
+        BatchRecorder {
+            run: self.run,
+            renderer: self.renderer.for_batches(),
+        }
+    }
+
+    /// Writes what the other has recorded, and empties it.
+    pub(super) fn write_batch(&mut self, batch: &mut BatchRecorder<'_>) {
+        self.renderer.count_batch(&mut batch.renderer);
+        self.slot.deliver(&mut batch.renderer.chunk);
     }
 
     fn deliver_if_full(&mut self) {
@@ -103,6 +117,10 @@ impl RecordSink for Recorder<'_> {
         self.write_call(record);
     }
 
+    fn shows_traffic(&self, results: &CallRecord) -> bool {
+        self.keeps_evidence() || self.renderer.shows_traffic(results)
+    }
+
     fn conversation(&mut self, legs: &[Call], records: Vec<CallRecord>) {
         self.with_evidence(|evidence| evidence.conclude(legs, &records));
         for record in records {
@@ -113,5 +131,33 @@ impl RecordSink for Recorder<'_> {
     fn stray(&mut self, stray: &StrayRecord) {
         self.renderer.stray(stray);
         self.deliver_if_full();
+    }
+}
+
+/// Waives and renders a batch of the records of one input, and holds them until their turn.
+pub struct BatchRecorder<'a> {
+    run: &'a Run,
+    renderer: Renderer,
+}
+
+impl BatchRecorder<'_> {
+    /// Begins a batch that comes after all that `earlier` has written.
+    pub fn follow(&mut self, earlier: &Recorder<'_>) {
+        self.renderer.follow(&earlier.renderer);
+    }
+}
+
+impl RecordSink for BatchRecorder<'_> {
+    fn call(&mut self, _: &Call, mut record: CallRecord) {
+        self.run.apply_waivers(&mut record);
+        self.renderer.call(record);
+    }
+
+    fn shows_traffic(&self, results: &CallRecord) -> bool {
+        self.renderer.shows_traffic(results)
+    }
+
+    fn stray(&mut self, stray: &StrayRecord) {
+        self.renderer.stray(stray);
     }
 }

@@ -66,6 +66,13 @@ impl Describer {
 
     /// The record of a call, given all that the rules found in it.
     pub fn call(&self, call: &Call, findings: &[Finding]) -> CallRecord {
+        let mut record = self.results(call, findings);
+        self.add_traffic(call, &mut record);
+        record
+    }
+
+    /// The same without the streams, exchanges and messages.
+    pub fn results(&self, call: &Call, findings: &[Finding]) -> CallRecord {
         let mut record = CallRecord {
             source: self.source,
             capture: self.capture.clone(),
@@ -79,7 +86,7 @@ impl Describer {
             start: self.time(call.first),
             end: self.time(call.last),
             groups: Vec::new(),
-            results: Vec::new(),
+            results: Vec::with_capacity(if self.needs.passes { findings.len() } else { 0 }),
             streams: Vec::new(),
             exchanges: Vec::new(),
             messages: Vec::new(),
@@ -90,6 +97,11 @@ impl Describer {
             let own = findings.iter().filter(|finding| finding.session == index);
             self.add_session(call, session, own, &mut record);
         }
+        record
+    }
+
+    /// Adds as much of the streams, exchanges and messages as is needed.
+    pub fn add_traffic(&self, call: &Call, record: &mut CallRecord) {
         if self.needs.streams {
             record.streams = call
                 .streams
@@ -100,10 +112,18 @@ impl Describer {
         if self.needs.signalling {
             record.messages = call.ladder.iter().map(message).collect();
         }
-        record
+        // The terminal quotes the lines of SDP files, so their texts are always needed.
+        if self.needs.signalling || !call.sdp_files.is_empty() {
+            for dialog in call.sessions.iter().map(|session| &session.dialog) {
+                let exchanges = dialog.exchanges.iter();
+                let records =
+                    exchanges.map(|exchange| self.exchange(call, exchange, &dialog.label));
+                record.exchanges.extend(records);
+            }
+        }
     }
 
-    /// The same for a leg of a conversation, which has these links.
+    /// The whole record of a leg of a conversation, which has these links.
     pub fn leg(&self, call: &Call, findings: &[Finding], links: &[Link]) -> CallRecord {
         let link = |link: &Link| LinkRecord {
             call_id: link.upstream_id.clone(),
@@ -187,13 +207,6 @@ impl Describer {
                     .results
                     .push(self.result(call, finding, &dialog.label, first_group));
             }
-        }
-        // The terminal quotes the lines of SDP files, so their texts are always needed.
-        if self.needs.signalling || !call.sdp_files.is_empty() {
-            let exchanges = dialog.exchanges.iter();
-            record
-                .exchanges
-                .extend(exchanges.map(|exchange| self.exchange(call, exchange, &dialog.label)));
         }
     }
 

@@ -29,6 +29,16 @@ pub struct CaseCounts {
     skipped: u64,
 }
 
+impl CaseCounts {
+    /// Adds the counts of further cases.
+    pub fn merge(&mut self, other: Self) {
+        self.tests += other.tests;
+        self.failures += other.failures;
+        self.errors += other.errors;
+        self.skipped += other.skipped;
+    }
+}
+
 enum CaseOutcome {
     Passed,
     Skipped(String),

@@ -136,8 +136,42 @@ impl Renderer {
         }
     }
 
+    /// An empty renderer with the same settings, for batches of this one's records.
+    pub fn for_batches(&self) -> Self {
+        Self::new(self.formats, self.device.clone(), self.announces_calls)
+    }
+
+    /// Begins a batch that comes after all that `earlier` has counted.
+    pub fn follow(&mut self, earlier: &Self) {
+        self.held_legs.follow(&earlier.held_legs);
+    }
+
+    /// Ends the next batch, and takes over its counts. Its bytes stay in its own chunk.
+    pub fn count_batch(&mut self, batch: &mut Self) {
+        let totals = batch.take_totals();
+        self.held_legs.count_batch(&mut batch.held_legs);
+        self.totals.tally.merge(totals.tally);
+        self.totals.cases.merge(totals.cases);
+        self.totals.matrix.merge(totals.matrix);
+    }
+
+    fn take_totals(&mut self) -> InputTotals {
+        let html = &mut self.chunk.0[Format::Html as usize];
+        self.held_legs.flush(&mut self.totals.matrix, html);
+        std::mem::take(&mut self.totals)
+    }
+
+    /// Whether some format may show the streams, exchanges and messages of the next call.
+    pub fn shows_traffic(&self, results: &CallRecord) -> bool {
+        self.formats.has(Format::Json)
+            || self.formats.has(Format::StreamsCsv)
+            || !self.formats.has(Format::Html)
+            || self.held_legs.may_draw(results)
+    }
+
     /// Renders a call, and counts it.
-    pub fn call(&mut self, call: &CallRecord) {
+    pub fn call(&mut self, record: CallRecord) {
+        let call = &record;
         let device = self.device.as_ref();
         self.totals.tally.add_call(call, device);
         for (format, out) in Format::ALL.into_iter().zip(&mut self.chunk.0) {
@@ -166,8 +200,12 @@ impl Renderer {
                 }
                 Format::Json => json::write(call, out),
                 Format::Junit => junit::cases(call, device, &mut self.totals.cases, out),
-                Format::Html => self.held_legs.add(call, &mut self.totals.matrix, out),
+                Format::Html => {}
             }
+        }
+        if self.formats.has(Format::Html) {
+            let html = &mut self.chunk.0[Format::Html as usize];
+            self.held_legs.add(record, &mut self.totals.matrix, html);
         }
     }
 
@@ -197,9 +235,7 @@ impl Renderer {
 
     /// Renders the record that ends the input, and returns the input's totals.
     pub fn capture(&mut self, capture: &CaptureRecord) -> InputTotals {
-        let mut totals = std::mem::take(&mut self.totals);
-        self.held_legs
-            .flush(&mut totals.matrix, &mut self.chunk.0[Format::Html as usize]);
+        let mut totals = self.take_totals();
         totals.capture = Some(capture.capture.clone());
         totals.tally.add_capture(capture);
         self.render(Format::Json, |out| json::write(capture, out));

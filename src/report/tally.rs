@@ -104,7 +104,7 @@ impl Tally {
             self.add_result(call, result, device);
         }
         for (index, group) in call.groups.iter().enumerate() {
-            let counts = self.group_counts(&group.semantics);
+            let counts = self.semantics.entry(group.semantics.clone()).or_default();
             add(&mut counts.statuses, group.status, 1);
             match group.wire {
                 Some(wire) if call.shows_wire() => {
@@ -117,6 +117,7 @@ impl Tally {
                 None => {}
             }
         }
+        self.keep_semantics_within_cap();
     }
 
     fn add_result(&mut self, call: &CallRecord, result: &ResultRecord, device: Option<&Device>) {
@@ -153,13 +154,17 @@ impl Tally {
         }
     }
 
-    fn group_counts(&mut self, semantics: &str) -> &mut GroupCounts {
-        let has_room = SEMANTICS.admits(self.semantics.len())
-            || self.semantics.contains_key(semantics)
-            || WIRE_SEMANTICS.contains(&semantics);
-        self.semantics
-            .entry(if has_room { semantics } else { OTHER_SEMANTICS }.into())
-            .or_default()
+    /// Counts the semantics that sort last as others, so the result does not depend on how calls
+    /// were batched.
+    fn keep_semantics_within_cap(&mut self) {
+        let is_capped =
+            |name: &&Text| *name != OTHER_SEMANTICS && !WIRE_SEMANTICS.contains(&name.as_str());
+        let beyond = self.semantics.keys().filter(is_capped).skip(SEMANTICS.max);
+        for name in beyond.cloned().collect::<Vec<_>>() {
+            let counts = self.semantics.remove(&name).unwrap_or_default();
+            let others = self.semantics.entry(OTHER_SEMANTICS.into()).or_default();
+            others.merge(counts);
+        }
     }
 
     /// Completes the tally of one input with its closing record.
@@ -189,7 +194,7 @@ impl Tally {
         self.judged_by.insert(judge.trim_end().to_owned());
     }
 
-    /// Adds the tally of the next input.
+    /// Adds the tally of the next input, or of the next batch of calls.
     pub fn merge(&mut self, other: Self) {
         let pairs = [
             (&mut self.captures, other.captures),
@@ -209,13 +214,9 @@ impl Tally {
         merge(&mut self.calls, other.calls);
         merge(&mut self.results, other.results);
         for (semantics, more) in other.semantics {
-            let counts = self.group_counts(&semantics);
-            merge(&mut counts.statuses, more.statuses);
-            merge(&mut counts.wire, more.wire);
-            counts.proven += more.proven;
-            counts.undecided += more.undecided;
-            counts.first_pass = counts.first_pass.take().or(more.first_pass);
+            self.semantics.entry(semantics).or_default().merge(more);
         }
+        self.keep_semantics_within_cap();
         for peer in other.peers {
             self.add_peer(peer);
         }
@@ -260,6 +261,14 @@ impl Tally {
 }
 
 impl GroupCounts {
+    fn merge(&mut self, more: Self) {
+        merge(&mut self.statuses, more.statuses);
+        merge(&mut self.wire, more.wire);
+        self.proven += more.proven;
+        self.undecided += more.undecided;
+        self.first_pass = self.first_pass.take().or(more.first_pass);
+    }
+
     fn add_own_wire(
         &mut self,
         call: &CallRecord,

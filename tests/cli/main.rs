@@ -10,6 +10,7 @@ mod evidence;
 #[cfg(target_os = "linux")]
 mod file_system;
 mod html;
+mod jobs;
 mod junit;
 mod library;
 mod manual;

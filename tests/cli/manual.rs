@@ -20,24 +20,38 @@ fn rules_are_listed_and_explained_and_a_misspelling_gets_a_hint() {
 }
 
 #[test]
-fn the_samples_in_the_page_on_carriers_run_and_print_what_it_shows() {
-    const PAGE: &str = include_str!("../../docs/carriers.md");
+fn the_manual_shows_what_its_commands_print_for_the_samples() {
+    const PAGES: [&str; 3] = [
+        include_str!("../../README.md"),
+        include_str!("../../docs/first-steps.md"),
+        include_str!("../../docs/carriers.md"),
+    ];
     let sandbox = Sandbox::new();
-    let examples: Vec<_> = PAGE.split("```console\n$ mediaproof ").skip(1).collect();
-    assert!(examples.len() >= 2);
-    for example in examples {
-        let (command, rest) = example.split_once('\n').unwrap();
-        let (shown, _) = rest.split_once("```").unwrap();
-        let mut program = sandbox.command(command);
-        let output = program
-            .current_dir(env!("CARGO_MANIFEST_DIR"))
-            .output()
-            .unwrap();
-        let printed = String::from_utf8(output.stdout).unwrap();
-        assert!(
-            output.status.success() && printed.starts_with(shown),
-            "{command}:\n{printed}"
-        );
+    for page in PAGES {
+        let examples: Vec<_> = page
+            .split("```console\n$ mediaproof check ")
+            .skip(1)
+            .collect();
+        assert!(!examples.is_empty());
+        for example in examples {
+            let (arguments, rest) = example.split_once('\n').unwrap();
+            let (shown, _) = rest.split_once("```").unwrap();
+            let mut program = sandbox.command(&format!("check {arguments}"));
+            let output = program
+                .current_dir(env!("CARGO_MANIFEST_DIR"))
+                .output()
+                .unwrap();
+            let printed = String::from_utf8(output.stdout).unwrap();
+            assert_eq!(
+                output.status.code(),
+                Some(shown.contains("FAIL ").into()),
+                "{arguments}"
+            );
+            assert_has(
+                &printed,
+                &shown.split("...\n").map(str::trim).collect::<Vec<_>>(),
+            );
+        }
     }
 }
 

@@ -5,57 +5,16 @@ use std::io;
 use askama::Template;
 use compact_str::format_compact;
 
-use super::matrix::{Matrix, Participation};
-use super::{Badge, VERDICT_ORDER};
+use super::Badge;
+use super::held::SEPARATOR;
 use crate::base::{Map, Set, Text};
-use crate::report::json;
 use crate::report::record::{CallRecord, LinkRecord, ResultRecord, SdpRecord, StreamRecord};
 use crate::report::text::{counted, device};
 use crate::rules::Verdict;
 
-/// Separates the legs on a held line. JSON never holds it unescaped.
-const SEPARATOR: u8 = b'\t';
 /// A change with more lines than this starts with only its grouping lines shown.
 const MAX_UNFOLDED_LINES: usize = 12;
 const GROUPING_LINES: [&str; 3] = ["a=group:", "a=mid:", "a=bundle-only"];
-
-/// Gathers the records of a conversation, which come one after the other, into one line.
-#[derive(Default)]
-pub struct HeldLegs {
-    conversation: String,
-    verdict: Option<Verdict>,
-    json: Vec<u8>,
-    participations: Vec<Participation>,
-}
-
-impl HeldLegs {
-    /// Takes the next record. If it begins another conversation, the last one is flushed.
-    pub fn add(&mut self, call: &CallRecord, matrix: &mut Matrix, out: &mut Vec<u8>) {
-        if !call.is_later_leg() || call.conversation != self.conversation {
-            self.flush(matrix, out);
-            self.conversation.clone_from(&call.conversation);
-        }
-        if let Some(line_end) = self.json.last_mut() {
-            *line_end = SEPARATOR;
-        }
-        self.verdict = self.verdict.max(call.verdict());
-        json::write(call, &mut self.json);
-        Participation::list(call, &mut self.participations);
-    }
-
-    /// Counts the conversation in the matrix, and writes a line for [`super::Page::hold`]: the
-    /// digit of its spool, and the JSON of each leg.
-    pub fn flush(&mut self, matrix: &mut Matrix, out: &mut Vec<u8>) {
-        matrix.add_conversation(&self.participations);
-        self.participations.clear();
-        if !self.json.is_empty() {
-            let verdict = self.verdict.take();
-            let spool = VERDICT_ORDER.iter().take_while(|spool| **spool != verdict);
-            out.push(b'0' + spool.count() as u8);
-            out.append(&mut self.json);
-        }
-    }
-}
 
 /// One entry of the page: a call by itself, or several legs.
 pub struct Conversation {
@@ -77,7 +36,7 @@ pub struct Leg {
 }
 
 impl Conversation {
-    /// Reads a line that [`HeldLegs`] wrote, without its digit.
+    /// Reads a line that [`super::HeldLegs`] wrote, without its digit.
     pub fn read(line: &str) -> io::Result<Self> {
         let records = line.as_bytes().split(|byte| *byte == SEPARATOR);
         let mut calls = records

@@ -17,9 +17,16 @@ pub const OTHER_SEMANTICS: &str = "Other";
 pub type Cell = Counts<Option<Verdict>>;
 pub type Cells = BTreeMap<&'static str, Cell>;
 
-/// The cells of each device, by User-Agent and address. An empty address stands for several.
+/// The cells of each device.
 #[derive(Debug, Default)]
-pub struct Matrix(BTreeMap<(Text, Text), Cells>);
+pub struct Matrix {
+    /// By User-Agent and address.
+    devices: BTreeMap<(Text, Text), Cells>,
+    /// The devices beyond the cap, by User-Agent alone.
+    agents: BTreeMap<Text, Cells>,
+    /// Those beyond that cap too.
+    others: Cells,
+}
 
 /// One device, or all devices of one User-Agent.
 pub struct Row {
@@ -124,32 +131,44 @@ impl Matrix {
     pub fn add_conversation(&mut self, participations: &[Participation]) {
         for own in participations {
             if !(own.is_by_proxy && participations.iter().any(|other| own.repeats(other))) {
-                let cells = self.cells(own.agent.clone(), own.address.clone());
+                let device = (own.agent.clone(), own.address.clone());
+                let cells = self.devices.entry(device).or_default();
                 tally::add(cells.entry(own.column).or_default(), own.verdict, 1);
             }
         }
+        self.keep_within_cap();
     }
 
-    fn cells(&mut self, agent: Text, address: Text) -> &mut Cells {
-        let keys = [(agent.clone(), address), (agent, Text::default())];
-        let mut fitting = keys.into_iter().zip([DEVICES.max, 2 * DEVICES.max]);
-        let key = fitting.find(|(key, limit)| self.0.len() < *limit || self.0.contains_key(key));
-        self.0
-            .entry(key.map_or(("Other devices".into(), Text::default()), |(key, _)| key))
-            .or_default()
-    }
-
-    /// Adds the matrix of the next input.
+    /// Adds the matrix of further calls.
     pub fn merge(&mut self, other: Self) {
-        for ((agent, address), cells) in other.0 {
-            merge_cells(self.cells(agent, address), cells);
+        for (device, cells) in other.devices {
+            merge_cells(self.devices.entry(device).or_default(), cells);
+        }
+        for (agent, cells) in other.agents {
+            merge_cells(self.agents.entry(agent).or_default(), cells);
+        }
+        merge_cells(&mut self.others, other.others);
+        self.keep_within_cap();
+    }
+
+    /// Those that sort last give way, so the result does not depend on how calls were batched.
+    fn keep_within_cap(&mut self) {
+        while self.devices.len() > DEVICES.max
+            && let Some(((agent, _), cells)) = self.devices.pop_last()
+        {
+            merge_cells(self.agents.entry(agent).or_default(), cells);
+        }
+        while self.agents.len() > DEVICES.max
+            && let Some((_, cells)) = self.agents.pop_last()
+        {
+            merge_cells(&mut self.others, cells);
         }
     }
 
     /// Gives an address that has one User-Agent the cells in which it showed none.
     fn name_unnamed(&mut self) {
         let mut agents = BTreeMap::<Text, Vec<Text>>::new();
-        for (agent, address) in self.0.keys() {
+        for (agent, address) in self.devices.keys() {
             if !agent.is_empty() && !address.is_empty() {
                 agents
                     .entry(address.clone())
@@ -159,9 +178,12 @@ impl Matrix {
         }
         for (address, agents) in agents {
             if let [agent] = &agents[..]
-                && let Some(cells) = self.0.remove(&(Text::default(), address.clone()))
+                && let Some(cells) = self.devices.remove(&(Text::default(), address.clone()))
             {
-                merge_cells(self.0.entry((agent.clone(), address)).or_default(), cells);
+                merge_cells(
+                    self.devices.entry((agent.clone(), address)).or_default(),
+                    cells,
+                );
             }
         }
     }
@@ -169,9 +191,18 @@ impl Matrix {
     /// The rows of the table, the worst first.
     pub fn into_rows(mut self) -> Vec<Row> {
         self.name_unnamed();
-        let is_crowded = self.0.len() > UNMERGED_DEVICES;
+        if !self.others.is_empty() {
+            self.agents.insert("Other devices".into(), self.others);
+        }
+        for (agent, cells) in self.agents {
+            merge_cells(
+                self.devices.entry((agent, Text::default())).or_default(),
+                cells,
+            );
+        }
+        let is_crowded = self.devices.len() > UNMERGED_DEVICES;
         let mut rows: Vec<Row> = Vec::new();
-        for ((agent, address), cells) in self.0 {
+        for ((agent, address), cells) in self.devices {
             match rows.last_mut() {
                 Some(row) if is_crowded && row.agent == agent => {
                     row.addresses.push(address);

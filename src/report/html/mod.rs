@@ -6,6 +6,7 @@
 
 mod call;
 mod conversation;
+mod held;
 mod ladder;
 mod matrix;
 mod overview;
@@ -24,7 +25,7 @@ use super::text::printable;
 use crate::rules::Verdict;
 use call::CallView;
 use conversation::Conversation;
-pub use conversation::HeldLegs;
+pub use held::HeldLegs;
 pub use matrix::Matrix;
 use overview::{Failures, Footer, Overview};
 
