@@ -1,8 +1,9 @@
 #!/usr/bin/env python3
 """Measures mediaproof beside tcpdump and tshark on generated loads, and prints Markdown tables.
 
-Needs tcpdump, GNU time, about 12 GB of disk and as much free memory for the page cache. Exits 1 if
-the seeded faults are not exactly those found, or if a target is missed.
+Needs tcpdump, GNU time, the Python package `cryptography`, about 15 GB of disk, and as much free
+memory for the page cache. Exits 1 if the seeded faults are not exactly those found, or if a target
+is missed.
 """
 
 import argparse
@@ -34,6 +35,7 @@ class Load:
     downloads: int = 0
     is_dup: bool = False
     has_b2bua: bool = False
+    is_browser: bool = False
 
 
 MEDIA = Load("media.pcap", 500, 30, 250)
@@ -52,6 +54,8 @@ B2BUA = Load("b2bua.pcap", 25_000, 0.1, 100, has_b2bua=True)
 B2BUA_TEN_TIMES = Load("b2bua-10x.pcap", 250_000, 0.1, 100, has_b2bua=True)
 B2BUA_MEDIA = Load("b2bua-media.pcap", 100, 16, 50, has_b2bua=True)
 WEB = Load("web.pcap", 20, 16, 10, downloads=20)
+BROWSER = Load("browser.pcap", 150, 16, 75, is_browser=True)
+REPORTS = ("--csv", "--json", "--html")
 
 
 class Bench:
@@ -63,23 +67,25 @@ class Bench:
     def capture(self, load: Load) -> Path:
         path = self.folder / load.file
         faults = self.folder / f"{load.file}.faults"
-        generator = ROOT / "scripts" / "load.py"
+        generator = ROOT / "scripts" / ("browser_load.py" if load.is_browser else "load.py")
         if not faults.exists() or faults.stat().st_mtime < generator.stat().st_mtime:
             options = [f"--calls={load.calls}", f"--seconds={load.seconds}", f"--concurrent={load.concurrent}"]
             options += ["--untidy"] * load.is_untidy + ["--dup"] * load.is_dup + ["--b2bua"] * load.has_b2bua
-            options.append(f"--downloads={load.downloads}")
+            options += [f"--downloads={load.downloads}"] * bool(load.downloads)
             command = [sys.executable, str(generator), str(path), *options]
             faults.write_bytes(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
         return path
 
-    def check(self, path: Path, *options: str, report: str = "--groups-csv") -> Command:
-        sdp = path.with_suffix(".sdp")
-        beside: Command = ["--sdp", sdp] if sdp.exists() else []
-        return [self.binary, "check", path, *beside, report, self.report, *options]
+    def check(self, path: Path, *options: str, report: str = "--csv", target: str | Path = os.devnull) -> Command:
+        command: Command = [self.binary, "check", path, report, target, *options]
+        for flag, suffix in (("--sdp", ".sdp"), ("--keylog", ".keys")):
+            if path.with_suffix(suffix).exists():
+                command += [flag, path.with_suffix(suffix)]
+        return command
 
     def verify(self, load: Load) -> None:
         """Every call is found, and the failures are the seeded faults, or none where calls are short."""
-        run(self.check(self.capture(load), report="--csv"))
+        run(self.check(self.capture(load), target=self.report))
         with self.report.open(newline="") as file:
             found = sorted(
                 f"{row['call_id']} {row['rule']}" for row in csv.DictReader(file) if row["verdict"] == "fail"
@@ -87,7 +93,7 @@ class Bench:
         seeded = sorted((self.folder / f"{load.file}.faults").read_text().splitlines())
         if found != (seeded if load.seconds >= LONG_ENOUGH else []):
             sys.exit(f"{load.file}: {len(found)} failures do not match the {len(seeded)} seeded faults")
-        as_json: Command = [self.binary, "check", self.capture(load), "--json", "-"]
+        as_json = self.check(self.capture(load), report="--json", target="-")
         with subprocess.Popen(as_json, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
             totals = [json.loads(line) for line in process.stdout or [] if b'"invite_call_ids"' in line][-1]
         legs = load.calls * (2 if load.has_b2bua else 1)
@@ -97,7 +103,7 @@ class Bench:
 
     def verify_legs(self, load: Load) -> None:
         """Each leg is joined to the other of its call, whose Call-ID has the same number."""
-        run(self.check(self.capture(load), report="--streams-csv"))
+        run(self.check(self.capture(load), report="--streams-csv", target=self.report))
         with self.report.open(newline="") as file:
             legs = {row["call_id"]: row["conversation"] for row in csv.DictReader(file) if row["call_id"]}
         wrong = [leg for leg, first in legs.items() if leg.split("@")[0] != first.split("@")[0]]
@@ -108,7 +114,7 @@ class Bench:
 
     def verify_dup(self) -> None:
         """The comparison of the legs gives exactly the seeded counts."""
-        run(self.check(self.capture(DUP), report="--csv"))
+        run(self.check(self.capture(DUP), target=self.report))
         with self.report.open(newline="") as file:
             details = [row["detail"] for row in csv.DictReader(file) if row["rule"] == "dup-copy-delivered"]
         seeded = (self.folder / f"{DUP.file}.faults").read_text().strip()
@@ -116,9 +122,13 @@ class Bench:
             sys.exit(f"{DUP.file}: {details} does not say {seeded}")
         print(f"{DUP.file}: {seeded}")
 
-    def seconds(self, *commands: Command) -> list[float]:
-        """Median wall times after a warm-up. The commands take turns, so that noise hits them alike."""
-        rounds = [[run(command) for command in commands] for _ in range(self.runs + 1)][1:]
+    def seconds(self, *commands: Command | tuple[Command, ...]) -> list[float]:
+        """Median wall times after a warm-up. The commands take turns, so that noise hits them alike.
+
+        Those in a tuple run at once.
+        """
+        turns = [command if isinstance(command, tuple) else (command,) for command in commands]
+        rounds = [[run(*turn) for turn in turns] for _ in range(self.runs + 1)][1:]
         return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
     def measure_once(self, command: Command) -> tuple[float, float]:
@@ -127,53 +137,64 @@ class Bench:
         seconds = run(["/usr/bin/time", "--format=%M", "--output", log, *command])
         return seconds, int(log.read_text().split()[-1]) / 1024
 
-    def memory(self, load: Load) -> float:
-        command = self.check(self.capture(load), report="--csv")
+    def memory(self, load: Load, report: str = "--csv") -> float:
+        command = self.check(self.capture(load), report=report)
         return statistics.median(self.measure_once(command)[1] for _ in range(3))
 
     def at_most(self, name: str, value: float, limit: float) -> None:
         self.results.append((name, value, f"at most {limit:g}", value <= limit))
 
-    def against_peers(self, load: Load, ratio: float, mebibytes: float, with_tshark: bool) -> str:
+    def against_peers(self, load: Load, ratios: dict[str, float], mebibytes: float, with_tshark: bool) -> str:
+        """A row of the main table. `ratios` has the targets, for those reports that have one."""
         path = self.capture(load)
-        read: Command = ["dd", f"if={path}", "of=/dev/null", "bs=128K"]
+        read: Command = ["dd", f"if={path}", f"of={os.devnull}", "bs=128K"]
         tcpdump: Command = ["tcpdump", "-nr", path, "udp", "port", "1"]
-        base, plain, own, single = self.seconds(tcpdump, read, self.check(path), self.check(path, "--jobs=1"))
-        memory, tshark = self.memory(load), "not run"
+        checks = [self.check(path, report=report) for report in REPORTS]
+        base, plain, single, *own = self.seconds(tcpdump, read, self.check(path, "--jobs=1"), *checks)
+        cells = [f"{load.file}, {path.stat().st_size / 1e6:.0f} MB", f"{base:.3f} s", f"{plain / base:.2f}"]
+        for report, seconds in zip(REPORTS, own, strict=True):
+            memory = self.memory(load, report)
+            cells.append(f"{seconds / base:.2f} ({memory:.0f} MiB)")
+            if report in ratios:
+                self.at_most(f"{load.file} {report}: time over tcpdump's", seconds / base, ratios[report])
+                self.at_most(f"{load.file} {report}: MiB", memory, mebibytes)
+        cells += [f"{single / base:.2f}", "not run"]
         if with_tshark:
             seconds, peak = self.measure_once(["tshark", "-nqr", path, "-z", "rtp,streams"])
-            tshark = f"{seconds / base:.0f} ({peak:.0f} MiB)"
-        self.at_most(f"{load.file}: time over tcpdump's", own / base, ratio)
-        self.at_most(f"{load.file}: MiB", memory, mebibytes)
-        cells = f"{plain / base:.2f} | 1 ({base:.3f} s) | **{own / base:.2f}** ({memory:.0f} MiB) | {single / base:.2f}"
-        return f"| {load.file}, {path.stat().st_size / 1e6:.0f} MB | {cells} | {tshark} |"
+            cells[-1] = f"{seconds / base:.0f} ({peak:.0f} MiB)"
+        return f"| {' | '.join(cells)} |"
 
     def compare_times(self, name: str, load: Load, base: Load, limit: float) -> None:
         own, other = self.seconds(self.check(self.capture(load)), self.check(self.capture(base)))
         self.at_most(name, own / other, limit)
 
     def folder_speed_up(self) -> None:
+        """Two jobs against two processes, which show what this machine's cores can give."""
         parts = self.folder / "parts"
-        parts.mkdir(exist_ok=True)
-        for link in (parts / f"{number:02}.pcap" for number in range(16)):
+        for link in (parts / str(number // 8) / f"{number:02}.pcap" for number in range(16)):
+            link.parent.mkdir(parents=True, exist_ok=True)
             link.unlink(missing_ok=True)
             link.hardlink_to(self.capture(FOLDER_FILE))
         reports = []
         for jobs in ("--jobs=1", "--jobs=2"):
-            run(self.check(parts, jobs, report="--csv"))
+            run(self.check(parts, jobs, target=self.report))
             reports.append(self.report.read_bytes())
         if reports[0] != reports[1]:
             sys.exit("the report of a folder depends on --jobs")
-        one, two = self.seconds(self.check(parts, "--jobs=1"), self.check(parts, "--jobs=2"))
-        self.results.append(("16 files: speed-up of --jobs 2", one / two, "at least 1.8", one / two >= 1.8))
+        halves = tuple(self.check(parts / half, "--jobs=1") for half in "01")
+        one, two, apart = self.seconds(self.check(parts, "--jobs=1"), self.check(parts, "--jobs=2"), halves)
+        self.at_most(f"16 files: --jobs 2 (speed-up {one / two:.2f}), time over two processes", two / apart, 1.05)
 
 
-def run(command: Command) -> float:
+def run(*commands: Command) -> float:
+    """The wall time of these commands, run at once."""
     start = time.perf_counter()
-    done = subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, check=False)
+    processes = [subprocess.Popen(each, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) for each in commands]
+    errors = [process.communicate()[1] for process in processes]
     seconds = time.perf_counter() - start
-    if done.returncode not in (0, 1):
-        sys.exit(f"{command[0]} ended with {done.returncode}: {done.stderr.decode()}")
+    for command, process, error in zip(commands, processes, errors, strict=True):
+        if process.returncode not in (0, 1):
+            sys.exit(f"{command[0]} ended with {process.returncode}: {error.decode()}")
     return seconds
 
 
@@ -187,18 +208,22 @@ def main() -> int:
     options.folder.mkdir(parents=True, exist_ok=True)
     bench = Bench(ROOT / "target" / "release" / "mediaproof", options.folder, options.runs)
 
-    for load in (MEDIA, MEDIA_PCAPNG, CALLS, FOLDER_FILE, CROWD, EIGHT_HOURS, WEB, UNTIDY):
+    for load in (MEDIA, MEDIA_PCAPNG, CALLS, FOLDER_FILE, CROWD, EIGHT_HOURS, WEB, BROWSER, UNTIDY):
         bench.verify(load)
     for load in (B2BUA, B2BUA_MEDIA):
         bench.verify(load)
         bench.verify_legs(load)
     bench.verify_dup()
     print(f"\n{os.cpu_count()} cores, {platform.machine()}, median of {options.runs} runs\n")
-    print("| Load | Plain read | tcpdump | mediaproof | `--jobs 1` | tshark |\n|---|---|---|---|---|---|")
-    print(bench.against_peers(MEDIA, 1.0, 20, not options.no_tshark))
-    print(bench.against_peers(CALLS, 6.0, 64, not options.no_tshark))
-    print(bench.against_peers(WEB, 1.5, 32, not options.no_tshark))
-    print(bench.against_peers(DUP, 1.5, 32, not options.no_tshark))
+    print(f"| Load | tcpdump | Plain read | {' | '.join(REPORTS)} | --csv --jobs 1 | tshark |\n{'|---' * 8}|")
+    for load, ratios, mebibytes in (
+        (MEDIA, {"--csv": 0.7}, 20),
+        (CALLS, {"--csv": 4.5, "--json": 9, "--html": 6}, 64),
+        (BROWSER, {}, 0),
+        (WEB, {"--csv": 1.5}, 32),
+        (DUP, {"--csv": 1.5}, 32),
+    ):
+        print(bench.against_peers(load, ratios, mebibytes, not options.no_tshark), flush=True)
 
     bench.compare_times("media: pcapng time over pcap", MEDIA_PCAPNG, MEDIA, 1.15)
     bench.compare_times("calls: pcapng time over pcap", CALLS_PCAPNG, CALLS, 1.15)
