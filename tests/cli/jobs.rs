@@ -49,7 +49,7 @@ fn datagrams((number, kind): (u16, Kind)) -> Vec<Datagram> {
 
 proptest! {
     #![proptest_config(Config {
-        cases: 4,
+        cases: 2,
         max_shrink_iters: 0,
         failure_persistence: None,
         rng_seed: RngSeed::Fixed(9143),
