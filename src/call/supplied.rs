@@ -90,11 +90,11 @@ fn date_exchanges(dialog: &mut Dialog, times: Option<&[Time]>, first: Stamp, las
         let time = times.and_then(|times| times.get(position.frame as usize - 1));
         time.map_or(first.time, |time| (*time).max(first.time).min(last.time))
     };
+    let at = |position| Stamp {
+        time: time_of(position),
+        ..first
+    };
     for exchange in &mut dialog.exchanges {
-        let at = |position| Stamp {
-            time: time_of(position),
-            ..first
-        };
         exchange.start = at(exchange.start);
         exchange.end = exchange.end.map(at);
         for sent in exchange.offer.iter_mut().chain(&mut exchange.answer) {

@@ -224,14 +224,10 @@ impl Describer {
             GroupStatus::Void => Status::Void,
             GroupStatus::Unanswered => Status::Unanswered,
         };
-        let detail = if call.matches_no_traffic() && verdict.wire == Some(Verdict::Inconclusive) {
-            "The SDP matches no traffic in this capture. Check its addresses and ports, and that \
-             it is from the session that was captured."
-                .to_owned()
-        } else if verdict.reasons.is_empty() {
+        let detail = if verdict.reasons.is_empty() {
             self.explain(status).to_owned()
         } else {
-            join_details(&verdict.reasons)
+            join_details(call, &verdict.reasons)
         };
 
         let [(offerer, offerer_agent), (answerer, answerer_agent)] =
@@ -289,7 +285,7 @@ impl Describer {
             party_agent,
             party_signalling: signalling_address(call, finding),
             reference: finding.reference.into(),
-            detail: finding.detail.clone(),
+            detail: detail_of(call, finding).to_owned(),
             wireshark_filter: if self.is_sdp_only() {
                 String::new()
             } else {
@@ -385,10 +381,20 @@ fn name_and_agent(party: Option<&Party>) -> (Text, Text) {
         .unwrap_or_default()
 }
 
-fn join_details(findings: &[&Finding]) -> String {
+/// The text of a finding. The wire rules cannot tell that missing media is down to the wrong SDP.
+fn detail_of<'a>(call: &Call, finding: &'a Finding) -> &'a str {
+    if call.matches_no_traffic() && finding.rule.layer == rules::Layer::Wire {
+        "The SDP matches no traffic in this capture. Check its addresses and ports, and that it is \
+         from the session that was captured."
+    } else {
+        &finding.detail
+    }
+}
+
+fn join_details(call: &Call, findings: &[&Finding]) -> String {
     findings
         .iter()
-        .map(|finding| finding.detail.as_str())
+        .map(|finding| detail_of(call, finding))
         .collect::<Vec<_>>()
         .join(" ")
 }

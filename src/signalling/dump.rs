@@ -150,14 +150,13 @@ impl Connections {
         if let Some(stage) = name.strip_prefix("setremotedescription") {
             return self.find(id)?.describe(PEER, stage, value, time);
         }
+        let state = value.as_str().map(|state| state.trim_matches('"'));
         match name.strip_prefix("on").unwrap_or(&name) {
             "icecandidate" => self.find(id)?.add_candidate(BROWSER, value),
             "addicecandidate" => self.find(id)?.add_candidate(PEER, value),
-            "connectionstatechange" => {
-                if value.as_str().map(|state| state.trim_matches('"')) == Some("connected") {
-                    let connection = self.find(id)?;
-                    connection.connected = connection.connected.or(time);
-                }
+            "connectionstatechange" if state == Some("connected") => {
+                let connection = self.find(id)?;
+                connection.connected = connection.connected.or(time);
             }
             _ => {}
         }

@@ -168,7 +168,7 @@ fn a_leg_that_stops_thins_out_or_misses_a_new_ssrc_warns_with_the_packets_of_eac
     let first = || Scenario::new().send(primary(), 0.0..20.0);
     let stops = first().send(secondary(), 0.0..10.0);
     let thins_out = first().send(secondary(), 0.0..20.0).without(|datagram| {
-        is_to(datagram, OTHER_GROUP) && datagram.time > 10.0 && sequence(datagram) % 2 == 0
+        is_to(datagram, OTHER_GROUP) && datagram.time > 10.0 && sequence(datagram).is_multiple_of(2)
     });
     let restarted = |leg: Stream| leg.ssrc(9).first_sequence(7).first_timestamp(1 << 30);
     let misses_ssrc = both_legs().send(restarted(primary()), 10.0..20.0);

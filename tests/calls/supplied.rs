@@ -152,7 +152,9 @@ fn an_sdp_that_matches_no_traffic_says_so_and_why() {
             skipped.contains("matches no traffic") && skipped.contains(words),
             "{skipped}"
         );
-        assert!(results.groups[0]["detail"].contains("matches no traffic"));
+        let row = results.rows.iter().find(|row| row["rule"] == DUP).unwrap();
+        assert!(row["detail"].contains("matches no traffic"));
+        assert_eq!(results.groups[0]["detail"], row["detail"]);
     }
 }
 
