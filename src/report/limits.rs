@@ -29,6 +29,7 @@ limits! {
         .beyond("As many again are counted by User-Agent alone, and the rest together.");
     DEVICE_ROWS = Limit::count(200, "rows in the HTML table of devices")
         .beyond("The worst are shown, and the rest counted.");
+    DRAWN_CHANGES = Limit::count(24, "SDPs that boxes passed on, drawn for a call on the HTML page");
     DRAWN_EXCHANGES = Limit::count(6, "exchanges shown for a call on the HTML page")
         .beyond("Those with a failure are shown first, and the rest counted.");
     DRAWN_STREAMS = Limit::count(48, "streams in an HTML timeline")

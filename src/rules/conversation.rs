@@ -38,8 +38,8 @@ fn excuse_box(leg: &Call, side: Side, rows: &mut [Finding]) {
             row.verdict = Verdict::Inconclusive;
             row.detail += &format!(
                 " {} may have passed the fault on from its other leg, which ended at another time \
-                 and was judged apart. Check a capture of this conversation alone, cut to the time \
-                 in which both legs were up.",
+                 and was judged apart. Check the first minutes of the call in a capture of their \
+                 own.",
                 party.name
             );
         }

@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 
 use askama::Template;
 
+use super::changes::Changes;
 use super::conversation::{Conversation, LegsView};
 use super::ladder::Ladder;
 use super::sdp::Exchanges;
@@ -32,6 +33,7 @@ pub struct CallView<'a> {
 /// The parts that only a call drawn in full has.
 struct Detail<'a> {
     legs: LegsView<'a>,
+    changes: Changes<'a>,
     passes: Vec<&'a ResultRecord>,
     timeline: Option<Timeline>,
     exchanges: Exchanges<'a>,
@@ -53,6 +55,7 @@ impl<'a> CallView<'a> {
         problems.sort_by_key(|result| Reverse(result.verdict));
         let detail = is_detailed.then(|| Detail {
             legs: LegsView::new(conversation),
+            changes: Changes::new(call),
             passes,
             timeline: Timeline::new(call),
             exchanges: Exchanges::new(call),
@@ -93,9 +96,12 @@ impl<'a> CallView<'a> {
             .group_of(result)
             .map(|group| format!(" · {group}"))
             .unwrap_or_default();
-        let leg = self.conversation.leg_of_dialog(&result.dialog);
-        let leg = leg.map(|leg| format!(" · leg {leg}")).unwrap_or_default();
-        device(&result.party, &result.party_agent) + &group + &leg
+        let subject = device(&result.party, &result.party_agent) + &group;
+        if self.conversation.legs.is_empty() {
+            subject
+        } else {
+            format!("{subject} · {}", result.dialog)
+        }
     }
 
     /// The frame, or for SDP texts the file.

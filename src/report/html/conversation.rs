@@ -8,21 +8,15 @@ use compact_str::format_compact;
 use super::Badge;
 use super::held::SEPARATOR;
 use crate::base::{Map, Set, Text};
-use crate::report::record::{CallRecord, LinkRecord, ResultRecord, SdpRecord, StreamRecord};
-use crate::report::text::{counted, device};
+use crate::report::record::{CallRecord, LinkRecord, ResultRecord, StreamRecord};
 use crate::rules::Verdict;
-
-/// A change with more lines than this starts with only its grouping lines shown.
-const MAX_UNFOLDED_LINES: usize = 12;
-const GROUPING_LINES: [&str; 3] = ["a=group:", "a=mid:", "a=bundle-only"];
 
 /// One entry of the page: a call by itself, or several legs.
 pub struct Conversation {
-    /// The records of all the legs as one. Each dialog's label begins with its leg's number.
+    /// The records of all the legs as one, with the dialogs labelled as the page names them.
     pub call: CallRecord,
     /// Empty for a call by itself.
     pub legs: Vec<Leg>,
-    leg_of_dialog: Map<Text, usize>,
     leg_of_frame: Map<u64, usize>,
 }
 
@@ -43,16 +37,16 @@ impl Conversation {
             .map(CallRecord::from_json)
             .collect::<Result<Vec<_>, _>>()?;
         let mut legs = Vec::new();
-        let mut leg_of_dialog = Map::new();
         let mut leg_of_frame = Map::new();
         if calls.len() > 1 {
             for (number, call) in (1..).zip(&mut calls) {
                 legs.push(Leg::of(call));
                 leg_of_frame.extend(call.messages.iter().map(|message| (message.frame, number)));
-                for dialog in dialog_labels(call) {
-                    *dialog = format_compact!("of leg {number}, {dialog}");
-                    leg_of_dialog.insert(dialog.clone(), number);
-                }
+                label_by_leg(call, number);
+            }
+        } else {
+            for dialog in calls.iter_mut().flat_map(dialog_labels) {
+                *dialog = format_compact!("dialog {dialog}");
             }
         }
         let merged = calls.into_iter().reduce(merge);
@@ -66,14 +60,8 @@ impl Conversation {
         Ok(Self {
             call,
             legs,
-            leg_of_dialog,
             leg_of_frame,
         })
-    }
-
-    /// The number of the leg that has this dialog; `None` in a call by itself.
-    pub fn leg_of_dialog(&self, dialog: &Text) -> Option<usize> {
-        self.leg_of_dialog.get(dialog).copied()
     }
 
     /// The number of the leg whose message is in this frame; `None` in a call by itself.
@@ -116,6 +104,21 @@ fn dialog_labels(call: &mut CallRecord) -> impl Iterator<Item = &mut Text> {
                 .iter_mut()
                 .map(|exchange| &mut exchange.dialog),
         )
+}
+
+/// Calls the dialogs of the second leg `leg 2`, or if it has several, `leg 2.1` and so on.
+fn label_by_leg(call: &mut CallRecord, number: usize) {
+    let mut parts = Map::new();
+    for exchange in &call.exchanges {
+        let next = parts.len() + 1;
+        parts.entry(exchange.dialog.clone()).or_insert(next);
+    }
+    for dialog in dialog_labels(call) {
+        *dialog = match parts.get(dialog) {
+            Some(part) if parts.len() > 1 => format_compact!("leg {number}.{part}"),
+            _ => format_compact!("leg {number}"),
+        };
+    }
 }
 
 fn merge(mut whole: CallRecord, mut leg: CallRecord) -> CallRecord {
@@ -172,66 +175,27 @@ fn drop_repeated_results(call: &mut CallRecord) {
     });
 }
 
-/// The legs with the evidence that joins them, and what each box did to the SDP.
+/// The legs, with the evidence that joins them.
 #[derive(Template)]
 #[template(path = "legs.html", config = "src/report/html/askama.toml")]
 pub struct LegsView<'a> {
     legs: &'a [Leg],
-    changes: Vec<Change<'a>>,
 }
 
 impl askama::filters::HtmlSafe for LegsView<'_> {}
 
-/// One offer or answer that a box passed on.
-struct Change<'a> {
-    device: String,
-    role: &'static str,
-    frame: u64,
-    shown: Vec<&'a str>,
-    folded: Vec<&'a str>,
-}
-
 impl<'a> LegsView<'a> {
     pub fn new(conversation: &'a Conversation) -> Self {
-        let halves = conversation
-            .call
-            .exchanges
-            .iter()
-            .flat_map(|exchange| [("offer", &exchange.offer), ("answer", &exchange.answer)]);
-        let mut changes: Vec<_> = halves
-            .filter_map(|(role, sdp)| Change::of(role, sdp.as_ref()?))
-            .collect();
-        changes.sort_by_key(|change| change.frame);
-        changes.dedup_by_key(|change| change.frame);
         Self {
             legs: &conversation.legs,
-            changes,
         }
     }
 
     /// The leg that a link leads to: its number or, if it is not on the page, its Call-ID.
     fn upstream(&self, link: &LinkRecord) -> String {
         match self.legs.iter().position(|leg| leg.call_id == link.call_id) {
-            Some(index) => format!("leg {}", index + 1),
-            None => format!("call {}", link.call_id),
+            Some(index) => format!("Leg {}", index + 1),
+            None => format!("Call {}", link.call_id),
         }
-    }
-}
-
-impl<'a> Change<'a> {
-    fn of(role: &'static str, sdp: &'a SdpRecord) -> Option<Self> {
-        let lines = sdp.changes.as_ref()?;
-        let (shown, folded) = lines.iter().map(String::as_str).partition(|line| {
-            let text = line.get(1..).unwrap_or_default();
-            lines.len() <= MAX_UNFOLDED_LINES
-                || GROUPING_LINES.iter().any(|start| text.starts_with(start))
-        });
-        Some(Self {
-            device: device(&sdp.party, &sdp.party_agent),
-            role,
-            frame: sdp.frame,
-            shown,
-            folded,
-        })
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::base::Text;
 use crate::report::limits::DEVICES;
-use crate::report::record::{CallRecord, Layer};
+use crate::report::record::{CallRecord, ExchangeRecord, Layer};
 use crate::report::tally::{self, Counts, WIRE_SEMANTICS};
 use crate::rules::Verdict;
 
@@ -81,7 +81,11 @@ impl Participation {
                         worst.filter(|worst| *worst != Verdict::Pass)
                     }
                     // Good signalling alone is no proof, where there was a wire to look at.
-                    Some(Verdict::Inconclusive) if !is_shown && call.shows_wire() => {
+                    Some(Verdict::Inconclusive)
+                        if !is_shown
+                            && call.shows_wire()
+                            && !only_signals(call, index, address) =>
+                    {
                         worst.max(Some(Verdict::Inconclusive))
                     }
                     _ => worst.or(Some(Verdict::Inconclusive)),
@@ -220,6 +224,14 @@ impl Matrix {
         });
         rows
     }
+}
+
+/// Whether the device is a B2BUA that left the media of a group to the devices behind it.
+fn only_signals(call: &CallRecord, group: usize, address: &Text) -> bool {
+    let mut texts = call.exchanges.iter().flat_map(ExchangeRecord::texts);
+    let mut results = call.results_of(group);
+    texts.any(|sdp| sdp.party == address && sdp.changes.is_some())
+        && results.any(|result| result.party_signalling.as_ref() == Some(address))
 }
 
 fn merge_cells(cells: &mut Cells, more: Cells) {

@@ -5,6 +5,7 @@
 //! call here.
 
 mod call;
+mod changes;
 mod conversation;
 mod held;
 mod ladder;

@@ -115,7 +115,7 @@ fn exchange(call: &CallRecord, index: usize, is_open: bool) -> ExchangeView<'_> 
         .iter()
         .any(|other| other.dialog != record.dialog)
     {
-        title += &format!(", dialog {}", record.dialog);
+        title += &format!(", {}", record.dialog);
     }
     let (answer_word, answer) = match (&record.answer, &record.preview) {
         (None, Some(preview)) => ("Early answer", Some(preview)),

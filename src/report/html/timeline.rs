@@ -199,7 +199,7 @@ impl Sender {
                 .iter()
                 .any(|exchange| exchange.dialog != first.dialog)
         {
-            title += &format!(", dialog {}", first.dialog);
+            title += &format!(", {}", first.dialog);
         }
 
         let key = |stream: &'a StreamRecord| (&stream.mid, &stream.media, route(stream));
