@@ -225,13 +225,23 @@ impl<'a> Negotiated<'a> {
     }
 
     /// The MID that the stream carried at that time, or failing that, at any.
-    fn mid_of<'s>(
-        &self,
-        stream: &'s RtpStream,
-        sender: Side,
-        span: Span,
-    ) -> Option<&'s MidSighting> {
-        let sightings = self.mids_of(stream, sender);
+    ///
+    /// A sender stops repeating its MID, so a stream with none keeps that of its SSRC's earlier path.
+    fn mid_of<'s>(&self, stream: &'s RtpStream, sender: Side, span: Span) -> Option<&'s MidSighting>
+    where
+        'a: 's,
+    {
+        let mut same_source = self.call.streams.iter().filter(|other| {
+            other.rtp.ssrc == stream.ssrc
+                && !other.rtp.mids.is_empty()
+                && other.ties.iter().any(|tie| tie.sender == sender)
+        });
+        let marked = if stream.mids.is_empty() {
+            &same_source.next_back()?.rtp
+        } else {
+            stream
+        };
+        let sightings = self.mids_of(marked, sender);
         let so_far = sightings.clone().filter(|mid| mid.first.time <= span.end);
         so_far
             .max_by_key(|mid| mid.last)

@@ -1,4 +1,4 @@
-//! What the payloads of a slice were, as far as it takes to tell a copy: size, loudness and a mark.
+//! What the payloads of a slice were, as far as it takes to tell a copy: size, loudness and marks.
 
 use crate::base::PayloadType;
 
@@ -6,11 +6,18 @@ const PCMU: PayloadType = PayloadType(0);
 const PCMA: PayloadType = PayloadType(8);
 /// The bits of a G.711 sample below its sign. They grow with the logarithm of its amplitude.
 const MAGNITUDE: u8 = 0x7f;
-/// The bits of a mark that are kept. Two marks are equal by chance once in 4,096.
-const MARK_MASK: u16 = 0x0fff;
+/// How many marks a slice has. A lost packet may take one of them, and seldom takes all.
+pub const MARKS: usize = 3;
+/// The bits of a mark that are kept. Two marks are equal by chance once in 2,048.
+const MARK_BITS: usize = 11;
+const MARK_MASK: u64 = (1 << MARK_BITS) - 1;
 /// The bits of the least hash that its being the least says nothing about.
-const MARK_SHIFT: u32 = 24;
+const MARK_SHIFT: u32 = 16;
 const NO_HASH: u64 = u64::MAX;
+/// In the stored summary, these follow the marks.
+const HAS_MARKS: u64 = 1 << (MARKS * MARK_BITS);
+const HAS_PRIMARY: u64 = HAS_MARKS << 1;
+const PRIMARY_SHIFT: u32 = HAS_PRIMARY.trailing_zeros() + 1;
 
 /// The payloads of a slice. It is filled only in calls with a FID group.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,9 +28,11 @@ pub struct Content {
     pub quiet_packets: u32,
     /// Packets whose loudness is unknown: another codec, or too little was captured.
     pub(super) unread_packets: u32,
-    /// The least hash of any eight aligned bytes of sound. It does not depend on how the sound was
-    /// cut into packets, so copies have the same.
-    least_hash: u64,
+    /// For RED, the payload type of the primary blocks, if it could be read.
+    pub primary: Option<PayloadType>,
+    /// By each of several hashes, the least of any eight aligned bytes of sound. They do not depend
+    /// on how the sound was cut into packets, so copies have the same.
+    least_hashes: [u64; MARKS],
 }
 
 impl Default for Content {
@@ -33,17 +42,36 @@ impl Default for Content {
 }
 
 impl Content {
-    /// The content that has this mark, or with 0, none.
-    pub(super) fn stored(payload_bytes: u32, quiet_packets: u32, unread: u32, mark: u16) -> Self {
+    /// The content with this [`Self::summary`].
+    pub(super) fn stored(
+        payload_bytes: u32,
+        quiet_packets: u32,
+        unread: u32,
+        summary: u64,
+    ) -> Self {
+        let hash = |which: usize| (summary >> (which * MARK_BITS) & MARK_MASK) << MARK_SHIFT;
+        let primary = PayloadType((summary >> PRIMARY_SHIFT) as u8);
         Self {
             payload_bytes,
             quiet_packets,
             unread_packets: unread,
-            least_hash: match mark.checked_sub(1) {
-                Some(bits) => u64::from(bits) << MARK_SHIFT,
-                None => NO_HASH,
+            primary: (summary & HAS_PRIMARY != 0).then_some(primary),
+            least_hashes: if summary & HAS_MARKS == 0 {
+                [NO_HASH; MARKS]
+            } else {
+                std::array::from_fn(hash)
             },
         }
+    }
+
+    /// The marks and the primary payload type, in one number.
+    pub(super) fn summary(&self) -> u64 {
+        let packed = |marks: [u16; MARKS]| {
+            let last_first = marks.into_iter().rev();
+            last_first.fold(1, |bits, mark| bits << MARK_BITS | u64::from(mark))
+        };
+        let primary = |number: PayloadType| HAS_PRIMARY | u64::from(number.0) << PRIMARY_SHIFT;
+        self.marks().map_or(0, packed) | self.primary.map_or(0, primary)
     }
 
     /// Adds a payload of `length` bytes, of which `captured` could be read.
@@ -80,15 +108,20 @@ impl Content {
         {
             // Filling, which repeats after a byte or two, is equal in streams that are not.
             if word != word.rotate_left(u16::BITS) {
-                self.least_hash = self.least_hash.min((word ^ SALT).wrapping_mul(MIXER));
+                let product = (word ^ SALT).wrapping_mul(MIXER);
+                let hash = product ^ (product >> u32::BITS);
+                let hashes = [hash, !hash, hash.rotate_left(u32::BITS)];
+                for (least, hash) in self.least_hashes.iter_mut().zip(hashes) {
+                    *least = hash.min(*least);
+                }
             }
         }
     }
 
-    /// A number above 0 that slices with the same sound share. Silence has none.
-    pub fn mark(&self) -> Option<u16> {
-        (self.least_hash != NO_HASH)
-            .then(|| ((self.least_hash >> MARK_SHIFT) as u16 & MARK_MASK) + 1)
+    /// Numbers that slices with the same sound share. Silence has none.
+    pub fn marks(&self) -> Option<[u16; MARKS]> {
+        let mark = |hash: u64| (hash >> MARK_SHIFT & MARK_MASK) as u16;
+        (self.least_hashes[0] != NO_HASH).then(|| self.least_hashes.map(mark))
     }
 
     /// Whether `quiet_packets` tells of every packet, unless the payloads are encrypted.
@@ -138,11 +171,14 @@ mod tests {
     }
 
     #[test]
-    fn a_mark_survives_other_packet_sizes_and_storing() {
-        let mark = content(PCMU, &sound(1), 160).mark().unwrap();
-        assert_eq!(content(PCMU, &sound(1), 240).mark(), Some(mark));
-        assert_eq!(Content::stored(0, 0, 0, mark).mark(), Some(mark));
-        assert_ne!(content(PCMU, &sound(2), 160).mark(), Some(mark));
+    fn marks_survive_other_packet_sizes_and_storing() {
+        let mut original = content(PCMU, &sound(1), 160);
+        original.primary = Some(PCMU);
+        let marks = original.marks().unwrap();
+        assert_eq!(content(PCMU, &sound(1), 240).marks(), Some(marks));
+        let stored = Content::stored(0, 0, 0, original.summary());
+        assert_eq!((stored.marks(), stored.primary), (Some(marks), Some(PCMU)));
+        assert_ne!(content(PCMU, &sound(2), 160).marks(), Some(marks));
     }
 
     #[test]
@@ -152,7 +188,7 @@ mod tests {
             (PCMA, [0xd5, 0x55, 0xd1, 0x5c]),
         ] {
             let quiet = content(law, &hiss.repeat(80), 160);
-            assert_eq!((quiet.quiet_packets, quiet.mark()), (2, None));
+            assert_eq!((quiet.quiet_packets, quiet.marks()), (2, None));
             assert_eq!(content(law, &sound(1), 160).quiet_packets, 0);
         }
     }

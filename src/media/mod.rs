@@ -24,6 +24,7 @@ mod stun;
 mod timeline;
 mod turn;
 
+pub use content::MARKS;
 pub use dtls::{Handshake, Handshakes, Keying};
 pub use dup::{Compared, Delay, Duplicates, Sighting, Tally};
 pub use other_traffic::{OtherTraffic, Traffic, TrafficKind};

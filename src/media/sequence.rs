@@ -10,6 +10,7 @@ pub struct Sequence {
     seen: u128,
     pub expected: u64,
     timestamp: u32,
+    first: u16,
     highest: u16,
     /// The number that would confirm that the sender restarted from a lower one.
     restart_at: Option<u16>,
@@ -36,6 +37,7 @@ impl Sequence {
             seen: 1,
             expected: 1,
             timestamp,
+            first: number,
             highest: number,
             restart_at: None,
         }
@@ -45,6 +47,12 @@ impl Sequence {
     #[inline]
     pub fn timestamp(&self) -> u32 {
         self.timestamp
+    }
+
+    /// The numbers between its last packet and the first of a later stream, if that counts on from it.
+    pub fn skipped_until(&self, later: &Self) -> Option<u16> {
+        let ahead = later.first.wrapping_sub(self.highest);
+        (1..MAX_DROPOUT).contains(&ahead).then(|| ahead - 1)
     }
 
     /// `follows_pause`: too long has passed for this to be a second sighting of a packet.
@@ -77,6 +85,7 @@ impl Sequence {
         if follows_pause || is_stuck || (behind >= WINDOW && self.restart_at == Some(number)) {
             *self = Self {
                 expected: self.expected + 1,
+                first: self.first,
                 ..Self::new(number, timestamp)
             };
             // A long outage looks like a restart. The rules hold the count against the time.

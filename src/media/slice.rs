@@ -107,6 +107,11 @@ impl Slice {
         Span::new(self.first.time, self.last)
     }
 
+    /// The length of the ticks that had a packet.
+    pub fn active_time(&self) -> Duration {
+        Cell::LENGTH / TICKS * self.ticks.count_ones()
+    }
+
     /// The stretches in which packets came, to the tick.
     pub fn activity(&self) -> impl Iterator<Item = Span> + Clone + use<> {
         let whole = self.span();
@@ -139,7 +144,7 @@ impl Slice {
             self.timestamp.into(),
             (self.last.0 - micros * NANOS_PER_MICRO) / NANOS_PER_MILLI,
             self.packets.into(),
-            self.content.mark().unwrap_or(0).into(),
+            self.content.summary(),
             self.ticks.into(),
             (self.bytes / packets).into(),
             (self.bytes % packets).into(),
@@ -160,7 +165,7 @@ impl Slice {
             timestamp,
             millis,
             packets,
-            mark,
+            summary,
             ticks,
             rest @ ..,
         ] = row;
@@ -185,12 +190,7 @@ impl Slice {
             lost: lost as u32,
             timestamp: timestamp as u32,
             step: step as u32,
-            content: Content::stored(
-                payload_bytes as u32,
-                quiet as u32,
-                unread as u32,
-                mark as u16,
-            ),
+            content: Content::stored(payload_bytes as u32, quiet as u32, unread as u32, summary),
             ticks: ticks as u16,
         }
     }

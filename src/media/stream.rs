@@ -19,7 +19,7 @@ pub struct Inspect {
     pub mid_ids: [u8; 4],
     /// The payloads are read, to compare FID copies.
     pub content: bool,
-    /// The payload types of RED, whose primary block is the content; 0 where there is none.
+    /// The payload types of unencrypted RED, whose primary block is the content; 0 where there is none.
     pub red_types: [u8; 2],
     /// Each packet goes to the comparison of its call's DUP legs too.
     pub duplicates: bool,
@@ -110,6 +110,9 @@ impl RtpStream {
         self.last = stamp;
         self.is_mixed |= rtp.contributors() > 0;
         let keep = self.inspect.timeline;
+        if self.inspect.content {
+            self.end_slice_at_switch_inside_red(rtp);
+        }
         let slice = self
             .timeline
             .slice_for(rtp.payload_type(), stamp, rtp.timestamp(), keep);
@@ -124,6 +127,18 @@ impl RtpStream {
         }
         if self.inspect.mid_ids[0] != 0 && rtp.has_extension() {
             self.read_mid(rtp, stamp);
+        }
+    }
+
+    /// Keeps each slice of RED to one codec, as a slice of any other payload type is.
+    #[inline(never)]
+    fn end_slice_at_switch_inside_red(&mut self, rtp: Rtp<'_>) {
+        if is_red(rtp, self.inspect.red_types)
+            && let Some((primary, _)) = primary_block(rtp.payload())
+            && let Some(open) = self.timeline.open_slice(rtp.payload_type())
+            && open.content.primary.is_some_and(|known| known != primary)
+        {
+            self.start_new_slice();
         }
     }
 
@@ -171,6 +186,16 @@ impl RtpStream {
         self.sequence.expected.saturating_sub(self.packets)
     }
 
+    /// The packets that were lost while it moved to a later stream, with one end of its path changed.
+    pub fn lost_in_move_to(&self, later: &Self) -> Option<u16> {
+        let keeps_an_end = self.flow.source == later.flow.source
+            || self.flow.destination == later.flow.destination;
+        if self.ssrc != later.ssrc || !keeps_an_end || later.first.time <= self.last.time {
+            return None;
+        }
+        self.sequence.skipped_until(&later.sequence)
+    }
+
     /// Whether a finished stream looks like RTP. Many protocols begin with RTP's version bits, and
     /// few also count up from packet to packet.
     pub fn is_plausible(&self) -> bool {
@@ -203,16 +228,21 @@ impl RtpStream {
     }
 }
 
+fn is_red(rtp: Rtp<'_>, red_types: [u8; 2]) -> bool {
+    let PayloadType(number) = rtp.payload_type();
+    number != 0 && red_types.contains(&number)
+}
+
 #[inline(never)]
 fn read_content(slice: &mut Slice, rtp: Rtp<'_>, wire_length: usize, red_types: [u8; 2]) {
     let captured = rtp.payload();
     let length = wire_length.saturating_sub(rtp.captured_length() - captured.len());
-    let payload_type = rtp.payload_type();
-    if payload_type.0 == 0 || !red_types.contains(&payload_type.0) {
-        return slice.content.add(payload_type, captured, length);
+    if !is_red(rtp, red_types) {
+        return slice.content.add(rtp.payload_type(), captured, length);
     }
     match primary_block(captured) {
         Some((primary, start)) if start <= captured.len().min(length) => {
+            slice.content.primary = Some(primary);
             slice
                 .content
                 .add(primary, &captured[start..], length - start);

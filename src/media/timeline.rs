@@ -66,6 +66,12 @@ impl Timeline {
         }
     }
 
+    /// The open slice of a payload type, if there is one.
+    pub fn open_slice(&self, payload_type: PayloadType) -> Option<&Slice> {
+        let mut slices = self.slices.iter();
+        slices.find(|slice| slice.payload_type == payload_type)
+    }
+
     /// Ends the open slices.
     pub fn close(&mut self, keep: bool) {
         if self.slices.is_empty() {
@@ -137,7 +143,10 @@ mod tests {
             let slice =
                 timeline.slice_for(PayloadType(payload_type), stamp, 8 * millis as u32, true);
             slice.add(stamp.time, 172, 160);
-            slice.content.add_unread(160);
+            let noise = (count + 1)
+                .wrapping_mul(0x9e37_79b9_7f4a_7c15)
+                .to_le_bytes();
+            slice.content.add(PayloadType(9), &noise, 160);
         }
         timeline
     }
@@ -146,7 +155,7 @@ mod tests {
     fn an_hour_of_audio_fits_its_budget_and_keeps_every_packet() {
         let mut hour = timeline((0..180_000).map(|packet| (0, 20 * packet)));
         let size = hour.closed.as_ref().unwrap().rows.size();
-        assert!(size < 48 << 10, "{size}");
+        assert!(size < 64 << 10, "{size}");
         assert_eq!(hour.finish().len(), 1);
         let packets: u32 = hour.slices().iter().map(|slice| slice.packets).sum();
         assert_eq!(packets, 180_000);

@@ -11,7 +11,7 @@ use super::facts::{CallNumber, Doubt, IceCheck, WrappedPath};
 use super::limits::{CLAIMS, SIGNALLED_SSRCS};
 use super::marked_rtp::RtcpLikeType;
 use super::streams::StreamSlot;
-use crate::base::{Endpoint, Host, PayloadType, Set, Skipped, Ssrc, Stamp, Time};
+use crate::base::{Endpoint, Flow, Host, PayloadType, Set, Skipped, Ssrc, Stamp, Time, Transport};
 use crate::crypto::KeyLog;
 use crate::media::{Duplicates, Handshakes, Inspect, Keys, OtherTraffic, RtcpSources, RtpStream};
 use crate::negotiation::{AddressUse, addresses_of};
@@ -207,6 +207,19 @@ impl OpenCall {
             self.claim(claim, slot, claims, skipped);
         }
         self.prepare_for(sdp, skipped);
+        // A member between unnamed ports is found by its hosts, and may be the first to send.
+        let own = sdp.sections().find_map(|section| section.endpoint());
+        if self.has_bundle
+            && let Some((source, destination)) = self.first_address.zip(own)
+            && source != destination
+        {
+            let flow = Flow {
+                source,
+                destination,
+                transport: Transport::Udp,
+            };
+            self.claim(claims.hosts(flow), slot, claims, skipped);
+        }
     }
 
     /// Gets ready for the media of the SDP in the call's latest message.
@@ -244,7 +257,7 @@ impl OpenCall {
         }
         if has(Semantics::Fid) {
             self.inspect.content = true;
-            for section in sdp.sections() {
+            for section in sdp.sections().filter(|section| !section.is_srtp()) {
                 let mapped = section.mapped_payload_types().iter();
                 let is_red = |number: &PayloadType| {
                     section

@@ -198,7 +198,9 @@ impl Comparison {
         }
         let is_near = (by_sequence - numbering.head.position).abs() <= NEAR;
         let estimate = self.estimate(numbering, packet);
-        match estimate.or((is_near && is_held).then_some(by_sequence)) {
+        // A new SSRC starts its numbers at random, so that they are near may be chance.
+        let follows_on = is_near && is_held && !self.succeeds_another(stream);
+        match estimate.or(follows_on.then_some(by_sequence)) {
             Some(position) if position < numbering.first.position => Place::BeforeStart,
             Some(position) if is_near || is_held || !self.succeeds_another(stream) => {
                 Place::At(position)

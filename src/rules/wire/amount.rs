@@ -10,6 +10,10 @@ use crate::media::Slice;
 /// Fewer packets are no stream, unless they go on for [`SLOW_STREAM_TIME`].
 const LEAST_PACKETS: u64 = 20;
 const SLOW_STREAM_TIME: Duration = Duration::from_secs(10);
+/// The packets of one picture take no longer.
+const PICTURE_TIME: Duration = Duration::from_millis(200);
+/// A stream that has no packet for this long has stopped, if only for a while.
+const BREAK: Duration = Duration::from_millis(500);
 /// Fewer are let through as chance.
 const LEAST_NOTICED_PACKETS: u64 = 3;
 
@@ -39,13 +43,24 @@ impl Amount {
                 && piece.start <= period.span.start + SENDING_GAP
                 && piece.end < settled_from + SUSTAINED
         };
-        let pieces: Spans = sending_times(slices.clone())
+        let mut sending = sending_times(slices.clone());
+        let is_video = media.line.is_some_and(|line| line.media() == "video");
+        if is_video && sending.longest() <= PICTURE_TIME {
+            // Slides are being sent between their pictures too.
+            sending = sending.bridged(SLOW_STREAM_TIME);
+        }
+        let pieces: Spans = sending
             .iter()
             .filter(|piece| period.settled.touches(*piece) && !is_tail(piece))
             .collect();
         let counted = slices.filter(|slice| pieces.touches(slice.span()));
+        // A break in the time of settling parts what was in flight from the fault.
+        let pairs = counted.clone().zip(counted.clone().skip(1));
+        let early = pairs.take_while(|(earlier, _)| began_earlier && earlier.last < settled_from);
+        let breaks = early.filter(|(earlier, later)| later.first.time.since(earlier.last) > BREAK);
+        let resumed = breaks.last().map(|(_, later)| later);
         Some(Self {
-            first: counted.clone().next()?.first,
+            first: resumed.or(counted.clone().next())?.first,
             packets: packets_in(counted),
             time: pieces.total(),
             settled: period.lasting(&pieces),

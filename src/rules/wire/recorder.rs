@@ -11,6 +11,7 @@ use super::session_media::SessionMedia;
 use super::words::Seconds;
 use crate::base::{GroupIndex, Host, SectionIndex, Spans, Stamp};
 use crate::call::Negotiated;
+use crate::media::RtpStream;
 use crate::negotiation::{Party, PartyName, Side};
 use crate::rules::entry::{Entry, Pending, Record};
 use crate::rules::findings::{Attribution, Findings};
@@ -114,7 +115,16 @@ impl<'a, 'f> Recorder<'a, 'f> {
     pub fn subject(&self, period: &Period<'a>, media: &StreamInPeriod<'a>) -> Subject<'a> {
         let own = &media.stream.rtp;
         let mut sightings = self.session_media.streams_from(media.sender);
-        let first = sightings.find(|other| other.rtp.ssrc == own.ssrc);
+        // Two hosts of one side may each send the SSRC in an RTP session of its own.
+        let is_other_session = |other: &RtpStream| {
+            let mut others = period
+                .streams
+                .iter()
+                .filter(|other| other.section() != media.section());
+            others.any(|known| std::ptr::eq(&known.stream.rtp, other) && known.member.is_some())
+        };
+        let first =
+            sightings.find(|other| other.rtp.ssrc == own.ssrc && !is_other_session(&other.rtp));
         Subject {
             sender: media.sender,
             host: Some(first.map_or(own, |first| &first.rtp).origin()),

@@ -27,6 +27,9 @@ use crate::track::Doubt;
 /// After an answer, packets under the old terms are still in flight.
 pub const SETTLING: Duration = Duration::from_secs(1);
 
+/// A stream with a packet a second shows an outage by losing this many in a row.
+const SLOW_BURST: u32 = 2;
+
 pub struct SessionMedia<'a> {
     pub call: &'a Call,
     pub session: &'a Session,
@@ -242,14 +245,29 @@ impl<'a> SessionMedia<'a> {
 
     /// When the capture lacks what a side sent: it dropped packets, or sequence numbers show an outage.
     pub fn outages_of(&self, sender: Side) -> Spans {
+        let gaps = self.outages_in(self.streams_from(sender));
+        gaps.union(&self.call.capture_drops)
+    }
+
+    /// When the sequence numbers of these streams show an outage.
+    pub fn outages_in(&self, streams: impl Iterator<Item = &'a Stream> + Clone) -> Spans {
         /// A shorter gap is ordinary loss.
         const SHORTEST: Duration = Duration::from_secs(1);
-        let gaps = self.streams_from(sender).flat_map(|stream| {
+        let within = streams.clone().flat_map(|stream| {
             let pairs = stream.rtp.slices().windows(2);
             pairs.filter_map(|pair| loss_between(&pair[0], &pair[1]))
         });
-        let gaps = gaps.filter(|gap| gap.length() >= SHORTEST);
-        gaps.chain(self.call.capture_drops.iter()).collect()
+        let in_moves = streams.clone().filter_map(|later| {
+            let earlier = streams
+                .clone()
+                .filter_map(|own| Some((own.rtp.lost_in_move_to(&later.rtp)?, own.rtp.last.time)));
+            let (lost, since) = earlier.min()?;
+            (u32::from(lost) >= SLOW_BURST).then(|| Span::new(since, later.rtp.first.time))
+        });
+        within
+            .chain(in_moves)
+            .filter(|gap| gap.length() >= SHORTEST)
+            .collect()
     }
 }
 
@@ -257,7 +275,7 @@ impl<'a> SessionMedia<'a> {
 fn loss_between(earlier: &Slice, later: &Slice) -> Option<Span> {
     /// Fewer may be chance, at the edge of a pause.
     const BURST: u32 = 5;
-    let is_burst = later.lost >= BURST.min(earlier.packets.max(later.packets));
+    let is_burst = later.lost >= earlier.packets.max(later.packets).clamp(SLOW_BURST, BURST);
     is_burst.then(|| Span::new(earlier.last, later.first.time))
 }
 

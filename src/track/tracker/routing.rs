@@ -152,7 +152,11 @@ impl<O: Observer> Tracker<O> {
         } else {
             None
         };
-        let owners = self.calls.owners(packet.flow, None, incumbent, time);
+        let mut owners = self.calls.owners(packet.flow, None, incumbent, time);
+        // A stream between unnamed ports may have begun before the one that shows its call's hosts.
+        if owners.is_empty() && stream.owners.is_empty() {
+            owners.extend(self.calls.owner_by_identity(packet.flow, rtp));
+        }
         stream.unclaimed_at = generation;
         match owners.first() {
             Some(owner) if stream.owners.contains(owner) => {

@@ -19,12 +19,14 @@ use crate::base::{Flow, SectionIndex, Span, Spans, Ssrc, Stamp};
 use crate::media::Slice;
 use crate::negotiation::Side;
 use crate::rules::wire::SUSTAINED;
-use crate::rules::wire::period::{Period, StreamInPeriod};
+use crate::rules::wire::period::{Period, StreamInPeriod, packets_in};
 use crate::rules::wire::session_media::SessionMedia;
 use crate::sdp::Section;
 
 /// Members need not move to a new 5-tuple in the same instant.
 const MOVING: Duration = Duration::from_millis(1500);
+/// Fewer packets on a 5-tuple may be stragglers, unless they come steadily.
+const LEAST_SPARSE_PACKETS: u64 = 5;
 /// The times of packets are known to about this.
 const PRECISION: Duration = Duration::from_millis(100);
 
@@ -110,13 +112,20 @@ impl<'a> Carried<'a> {
         )
     }
 
-    /// Whether the two are the same packets, seen twice.
+    /// Whether most of its packets are seen in the other too.
     pub fn is_twin_of(&self, other: &Carried<'_>) -> bool {
-        let both = self.activity.widened(PRECISION).during(&other.activity);
-        self.ssrc() == other.ssrc()
-            && 2 * both.total() >= other.activity.total().min(self.activity.total())
-            && !both.is_empty()
+        let own = self.activity.widened(PRECISION);
+        let both = own.during(&other.activity.widened(2 * PRECISION));
+        self.ssrc() == other.ssrc() && 2 * both.total() >= own.total()
     }
+}
+
+fn just_before(span: &Span) -> Span {
+    Span::new(span.start - 2 * PRECISION, span.start - PRECISION)
+}
+
+fn just_after(span: &Span) -> Span {
+    Span::new(span.end + PRECISION, span.end + 2 * PRECISION)
 }
 
 /// The data channel of a group, if it is the only thing that this side's DTLS data can belong to.
@@ -177,6 +186,14 @@ impl<'a> PathUse<'a> {
         carried.all(|own| other.carried.iter().any(|theirs| own.is_twin_of(theirs)))
     }
 
+    fn packets(&self) -> u64 {
+        packets_in(
+            self.carried
+                .iter()
+                .flat_map(|own| own.slices.iter().copied()),
+        )
+    }
+
     pub fn has_hosts_of(&self, other: &PathUse<'_>) -> bool {
         let hosts = |flow: Flow| (flow.source.host, flow.destination.host);
         hosts(self.flow) == hosts(other.flow)
@@ -213,17 +230,24 @@ impl<'a> PathUse<'a> {
         let has_packets_in_the_middle = |both: &Span| {
             let margin = MOVING.min(both.length() / 3);
             let middle = Span::new(both.start + margin, both.end - margin);
-            [self, other]
-                .iter()
-                .all(|path| path.activity.touches(middle))
+            // A sparse stream that came and went shows its 5-tuple by its first and last packet.
+            let is_guest = |path: &Self| {
+                !path.presence.touches(just_before(both))
+                    && !path.presence.touches(just_after(both))
+                    && path.packets() >= LEAST_SPARSE_PACKETS
+            };
+            let [ours, theirs] = [self, other].map(|path| path.activity.touches(middle));
+            (ours && (theirs || is_guest(other))) || (theirs && is_guest(self))
         };
         let is_move = |both: &Span| {
-            let around = Span::new(both.start - 2 * PRECISION, both.end + 2 * PRECISION);
+            let around = Span::new(just_before(both).start, just_after(both).end);
+            let paths = [self, other];
             may_move
                 && both.length() < SUSTAINED
-                && ![self, other]
+                && paths
                     .iter()
-                    .any(|path| path.presence.covers(around))
+                    .any(|path| path.presence.touches(just_after(both)))
+                && !paths.iter().any(|path| path.presence.covers(around))
         };
         let both = self.presence.during(&other.presence).during(within);
         both.iter()

@@ -33,8 +33,9 @@ pub static ONE_TRANSPORT: Rule = Rule {
                   relay. A stream between unnamed ports that only its MID ties to the call warns if \
                   it has the sender's CNAME, and is otherwise inconclusive. A group of data \
                   channels alone passes if its DTLS runs on one 5-tuple.",
-    smallest_fault: "3 s in all, in pieces of any length; 3 s in one piece where it ends like a \
-                     move. 1.5 s is inconclusive.",
+    smallest_fault: "3 s in all, each piece counted from its first packet to its last; 3 s in one \
+                     piece where it ends like a move. 1.5 s is inconclusive. A data channel is seen \
+                     only if the SDP names one end of its 5-tuple.",
     example: "The answer has a=group:BUNDLE 0 1, and then audio goes to port 5000 and video to port \
               5002.",
     fix: "Send every member on the transport of the tagged section, or leave the group out of the \

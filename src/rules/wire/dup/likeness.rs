@@ -15,8 +15,12 @@ use crate::rules::wire::shortfall::{self, Portion};
 const TOLERATED_LOSS: f64 = 0.1;
 /// The seconds that must be missing, beyond the cell by which a leg may be late.
 const LEAST_MISSING: f64 = 1.5;
+/// Fewer packets make no gap, however long they stand for.
+const LEAST_SHORT_PACKETS: f64 = 6.0;
 /// Fewer missing packets are no ground for a warning, whatever their share.
 const LEAST_MISSING_PACKETS: u64 = 100;
+/// Changes of SSRC may leave this many packets of a slow stream without their duplicates.
+const FEW_PACKETS: u64 = 30;
 /// Fewer pairs show nothing.
 const LEAST_PAIRS: u64 = 10;
 /// With this many SRs on one leg, the other should have had one.
@@ -140,7 +144,12 @@ impl Pair<'_, '_> {
         };
         let tally = &counts.tally;
         let [first, second] = self.legs.map(sending);
-        let is_much = |packets: u64| packets > tally.pairs().min(self.packets_in(SUSTAINED));
+        let is_much = |packets: u64| {
+            packets
+                > tally
+                    .pairs()
+                    .min(self.packets_in(SUSTAINED).max(FEW_PACKETS))
+        };
         let has_drops = !self.period.terms.call.capture_drops.is_empty();
         let is_lossy = self.is_lossy(counts);
         if is_much(counts.of_both(&tally.too_late)) {
@@ -159,7 +168,7 @@ impl Pair<'_, '_> {
             likeness
         } else if self.has_other_delay(counts) {
             Likeness::OtherDelay
-        } else if is_lossy || tally.missing_on_all > 0 {
+        } else if is_lossy || (tally.missing_on_all > 0 && has_drops) {
             Likeness::DroppedByCapture
         } else {
             Likeness::Same
@@ -179,7 +188,13 @@ impl Pair<'_, '_> {
         let hole = holes.find(|hole| {
             let times = [hole.after, hole.first.stamp.time];
             let span = Span::new(times[0].min(times[1]), times[0].max(times[1]));
-            drops.iter().all(|dropped| dropped.overlap(span).is_none())
+            // A sender may go on numbering while it is on hold.
+            let is_after_change = self.period.terms.exchange.0 > 0
+                && !self.period.exchange().is_declared()
+                && !self.period.settled.contains(span.start);
+            !is_after_change
+                && span.start <= self.period.span.end
+                && drops.iter().all(|dropped| dropped.overlap(span).is_none())
         });
         hole.map(|hole| hole.first)
     }
@@ -193,7 +208,14 @@ impl Pair<'_, '_> {
         let in_transition = if self.period.exchange().is_declared() {
             0
         } else {
-            self.packets_in(2 * SETTLING)
+            self.packets_in(
+                SETTLING
+                    + self
+                        .period
+                        .span
+                        .length()
+                        .saturating_sub(self.period.settled.total()),
+            )
         };
         let most = missing[0].max(missing[1]).saturating_sub(in_transition);
         most >= LEAST_MISSING_PACKETS && most as f64 > TOLERATED_LOSS * all as f64
@@ -281,5 +303,8 @@ fn shortfall_of(
     ));
     let judged = judged.without(&period.terms.call.capture_drops.widened(Cell::LENGTH));
     let found = shortfall::compare(&owed, &got, &[], &judged, TOLERATED_LOSS);
-    (found.missing >= LEAST_MISSING || found.is_thin).then_some((found.first?, found.times.total()))
+    // One picture of a slow stream stands for seconds, and its loss is still only loss.
+    let is_many = found.missing >= LEAST_SHORT_PACKETS * packet_seconds;
+    (is_many && (found.missing >= LEAST_MISSING || found.is_thin))
+        .then_some((found.first?, found.times.total()))
 }

@@ -12,12 +12,12 @@ use super::period::Period;
 use super::recorder::{NO_MEDIA, Recorder};
 use super::words::{Line, NamedSsrc, Seconds};
 use super::{SUSTAINED, WIRE};
-use crate::base::Ssrc;
+use crate::base::{SectionIndex, Ssrc};
 use crate::negotiation::Side;
 use crate::rules::{Check, Rule, Verdict};
 use crate::sdp::{Section, Semantics};
 use leg::{Leg, packets, sending};
-use likeness::{Counts, Pair};
+use likeness::{Counts, Likeness, Pair};
 
 pub static COPY_DELIVERED: Rule = Rule {
     name: "dup-copy-delivered",
@@ -33,8 +33,8 @@ pub static COPY_DELIVERED: Rule = Rule {
                   to a=ssrc-group:DUP. A device may signal DUP without following RFC 7198, so a \
                   difference never fails. A leg whose path the capture may not see is \
                   inconclusive.",
-    smallest_fault: "One packet that differs or is lost on every leg. On one leg, a gap of 3 s, or \
-                     the loss of a tenth and at least 100 packets.",
+    smallest_fault: "One packet that differs or is lost on every leg. On one leg, a gap of 4 s and 12 \
+                     packets, or the loss of a tenth and at least 100 packets under one exchange.",
     example: "Each leg is made by an encoder of its own, whose sequence numbers start at random.",
     fix: "Duplicate the finished RTP packets, and change only the SSRC or the destination.",
     checks: &[
@@ -51,6 +51,7 @@ fn check_group(out: &mut Recorder<'_, '_>) {
             let leg = |index| -> Leg<'_> {
                 let streams = period.sent_on(sender, members);
                 streams
+                    .filter(|_| !is_paused(period, sender, index))
                     .filter(|media| media.section() == Some(index) && media.is_primary())
                     .collect()
             };
@@ -66,23 +67,41 @@ fn check_group(out: &mut Recorder<'_, '_>) {
                 .filter(|line| Some(line.index) != first[0].section())
             {
                 let second = leg(line.index);
-                let is_multicast = line.host().is_some_and(|host| host.ip().is_multicast());
                 if !second.is_empty() {
                     let place = |index| members.iter().position(|member| Some(*member) == index);
                     let places = [place(first[0].section()), place(Some(line.index))];
                     let delays = period.terms.sdp[sender].duplication_delays();
-                    compare(out, period, [&first, &second], between(&delays, places));
-                } else if is_multicast || period.may_send(sender, line.index) {
-                    let is_captured = line.host() == Some(first[0].flow().destination.host);
+                    was_judged |= compare(out, period, [&first, &second], between(&delays, places));
+                } else if is_multicast(line) || period.may_send(sender, line.index) {
+                    let is_captured = is_path_captured(out, sender, line);
                     describe_missing(out, period, &first, Line(Some(line)), is_captured);
-                } else {
-                    continue;
+                    was_judged = true;
                 }
-                was_judged = true;
             }
         }
     }
     out.close_headline(&COPY_DELIVERED, was_judged, NO_MEDIA);
+}
+
+fn is_multicast(line: Section<'_>) -> bool {
+    line.host().is_some_and(|host| host.ip().is_multicast())
+}
+
+/// Whether an exchange has turned the leg off, so that its packets are those still in flight.
+fn is_paused(period: &Period<'_>, sender: Side, index: SectionIndex) -> bool {
+    let line = period.terms.section(sender.other(), index);
+    period.terms.exchange.0 > 0
+        && !period.exchange().is_declared()
+        && !line.is_some_and(is_multicast)
+        && !period.may_send(sender, index)
+}
+
+/// Whether the sender's RTP or RTCP was ever seen on its way to the host of this leg.
+fn is_path_captured(out: &Recorder<'_, '_>, sender: Side, line: Section<'_>) -> bool {
+    let session = out.session_media;
+    let rtp = session.streams_from(sender).map(|stream| stream.rtp.flow);
+    let mut flows = rtp.chain(session.rtcp_from(sender).map(|rtcp| rtcp.flow));
+    flows.any(|flow| Some(flow.destination.host) == line.host())
 }
 
 /// Judges `a=ssrc-group:DUP`, whose legs share an m-line.
@@ -134,12 +153,13 @@ fn between(delays: &[Duration], [first, second]: [Option<usize>; 2]) -> Option<D
     Some(delays.get(first?..second?)?.iter().sum())
 }
 
+/// Returns false if it gave no verdict, because the period is only a transition.
 fn compare<'a>(
     out: &mut Recorder<'a, '_>,
     period: &'a Period<'a>,
     legs: [&Leg<'a>; 2],
     declared_delay: Option<Duration>,
-) {
+) -> bool {
     let pair = Pair {
         period,
         legs,
@@ -147,6 +167,9 @@ fn compare<'a>(
         declared_delay,
     };
     let likeness = pair.decide();
+    if matches!(likeness, Likeness::TooFewPackets) && out.periods().nth(1).is_some() {
+        return false;
+    }
     let [first, second] = legs.map(|leg| leg[0]);
     let subject = out.subject(period, first);
     let subject = subject
@@ -155,6 +178,7 @@ fn compare<'a>(
     let detail = describe::detail(subject.party(), &pair, likeness);
     out.at(&COPY_DELIVERED, subject)
         .record(likeness.verdict(), detail);
+    true
 }
 
 fn describe_missing<'a>(

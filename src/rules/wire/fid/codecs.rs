@@ -24,7 +24,7 @@ pub static ONE_CODEC: Rule = Rule {
                   while the voice goes on only warn, because the capture does not show whether the \
                   tone is in the audio too. A switch-over, comfort noise, retransmissions, \
                   redundancy and FEC are let through.",
-    smallest_fault: "5 s in all. 3 s warn.",
+    smallest_fault: "5 s in all, not counting the first and last 0.5 s of each piece. 3 s warn.",
     example: "PCMU goes to mid 1 while PCMA goes to mid 2, for the whole call.",
     fix: "Send one codec to the members that list it, and nothing to the rest; or do not group the \
           lines with FID.",
@@ -37,6 +37,9 @@ const PARALLEL: Duration = Duration::from_secs(5);
 const SWITCH_OVER: Duration = Duration::from_millis(2200);
 /// Less than two digits beside the voice may be chance.
 const LEAST_EVENT_TIME: Duration = Duration::from_millis(200);
+
+/// In a shorter digit, a pause of the voice cannot be told from jitter.
+const LEAST_PACKETS_PER_DIGIT: u32 = 3;
 
 /// Two codecs that went to different members side by side.
 struct Overlap<'a, 'f> {
@@ -67,7 +70,8 @@ pub fn check<'a>(out: &mut Recorder<'a, '_>, flows: &[FidFlow<'a>]) {
         }
     }
     let members = |overlap: &Overlap<'_, '_>| {
-        let mut pair = [overlap.voice, overlap.other].map(|own| (own.line.index, own.payload_type));
+        let mut pair = [overlap.voice, overlap.other]
+            .map(|own| (own.line.index, own.kind() == Some(CodecKind::Dtmf)));
         pair.sort_unstable();
         pair
     };
@@ -87,6 +91,8 @@ fn measure<'a, 'f>(
     other: &'f Delivery<'a>,
 ) -> Option<Overlap<'a, 'f>> {
     if voice.line.index == other.line.index
+        || voice.is_codec_guessed()
+        || other.is_codec_guessed()
         || voice.line.media() != other.line.media()
         || voice.codec?.is_same_encoding(&other.codec?)
     {
@@ -121,7 +127,8 @@ fn sound_side_by_side(a: &Delivery<'_>, b: &Delivery<'_>) -> Spans {
     const EDGE_SECONDS: f64 = 0.05;
     let usual = [a, b].map(usual_packet_time);
     let sound = |own: &Delivery<'_>, slice: &Slice, usual: f64| {
-        f64::from(slice.packets) * packet_time(own, slice).min(usual)
+        let seconds = packet_time(own, slice).min(usual);
+        f64::from(slice.packets) * seconds / turns_per_step(own, slice, seconds)
     };
     let theirs: Vec<&Slice> = b.slices().collect();
     let in_cell = |ours: &Slice| {
@@ -140,6 +147,18 @@ fn sound_side_by_side(a: &Delivery<'_>, b: &Delivery<'_>) -> Spans {
     };
     let spans: Spans = a.slices().filter_map(in_cell).collect();
     spans.bridged(Cell::LENGTH / 4)
+}
+
+/// 2 if the codecs take turns packet by packet, so that G.711 fills half of each step, or else 1.
+fn turns_per_step(delivery: &Delivery<'_>, slice: &Slice, step_seconds: f64) -> f64 {
+    const G711_BYTES_PER_SECOND: f64 = 8000.0;
+    let whole = step_seconds * G711_BYTES_PER_SECOND * f64::from(slice.packets);
+    let is_half = (2.0 * f64::from(slice.content.payload_bytes) - whole).abs() < 1.0;
+    if delivery.is_readable() && slice.content.has_loudness() && is_half {
+        2.0
+    } else {
+        1.0
+    }
 }
 
 /// Leaves out each short overlap that only one codec leads into, and only the other goes on from.
@@ -179,7 +198,18 @@ fn events_beside_voice(voice: &Delivery<'_>, events: &Delivery<'_>) -> Spans {
             .sum();
         around.length().saturating_sub(packet * (packets + 1)) < digit.length() / 2
     };
-    let beside: Spans = digits.iter().filter(is_beside_voice).collect();
+    let sounding = slices
+        .iter()
+        .flat_map(|slice| slice.activity())
+        .collect::<Spans>();
+    let sounding = sounding.bridged(packet + packet / 2);
+    let is_telling =
+        |digit: &Span| digit.length() > packet * LEAST_PACKETS_PER_DIGIT && sounding.covers(*digit);
+    let beside: Spans = digits
+        .iter()
+        .filter(is_telling)
+        .filter(is_beside_voice)
+        .collect();
     if beside.total() > digits.total() / 2 {
         beside
     } else {

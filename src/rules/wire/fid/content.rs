@@ -1,21 +1,27 @@
 //! Compares the payloads of two FID members, cell by cell, over the whole period.
 //!
-//! Each slice has a mark, the least hash of its sound. A copy has the marks of its original, except
-//! where a packet was lost or fell into the next cell. So one cell proves nothing, and a run does.
+//! Each slice has three marks, the least hashes of its sound. A copy has the marks of its original,
+//! except where a packet was lost or fell into the next cell. That seldom takes all three, so a cell
+//! with none of them is unequal. One such cell proves nothing, and several do.
 
 use super::flow::Delivery;
 use super::portions::Pair;
 use crate::base::Stamp;
-use crate::media::{Cell, Slice};
+use crate::media::{Cell, MARKS, Slice};
 
 /// How many cells a copy's mark may lie from the original's.
 const REACH: u64 = 2;
-/// This many unequal cells in a row show another content, if they lost no packet.
+/// This many clean cells in a row that are unequal show another content.
 const CLEAN_RUN: usize = 4;
-/// This many show it in spite of loss.
-const LOSSY_RUN: usize = 30;
-/// Of at least this many clean cells, more than half unequal show it too.
-const LEAST_FOR_SHARE: usize = 8;
+/// This many show it although they are not clean.
+const UNCLEAN_RUN: usize = 30;
+/// This many clean and unequal cells among so many show it, if the copy runs close to its original.
+const SCATTERED: usize = 6;
+const SCATTERED_AMONG: usize = 60;
+/// A copy runs close if its equal cells have this share of their marks in common with the original.
+const CLOSE_SHARE: f64 = 0.85;
+/// A clean cell has lost at most one packet in this many.
+const PACKETS_PER_LOSS: u32 = 8;
 /// Two cells hold the same stretch of media if their bytes are within this ratio.
 const EQUALLY_FULL: f64 = 1.15;
 
@@ -36,7 +42,9 @@ pub enum Content {
 struct Comparison {
     first: Stamp,
     is_equal: bool,
-    /// Both members got all of the cell, in packets whose words line up.
+    /// The share of its marks that the original has.
+    shared: f64,
+    /// Both members got nearly all of the cell, in packets whose words line up.
     is_clean: bool,
 }
 
@@ -60,7 +68,7 @@ pub fn compare(pair: &Pair<'_, '_>) -> Content {
         differs
     } else if cells.is_empty() {
         Content::Blank
-    } else if 2 * equal > cells.len() && runs(&cells).all(|run| clean(run) < CLEAN_RUN / 2) {
+    } else if 2 * equal > cells.len() && runs(&cells).all(|run| clean(run) == 0) {
         Content::Equal
     } else {
         Content::PartlyMatched
@@ -70,18 +78,26 @@ pub fn compare(pair: &Pair<'_, '_>) -> Content {
 /// With `is_reframed`, marks that span two frames exist on one member only, so lossy runs prove nothing.
 fn find_difference(cells: &[Comparison], is_reframed: bool) -> Option<Content> {
     let is_long =
-        |run: &&[Comparison]| clean(run) >= CLEAN_RUN || (run.len() >= LOSSY_RUN && !is_reframed);
-    let all_clean = clean(cells);
-    let is_mostly_unequal =
-        all_clean >= LEAST_FOR_SHARE && 2 * runs(cells).map(clean).sum::<usize>() > all_clean;
-    let mut proving = runs(cells).filter(|run| is_mostly_unequal || is_long(run));
-    let first = proving.next()?;
+        |run: &&[Comparison]| clean(run) >= CLEAN_RUN || (run.len() >= UNCLEAN_RUN && !is_reframed);
+    let first = runs(cells)
+        .find(is_long)
+        .or_else(|| first_of_scattered(cells))?;
     // The first cell of a run may hold the end of what was equal.
     let start = first.get(1).unwrap_or(&first[0]).first;
-    Some(Content::Differs(
-        start,
-        first.len() + proving.map(<[_]>::len).sum::<usize>(),
-    ))
+    let unequal = runs(cells).filter(|run| clean(run) > 0 || is_long(run));
+    Some(Content::Differs(start, unequal.map(<[_]>::len).sum()))
+}
+
+/// The longest run in the first stretch that has many unequal cells, with equal ones between them.
+fn first_of_scattered(cells: &[Comparison]) -> Option<&[Comparison]> {
+    let equal = cells.iter().filter(|cell| cell.is_equal);
+    let shared: f64 = equal.clone().map(|cell| cell.shared).sum();
+    if cells.is_empty() || shared < CLOSE_SHARE * equal.count() as f64 {
+        return None;
+    }
+    let mut stretches = cells.windows(SCATTERED_AMONG.min(cells.len()));
+    let stretch = stretches.find(|stretch| runs(stretch).map(clean).sum::<usize>() >= SCATTERED)?;
+    runs(stretch).min_by_key(|run| std::cmp::Reverse(clean(run)))
 }
 
 /// The runs of cells that did not match.
@@ -113,16 +129,13 @@ fn compare_cell(copy: &[&Slice], original: &[&Slice]) -> Option<Comparison> {
     if beside.is_empty() || marks(copy).chain(marks(beside)).next().is_none() {
         return None;
     }
-    let is_equal = marks(copy).any(|mark| marks(within(REACH)).any(|other| other == mark));
-    let bytes = |slices: &[&Slice]| {
-        slices
-            .iter()
-            .map(|slice| f64::from(slice.content.payload_bytes))
-            .sum::<f64>()
-    };
+    let shared = marks(copy).map(|own| shared_marks(own, within(REACH)));
+    let shared = shared.fold(0.0, f64::max);
+    let bytes = |slices: &[&Slice]| slices.iter().map(|slice| loud_bytes(slice)).sum::<f64>();
     let is_as_full =
         bytes(copy).max(bytes(beside)) <= EQUALLY_FULL * bytes(copy).min(bytes(beside));
-    let is_alike = || beside[0].packets.abs_diff(copy[0].packets) <= 1;
+    let is_alike =
+        || beside[0].step == copy[0].step && beside[0].packets.abs_diff(copy[0].packets) <= 1;
     let is_aligned = |slice: &&Slice| {
         slice
             .content
@@ -130,16 +143,30 @@ fn compare_cell(copy: &[&Slice], original: &[&Slice]) -> Option<Comparison> {
             .is_multiple_of(8 * slice.packets)
     };
     // Near the level of silence, packets of other lengths are not quiet at the same times.
-    let is_whole =
-        |slice: &&Slice| slice.lost == 0 && 2 * slice.content.quiet_packets <= slice.packets;
+    let is_whole = |slice: &&Slice| {
+        slice.lost <= slice.packets / PACKETS_PER_LOSS
+            && 2 * slice.content.quiet_packets <= slice.packets
+    };
     let both = || copy.iter().chain(beside);
     Some(Comparison {
         first: copy[0].first,
-        is_equal,
+        is_equal: shared > 0.0,
+        shared,
         is_clean: both().all(is_whole) && (is_alike() || (is_as_full && both().all(is_aligned))),
     })
 }
 
-fn marks(slices: &[&Slice]) -> impl Iterator<Item = u16> {
-    slices.iter().filter_map(|slice| slice.content.mark())
+fn loud_bytes(slice: &Slice) -> f64 {
+    let loud = slice.packets.saturating_sub(slice.content.quiet_packets);
+    f64::from(slice.content.payload_bytes) * f64::from(loud) / f64::from(slice.packets)
+}
+
+fn marks(slices: &[&Slice]) -> impl Iterator<Item = [u16; MARKS]> {
+    slices.iter().filter_map(|slice| slice.content.marks())
+}
+
+/// The share of these marks that some of the slices have.
+fn shared_marks(own: [u16; MARKS], slices: &[&Slice]) -> f64 {
+    let is_shared = |which: &usize| marks(slices).any(|other| other[*which] == own[*which]);
+    (0..MARKS).filter(is_shared).count() as f64 / MARKS as f64
 }

@@ -39,9 +39,11 @@ pub static COPY_DELIVERED: Rule = Rule {
                   host, and `--all-paths` is not given), if RTCP tells of the missing packets, or \
                   if gaps in unreadable audio could be silences. Comfort noise, retransmissions \
                   and FEC owe no copies.",
-    smallest_fault: "A gap of 3 s, or shorter gaps that add up to 3 s and to 5% of the time around \
-                     them; a copy that is thin by 10% for 20 s; three DTMF digits; 6 s of other \
-                     content, or 35 s if most seconds lose a packet.",
+    smallest_fault: "A gap of 4 s, or shorter gaps that add up to 4 s and to 10% of the unbroken \
+                     sound around them; a copy that is thin by 10% for 20 s of unbroken sound; \
+                     three DTMF digits. In audio that cannot be read, a gap of 8 s, or 60 s if the \
+                     member suppresses silence. Other content for 7 s of unbroken sound in a minute \
+                     (twice that with 5% loss), if the copy is G.711 or has packets of the same length.",
     example: "Mid 1 and a recorder on mid 3 both list PCMU. PCMU goes to mid 1, and nothing to the \
               recorder.",
     fix: "Send each packet to every member that lists its codec, or leave the group out of the \
@@ -304,9 +306,11 @@ fn describe<'a>(out: &mut Recorder<'a, '_>, fault: &Fault<'a, '_, '_>) {
     let debt = fault.debts[0];
     let original = debt.original[0];
     let subject = out.subject(debt.flow.period, original.media);
+    let period = debt.flow.period;
+    let is_owed_from_start = period.terms.exchange.0 == 0 && !period.uses_ice();
     let first = match fault.kind {
         FaultKind::Differs(first) => Some(first),
-        _ if debt.copy.is_empty() && debt.flow.period.terms.exchange.0 == 0 => None,
+        _ if debt.copy.is_empty() && is_owed_from_start => None,
         _ => debt.shortfall.first,
     };
     let first = first.or(original.slices().next().map(|slice| slice.first));

@@ -50,7 +50,7 @@ pub fn check<'a>(out: &mut Recorder<'a, '_>, flows: &[FidFlow<'a>]) -> Misdirect
     for flow in flows {
         for delivery in flow.deliveries.iter().filter(|delivery| delivery.is_exact) {
             let is_open = flow.period.may_send(flow.sender, delivery.line.index);
-            if is_open && delivery.line.lists(delivery.payload_type) {
+            if is_open && delivery.is_listed() {
                 let subject = out.subject(flow.period, delivery.media);
                 out.at(&RIGHT_DESTINATION, subject).pass(format_args!(
                     "{} sent each member only codecs that it lists.",

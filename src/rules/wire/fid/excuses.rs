@@ -4,19 +4,26 @@ use std::time::Duration;
 
 use super::copies::Debt;
 use super::duty::Connectivity;
-use crate::base::{Span, Spans};
-use crate::media::{Cell, RtcpSource};
+use super::flow::Delivery;
+use super::portions::{Pair, usual_packet_time};
+use crate::base::Spans;
+use crate::media::{RtcpSource, Slice};
 use crate::rules::wire::SUSTAINED;
+use crate::rules::wire::period::StreamInPeriod;
 use crate::rules::wire::recorder::Recorder;
 use crate::sdp::CodecKind;
 
 /// A member that suppresses silence is not taken to be quiet for longer than this.
 const LONGEST_SILENCE: Duration = Duration::from_secs(60);
+/// Nor for longer than this, if nothing else in the call shows that it suppresses silence.
+const LONGEST_LONE_SILENCE: Duration = Duration::from_secs(8);
 /// A report can tell of packets from one interval before it.
 const REPORT_LAG: Duration = Duration::from_millis(7500);
 
 const DROPPED: &str =
     "the capture dropped packets at that time. Narrow the capture filter, or capture to a file";
+const LOST: &str =
+    "its sequence numbers jump, so the packets may have been sent and lost. Capture at the sender";
 const SUPPRESSED: &str = "the sender may suppress silence on that member. Test with a steady tone";
 
 /// Why the shortfall of one period proves nothing, if there is a reason.
@@ -24,8 +31,12 @@ pub fn find(out: &Recorder<'_, '_>, debt: &Debt<'_, '_>) -> Option<&'static str>
     let missing = debt.missing_times();
     if debt.flow.period.doubt.is_some() {
         debt.flow.period.doubt
-    } else if may_be_silence(debt, &missing) {
+    } else if debt.flow.deliveries.iter().any(Delivery::is_codec_guessed) {
+        Some("RED is encrypted, and no a=fmtp says which codec it holds. Test with plain RTP")
+    } else if may_be_silence(out, debt, &missing) {
         Some(SUPPRESSED)
+    } else if is_cut_off(out, debt, &missing) {
+        Some(LOST)
     } else if shares_address(debt) {
         Some("the members share an address, so their copies cannot be told apart")
     } else if debt.flow.connectivity(debt.line) == Connectivity::Unknown {
@@ -66,58 +77,112 @@ pub fn lack_of_evidence(out: &Recorder<'_, '_>, debts: &[Debt<'_, '_>]) -> Optio
             },
         )
     } else if lost >= SUSTAINED.as_secs_f64() && 2.0 * lost > sum(|debt| debt.shortfall.owed) {
-        Some(
-            "its sequence numbers jump, so the packets may have been sent and lost. Capture at the \
-             sender",
-        )
+        Some(LOST)
     } else {
         None
     }
 }
 
 /// Whether the member may have been left quiet, in audio whose loudness cannot be read.
-fn may_be_silence(debt: &Debt<'_, '_>, missing: &Spans) -> bool {
+fn may_be_silence(out: &Recorder<'_, '_>, debt: &Debt<'_, '_>, missing: &Spans) -> bool {
     let is_readable = debt.original.iter().all(|delivery| {
         delivery.is_readable() && delivery.slices().all(|slice| slice.content.has_loudness())
     });
     let is_sound = debt.line.media() == "audio" && debt.codec.kind() != CodecKind::Dtmf;
-    if is_readable || !is_sound || debt.copy.is_empty() {
+    if is_readable || !is_sound {
         return false;
     }
-    let has_comfort_noise = debt.flow.deliveries.iter().any(|delivery| {
-        delivery.line.index == debt.line.index && delivery.kind() == Some(CodecKind::ComfortNoise)
+    let sent_to_member = || sent_to_member(out, debt);
+    let has_comfort_noise = sent_to_member().any(|media| {
+        let mut numbers = media.payload_types();
+        numbers.any(|number| media.kind_of(number) == Some(CodecKind::ComfortNoise))
     });
     if is_thinned_evenly(debt, missing) && !has_comfort_noise {
         return false;
     }
-    // A copy that only starts late or stops for good shows no sign of suppression.
-    let has_resumed = copy_extent(debt).is_some_and(|copy| {
-        missing
-            .iter()
-            .any(|gap| copy.start < gap.start && gap.end < copy.end)
-    });
     let longest = missing.without(&copy_activity(debt)).longest();
-    (has_comfort_noise || has_resumed || debt.shortfall.is_thin) && longest < LONGEST_SILENCE
+    if has_comfort_noise || debt.shortfall.is_thin || sent_to_member().any(has_paused) {
+        longest < LONGEST_SILENCE
+    } else {
+        longest < LONGEST_LONE_SILENCE || (has_resumed(debt, missing) && longest < LONGEST_SILENCE)
+    }
 }
 
-/// Whether the copy goes on with full-sized packets and no pause, and is short all the same.
+/// The streams that the member was sent, under any exchange.
+fn sent_to_member<'a>(
+    out: &Recorder<'a, '_>,
+    debt: &Debt<'_, '_>,
+) -> impl Iterator<Item = &'a StreamInPeriod<'a>> + Clone + use<'a> {
+    let (sender, member) = (debt.flow.sender, debt.line.index);
+    let streams = out
+        .session_media
+        .periods
+        .iter()
+        .flat_map(|period| &period.streams);
+    streams.filter(move |media| media.sender == sender && media.is_in(&[member]))
+}
+
+/// Whether the copy is missing in an outage that only packets under another exchange show.
+fn is_cut_off(out: &Recorder<'_, '_>, debt: &Debt<'_, '_>, missing: &Spans) -> bool {
+    let streams = sent_to_member(out, debt).map(|media| media.stream);
+    let outages = out.session_media.outages_in(streams);
+    let span = debt.flow.period.span;
+    let across: Spans = outages
+        .iter()
+        .filter(|gap| gap.start < span.start || span.end < gap.end)
+        .collect();
+    2 * missing.during(&across).total() > missing.total()
+}
+
+/// Whether the stream has paused and gone on, with no packet lost.
+fn has_paused(media: &StreamInPeriod<'_>) -> bool {
+    const SHORTEST: Duration = Duration::from_millis(500);
+    let mut pairs = media.slices().zip(media.slices().skip(1));
+    pairs
+        .any(|(earlier, later)| later.lost == 0 && later.first.time.since(earlier.last) >= SHORTEST)
+}
+
+/// Whether the copy went on after a time in which it was short.
+fn has_resumed(debt: &Debt<'_, '_>, missing: &Spans) -> bool {
+    copy_activity(debt).extent().is_some_and(|copy| {
+        let mut gaps = missing.iter();
+        gaps.any(|gap| copy.start < gap.start && gap.end < copy.end)
+    })
+}
+
+/// Whether the copy has full-sized packets and is short in a way that talk spurts are not: it never
+/// pauses, or its packets come singly.
 fn is_thinned_evenly(debt: &Debt<'_, '_>, missing: &Spans) -> bool {
-    const LEAST_STRETCH: Duration = Duration::from_secs(5);
-    let pair = super::portions::Pair {
+    const LEAST_STRETCH: Duration = Duration::from_secs(8);
+    /// A shorter gap between ticks with packets is one between cells.
+    const NO_PAUSE: Duration = Duration::from_millis(65);
+    /// Packets come singly if they hold less sound than this share of the ticks that they take.
+    const SPARSE_SHARE: f64 = 0.45;
+    let pair = Pair {
         original: &debt.original,
         copy: &debt.copy,
     };
-    let stretches = missing.during(&copy_activity(debt).bridged(Cell::LENGTH / 8));
-    debt.shortfall.is_thin && pair.has_equal_sizes() && stretches.longest() >= LEAST_STRETCH
+    if debt.copy.is_empty() || !debt.shortfall.is_thin || !pair.has_equal_sizes() {
+        return false;
+    }
+    let unpaused = missing.during(&copy_activity(debt).bridged(NO_PAUSE));
+    let packet = usual_packet_time(debt.original[0]);
+    let is_sparse = |slice: &&Slice| {
+        let sound = f64::from(slice.packets.saturating_add(slice.lost)) * packet;
+        sound < SPARSE_SHARE * slice.active_time().as_secs_f64()
+    };
+    let slices = debt.copy.iter().flat_map(|delivery| delivery.slices());
+    let sparse: Spans = slices
+        .filter(is_sparse)
+        .map(|slice| slice.cell().span())
+        .collect();
+    let sparse = missing.during(&sparse.bridged(NO_PAUSE));
+    unpaused.longest().max(sparse.longest()) >= LEAST_STRETCH
 }
 
 fn copy_activity(debt: &Debt<'_, '_>) -> Spans {
     let slices = debt.copy.iter().flat_map(|delivery| delivery.slices());
     slices.flat_map(|slice| slice.activity()).collect()
-}
-
-fn copy_extent(debt: &Debt<'_, '_>) -> Option<Span> {
-    copy_activity(debt).extent()
 }
 
 fn shares_address(debt: &Debt<'_, '_>) -> bool {
@@ -145,7 +210,8 @@ fn is_translated(debt: &Debt<'_, '_>, missing: &Spans) -> bool {
         };
         (!is_named || is_latched()) && !media.sending.during(missing).is_empty()
     });
-    may_be_the_copy || flow.deliveries.iter().any(|delivery| !delivery.is_exact)
+    let mut inferred = flow.deliveries.iter().filter(|delivery| !delivery.is_exact);
+    may_be_the_copy || inferred.any(|own| !own.sending().during(&flow.period.settled).is_empty())
 }
 
 /// Whether the sender's SRs count packets for the member, or the member's reports count packets

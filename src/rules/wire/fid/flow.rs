@@ -26,6 +26,8 @@ pub struct Delivery<'a> {
     pub payload_type: PayloadType,
     /// For RED, the codec inside. `None` if the member does not list the payload type.
     pub codec: Option<Codec<'a>>,
+    /// For RED, the payload type inside, if it could be read.
+    primary: Option<PayloadType>,
     /// The destination is the member's own, and not inferred across a NAT.
     pub is_exact: bool,
 }
@@ -47,11 +49,12 @@ impl<'a> FidFlow<'a> {
                 continue;
             };
             if members.contains(&line.index) {
-                deliveries.extend(media.payload_types().map(|payload_type| Delivery {
+                deliveries.extend(formats(media).map(|(payload_type, primary)| Delivery {
                     media,
                     line,
                     payload_type,
-                    codec: carried_codec(line, payload_type),
+                    codec: carried_codec(line, payload_type, primary),
+                    primary,
                     is_exact: placement == Placement::Exact,
                 }));
             }
@@ -97,13 +100,33 @@ impl<'a> FidFlow<'a> {
         let mut lines = own.into_iter().chain(self.lines());
         delivery
             .codec
-            .or_else(|| lines.find_map(|line| carried_codec(line, delivery.payload_type)))
+            .or_else(|| {
+                lines.find_map(|line| carried_codec(line, delivery.payload_type, delivery.primary))
+            })
             .or(Codec::of_static_type(delivery.payload_type))
     }
 }
 
-/// The codec of a listed payload type, or for RED, the primary one that `a=fmtp` puts inside it.
-fn carried_codec(line: Section<'_>, payload_type: PayloadType) -> Option<Codec<'_>> {
+/// The payload types of a stream, each with the one that it has inside if it is RED.
+fn formats(media: &StreamInPeriod<'_>) -> impl Iterator<Item = (PayloadType, Option<PayloadType>)> {
+    let mut formats = SmallVec::<[_; 4]>::new();
+    for slice in media.slices() {
+        let format = (slice.payload_type, slice.content.primary);
+        if !formats.contains(&format) {
+            formats.push(format);
+        }
+    }
+    formats.sort_unstable();
+    formats.into_iter()
+}
+
+/// The codec of a listed payload type. For RED it is the one that was seen inside, or else the one
+/// that `a=fmtp` puts there, or else the first of the m-line.
+fn carried_codec(
+    line: Section<'_>,
+    payload_type: PayloadType,
+    primary: Option<PayloadType>,
+) -> Option<Codec<'_>> {
     if !line.lists(payload_type) {
         return None;
     }
@@ -111,12 +134,21 @@ fn carried_codec(line: Section<'_>, payload_type: PayloadType) -> Option<Codec<'
     if codec.kind() != CodecKind::Redundant {
         return Some(codec);
     }
-    let primary = codec.parameters.split('/').next();
-    let named = primary.and_then(|number| line.codec(number.trim().parse().ok()?));
-    let mut listed = line.codecs().map(|(_, codec)| codec);
-    named
-        .or_else(|| listed.find(|other| other.kind() == CodecKind::Media))
+    primary
+        .and_then(|number| line.codec(number))
+        .or_else(|| announced_inside(line, codec))
+        .or_else(|| media_codecs(line).next())
         .or(Some(codec))
+}
+
+/// The primary codec that the `a=fmtp` of RED names.
+fn announced_inside<'a>(line: Section<'a>, red: Codec<'a>) -> Option<Codec<'a>> {
+    line.codec(red.parameters.split('/').next()?.trim().parse().ok()?)
+}
+
+fn media_codecs(line: Section<'_>) -> impl Iterator<Item = Codec<'_>> {
+    let listed = line.codecs().map(|(_, codec)| codec);
+    listed.filter(|codec| codec.kind() == CodecKind::Media)
 }
 
 /// `None` if nothing shows that the stream reaches its m-line.
@@ -127,10 +159,7 @@ fn placement(period: &Period<'_>, media: &StreamInPeriod<'_>) -> Option<Placemen
     let is_inferred = match member.known_by {
         KnownBy::Destination => return Some(Placement::Exact),
         KnownBy::DestinationPort => true,
-        KnownBy::Source => {
-            let is_reverse = |back: &StreamInPeriod<'_>| back.flow() == media.flow().reversed();
-            media.found_by == FoundBy::IceUsername || period.streams.iter().any(is_reverse)
-        }
+        KnownBy::Source => media.found_by == FoundBy::IceUsername || is_answered(period, media),
         _ if period.terms.bundle_of(member.section).is_some() => true,
         // Members that share one address break another rule. Their payload types tell them apart.
         _ => media.line?.endpoint() == Some(media.flow().destination),
@@ -138,13 +167,44 @@ fn placement(period: &Period<'_>, media: &StreamInPeriod<'_>) -> Option<Placemen
     is_inferred.then_some(Placement::Inferred)
 }
 
+/// Whether media comes back along the stream's 5-tuple, or from behind a NAT a keep-alive.
+fn is_answered(period: &Period<'_>, media: &StreamInPeriod<'_>) -> bool {
+    let call = period.terms.call;
+    let reverse = media.flow().reversed();
+    let rtp = call.streams.iter().map(|stream| stream.rtp.flow);
+    let mut all = rtp.chain(call.other_traffic.iter().map(|own| own.traffic.flow));
+    let is_behind_nat = period.terms.session.dialog.is_behind_nat[media.sender.other()];
+    period.streams.iter().any(|back| back.flow() == reverse)
+        || (is_behind_nat && all.any(|back| back == reverse))
+}
+
 impl<'a> Delivery<'a> {
+    /// Whether the member lists its payload type, and for RED the one inside.
+    pub fn is_listed(&self) -> bool {
+        self.line.lists(self.payload_type) && self.primary.is_none_or(|own| self.line.lists(own))
+    }
+
     pub fn kind(&self) -> Option<CodecKind> {
         self.codec.map(|codec| codec.kind())
     }
 
     pub fn slices(&self) -> impl DoubleEndedIterator<Item = &'a Slice> + Clone + use<'a> {
-        self.media.slices_of(self.payload_type)
+        let primary = self.primary;
+        let slices = self.media.slices_of(self.payload_type);
+        slices.filter(move |slice| slice.content.primary == primary)
+    }
+
+    /// Its RED format, if the blocks inside could not be read.
+    pub fn unread_red(&self) -> Option<Codec<'a>> {
+        let codec = self.line.codec(self.payload_type);
+        codec.filter(|codec| codec.kind() == CodecKind::Redundant && self.primary.is_none())
+    }
+
+    /// Whether it is RED that could not be read, and may hold any of several codecs.
+    pub fn is_codec_guessed(&self) -> bool {
+        self.unread_red()
+            .is_some_and(|red| announced_inside(self.line, red).is_none())
+            && media_codecs(self.line).nth(1).is_some()
     }
 
     pub fn sending(&self) -> Spans {

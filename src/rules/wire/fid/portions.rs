@@ -53,7 +53,10 @@ impl Pair<'_, '_> {
 
     /// Whether the packets of both members are about as large.
     pub fn has_equal_sizes(&self) -> bool {
-        are_equal(mean_size(self.original), mean_size(self.copy))
+        // The size of RED that cannot be read takes in its redundant blocks.
+        let is_padded = |own: &[&Delivery<'_>]| own.iter().any(|own| own.unread_red().is_some());
+        is_padded(self.original) == is_padded(self.copy)
+            && are_equal(mean_size(self.original), mean_size(self.copy))
     }
 }
 

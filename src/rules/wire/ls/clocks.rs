@@ -23,7 +23,8 @@ pub static COMMON_CLOCK: Rule = Rule {
                   network delay adds to the difference, so it warns and never fails. An NTP time of \
                   zero, which RFC 3550 allows a sender with no clock, warns too, since nothing can \
                   be synchronised by it.",
-    smallest_fault: "More than 100 ms in three reports in a row, or in a quarter of all.",
+    smallest_fault: "More than 100 ms in three reports in a row, or in a quarter of all. One of them \
+                     must lie between two reports of the other member.",
     example: "The audio reports carry the wall clock, and the video reports the time since the \
               encoder started.",
     fix: "Read one clock for the sender reports of all streams.",
@@ -33,6 +34,8 @@ pub static COMMON_CLOCK: Rule = Rule {
 };
 
 const TOLERANCE_SECONDS: f64 = 0.1;
+/// A smaller difference may come from the delay of one report, so more reports are asked.
+const ONE_DELAYED_REPORT: f64 = 0.2;
 /// Reports further apart than this would measure the drift of the capture's clock too.
 const PAIRING_WINDOW: Duration = Duration::from_secs(60);
 const NTP_UNITS_PER_SECOND: f64 = (1u64 << 32) as f64;
@@ -45,6 +48,14 @@ struct Difference {
     stamp: Stamp,
     nearest: Stamp,
     seconds: f64,
+    /// The other member reported before it and after it, so no step of one clock explains it.
+    is_enclosed: bool,
+}
+
+impl Difference {
+    fn is_apart(&self) -> bool {
+        self.seconds > TOLERANCE_SECONDS
+    }
 }
 
 pub fn check<'a>(out: &mut Recorder<'a, '_>, members: &[MemberSources<'_, 'a>]) {
@@ -64,7 +75,15 @@ pub fn check<'a>(out: &mut Recorder<'a, '_>, members: &[MemberSources<'_, 'a>]) 
         return;
     };
     for other in reporting {
-        describe(out, [first, other], &differences(first, other));
+        let mut measured = differences(first, other);
+        let shows_two_clocks = |own: &Difference| own.is_enclosed && own.is_apart();
+        if measured.iter().any(Difference::is_apart)
+            && !measured.iter().any(shows_two_clocks)
+            && !differences(other, first).iter().any(shows_two_clocks)
+        {
+            measured.retain(|difference| !difference.is_apart());
+        }
+        describe(out, [first, other], &measured);
     }
 }
 
@@ -87,8 +106,12 @@ fn differences<'a>(first: MemberSources<'_, 'a>, other: MemberSources<'_, 'a>) -
     });
     let difference = |(stamp, ntp): Reading| {
         let next = ours.partition_point(|(own, _)| own.time <= stamp.time);
-        let around = ours[next.saturating_sub(1)..ours.len().min(next + 1)].iter();
-        let near = around.filter(|(own, _)| own.time.is_within(PAIRING_WINDOW, stamp.time));
+        let near = |each_side: usize| {
+            let around =
+                ours[next.saturating_sub(each_side)..ours.len().min(next + each_side)].iter();
+            around.filter(|(own, _)| own.time.is_within(PAIRING_WINDOW, stamp.time))
+        };
+        let is_enclosed = near(1).count() == 2;
         let against = |(nearest, base): &Reading| {
             let by_ntp = ntp.wrapping_sub(*base).cast_signed() as f64 / NTP_UNITS_PER_SECOND;
             let seconds = (by_ntp - seconds_between(nearest.time, stamp.time)).abs();
@@ -96,19 +119,28 @@ fn differences<'a>(first: MemberSources<'_, 'a>, other: MemberSources<'_, 'a>) -
                 stamp,
                 nearest: *nearest,
                 seconds,
+                is_enclosed,
             }
         };
-        near.map(against)
-            .min_by(|a, b| a.seconds.total_cmp(&b.seconds))
+        let least = |each_side| {
+            near(each_side)
+                .map(&against)
+                .min_by(|a, b| a.seconds.total_cmp(&b.seconds))
+        };
+        let nearest = least(1)?;
+        if nearest.seconds < ONE_DELAYED_REPORT {
+            least(2)
+        } else {
+            Some(nearest)
+        }
     };
     theirs.into_iter().filter_map(difference).collect()
 }
 
 fn decide(differences: &[Difference]) -> Option<&Difference> {
-    let is_apart = |difference: &Difference| difference.seconds > TOLERANCE_SECONDS;
     match differences {
-        [only] if is_apart(only) => Some(only),
-        _ => first_steady(differences, is_apart),
+        [only] if only.is_apart() => Some(only),
+        _ => first_steady(differences, Difference::is_apart),
     }
 }
 

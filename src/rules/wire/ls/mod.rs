@@ -50,6 +50,7 @@ fn check_sender<'a>(
     {
         return false;
     }
+    follow_moves(&mut sources);
     sources.sort_by_key(|source| (source.subject.host, source.media.section()));
     for device in sources.chunk_by(|a, b| a.subject.host == b.subject.host) {
         reports::check(out, device);
@@ -63,6 +64,27 @@ fn check_sender<'a>(
         timestamps::check(out, &members);
     }
     true
+}
+
+/// Charges a source that began after its device had moved to the host that the device had before.
+fn follow_moves(sources: &mut [Source<'_>]) {
+    for position in 1..sources.len() {
+        let (earlier, [source, ..]) = sources.split_at_mut(position) else {
+            continue;
+        };
+        let has_moved_there = |other: &&Source<'_>| {
+            other.appearances.iter().any(|(period, media)| {
+                let host = Some(media.stream.rtp.origin());
+                let mut lines = period.terms.sdp[media.sender].sections();
+                host == source.subject.host
+                    && period.span.start > other.period.span.start
+                    && lines.any(|line| line.host() == host)
+            })
+        };
+        if let Some(moved) = earlier.iter().find(has_moved_there) {
+            source.subject.host = moved.subject.host;
+        }
+    }
 }
 
 /// Why the RTCP of these members does not show what a rule needs, and what would help.
@@ -120,7 +142,16 @@ fn first_steady<T>(values: &[T], shows_fault: impl Fn(&T) -> bool) -> Option<&T>
         || (count >= 2 && 2 * count > values.len());
     match runs.find(|run| run.len() >= IN_A_ROW) {
         Some(run) => run.first(),
-        None if is_common => values.iter().find(|value| shows_fault(value)),
+        None if is_common => {
+            // One that stands alone may be an outlier from before the fault.
+            let mut near = values.windows(IN_A_ROW);
+            let pair =
+                near.find(|near| shows_fault(&near[0]) && near[1..].iter().any(&shows_fault));
+            pair.map_or_else(
+                || values.iter().find(|value| shows_fault(value)),
+                <[T]>::first,
+            )
+        }
         None => None,
     }
 }

@@ -33,7 +33,8 @@ pub static SENDER_REPORTS: Rule = Rule {
                   audio and video of one `msid` stream, and under `--all-calls` to those of any \
                   sender. There they only pass or warn.",
     smallest_fault: "15 s of sending with no SR at all. If there are other SRs, 15 s warn and 25 s \
-                     fail; longer with loss or a low RTCP bandwidth.",
+                     fail; 60 s with 5% loss, and longer with a low RTCP bandwidth. An outage or \
+                     a new SSRC starts the time anew.",
     example: "With a=group:LS 1 2, a device sends audio and video for 20 s, and SRs for the audio \
               only.",
     fix: "Run RTCP on every member, and send an SR for each SSRC that sends.",
@@ -121,9 +122,11 @@ fn decide_lapse<'a>(out: &Recorder<'a, '_>, source: &Source<'a>, lapse: Lapse) -
         (Verdict::Fail, interval.deadline())
     } else if lapse.unbroken >= interval.time_out() {
         (Verdict::Fail, interval.time_out())
-    } else if lapse.unbroken >= interval.deadline() && !source.may_have_lost_reports(&lapse) {
+    } else if lapse.unbroken >= interval.deadline()
+        && !source.may_have_lost_reports(out.session_media, &lapse)
+    {
         (Verdict::Warn, interval.deadline())
-    } else if lapse.sending >= 2 * interval.time_out() {
+    } else if lapse.in_sight >= interval.time_out() || lapse.sending >= 2 * interval.time_out() {
         (Verdict::Fail, interval.time_out())
     } else {
         return None;

@@ -8,7 +8,7 @@ use super::sources::Source;
 use crate::base::{Span, Spans, Stamp, Time};
 use crate::media::{RtcpSource, Slice};
 use crate::rules::wire::recorder::Recorder;
-use crate::rules::wire::session_media::SessionMedia;
+use crate::rules::wire::session_media::{SETTLING, SessionMedia};
 use crate::sdp::Section;
 
 /// With more loss than this, a source with no SR at all may have lost every one.
@@ -21,9 +21,23 @@ pub struct Lapse {
     /// From its first packet to its last.
     pub span: Span,
     pub sending: Duration,
+    /// The part of that which lies in no outage.
+    pub in_sight: Duration,
     /// The most that it sent with no outage between, in which an SR could have been lost.
     pub unbroken: Duration,
     pub interval: Interval,
+}
+
+/// The share of packets that were lost one by one. Outages are accounted for by their time.
+fn loss_in<'s>(slices: impl Iterator<Item = &'s Slice>) -> f64 {
+    /// Fewer packets than this are taken as this many, since one loss among them means little.
+    const LEAST_SAMPLE: f64 = 50.0;
+    let (mut lost, mut packets) = (0.0, 0.0);
+    for slice in slices.filter(|slice| slice.lost <= slice.packets.max(4)) {
+        lost += f64::from(slice.lost);
+        packets += f64::from(slice.packets);
+    }
+    lost / (lost + packets).max(LEAST_SAMPLE)
 }
 
 impl<'a> Source<'a> {
@@ -58,6 +72,7 @@ impl<'a> Source<'a> {
             Some(Lapse {
                 span,
                 sending: sent.total(),
+                in_sight: sent.during(&stretches).total(),
                 unbroken: unbroken.max().unwrap_or_default(),
                 interval,
             })
@@ -77,29 +92,24 @@ impl<'a> Source<'a> {
         later.map(|slice| slice.first).min()
     }
 
-    /// The share of its packets that were lost one by one. Outages are accounted for by their time.
-    fn loss_within(&self, span: Span) -> f64 {
-        let slices = self
+    /// Whether RTP loses so many packets that the SRs of this lapse may all have been lost.
+    ///
+    /// A slow stream shows little of the loss, so the sender's other streams count too.
+    pub fn may_have_lost_reports(&self, session: &SessionMedia<'_>, lapse: &Lapse) -> bool {
+        let streams = session.streams_from(self.media.sender);
+        let of_sender = loss_in(streams.flat_map(|stream| stream.rtp.slices()));
+        let in_lapse = self
             .slices()
-            .filter(|slice| span.contains(slice.first.time));
-        let scattered = slices.filter(|slice| slice.lost <= slice.packets.max(4));
-        let lost: f64 = scattered.clone().map(|slice| f64::from(slice.lost)).sum();
-        let packets: f64 = scattered.map(|slice| f64::from(slice.packets)).sum();
-        lost / (lost + packets).max(1.0)
-    }
-
-    /// Whether its RTP loses so many packets that the SRs of this lapse may all have been lost.
-    pub fn may_have_lost_reports(&self, lapse: &Lapse) -> bool {
-        let always = Span::new(Time::default(), Time::MAX);
-        let loss = self.loss_within(always).max(self.loss_within(lapse.span));
-        if self.reports.is_empty() {
-            return loss > HEAVY_LOSS;
+            .filter(|slice| lapse.span.contains(slice.first.time));
+        let loss = loss_in(self.slices()).max(loss_in(in_lapse)).max(of_sender);
+        if self.reports.is_empty() && loss <= HEAVY_LOSS {
+            return false;
         }
         let missed = lapse
             .unbroken
             .div_duration_f64(lapse.interval.longest())
             .floor();
-        self.reports.len() as f64 * loss.powf(missed) > PLAUSIBLE_CHANCE
+        self.reports.len().max(1) as f64 * loss.powf(missed) > PLAUSIBLE_CHANCE
     }
 
     /// Why a lapse that is at least `needed` long proves nothing.
@@ -117,11 +127,11 @@ impl<'a> Source<'a> {
             } else {
                 "its sequence numbers show an outage at that time. Capture closer to the sender"
             })
-        } else if self.may_have_lost_reports(lapse) {
+        } else if self.may_have_lost_reports(session, lapse) {
             Some(
                 "so much of its RTP is missing that the reports may be lost too. Capture closer to the sender",
             )
-        } else if in_session.any(|rtcp| rtcp.could_hide_report.overlaps(lapse.span)) {
+        } else if in_session.any(|rtcp| self.may_be_hidden_in(rtcp, lapse)) {
             Some(
                 "its sender's RTCP is encrypted or cut short, and long enough to hide one. \
                  Capture whole packets, and for DTLS-SRTP have its secret in the key log",
@@ -136,23 +146,36 @@ impl<'a> Source<'a> {
         }
     }
 
+    /// Whether RTCP that another SSRC leads could hold an SR of this one, during the lapse.
+    fn may_be_hidden_in(&self, rtcp: &RtcpSource, lapse: &Lapse) -> bool {
+        let during = Span::new(lapse.span.start + SETTLING, lapse.span.end - SETTLING);
+        rtcp.ssrc != self.ssrc() && rtcp.could_hide_report.overlaps(during)
+    }
+
     /// What its sender sent in the same RTP session, under any SSRC.
     pub fn rtcp_in_session(
         &self,
         session: &SessionMedia<'a>,
     ) -> impl Iterator<Item = &'a RtcpSource> {
         session.rtcp_from(self.media.sender).filter(|rtcp| {
-            self.appearances
-                .iter()
-                .any(|(period, media)| place(session, period, media, rtcp.flow) == Placement::Right)
+            self.appearances.iter().any(|(period, media)| {
+                period.settled.touches(rtcp.span())
+                    && place(session, period, media, rtcp.flow) == Placement::Right
+            })
         })
     }
 
     /// Whether the capture would show RTCP for it.
     pub fn is_rtcp_path_captured(&self, session: &SessionMedia<'_>) -> bool {
-        let flow = self.media.flow();
-        let named = self
-            .media
+        // Its first packets may have gone to a private address, before it latched.
+        let latest = self
+            .appearances
+            .iter()
+            .map(|(_, media)| *media)
+            .max_by_key(|media| media.stream.rtp.last.time);
+        let media = latest.unwrap_or(self.media);
+        let flow = media.flow();
+        let named = media
             .line
             .filter(|line| line.endpoint() == Some(flow.destination));
         let target = named

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use crate::base::{Endpoint, Flow, Stamp};
 use crate::media::RtcpSource;
+use crate::negotiation::Side;
 use crate::rules::wire::period::{Period, StreamInPeriod};
 use crate::rules::wire::session_media::SessionMedia;
 
@@ -44,13 +45,21 @@ pub fn place(
         return Placement::Right;
     }
 
-    let lines = period.terms.sdp[receiver].sections();
-    let mut other_lines = lines.filter(|line| !members.contains(&line.index));
+    // Around an exchange, RTCP may already follow the next one, or still the last.
+    let is_of_line = |side: Side, address: Endpoint, is_own: bool| {
+        let mut lines = session
+            .periods
+            .iter()
+            .flat_map(|any| any.terms.sdp[side].sections());
+        lines.any(|line| {
+            members.contains(&line.index) == is_own
+                && [line.endpoint(), line.rtcp_endpoint()].contains(&Some(address))
+        })
+    };
     let others = period.streams.iter().filter(|other| {
         other.sender == media.sender && other.member.is_some() && !other.is_in(members)
     });
-    if other_lines
-        .any(|line| [line.endpoint(), line.rtcp_endpoint()].contains(&Some(rtcp.destination)))
+    if is_of_line(receiver, rtcp.destination, false)
         || others
             .clone()
             .any(|other| is_paired(other.flow().destination, rtcp.destination))
@@ -68,7 +77,9 @@ pub fn place(
         && others
             .clone()
             .any(|other| is_paired(other.flow().source, rtcp.source));
-    if is_from_other {
+    let is_named_for_other = is_of_line(media.sender, rtcp.source, false)
+        && !is_of_line(media.sender, rtcp.source, true);
+    if is_from_other || (is_named_for_other && !is_paired(media.flow().source, rtcp.source)) {
         Placement::OtherSession
     } else {
         Placement::Right

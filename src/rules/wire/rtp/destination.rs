@@ -57,6 +57,7 @@ struct Case<'a> {
 fn check(out: &mut Recorder<'_, '_>) {
     let session = out.session_media;
     let mut totals = Totals::new();
+    let mut rightly_sent = Vec::new();
     for period in session.periods.iter().filter(|period| !period.uses_ice()) {
         for case in period
             .streams
@@ -65,11 +66,7 @@ fn check(out: &mut Recorder<'_, '_>) {
         {
             let media = case.media;
             if media.flow().destination == case.expected {
-                let subject = out.subject(period, media).about(period, case.line.index);
-                out.at(&DESTINATION, subject).pass(format_args!(
-                    "{} sent its RTP where the exchange puts it.",
-                    subject.party()
-                ));
+                rightly_sent.push(case);
             } else if let Some(amount) = Amount::of(period, media, media.slices())
                 && let Some(misdirection) = case.misdirection(session)
             {
@@ -78,7 +75,23 @@ fn check(out: &mut Recorder<'_, '_>) {
             }
         }
     }
-    for total in totals.0.iter().filter(|total| total.amount.is_sustained()) {
+    let faults = totals.0.iter().filter(|total| total.amount.is_sustained());
+    for Case {
+        period,
+        media,
+        line,
+        ..
+    } in rightly_sent
+    {
+        if faults.clone().all(|fault| fault.key.0 != media.sender) {
+            let subject = out.subject(period, media).about(period, line.index);
+            out.at(&DESTINATION, subject).pass(format_args!(
+                "{} sent its RTP where the exchange puts it.",
+                subject.party()
+            ));
+        }
+    }
+    for total in faults {
         let (sender, ..) = total.key;
         let causes = [
             &fid::copies::COPY_DELIVERED,
@@ -101,14 +114,23 @@ pub fn is_still_bundled(period: &Period<'_>, media: &StreamInPeriod<'_>) -> bool
 
 /// The m-line that a stream names as its own, wherever it goes.
 ///
-/// A payload type names one only where the offer had bundled the lines. Elsewhere it is just the
+/// A payload type names one only where an offer had bundled the lines. Elsewhere it is just the
 /// wrong payload type.
 fn named_line(period: &Period<'_>, media: &StreamInPeriod<'_>) -> Option<SectionIndex> {
     let rtp = &media.stream.rtp;
     let member = period.terms.identify(rtp, media.sender, period.span)?;
-    let offer = period.terms.sdp[period.exchange().offerer];
-    let was_offered_bundled = || offer.section(member.section)?.bundle();
-    let is_named = member.known_by != KnownBy::PayloadType || was_offered_bundled().is_some();
+    let was_offered_bundled = || {
+        let exchanges = period.terms.session.dialog.exchanges.iter();
+        let mut offers = exchanges.filter_map(|exchange| exchange.sent_by(exchange.offerer));
+        offers.any(|offer| {
+            offer
+                .sdp
+                .section(member.section)
+                .and_then(Section::bundle)
+                .is_some()
+        })
+    };
+    let is_named = member.known_by != KnownBy::PayloadType || was_offered_bundled();
     // The members of a FID group carry the same stream.
     let is_copy = period.is_grouped(&Semantics::Fid, member.section);
     (is_named && !is_copy).then_some(member.section)

@@ -96,7 +96,16 @@ fn certain_line<'a>(period: &Period<'a>, media: &StreamInPeriod<'a>) -> Option<S
     );
     let is_judged = period.terms.bundle_of(member.section).is_some()
         || (is_named && !period.is_grouped(&Semantics::Fid, member.section));
-    if is_judged { media.line } else { None }
+    // A MID that contradicts an a=ssrc line leaves the m-line open, and `bundle-wire-mid` tells of it.
+    let mut own_lines = period.terms.sdp[media.sender].sections();
+    let is_disputed = member.known_by == KnownBy::MidExtension
+        && own_lines.any(|line| {
+            line.index != member.section
+                && line
+                    .sources()
+                    .any(|(ssrc, _)| ssrc == media.stream.rtp.ssrc)
+        });
+    media.line.filter(|_| is_judged && !is_disputed)
 }
 
 /// Another member's payload type beside the stream's own is for `bundle-ssrc-one-member` to report.

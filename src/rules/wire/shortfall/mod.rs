@@ -9,6 +9,8 @@
 //! missing     -   0.5  0.5  0.5  0.5  1.0
 //! ```
 
+mod lean;
+
 use std::time::Duration;
 
 use crate::base::{Span, Spans, Stamp};
@@ -17,10 +19,10 @@ use crate::media::Cell;
 /// Of a cell that is partly quiet, a sender that suppresses silence may clip this share and this time.
 const CLIPPED_SHARE: f64 = 0.3;
 const CLIPPED_SECONDS: f64 = 0.1;
-/// A copy is thin throughout if it lacks this share and this time, spread over this many cells.
-const THIN_SHARE: f64 = 0.05;
-const THIN_SECONDS: f64 = 1.0;
+/// A copy is thin if it is short in this many cells in which it does not stop.
 const THIN_CELLS: usize = 5;
+/// Jitter can make a cell seem whole although it lost this many seconds.
+const HIDDEN_LOSS: f64 = 0.25;
 
 /// The media that one member got in one cell, in seconds.
 #[derive(Clone, Copy, Debug)]
@@ -67,13 +69,15 @@ struct Balance {
     /// All that the copy got in the cell, quiet or not.
     got: f64,
     got_loud: f64,
+    /// The sound that it got in the cells next to this one, where the original has nothing.
+    spilled: f64,
     lost: f64,
     unmet: f64,
 }
 
 impl Balance {
     fn shortage(&self) -> f64 {
-        (self.owed.all - self.got - self.lost).max(0.0)
+        self.deficit().max(0.0)
     }
 
     fn is_short(&self, tolerance: f64) -> bool {
@@ -84,12 +88,20 @@ impl Balance {
         self.owed.loud >= self.owed.all
     }
 
+    /// What the copy lacks. It is below 0 if the copy got more.
+    fn deficit(&self) -> f64 {
+        self.owed.all - self.got - self.lost
+    }
+
     /// The sound that the copy must have got.
     fn need(&self, tolerance: f64) -> f64 {
+        let whole = self.owed.loud * (1.0 - tolerance);
         let need = if self.is_all_loud() {
-            self.owed.loud * (1.0 - tolerance)
+            whole
         } else {
-            self.owed.loud * (1.0 - CLIPPED_SHARE) - CLIPPED_SECONDS
+            // What the copy did get was not clipped, and cannot make up for another cell.
+            let clipped = self.owed.loud * (1.0 - CLIPPED_SHARE) - CLIPPED_SECONDS;
+            clipped.max(whole.min(self.got_loud))
         };
         (need - self.lost).max(0.0)
     }
@@ -115,7 +127,9 @@ pub fn compare(
     let mut is_faulty = vec![false; balances.len()];
     for (position, balance) in balances.iter().enumerate().filter(|(_, own)| own.is_judged) {
         shortfall.owed += balance.owed.loud;
-        shortfall.lost += balance.lost;
+        shortfall.lost += balance
+            .lost
+            .min((balance.owed.loud - balance.got_loud).max(0.0));
         // A need may have been put off to the next cell, and found that one short.
         let nearby = position..balances.len().min(position + 2);
         let shortage = balances[nearby.clone()].iter().map(Balance::shortage);
@@ -130,10 +144,12 @@ pub fn compare(
             }
         }
     }
-    if let Some(missing) = thin_throughout(&balances, tolerance) {
-        shortfall.missing = shortfall.missing.max(missing);
+    if let Some(lean) = lean::find(&balances, tolerance) {
+        shortfall.missing = shortfall.missing.max(lean.missing);
         shortfall.is_thin = true;
-        is_faulty = balances.iter().map(|own| own.is_short(tolerance)).collect();
+        for position in lean.cells {
+            is_faulty[position] |= balances[position].is_short(tolerance);
+        }
     }
     locate(&mut shortfall, &balances, &is_faulty);
     shortfall
@@ -143,11 +159,17 @@ fn side_by_side(original: &[Portion], copy: &[Portion], judged: &Spans) -> Vec<B
     let balance = |owed: &Portion| {
         let same_cell = copy.binary_search_by_key(&owed.cell, |portion| portion.cell);
         let got = same_cell.ok().map(|position| copy[position]);
+        let spilled = |cell: u64| {
+            let find = |all: &[Portion]| all.binary_search_by_key(&Cell(cell), |own| own.cell).ok();
+            let alone = find(copy).filter(|_| find(original).is_none());
+            alone.map_or(0.0, |position| copy[position].loud)
+        };
         Balance {
             owed: *owed,
             is_judged: judged.covers(owed.cell.span()),
             got: got.map_or(0.0, |got| got.all),
             got_loud: got.map_or(0.0, |got| got.loud),
+            spilled: spilled(owed.cell.0.wrapping_sub(1)) + spilled(owed.cell.0 + 1),
             lost: 0.0,
             unmet: 0.0,
         }
@@ -165,7 +187,9 @@ fn credit(balances: &mut [Balance], loss: Loss) {
             break;
         }
         let short = (balance.owed.loud - balance.got_loud - balance.lost).max(0.0);
-        balance.lost += short.min(left);
+        let is_last = balance.owed.cell == *cells.end();
+        let hidden = if is_last { HIDDEN_LOSS } else { 0.0 };
+        balance.lost += left.min(short + hidden);
         left -= short;
     }
 }
@@ -176,7 +200,9 @@ fn meet_needs(balances: &mut [Balance], copy: &[Portion], tolerance: f64) {
     for balance in balances {
         let Cell(cell) = balance.owed.cell;
         let from = copy.partition_point(|portion| portion.cell.0 + 1 < cell);
-        let until = copy.partition_point(|portion| portion.cell.0 <= cell + 1);
+        // What is missing before a copy is owed must not be made up from the time in which it is.
+        let reach = u64::from(balance.is_judged);
+        let until = copy.partition_point(|portion| portion.cell.0 <= cell + reach);
         balance.unmet = balance.need(tolerance);
         for supply in &mut unused[from..until] {
             let taken = supply.min(balance.unmet);
@@ -186,47 +212,28 @@ fn meet_needs(balances: &mut [Balance], copy: &[Portion], tolerance: f64) {
     }
 }
 
-/// The seconds that a copy lacks, if it goes on throughout and is a little short all the time.
-///
-/// Between its first cell and its last, a delay cancels out, so the sums can be held close together.
-fn thin_throughout(balances: &[Balance], tolerance: f64) -> Option<f64> {
-    let first = balances.iter().position(|balance| balance.got > 0.0)?;
-    let last = balances.iter().rposition(|balance| balance.got > 0.0)?;
-    let inner = balances.get(first + 1..last)?.iter();
-    let inner = inner.filter(|balance| balance.is_judged && balance.is_all_loud());
-    let owed: f64 = inner.clone().map(|balance| balance.owed.all).sum();
-    let got: f64 = inner
-        .clone()
-        .map(|balance| balance.got + balance.lost)
-        .sum();
-    let thinned = inner.filter(|balance| balance.got > 0.0 && balance.is_short(tolerance));
-    let missing = owed - got;
-    let is_thin = missing >= THIN_SECONDS
-        && missing >= THIN_SHARE.max(tolerance) * owed
-        && thinned.count() >= THIN_CELLS;
-    is_thin.then_some(missing)
-}
-
 /// Fills in where the fault lies, and how much the copy got there.
 fn locate(shortfall: &mut Shortfall, balances: &[Balance], is_faulty: &[bool]) {
     let (Some(first), Some(last)) = (
         is_faulty.iter().position(|is_faulty| *is_faulty),
         is_faulty.iter().rposition(|is_faulty| *is_faulty),
     ) else {
-        let muted = balances
+        let mut muted = balances
             .iter()
-            .filter(|own| own.is_judged && own.unmet > 0.0);
-        shortfall.first = muted.map(|own| own.owed.first).nth(1);
+            .filter(|own| own.is_judged && own.unmet > 0.0 && own.got_loud == 0.0);
+        shortfall.first = muted.next().map(|own| own.owed.first);
         return;
     };
+    let first = start_of_fault(balances, is_faulty).unwrap_or(first);
     let faulty = balances
         .iter()
         .zip(is_faulty)
         .filter(|(_, is_faulty)| **is_faulty);
     let cells = faulty.clone().map(|(balance, _)| balance.owed.cell.span());
     shortfall.times = Spans::bridging(cells, Duration::from_nanos(1));
-    // The fault began somewhere within the first cell, unless that cell got nothing.
-    let is_begun = balances[first].got == 0.0 || is_faulty.get(first + 1) != Some(&true);
+    // The fault began somewhere within the first cell, unless that got none of its sound.
+    let is_begun = (balances[first].got == 0.0 && balances[first].is_all_loud())
+        || is_faulty.get(first + 1) != Some(&true);
     shortfall.first = Some(
         balances[if is_begun { first } else { first + 1 }]
             .owed
@@ -234,12 +241,29 @@ fn locate(shortfall: &mut Shortfall, balances: &[Balance], is_faulty: &[bool]) {
     );
     let affected = &balances[first..=last];
     let got: f64 = affected.iter().map(|own| own.got.min(own.owed.all)).sum();
-    shortfall.share = got / affected.iter().map(|own| own.owed.all).sum::<f64>();
+    let owed = |own: &Balance| {
+        own.got
+            .clamp(own.owed.loud, own.owed.all.max(own.owed.loud))
+    };
+    shortfall.share = got / affected.iter().map(owed).sum::<f64>();
     let thinned = faulty
         .clone()
         .filter(|(balance, _)| balance.got > 0.0)
         .count();
     shortfall.is_thin |= thinned >= THIN_CELLS && 2 * thinned > faulty.count();
+}
+
+/// The first run of short cells that is not small beside the worst, as one of lost packets is.
+fn start_of_fault(balances: &[Balance], is_faulty: &[bool]) -> Option<usize> {
+    const SHARE_OF_WORST: f64 = 1.0 / 3.0;
+    let positions: Vec<usize> = (0..balances.len()).filter(|own| is_faulty[*own]).collect();
+    let runs = positions.chunk_by(|earlier, later| earlier + 1 == *later);
+    let shortage = |run: &[usize]| -> f64 { run.iter().map(|own| balances[*own].shortage()).sum() };
+    let worst = runs.clone().map(shortage).fold(0.0, f64::max);
+    let least = (SHARE_OF_WORST * worst).min(Cell::LENGTH.as_secs_f64());
+    runs.into_iter()
+        .find(|run| shortage(run) >= least)
+        .map(|run| run[0])
 }
 
 /// Sorts portions by cell, and joins those of one cell with `join`.
