@@ -23,5 +23,6 @@ mod sap;
 mod security;
 mod sip_variants;
 mod supplied;
+mod whole_call;
 mod wire_rules;
 mod wrapped;
