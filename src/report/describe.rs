@@ -1,6 +1,7 @@
 //! Turns a call and its findings into a record, building only the parts that are needed.
 
 use compact_str::ToCompactString;
+use smallvec::SmallVec;
 
 use super::changes::changed_lines;
 use super::describe_stream::{stream, tied_stream};
@@ -199,13 +200,13 @@ impl Describer {
                 .groups
                 .push(self.group(call, session, history, &verdict));
         }
+        let mut names = PartyNames::default();
         for finding in findings {
             if finding.verdict == Verdict::Pass && !self.needs.passes {
                 record.unlisted_passes += 1;
             } else {
-                record
-                    .results
-                    .push(self.result(call, finding, &dialog.label, first_group));
+                let result = self.result(call, finding, &dialog.label, first_group, &mut names);
+                record.results.push(result);
             }
         }
     }
@@ -268,8 +269,10 @@ impl Describer {
         finding: &Finding,
         dialog: &str,
         first_group: usize,
+        names: &mut PartyNames,
     ) -> ResultRecord {
-        let (party, party_agent) = name_and_agent(finding.party.as_ref());
+        let named = |party: &Party| (names.text(party.name), party.agent.clone());
+        let (party, party_agent) = finding.party.as_ref().map(named).unwrap_or_default();
         ResultRecord {
             rule: finding.rule.name.into(),
             verdict: finding.verdict,
@@ -342,6 +345,21 @@ impl Describer {
                 .map(|received| changed_lines(&sdp::redacted(received), &text)),
             sdp: text,
         }
+    }
+}
+
+/// The names of the few parties of a session, each formatted once for all its results.
+#[derive(Default)]
+struct PartyNames(SmallVec<[(PartyName, Text); 2]>);
+
+impl PartyNames {
+    fn text(&mut self, name: PartyName) -> Text {
+        if let Some((_, text)) = self.0.iter().find(|(known, _)| *known == name) {
+            return text.clone();
+        }
+        let text = name.to_compact_string();
+        self.0.push((name, text.clone()));
+        text
     }
 }
 

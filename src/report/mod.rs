@@ -6,6 +6,7 @@
 mod changes;
 mod conclusion;
 pub mod csv;
+mod csv_rows;
 mod describe;
 mod describe_stream;
 mod device;
@@ -14,6 +15,7 @@ pub mod html;
 mod json;
 pub mod junit;
 pub mod limits;
+mod moment;
 pub mod record;
 mod render;
 mod snippet;

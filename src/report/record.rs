@@ -7,10 +7,11 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::net::IpAddr;
 
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Deserialize, Serialize};
 
+pub use super::moment::Moment;
 use super::test_record::TestRecord;
-use crate::base::{Protocol, Text, Time};
+use crate::base::{Protocol, Text};
 use crate::negotiation;
 use crate::rules::Verdict;
 use crate::sdp::Semantics;
@@ -311,10 +312,6 @@ pub struct PassedOverRecord {
     pub file: Text,
 }
 
-/// A time to the microsecond, which is what its RFC 3339 text keeps.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Moment(Time);
-
 impl CallRecord {
     /// Reads a saved record, and restores what it may lack. Only SDP files have no start time.
     pub fn from_json(json: &[u8]) -> serde_json::Result<Self> {
@@ -495,40 +492,5 @@ impl CaptureRecord {
             version: env!("CARGO_PKG_VERSION").into(),
             ..Self::default()
         }
-    }
-}
-
-impl Moment {
-    /// The time since `earlier`; zero if that is in fact later.
-    pub fn seconds_since(self, earlier: Self) -> f64 {
-        self.0.since(earlier.0).as_secs_f64()
-    }
-}
-
-impl From<Time> for Moment {
-    fn from(time: Time) -> Self {
-        Self(Time(time.0 - time.0 % 1000))
-    }
-}
-
-impl fmt::Display for Moment {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
-    }
-}
-
-impl Serialize for Moment {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
-    }
-}
-
-impl<'de> Deserialize<'de> for Moment {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        use serde::de::Error;
-        let time: jiff::Timestamp = String::deserialize(deserializer)?
-            .parse()
-            .map_err(D::Error::custom)?;
-        Ok(Time(time.as_nanosecond().try_into().map_err(D::Error::custom)?).into())
     }
 }
