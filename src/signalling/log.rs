@@ -75,6 +75,10 @@ impl<'a> Message<'a> {
 }
 
 /// The signalling of one call in progress.
+#[expect(
+    clippy::large_enum_variant,
+    reason = "most calls are SIP, and a box would cost each an allocation"
+)]
 pub enum SignallingLog {
     Sip(sip::MessageLog),
     Web(Box<web::Session>),

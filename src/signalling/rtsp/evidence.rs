@@ -25,7 +25,7 @@ impl Message<'_> {
                 )
             }
         };
-        let sdp = self.sdp.filter(|_| !self.is_truncated);
+        let sdp = if self.is_truncated { None } else { self.sdp };
         let body = sdp.map_or(String::new(), |sdp| {
             with_plain_controls(&text::from_wire(sdp))
         });

@@ -52,7 +52,11 @@ pub fn parameter<'a>(header: &'a [u8], name: &str) -> Option<&'a [u8]> {
     if memchr(b'"', header).is_none() {
         header.rsplit(|byte| *byte == b';').find_map(value)
     } else {
-        header.split(separator()).filter_map(value).last()
+        // The separator keeps track of quotes, so it cannot work from the end.
+        header
+            .split(separator())
+            .filter_map(value)
+            .reduce(|_, later| later)
     }
 }
 

@@ -65,8 +65,12 @@ pub fn check<'a>(out: &mut Recorder<'a, '_>, members: &[MemberSources<'_, 'a>]) 
     for member in reporting.clone() {
         let readings = readings(member);
         let is_always_zero = readings.iter().all(|(_, ntp)| *ntp == 0);
-        let zero = first_steady(&readings, |(_, ntp)| *ntp == 0);
-        if let Some((stamp, _)) = zero.or(readings.first().filter(|_| is_always_zero)) {
+        let zero = if is_always_zero {
+            readings.first()
+        } else {
+            first_steady(&readings, |(_, ntp)| *ntp == 0)
+        };
+        if let Some((stamp, _)) = zero {
             return describe_zero(out, member, *stamp);
         }
     }

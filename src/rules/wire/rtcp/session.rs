@@ -111,7 +111,7 @@ impl RtcpInPeriod {
         let last = if period.settled.contains(rtcp.last) {
             rtcp.last
         } else {
-            stamps.last().unwrap_or(first).time
+            stamps.next_back().unwrap_or(first).time
         };
         Some(Self {
             first,
