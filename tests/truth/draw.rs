@@ -396,7 +396,14 @@ fn add_outages(random: &mut Random, call: &mut Call) {
         call.network
             .outages
             .retain(|outage| outage.member.is_some());
-        call.network.outages.truncate(1);
+        // The others may have hidden the time around it.
+        let first = call.network.outages.drain(..).next();
+        let shows = |outage: &Outage| {
+            outage
+                .member
+                .is_some_and(|member| leaves_a_gap(call, member, &outage.span))
+        };
+        call.network.outages = first.filter(shows).into_iter().collect();
     }
 }
 

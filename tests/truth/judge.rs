@@ -6,7 +6,7 @@ use mediaproof::{Checker, Finding, Verdict};
 
 use crate::call::{Call, Grouping, Media, SIDES, Security, Side, Silence, public_host};
 use crate::capture::{Body, Capture};
-use crate::fault::Fault;
+use crate::fault::{Fault, HEAVY_LOSS};
 use crate::random::{Millis, SECOND, seconds};
 use crate::sender::Played;
 
@@ -114,7 +114,13 @@ pub fn conforming(call: &Call, played: &Played, report: &Report) -> Result<(), C
     for side in SIDES {
         for rule in rules_that_can_pass(call, side) {
             let mut findings = report.findings_about(side);
-            if !findings.any(|it| it.rule() == rule && it.verdict() == Verdict::Pass) {
+            // Heavy loss takes several SRs in a row now and then, and the capture cannot tell.
+            let is_due = |it: &Finding<'_>| {
+                it.verdict() == Verdict::Pass
+                    || (call.network.loss >= HEAVY_LOSS
+                        && it.detail().contains("reports may be lost too"))
+            };
+            if !findings.any(|it| it.rule() == rule && is_due(&it)) {
                 return Err(format!("{rule} did not pass for {}", public_host(side)));
             }
         }

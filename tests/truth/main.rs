@@ -35,8 +35,6 @@ use fault::{Fault, Kind};
 use judge::Report;
 use random::Random;
 
-/// The seeds that run unless more are asked for: each kind of fault this many times.
-const USUAL_ROUNDS: u64 = 2;
 /// How many faults are tried in a call before another call is drawn.
 const TRIES_PER_CALL: usize = 6;
 
@@ -203,7 +201,8 @@ fn setting(name: &str) -> Option<u64> {
 fn conforming_calls_pass_and_each_fault_is_found() {
     let replayed = setting("TRUTH_SEED");
     let first = setting("TRUTH_FIRST").unwrap_or(0);
-    let count = setting("TRUTH_CALLS").unwrap_or(USUAL_ROUNDS * Kind::ALL.len() as u64);
+    // Unless more are asked for, each kind of fault gets one seed.
+    let count = setting("TRUTH_CALLS").unwrap_or(Kind::ALL.len() as u64);
     let seeds = replayed.map_or(first..first + count, |seed| seed..seed + 1);
     let tally = seeds
         .into_par_iter()

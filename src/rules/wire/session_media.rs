@@ -245,38 +245,50 @@ impl<'a> SessionMedia<'a> {
 
     /// When the capture lacks what a side sent: it dropped packets, or sequence numbers show an outage.
     pub fn outages_of(&self, sender: Side) -> Spans {
-        let gaps = self.outages_in(self.streams_from(sender));
-        gaps.union(&self.call.capture_drops)
-    }
-
-    /// When the sequence numbers of these streams show an outage.
-    pub fn outages_in(&self, streams: impl Iterator<Item = &'a Stream> + Clone) -> Spans {
-        /// A shorter gap is ordinary loss.
-        const SHORTEST: Duration = Duration::from_secs(1);
-        let within = streams.clone().flat_map(|stream| {
-            let pairs = stream.rtp.slices().windows(2);
-            pairs.filter_map(|pair| loss_between(&pair[0], &pair[1]))
-        });
-        let in_moves = streams.clone().filter_map(|later| {
-            let earlier = streams
-                .clone()
-                .filter_map(|own| Some((own.rtp.lost_in_move_to(&later.rtp)?, own.rtp.last.time)));
-            let (lost, since) = earlier.min()?;
-            (u32::from(lost) >= SLOW_BURST).then(|| Span::new(since, later.rtp.first.time))
-        });
-        within
-            .chain(in_moves)
-            .filter(|gap| gap.length() >= SHORTEST)
-            .collect()
+        let gaps = outages_in(self.streams_from(sender)).map(|outage| outage.span);
+        gaps.chain(self.call.capture_drops.iter()).collect()
     }
 }
 
+/// A time in which a stream's sequence numbers show a burst of packets to be lost.
+pub struct Outage {
+    pub span: Span,
+    pub packets: u32,
+}
+
+/// The outages of these streams, also those in which one moved to another 5-tuple.
+pub fn outages_in<'s>(
+    streams: impl Iterator<Item = &'s Stream> + Clone,
+) -> impl Iterator<Item = Outage> {
+    /// A shorter gap is ordinary loss.
+    const SHORTEST: Duration = Duration::from_secs(1);
+    let within = streams.clone().flat_map(|stream| {
+        let pairs = stream.rtp.slices().windows(2);
+        pairs.filter_map(|pair| loss_between(&pair[0], &pair[1]))
+    });
+    let in_moves = streams.clone().filter_map(move |later| {
+        let lost_since =
+            |own: &Stream| Some((own.rtp.lost_in_move_to(&later.rtp)?, own.rtp.last.time));
+        let (lost, since) = streams.clone().filter_map(lost_since).min()?;
+        (u32::from(lost) >= SLOW_BURST).then(|| Outage {
+            span: Span::new(since, later.rtp.first.time),
+            packets: lost.into(),
+        })
+    });
+    within
+        .chain(in_moves)
+        .filter(|outage| outage.span.length() >= SHORTEST)
+}
+
 /// The gap between two slices of a stream, if a burst of packets was lost in it.
-fn loss_between(earlier: &Slice, later: &Slice) -> Option<Span> {
+fn loss_between(earlier: &Slice, later: &Slice) -> Option<Outage> {
     /// Fewer may be chance, at the edge of a pause.
     const BURST: u32 = 5;
     let is_burst = later.lost >= earlier.packets.max(later.packets).clamp(SLOW_BURST, BURST);
-    is_burst.then(|| Span::new(earlier.last, later.first.time))
+    is_burst.then(|| Outage {
+        span: Span::new(earlier.last, later.first.time),
+        packets: later.lost,
+    })
 }
 
 /// Whether the later exchange is a plain refusal, or a refresh with the same SDP.

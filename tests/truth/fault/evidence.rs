@@ -14,7 +14,7 @@ const FEWEST_FRAMES: Millis = 8;
 /// A leg may lose fewer in a row.
 const FEWEST_LEG_PACKETS: Millis = 12;
 /// With this much loss, a fault in reports or in content must last twice as long.
-const HEAVY_LOSS: f64 = 0.05;
+pub const HEAVY_LOSS: f64 = 0.05;
 
 impl Fault {
     /// Whether the call has the member, the sender and the kind of path that the fault needs.
@@ -122,7 +122,7 @@ impl Fault {
             _ => self.frame_time(call),
         };
         let shown = |piece: &Span| piece.start + edge..piece.end - edge;
-        let pieces: Vec<Span> = self.pieces.iter().map(shown).collect();
+        let mut pieces: Vec<Span> = self.pieces.iter().map(shown).collect();
         match self.kind {
             Kind::LegStops | Kind::LegMissesNewSsrc | Kind::LegThins => {
                 let smallest = smallest.max(FEWEST_LEG_PACKETS * self.frame_time(call));
@@ -136,11 +136,22 @@ impl Fault {
             }
             // The edges of a talk spurt may be clipped, so there only a long stop shows.
             Kind::CopyStops | Kind::ThinCopy | Kind::ComfortNoiseExcuse => {
+                // The numbers that an outage takes may as well be those of a stop next to it.
+                let meets_outage = |piece: &Span| {
+                    let mut outages = call.network.outages.iter().map(|outage| &outage.span);
+                    outages.any(|span| span.start < piece.end && piece.start < span.end)
+                };
+                if self.kind != Kind::ThinCopy {
+                    pieces.retain(|piece| !meets_outage(piece));
+                }
                 let is_long_stop =
                     |piece| self.kind != Kind::ThinCopy && time_shown(piece) >= 3 * smallest;
                 call.time_in_sight(&pieces, |time| self.shows_around(call, time, SECOND))
                     >= smallest
                     || pieces.chunks(1).any(is_long_stop)
+            }
+            Kind::ParallelCodecs => {
+                call.time_in_sight(&pieces, |time| self.shows_around(call, time, edge)) >= smallest
             }
             _ => time_shown(&pieces) >= smallest,
         }
@@ -261,6 +272,14 @@ impl Fault {
             }
             // Only a MID ties a new SSRC between unnamed ports to the call.
             Kind::UnnamedPorts if !call.signals_ssrcs && !self.is_ssrc_known(call) => {
+                Verdict::Inconclusive
+            }
+            // Behind a NAT, the SDP may name neither end of the second 5-tuple.
+            Kind::SplitMember | Kind::SplitLayer | Kind::SplitRtx
+                if call.network.behind_nat.is_some()
+                    && !call.signals_ssrcs
+                    && !self.is_ssrc_known(call) =>
+            {
                 Verdict::Inconclusive
             }
             // Encrypted pictures that are fewer may come from a second encoder.

@@ -129,7 +129,7 @@ impl Kind {
             Self::CopyStops           => (FID,       Pieces(400),     4, COPY,            Fail),
             Self::ThinCopy            => (FID,       Pieces(4000),   20, COPY,            Fail),
             Self::ComfortNoiseExcuse  => (FID,       Pieces(4000),    4, COPY,            Warn),
-            Self::OtherContent        => (FID,       Pieces(3000),    7, COPY,            Warn),
+            Self::OtherContent        => (FID,       Pieces(3000),    9, COPY,            Warn),
             Self::SilentCopy          => (FID,       Pieces(3000),    7, COPY,            Warn),
             Self::SendsThroughHold    => (FID,       Pieces(400),     4, FID_DESTINATION, Fail),
             Self::UnlistedCodec       => (FID,       Pieces(400),     4, FID_DESTINATION, Fail),

@@ -5,6 +5,7 @@ mod kind;
 
 use mediaproof::Verdict;
 
+pub use evidence::HEAVY_LOSS;
 pub use kind::Kind;
 use kind::Shape;
 

@@ -186,6 +186,11 @@ impl<'a> PathUse<'a> {
         carried.all(|own| other.carried.iter().any(|theirs| own.is_twin_of(theirs)))
     }
 
+    /// When packets came, without the silences that [`Self::presence`] takes in.
+    pub fn in_use(&self) -> Spans {
+        self.presence.during(&self.activity.bridged(MOVING))
+    }
+
     fn packets(&self) -> u64 {
         packets_in(
             self.carried

@@ -102,7 +102,7 @@ fn measure<'a>(period: &'a Period<'a>, members: &[SectionIndex]) -> Vec<Asymmetr
             .iter()
             .find(|back| back.flow == path.flow.reversed());
         reverse.map_or(path.presence.clone(), |back| {
-            path.presence.without(&back.presence)
+            path.presence.without(&back.in_use())
         })
     };
     let mut found = Vec::new();

@@ -10,6 +10,7 @@ use super::destinations::Misdirected;
 use super::duty::Connectivity;
 use super::excuses;
 use super::flow::{Delivery, FidFlow};
+use super::outages;
 use super::portions::{Measure, Pair};
 use crate::base::{Spans, Stamp};
 use crate::media::Cell;
@@ -17,6 +18,7 @@ use crate::rules::text::{Count, lazy};
 use crate::rules::wire::filter::Filter;
 use crate::rules::wire::period::packets_in;
 use crate::rules::wire::recorder::Recorder;
+use crate::rules::wire::session_media::{SETTLING, SessionMedia};
 use crate::rules::wire::shortfall::Shortfall;
 use crate::rules::wire::words::{Line, List, Seconds};
 use crate::rules::wire::{SUSTAINED, WIRE};
@@ -42,7 +44,7 @@ pub static COPY_DELIVERED: Rule = Rule {
     smallest_fault: "A gap of 4 s, or shorter gaps that add up to 4 s and to 10% of the unbroken \
                      sound around them; a copy that is thin by 10% for 20 s of unbroken sound; \
                      three DTMF digits. In audio that cannot be read, a gap of 8 s, or 60 s if the \
-                     member suppresses silence. Other content for 7 s of unbroken sound in a minute \
+                     member suppresses silence. Other content for 9 s of unbroken sound in a minute \
                      (twice that with 5% loss), if the copy is G.711 or has packets of the same length.",
     example: "Mid 1 and a recorder on mid 3 both list PCMU. PCMU goes to mid 1, and nothing to the \
               recorder.",
@@ -78,7 +80,10 @@ pub fn check<'a>(
     let has_several_periods = out.periods().nth(1).is_some();
     let is_transition = |flow: &&FidFlow<'_>| has_several_periods && flow.period.settled.is_empty();
     let flows = flows.iter().filter(|flow| !is_transition(flow));
-    let mut debts: Vec<Debt<'a, '_>> = flows.clone().flat_map(measure).collect();
+    let mut debts: Vec<Debt<'a, '_>> = flows
+        .clone()
+        .flat_map(|flow| measure(out.session_media, flow))
+        .collect();
     debts.retain(|debt| !misdirected.explains(&debt.codec));
     debts.sort_by_key(|debt| (debt.line.index, debt.codec.name));
 
@@ -137,12 +142,13 @@ fn codecs_in_use<'a, 'f>(flow: &'f FidFlow<'a>) -> impl Iterator<Item = &'f Deli
 }
 
 /// Holds each member against the other member that leaves it most short, for each codec in use.
-fn measure<'a, 'f>(flow: &'f FidFlow<'a>) -> Vec<Debt<'a, 'f>> {
+fn measure<'a, 'f>(session: &'a SessionMedia<'a>, flow: &'f FidFlow<'a>) -> Vec<Debt<'a, 'f>> {
     let mut debts = Vec::new();
     for codec in codecs_in_use(flow).filter_map(|delivery| delivery.codec) {
         for line in flow.lines() {
             let others = flow.lines().filter(|other| other.index != line.index);
-            let against = others.filter_map(|other| Debt::measure(flow, codec, line, other));
+            let against =
+                others.filter_map(|other| Debt::measure(session, flow, codec, line, other));
             debts.extend(against.max_by(|a, b| a.weight().total_cmp(&b.weight())));
         }
     }
@@ -152,14 +158,27 @@ fn measure<'a, 'f>(flow: &'f FidFlow<'a>) -> Vec<Debt<'a, 'f>> {
 impl<'a, 'f> Debt<'a, 'f> {
     /// `None` if `other` got none of the codec, or what it got is not owed to `line`.
     fn measure(
+        session: &'a SessionMedia<'a>,
         flow: &'f FidFlow<'a>,
         codec: Codec<'a>,
         line: Section<'a>,
         other: Section<'a>,
     ) -> Option<Self> {
         let is_owed = |delivery: &&Delivery<'a>| flow.is_owed(line, delivery);
-        let original: SmallVec<_> = flow.delivered(other, codec).filter(is_owed).collect();
-        if original.is_empty() || flow.connectivity(line) == Connectivity::Never {
+        let original: SmallVec<[_; 1]> = flow.delivered(other, codec).filter(is_owed).collect();
+        let is_sent_since = |time| {
+            original.iter().any(|own| {
+                own.slices()
+                    .next_back()
+                    .is_some_and(|last| last.last >= time)
+            })
+        };
+        let is_due = match flow.connectivity(line) {
+            Connectivity::Since(time) => is_sent_since(time + SETTLING),
+            Connectivity::Never => false,
+            Connectivity::Unknown => !original.is_empty(),
+        };
+        if !is_due {
             return None;
         }
         let copy: SmallVec<_> = flow.delivered(line, codec).collect();
@@ -168,7 +187,8 @@ impl<'a, 'f> Debt<'a, 'f> {
             copy: &copy,
         };
         let content = content::compare(&pair);
-        let owed = flow.owed_during(line);
+        let outages = outages::across_exchanges(session, flow, [line.index, other.index]);
+        let owed = flow.owed_during(line).without(&outages);
         let owed = owed.without(&flow.period.terms.call.capture_drops.widened(Cell::LENGTH));
         let measure = match codec.kind() {
             CodecKind::Dtmf => Measure::Events,

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::copies::Debt;
 use super::duty::Connectivity;
 use super::flow::Delivery;
+use super::outages::sent_to;
 use super::portions::{Pair, usual_packet_time};
 use crate::base::Spans;
 use crate::media::{RtcpSource, Slice};
@@ -35,8 +36,6 @@ pub fn find(out: &Recorder<'_, '_>, debt: &Debt<'_, '_>) -> Option<&'static str>
         Some("RED is encrypted, and no a=fmtp says which codec it holds. Test with plain RTP")
     } else if may_be_silence(out, debt, &missing) {
         Some(SUPPRESSED)
-    } else if is_cut_off(out, debt, &missing) {
-        Some(LOST)
     } else if shares_address(debt) {
         Some("the members share an address, so their copies cannot be told apart")
     } else if debt.flow.connectivity(debt.line) == Connectivity::Unknown {
@@ -92,7 +91,7 @@ fn may_be_silence(out: &Recorder<'_, '_>, debt: &Debt<'_, '_>, missing: &Spans) 
     if is_readable || !is_sound {
         return false;
     }
-    let sent_to_member = || sent_to_member(out, debt);
+    let sent_to_member = || sent_to(out.session_media, debt.flow.sender, debt.line.index);
     let has_comfort_noise = sent_to_member().any(|media| {
         let mut numbers = media.payload_types();
         numbers.any(|number| media.kind_of(number) == Some(CodecKind::ComfortNoise))
@@ -106,32 +105,6 @@ fn may_be_silence(out: &Recorder<'_, '_>, debt: &Debt<'_, '_>, missing: &Spans) 
     } else {
         longest < LONGEST_LONE_SILENCE || (has_resumed(debt, missing) && longest < LONGEST_SILENCE)
     }
-}
-
-/// The streams that the member was sent, under any exchange.
-fn sent_to_member<'a>(
-    out: &Recorder<'a, '_>,
-    debt: &Debt<'_, '_>,
-) -> impl Iterator<Item = &'a StreamInPeriod<'a>> + Clone + use<'a> {
-    let (sender, member) = (debt.flow.sender, debt.line.index);
-    let streams = out
-        .session_media
-        .periods
-        .iter()
-        .flat_map(|period| &period.streams);
-    streams.filter(move |media| media.sender == sender && media.is_in(&[member]))
-}
-
-/// Whether the copy is missing in an outage that only packets under another exchange show.
-fn is_cut_off(out: &Recorder<'_, '_>, debt: &Debt<'_, '_>, missing: &Spans) -> bool {
-    let streams = sent_to_member(out, debt).map(|media| media.stream);
-    let outages = out.session_media.outages_in(streams);
-    let span = debt.flow.period.span;
-    let across: Spans = outages
-        .iter()
-        .filter(|gap| gap.start < span.start || span.end < gap.end)
-        .collect();
-    2 * missing.during(&across).total() > missing.total()
 }
 
 /// Whether the stream has paused and gone on, with no packet lost.

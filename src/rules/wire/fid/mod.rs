@@ -7,6 +7,7 @@ pub mod destinations;
 mod duty;
 mod excuses;
 mod flow;
+mod outages;
 mod portions;
 
 use super::recorder::{NO_MEDIA, Recorder};

@@ -23,7 +23,8 @@ pub static REPORT_TIMESTAMP: Rule = Rule {
                   they were sent, or more than 10 s before, or if the mapping jumps about. A member \
                   that is only sent later than its date, as by a slow encoder, passes, and so do \
                   rare outliers.",
-    smallest_fault: "Three reports in a row or a quarter of all; two for another base. A clock rate \
+    smallest_fault: "Three reports in a row or a quarter of all; two for another base. Dates under \
+                     300 ms late must also be one report in 100. A clock rate \
                      that is 2% off, once it has drifted by a second. Jumps of 150 ms between most \
                      of eight reports.",
     example: "The video SRs carry the time since the stream started, without the random offset of \
@@ -207,18 +208,35 @@ fn decide(timings: &[ReportTiming]) -> Option<(Fault, ReportTiming)> {
     failure
         .map(|(fault, first)| (fault, first_wrong(first)))
         .or(other_base)
-        .or_else(|| dated(Fault::DatedLate, |offset| offset > LATEST_DATE))
+        .or_else(|| {
+            dated(Fault::DatedLate, |offset| offset > LATEST_DATE)
+                .filter(|_| !is_late_by_jitter(timings))
+        })
         .or_else(|| dated(Fault::DatedEarly, |offset| offset < EARLIEST_DATE))
         .or_else(|| Some((Fault::Jumping, first_of_many_jumps(&steps)?.to)))
+}
+
+/// Whether the late dates are so few and so slight that the network may have delayed those SRs.
+fn is_late_by_jitter(timings: &[ReportTiming]) -> bool {
+    const SLIGHTLY_LATE: f64 = 0.3;
+    const RARE_AMONG: usize = 100;
+    let is_slight = |timing: &&ReportTiming| (LATEST_DATE..SLIGHTLY_LATE).contains(&timing.offset);
+    first_steady(timings, |timing| timing.offset >= SLIGHTLY_LATE).is_none()
+        && RARE_AMONG * timings.iter().filter(is_slight).count() < timings.len()
 }
 
 /// Finds steps in a row that keep one wrong pace, and over which the offset drifts accordingly.
 fn other_rate(steps: &[Step]) -> Option<(Fault, ReportTiming)> {
     /// The steps of one wrong clock differ in their error by less than this share of it.
     const STEADY: f64 = 0.3;
+    /// Over more seconds, as across a hold, one outlier looks like a slightly wrong pace.
+    const LONGEST_STEP: f64 = 40.0;
     let error = |step: &Step| step.pace() - 1.0;
     let is_alike = |a: &Step, b: &Step| {
-        a.has_one_rate && b.has_one_rate && (error(a) - error(b)).abs() <= STEADY * error(a).abs()
+        a.seconds.max(b.seconds) <= LONGEST_STEP
+            && a.has_one_rate
+            && b.has_one_rate
+            && (error(a) - error(b)).abs() <= STEADY * error(a).abs()
     };
     steps
         .chunk_by(is_alike)

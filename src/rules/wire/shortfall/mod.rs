@@ -84,6 +84,11 @@ impl Balance {
         self.is_judged && self.owed.loud > 0.0 && self.shortage() > tolerance * self.owed.all
     }
 
+    /// Whether the copy got its packets, give or take jitter, and all were quiet.
+    fn is_muted(&self) -> bool {
+        self.got_loud == 0.0 && self.got >= self.owed.all * (1.0 - CLIPPED_SHARE)
+    }
+
     fn is_all_loud(&self) -> bool {
         self.owed.loud >= self.owed.all
     }
@@ -133,7 +138,11 @@ pub fn compare(
         // A need may have been put off to the next cell, and found that one short.
         let nearby = position..balances.len().min(position + 2);
         let shortage = balances[nearby.clone()].iter().map(Balance::shortage);
-        let missing = balance.unmet.min(shortage.fold(0.0, f64::max));
+        let missing = if balance.is_muted() {
+            0.0
+        } else {
+            balance.unmet.min(shortage.fold(0.0, f64::max))
+        };
         shortfall.missing += missing;
         if balance.got_loud == 0.0 {
             shortfall.muted += balance.unmet - missing;
@@ -261,9 +270,11 @@ fn start_of_fault(balances: &[Balance], is_faulty: &[bool]) -> Option<usize> {
     let shortage = |run: &[usize]| -> f64 { run.iter().map(|own| balances[*own].shortage()).sum() };
     let worst = runs.clone().map(shortage).fold(0.0, f64::max);
     let least = (SHARE_OF_WORST * worst).min(Cell::LENGTH.as_secs_f64());
-    runs.into_iter()
-        .find(|run| shortage(run) >= least)
-        .map(|run| run[0])
+    let run = runs.into_iter().find(|run| shortage(run) >= least)?;
+    let mean = shortage(run) / run.len() as f64;
+    run.iter()
+        .copied()
+        .find(|own| balances[*own].shortage() >= mean / 2.0)
 }
 
 /// Sorts portions by cell, and joins those of one cell with `join`.
