@@ -90,7 +90,16 @@ fn verdicts_are_the_same_on_every_link_and_in_every_tunnel() {
                 &files::pcap(&wrapping.apply(&call.in_ip())),
                 &[],
             );
-            assert_eq!(results.rows, call.results.rows, "{}", wrapping.name);
+            // Wireshark does not look inside every tunnel, so there a filter also names its frame.
+            let mut rows = results.rows;
+            for row in &mut rows {
+                let frame = format!("frame.number=={} || (", row["frame"]);
+                let inner = row["wireshark_filter"].strip_prefix(&frame);
+                if let Some(inner) = inner.and_then(|rest| rest.strip_suffix(')')) {
+                    row.insert("wireshark_filter".to_owned(), inner.to_owned());
+                }
+            }
+            assert_eq!(rows, call.results.rows, "{}", wrapping.name);
         }
     }
 }
