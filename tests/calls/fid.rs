@@ -65,6 +65,22 @@ fn different_payloads_warn_for_no_longer_than_they_were_sent() {
 }
 
 #[test]
+fn other_content_in_many_short_pieces_warns() {
+    let call = fid_call().send(bobs_audio(), 0.0..60.0);
+    let call = (0..12).fold(call, |call, piece| {
+        let start = 5.0 * f64::from(piece);
+        call.send(recorders_copy(), start..start + 1.8)
+            .send(recorders_copy().content(2), start + 1.8..start + 5.0)
+    });
+    let results = call.hang_up().check();
+    assert!(
+        results
+            .assert_only(COPY, "warn", BOB)
+            .contains("payloads differ")
+    );
+}
+
+#[test]
 fn silent_or_encrypted_payloads_pass_unconfirmed() {
     let detail = |call: Scenario| {
         call.hang_up()

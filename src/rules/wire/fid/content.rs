@@ -18,6 +18,8 @@ const UNCLEAN_RUN: usize = 30;
 /// This many clean and unequal cells among so many show it, if the copy runs close to its original.
 const SCATTERED: usize = 6;
 const SCATTERED_AMONG: usize = 60;
+/// This many runs of two such cells show it in any copy, since chance seldom takes two in a row.
+const SCATTERED_PAIRS: usize = 5;
 /// A copy runs close if its equal cells have this share of their marks in common with the original.
 const CLOSE_SHARE: f64 = 0.85;
 /// A clean cell has lost at most one packet in this many.
@@ -92,11 +94,14 @@ fn find_difference(cells: &[Comparison], is_reframed: bool) -> Option<Content> {
 fn first_of_scattered(cells: &[Comparison]) -> Option<&[Comparison]> {
     let equal = cells.iter().filter(|cell| cell.is_equal);
     let shared: f64 = equal.clone().map(|cell| cell.shared).sum();
-    if cells.is_empty() || shared < CLOSE_SHARE * equal.count() as f64 {
-        return None;
-    }
-    let mut stretches = cells.windows(SCATTERED_AMONG.min(cells.len()));
-    let stretch = stretches.find(|stretch| runs(stretch).map(clean).sum::<usize>() >= SCATTERED)?;
+    // A fault in many pieces also spoils the cells at their ends, and so hides that it runs close.
+    let runs_close = shared >= CLOSE_SHARE * equal.count() as f64;
+    let has_many = |stretch: &&[Comparison]| {
+        (runs_close && runs(stretch).map(clean).sum::<usize>() >= SCATTERED)
+            || runs(stretch).filter(|run| clean(run) >= 2).count() >= SCATTERED_PAIRS
+    };
+    let mut stretches = cells.windows(cells.len().clamp(1, SCATTERED_AMONG));
+    let stretch = stretches.find(has_many)?;
     runs(stretch).min_by_key(|run| std::cmp::Reverse(clean(run)))
 }
 
