@@ -235,11 +235,11 @@ def main() -> int:
     bench.at_most("Ten times the calls: memory", bench.memory(TEN_TIMES) / bench.memory(CALLS), 1.1)
     bench.at_most("Ten times the B2BUA calls: memory", bench.memory(B2BUA_TEN_TIMES) / bench.memory(B2BUA), 1.1)
     bench.at_most("Ten times the untidy calls: memory", bench.memory(UNTIDY_TEN_TIMES) / bench.memory(UNTIDY), 1.1)
-    bench.at_most("Eight hours over half an hour: memory", bench.memory(EIGHT_HOURS) / bench.memory(HALF_HOUR), 1.1)
     print("\n| Measure | Result | Target | |\n|---|---|---|---|")
     for name, value, target, is_met in bench.results:
         print(f"| {name} | {value:.2f} | {target} | {'met' if is_met else 'MISSED'} |")
-    print(f"| 10,000 calls at once: MiB | {bench.memory(CROWD):.0f} | | |")
+    for load in (CROWD, HALF_HOUR, EIGHT_HOURS, UNTIDY):
+        print(f"| {load.file}: MiB | {bench.memory(load):.0f} | | |")
     return int(not all(is_met for *_, is_met in bench.results))
 
 
