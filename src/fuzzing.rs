@@ -72,6 +72,29 @@ struct Player<'a> {
 }
 
 impl Player<'_> {
+    /// Plays the next bytes of a TCP connection as one segment, and advances its sequence number.
+    fn play_segment(
+        &mut self,
+        [from, to]: [SocketAddr; 2],
+        sequence: &mut u32,
+        bytes: &[u8],
+        step: u8,
+    ) {
+        let tcp = Tcp {
+            from,
+            to,
+            identification: 0,
+            is_syn: false,
+            sequence: *sequence,
+            acknowledgment: None,
+            options: &[],
+        };
+        if let Ok(packet) = tcp.packet(bytes) {
+            *sequence = sequence.wrapping_add(bytes.len() as u32);
+            self.play(RAW_IP, &packet, step, 0);
+        }
+    }
+
     /// `step` is in tenths of a second, and signed. `cut` bytes are left out, as by a snap length.
     fn play(&mut self, link: LinkType, data: &[u8], step: u8, cut: u8) {
         let time = self
@@ -255,20 +278,7 @@ pub fn web(script: &[u8]) {
             }
             let head = format!("{head}\r\nContent-Length: {}\r\n\r\n", body.len());
             let message = [head.as_bytes(), body].concat();
-            let sequence = next.entry(ends).or_default();
-            let tcp = Tcp {
-                from: ends[0],
-                to: ends[1],
-                identification: 0,
-                is_syn: false,
-                sequence: *sequence,
-                acknowledgment: None,
-                options: &[],
-            };
-            if let Ok(packet) = tcp.packet(&message) {
-                *sequence = sequence.wrapping_add(message.len() as u32);
-                player.play(RAW_IP, &packet, *step, 0);
-            }
+            player.play_segment(ends, next.entry(ends).or_default(), &message, *step);
         }
     });
 }

@@ -2,9 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{CALLEE, CALLER, Player, RAW_IP, address, records, run};
+use super::{CALLEE, CALLER, Player, address, records, run};
 use crate::base::text;
-use crate::emit::frame::Tcp;
 use crate::sdp::{read_saved, without_urls};
 use crate::signalling::{Supplied, SuppliedText, dump};
 
@@ -41,20 +40,7 @@ fn play_rtsp(script: &[u8], player: &mut Player<'_>) {
             ends.reverse();
         }
         let unit = with_length(content);
-        let sequence = &mut next[usize::from(route)];
-        let tcp = Tcp {
-            from: ends[0],
-            to: ends[1],
-            identification: 0,
-            is_syn: false,
-            sequence: *sequence,
-            acknowledgment: None,
-            options: &[],
-        };
-        if let Ok(packet) = tcp.packet(&unit) {
-            *sequence = sequence.wrapping_add(unit.len() as u32);
-            player.play(RAW_IP, &packet, *step, 0);
-        }
+        player.play_segment(ends, &mut next[usize::from(route)], &unit, *step);
     }
 }
 
