@@ -9,7 +9,7 @@ limits! {
         .beyond("The file is read no further, and the exit status is 2.");
     /// Input can invent semantics.
     SEMANTICS = Limit::count(32, "semantics in the summary")
-        .beyond("Further ones are counted as `others`. LS, FID, BUNDLE and DUP never are.");
+        .beyond("Those that sort last count as `others`. LS, FID, BUNDLE and DUP never do.");
     /// Saved results can invent rules.
     REMARKS = Limit::count(1000, "pairs of rule and verdict quoted in the summary")
         .beyond("Further ones count only in the totals.");

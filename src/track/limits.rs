@@ -6,7 +6,7 @@ limits! {
     SIGNALLED_SSRCS = Limit::count(64, "signalled SSRCs in a call").beyond(
  "Further ones do not find their streams between unnamed ports, and nothing is counted.");
     OPEN_CALLS = Limit::count(100_000, "open calls")
-        .beyond("The one that is due soonest is judged early. An open call takes about 10 KiB.");
+        .beyond("The one that is due soonest is judged early.");
     CALL_STREAMS = Limit::count(512, "streams a call");
     ICE_PATHS = Limit::count(512, "ICE paths in a call");
     WRAPPED_PATHS = Limit::count(1024, "5-tuples of a call inside TURN or a tunnel")
