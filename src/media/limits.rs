@@ -17,6 +17,8 @@ limits! {
     DUP_GROUPS = Limit::count(64, "DUP groups in all the SDP of a call");
     DUP_LEGS = Limit::count(4, "legs of a DUP group")
         .beyond("Further ones are not compared, which makes their results `inconclusive`.");
+    DUP_SERIES = Limit::count(6, "numberings of a DUP group that are followed at once")
+        .beyond("The one that has been silent for longest is closed, and its packets are counted.");
     DUP_TALLIES = Limit::count(256, "SDPs of a call between which DUP packets are counted apart")
         .beyond("Later packets are counted together.");
     DUP_HOLES = Limit::count(64, "places at which every leg of a DUP group lost packets")

@@ -18,7 +18,7 @@ pub struct Sequence {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Arrival {
-    /// The highest so far, with how many numbers it passed over.
+    /// The highest or the lowest so far, with how many numbers it passed over.
     New {
         skipped: u16,
     },
@@ -98,7 +98,15 @@ impl Sequence {
             return Arrival::Duplicate;
         } else {
             self.seen |= 1 << behind;
-            return Arrival::Late;
+            let Some(skipped) = u64::from(behind).checked_sub(self.expected) else {
+                return Arrival::Late;
+            };
+            // The stream's first packet had overtaken this one.
+            self.expected += skipped + 1;
+            self.first = number;
+            return Arrival::New {
+                skipped: skipped as u16,
+            };
         }
         Arrival::IN_TURN
     }
@@ -120,6 +128,14 @@ mod tests {
     #[test]
     fn counts_loss_and_duplicates_across_the_wrap() {
         assert_eq!(counts(&[65534, 65535, 65535, 1, 0, 0, 1, 4]), (5, 7));
+    }
+
+    #[test]
+    fn a_stream_begins_with_its_lowest_number() {
+        assert_eq!(counts(&[13, 10, 11, 14]), (4, 5));
+        let mut later = Sequence::new(13, 0);
+        later.arrive(10, 0, false);
+        assert_eq!(Sequence::new(9, 0).skipped_until(&later), Some(0));
     }
 
     #[test]

@@ -50,6 +50,8 @@ pub struct Slice {
     pub bytes: u32,
     /// The sequence numbers that its packets passed over. They excuse an absence, and are no packets.
     pub lost: u32,
+    /// Its packets that an earlier slice counts as lost. Finishing the timeline sets that right.
+    pub(super) late: u32,
     /// The RTP timestamp of its first packet.
     pub timestamp: u32,
     /// The least advance of the RTP timestamp from one packet to the next; `u32::MAX` for none.
@@ -78,6 +80,7 @@ impl Slice {
             packets: 0,
             bytes: 0,
             lost: 0,
+            late: 0,
             timestamp,
             step: u32::MAX,
             content: Content::default(),
@@ -152,7 +155,7 @@ impl Slice {
             (self.content.payload_bytes / packets).into(),
             (self.content.payload_bytes % packets).into(),
             self.content.quiet_packets.into(),
-            self.content.unread_packets.min(1).into(),
+            u64::from(self.late) << 1 | u64::from(self.content.unread_packets > 0),
             self.step.into(),
             self.payload_type.0.into(),
         ]
@@ -177,7 +180,8 @@ impl Slice {
             more_payload,
             rest @ ..,
         ] = rest;
-        let [quiet, unread, step, payload_type] = rest;
+        let [quiet, late_and_unread, step, payload_type] = rest;
+        let (late, unread) = (late_and_unread >> 1, late_and_unread & 1);
         let time = Time(micros * NANOS_PER_MICRO);
         let last = Time(time.0 + millis * NANOS_PER_MILLI);
         let payload_bytes = payload_size * packets + more_payload;
@@ -188,6 +192,7 @@ impl Slice {
             packets: packets as u32,
             bytes: (size * packets + more_bytes) as u32,
             lost: lost as u32,
+            late: late as u32,
             timestamp: timestamp as u32,
             step: step as u32,
             content: Content::stored(payload_bytes as u32, quiet as u32, unread as u32, summary),

@@ -119,7 +119,8 @@ impl RtpStream {
         slice.add(stamp.time, length as u32, advance);
         match how {
             Arrival::New { skipped } => slice.lost = slice.lost.saturating_add(skipped.into()),
-            Arrival::Late => slice.lost = slice.lost.saturating_sub(1),
+            Arrival::Late if slice.lost > 0 => slice.lost -= 1,
+            Arrival::Late => slice.late = slice.late.saturating_add(1),
             Arrival::Duplicate => {}
         }
         if self.inspect.content {

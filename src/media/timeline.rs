@@ -106,6 +106,7 @@ impl Timeline {
         }
         slices.append(&mut self.slices);
         slices.sort_by_key(|slice| slice.first.time);
+        take_back_late_packets(&mut slices);
         self.slices = slices;
         runs.finish()
     }
@@ -120,6 +121,25 @@ impl Timeline {
         self.closed
             .as_ref()
             .is_some_and(|closed| closed.is_over_limit)
+    }
+}
+
+/// Takes the packets that came late off the loss of the slices just before theirs.
+fn take_back_late_packets(slices: &mut [Slice]) {
+    /// One cell has a slice for each payload type, so the loss may lie a few slices back.
+    const REACH: usize = 4;
+    for position in 0..slices.len() {
+        let mut late = std::mem::take(&mut slices[position].late);
+        if late == 0 {
+            continue;
+        }
+        let until = slices.len().min(position + REACH);
+        let (earlier, beside) = slices[..until].split_at_mut(position);
+        for slice in earlier.iter_mut().rev().take(REACH).chain(beside) {
+            let found = late.min(slice.lost);
+            slice.lost -= found;
+            late -= found;
+        }
     }
 }
 
@@ -178,6 +198,17 @@ mod tests {
                     < 3
             );
         }
+    }
+
+    #[test]
+    fn a_packet_that_comes_in_the_next_cell_was_not_lost() {
+        let mut late = timeline((0..200).map(|packet| (0, 20 * packet)));
+        late.finish();
+        late.slices[1].lost = 3;
+        late.slices[2].late = 2;
+        take_back_late_packets(&mut late.slices);
+        let lost: Vec<u32> = late.slices().iter().map(|slice| slice.lost).collect();
+        assert_eq!(lost[..4], [0, 1, 0, 0]);
     }
 
     #[test]

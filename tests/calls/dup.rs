@@ -77,3 +77,19 @@ fn duplicates_in_one_m_line_are_paired_by_their_ssrc_group() {
         .assert_only(DUP, "pass", BOB);
     call.hang_up().check().assert_only(DUP, "warn", BOB);
 }
+
+#[test]
+fn scattered_loss_on_a_slow_leg_is_no_gap() {
+    let slow = |stream: Stream| stream.packet_milliseconds(2000);
+    let call = dup_call()
+        .send(duplicate(), 0.0..20.0)
+        .send(slow(bobs_audio()), 20.0..900.0)
+        .send(slow(duplicate()), 20.0..900.0);
+    let losing = |is_lost: fn(f64) -> bool| {
+        let call = call.clone();
+        let call = call.without(|packet| packet.to == duplicate().to && is_lost(packet.time));
+        call.hang_up().check()
+    };
+    losing(|time| (50.0..51.0).contains(&(time % 60.0))).assert_only(DUP, "pass", BOB);
+    losing(|time| (600.0..800.0).contains(&time)).assert_only(DUP, "warn", BOB);
+}

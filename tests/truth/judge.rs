@@ -9,6 +9,7 @@ use crate::capture::{Body, Capture};
 use crate::fault::{Fault, HEAVY_LOSS};
 use crate::random::{Millis, SECOND, seconds};
 use crate::sender::Played;
+use crate::sound::COMFORT_NOISE;
 
 /// What is wrong with a report, in words.
 pub type Complaint = String;
@@ -216,8 +217,35 @@ fn is_inside(call: &Call, fault: &Fault, played: &Played, frame: u64) -> bool {
     if fault.kind.is_in_reports() {
         slack += LONGEST_REPORT_INTERVAL;
     }
+    let seems_begun = seeming_start(call, fault, played)..fault.pieces[0].start;
     played.capture.time_of_frame(frame).is_some_and(|time| {
-        let mut spans = played.faulty_times.iter().chain(&fault.pieces);
-        spans.any(|span| (span.start - slack..=span.end + slack).contains(&time))
+        let spans = played.faulty_times.iter().chain(&fault.pieces);
+        spans
+            .chain([&seems_begun])
+            .any(|span| (span.start - slack..=span.end + slack).contains(&time))
     })
+}
+
+/// When the fault seems to begin: after the last captured packet that shows the member to be right.
+///
+/// The reports before it may have been lost, and a silence before it may be one that cannot be heard.
+fn seeming_start(call: &Call, fault: &Fault, played: &Played) -> Millis {
+    let start = fault.pieces[0].start;
+    let hides_silence = call.grouping == Grouping::Fid && !call.shows_loudness(fault.sender);
+    let shows_it_right = |body: &Body| match body {
+        Body::Report(report) if fault.kind.is_in_reports() => {
+            fault.applies_to(report.source) && report.sender_info.is_some()
+        }
+        Body::Rtp(rtp) if hides_silence => {
+            fault.applies_to(rtp.source) && rtp.payload_type != COMFORT_NOISE
+        }
+        _ => false,
+    };
+    let packets = played.capture.packets.iter();
+    let earlier = packets.filter(|packet| packet.time < start && shows_it_right(&packet.body));
+    match earlier.map(|packet| packet.time).max() {
+        Some(time) => time,
+        None if fault.kind.is_in_reports() => 0,
+        None => start,
+    }
 }

@@ -1,11 +1,13 @@
 //! Compares the legs of DUP groups packet for packet, as they arrive.
 //!
-//! `legs` reads from the SDP which streams belong together, `comparison` numbers their packets
-//! alike, `window` holds a digest of each until its duplicates have come, and `tally` counts.
+//! `legs` reads from the SDP which streams belong together, `comparison` sorts their packets into
+//! series with one numbering each, `window` holds a digest of each packet until its duplicates have
+//! come, and `tally` counts.
 
 mod comparison;
 mod legs;
 mod numbering;
+mod series;
 mod tally;
 #[cfg(test)]
 mod tests;
@@ -19,8 +21,9 @@ use super::limits::DUP_GROUPS;
 use crate::base::{Flow, Skipped, Ssrc, Time};
 use crate::net::Packet;
 use crate::sdp::Description;
-use comparison::{Arrival, Comparison, LegStream};
+use comparison::{Comparison, LegStream};
 use legs::{Clue, Legs};
+use series::Arrival;
 use window::Digest;
 
 pub use comparison::Compared;

@@ -71,6 +71,14 @@ impl Delay {
 }
 
 impl Tally {
+    /// An empty tally for what follows an SDP that was sent at this time.
+    pub(super) fn beginning(from: Time) -> Self {
+        Self {
+            from,
+            ..Self::default()
+        }
+    }
+
     /// How many sequence numbers at least two legs had.
     pub fn pairs(&self) -> u64 {
         self.equal + self.different
@@ -87,20 +95,26 @@ impl Tally {
         }
     }
 
-    /// Adds the counts of a later tally.
-    pub fn merge(&mut self, later: &Self) {
-        self.equal += later.equal;
-        self.partly_compared += later.partly_compared;
-        self.different += later.different;
-        self.first_different = self.first_different.or(later.first_different);
-        self.missing_on_all += later.missing_on_all;
-        self.holes.extend(&later.holes);
-        self.at_edges += later.at_edges;
+    /// Adds the counts of another tally.
+    pub fn merge(&mut self, other: &Self) {
+        let spans = self.span.into_iter().chain(other.span);
+        self.span = spans.reduce(|a, b| Span::new(a.start.min(b.start), a.end.max(b.end)));
+        self.equal += other.equal;
+        self.partly_compared += other.partly_compared;
+        self.different += other.different;
+        let different = self
+            .first_different
+            .into_iter()
+            .chain(other.first_different);
+        self.first_different = different.min_by_key(|first| first.stamp);
+        self.missing_on_all += other.missing_on_all;
+        self.holes.extend(&other.holes);
+        self.at_edges += other.at_edges;
         for leg in 0..DUP_LEGS.max {
-            self.missing[leg] += later.missing[leg];
-            self.unpaired[leg] += later.unpaired[leg];
-            self.too_late[leg] += later.too_late[leg];
-            if let Some(delay) = later.delay[leg] {
+            self.missing[leg] += other.missing[leg];
+            self.unpaired[leg] += other.unpaired[leg];
+            self.too_late[leg] += other.too_late[leg];
+            if let Some(delay) = other.delay[leg] {
                 self.delay[leg] = Some(Delay::widen(self.delay[leg], delay));
             }
         }

@@ -5,7 +5,8 @@ use std::time::Duration;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use super::comparison::{Arrival, Comparison, LegStream};
+use super::comparison::{Comparison, LegStream};
+use super::series::Arrival;
 use super::window::Digest;
 use super::{Delay, LONGEST_PATH_DELAY, Tally};
 use crate::base::{Endpoint, Flow, Host, Ssrc, Stamp, Time, Transport};
@@ -135,24 +136,54 @@ fn a_dead_leg_fills_the_window_and_no_more() {
     assert_eq!(tally.at_edges, 1);
 }
 
+/// From this packet on, the leg has this SSRC and other numbers.
+fn start_again(packets: &mut [Sent], from: u64, ssrc: u32) {
+    for sent in packets {
+        if sent.arrival.stamp.frame >= from {
+            sent.ssrc = ssrc;
+            sent.arrival.sequence = sent.arrival.sequence.wrapping_add(20_000);
+            sent.arrival.digest.timestamp = sent.arrival.digest.timestamp.wrapping_add(1 << 30);
+        }
+    }
+}
+
 #[test]
 fn a_sender_that_starts_again_has_lost_nothing() {
-    for ssrc in [1, 2] {
+    for (ssrc, delay) in [(1, 1), (2, 1), (2, 3000)] {
         let legs = [0, 1].map(|index| {
-            let mut packets = leg(index, AUDIO, index as u64 * MILLISECOND, 0..400);
-            for sent in &mut packets[200..] {
-                sent.ssrc = ssrc;
-                sent.arrival.sequence = sent.arrival.sequence.wrapping_add(20_000);
-                sent.arrival.digest.timestamp ^= 0x4000_0000;
-            }
+            let mut packets = leg(index, AUDIO, index as u64 * delay * MILLISECOND, 0..400);
+            start_again(&mut packets, 200, ssrc);
             packets
         });
-        let tally = compare(&legs);
-        assert_eq!(
-            (tally.equal, tally.different, tally.missing_on_all),
-            (399, 0, 0)
-        );
+        assert_eq!(counts(&compare(&legs)), [400, 0, 0, 0, 0]);
     }
+}
+
+#[test]
+fn a_late_packet_of_the_old_ssrc_finds_its_duplicate() {
+    let legs = [0, 1].map(|index| {
+        let mut packets = leg(index, AUDIO, index as u64 * MILLISECOND, 0..400);
+        start_again(&mut packets, 200, 2);
+        packets[199 - index].arrival.stamp.time.0 += 90 * MILLISECOND;
+        packets
+    });
+    assert_eq!(counts(&compare(&legs)), [400, 0, 0, 0, 0]);
+}
+
+#[test]
+fn a_leg_that_misses_a_new_ssrc_lacks_its_packets() {
+    let mut first = leg(0, AUDIO, 0, 0..600);
+    start_again(&mut first, 200, 2);
+    let tally = compare(&[first, leg(1, AUDIO, MILLISECOND, 0..200)]);
+    assert_eq!(counts(&tally), [200, 0, 0, 400, 0]);
+}
+
+#[test]
+fn legs_that_part_their_numbers_late_are_unpaired_from_then_on() {
+    let mut second = leg(1, AUDIO, MILLISECOND, 0..600);
+    start_again(&mut second, 200, 2);
+    let tally = compare(&[leg(0, AUDIO, 0, 0..600), second]);
+    assert_eq!((tally.equal, tally.unpaired[1]), (200, 400));
 }
 
 #[test]

@@ -16,7 +16,7 @@ use std::time::Duration;
 
 use super::tally::{Delay, Hole, PerLeg, Sighting, Tally};
 use crate::base::{Span, Stamp, Time};
-use crate::media::limits::{DUP_TALLIES, DUP_WINDOW};
+use crate::media::limits::DUP_WINDOW;
 
 /// No packet is overtaken by more than this many of its own leg.
 pub const MOST_REORDERED: i64 = 3000;
@@ -80,7 +80,7 @@ pub struct Window {
 }
 
 impl Window {
-    pub fn new(leg_count: usize, longest_wait: Duration) -> Self {
+    pub fn new(leg_count: usize, longest_wait: Duration, counted_from: Time) -> Self {
         Self {
             slots: VecDeque::new(),
             front: 0,
@@ -90,7 +90,7 @@ impl Window {
             spare_slots: 0,
             latest_arrival: Time::default(),
             latest_counted: Time::default(),
-            tallies: vec![Tally::default()],
+            tallies: vec![Tally::beginning(counted_from)],
         }
     }
 
@@ -108,6 +108,7 @@ impl Window {
     }
 
     /// How many legs have delivered anything since the numbering began.
+    #[inline]
     pub fn legs_heard(&self) -> usize {
         self.highest.iter().flatten().count()
     }
@@ -121,12 +122,7 @@ impl Window {
 
     /// Counts what is seen from this time on by itself.
     pub fn begin_tally(&mut self, from: Time) {
-        if DUP_TALLIES.admits(self.tallies.len()) {
-            self.tallies.push(Tally {
-                from,
-                ..Tally::default()
-            });
-        }
+        self.tallies.push(Tally::beginning(from));
     }
 
     /// Takes one leg's packet.
@@ -276,7 +272,7 @@ impl Window {
     }
 
     /// Counts all that is open, apart from what a slower leg has not had the time to deliver.
-    pub fn flush(&mut self) {
+    fn flush(&mut self) {
         let delays = self.tallies.iter().flat_map(|tally| tally.delay).flatten();
         let lags = delays.map(|delay| {
             delay

@@ -9,7 +9,9 @@ use crate::media::Slice;
 
 /// Fewer packets are no stream, unless they go on for [`SLOW_STREAM_TIME`].
 const LEAST_PACKETS: u64 = 20;
-const SLOW_STREAM_TIME: Duration = Duration::from_secs(10);
+const SLOW_STREAM_TIME: Duration = Duration::from_secs(6);
+/// Slides are being sent for as long as their pictures are at most this far apart.
+const SLIDE_TIME: Duration = Duration::from_secs(10);
 /// The packets of one picture take no longer.
 const PICTURE_TIME: Duration = Duration::from_millis(200);
 /// A stream that has no packet for this long has stopped, if only for a while.
@@ -18,15 +20,15 @@ const BREAK: Duration = Duration::from_millis(500);
 const LEAST_NOTICED_PACKETS: u64 = 3;
 
 /// Captured packets, without those that were in flight after an exchange.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Amount {
     /// Where it begins.
     pub first: Stamp,
     pub packets: u64,
-    /// For how long they were sent.
-    pub time: Duration,
-    /// The part of that time which was settled.
-    pub settled: Duration,
+    /// When they were sent.
+    times: Spans,
+    /// The part of those times which was settled.
+    settled: Spans,
 }
 
 impl Amount {
@@ -37,17 +39,18 @@ impl Amount {
         slices: impl Iterator<Item = &'s Slice> + Clone,
     ) -> Option<Self> {
         let settled_from = period.settled.extent()?.start;
-        let began_earlier = media.stream.rtp.first.time < period.span.start;
+        let bound_from = period.binds_from(media.sender);
+        let slices = slices.filter(move |slice| slice.last >= bound_from);
+        let began_earlier = media.stream.rtp.first.time < bound_from;
         let is_tail = |piece: &Span| {
             began_earlier
-                && piece.start <= period.span.start + SENDING_GAP
+                && piece.start <= bound_from + SENDING_GAP
                 && piece.end < settled_from + SUSTAINED
         };
         let mut sending = sending_times(slices.clone());
         let is_video = media.line.is_some_and(|line| line.media() == "video");
         if is_video && sending.longest() <= PICTURE_TIME {
-            // Slides are being sent between their pictures too.
-            sending = sending.bridged(SLOW_STREAM_TIME);
+            sending = sending.bridged(SLIDE_TIME);
         }
         let pieces: Spans = sending
             .iter()
@@ -62,9 +65,14 @@ impl Amount {
         Some(Self {
             first: resumed.or(counted.clone().next())?.first,
             packets: packets_in(counted),
-            time: pieces.total(),
-            settled: period.lasting(&pieces),
+            settled: pieces.during(&period.settled),
+            times: pieces,
         })
+    }
+
+    /// For how long the packets were sent.
+    pub fn time(&self) -> Duration {
+        self.times.total()
     }
 
     pub fn is_noticeable(&self) -> bool {
@@ -73,8 +81,8 @@ impl Amount {
 
     /// Whether it is too much for a transition.
     pub fn is_sustained(&self) -> bool {
-        self.settled >= SUSTAINED
-            && (self.packets >= LEAST_PACKETS || self.settled >= SLOW_STREAM_TIME)
+        let settled = self.settled.total();
+        settled >= SUSTAINED && (self.packets >= LEAST_PACKETS || settled >= SLOW_STREAM_TIME)
     }
 }
 
@@ -109,14 +117,13 @@ impl<K: PartialEq, C> Totals<K, C> {
             return;
         }
         total.doubt = total.doubt.or(period.doubt);
+        if amount.first < total.amount.first {
+            total.first_case = case;
+            total.amount.first = amount.first;
+        }
         // Streams that run side by side add their packets, and not their time.
-        let is_beside = amount.first.time < total.amount.first.time + total.amount.time;
-        let add_time = |a: Duration, b: Duration| if is_beside { a.max(b) } else { a + b };
-        total.amount = Amount {
-            first: total.amount.first.min(amount.first),
-            packets: total.amount.packets + amount.packets,
-            time: add_time(total.amount.time, amount.time),
-            settled: add_time(total.amount.settled, amount.settled),
-        };
+        total.amount.packets += amount.packets;
+        total.amount.times.add(&amount.times);
+        total.amount.settled.add(&amount.settled);
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::base::{Endpoint, Flow, PayloadType, SectionIndex, Span, Spans};
+use crate::base::{Endpoint, Flow, PayloadType, SectionIndex, Span, Spans, Time};
 use crate::call::{FoundBy, Member, Negotiated, Stream, Tie};
 use crate::media::Slice;
 use crate::negotiation::{Exchange, Side};
@@ -77,6 +77,13 @@ impl KeepAliveTest {
 impl<'a> Period<'a> {
     pub fn exchange(&self) -> &'a Exchange {
         &self.terms.session.dialog.exchanges[self.terms.exchange]
+    }
+
+    /// When the terms came into force for a side. An answer binds its receiver once it has arrived.
+    pub fn binds_from(&self, side: Side) -> Time {
+        let exchange = self.exchange();
+        let arrived = exchange.answer_arrived.filter(|_| side == exchange.offerer);
+        arrived.unwrap_or_default().max(self.span.start)
     }
 
     /// The streams that a side sent on these m-lines.

@@ -91,7 +91,7 @@ fn a_pair_that_ice_found_is_no_fault() {
 
 #[test]
 fn an_answer_is_in_force_only_once_it_has_arrived() {
-    let with_resendings = |delays: &[f64]| {
+    let with_resendings = |delays: &[f64], follows_at: f64| {
         let arrival = 10.0 + delays[delays.len() - 1];
         let moved = video().path(BOB.port(6002), ALICE.port(5102));
         let call = ls_call()
@@ -114,9 +114,11 @@ fn an_answer_is_in_force_only_once_it_has_arrived() {
                     vec![datagram]
                 }
             });
-        let call = call.send(audio(), 0.0..30.0).send(video(), 0.0..17.6);
-        judge(call.send(moved, 17.6..30.0))
+        let call = call.send(audio(), 0.0..30.0).send(video(), 0.0..follows_at);
+        judge(call.send(moved, follows_at..30.0))
     };
-    with_resendings(&[0.0, 0.5, 1.5, 3.5, 7.5]).assert_only(DESTINATION, "pass", BOB);
-    with_resendings(&[0.0]).assert_fails(DESTINATION, BOB);
+    let resent = [0.0, 0.5, 1.5, 3.5, 7.5];
+    with_resendings(&resent, 17.6).assert_only(DESTINATION, "pass", BOB);
+    with_resendings(&resent, 29.0).assert_begins(DESTINATION, 16.4..18.6);
+    with_resendings(&[0.0], 17.6).assert_fails(DESTINATION, BOB);
 }

@@ -271,3 +271,38 @@ fn parallel_codecs_add_up_over_the_call() {
     judged.assert_fails(ONE_CODEC, BOB);
     judged.assert_begins(ONE_CODEC, 10.0..11.5);
 }
+
+#[test]
+fn a_stop_among_silences_that_cannot_be_read_fails_from_its_own_start() {
+    let call = encrypted_members().send(bobs_audio(), 0.0..130.0);
+    let call = in_pieces(call, &copy(), 0.0..40.0, 4.0, 8.0).send(copy(), 120.0..130.0);
+    let judged = judge(call);
+    assert_says(judged.assert_fails(COPY, BOB), "longer than a silence");
+    judged.assert_begins(COPY, 36.0..38.0);
+}
+
+#[test]
+fn a_jump_that_both_members_have_excuses_no_stop() {
+    // The second member stops at 10 s. After 18 s, both skip 400 numbers.
+    let skipping = |stream: Stream| stream.first_sequence(500);
+    let call = members("0", "0")
+        .send(bobs_audio().first_sequence(100), 0.0..18.0)
+        .send(copy().first_sequence(100), 0.0..10.0)
+        .send(skipping(bobs_audio()), 26.0..30.0)
+        .send(skipping(copy()), 26.0..30.0);
+    let judged = judge(call);
+    judged.assert_fails(COPY, BOB);
+    judged.assert_begins(COPY, 10.0..12.0);
+}
+
+#[test]
+fn media_for_a_closed_member_adds_up_over_its_codecs() {
+    let call = members("0 8", "0 8|a=inactive")
+        .send(bobs_audio(), 0.0..30.0)
+        .send(copy(), 5.0..7.0)
+        .send(copy().payload_type(8), 15.0..17.0);
+    assert_says(
+        judge(call).assert_fails("fid-right-destination", BOB),
+        "200 packets for 4.0 s",
+    );
+}

@@ -211,3 +211,41 @@ fn media_on_one_member_only_is_inconclusive() {
         judge(ls_call().send(audio, 0.0..30.0)).assert_wire("inconclusive");
     }
 }
+
+#[test]
+fn a_clock_that_is_set_while_a_member_is_silent_is_one_clock() {
+    // The one report that is a little late proves nothing about the step.
+    let error = |time: f64| match time {
+        10.0..15.0 => 0.12,
+        100.0.. => 600.0,
+        _ => 0.0,
+    };
+    let audio = with_clock(audio(), |time| if time < 100.0 { 0.0 } else { 600.0 });
+    let call = ls_call()
+        .send(with_clock(video(), error), 0.0..140.0)
+        .send(audio.clone(), 0.0..30.0)
+        .send(audio, 105.0..140.0);
+    judge(call).assert_only(CLOCK, "pass", BOB);
+}
+
+#[test]
+fn two_members_are_compared_while_the_first_is_silent() {
+    let lines = |port: u16| {
+        let video = |mid: u16| format!("m=video {} RTP/AVP 31|a=mid:{mid}", port + 2 * mid - 2);
+        format!(
+            "a=group:LS 1 2 3|m=audio {port} RTP/AVP 0|a=mid:1|{}|{}",
+            video(2),
+            video(3)
+        )
+    };
+    let first = video().payload_type(31);
+    let second = first.clone().path(BOB.port(6004), ALICE.port(5004)).ssrc(3);
+    let second = with_clock(second, |time| if time < 40.0 { 0.0 } else { 4.0 });
+    let call = Scenario::new()
+        .offer(&lines(5000))
+        .answer(&lines(6000))
+        .send(audio(), 0.0..20.0)
+        .send(first, 0.0..70.0)
+        .send(second, 0.0..70.0);
+    judge(call).assert_begins(CLOCK, 40.0..46.0);
+}

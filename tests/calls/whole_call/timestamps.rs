@@ -99,3 +99,18 @@ fn timestamps_that_wrap_or_restart_with_their_reports_pass() {
         .send(video().first_timestamp(BASE), 20.0..40.0);
     judge(call).assert_only(TIMESTAMP, "pass", BOB);
 }
+
+#[test]
+fn a_few_reports_that_are_slightly_late_in_a_row_may_have_been_delayed() {
+    let late_for = |seconds: f64| {
+        video_clock(300.0, move |time| {
+            time - if (100.0..100.0 + seconds).contains(&time) {
+                0.28
+            } else {
+                0.19
+            }
+        })
+    };
+    late_for(15.0).assert_only(TIMESTAMP, "pass", BOB);
+    late_for(40.0).assert_only(TIMESTAMP, "warn", BOB);
+}

@@ -3,7 +3,7 @@
 use mediaproof::Verdict;
 
 use super::{Detour, Fault, Kind};
-use crate::call::{Call, Grouping, Media, Security, Silence, TICK, peer};
+use crate::call::{Call, Exchange, Grouping, Media, Security, Silence, TICK, peer};
 use crate::random::{Millis, SECOND, Span};
 use crate::sender::FRAMES_PER_RTX;
 use crate::source::{Role, Source};
@@ -13,6 +13,8 @@ const FEWEST_FRAMES: Millis = 8;
 
 /// A leg may lose fewer in a row.
 const FEWEST_LEG_PACKETS: Millis = 12;
+/// A leg may lose this share of its packets, and fewer than this many more.
+const LEG_LOSS: (f64, f64) = (0.1, 50.0);
 /// With this much loss, a fault in reports or in content must last twice as long.
 pub const HEAVY_LOSS: f64 = 0.05;
 
@@ -125,7 +127,11 @@ impl Fault {
         let mut pieces: Vec<Span> = self.pieces.iter().map(shown).collect();
         match self.kind {
             Kind::LegStops | Kind::LegMissesNewSsrc | Kind::LegThins => {
-                let smallest = smallest.max(FEWEST_LEG_PACKETS * self.frame_time(call));
+                let mut packets = FEWEST_LEG_PACKETS;
+                if self.kind == Kind::LegThins {
+                    packets = (LEG_LOSS.1 / (1.0 - self.share - LEG_LOSS.0)) as Millis;
+                }
+                let smallest = smallest.max(packets * call.members[self.member].packet_time);
                 pieces.chunks(1).any(|piece| {
                     let exchange = |time| call.exchange_at(self.sender, time);
                     let is_shown = |time| {
@@ -142,7 +148,7 @@ impl Fault {
                     outages.any(|span| span.start < piece.end && piece.start < span.end)
                 };
                 if self.kind != Kind::ThinCopy {
-                    pieces.retain(|piece| !meets_outage(piece));
+                    pieces.retain(|piece| !meets_outage(piece) && !self.meets_jump(call, piece));
                 }
                 let is_long_stop =
                     |piece| self.kind != Kind::ThinCopy && time_shown(piece) >= 3 * smallest;
@@ -155,6 +161,21 @@ impl Fault {
             }
             _ => time_shown(&pieces) >= smallest,
         }
+    }
+
+    /// Whether the member's numbers jump over the piece, because it shares them with other members
+    /// and is not owed all that lies between its packets before and after.
+    fn meets_jump(&self, call: &Call, piece: &Span) -> bool {
+        let Self { sender, member, .. } = *self;
+        let mut before = (0..piece.start - SECOND).rev().step_by(TICK as usize);
+        let mut after = (piece.end + SECOND..call.length).step_by(TICK as usize);
+        let sends = |time: &Millis| call.sends(sender, member, *time);
+        let Some((start, end)) = before.find(sends).zip(after.find(sends)) else {
+            return false;
+        };
+        let is_owed =
+            |time| call.may_send(sender, member, time) && call.lists_codec(sender, member, time);
+        call.shares_numbering && !(start..end).step_by(TICK as usize).all(is_owed)
     }
 
     /// Whether it would show, in one codec, from this long before a time until this long after.
@@ -262,6 +283,10 @@ impl Fault {
                 && call.network.outages.is_empty()
                 && call.time_in_sight(&call.whole(), |_| true) >= 10 * SECOND;
         let is_video = call.members[self.member].media == Media::Video;
+        // Behind a NAT, or once the ports have moved, the SDP may name neither end of a detour.
+        let has_moved = |exchange: &Exchange| exchange.terms.port_moves != [0; 2];
+        let may_name_no_end = call.network.behind_nat.is_some()
+            || (matches!(self.detour, Detour::BothEnds) && call.exchanges.iter().any(has_moved));
         match self.kind {
             Kind::CopyStops | Kind::ThinCopy | Kind::ComfortNoiseExcuse if may_be_silence => {
                 Verdict::Inconclusive
@@ -274,11 +299,8 @@ impl Fault {
             Kind::UnnamedPorts if !call.signals_ssrcs && !self.is_ssrc_known(call) => {
                 Verdict::Inconclusive
             }
-            // Behind a NAT, the SDP may name neither end of the second 5-tuple.
             Kind::SplitMember | Kind::SplitLayer | Kind::SplitRtx
-                if call.network.behind_nat.is_some()
-                    && !call.signals_ssrcs
-                    && !self.is_ssrc_known(call) =>
+                if may_name_no_end && !call.signals_ssrcs && !self.is_ssrc_known(call) =>
             {
                 Verdict::Inconclusive
             }

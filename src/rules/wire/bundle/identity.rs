@@ -172,9 +172,10 @@ fn types_of_two_members(
     let mut pairs = used
         .iter()
         .enumerate()
-        .flat_map(|(at, a)| used[at + 1..].iter().map(move |b| [*a, *b]));
-    pairs.find(|[(a, _), (b, _)]| {
+        .flat_map(|(at, a)| used[at + 1..].iter().map(move |b| [a, b]));
+    let pair = pairs.find(|[(a, _), (b, _)]| {
         !lines().any(|line| line.lists(*a) && line.lists(*b))
             && !times(*a).widened(REUSE_DELAY).during(&times(*b)).is_empty()
-    })
+    });
+    pair.map(|pair| pair.map(Clone::clone))
 }

@@ -201,7 +201,7 @@ fn check_tagged_address(out: &mut Recorder<'_, '_>, sender: Side) -> bool {
             subject.party(),
             Line(media.line),
             media.flow().destination,
-            Seconds(total.amount.time),
+            Seconds(total.amount.time()),
             Line(tagged),
             List(tagged.and_then(Section::endpoint).into_iter())
         ));

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::leg::{Leg, packets, sending};
-use crate::base::{Span, Stamp};
+use crate::base::{Span, Spans, Stamp};
 use crate::media::{Cell, Delay, Sighting, Slice, Tally};
 use crate::rules::Verdict;
 use crate::rules::wire::SUSTAINED;
@@ -302,9 +302,34 @@ fn shortfall_of(
         period.span.end - margin,
     ));
     let judged = judged.without(&period.terms.call.capture_drops.widened(Cell::LENGTH));
-    let found = shortfall::compare(&owed, &got, &[], &judged, TOLERATED_LOSS);
     // One picture of a slow stream stands for seconds, and its loss is still only loss.
-    let is_many = found.missing >= LEAST_SHORT_PACKETS * packet_seconds;
-    (is_many && (found.missing >= LEAST_MISSING || found.is_thin))
+    let least = LEAST_SHORT_PACKETS * packet_seconds;
+    let judged = judged.during(&stretches_beyond_loss(&owed, &got, least));
+    let found = shortfall::compare(&owed, &got, &[], &judged, TOLERATED_LOSS);
+    (found.missing >= least && (found.missing >= LEAST_MISSING || found.is_thin))
         .then_some((found.first?, found.times.total()))
+}
+
+/// The stretches in which the copy lacks more than the tolerated loss, by `least` seconds and by
+/// the fullest cell, which it may have got late.
+fn stretches_beyond_loss(owed: &[Portion], got: &[Portion], least: f64) -> Spans {
+    let fullest = owed.iter().map(|own| own.all).fold(0.0, f64::max);
+    let mut got = got.iter().peekable();
+    let mut stretches = Vec::new();
+    let (mut start, mut lack) = (None, 0.0);
+    for own in owed {
+        lack += own.all * (1.0 - TOLERATED_LOSS);
+        while let Some(copy) = got.next_if(|copy| copy.cell <= own.cell) {
+            lack -= copy.all;
+        }
+        if lack <= 0.0 {
+            (start, lack) = (None, 0.0);
+            continue;
+        }
+        let from = *start.get_or_insert(own.cell.span().start);
+        if lack >= least + fullest {
+            stretches.push(Span::new(from, own.cell.span().end));
+        }
+    }
+    Spans::from_iter(stretches).widened(Cell::LENGTH)
 }

@@ -34,7 +34,8 @@ pub static COPY_DELIVERED: Rule = Rule {
                   difference never fails. A leg whose path the capture may not see is \
                   inconclusive.",
     smallest_fault: "One packet that differs or is lost on every leg. On one leg, a gap of 4 s and 12 \
-                     packets, or the loss of a tenth and at least 100 packets under one exchange.",
+                     packets, or 20 s in which it lacks a tenth and 50 packets more. In a shorter \
+                     capture, a tenth and at least 100 packets.",
     example: "Each leg is made by an encoder of its own, whose sequence numbers start at random.",
     fix: "Duplicate the finished RTP packets, and change only the SSRC or the destination.",
     checks: &[
@@ -73,7 +74,9 @@ fn check_group(out: &mut Recorder<'_, '_>) {
                     let delays = period.terms.sdp[sender].duplication_delays();
                     was_judged |= compare(out, period, [&first, &second], between(&delays, places));
                 } else if is_multicast(line) || period.may_send(sender, line.index) {
-                    let is_captured = is_path_captured(out, sender, line);
+                    let shares_host = first[0].line.is_some_and(|own| own.host() == line.host());
+                    let is_captured =
+                        (shares_host && !is_multicast(line)) || is_path_captured(out, sender, line);
                     describe_missing(out, period, &first, Line(Some(line)), is_captured);
                     was_judged = true;
                 }

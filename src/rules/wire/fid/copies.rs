@@ -12,7 +12,7 @@ use super::excuses;
 use super::flow::{Delivery, FidFlow};
 use super::outages;
 use super::portions::{Measure, Pair};
-use crate::base::{Spans, Stamp};
+use crate::base::{Span, Spans, Stamp};
 use crate::media::Cell;
 use crate::rules::text::{Count, lazy};
 use crate::rules::wire::filter::Filter;
@@ -253,6 +253,8 @@ struct Fault<'a, 'f, 'd> {
 #[derive(Clone, Copy, PartialEq)]
 enum FaultKind {
     Missing,
+    /// The copy is missing for longer than a silence lasts. Its other gaps may be silences.
+    Stops(Span),
     /// Fewer bytes of pictures, under content that cannot be matched.
     Smaller,
     Muted,
@@ -262,7 +264,11 @@ enum FaultKind {
 impl Fault<'_, '_, '_> {
     /// A proven failure comes first, then a warning, and then what is in doubt.
     fn rank(&self) -> (bool, bool) {
-        (self.doubt.is_some(), self.kind != FaultKind::Missing)
+        (self.doubt.is_some(), !self.is_failure())
+    }
+
+    fn is_failure(&self) -> bool {
+        matches!(self.kind, FaultKind::Missing | FaultKind::Stops(_))
     }
 }
 
@@ -300,7 +306,13 @@ fn decide<'a, 'f, 'd>(
         _ => None,
     });
     if is_enough(&is_proven) {
-        fault(FaultKind::Missing, None, &is_proven)
+        let first = debts.iter().find(|debt| is_proven(debt))?;
+        let gap = excuses::gap_beyond_silence(out, first).filter(|_| !first.copy.is_empty());
+        fault(
+            gap.map_or(FaultKind::Missing, FaultKind::Stops),
+            None,
+            &is_proven,
+        )
     } else if debts.iter().map(|debt| debt.shortfall.muted).sum::<f64>() >= LEAST_MISSING {
         fault(FaultKind::Muted, None, &|debt| debt.shortfall.muted > 0.0)
     } else if let Some(first) = differs {
@@ -330,8 +342,15 @@ fn describe<'a>(out: &mut Recorder<'a, '_>, fault: &Fault<'a, '_, '_>) {
     let is_owed_from_start = period.terms.exchange.0 == 0 && !period.uses_ice();
     let first = match fault.kind {
         FaultKind::Differs(first) => Some(first),
+        FaultKind::Muted => fault.debts.iter().find_map(|own| own.shortfall.first_muted),
+        FaultKind::Stops(gap) => {
+            let slices = debt.original.iter().flat_map(|own| own.slices());
+            let starts = slices.map(|slice| slice.first);
+            starts.filter(|first| first.time >= gap.start).min()
+        }
         _ if debt.copy.is_empty() && is_owed_from_start => None,
-        _ => debt.shortfall.first,
+        _ if debt.copy.is_empty() => debt.shortfall.first,
+        _ => fault.debts.iter().find_map(|own| own.shortfall.first),
     };
     let first = first.or(original.slices().next().map(|slice| slice.first));
     let subject = subject
@@ -369,9 +388,10 @@ fn describe<'a>(out: &mut Recorder<'a, '_>, fault: &Fault<'a, '_, '_>) {
             what_it_got(fault, subject.stamp)
         )
     });
-    match fault.kind {
-        FaultKind::Missing => out.at(&COPY_DELIVERED, subject).fail(detail),
-        _ => out.at(&COPY_DELIVERED, subject).warn(detail),
+    if fault.is_failure() {
+        out.at(&COPY_DELIVERED, subject).fail(detail);
+    } else {
+        out.at(&COPY_DELIVERED, subject).warn(detail);
     }
 }
 
@@ -389,6 +409,12 @@ fn what_it_got(fault: &Fault<'_, '_, '_>, first: Stamp) -> impl Display {
     let frame = first.frame;
     lazy(move |f| match fault.kind {
         FaultKind::Missing | FaultKind::Smaller if got.0 == 0 => f.write_str("got none."),
+        FaultKind::Stops(gap) => write!(
+            f,
+            "got none for about {} from frame {frame}, which is longer than a silence: {got} \
+             against {owed} in all.",
+            Seconds(gap.length())
+        ),
         FaultKind::Missing if !debts[0].shortfall.is_thin => {
             let missing = seconds(|debt| {
                 debt.missing_times()

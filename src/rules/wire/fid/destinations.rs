@@ -21,7 +21,7 @@ pub static RIGHT_DESTINATION: Rule = Rule {
                   nothing. Packets in flight after an exchange, keep-alives and comfort noise are \
                   let through. Media for an address that no member has is left to \
                   `rtp-destination`.",
-    smallest_fault: "3 s in all, or 10 DTMF packets. Three packets warn.",
+    smallest_fault: "3 s and 20 packets in all, or 6 s, or 10 DTMF packets. Three packets warn.",
     example: "Mid 1 lists PCMU and mid 2 lists PCMA. The sender switches to PCMA and keeps sending \
               to the port of mid 1.",
     fix: "Choose the destinations again whenever the codec or the direction changes.",
@@ -58,7 +58,10 @@ pub fn check<'a>(out: &mut Recorder<'a, '_>, flows: &[FidFlow<'a>]) -> Misdirect
                 ));
             } else if let Some(amount) = Amount::of(flow.period, delivery.media, delivery.slices())
             {
-                let key = (delivery.line.index, delivery.payload_type, is_open);
+                // A member that is not to receive is wronged by every codec alike.
+                let is_media = delivery.kind() == Some(CodecKind::Media);
+                let payload_type = (is_open || !is_media).then_some(delivery.payload_type);
+                let key = (delivery.line.index, payload_type, is_open);
                 totals.add(key, (flow, delivery), flow.period, amount);
             }
         }
@@ -68,12 +71,18 @@ pub fn check<'a>(out: &mut Recorder<'a, '_>, flows: &[FidFlow<'a>]) -> Misdirect
         let (flow, delivery) = total.first_case;
         let (.., is_open) = total.key;
         let meaning = flow.meaning(delivery);
-        let Some(verdict) = decide(meaning.map(|codec| codec.kind()), total.amount) else {
+        let Some(verdict) = decide(meaning.map(|codec| codec.kind()), &total.amount) else {
             continue;
         };
         let subject = out.subject(flow.period, delivery.media);
         let subject = subject.at(total.amount.first).doubted(total.doubt);
-        let detail = describe(flow, delivery, total.amount, is_open);
+        let is_alike = |other: &Delivery<'_>| {
+            other.line.index == delivery.line.index && other.kind() == Some(CodecKind::Media)
+        };
+        let mut all = flows.iter().flat_map(|flow| &flow.deliveries);
+        let names_type = total.key.1.is_some()
+            || all.all(|other| !is_alike(other) || other.payload_type == delivery.payload_type);
+        let detail = describe(flow, delivery, &total.amount, names_type);
         out.at(&RIGHT_DESTINATION, subject)
             .record(verdict, format_args!("{} sent {detail}", subject.party()));
         if verdict == Verdict::Fail && subject.doubt.is_none() && is_open {
@@ -85,7 +94,7 @@ pub fn check<'a>(out: &mut Recorder<'a, '_>, flows: &[FidFlow<'a>]) -> Misdirect
 }
 
 /// `None` if the packets are harmless.
-fn decide(kind: Option<CodecKind>, amount: Amount) -> Option<Verdict> {
+fn decide(kind: Option<CodecKind>, amount: &Amount) -> Option<Verdict> {
     if kind == Some(CodecKind::ComfortNoise) || !amount.is_noticeable() {
         return None;
     }
@@ -101,20 +110,22 @@ fn decide(kind: Option<CodecKind>, amount: Amount) -> Option<Verdict> {
 fn describe<'a>(
     flow: &FidFlow<'a>,
     delivery: &Delivery<'a>,
-    amount: Amount,
-    is_open: bool,
+    amount: &Amount,
+    names_type: bool,
 ) -> impl std::fmt::Display {
     let line = delivery.line;
     lazy(move |f| {
-        let packets = Count(amount.packets, "packet");
-        write!(f, "{packets} of payload type {}", delivery.payload_type)?;
-        if let Some(codec) = flow.meaning(delivery) {
-            write!(f, " ({})", codec.name)?;
+        write!(f, "{}", Count(amount.packets, "packet"))?;
+        if names_type {
+            write!(f, " of payload type {}", delivery.payload_type)?;
+            if let Some(codec) = flow.meaning(delivery) {
+                write!(f, " ({})", codec.name)?;
+            }
         }
         let destination = delivery.media.flow().destination;
-        write!(f, " for {} to {destination}, ", Seconds(amount.time))?;
+        write!(f, " for {} to {destination}, ", Seconds(amount.time()))?;
         write!(f, "the address of {}, ", Line(Some(line)))?;
-        if is_open {
+        if flow.period.may_send(flow.sender, line.index) {
             let listed = line
                 .codecs()
                 .map(|(number, codec)| format!("{} as {number}", codec.name));

@@ -7,7 +7,7 @@ use super::duty::Connectivity;
 use super::flow::Delivery;
 use super::outages::sent_to;
 use super::portions::{Pair, usual_packet_time};
-use crate::base::Spans;
+use crate::base::{Span, Spans};
 use crate::media::{RtcpSource, Slice};
 use crate::rules::wire::SUSTAINED;
 use crate::rules::wire::period::StreamInPeriod;
@@ -84,12 +84,30 @@ pub fn lack_of_evidence(out: &Recorder<'_, '_>, debts: &[Debt<'_, '_>]) -> Optio
 
 /// Whether the member may have been left quiet, in audio whose loudness cannot be read.
 fn may_be_silence(out: &Recorder<'_, '_>, debt: &Debt<'_, '_>, missing: &Spans) -> bool {
+    longest_silence(out, debt, missing)
+        .is_some_and(|longest| missing.without(&copy_activity(debt)).longest() < longest)
+}
+
+/// The first gap that is too long for a silence, if shorter ones may be silences.
+pub fn gap_beyond_silence(out: &Recorder<'_, '_>, debt: &Debt<'_, '_>) -> Option<Span> {
+    let missing = debt.missing_times();
+    let longest = longest_silence(out, debt, &missing)?;
+    let gaps = missing.without(&copy_activity(debt));
+    gaps.iter().find(|gap| gap.length() >= longest)
+}
+
+/// For how long the member may be left quiet. `None` if silence cannot explain its shortfall.
+fn longest_silence(
+    out: &Recorder<'_, '_>,
+    debt: &Debt<'_, '_>,
+    missing: &Spans,
+) -> Option<Duration> {
     let is_readable = debt.original.iter().all(|delivery| {
         delivery.is_readable() && delivery.slices().all(|slice| slice.content.has_loudness())
     });
     let is_sound = debt.line.media() == "audio" && debt.codec.kind() != CodecKind::Dtmf;
     if is_readable || !is_sound {
-        return false;
+        return None;
     }
     let sent_to_member = || sent_to(out.session_media, debt.flow.sender, debt.line.index);
     let has_comfort_noise = sent_to_member().any(|media| {
@@ -97,14 +115,17 @@ fn may_be_silence(out: &Recorder<'_, '_>, debt: &Debt<'_, '_>, missing: &Spans) 
         numbers.any(|number| media.kind_of(number) == Some(CodecKind::ComfortNoise))
     });
     if is_thinned_evenly(debt, missing) && !has_comfort_noise {
-        return false;
+        return None;
     }
-    let longest = missing.without(&copy_activity(debt)).longest();
-    if has_comfort_noise || debt.shortfall.is_thin || sent_to_member().any(has_paused) {
-        longest < LONGEST_SILENCE
+    let suppresses_silence = has_comfort_noise
+        || debt.shortfall.is_thin
+        || sent_to_member().any(has_paused)
+        || has_resumed(debt, missing);
+    Some(if suppresses_silence {
+        LONGEST_SILENCE
     } else {
-        longest < LONGEST_LONE_SILENCE || (has_resumed(debt, missing) && longest < LONGEST_SILENCE)
-    }
+        LONGEST_LONE_SILENCE
+    })
 }
 
 /// Whether the stream has paused and gone on, with no packet lost.

@@ -1,8 +1,8 @@
 //! Outages of a FID member's path that only its packets under another exchange show.
 
 use super::flow::FidFlow;
-use crate::base::{SectionIndex, Span, Spans};
-use crate::media::Slice;
+use crate::base::{SectionIndex, Span, Spans, Time};
+use crate::media::{Cell, Slice};
 use crate::negotiation::Side;
 use crate::rules::wire::period::{StreamInPeriod, packets_in};
 use crate::rules::wire::session_media::{Outage, SessionMedia, outages_in};
@@ -16,6 +16,22 @@ pub fn sent_to<'a>(
 ) -> impl Iterator<Item = &'a StreamInPeriod<'a>> + Clone {
     let streams = session.periods.iter().flat_map(|period| &period.streams);
     streams.filter(move |media| media.sender == sender && media.is_in(&[member]))
+}
+
+/// Whether the other member's numbers jump as far at the same time. Then the sender numbered on
+/// through a hold, or both paths were down, and neither explains what only the other member got.
+pub fn is_jump_of_both<'s>(
+    packets: u32,
+    end: Time,
+    mut other: impl Iterator<Item = &'s Slice>,
+) -> bool {
+    /// A shorter jump may be as long by chance.
+    const LEAST_PACKETS: u32 = 25;
+    /// Either member may also have lost this many, and one in this many of its slice.
+    const LOSS: (u32, u32) = (3, 8);
+    let is_as_far = |slice: &Slice| slice.lost.abs_diff(packets) <= LOSS.0 + slice.packets / LOSS.1;
+    packets >= LEAST_PACKETS
+        && other.any(|slice| is_as_far(slice) && slice.first.time.is_within(Cell::LENGTH, end))
 }
 
 /// The outages that reach beyond the period, and in which `member` lost most of what `other` got.
@@ -50,6 +66,7 @@ pub fn across_exchanges<'a>(
     let streams = sent_to(session, flow.sender, member).map(|media| media.stream);
     outages_in(streams)
         .filter(|outage| outage.span.overlap(period).is_some() && reaches_beyond(outage.span))
+        .filter(|outage| !is_jump_of_both(outage.packets, outage.span.end, media_slices(other)))
         .filter(accounts_for_it)
         .map(|outage| outage.span)
         .collect()

@@ -6,6 +6,7 @@
 //! only where it is not.
 
 use super::flow::Delivery;
+use super::outages::is_jump_of_both;
 use crate::base::{Span, Spans};
 use crate::media::{Cell, Slice};
 use crate::rules::wire::period::packets_in;
@@ -47,7 +48,11 @@ impl Pair<'_, '_> {
         let original = self.original.iter().map(|own| scale.of_original(own));
         let original = shortfall::of_original(original);
         let copy = shortfall::of_copy(self.copy.iter().map(|own| scale.of_copy(own)));
-        let losses: Vec<Loss> = self.copy.iter().flat_map(|own| scale.losses(own)).collect();
+        let losses = self
+            .copy
+            .iter()
+            .flat_map(|own| scale.losses(own, self.original));
+        let losses: Vec<Loss> = losses.collect();
         shortfall::compare(&original, &copy, &losses, judged, TOLERANCE)
     }
 
@@ -141,8 +146,8 @@ impl<'a> Scale<'a> {
         }
     }
 
-    /// The gaps in the sequence numbers of a copy.
-    fn losses(&self, delivery: &Delivery<'a>) -> Vec<Loss> {
+    /// The gaps in the sequence numbers of a copy, which those of its original do not have.
+    fn losses(&self, delivery: &Delivery<'a>, original: &[&Delivery<'a>]) -> Vec<Loss> {
         /// A jump of more than this many times what its gap could hold is a new numbering.
         const PLAUSIBLE: f64 = 3.0;
         let usual = usual_packet_time(delivery);
@@ -158,7 +163,13 @@ impl<'a> Scale<'a> {
                 .map_or(slice.first.time, |before| before.last);
             let span = Span::new(from.min(slice.first.time), slice.last);
             let could_hold = highest_rate * (span.length() + Cell::LENGTH).as_secs_f64();
-            if slice.lost > 0 && f64::from(slice.lost) <= PLAUSIBLE * could_hold {
+            let theirs = original
+                .iter()
+                .flat_map(|own| own.media.stream.rtp.slices());
+            if slice.lost > 0
+                && f64::from(slice.lost) <= PLAUSIBLE * could_hold
+                && !is_jump_of_both(slice.lost, slice.first.time, theirs)
+            {
                 let is_own = slice.payload_type == delivery.payload_type;
                 let packet = |like| self.copy_packet(delivery, like, usual);
                 let seconds = packet(if is_own { slice } else { fullest }).max(packet(fullest));

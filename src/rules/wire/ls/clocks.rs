@@ -74,21 +74,36 @@ pub fn check<'a>(out: &mut Recorder<'a, '_>, members: &[MemberSources<'_, 'a>]) 
             return describe_zero(out, member, *stamp);
         }
     }
-    let mut reporting = reporting;
-    let Some(first) = reporting.next() else {
+    let reporting: Vec<_> = reporting.copied().collect();
+    let Some((first, others)) = reporting.split_first() else {
         return;
     };
-    for other in reporting {
-        let mut measured = differences(first, other);
-        let shows_two_clocks = |own: &Difference| own.is_enclosed && own.is_apart();
-        if measured.iter().any(Difference::is_apart)
-            && !measured.iter().any(shows_two_clocks)
-            && !differences(other, first).iter().any(shows_two_clocks)
-        {
-            measured.retain(|difference| !difference.is_apart());
-        }
-        describe(out, [first, other], &measured);
+    let against_first = others.iter().map(|other| [*first, *other]);
+    // The first member may be paused while the others part.
+    let neighbours = others.windows(2).map(|pair| [pair[0], pair[1]]);
+    let measured: Vec<_> = against_first
+        .chain(neighbours)
+        .map(|pair| (pair, measure(pair)))
+        .collect();
+    if let Some((pair, differences)) = measured.iter().find(|(_, own)| decide(own).is_some()) {
+        return describe(out, *pair, differences);
     }
+    for (pair, differences) in &measured[..others.len()] {
+        describe(out, *pair, differences);
+    }
+}
+
+/// The differences between two members' clocks, without those that a step of one clock explains.
+fn measure([first, other]: [MemberSources<'_, '_>; 2]) -> Vec<Difference> {
+    let mut measured = differences(first, other);
+    if measured.iter().any(Difference::is_apart) {
+        let reversed = differences(other, first);
+        let all = measured.iter().chain(&reversed);
+        let enclosed = all.filter(|own| own.is_enclosed).map(|own| own.seconds);
+        let proven = enclosed.fold(0.0, f64::max);
+        measured.retain(|own| !own.is_apart() || proven > TOLERANCE_SECONDS.max(own.seconds / 2.0));
+    }
+    measured
 }
 
 fn readings(member: MemberSources<'_, '_>) -> Vec<Reading> {

@@ -32,9 +32,9 @@ pub static SENDER_REPORTS: Rule = Rule {
                   encrypted RTCP is long enough to hide an SR. The four LS rules also apply to the \
                   audio and video of one `msid` stream, and under `--all-calls` to those of any \
                   sender. There they only pass or warn.",
-    smallest_fault: "15 s of sending with no SR at all. If there are other SRs, 15 s warn and 25 s \
-                     fail; 60 s with 5% loss, and longer with a low RTCP bandwidth. An outage or \
-                     a new SSRC starts the time anew.",
+    smallest_fault: "15 s of sending with no SR at all. If there are other SRs and no loss, 15 s \
+                     warn and 25 s fail. It takes 30 s with 1% loss, 60 s with 5%, and longer with a \
+                     low RTCP bandwidth. An outage or a new SSRC starts the time anew.",
     example: "With a=group:LS 1 2, a device sends audio and video for 20 s, and SRs for the audio \
               only.",
     fix: "Run RTCP on every member, and send an SR for each SSRC that sends.",

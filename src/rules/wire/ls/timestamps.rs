@@ -23,10 +23,9 @@ pub static REPORT_TIMESTAMP: Rule = Rule {
                   they were sent, or more than 10 s before, or if the mapping jumps about. A member \
                   that is only sent later than its date, as by a slow encoder, passes, and so do \
                   rare outliers.",
-    smallest_fault: "Three reports in a row or a quarter of all; two for another base. Dates under \
-                     300 ms late must also be one report in 100. A clock rate \
-                     that is 2% off, once it has drifted by a second. Jumps of 150 ms between most \
-                     of eight reports.",
+    smallest_fault: "Three reports in a row or a quarter of all. Two in a row do for another base, \
+                     and dates under 300 ms late need six. A clock rate that is 2% off, once it has \
+                     drifted by a second. Jumps of 150 ms between most of eight reports.",
     example: "The video SRs carry the time since the stream started, without the random offset of \
               its packets.",
     fix: "Compute the SR's timestamp from the latest packet's, plus the time since it was sampled.",
@@ -219,10 +218,12 @@ fn decide(timings: &[ReportTiming]) -> Option<(Fault, ReportTiming)> {
 /// Whether the late dates are so few and so slight that the network may have delayed those SRs.
 fn is_late_by_jitter(timings: &[ReportTiming]) -> bool {
     const SLIGHTLY_LATE: f64 = 0.3;
-    const RARE_AMONG: usize = 100;
-    let is_slight = |timing: &&ReportTiming| (LATEST_DATE..SLIGHTLY_LATE).contains(&timing.offset);
+    const IN_A_ROW: usize = 6;
+    let late_runs = timings.split(|timing| timing.offset <= LATEST_DATE);
+    let lengths = late_runs.map(<[_]>::len);
     first_steady(timings, |timing| timing.offset >= SLIGHTLY_LATE).is_none()
-        && RARE_AMONG * timings.iter().filter(is_slight).count() < timings.len()
+        && lengths.clone().all(|length| length < IN_A_ROW)
+        && 4 * lengths.sum::<usize>() < timings.len()
 }
 
 /// Finds steps in a row that keep one wrong pace, and over which the offset drifts accordingly.

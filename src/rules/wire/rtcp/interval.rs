@@ -88,6 +88,11 @@ impl Interval {
         const RANDOMISED_AND_COMPENSATED: f64 = 1.5 / 1.21828;
         self.nominal.mul_f64(RANDOMISED_AND_COMPENSATED) + self.held_back
     }
+
+    /// The same for a sender that leaves the compensation out, as RFC 1889 did.
+    pub fn longest_uncompensated(self) -> Duration {
+        self.nominal * 3 / 2 + self.held_back
+    }
 }
 
 /// The RTCP bandwidth in bits a second, where the SDP states or implies it.

@@ -15,6 +15,8 @@ use crate::sdp::Section;
 const HEAVY_LOSS: f64 = 0.1;
 /// Loss is taken to explain a lapse if it would cause one in more than this share of such calls.
 const PLAUSIBLE_CHANCE: f64 = 1e-4;
+/// A lapse that is too short to fail needs only two lost reports, so loss explains it more readily.
+const PLAUSIBLE_CHANCE_IF_SHORT: f64 = 1e-6;
 
 /// A time between two SRs, or before the first or after the last, in which the source was sending.
 pub struct Lapse {
@@ -107,9 +109,14 @@ impl<'a> Source<'a> {
         }
         let missed = lapse
             .unbroken
-            .div_duration_f64(lapse.interval.longest())
+            .div_duration_f64(lapse.interval.longest_uncompensated())
             .floor();
-        self.reports.len().max(1) as f64 * loss.powf(missed) > PLAUSIBLE_CHANCE
+        let plausible = if lapse.unbroken < lapse.interval.time_out() && !self.reports.is_empty() {
+            PLAUSIBLE_CHANCE_IF_SHORT
+        } else {
+            PLAUSIBLE_CHANCE
+        };
+        self.reports.len().max(1) as f64 * loss.powf(missed) > plausible
     }
 
     /// Why a lapse that is at least `needed` long proves nothing.

@@ -24,7 +24,7 @@ pub static DESTINATION: Rule = Rule {
                   warns. Nothing is judged under ICE, towards a host that no SDP names, or towards \
                   an address that the receiver sends from, since a NAT or latching explains those. \
                   Where a FID or BUNDLE rule has failed the sender, that names the cause.",
-    smallest_fault: "3 s in all, from a second after the answer has arrived.",
+    smallest_fault: "3 s and 20 packets in all, or 6 s, from a second after the answer has arrived.",
     example: "A re-INVITE moves the audio from port 5000 to 5100, and the peer stays on 5000.",
     fix: "Take the address of each m-line from the peer's latest SDP.",
     checks: &[Check::SessionMedia(check)],
@@ -276,7 +276,7 @@ fn describe<'a>(
             subject.party(),
             Count(total.amount.packets, "packet"),
             Line(Some(line)),
-            Seconds(total.amount.time),
+            Seconds(total.amount.time()),
             media.flow().destination,
         ),
     );

@@ -21,7 +21,7 @@ pub static LISTED: Rule = Rule {
                   and packets in flight after an exchange are let through. FID members are judged \
                   by `fid-right-destination`. Under a declared description it only warns, since \
                   no receiver agreed to the list.",
-    smallest_fault: "3 s in all. 20 packets warn.",
+    smallest_fault: "3 s and 20 packets in all, or 6 s. 20 packets warn.",
     example: "The offer has H264 as 96 and the answer as 102, and the answerer sends 102.",
     fix: "Look each codec's number up in the peer's SDP.",
     checks: &[Check::SessionMedia(check)],
@@ -64,7 +64,7 @@ fn check(out: &mut Recorder<'_, '_>) {
     for total in &totals.0 {
         let (period, media, line) = total.first_case;
         let (.., number) = total.key;
-        let Some(verdict) = decide(period, media, number, total.amount) else {
+        let Some(verdict) = decide(period, media, number, &total.amount) else {
             continue;
         };
         let subject = out.subject(period, media).about(period, line.index);
@@ -126,7 +126,7 @@ fn decide(
     period: &Period<'_>,
     media: &StreamInPeriod<'_>,
     number: PayloadType,
-    amount: Amount,
+    amount: &Amount,
 ) -> Option<Verdict> {
     let own = media
         .section()

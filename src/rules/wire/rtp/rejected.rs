@@ -17,7 +17,7 @@ pub static SILENT: Rule = Rule {
     requirement: "A line with port 0 carries nothing. RTP that still goes to its former address, or \
                   under its MID, fails. Packets in flight, another fork's media, and an address \
                   that a live line shares are let through.",
-    smallest_fault: "3 s in all.",
+    smallest_fault: "3 s and 20 packets in all, or 6 s.",
     example: "A re-INVITE sets the video port to 0, and video keeps going to the old port.",
     fix: "Stop the stream when the exchange completes.",
     checks: &[Check::SessionMedia(check)],
@@ -70,7 +70,7 @@ fn check(out: &mut Recorder<'_, '_>) {
                 subject.party(),
                 Line(Some(line)),
                 media.flow().destination,
-                Seconds(total.amount.time)
+                Seconds(total.amount.time())
             ),
         );
     }

@@ -18,7 +18,7 @@ pub static SIGNALLED_SENT: Rule = Rule {
     requirement: "A source need not be signalled, and a signalled one need not send, so this only \
                   warns: when no SSRC that an m-line describes ever sends, and another SSRC does. A \
                   receiver that sets its streams up from `a=ssrc` then plays nothing.",
-    smallest_fault: "3 s.",
+    smallest_fault: "3 s and 20 packets, or 6 s.",
     example: "The SDP has a=ssrc:7, and the video is sent as SSRC 9.",
     fix: "Choose the SSRC before writing the SDP, or leave the a=ssrc lines out.",
     checks: &[Check::SessionMedia(check)],

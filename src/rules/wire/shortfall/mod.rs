@@ -56,6 +56,8 @@ pub struct Shortfall {
     pub times: Spans,
     /// The first frame of the original that is surely within the fault.
     pub first: Option<Stamp>,
+    /// The same for the silence in place of sound.
+    pub first_muted: Option<Stamp>,
     /// What the copy got, as a share of the original, from the first short cell to the last.
     pub share: f64,
     /// The copy is short in cell after cell, and never stops.
@@ -72,7 +74,6 @@ struct Balance {
     /// The sound that it got in the cells next to this one, where the original has nothing.
     spilled: f64,
     lost: f64,
-    unmet: f64,
 }
 
 impl Balance {
@@ -80,13 +81,18 @@ impl Balance {
         self.deficit().max(0.0)
     }
 
+    /// The sound for which the copy got no packet at all, not even a quiet one.
+    fn unsent_sound(&self) -> f64 {
+        (self.owed.loud - self.got - self.lost).max(0.0)
+    }
+
     fn is_short(&self, tolerance: f64) -> bool {
         self.is_judged && self.owed.loud > 0.0 && self.shortage() > tolerance * self.owed.all
     }
 
-    /// Whether the copy got its packets, give or take jitter, and all were quiet.
+    /// Whether the copy got packets for the sound, give or take jitter, and all were quiet.
     fn is_muted(&self) -> bool {
-        self.got_loud == 0.0 && self.got >= self.owed.all * (1.0 - CLIPPED_SHARE)
+        self.got_loud == 0.0 && self.got >= self.owed.loud * (1.0 - CLIPPED_SHARE)
     }
 
     fn is_all_loud(&self) -> bool {
@@ -126,7 +132,8 @@ pub fn compare(
     for loss in losses {
         credit(&mut balances, *loss);
     }
-    meet_needs(&mut balances, copy, tolerance);
+    let unheard = unmet_needs(&balances, copy, tolerance);
+    let unsent = unmet_needs(&balances, &with_muted_sound(copy, original), tolerance);
 
     let mut shortfall = Shortfall::default();
     let mut is_faulty = vec![false; balances.len()];
@@ -137,15 +144,18 @@ pub fn compare(
             .min((balance.owed.loud - balance.got_loud).max(0.0));
         // A need may have been put off to the next cell, and found that one short.
         let nearby = position..balances.len().min(position + 2);
-        let shortage = balances[nearby.clone()].iter().map(Balance::shortage);
+        let shortage = balances[nearby.clone()].iter().map(Balance::unsent_sound);
         let missing = if balance.is_muted() {
             0.0
         } else {
-            balance.unmet.min(shortage.fold(0.0, f64::max))
+            unsent[position].min(shortage.fold(0.0, f64::max))
         };
         shortfall.missing += missing;
         if balance.got_loud == 0.0 {
-            shortfall.muted += balance.unmet - missing;
+            shortfall.muted += (unheard[position] - missing).max(0.0);
+        }
+        if balance.is_muted() && unheard[position] > 0.0 {
+            shortfall.first_muted.get_or_insert(balance.owed.first);
         }
         if missing > 0.0 {
             for near in nearby {
@@ -180,7 +190,6 @@ fn side_by_side(original: &[Portion], copy: &[Portion], judged: &Spans) -> Vec<B
             got_loud: got.map_or(0.0, |got| got.loud),
             spilled: spilled(owed.cell.0.wrapping_sub(1)) + spilled(owed.cell.0 + 1),
             lost: 0.0,
-            unmet: 0.0,
         }
     };
     original.iter().map(balance).collect()
@@ -203,22 +212,37 @@ fn credit(balances: &mut [Balance], loss: Loss) {
     }
 }
 
-/// Meets the need of each cell from the copy's sound in that cell and its neighbours, oldest first.
-fn meet_needs(balances: &mut [Balance], copy: &[Portion], tolerance: f64) {
+/// The copy, with its quiet packets taken as sound where the original has sound.
+fn with_muted_sound(copy: &[Portion], original: &[Portion]) -> Vec<Portion> {
+    let unmuted = |own: &Portion| {
+        let same_cell = original.binary_search_by_key(&own.cell, |portion| portion.cell);
+        let owed = same_cell.map_or(0.0, |position| original[position].loud);
+        Portion {
+            loud: own.loud.max(own.all.min(owed)),
+            ..*own
+        }
+    };
+    copy.iter().map(unmuted).collect()
+}
+
+/// What each cell lacks once the copy's sound in it and in its neighbours is used up, oldest first.
+fn unmet_needs(balances: &[Balance], copy: &[Portion], tolerance: f64) -> Vec<f64> {
     let mut unused: Vec<f64> = copy.iter().map(|portion| portion.loud).collect();
-    for balance in balances {
+    let unmet = |balance: &Balance| {
         let Cell(cell) = balance.owed.cell;
         let from = copy.partition_point(|portion| portion.cell.0 + 1 < cell);
         // What is missing before a copy is owed must not be made up from the time in which it is.
         let reach = u64::from(balance.is_judged);
         let until = copy.partition_point(|portion| portion.cell.0 <= cell + reach);
-        balance.unmet = balance.need(tolerance);
+        let mut unmet = balance.need(tolerance);
         for supply in &mut unused[from..until] {
-            let taken = supply.min(balance.unmet);
+            let taken = supply.min(unmet);
             *supply -= taken;
-            balance.unmet -= taken;
+            unmet -= taken;
         }
-    }
+        unmet
+    };
+    balances.iter().map(unmet).collect()
 }
 
 /// Fills in where the fault lies, and how much the copy got there.
@@ -227,10 +251,6 @@ fn locate(shortfall: &mut Shortfall, balances: &[Balance], is_faulty: &[bool]) {
         is_faulty.iter().position(|is_faulty| *is_faulty),
         is_faulty.iter().rposition(|is_faulty| *is_faulty),
     ) else {
-        let mut muted = balances
-            .iter()
-            .filter(|own| own.is_judged && own.unmet > 0.0 && own.got_loud == 0.0);
-        shortfall.first = muted.next().map(|own| own.owed.first);
         return;
     };
     let first = start_of_fault(balances, is_faulty).unwrap_or(first);
