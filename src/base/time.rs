@@ -46,13 +46,18 @@ impl Sub<Duration> for Time {
     }
 }
 
-/// RFC 3339, to the microsecond.
-impl fmt::Display for Time {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+impl Time {
+    /// Lends its text in RFC 3339, to the microsecond.
+    pub fn with_text<T>(self, take: impl FnOnce(&str) -> T) -> T {
+        take(str::from_utf8(&self.digits()).unwrap_or_default())
+    }
+
+    /// Reports hold many times, and a fixed layout is much quicker than a general printer.
+    fn digits(self) -> [u8; 27] {
         const NANOS_PER_SECOND: u64 = 1_000_000_000;
+        // No time is later than the year 2554, so none is out of range.
         let second = jiff::Timestamp::from_second((self.0 / NANOS_PER_SECOND) as i64);
-        let civil = jiff::tz::Offset::UTC.to_datetime(second.map_err(|_| fmt::Error)?);
-        // Reports hold many times, and a fixed layout is much quicker than a general printer.
+        let civil = jiff::tz::Offset::UTC.to_datetime(second.unwrap_or_default());
         let mut text = *b"0000-00-00T00:00:00.000000Z";
         write_digits(&mut text[..4], civil.year() as u32);
         write_digits(&mut text[5..7], civil.month() as u32);
@@ -61,7 +66,13 @@ impl fmt::Display for Time {
         write_digits(&mut text[14..16], civil.minute() as u32);
         write_digits(&mut text[17..19], civil.second() as u32);
         write_digits(&mut text[20..26], (self.0 % NANOS_PER_SECOND / 1000) as u32);
-        f.write_str(str::from_utf8(&text).map_err(|_| fmt::Error)?)
+        text
+    }
+}
+
+impl fmt::Display for Time {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.with_text(|text| f.write_str(text))
     }
 }
 

@@ -26,7 +26,7 @@ use std::ops::ControlFlow;
 
 use crate::base::{Span, Stamp, Time};
 
-pub use ahead::read_ahead;
+pub use ahead::{DecodingSink, read_ahead};
 pub use error::CaptureError;
 pub use join::read_joined;
 pub use link_type::LinkType;

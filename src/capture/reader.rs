@@ -78,6 +78,12 @@ impl<S: ByteSource> Reader<S> {
         self.record_start
     }
 
+    /// The bytes from there on.
+    #[inline]
+    pub fn record_bytes(&self) -> &[u8] {
+        self.window.consumed_from(self.record_start)
+    }
+
     pub fn into_parts(self) -> (S, Window) {
         (self.source, self.window)
     }
@@ -145,8 +151,7 @@ impl<S: ByteSource> Reader<S> {
         timeline: &mut Timeline,
         sink: &mut impl FrameSink,
     ) -> ControlFlow<()> {
-        let bytes = self.window.consumed_from(self.record_start);
-        deliver(record, bytes, file, timeline, sink)
+        deliver(record, self.record_bytes(), file, timeline, sink)
     }
 
     /// Counts a record that has been parsed, and adds what only the parser knows.

@@ -73,6 +73,12 @@ impl Timeline {
         self.is_merging = true;
     }
 
+    /// Whether frames wait for those of other interfaces.
+    #[inline]
+    pub fn is_merging(&self) -> bool {
+        self.is_merging
+    }
+
     /// Takes the next frame of an interface, and passes on those whose turn has come.
     #[inline(always)]
     pub fn frame(

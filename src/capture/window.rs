@@ -46,7 +46,7 @@ impl Window {
             spare.reserve_exact(size - spare.len());
             spare.resize(size, 0);
         }
-        let padding = (spare.as_ptr().addr() + unread.len()).wrapping_neg() % CACHE_LINE_BYTES;
+        let padding = padding_before(unread.len(), &spare);
         spare[padding..][..unread.len()].copy_from_slice(unread);
         (self.start, self.end) = (padding, padding + unread.len());
         std::mem::replace(&mut self.buffer, spare)
@@ -57,6 +57,19 @@ impl Window {
         let count = read_some(input, self.room(length))?;
         self.end += count;
         Ok(count > 0)
+    }
+
+    /// The same, but the parsed bytes stay where they are. `None` if there is no room after them.
+    pub fn append_from(
+        &mut self,
+        input: &mut impl Read,
+        length: usize,
+    ) -> Option<io::Result<bool>> {
+        let room = self.buffer.get_mut(self.end..self.end + length)?;
+        Some(read_some(input, room).map(|count| {
+            self.end += count;
+            count > 0
+        }))
     }
 
     /// Adds `chunk[start..end]`, without a copy if the unread bytes fit before it. Returns a spare
@@ -73,8 +86,7 @@ impl Window {
         chunk
     }
 
-    /// Makes room for `length` more bytes. It begins on a cache line, because AMD processors copy
-    /// three times slower to just past a page boundary.
+    /// Makes room for `length` more bytes.
     fn room(&mut self, length: usize) -> &mut [u8] {
         let unread = self.end - self.start;
         if self.buffer.len() < CACHE_LINE_BYTES + unread + length {
@@ -82,13 +94,19 @@ impl Window {
         }
         // A record that spans many reads is moved only once.
         if self.start >= CACHE_LINE_BYTES || unread == 0 {
-            let padding = (self.buffer.as_ptr().addr() + unread).wrapping_neg() % CACHE_LINE_BYTES;
+            let padding = padding_before(unread, &self.buffer);
             self.buffer.copy_within(self.start..self.end, padding);
             self.start = padding;
             self.end = padding + unread;
         }
         &mut self.buffer[self.end..self.end + length]
     }
+}
+
+/// Where in a buffer the unread bytes go, so that the next read begins on a cache line. AMD
+/// processors copy three times slower to just past a page boundary.
+fn padding_before(unread: usize, buffer: &[u8]) -> usize {
+    (buffer.as_ptr().addr() + unread).wrapping_neg() % CACHE_LINE_BYTES
 }
 
 /// Where a [`Window`] gets its bytes.

@@ -80,8 +80,7 @@ impl Content {
         match quiet_level(payload_type) {
             Some((inverted, level)) if captured.len() >= LEAST_SAMPLES => {
                 self.payload_bytes = self.payload_bytes.saturating_add(length as u32);
-                let magnitude = |sample: &u8| u32::from((sample ^ inverted) & MAGNITUDE);
-                if captured.iter().map(magnitude).sum::<u32>() < level * captured.len() as u32 {
+                if total_magnitude(captured, inverted) < level * captured.len() as u32 {
                     self.quiet_packets = self.quiet_packets.saturating_add(1);
                     return;
                 }
@@ -99,23 +98,21 @@ impl Content {
     fn hash(&mut self, payload: &[u8]) {
         const SALT: u64 = 0x5851_f42d_4c95_7f2d;
         const MIXER: u64 = 0x9e37_79b9_7f4a_7c15;
-        for word in payload
-            .as_chunks()
-            .0
-            .iter()
-            .copied()
-            .map(u64::from_le_bytes)
-        {
+        // The second is the least of the inverted hashes, and so the greatest of the plain ones.
+        let [mut least, inverted, mut rotated] = self.least_hashes;
+        let mut greatest = !inverted;
+        for word in payload.as_chunks().0 {
+            let word = u64::from_le_bytes(*word);
             // Filling, which repeats after a byte or two, is equal in streams that are not.
             if word != word.rotate_left(u16::BITS) {
                 let product = (word ^ SALT).wrapping_mul(MIXER);
                 let hash = product ^ (product >> u32::BITS);
-                let hashes = [hash, !hash, hash.rotate_left(u32::BITS)];
-                for (least, hash) in self.least_hashes.iter_mut().zip(hashes) {
-                    *least = hash.min(*least);
-                }
+                least = least.min(hash);
+                greatest = greatest.max(hash);
+                rotated = rotated.min(hash.rotate_left(u32::BITS));
             }
         }
+        self.least_hashes = [least, !greatest, rotated];
     }
 
     /// Numbers that slices with the same sound share. Silence has none.
@@ -128,6 +125,15 @@ impl Content {
     pub fn has_loudness(&self) -> bool {
         self.unread_packets == 0
     }
+}
+
+/// The sum of the magnitudes of G.711 samples.
+fn total_magnitude(samples: &[u8], inverted: u8) -> u32 {
+    /// The sum of this many fits 16 bits, in which it is quickest.
+    const BLOCK: usize = 512;
+    let magnitude = |sample: &u8| u16::from((sample ^ inverted) & MAGNITUDE);
+    let sum = |block: &[u8]| u32::from(block.iter().map(magnitude).sum::<u16>());
+    samples.chunks(BLOCK).map(sum).sum()
 }
 
 /// For G.711, the bits that are sent inverted, and the mean magnitude of sound at -39 dBov.

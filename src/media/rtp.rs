@@ -20,6 +20,13 @@ impl<'a> Rtp<'a> {
             .map(|(header, rest)| Self { header, rest })
     }
 
+    /// The same, with a copy of the datagram's header that is quicker to reach.
+    #[inline]
+    pub fn with_header(header: &'a [u8; 12], datagram: &'a [u8]) -> Self {
+        let rest = datagram.get(header.len()..).unwrap_or_default();
+        Self { header, rest }
+    }
+
     #[inline]
     pub fn payload_type(self) -> PayloadType {
         PayloadType(self.header[1] & 0x7f)

@@ -88,6 +88,15 @@ impl RtpStream {
         time.is_within(RUN_GAP, self.last.time)
     }
 
+    /// Reads what adding a packet will need, to bring it into the cache. The result means nothing.
+    #[inline(always)]
+    pub fn prefetch(&self) -> u64 {
+        let of_slice = |slice: &Slice| slice.last.0 ^ u64::from(slice.packets);
+        let numbers = u64::from(self.ssrc.0 ^ self.sequence.timestamp());
+        let slice = self.timeline.slices().first().map_or(0, of_slice);
+        self.last.frame ^ u64::from(self.flow.destination.port) ^ numbers ^ slice
+    }
+
     /// Adds a packet, and returns false if it was seen before.
     #[inline]
     pub fn add(&mut self, rtp: Rtp<'_>, stamp: Stamp, length: usize) -> bool {
@@ -104,7 +113,7 @@ impl RtpStream {
     }
 
     /// `advance` is how far the packet's timestamp lies after that of the packet before.
-    #[inline]
+    #[inline(always)]
     fn record(&mut self, rtp: Rtp<'_>, stamp: Stamp, length: usize, how: Arrival, advance: u32) {
         self.packets += 1;
         self.last = stamp;

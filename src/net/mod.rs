@@ -27,6 +27,7 @@ use crate::base::{Flow, Protocol, Span, Stamp};
 pub use appearance::Appearance;
 pub use decoder::Decoder;
 pub use exported::exported_pdu;
+pub use plain::MediaHeaders;
 pub use web::{
     HttpMessage, HttpMethod, WebContent, WebMessage, may_be_json, may_be_sdp, mentions_sdp,
 };

@@ -13,6 +13,8 @@ const ETHERNET_BYTES: usize = 14;
 const IP_BYTES: usize = 20;
 const UDP_BYTES: usize = 8;
 const HEADER_BYTES: usize = ETHERNET_BYTES + IP_BYTES + UDP_BYTES;
+/// The fixed header of RTP.
+const START_BYTES: usize = 12;
 
 // Offsets from the start of the frame.
 const ETHER_TYPE_AT: usize = 12;
@@ -69,4 +71,64 @@ pub fn media<'a>(frame: &Frame<'a>) -> Option<Packet<'a>> {
         reassembled: false,
     };
     udp::is_surely_media(flow, payload).then_some(packet)
+}
+
+/// What the headers of such a frame say, in few enough bytes to pass to another core.
+#[derive(Clone, Copy)]
+pub struct MediaHeaders {
+    hosts: [[u8; 4]; 2],
+    ports: [u16; 2],
+    wire_length: u16,
+    /// The start of the payload.
+    pub start: [u8; START_BYTES],
+}
+
+impl MediaHeaders {
+    /// `None` if the frame needs the general decoder, or its payload is too short.
+    #[inline]
+    pub fn of(frame: &Frame<'_>) -> Option<Self> {
+        let Packet {
+            flow,
+            payload,
+            wire_length,
+            ..
+        } = media(frame)?;
+        let host = |at: usize| frame.data.get(at..)?.first_chunk().copied();
+        Some(Self {
+            hosts: [host(SOURCE_HOST_AT)?, host(DESTINATION_HOST_AT)?],
+            ports: [flow.source.port, flow.destination.port],
+            wire_length: wire_length.try_into().ok()?,
+            start: *payload.first_chunk()?,
+        })
+    }
+
+    #[inline(always)]
+    pub fn flow(&self) -> Flow {
+        let end = |which: usize| Endpoint::new(Host::v4(self.hosts[which]), self.ports[which]);
+        Flow {
+            source: end(0),
+            destination: end(1),
+            transport: Transport::Udp,
+        }
+    }
+
+    /// What follows [`Self::start`] in the bytes of the frame.
+    #[inline(always)]
+    pub fn after_start(frame: &[u8]) -> &[u8] {
+        frame.get(HEADER_BYTES + START_BYTES..).unwrap_or_default()
+    }
+
+    /// The packet of the frame that these headers are from. None of its bytes is read.
+    #[inline(always)]
+    pub fn packet<'a>(&self, frame: &Frame<'a>) -> Packet<'a> {
+        let rest = frame.data.get(HEADER_BYTES..).unwrap_or_default();
+        let wire_length = usize::from(self.wire_length);
+        Packet {
+            stamp: frame.stamp,
+            flow: self.flow(),
+            payload: &rest[..wire_length.min(rest.len())],
+            wire_length,
+            reassembled: false,
+        }
+    }
 }

@@ -42,24 +42,29 @@ impl Judge {
 
     /// Runs the rules on a call, and returns its record.
     pub fn call(&self, call: &Call) -> CallRecord {
-        self.describer.call(call, &self.findings(call))
-    }
-
-    fn findings(&self, call: &Call) -> Vec<Finding> {
-        let mut findings = rules::judge(call, self.policy);
-        if self.describer.source() == Source::SdpFiles {
-            findings.retain(|finding| finding.rule.layer == Layer::Signalling);
-        }
-        findings
+        self.test_call(call, None)
     }
 
     /// The same for a call of the probe, with what the probe learnt after it.
     pub fn test_call(&self, call: &Call, follow_up: Option<&FollowUp>) -> CallRecord {
-        let mut findings = rules::judge(call, self.policy);
+        let mut findings = self.findings(call, false);
         if let Some(follow_up) = follow_up {
             findings.extend(follow_up.judge(call, self.policy));
         }
         self.describer.call(call, &findings)
+    }
+
+    /// With `is_terse`, passes get no text, even if a report lists them.
+    fn findings(&self, call: &Call, is_terse: bool) -> Vec<Finding> {
+        let policy = Policy {
+            terse_passes: self.policy.terse_passes || is_terse,
+            ..self.policy
+        };
+        let mut findings = rules::judge(call, policy);
+        if self.describer.source() == Source::SdpFiles {
+            findings.retain(|finding| finding.rule.layer == Layer::Signalling);
+        }
+        findings
     }
 
     /// Runs the rules on the legs of a conversation, and returns the record of each.
@@ -89,6 +94,11 @@ pub trait RecordSink {
         true
     }
 
+    /// Whether the texts of passes are shown only with the traffic, and that for few calls.
+    fn seldom_shows_passes(&self) -> bool {
+        false
+    }
+
     /// Takes the records of legs that were judged together.
     fn conversation(&mut self, legs: &[Call], records: Vec<CallRecord>) {
         for (leg, record) in legs.iter().zip(records) {
@@ -100,6 +110,14 @@ pub trait RecordSink {
     fn stray(&mut self, _record: &StrayRecord) {}
 }
 
+/// A call and what the rules found in it.
+pub struct JudgedCall {
+    call: Call,
+    findings: Vec<Finding>,
+    /// Its passes lack their texts, although some report lists passes.
+    is_terse: bool,
+}
+
 /// Assembles and judges each call that the engine ends, and passes its record to a sink.
 pub struct CallReporter<S> {
     pub judge: Judge,
@@ -109,13 +127,33 @@ pub struct CallReporter<S> {
 impl<S: RecordSink> CallReporter<S> {
     /// Reports one call.
     pub fn report_call(&mut self, call: EndedCall) {
-        let call = Call::assemble(call);
-        let describer = &self.judge.describer;
-        let mut record = describer.results(&call, &self.judge.findings(&call));
-        if self.sink.shows_traffic(&record) || !call.sdp_files.is_empty() {
-            describer.add_traffic(&call, &mut record);
+        let call = self.judged(Call::assemble(call));
+        self.report_judged(&call);
+    }
+
+    /// Runs the rules on a call.
+    pub fn judged(&self, call: Call) -> JudgedCall {
+        let is_terse = self.sink.seldom_shows_passes();
+        JudgedCall {
+            findings: self.judge.findings(&call, is_terse),
+            is_terse,
+            call,
         }
-        self.sink.call(&call, record);
+    }
+
+    /// Describes a call as far as the reports will show it, and passes it to the sink.
+    pub fn report_judged(&mut self, judged: &JudgedCall) {
+        let JudgedCall { call, findings, .. } = judged;
+        let describer = &self.judge.describer;
+        let mut record = describer.results(call, findings);
+        // The terminal quotes the lines of SDP files.
+        if self.sink.shows_traffic(&record) || !call.sdp_files.is_empty() {
+            if judged.is_terse {
+                record = describer.results(call, &self.judge.findings(call, false));
+            }
+            describer.add_traffic(call, &mut record);
+        }
+        self.sink.call(call, record);
     }
 
     /// Reports the legs of one conversation.

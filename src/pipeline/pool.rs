@@ -18,6 +18,7 @@ use std::{mem, thread};
 use super::dispatch::{Ended, JobReporter};
 use super::judge::{CallReporter, Judge};
 use super::recorder::BatchRecorder;
+use crate::call::Call;
 
 /// Enough calls and streams to pay for waking a thread, and few enough that their rendering stays
 /// in its cache.
@@ -35,10 +36,38 @@ struct Batch<'run> {
     reporter: CallReporter<BatchRecorder<'run>>,
 }
 
+/// What has ended, with each call by itself at some step on its way to the reports.
+enum Staged<C> {
+    Call(C),
+    Other(Box<Ended>),
+}
+
+impl<C> Staged<C> {
+    fn map<D>(self, step: impl FnOnce(C) -> D) -> Staged<D> {
+        match self {
+            Self::Call(call) => Staged::Call(step(call)),
+            Self::Other(other) => Staged::Other(other),
+        }
+    }
+}
+
 impl Batch<'_> {
-    fn report(mut self: Box<Self>) -> Box<Self> {
-        for item in self.items.drain(..) {
-            item.report(&mut self.reporter);
+    /// All the calls take one step before any takes the next, since the code of one step stays in
+    /// the processor's cache, and that of all three does not.
+    fn report(mut self) -> Self {
+        let reporter = &mut self.reporter;
+        let assemble = |item| match item {
+            Ended::Call(call) => Staged::Call(Call::assemble(call)),
+            other => Staged::Other(Box::new(other)),
+        };
+        let assembled: Vec<_> = self.items.drain(..).map(assemble).collect();
+        let judge = |item: Staged<Call>| item.map(|call| reporter.judged(call));
+        let judged: Vec<_> = assembled.into_iter().map(judge).collect();
+        for item in judged {
+            match item {
+                Staged::Call(call) => reporter.report_judged(&call),
+                Staged::Other(other) => other.report(reporter),
+            }
         }
         self
     }
@@ -54,10 +83,10 @@ pub struct Pool<'a, 'run> {
     started: u64,
     written: u64,
     most_unwritten: u64,
-    workers: SyncSender<Box<Batch<'run>>>,
-    reported: Receiver<thread::Result<Box<Batch<'run>>>>,
+    workers: SyncSender<Batch<'run>>,
+    reported: Receiver<thread::Result<Batch<'run>>>,
     /// The batches that wait for an earlier one.
-    waiting: BTreeMap<u64, Box<Batch<'run>>>,
+    waiting: BTreeMap<u64, Batch<'run>>,
     /// Written batches, which are kept for their memory.
     spare: Vec<Batch<'run>>,
 }
@@ -113,14 +142,14 @@ impl<'a, 'run> Pool<'a, 'run> {
     }
 
     fn start_batch(&mut self) {
-        let mut batch = Box::new(self.spare.pop().unwrap_or_else(|| Batch {
+        let mut batch = self.spare.pop().unwrap_or_else(|| Batch {
             number: 0,
             items: Vec::new(),
             reporter: CallReporter {
                 judge: Judge::clone(&self.reporter.judge),
                 sink: self.reporter.sink.for_batches(),
             },
-        }));
+        });
         batch.number = self.started;
         batch.reporter.sink.follow(&self.reporter.sink);
         mem::swap(&mut batch.items, &mut self.items);
@@ -139,7 +168,7 @@ impl<'a, 'run> Pool<'a, 'run> {
             while let Some(mut batch) = self.waiting.remove(&self.written) {
                 self.reporter.sink.write_batch(&mut batch.reporter.sink);
                 self.written += 1;
-                self.spare.push(*batch);
+                self.spare.push(batch);
             }
             let next = if self.started - self.written > most_unwritten {
                 self.reported.recv().ok()
@@ -158,8 +187,8 @@ impl<'a, 'run> Pool<'a, 'run> {
 /// Reports batches until the pool is gone. A panic goes to the engine's thread, which would
 /// otherwise wait for the batch.
 fn work<'run>(
-    batches: &Mutex<Receiver<Box<Batch<'run>>>>,
-    reported: &Sender<thread::Result<Box<Batch<'run>>>>,
+    batches: &Mutex<Receiver<Batch<'run>>>,
+    reported: &Sender<thread::Result<Batch<'run>>>,
 ) {
     let next = || {
         batches

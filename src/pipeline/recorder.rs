@@ -121,6 +121,10 @@ impl RecordSink for Recorder<'_> {
         self.keeps_evidence() || self.renderer.shows_traffic(results)
     }
 
+    fn seldom_shows_passes(&self) -> bool {
+        !self.keeps_evidence() && self.renderer.seldom_shows_passes()
+    }
+
     fn conversation(&mut self, legs: &[Call], records: Vec<CallRecord>) {
         self.with_evidence(|evidence| evidence.conclude(legs, &records));
         for record in records {
@@ -155,6 +159,10 @@ impl RecordSink for BatchRecorder<'_> {
 
     fn shows_traffic(&self, results: &CallRecord) -> bool {
         self.renderer.shows_traffic(results)
+    }
+
+    fn seldom_shows_passes(&self) -> bool {
+        self.renderer.seldom_shows_passes()
     }
 
     fn stray(&mut self, stray: &StrayRecord) {

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use super::csv_rows::Rows;
+use super::csv_rows::{Repeated, Rows};
 use super::record::{CallRecord, ResultRecord, StreamRecord};
 use super::test_record::TestRecord;
 use crate::rules::Verdict;
@@ -32,33 +32,39 @@ pub struct CsvWriter {
 impl CsvWriter {
     /// Writes a row for each result of the call.
     pub fn results(&mut self, call: &CallRecord, out: &mut Vec<u8>) {
-        let mids: Vec<_> = call
-            .groups
-            .iter()
-            .map(|group| group.mids.join(" "))
-            .collect();
+        let rows = &mut self.rows;
+        let (mut of_dialog, mut of_frame) = (Repeated::NONE, Repeated::NONE);
+        let (mut of_group, mut of_party) = (Repeated::NONE, Repeated::NONE);
+        let mut of_call = Repeated::NONE;
         for result in &call.results {
-            let own_mids = result.group.and_then(|group| mids.get(group));
-            self.rows
-                .texts([&call.capture, call.call_id.as_str(), &result.dialog]);
-            self.rows.number(result.frame);
-            self.rows.time(result.time);
-            self.rows.texts([
-                call.group_of(result).map_or("", |group| &group.semantics),
-                own_mids.map_or("", String::as_str),
-                result.layer.name(),
-                &result.rule,
-                result.verdict.name(),
-                &result.party,
-                &result.party_agent,
+            rows.repeated(&mut of_dialog, &result.dialog, |rows, dialog| {
+                rows.texts([&call.capture, call.call_id.as_str(), dialog]);
+            });
+            rows.repeated(&mut of_frame, (result.frame, result.time), |rows, at| {
+                rows.number(at.0);
+                rows.time(at.1);
+            });
+            rows.repeated(&mut of_group, result.group, |rows, _| {
+                match call.group_of(result) {
+                    Some(group) => rows.texts([group.semantics.as_str(), &group.mids.join(" ")]),
+                    None => rows.texts([""; 2]),
+                }
+            });
+            rows.word(result.layer.name());
+            rows.text(&result.rule);
+            rows.word(result.verdict.name());
+            let party = [result.party.as_str(), &result.party_agent];
+            rows.repeated(&mut of_party, party, |rows, party| rows.texts(*party));
+            rows.texts([
                 &result.reference,
-                &result.detail,
+                result.detail.as_str(),
                 result.waiver.as_deref().unwrap_or_default(),
                 &result.wireshark_filter,
-                call.protocol.name(),
-                &call.conversation,
             ]);
-            self.rows.end_row();
+            rows.repeated(&mut of_call, (), |rows, ()| {
+                rows.texts([call.protocol.name(), &call.conversation]);
+            });
+            rows.end_row();
         }
         self.rows.move_to(out);
     }

@@ -1,16 +1,18 @@
 //! Joins fields into rows of CSV, in which text from a capture stays text.
 //!
-//! The `csv` crate quotes each field that needs it. Most need nothing, and are copied as they are,
-//! because passing every field through the crate took a third of the time of a run with `--csv`.
+//! The `csv` crate escapes the fields that hold a quote or a hazard. The others are copied as they
+//! are, because passing every field through the crate took a third of a run with `--csv`.
 
 use std::cell::RefCell;
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::ops::Range;
 
 use csv::WriterBuilder;
 
 use super::record::Moment;
-use super::text::{may_hold_hazard, printable};
+use super::special_bytes::SpecialBytes;
+use super::text::printable;
 
 /// A spreadsheet runs a field that begins with one of these. Tab and CR are already spelled out.
 const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
@@ -19,26 +21,41 @@ const INFALLIBLE: &str = "memory cannot fail to take a field";
 /// The rows that have been made and not yet taken, the last of which may be unfinished.
 #[derive(Default)]
 pub struct Rows {
-    /// In the unfinished row, each field stands as it was given, with a comma after it.
+    /// In the unfinished row, each field has a comma after it.
     bytes: Vec<u8>,
-    row_start: usize,
-    /// The length of each field of that row.
-    lengths: Vec<usize>,
-    /// The first byte of one of them could begin a formula.
-    may_hold_formula: bool,
-    /// The last time that was written, and its text. Many rows are about one frame.
-    last_time: (Option<Moment>, String),
     encoder: Encoder,
+}
+
+/// Fields that often stay the same from row to row: what they were last made of, and where they are.
+pub struct Repeated<K>(Option<(K, Range<usize>)>);
+
+impl<K> Repeated<K> {
+    pub const NONE: Self = Self(None);
 }
 
 impl Rows {
     #[inline]
     pub fn text(&mut self, text: &str) {
-        if let Some(first) = text.as_bytes().first() {
-            self.may_hold_formula |= may_begin_formula(first);
-            self.bytes.extend_from_slice(text.as_bytes());
+        if !text.is_empty() {
+            self.escape(text);
         }
-        self.end_field(text.len());
+        self.bytes.push(b',');
+    }
+
+    fn escape(&mut self, text: &str) {
+        let field = text.as_bytes();
+        let special = SpecialBytes::of(text);
+        if special.has_any([SpecialBytes::HAZARD, SpecialBytes::QUOTE])
+            || field.first().is_some_and(may_begin_formula)
+        {
+            self.encoder.write(&as_plain_text(text), &mut self.bytes);
+        } else if special.has_any([SpecialBytes::COMMA]) {
+            self.bytes.push(b'"');
+            self.bytes.extend_from_slice(field);
+            self.bytes.push(b'"');
+        } else {
+            self.bytes.extend_from_slice(field);
+        }
     }
 
     #[inline]
@@ -48,80 +65,68 @@ impl Rows {
         }
     }
 
-    pub fn number(&mut self, number: u64) {
-        self.text(itoa::Buffer::new().format(number));
+    /// Adds a field of the program's own, which needs no quotes.
+    #[inline]
+    pub fn word(&mut self, word: &str) {
+        self.bytes.extend_from_slice(word.as_bytes());
+        self.bytes.push(b',');
     }
 
-    /// Adds a field that does not come from a capture.
+    pub fn number(&mut self, number: u64) {
+        self.word(itoa::Buffer::new().format(number));
+    }
+
+    /// The same for a value.
     pub fn value(&mut self, value: impl Display) {
-        let start = self.bytes.len();
-        write!(self.bytes, "{value}").expect(INFALLIBLE);
-        self.end_field(self.bytes.len() - start);
+        write!(self.bytes, "{value},").expect(INFALLIBLE);
     }
 
     pub fn optional(&mut self, value: Option<impl Display>) {
         match value {
             Some(value) => self.value(value),
-            None => self.text(""),
+            None => self.word(""),
         }
     }
 
     pub fn time(&mut self, time: Option<Moment>) {
-        if self.last_time.0 != time {
-            self.last_time = (time, time.map(|time| time.to_string()).unwrap_or_default());
+        match time {
+            Some(time) => time.with_text(|text| self.word(text)),
+            None => self.word(""),
         }
-        self.bytes.extend_from_slice(self.last_time.1.as_bytes());
-        self.end_field(self.last_time.1.len());
     }
 
+    /// Adds the fields that `write` makes of `key`, or copies them if the last key was the same.
+    /// `last` must not outlive a [`Self::move_to`].
     #[inline]
-    fn end_field(&mut self, length: usize) {
-        self.bytes.push(b',');
-        self.lengths.push(length);
-    }
-
-    pub fn end_row(&mut self) {
-        let row = &self.bytes[self.row_start..];
-        let may_harm = self.may_hold_formula || may_hold_hazard(row);
-        if may_harm || delimiters(row) > self.lengths.len() {
-            let row = self.bytes.split_off(self.row_start);
-            let mut rest = &row[..];
-            for length in &self.lengths {
-                let (field, after) = rest.split_at(*length);
-                rest = &after[1..];
-                if may_harm {
-                    self.encoder
-                        .write(as_plain_text(field).as_bytes(), &mut self.bytes);
-                } else {
-                    self.encoder.write(field, &mut self.bytes);
-                }
+    pub fn repeated<K: PartialEq>(
+        &mut self,
+        last: &mut Repeated<K>,
+        key: K,
+        write: impl FnOnce(&mut Self, &K),
+    ) {
+        match &last.0 {
+            Some((known, fields)) if *known == key => {
+                self.bytes.extend_from_within(fields.clone());
                 self.bytes.push(b',');
             }
+            _ => {
+                let start = self.bytes.len();
+                write(self, &key);
+                last.0 = Some((key, start..self.bytes.len() - ",".len()));
+            }
         }
+    }
+
+    /// Puts the line break in place of the last comma.
+    pub fn end_row(&mut self) {
         self.bytes.pop();
         self.bytes.extend_from_slice(b"\r\n");
-        self.row_start = self.bytes.len();
-        self.lengths.clear();
-        self.may_hold_formula = false;
     }
 
     /// Gives up the rows, which must all have been ended.
     pub fn move_to(&mut self, out: &mut Vec<u8>) {
         out.append(&mut self.bytes);
-        self.row_start = 0;
     }
-}
-
-/// How many commas and quotes there are.
-#[inline]
-fn delimiters(bytes: &[u8]) -> usize {
-    // A sum that fits a byte is vectorised best.
-    let count = |part: &[u8]| {
-        part.iter()
-            .map(|byte| u8::from(matches!(byte, b',' | b'"')))
-            .sum::<u8>()
-    };
-    bytes.chunks(224).map(|part| usize::from(count(part))).sum()
 }
 
 /// Whether a byte begins a formula, or white space, which a formula may follow.
@@ -131,9 +136,8 @@ fn may_begin_formula(byte: &u8) -> bool {
 }
 
 /// A field that may come from a capture, written so that it stays text in a spreadsheet.
-fn as_plain_text(field: &[u8]) -> String {
-    let field = String::from_utf8_lossy(field);
-    let text = printable(&field);
+fn as_plain_text(field: &str) -> String {
+    let text = printable(field);
     if text.trim_start().starts_with(FORMULA_STARTS) {
         format!("'{text}")
     } else {
@@ -152,10 +156,9 @@ impl Default for Encoder {
 
 impl Encoder {
     /// The field must have no line break.
-    #[inline]
-    fn write(&mut self, field: &[u8], out: &mut Vec<u8>) {
-        if memchr::memchr2(b',', b'"', field).is_none() {
-            return out.extend_from_slice(field);
+    fn write(&mut self, field: &str, out: &mut Vec<u8>) {
+        if !field.contains([',', '"']) {
+            return out.extend_from_slice(field.as_bytes());
         }
         self.0.write_record([field]).expect(INFALLIBLE);
         self.0.flush().expect(INFALLIBLE);
@@ -218,7 +221,7 @@ mod tests {
         ) {
             let mut expected = WriterBuilder::new().terminator(csv::Terminator::CRLF).from_writer(Vec::new());
             for fields in &records {
-                let fields = fields.iter().map(|field| as_plain_text(field.as_bytes()));
+                let fields = fields.iter().map(|field| as_plain_text(field));
                 expected.write_record(fields).unwrap();
             }
             prop_assert_eq!(written(&records).into_bytes(), expected.into_inner().unwrap());

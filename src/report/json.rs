@@ -4,10 +4,11 @@ use std::io::{self, BufRead, Read};
 
 use serde::{Deserialize, Serialize};
 
+use super::json_writer;
 use super::limits::SAVED_LINE_BYTES;
 use super::record::{CallRecord, CaptureRecord, PassedOverRecord, StrayRecord};
 use super::test_record::UnplacedTest;
-use super::text::{cause, is_hazard, may_hold_hazard};
+use super::text::cause;
 use crate::base::text::{self, LineEncoding};
 
 const SCHEMA: u32 = 1;
@@ -51,25 +52,8 @@ pub fn write<R: JsonLine>(record: &R, out: &mut Vec<u8>) {
         r#type: R::TYPE,
         record,
     };
-    let start = out.len();
-    serde_json::to_writer(&mut *out, &envelope)
-        .expect("records have only string keys, and memory cannot fail to take them");
-    if may_hold_hazard(&out[start..]) {
-        let line = out.split_off(start);
-        escape_hazards(&String::from_utf8_lossy(&line), out);
-    }
+    json_writer::write(&envelope, out).expect("records hold only what the writer takes");
     out.push(b'\n');
-}
-
-/// Copies JSON, and escapes the hazards that its strings may hold unescaped.
-fn escape_hazards(json: &str, out: &mut Vec<u8>) {
-    for character in json.chars() {
-        if is_hazard(character) {
-            out.extend(format!("\\u{:04x}", u32::from(character)).bytes());
-        } else {
-            out.extend(character.encode_utf8(&mut [0; 4]).bytes());
-        }
-    }
 }
 
 /// One line of saved results.

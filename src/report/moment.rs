@@ -15,6 +15,11 @@ impl Moment {
     pub fn seconds_since(self, earlier: Self) -> f64 {
         self.0.since(earlier.0).as_secs_f64()
     }
+
+    /// Lends its text.
+    pub fn with_text<T>(self, take: impl FnOnce(&str) -> T) -> T {
+        self.0.with_text(take)
+    }
 }
 
 impl From<Time> for Moment {
@@ -31,7 +36,7 @@ impl fmt::Display for Moment {
 
 impl Serialize for Moment {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
+        self.with_text(|text| serializer.serialize_str(text))
     }
 }
 

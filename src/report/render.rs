@@ -169,6 +169,15 @@ impl Renderer {
             || self.held_legs.may_draw(results)
     }
 
+    /// Whether only the page lists passes, and it will draw few of the calls to come.
+    pub fn seldom_shows_passes(&self) -> bool {
+        !self.formats.has(Format::Json)
+            && !self.formats.has(Format::ResultsCsv)
+            && !self.formats.has(Format::StreamsCsv)
+            && self.formats.has(Format::Html)
+            && self.held_legs.is_crowded()
+    }
+
     /// Renders a call, and counts it.
     pub fn call(&mut self, record: CallRecord) {
         let call = &record;

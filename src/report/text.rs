@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::fmt::Display;
 
+use super::special_bytes::SpecialBytes;
+
 /// Whether the character could steer a terminal, reorder the text around it, or break XML.
 pub fn is_hazard(character: char) -> bool {
     character.is_control()
@@ -10,18 +12,9 @@ pub fn is_hazard(character: char) -> bool {
         || matches!(character, '\u{fffe}' | '\u{ffff}')
 }
 
-/// Whether UTF-8 has a byte that some hazard has. It is much quicker than decoding the text.
-#[inline]
-pub fn may_hold_hazard(text: &[u8]) -> bool {
-    // There is no early exit, so that the loop is vectorised.
-    text.iter().fold(false, |has_one, byte| {
-        has_one | (*byte < b' ') | (0x7f..=0x9f).contains(byte) | (*byte == 0xef)
-    })
-}
-
 /// The text on one line, with each hazard spelled out as an escape such as `\u{1b}`.
 pub fn printable(text: &str) -> Cow<'_, str> {
-    if !may_hold_hazard(text.as_bytes()) || !text.contains(is_hazard) {
+    if !SpecialBytes::of(text).has_any([SpecialBytes::HAZARD]) || !text.contains(is_hazard) {
         return text.into();
     }
     let mut safe = String::with_capacity(text.len() + 8);
@@ -108,14 +101,6 @@ mod tests {
             r"a\u{1b}[2J\r\n\u{9b}\u{202e}"
         );
         assert_eq!(printable("Téléphone 電話"), "Téléphone 電話");
-    }
-
-    #[test]
-    fn the_quick_test_misses_no_hazard() {
-        for hazard in ('\0'..=char::MAX).filter(|character| is_hazard(*character)) {
-            assert!(may_hold_hazard(hazard.to_string().as_bytes()), "{hazard:?}");
-        }
-        assert!(!may_hold_hazard("RFC 5888 §4".as_bytes()));
     }
 
     #[test]

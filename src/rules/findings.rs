@@ -130,16 +130,7 @@ impl Findings {
             session: self.session,
             group: attribution.group,
             stamp: attribution.stamp,
-            party: attribution.party.map(|party| {
-                if has_text {
-                    party.clone()
-                } else {
-                    Party {
-                        name: party.name,
-                        agent: Default::default(),
-                    }
-                }
-            }),
+            party: attribution.party.cloned(),
             reference: rule.reference,
             detail: if has_text {
                 written_out(detail)

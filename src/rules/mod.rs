@@ -42,7 +42,7 @@ pub struct Policy {
     pub all_calls: bool,
     /// Only this side gets rows. The other is the probe, whose offers may be odd on purpose.
     pub under_test: Option<Side>,
-    /// No report shows passes, so they need no text and no user agent, except those of headline rules.
+    /// No report shows passes, so they need no text, except those of headline rules.
     /// Every rule still runs, and every result is still returned.
     pub terse_passes: bool,
 }

@@ -1,15 +1,18 @@
 //! The one engine behind files, pipes and interfaces. It does no I/O; frames give it the time.
 
+use std::hint::black_box;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::clock::Step;
 use super::observer::{Observer, Totals};
+use super::streams::StreamSlot;
 use super::tracker::Tracker;
 use crate::base::{Flow, Protocol, Span, Text, Time};
-use crate::capture::{Frame, FrameSink};
+use crate::capture::{DecodingSink, Frame, FrameSink};
 use crate::crypto::KeyLog;
-use crate::net::{Decoder, Packet, PacketSink, WebContent, WebMessage};
+use crate::media::{self, Rtp};
+use crate::net::{Decoder, MediaHeaders, Packet, PacketSink, WebContent, WebMessage};
 use crate::signalling::Supplied;
 
 /// Takes frames, and tells its observer of each call as it ends.
@@ -68,6 +71,17 @@ impl<O: Observer> Engine<O> {
         self.tracker.finish()
     }
 
+    /// Counts a frame, and lets its time pass.
+    #[inline(always)]
+    fn count_frame(&mut self, frame: &Frame<'_>) {
+        match self.tracker.count_frame(frame.stamp.time) {
+            Step::None => {}
+            Step::Forward => self.expire(),
+            Step::Backward => self.tracker.rewind(),
+        }
+    }
+
+    #[inline(never)]
     fn expire(&mut self) {
         self.decoder.expire(
             self.tracker.now(),
@@ -83,11 +97,7 @@ impl<O: Observer> Engine<O> {
 impl<O: Observer> FrameSink for Engine<O> {
     #[inline]
     fn frame(&mut self, frame: &Frame<'_>) -> ControlFlow<()> {
-        match self.tracker.count_frame(frame.stamp.time) {
-            Step::None => {}
-            Step::Forward => self.expire(),
-            Step::Backward => self.tracker.rewind(),
-        }
+        self.count_frame(frame);
         self.decoder.frame(
             frame,
             &mut TrackerSink {
@@ -116,6 +126,60 @@ impl<O: Observer> FrameSink for Engine<O> {
     fn idle(&mut self, now: Time) -> ControlFlow<()> {
         self.tracker.set_now(now);
         self.expire();
+        self.tracker.control()
+    }
+}
+
+/// The frames that are decoded ahead are those of plain RTP.
+impl<O: Observer> DecodingSink for Engine<O> {
+    type Headers = MediaHeaders;
+    type Hint = Option<StreamSlot>;
+
+    #[inline]
+    fn decode(frame: &Frame<'_>) -> Option<MediaHeaders> {
+        let is_rtp = |own: &MediaHeaders| media::Protocol::of(&own.start) == media::Protocol::Rtp;
+        MediaHeaders::of(frame).filter(is_rtp)
+    }
+
+    /// Each loop is short, so that the processor waits for several of its reads at once.
+    #[inline]
+    fn prefetch<'a>(
+        &self,
+        frames: impl Iterator<Item = (&'a [u8], &'a MediaHeaders)> + Clone,
+        slots: &mut [Self::Hint],
+    ) {
+        const CACHE_LINE_BYTES: usize = 64;
+        let streams = self.tracker.streams();
+        let header = |headers: &'a MediaHeaders| Rtp::with_header(&headers.start, &[]);
+        for ((_, headers), slot) in frames.clone().zip(&mut *slots) {
+            *slot = streams.guess(&headers.flow(), header(headers).ssrc());
+        }
+        let known = slots.iter().flatten();
+        let mut sum = known.fold(0, |sum, slot| sum ^ streams[*slot].rtp.prefetch());
+        for ((frame, headers), slot) in frames.zip(&*slots) {
+            let rest = MediaHeaders::after_start(frame);
+            if slot.is_some_and(|slot| streams[slot].rtp.inspect.content) {
+                let lines = [0, CACHE_LINE_BYTES, 2 * CACHE_LINE_BYTES].map(|at| rest.get(at));
+                let bytes = lines.into_iter().chain([rest.last()]).flatten();
+                sum = bytes.fold(sum, |sum, byte| sum ^ u64::from(*byte));
+            } else if header(headers).has_extension() {
+                sum ^= u64::from(*rest.first().unwrap_or(&0));
+            }
+        }
+        black_box(sum);
+    }
+
+    #[inline(always)]
+    fn decoded_frame(
+        &mut self,
+        frame: &Frame<'_>,
+        headers: &MediaHeaders,
+        stream: Self::Hint,
+    ) -> ControlFlow<()> {
+        self.count_frame(frame);
+        let packet = headers.packet(frame);
+        let rtp = Rtp::with_header(&headers.start, packet.payload);
+        self.tracker.expected_rtp(stream, rtp, &packet, frame);
         self.tracker.control()
     }
 }

@@ -55,7 +55,7 @@ impl IndexMut<StreamSlot> for Streams {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn hash(hasher: &impl BuildHasher, flow: &Flow, ssrc: Ssrc) -> u64 {
     let ports = u64::from(flow.source.port) << 48 | u64::from(flow.destination.port) << 32;
     hasher.hash_one((
@@ -74,10 +74,23 @@ impl Streams {
         self.strays.len()
     }
 
-    #[inline]
+    /// The slot that most likely holds a stream. The stream itself is not read.
+    #[inline(always)]
+    pub fn guess(&self, flow: &Flow, ssrc: Ssrc) -> Option<StreamSlot> {
+        let hash = hash(&self.hasher, flow, ssrc);
+        self.by_key.find(hash, |_| true).copied()
+    }
+
+    /// Whether the slot holds this stream.
+    #[inline(always)]
+    pub fn holds(&self, slot: StreamSlot, flow: &Flow, ssrc: Ssrc) -> bool {
+        let stream = self.live.get(slot as usize);
+        stream.is_some_and(|stream| stream.rtp.ssrc == ssrc && stream.rtp.flow == *flow)
+    }
+
+    #[inline(always)]
     pub fn find(&self, flow: &Flow, ssrc: Ssrc) -> Option<StreamSlot> {
-        let is_it =
-            |slot: &StreamSlot| self[*slot].rtp.ssrc == ssrc && self[*slot].rtp.flow == *flow;
+        let is_it = |slot: &StreamSlot| self.holds(*slot, flow, ssrc);
         self.by_key
             .find(hash(&self.hasher, flow, ssrc), is_it)
             .copied()

@@ -257,6 +257,7 @@ fn reading_ahead_changes_nothing_in_a_file_of_many_blocks() {
             let mut ahead = Seen::default();
             let result_ahead = read_ahead(file, &mut ahead);
             assert!(seen.frames.len() > 1000 && seen.frames == ahead.frames);
+            assert_eq!(seen.numbers, ahead.numbers);
             assert_eq!(format!("{result:?}"), format!("{result_ahead:?}"));
         }
     }

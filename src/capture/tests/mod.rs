@@ -70,6 +70,31 @@ impl FrameSink for Seen {
     }
 }
 
+/// Every second frame is decoded ahead, to its last byte.
+impl DecodingSink for Seen {
+    type Headers = u8;
+    type Hint = usize;
+
+    fn decode(frame: &Frame<'_>) -> Option<u8> {
+        frame
+            .data
+            .last()
+            .copied()
+            .filter(|_| frame.data.len() % 2 == 1)
+    }
+
+    fn prefetch<'a>(&self, frames: impl Iterator<Item = (&'a [u8], &'a u8)>, hints: &mut [usize]) {
+        for ((bytes, _), hint) in frames.zip(hints) {
+            *hint = bytes.len();
+        }
+    }
+
+    fn decoded_frame(&mut self, frame: &Frame<'_>, last: &u8, length: usize) -> ControlFlow<()> {
+        assert_eq!((frame.data.last(), frame.data.len()), (Some(last), length));
+        self.frame(frame)
+    }
+}
+
 fn see(file: impl Read + Send) -> (Seen, Result<(), CaptureError>) {
     let mut seen = Seen::default();
     let result = read(file, &mut seen);

@@ -76,6 +76,11 @@ impl HeldLegs {
         self.room(call.verdict()) == Room::Drawing
     }
 
+    /// Whether the page has no more room to draw a call that passes.
+    pub fn is_crowded(&self) -> bool {
+        self.room(Some(Verdict::Pass)) != Room::Drawing
+    }
+
     /// Begins a batch that comes after all that `earlier` has counted.
     pub fn follow(&mut self, earlier: &Self) {
         self.earlier = earlier.flushed;

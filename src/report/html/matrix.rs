@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use smallvec::SmallVec;
+
 use crate::base::Text;
 use crate::report::limits::DEVICES;
 use crate::report::record::{CallRecord, ExchangeRecord, Layer};
@@ -45,6 +47,39 @@ pub struct Participation {
     is_by_proxy: bool,
 }
 
+/// What the results about one group say of one device.
+struct Conduct<'a> {
+    agent: &'a Text,
+    address: &'a Text,
+    worst: Option<Verdict>,
+    has_wire_result: bool,
+    is_by_proxy: bool,
+}
+
+impl<'a> Conduct<'a> {
+    /// The entry of a device, which is added if there is none.
+    fn of<'l>(
+        list: &'l mut SmallVec<[Self; 4]>,
+        agent: &'a Text,
+        address: &'a Text,
+    ) -> &'l mut Self {
+        let known = list
+            .iter()
+            .position(|own| own.address == address && own.agent == agent);
+        let position = known.unwrap_or_else(|| {
+            list.push(Self {
+                agent,
+                address,
+                worst: None,
+                has_wire_result: false,
+                is_by_proxy: false,
+            });
+            list.len() - 1
+        });
+        &mut list[position]
+    }
+}
+
 impl Participation {
     /// Lists each group of the call once for every device that took part in it.
     pub fn list(call: &CallRecord, list: &mut Vec<Self>) {
@@ -52,30 +87,28 @@ impl Participation {
             let column = WIRE_SEMANTICS
                 .into_iter()
                 .find(|name| group.semantics == name);
-            let ends = [
-                (&group.offerer_agent, &group.offerer),
-                (&group.answerer_agent, &group.answerer),
-            ];
-            let judged = call
-                .results_of(index)
-                .map(|result| (&result.party_agent, &result.party));
-            let mut devices: Vec<_> = judged
-                .chain(ends)
-                .filter(|(_, address)| !address.is_empty())
-                .collect();
-            devices.sort_unstable();
-            devices.dedup();
-            let is_partly_unjudged = call.results_of(index).any(|result| {
-                result.party.is_empty()
-                    && (result.layer, result.verdict) == (Layer::Wire, Verdict::Inconclusive)
-            });
-            for (agent, address) in devices {
-                let own = call
-                    .results_of(index)
-                    .filter(|row| (&row.party_agent, &row.party) == (agent, address));
-                let worst = own.clone().map(|result| result.verdict).max();
-                let is_shown =
-                    !is_partly_unjudged && own.clone().any(|result| result.layer == Layer::Wire);
+            let mut devices = SmallVec::<[Conduct<'_>; 4]>::new();
+            Conduct::of(&mut devices, &group.offerer_agent, &group.offerer);
+            Conduct::of(&mut devices, &group.answerer_agent, &group.answerer);
+            let mut is_partly_unjudged = false;
+            for result in call.results_of(index) {
+                let is_wire = result.layer == Layer::Wire;
+                let own = Conduct::of(&mut devices, &result.party_agent, &result.party);
+                own.worst = own.worst.max(Some(result.verdict));
+                own.has_wire_result |= is_wire;
+                own.is_by_proxy |= result.party_signalling.is_some();
+                is_partly_unjudged |=
+                    result.party.is_empty() && is_wire && result.verdict == Verdict::Inconclusive;
+            }
+            for own in devices.iter().filter(|own| !own.address.is_empty()) {
+                let Conduct {
+                    agent,
+                    address,
+                    worst,
+                    is_by_proxy,
+                    ..
+                } = *own;
+                let is_shown = own.has_wire_result && !is_partly_unjudged;
                 let verdict = match group.wire {
                     _ if !group.status.is_in_force() => {
                         worst.filter(|worst| *worst != Verdict::Pass)
@@ -95,7 +128,7 @@ impl Participation {
                     address: address.clone(),
                     column: column.unwrap_or(OTHER_SEMANTICS),
                     verdict,
-                    is_by_proxy: own.clone().any(|result| result.party_signalling.is_some()),
+                    is_by_proxy,
                 });
             }
         }

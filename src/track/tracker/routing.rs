@@ -13,7 +13,7 @@ use crate::net::Packet;
 use crate::track::claims::{CallSlot, Owners};
 use crate::track::facts::{Doubt, IceCheck};
 use crate::track::observer::Observer;
-use crate::track::streams::{LiveStream, StreamSlot};
+use crate::track::streams::{LiveStream, StreamSlot, Streams};
 use crate::track::{clock, limits};
 
 /// The size of a STUN header, the longest that must be whole for a datagram to be recognised.
@@ -33,6 +33,31 @@ impl<O: Observer> Tracker<O> {
         match (Protocol::of(packet.payload), Rtp::parse(packet.payload)) {
             (Protocol::Rtp, Some(rtp)) => self.rtp(rtp, packet, wrapping),
             _ => self.route(packet, wrapping),
+        }
+    }
+
+    /// The streams in progress.
+    #[inline]
+    pub fn streams(&self) -> &Streams {
+        &self.streams
+    }
+
+    /// Takes a packet of RTP whose stream was guessed earlier.
+    #[inline]
+    pub fn expected_rtp(
+        &mut self,
+        expected: Option<StreamSlot>,
+        rtp: Rtp<'_>,
+        packet: &Packet<'_>,
+        frame: &Frame<'_>,
+    ) {
+        let wrapping = Wrapping {
+            frame: Some(frame),
+            turn: None,
+        };
+        match expected.filter(|slot| self.streams.holds(*slot, &packet.flow, rtp.ssrc())) {
+            Some(slot) => self.rtp_of(Some(slot), rtp, packet, wrapping),
+            None => self.route(packet, wrapping),
         }
     }
 
@@ -87,6 +112,18 @@ impl<O: Observer> Tracker<O> {
     #[inline]
     fn rtp(&mut self, rtp: Rtp<'_>, packet: &Packet<'_>, wrapping: Wrapping<'_>) {
         let known = self.streams.find(&packet.flow, rtp.ssrc());
+        self.rtp_of(known, rtp, packet, wrapping);
+    }
+
+    /// `known` is the stream with the packet's 5-tuple and SSRC.
+    #[inline(always)]
+    fn rtp_of(
+        &mut self,
+        known: Option<StreamSlot>,
+        rtp: Rtp<'_>,
+        packet: &Packet<'_>,
+        wrapping: Wrapping<'_>,
+    ) {
         match known.filter(|slot| {
             self.streams[*slot].is_settled
                 && self.streams[*slot].rtp.continues_at(packet.stamp.time)
@@ -97,7 +134,7 @@ impl<O: Observer> Tracker<O> {
     }
 
     /// Adds a packet to a stream whose owners stay as they are.
-    #[inline]
+    #[inline(always)]
     fn continue_stream(
         &mut self,
         slot: StreamSlot,
