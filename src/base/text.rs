@@ -16,7 +16,7 @@ pub enum TextError {
 ///
 /// Every line end becomes `\n`.
 pub fn decode(bytes: &[u8]) -> Result<String, TextError> {
-    let text = match bytes {
+    let mut text = match bytes {
         [0xff, 0xfe, 0, 0, ..] | [1..=0xff, 0, 0, 0, ..] => utf32(bytes, u32::from_le_bytes)?,
         [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, 1..=0xff, ..] => utf32(bytes, u32::from_be_bytes)?,
         [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => utf16(bytes, u16::from_le_bytes)?,
@@ -24,16 +24,23 @@ pub fn decode(bytes: &[u8]) -> Result<String, TextError> {
         _ => from_wire(bytes).into_owned(),
     };
     // Programs in C leave a NUL at the end, and DOS leaves a Ctrl-Z.
-    let text = text.trim_end_matches(['\0', '\x1a']);
+    text.truncate(text.trim_end_matches(['\0', '\x1a']).len());
     if text.contains('\0') {
         return Err(TextError::Binary);
     }
     // Files that were concatenated have a mark at the start of each. CRLF written in text mode has two CRs.
-    Ok(text
-        .replace('\u{feff}', "")
-        .replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace('\r', "\n"))
+    for (found, wanted) in [
+        ("\u{feff}", ""),
+        ("\r\r\n", "\n"),
+        ("\r\n", "\n"),
+        ("\r", "\n"),
+    ] {
+        // A browser's dump is too large to copy for nothing.
+        if text.contains(found) {
+            text = text.replace(found, wanted);
+        }
+    }
+    Ok(text)
 }
 
 /// Decodes UTF-8, and reads each byte that is not UTF-8 as Latin-1, which older devices send.

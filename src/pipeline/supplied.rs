@@ -172,16 +172,21 @@ pub fn read_sdp_text(path: &Path) -> Result<String, String> {
             .take(DUMP_BYTES.max as u64 + 1)
             .read_to_end(&mut inflated)
             .map_err(|error| with_path(path, format_args!("its gzip data is damaged: {error}")))?;
+        if inflated.len() > DUMP_BYTES.max {
+            return Err(with_path(
+                path,
+                format_args!("over the limit of {DUMP_BYTES}"),
+            ));
+        }
         bytes = inflated;
+        bytes.shrink_to_fit();
     }
     let text = text::decode(&bytes).map_err(|error| with_path(path, error))?;
-    let limit = if dump::is_dump(&text) {
-        DUMP_BYTES
-    } else {
-        TEXT_FILE_BYTES
-    };
-    if bytes.len() > limit.max {
-        return Err(with_path(path, format_args!("over the limit of {limit}")));
+    if bytes.len() > TEXT_FILE_BYTES.max && !dump::is_dump(&text) {
+        return Err(with_path(
+            path,
+            format_args!("over the limit of {TEXT_FILE_BYTES}"),
+        ));
     }
     Ok(text)
 }

@@ -1,12 +1,14 @@
 //! The state of the engine, and the ending of calls and streams.
 //!
-//! `messages`, `web` and `declared` take signalling to its call, and `routing` does the same for
-//! media. `supplied` keeps a call waiting for each SDP that was given beside the capture.
+//! `messages`, `web` and `declared` take signalling to its call, and `routing`, `rtp` and `rtcp`
+//! do the same for media. `supplied` keeps a call waiting for each SDP that was given beside the
+//! capture.
 
 mod declared;
 mod messages;
 mod routing;
 mod rtcp;
+mod rtp;
 mod supplied;
 mod web;
 mod wrapping;

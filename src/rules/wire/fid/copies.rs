@@ -1,29 +1,20 @@
 //! FID: every member whose codec and direction call for a copy gets one.
 
-use std::fmt::Display;
 use std::time::Duration;
 
 use smallvec::SmallVec;
 
-use super::content::{self, Content};
+use super::content::Content;
+use super::debt::{Debt, LEAST_MISSING, codecs_in_use, measure};
+use super::describe::{account, describe};
 use super::destinations::Misdirected;
-use super::duty::Connectivity;
 use super::excuses;
-use super::flow::{Delivery, FidFlow};
-use super::outages;
-use super::portions::{Measure, Pair};
-use crate::base::{Span, Spans, Stamp};
-use crate::media::Cell;
-use crate::rules::text::{Count, lazy};
-use crate::rules::wire::filter::Filter;
-use crate::rules::wire::period::packets_in;
+use super::flow::FidFlow;
+use crate::base::{Span, Stamp};
 use crate::rules::wire::recorder::Recorder;
-use crate::rules::wire::session_media::{SETTLING, SessionMedia};
-use crate::rules::wire::shortfall::Shortfall;
-use crate::rules::wire::words::{Line, List, Seconds};
 use crate::rules::wire::{SUSTAINED, WIRE};
 use crate::rules::{Check, Rule};
-use crate::sdp::{Codec, CodecKind, Section, Semantics};
+use crate::sdp::{CodecKind, Semantics};
 
 pub static COPY_DELIVERED: Rule = Rule {
     name: "fid-copy-delivered",
@@ -53,23 +44,6 @@ pub static COPY_DELIVERED: Rule = Rule {
     checks: &[Check::GroupMedia(Semantics::Fid, super::check)],
     ..WIRE
 };
-
-/// The seconds that must be missing, beyond the cell by which a copy may be late.
-const LEAST_MISSING: f64 = 1.5;
-
-/// One codec, as it reached one member that is owed it, during one period.
-pub struct Debt<'a, 'f> {
-    pub flow: &'f FidFlow<'a>,
-    pub codec: Codec<'a>,
-    pub line: Section<'a>,
-    /// What the member that got most of the codec was sent.
-    pub original: SmallVec<[&'f Delivery<'a>; 1]>,
-    pub copy: SmallVec<[&'f Delivery<'a>; 1]>,
-    pub shortfall: Shortfall,
-    /// The copy has fewer bytes of pictures, which a second encoder could explain.
-    is_only_smaller: bool,
-    content: Content,
-}
 
 /// Judges one sender, and returns whether it got a verdict.
 pub fn check<'a>(
@@ -109,149 +83,16 @@ pub fn check<'a>(
     true
 }
 
-/// The first delivery of each codec that is owed to the members that list it.
-fn codecs_in_use<'a, 'f>(flow: &'f FidFlow<'a>) -> impl Iterator<Item = &'f Delivery<'a>> {
-    let period = flow.period;
-    let mut in_use = SmallVec::<[&Delivery<'a>; 2]>::new();
-    for delivery in &flow.deliveries {
-        let Some(codec) = delivery.codec else {
-            continue;
-        };
-        // Packets in flight from the exchange before are not a codec in use.
-        let is_left_over = period.terms.exchange.0 > 0
-            && !period.settled.is_empty()
-            && !delivery
-                .slices()
-                .any(|slice| period.settled.touches(slice.span()));
-        let is_known = |known: &&Delivery<'_>| {
-            known
-                .codec
-                .is_some_and(|known| known.is_same_encoding(&codec))
-        };
-        if matches!(
-            codec.kind(),
-            CodecKind::Media | CodecKind::Redundant | CodecKind::Dtmf
-        ) && !is_left_over
-            && flow.is_owed(delivery.line, delivery)
-            && !in_use.iter().any(is_known)
-        {
-            in_use.push(delivery);
-        }
-    }
-    in_use.into_iter()
-}
-
-/// Holds each member against the other member that leaves it most short, for each codec in use.
-fn measure<'a, 'f>(session: &'a SessionMedia<'a>, flow: &'f FidFlow<'a>) -> Vec<Debt<'a, 'f>> {
-    let mut debts = Vec::new();
-    for codec in codecs_in_use(flow).filter_map(|delivery| delivery.codec) {
-        for line in flow.lines() {
-            let others = flow.lines().filter(|other| other.index != line.index);
-            let against =
-                others.filter_map(|other| Debt::measure(session, flow, codec, line, other));
-            debts.extend(against.max_by(|a, b| a.weight().total_cmp(&b.weight())));
-        }
-    }
-    debts
-}
-
-impl<'a, 'f> Debt<'a, 'f> {
-    /// `None` if `other` got none of the codec, or what it got is not owed to `line`.
-    fn measure(
-        session: &'a SessionMedia<'a>,
-        flow: &'f FidFlow<'a>,
-        codec: Codec<'a>,
-        line: Section<'a>,
-        other: Section<'a>,
-    ) -> Option<Self> {
-        let is_owed = |delivery: &&Delivery<'a>| flow.is_owed(line, delivery);
-        let original: SmallVec<[_; 1]> = flow.delivered(other, codec).filter(is_owed).collect();
-        let is_sent_since = |time| {
-            original.iter().any(|own| {
-                own.slices()
-                    .next_back()
-                    .is_some_and(|last| last.last >= time)
-            })
-        };
-        let is_due = match flow.connectivity(line) {
-            Connectivity::Since(time) => is_sent_since(time + SETTLING),
-            Connectivity::Never => false,
-            Connectivity::Unknown => !original.is_empty(),
-        };
-        if !is_due {
-            return None;
-        }
-        let copy: SmallVec<_> = flow.delivered(line, codec).collect();
-        let pair = Pair {
-            original: &original,
-            copy: &copy,
-        };
-        let content = content::compare(&pair);
-        let outages = outages::across_exchanges(session, flow, [line.index, other.index]);
-        let owed = flow.owed_during(line).without(&outages);
-        let owed = owed.without(&flow.period.terms.call.capture_drops.widened(Cell::LENGTH));
-        let measure = match codec.kind() {
-            CodecKind::Dtmf => Measure::Events,
-            _ if line.media() == "audio" => Measure::Sound,
-            _ => Measure::Pictures,
-        };
-        let mut shortfall = Shortfall::default();
-        let mut is_only_smaller = false;
-        if owed.total() >= Cell::LENGTH {
-            shortfall = pair.shortfall(measure, &owed);
-            if measure == Measure::Pictures && shortfall.missing < LEAST_MISSING {
-                shortfall = pair.shortfall(Measure::PictureBytes, &owed);
-                is_only_smaller = matches!(content, Content::Encrypted | Content::Differs(..));
-            }
-        }
-        // Members may get the updates of an event at different times.
-        let content = if measure == Measure::Events {
-            Content::Blank
-        } else {
-            content
-        };
-        Some(Self {
-            flow,
-            codec,
-            line,
-            original,
-            copy,
-            shortfall,
-            is_only_smaller,
-            content,
-        })
-    }
-
-    fn weight(&self) -> f64 {
-        let differs = f64::from(matches!(self.content, Content::Differs(..)));
-        self.shortfall.missing + self.shortfall.muted + differs
-    }
-
-    pub fn original_times(&self) -> Spans {
-        let times = self.original.iter().map(|delivery| delivery.sending());
-        times.fold(Spans::default(), |all, own| all.union(&own))
-    }
-
-    /// When the member was short of its copy.
-    pub fn missing_times(&self) -> Spans {
-        if self.copy.is_empty() {
-            self.original_times().during(&self.flow.period.settled)
-        } else {
-            self.shortfall.times.clone()
-        }
-    }
-}
-
 /// What is wrong with one member's copy of one codec, over the whole call.
-struct Fault<'a, 'f, 'd> {
-    kind: FaultKind,
+pub struct Fault<'a, 'f, 'd> {
+    pub kind: FaultKind,
     /// The periods that show it.
-    debts: SmallVec<[&'d Debt<'a, 'f>; 1]>,
-    doubt: Option<&'static str>,
+    pub debts: SmallVec<[&'d Debt<'a, 'f>; 1]>,
+    pub doubt: Option<&'static str>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum FaultKind {
+pub enum FaultKind {
     Missing,
     /// The copy is missing for longer than a silence lasts. Its other gaps may be silences.
     Stops(Span),
@@ -267,7 +108,7 @@ impl Fault<'_, '_, '_> {
         (self.doubt.is_some(), !self.is_failure())
     }
 
-    fn is_failure(&self) -> bool {
+    pub fn is_failure(&self) -> bool {
         matches!(self.kind, FaultKind::Missing | FaultKind::Stops(_))
     }
 }
@@ -332,151 +173,4 @@ fn decide<'a, 'f, 'd>(
             debt.copy.is_empty() || debt.shortfall.lost > 0.0
         })
     }
-}
-
-fn describe<'a>(out: &mut Recorder<'a, '_>, fault: &Fault<'a, '_, '_>) {
-    let debt = fault.debts[0];
-    let original = debt.original[0];
-    let subject = out.subject(debt.flow.period, original.media);
-    let period = debt.flow.period;
-    let is_owed_from_start = period.terms.exchange.0 == 0 && !period.uses_ice();
-    let first = match fault.kind {
-        FaultKind::Differs(first) => Some(first),
-        FaultKind::Muted => fault.debts.iter().find_map(|own| own.shortfall.first_muted),
-        FaultKind::Stops(gap) => {
-            let slices = debt.original.iter().flat_map(|own| own.slices());
-            let starts = slices.map(|slice| slice.first);
-            starts.filter(|first| first.time >= gap.start).min()
-        }
-        _ if debt.copy.is_empty() && is_owed_from_start => None,
-        _ if debt.copy.is_empty() => debt.shortfall.first,
-        _ => fault.debts.iter().find_map(|own| own.shortfall.first),
-    };
-    let first = first.or(original.slices().next().map(|slice| slice.first));
-    let subject = subject
-        .at(first.unwrap_or(subject.stamp))
-        .shown_by(Filter::StreamAndPort(
-            &original.media.stream.rtp,
-            debt.line.port(),
-        ))
-        .doubted(fault.doubt);
-    let sent: Duration = fault
-        .debts
-        .iter()
-        .map(|debt| debt.original_times().total())
-        .sum();
-    let name = debt.codec.name;
-    let detail = lazy(|f| {
-        write!(
-            f,
-            "{} sent {name} to {} ",
-            subject.party(),
-            Line(Some(original.line))
-        )?;
-        write!(
-            f,
-            "for {}. The member {}",
-            Seconds(sent),
-            Line(Some(debt.line))
-        )?;
-        if let Some(address) = debt.line.endpoint() {
-            write!(f, " at {address}")?;
-        }
-        write!(
-            f,
-            " lists {name} too, and {}",
-            what_it_got(fault, subject.stamp)
-        )
-    });
-    if fault.is_failure() {
-        out.at(&COPY_DELIVERED, subject).fail(detail);
-    } else {
-        out.at(&COPY_DELIVERED, subject).warn(detail);
-    }
-}
-
-fn what_it_got(fault: &Fault<'_, '_, '_>, first: Stamp) -> impl Display {
-    let debts = &fault.debts;
-    let packets =
-        |deliveries: &[&Delivery<'_>]| packets_in(deliveries.iter().flat_map(|own| own.slices()));
-    let got = Count(debts.iter().map(|debt| packets(&debt.copy)).sum(), "packet");
-    let owed: u64 = debts.iter().map(|debt| packets(&debt.original)).sum();
-    let seconds = move |of: fn(&Debt<'_, '_>) -> f64| {
-        Seconds(Duration::from_secs_f64(
-            debts.iter().map(|debt| of(debt)).sum(),
-        ))
-    };
-    let frame = first.frame;
-    lazy(move |f| match fault.kind {
-        FaultKind::Missing | FaultKind::Smaller if got.0 == 0 => f.write_str("got none."),
-        FaultKind::Stops(gap) => write!(
-            f,
-            "got none for about {} from frame {frame}, which is longer than a silence: {got} \
-             against {owed} in all.",
-            Seconds(gap.length())
-        ),
-        FaultKind::Missing if !debts[0].shortfall.is_thin => {
-            let missing = seconds(|debt| {
-                debt.missing_times()
-                    .total()
-                    .as_secs_f64()
-                    .max(debt.shortfall.lost)
-            });
-            write!(
-                f,
-                "got none for about {missing} from frame {frame}: {got} against {owed} in all."
-            )
-        }
-        FaultKind::Missing | FaultKind::Smaller => write!(
-            f,
-            "got only {:.0}% of it from frame {frame}: {got} against {owed} in all, and no gap in \
-             their sequence numbers accounts for that.",
-            100.0 * debts[0].shortfall.share
-        ),
-        FaultKind::Muted => write!(
-            f,
-            "got silence in place of at least {} of sound, from frame {frame}.",
-            seconds(|debt| debt.shortfall.muted)
-        ),
-        FaultKind::Differs(_) => write!(
-            f,
-            "its payloads differ for about {} from frame {frame}. Unless each member has an \
-             encoder of its own, it is no copy.",
-            seconds(|debt| match debt.content {
-                Content::Differs(_, cells) => {
-                    let sent = debt.original_times().total();
-                    (Cell::LENGTH * cells as u32).min(sent).as_secs_f64()
-                }
-                _ => 0.0,
-            })
-        ),
-    })
-}
-
-/// Says who got each codec of a period, and whether they got the same bytes throughout the call.
-fn account(party: impl Display, flow: &FidFlow<'_>, debts: &[Debt<'_, '_>]) -> impl Display {
-    lazy(move |f| {
-        let codecs = codecs_in_use(flow).filter_map(|delivery| delivery.codec);
-        for (position, codec) in codecs.enumerate() {
-            let receivers = flow
-                .lines()
-                .filter(|line| flow.delivered(*line, codec).next().is_some());
-            let lines = List(receivers.clone().map(|line| Line(Some(line))));
-            let space = if position > 0 { " " } else { "" };
-            write!(f, "{space}{party} sent {} to {lines}", codec.name)?;
-            let of_codec = debts
-                .iter()
-                .filter(|debt| debt.codec.is_same_encoding(&codec));
-            f.write_str(match of_codec.map(|debt| debt.content).max() {
-                None => ", the only member that is owed it.",
-                Some(Content::Equal) => "; content confirmed: the payloads are equal.",
-                Some(Content::Blank) => {
-                    "; content not compared: the payloads are silent, too short or cut off."
-                }
-                Some(Content::Encrypted) => "; content not compared: the payloads are encrypted.",
-                Some(_) => "; too few of the payloads could be matched to say that all are equal.",
-            })?;
-        }
-        Ok(())
-    })
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::copies::Debt;
+use super::debt::Debt;
 use super::duty::Connectivity;
 use super::flow::Delivery;
 use super::outages::sent_to;

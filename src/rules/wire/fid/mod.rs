@@ -3,6 +3,8 @@
 pub mod codecs;
 mod content;
 pub mod copies;
+mod debt;
+mod describe;
 pub mod destinations;
 mod duty;
 mod excuses;

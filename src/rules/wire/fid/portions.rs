@@ -163,9 +163,12 @@ impl<'a> Scale<'a> {
                 .map_or(slice.first.time, |before| before.last);
             let span = Span::new(from.min(slice.first.time), slice.last);
             let could_hold = highest_rate * (span.length() + Cell::LENGTH).as_secs_f64();
-            let theirs = original
-                .iter()
-                .flat_map(|own| own.media.stream.rtp.slices());
+            let theirs = original.iter().flat_map(|own| {
+                let all = own.media.stream.rtp.slices();
+                let before = |time| all.partition_point(|theirs| theirs.first.time < time);
+                let time = slice.first.time;
+                &all[before(time - Cell::LENGTH)..before(time + Cell::LENGTH)]
+            });
             if slice.lost > 0
                 && f64::from(slice.lost) <= PLAUSIBLE * could_hold
                 && !is_jump_of_both(slice.lost, slice.first.time, theirs)
