@@ -1,3 +1,5 @@
+//! The `mediaproof` command.
+
 /// Calls are allocated on the reading thread and freed on the judging one, for which glibc takes a lock.
 #[cfg(feature = "mimalloc")]
 #[global_allocator]

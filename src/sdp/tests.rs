@@ -1,3 +1,5 @@
+//! Parses SDP texts, and reads their sections and groups back.
+
 use super::*;
 use crate::base::{PayloadType, SectionIndex};
 

@@ -32,9 +32,13 @@ fn is_token(text: &str) -> bool {
             .all(|byte| byte.is_ascii_graphic() && !is_separator(byte))
 }
 
+const MID: &str = "RFC 5888 §4";
+const GROUP: &str = "RFC 5888 §5";
+
+/// Takes a fault of syntax: its verdict, its citation, its line, and what the SDP has there.
+type Report<'a> = &'a mut dyn FnMut(Verdict, &'static str, u32, std::fmt::Arguments<'_>);
+
 fn check_syntax(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
-    const MID: &str = "RFC 5888 §4";
-    const GROUP: &str = "RFC 5888 §5";
     let sdp = current.sdp;
     let role = current.role();
     let mut report = |verdict, reference, line, what: std::fmt::Arguments<'_>| {
@@ -43,6 +47,31 @@ fn check_syntax(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
             .unless_mirrored()
             .record(verdict, format_args!("The {role} has {what}."));
     };
+    find_misplaced_lines(sdp, &mut report);
+    find_malformed_groups(sdp, &mut report);
+    for (key, reference) in [(Key::Mid, MID), (Key::Group, GROUP)] {
+        if let Some(line) = sdp.padded_line(key) {
+            report(
+                Verdict::Warn,
+                reference,
+                line,
+                format_args!(
+                    "stray white space in an a={} line, which a strict parser rejects",
+                    key.name()
+                ),
+            );
+        }
+    }
+    if sdp.uses_grouping() {
+        out.pass(
+            &SYNTAX,
+            format_args!("The a=mid and a=group lines of the {role} are well formed."),
+        );
+    }
+}
+
+/// Finds the mids that are malformed, and the lines that stand at the wrong level.
+fn find_misplaced_lines(sdp: &Description, report: Report<'_>) {
     if let Some(mid) = sdp.session_lines(Key::Mid).next() {
         report(
             Verdict::Fail,
@@ -81,6 +110,9 @@ fn check_syntax(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
             );
         }
     }
+}
+
+fn find_malformed_groups(sdp: &Description, report: Report<'_>) {
     if let Some(line) = sdp
         .session_lines(Key::Group)
         .find(|line| line.value.is_empty())
@@ -116,25 +148,6 @@ fn check_syntax(current: &SdpInContext<'_>, out: &mut Recorder<'_>) {
                 format_args!("a tag twice in {}", spelt(group)),
             );
         }
-    }
-    for (key, reference) in [(Key::Mid, MID), (Key::Group, GROUP)] {
-        if let Some(line) = sdp.padded_line(key) {
-            report(
-                Verdict::Warn,
-                reference,
-                line,
-                format_args!(
-                    "stray white space in an a={} line, which a strict parser rejects",
-                    key.name()
-                ),
-            );
-        }
-    }
-    if sdp.uses_grouping() {
-        out.pass(
-            &SYNTAX,
-            format_args!("The a=mid and a=group lines of the {role} are well formed."),
-        );
     }
 }
 
