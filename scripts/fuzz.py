@@ -174,6 +174,8 @@ def main() -> int:
     failed = []
     for target in options.target or TARGETS:
         limits = [f"-max_total_time={options.seconds}", f"-max_len={MAX_BYTES}", "-timeout=10", "-rss_limit_mb=1024"]
+        # The engine has so many features that weighing inputs by their rarity takes half of the time.
+        limits.append("-entropic=0")
         command = ["cargo", "fuzz", "run", "--fuzz-dir", str(FUZZ), "--sanitizer=none", "--codegen-units=16", target]
         if subprocess.run([*command, "--", *limits], cwd=ROOT, check=False).returncode != 0:
             failed.append(target)
