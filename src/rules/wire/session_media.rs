@@ -13,6 +13,7 @@
 //! A refresh with the same SDP, or an offer that is refused, does not end a period. The time for
 //! which a refused offer was pending is cut out of the settled part.
 
+use std::cell::OnceCell;
 use std::time::Duration;
 
 use super::period::{Period, StreamInPeriod};
@@ -37,6 +38,10 @@ pub struct SessionMedia<'a> {
     pub periods: Vec<Period<'a>>,
     /// Later periods were left out, at the limit.
     pub is_cut_short: bool,
+    /// What each side sent, and its outages. Rules ask for them once for each stream, and with many
+    /// forks each stream has many ties to search.
+    streams: [Vec<&'a Stream>; 2],
+    outages: [OnceCell<Spans>; 2],
 }
 
 impl<'a> SessionMedia<'a> {
@@ -48,7 +53,15 @@ impl<'a> SessionMedia<'a> {
             index,
             periods: Vec::new(),
             is_cut_short: false,
+            streams: Default::default(),
+            outages: Default::default(),
         };
+        media.streams = Side::BOTH.map(|side| {
+            let streams = call.streams.iter();
+            streams
+                .filter(|stream| media.is_from(&stream.ties, side))
+                .collect()
+        });
         let exchanges = &session.dialog.exchanges.raw;
         let mut first = 0;
         let mut appearances = 0;
@@ -194,8 +207,7 @@ impl<'a> SessionMedia<'a> {
 
     /// The RTP that a side sent in this session, at any time.
     pub fn streams_from(&self, sender: Side) -> impl Iterator<Item = &'a Stream> + Clone {
-        let streams = self.call.streams.iter();
-        streams.filter(move |stream| self.is_from(&stream.ties, sender))
+        self.streams[sender].iter().copied()
     }
 
     /// The RTCP that a side sent in this session.
@@ -244,9 +256,11 @@ impl<'a> SessionMedia<'a> {
     }
 
     /// When the capture lacks what a side sent: it dropped packets, or sequence numbers show an outage.
-    pub fn outages_of(&self, sender: Side) -> Spans {
-        let gaps = outages_in(self.streams_from(sender)).map(|outage| outage.span);
-        gaps.chain(self.call.capture_drops.iter()).collect()
+    pub fn outages_of(&self, sender: Side) -> &Spans {
+        self.outages[sender].get_or_init(|| {
+            let gaps = outages_in(self.streams_from(sender)).map(|outage| outage.span);
+            gaps.chain(self.call.capture_drops.iter()).collect()
+        })
     }
 }
 

@@ -65,10 +65,9 @@ impl<'a> Source<'a> {
             .map(|(start, end)| Span::new(start, end));
         let sent = between.map(|span| owing.within(span));
         let long = sent.filter(|sent| self.reports.is_empty() || sent.total() >= LEAST_DEADLINE);
-        let mut outages = None;
         let lapse = |sent: Spans| {
             let span = sent.extent()?;
-            let outages = outages.get_or_insert_with(|| session.outages_of(self.media.sender));
+            let outages = session.outages_of(self.media.sender);
             let stretches = Spans::of(span).without(outages);
             let unbroken = stretches.iter().map(|stretch| sent.within(stretch).total());
             Some(Lapse {

@@ -90,7 +90,7 @@ fn check_receiver<'a>(out: &mut Recorder<'a, '_>, source: &Source<'a>) {
     });
     let received = source
         .sending()
-        .without(&session.outages_of(source.media.sender))
+        .without(session.outages_of(source.media.sender))
         .longest();
     if may_report
         && source
