@@ -110,14 +110,6 @@ pub trait RecordSink {
     fn stray(&mut self, _record: &StrayRecord) {}
 }
 
-/// A call and what the rules found in it.
-pub struct JudgedCall {
-    call: Call,
-    findings: Vec<Finding>,
-    /// Its passes lack their texts, although some report lists passes.
-    is_terse: bool,
-}
-
 /// Assembles and judges each call that the engine ends, and passes its record to a sink.
 pub struct CallReporter<S> {
     pub judge: Judge,
@@ -127,28 +119,13 @@ pub struct CallReporter<S> {
 impl<S: RecordSink> CallReporter<S> {
     /// Reports one call.
     pub fn report_call(&mut self, call: EndedCall) {
-        let call = self.judged(Call::assemble(call));
-        self.report_judged(&call);
-    }
-
-    /// Runs the rules on a call.
-    pub fn judged(&self, call: Call) -> JudgedCall {
+        let call = &Call::assemble(call);
         let is_terse = self.sink.seldom_shows_passes();
-        JudgedCall {
-            findings: self.judge.findings(&call, is_terse),
-            is_terse,
-            call,
-        }
-    }
-
-    /// Describes a call as far as the reports will show it, and passes it to the sink.
-    pub fn report_judged(&mut self, judged: &JudgedCall) {
-        let JudgedCall { call, findings, .. } = judged;
         let describer = &self.judge.describer;
-        let mut record = describer.results(call, findings);
+        let mut record = describer.results(call, &self.judge.findings(call, is_terse));
         // The terminal quotes the lines of SDP files.
         if self.sink.shows_traffic(&record) || !call.sdp_files.is_empty() {
-            if judged.is_terse {
+            if is_terse {
                 record = describer.results(call, &self.judge.findings(call, false));
             }
             describer.add_traffic(call, &mut record);

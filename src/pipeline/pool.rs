@@ -18,7 +18,6 @@ use std::{mem, thread};
 use super::dispatch::{Ended, JobReporter};
 use super::judge::{CallReporter, Judge};
 use super::recorder::BatchRecorder;
-use crate::call::Call;
 
 /// Enough calls and streams to pay for waking a thread, and few enough that their rendering stays
 /// in its cache.
@@ -36,38 +35,10 @@ struct Batch<'run> {
     reporter: CallReporter<BatchRecorder<'run>>,
 }
 
-/// What has ended, with each call by itself at some step on its way to the reports.
-enum Staged<C> {
-    Call(C),
-    Other(Box<Ended>),
-}
-
-impl<C> Staged<C> {
-    fn map<D>(self, step: impl FnOnce(C) -> D) -> Staged<D> {
-        match self {
-            Self::Call(call) => Staged::Call(step(call)),
-            Self::Other(other) => Staged::Other(other),
-        }
-    }
-}
-
 impl Batch<'_> {
-    /// All the calls take one step before any takes the next, since the code of one step stays in
-    /// the processor's cache, and that of all three does not.
     fn report(mut self) -> Self {
-        let reporter = &mut self.reporter;
-        let assemble = |item| match item {
-            Ended::Call(call) => Staged::Call(Call::assemble(call)),
-            other => Staged::Other(Box::new(other)),
-        };
-        let assembled: Vec<_> = self.items.drain(..).map(assemble).collect();
-        let judge = |item: Staged<Call>| item.map(|call| reporter.judged(call));
-        let judged: Vec<_> = assembled.into_iter().map(judge).collect();
-        for item in judged {
-            match item {
-                Staged::Call(call) => reporter.report_judged(&call),
-                Staged::Other(other) => other.report(reporter),
-            }
+        for item in self.items.drain(..) {
+            item.report(&mut self.reporter);
         }
         self
     }
